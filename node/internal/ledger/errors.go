@@ -1,0 +1,27 @@
+package ledger
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The kinds of refusal. A returned error wraps one of them and adds the numbers.
+var (
+	ErrInvalid      = errors.New("invalid batch")
+	ErrTooLarge     = errors.New("too large")
+	ErrFull         = errors.New("the mempool is full")
+	ErrKeyReused    = errors.New("the idempotency key was used for other payloads")
+	ErrNotDelivered = errors.New("not delivered yet")
+	ErrDamaged      = errors.New("stored data is damaged")
+	ErrStopped      = errors.New("the node is stopping")
+)
+
+// PrunedError reports a read of entries that retention has removed.
+type PrunedError struct {
+	Index uint64 // what was asked for
+	First uint64 // the oldest entry that is kept
+}
+
+func (e *PrunedError) Error() string {
+	return fmt.Sprintf("index %d is no longer kept: the first kept index is %d", e.Index, e.First)
+}

@@ -1,0 +1,77 @@
+// Package ledger states what a running node offers to its client API.
+package ledger
+
+import (
+	"context"
+	"crypto/sha256"
+)
+
+// Service is one node's ledger. Its methods are safe for concurrent use.
+type Service interface {
+	// Submit puts a batch in line. Batches are delivered in the order in which Submit returned. When
+	// the mempool is full it waits for room if wait is set, and otherwise returns [ErrFull]. It keeps
+	// no reference to the payloads.
+	Submit(ctx context.Context, batch Batch, wait bool) (Ticket, error)
+	// Read returns delivered entries from an index on, without waiting. It stops at maxEntries, or
+	// before the payloads exceed maxBytes, but returns at least one entry if there is any.
+	Read(from uint64, maxEntries, maxBytes int) (Page, error)
+	// Await returns once the entry with this index is delivered.
+	Await(ctx context.Context, index uint64) error
+	// Digest returns the digest of the first count entries.
+	Digest(count uint64) (Digest, error)
+	// Status describes the node now.
+	Status() Status
+	// SetLowBandwidth stops or resumes retrieval, until the node restarts.
+	SetLowBandwidth(on bool)
+}
+
+// MaxBatchEntries is the most transactions that one batch may hold.
+const MaxBatchEntries = 16384
+
+// MaxKeyBytes is the longest idempotency key.
+const MaxKeyBytes = 128
+
+// A Batch is one or more transactions, which are accepted together and get consecutive indexes.
+type Batch struct {
+	Payloads [][]byte
+	// Key, if not empty, makes a second Submit of the same batch return the first one's outcome.
+	Key string
+}
+
+// A Ticket follows one batch. Giving up on a wait does not withdraw the batch.
+type Ticket interface {
+	// Accepted returns once the batch is synced to this node's disk.
+	Accepted(ctx context.Context) error
+	// Delivered returns the index of the batch's first transaction once it is in this node's ledger.
+	Delivered(ctx context.Context) (uint64, error)
+}
+
+// An Entry is one delivered transaction.
+type Entry struct {
+	Index    uint64
+	Payload  []byte
+	Epoch    uint64 // the epoch that its block was proposed for
+	Proposer string // the name of the member that it was submitted to
+}
+
+// A Page is a run of consecutive entries.
+type Page struct {
+	Entries []Entry
+	// Digest covers the ledger up to and including the last entry. It is unset in an empty page.
+	Digest Digest
+}
+
+// A Digest stands for a prefix of the ledger. That of the empty ledger is all zeros.
+type Digest [sha256.Size]byte
+
+// A Chain computes running digests: each is SHA-256 of the one before it and the next payload.
+type Chain struct {
+	Digest Digest
+	buf    []byte
+}
+
+// Add extends the digest by one entry.
+func (c *Chain) Add(payload []byte) {
+	c.buf = append(append(c.buf[:0], c.Digest[:]...), payload...)
+	c.Digest = sha256.Sum256(c.buf)
+}

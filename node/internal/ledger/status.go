@@ -1,0 +1,53 @@
+package ledger
+
+// A Phase says how far a member takes part in the protocol.
+type Phase string
+
+// The phases of a member.
+const (
+	// PhaseBlank has an empty disk, and waits to be told whether that is the member's first.
+	PhaseBlank Phase = "Blank"
+	// PhaseRejoining lost its disk, and is silent until it cannot contradict its past.
+	PhaseRejoining Phase = "Rejoining"
+	// PhaseCatchingUp is fetching the results of epochs that its peers have closed.
+	PhaseCatchingUp Phase = "CatchingUp"
+	// PhaseActive votes in the current epochs.
+	PhaseActive Phase = "Active"
+)
+
+// Status is a snapshot of one node.
+type Status struct {
+	Name    string
+	Cluster string // the fingerprint of the cluster's identity, in hex
+	DiskID  string // random, and made when the data directory was first used
+	Nodes   int
+	Faults  int
+	Phase   Phase
+	// Quorum is whether this node is connected to enough active members to make N−f, counting itself
+	// if it is active.
+	Quorum       bool
+	LowBandwidth bool
+
+	Delivered      uint64 // entries, pruned ones included
+	DeliveredBytes uint64 // their payload bytes
+	Digest         Digest // of the Delivered entries
+	FirstIndex     uint64 // the oldest entry that is kept
+	Epoch          uint64 // the newest epoch that is agreed, with all before it
+	DeliveredEpoch uint64 // the newest epoch that is delivered whole
+
+	PendingBytes uint64 // submitted here and not yet ordered
+	// MaxTransactionBytes and MaxBatchBytes bound one payload, and the sum of a batch's payloads.
+	MaxTransactionBytes int
+	MaxBatchBytes       int
+
+	Peers []Peer // every other member
+}
+
+// Peer is another member, as this node last heard of it.
+type Peer struct {
+	Name           string
+	Connected      bool
+	Active         bool
+	Epoch          uint64
+	DeliveredEpoch uint64
+}
