@@ -1,0 +1,15 @@
+ARG GO_IMAGE=golang:1.26
+
+FROM ${GO_IMAGE} AS build
+ENV CGO_ENABLED=0
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN ["go", "mod", "download"]
+COPY . .
+RUN ["go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", "/out/", "./cmd/dl", "./cmd/dl-operator"]
+
+FROM scratch
+COPY --from=build /out/ /
+ENV PATH=/
+USER 65532:65532
+ENTRYPOINT ["/dl"]

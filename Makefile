@@ -1,0 +1,40 @@
+IMAGE ?= localhost/dispersedledger:dev
+
+# Building, linting and the image share these flags, and so share Go's build cache.
+RELEASE := CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
+RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),$(if $(shell command -v $(firstword $(shell go env CC))),-race))
+# The modules under hack/ that hold Go code, rather than only pins.
+HACK_MODULES = $(foreach m,$(dir $(shell find hack -name go.mod)),$(if $(shell find $(m) -name '*.go'),$(m)))
+BUILD_TAGS := e2e
+
+.DEFAULT_GOAL := help
+.PHONY: help build test lint vet generate check-generated image
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-20s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+build: ## Build dl and dl-operator into bin/
+	$(RELEASE) go build -o bin/ ./cmd/...
+
+test: ## Run the tests, with the race detector if there is a C compiler
+	go test $(RACE) ./...
+
+lint: ## Run golangci-lint on all Go code
+	$(RELEASE) hack/tool golangci-lint run ./...
+	for m in $(HACK_MODULES); do \
+		(cd $$m && CGO_ENABLED=0 $(CURDIR)/hack/tool golangci-lint run ./...) || exit; done
+
+vet: ## Run go vet on all Go code
+	$(RELEASE) go vet -tags $(BUILD_TAGS) ./...
+	for m in $(HACK_MODULES); do CGO_ENABLED=0 go -C $$m vet ./... || exit; done
+
+# Each generator adds itself as a prerequisite, in hack/make/.
+generate: ## Regenerate code, manifests and reference docs
+
+check-generated: ## Fail if `make generate` would change a file
+	hack/check-generated
+
+image: ## Build the container image, named by IMAGE
+	hack/image $(IMAGE)
+
+include $(wildcard hack/make/*.mk)
