@@ -1,0 +1,204 @@
+// Package config reads, checks and writes what a node needs to start: its settings, the cluster's
+// public membership, and its secret keys. Together they are a [Home].
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/yamlfile"
+)
+
+// DefaultPort is where a node serves clients unless told otherwise.
+const DefaultPort = 7400
+
+// Config holds one node's own settings. Start from [Default]: the zero value is not valid.
+type Config struct {
+	// Name, if set, must be the member that the keys belong to. [Load] fills it in.
+	Name string `yaml:"name"`
+	// PeerListen is the UDP address for peers. [Load] defaults it to this member's address.
+	PeerListen string `yaml:"peerListen"`
+	// ClientListen is the TCP address of the client API.
+	ClientListen string `yaml:"clientListen"`
+	// OpsListen, if set, serves health, metrics and status without TLS or tokens.
+	OpsListen string `yaml:"opsListen"`
+
+	// Relative paths start at the home directory.
+	MembershipFile string `yaml:"membershipFile"`
+	KeysFile       string `yaml:"keysFile"`
+	DataDir        string `yaml:"dataDir"`
+	// FirstDiskFile, if set, will hold the ID of the first disk that this member ever had. A node
+	// with an empty disk waits for it, to learn whether it may have spoken before.
+	FirstDiskFile string `yaml:"firstDiskFile"`
+	// NetworkFile, if set, describes a network for the link emulator.
+	NetworkFile string `yaml:"networkFile"`
+
+	// LowBandwidth starts the node voting and serving chunks, but retrieving nothing.
+	LowBandwidth bool `yaml:"lowBandwidth"`
+
+	Batch       Batch       `yaml:"batch"`
+	Mempool     Mempool     `yaml:"mempool"`
+	Idempotency Idempotency `yaml:"idempotency"`
+	Retention   Retention   `yaml:"retention"`
+	Client      Client      `yaml:"client"`
+	Log         Log         `yaml:"log"`
+}
+
+// Batch says when to propose a block: after Interval, or once Bytes are waiting.
+type Batch struct {
+	Interval time.Duration `yaml:"interval"`
+	Bytes    Size          `yaml:"bytes"`
+}
+
+// Mempool bounds the transactions that are accepted here and not yet ordered.
+type Mempool struct {
+	MaxBytes Size `yaml:"maxBytes"`
+}
+
+// Idempotency says how long a batch's key is remembered.
+type Idempotency struct {
+	Keep time.Duration `yaml:"keep"`
+}
+
+// Retention bounds the ledger that is kept. Zero means no bound.
+type Retention struct {
+	MaxBytes Size          `yaml:"maxBytes"`
+	MaxAge   time.Duration `yaml:"maxAge"`
+}
+
+// Client configures the client API. Its files are read again when they change.
+type Client struct {
+	TLS TLS `yaml:"tls"`
+	// TokenFile holds the bearer tokens that are valid, one on each line.
+	TokenFile string `yaml:"tokenFile"`
+	// AllowUnauthenticated permits serving beyond loopback without a TokenFile.
+	AllowUnauthenticated bool `yaml:"allowUnauthenticated"`
+	// MaxConnections bounds the open connections.
+	MaxConnections int `yaml:"maxConnections"`
+	// MaxStreams bounds the calls in progress, over all connections.
+	MaxStreams int `yaml:"maxStreams"`
+	// MaxPendingBytes bounds the requests that are being received or wait for room in the mempool.
+	MaxPendingBytes Size `yaml:"maxPendingBytes"`
+}
+
+// TLS names a certificate chain and its key, in PEM. With both empty, TLS is off.
+type TLS struct {
+	CertFile string `yaml:"certFile"`
+	KeyFile  string `yaml:"keyFile"`
+}
+
+// Log configures the log of `dl node`.
+type Log struct {
+	Level  slog.Level `yaml:"level"`
+	Format LogFormat  `yaml:"format"`
+}
+
+// A LogFormat is a way to write log records.
+type LogFormat string
+
+// The log formats.
+const (
+	LogText LogFormat = "text"
+	LogJSON LogFormat = "json"
+)
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (f *LogFormat) UnmarshalText(text []byte) error {
+	*f = LogFormat(strings.ToLower(string(text)))
+	return nil
+}
+
+// Default returns the settings that apply where a file says nothing.
+func Default() Config {
+	return Config{
+		ClientListen:   net.JoinHostPort("127.0.0.1", strconv.Itoa(DefaultPort)),
+		MembershipFile: MembershipFile,
+		KeysFile:       KeysFile,
+		DataDir:        "data",
+		Batch:          Batch{Interval: 100 * time.Millisecond, Bytes: 150_000},
+		Mempool:        Mempool{MaxBytes: 32 << 20},
+		Idempotency:    Idempotency{Keep: 24 * time.Hour},
+		Client:         Client{MaxConnections: 1024, MaxStreams: 4096, MaxPendingBytes: 64 << 20},
+		Log:            Log{Level: slog.LevelInfo, Format: LogText},
+	}
+}
+
+// ParseConfig reads and checks the content of a config file. It leaves paths as they are written.
+func ParseConfig(data []byte) (Config, error) {
+	c := Default()
+	if err := yamlfile.Unmarshal(data, &c); err != nil {
+		return Config{}, err
+	}
+	return c, c.validate()
+}
+
+// Marshal checks c, and returns a config file with the settings that differ from [Default].
+func (c Config) Marshal() ([]byte, error) {
+	if err := c.validate(); err != nil {
+		return nil, err
+	}
+	return yamlfile.Marshal("One node's settings. Whatever is left out has its default.", c, Default())
+}
+
+func (c Config) validate() error {
+	for _, listen := range []struct {
+		field, address string
+		optional       bool
+	}{{"peerListen", c.PeerListen, true}, {"clientListen", c.ClientListen, false}, {"opsListen", c.OpsListen, true}} {
+		if _, _, err := splitAddress(listen.address); err != nil && (listen.address != "" || !listen.optional) {
+			return fmt.Errorf("%s: %w", listen.field, err)
+		}
+	}
+	for _, rule := range []struct {
+		holds   bool
+		message string
+	}{
+		{c.MembershipFile != "", "membershipFile: must not be empty"},
+		{c.KeysFile != "", "keysFile: must not be empty"},
+		{c.DataDir != "", "dataDir: must not be empty"},
+		{c.Batch.Interval > 0, "batch.interval: must be above zero"},
+		{c.Batch.Bytes > 0, "batch.bytes: must be above zero"},
+		{c.Mempool.MaxBytes > 0, "mempool.maxBytes: must be above zero"},
+		{c.Idempotency.Keep > 0, "idempotency.keep: must be above zero"},
+		{c.Retention.MaxBytes >= 0, "retention.maxBytes: must not be negative"},
+		{c.Retention.MaxAge >= 0, "retention.maxAge: must not be negative"},
+		{c.Client.MaxConnections > 0, "client.maxConnections: must be above zero"},
+		{c.Client.MaxStreams > 0, "client.maxStreams: must be above zero"},
+		{c.Client.MaxPendingBytes > 0, "client.maxPendingBytes: must be above zero"},
+		{(c.Client.TLS.CertFile == "") == (c.Client.TLS.KeyFile == ""), "client.tls: give both certFile and keyFile, or neither"},
+		{c.Log.Format == LogText || c.Log.Format == LogJSON, fmt.Sprintf("log.format: %q is neither text nor json", c.Log.Format)},
+		{
+			isLoopback(c.ClientListen) || c.Client.TokenFile != "" || c.Client.AllowUnauthenticated,
+			fmt.Sprintf("clientListen: %q can be reached from other hosts: set client.tokenFile, "+
+				"or client.allowUnauthenticated: true to let anyone read and write", c.ClientListen),
+		},
+	} {
+		if !rule.holds {
+			return errors.New(rule.message)
+		}
+	}
+	return nil
+}
+
+func splitAddress(address string) (host string, port uint64, err error) {
+	host, portText, err := net.SplitHostPort(address)
+	if err == nil {
+		port, err = strconv.ParseUint(portText, 10, 16)
+	}
+	if err != nil || strings.ContainsFunc(host, func(r rune) bool { return r <= ' ' || r > '~' || r == '/' }) {
+		return "", 0, fmt.Errorf("%q is not HOST:PORT, such as 127.0.0.1:%d or \"[::1]:%[2]d\"", address, DefaultPort)
+	}
+	return host, port, nil
+}
+
+func isLoopback(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	ip, err := netip.ParseAddr(host)
+	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
+}

@@ -1,0 +1,129 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/textfile"
+)
+
+// The files of a home directory.
+const (
+	ConfigFile     = "config.yaml"
+	MembershipFile = "membership.yaml"
+	KeysFile       = "keys.yaml"
+	// FirstBootFile, in the data directory, says that this member has never run. The node removes
+	// it. An empty data directory without it is a lost disk.
+	FirstBootFile = "first-boot"
+)
+
+// A Home is all that one node starts from.
+type Home struct {
+	Config     Config
+	Membership Membership
+	Keys       Keys
+}
+
+// Load reads and checks a home directory. It applies defaults, and resolves paths against dir.
+func Load(dir string) (*Home, error) {
+	var home Home
+	var err error
+	c, configPath := &home.Config, filepath.Join(dir, ConfigFile)
+	if *c, err = parseFile(configPath, ParseConfig); err != nil {
+		return nil, err
+	}
+	c.resolvePaths(dir)
+	if home.Membership, err = parseFile(c.MembershipFile, ParseMembership); err != nil {
+		return nil, err
+	}
+	if home.Keys, err = parseFile(c.KeysFile, ParseKeys); err != nil {
+		return nil, err
+	}
+	self, err := home.Membership.Index(home.Keys)
+	if err != nil {
+		return nil, fmt.Errorf("%s does not match %s: %w", c.KeysFile, c.MembershipFile, err)
+	}
+	member := home.Membership.Members[self]
+	c.Name, c.PeerListen = cmp.Or(c.Name, member.Name), cmp.Or(c.PeerListen, member.Address)
+	if err := c.suits(member, home.Membership.Limits); err != nil {
+		return nil, fmt.Errorf("%s: %w", configPath, err)
+	}
+	return &home, nil
+}
+
+// Validate checks a home that was built in memory, as [Load] checks one on disk.
+func (h *Home) Validate() error {
+	if err := errors.Join(h.Config.validate(), h.Membership.validate()); err != nil {
+		return err
+	}
+	self, err := h.Membership.Index(h.Keys)
+	if err != nil {
+		return err
+	}
+	return h.Config.suits(h.Membership.Members[self], h.Membership.Limits)
+}
+
+// Create writes the home of a member that has never run, with [FirstBootFile] in its data directory.
+// It replaces no file.
+func (h *Home) Create(dir string) error {
+	if err := h.Validate(); err != nil {
+		return err
+	}
+	c := h.Config
+	c.resolvePaths(dir)
+	for _, file := range []struct {
+		path    string
+		mode    os.FileMode
+		marshal func() ([]byte, error)
+	}{
+		{c.KeysFile, 0o600, h.Keys.Marshal},
+		{c.MembershipFile, 0o644, h.Membership.Marshal},
+		{filepath.Join(c.DataDir, FirstBootFile), 0o600, func() ([]byte, error) { return nil, nil }},
+		{filepath.Join(dir, ConfigFile), 0o644, h.Config.Marshal},
+	} {
+		data, err := file.marshal()
+		if err != nil {
+			return err
+		}
+		if err := textfile.Create(file.path, data, file.mode); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Config) resolvePaths(dir string) {
+	for _, path := range []*string{
+		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile,
+		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile,
+	} {
+		if *path != "" && !filepath.IsAbs(*path) {
+			*path = filepath.Join(dir, *path)
+		}
+	}
+}
+
+// suits checks the settings that depend on the membership.
+func (c *Config) suits(self Member, limits Limits) error {
+	if c.Name != "" && c.Name != self.Name {
+		return fmt.Errorf("name: the config is for %q, but the keys are those of %q", c.Name, self.Name)
+	}
+	if c.Mempool.MaxBytes < limits.MaxBatchBytes {
+		return fmt.Errorf("mempool.maxBytes: %s cannot hold the cluster's largest batch, %s", c.Mempool.MaxBytes, limits.MaxBatchBytes)
+	}
+	return nil
+}
+
+func parseFile[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return value, err
+	}
+	if value, err = parse(text); err != nil {
+		return value, fmt.Errorf("%s: %w", path, err)
+	}
+	return value, nil
+}

@@ -1,0 +1,102 @@
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+func collect(r io.Reader, maxBytes int) (lines []string, err error) {
+	for line, err := range Lines(r, maxBytes) {
+		if err != nil {
+			return lines, err
+		}
+		lines = append(lines, string(line))
+	}
+	return lines, nil
+}
+
+func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
+	want := []string{"naïve", "", "𝄞 \uFFFD", "last"}
+	for name, enc := range map[string]encoding.Encoding{
+		"UTF-8":      unicode.UTF8,
+		"UTF-8, BOM": unicode.UTF8BOM,
+		"UTF-16LE":   unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16BE":   unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+		"UTF-32LE":   utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
+		"UTF-32BE":   utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
+	} {
+		for _, end := range []string{"\n", "\r\n", "\r"} {
+			for _, last := range []string{"", end} {
+				data, err := enc.NewEncoder().Bytes([]byte(strings.Join(want, end) + last))
+				if err != nil {
+					t.Fatal(err)
+				}
+				text, err := Decode(data)
+				if err != nil || strings.TrimSuffix(string(text), "\n") != strings.Join(want, "\n") {
+					t.Errorf("%s, %q: Decode = %q, %v", name, end, text, err)
+				}
+				for _, r := range []io.Reader{bytes.NewReader(data), iotest.OneByteReader(bytes.NewReader(data))} {
+					if lines, err := collect(r, 8); err != nil || !slices.Equal(lines, want) {
+						t.Errorf("%s, %q: Lines = %q, %v", name, end, lines, err)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestDecodeNamesTheCause(t *testing.T) {
+	for data, want := range map[string]string{
+		"a\r\ncaf\xe9\n":             "line 2: the text is not UTF-8",
+		"a\x00b\x00c\x00":            "UTF-16 without a byte-order mark",
+		"text\n\nmore\x00":           "line 3: a NUL byte",
+		"\xff\xfea\x00\n\x00b":       "line 2: the text is marked as UTF-16",
+		"\xff\xfea\x00\x00\xd8a\x00": "line 1: the text is marked as UTF-16",
+	} {
+		if _, err := Decode([]byte(data)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("Decode(%q) = %v, want %q", data, err, want)
+		}
+	}
+}
+
+func TestLinesAreNeverCut(t *testing.T) {
+	long := strings.Repeat("x", 200_000)
+	lines, err := collect(strings.NewReader("a\rb\n\xe9\n"+long+"\r\n"+long+"y\nz"), len(long))
+	if !slices.Equal(lines, []string{"a\rb", "\xe9", long}) || !errors.Is(err, ErrLongLine) || !strings.Contains(err.Error(), "line 4") {
+		t.Errorf("got %d lines and %v", len(lines), err)
+	}
+	broken := errors.New("broken")
+	lines, err = collect(io.MultiReader(strings.NewReader("whole\nhal"), iotest.ErrReader(broken)), 100)
+	if !slices.Equal(lines, []string{"whole"}) || !errors.Is(err, broken) {
+		t.Errorf("after a failed read: %q, %v", lines, err)
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add([]byte("\xff\xfea\x00\r\x00\n\x00"))
+	f.Add([]byte("a\rb\r\n\nc"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		text, err := Decode(data)
+		if err != nil {
+			return
+		}
+		if !utf8.Valid(text) || bytes.ContainsAny(text, "\r\x00") {
+			t.Fatalf("Decode = %q", text)
+		}
+		content := strings.NewReplacer("\r", "", "\n", "").Replace
+		lines, err := collect(bytes.NewReader(data), 2*len(data))
+		if err != nil || content(strings.Join(lines, "")) != content(string(text)) {
+			t.Fatalf("Lines = %q, %v, but Decode = %q", lines, err, text)
+		}
+	})
+}

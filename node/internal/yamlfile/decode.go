@@ -1,0 +1,152 @@
+package yamlfile
+
+import (
+	"encoding"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// decode does what the YAML library's own decoder does, but knows the path to each field, and never
+// reads 1.5 as 1 or 010 as 8.
+func decode(node *yaml.Node, out reflect.Value, path string) error {
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	_, isText := out.Addr().Interface().(encoding.TextUnmarshaler)
+	switch {
+	case !isText && out.Kind() == reflect.Struct:
+		return decodeStruct(node, out, path)
+	case !isText && out.Kind() == reflect.Slice:
+		return decodeSlice(node, out, path)
+	case node.Kind != yaml.ScalarNode:
+		return errorAt(node, path, errors.New("want a single value"))
+	}
+	if err := decodeScalar(strings.TrimSpace(node.Value), out.Addr().Interface()); err != nil {
+		return errorAt(node, path, err)
+	}
+	return nil
+}
+
+func decodeStruct(node *yaml.Node, out reflect.Value, path string) error {
+	if node.Kind != yaml.MappingNode {
+		return errorAt(node, path, errors.New(`want indented lines of the form "field: value"`))
+	}
+	names := make([]string, out.NumField())
+	for i := range names {
+		names[i], _, _ = strings.Cut(out.Type().Field(i).Tag.Get("yaml"), ",")
+	}
+	seen, set := make([]bool, len(names)), make([]bool, len(names))
+	for pair := range slices.Chunk(node.Content, 2) {
+		key, value := pair[0], pair[1]
+		i := slices.Index(names, key.Value)
+		if i < 0 {
+			return errorAt(key, path, unknownField(key.Value, names))
+		}
+		if seen[i] {
+			return errorAt(key, join(path, names[i]), errors.New("given twice"))
+		}
+		seen[i], set[i] = true, !isNull(value)
+		if set[i] {
+			if err := decode(value, out.Field(i), join(path, names[i])); err != nil {
+				return err
+			}
+		}
+	}
+	for i, name := range names {
+		if !set[i] && out.Type().Field(i).Tag.Get("required") == "true" {
+			return errorAt(node, join(path, name), errors.New("missing"))
+		}
+	}
+	return nil
+}
+
+func decodeSlice(node *yaml.Node, out reflect.Value, path string) error {
+	if node.Kind != yaml.SequenceNode {
+		return errorAt(node, path, errors.New("want a list"))
+	}
+	out.Set(reflect.MakeSlice(out.Type(), len(node.Content), len(node.Content)))
+	for i, item := range node.Content {
+		if err := decode(item, out.Index(i), fmt.Sprintf("%s[%d]", path, i)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func decodeScalar(text string, out any) (err error) {
+	switch out := out.(type) {
+	case encoding.TextUnmarshaler:
+		return out.UnmarshalText([]byte(text))
+	case *string:
+		*out = text
+	case *time.Duration:
+		*out, err = parseDuration(text)
+	case *int:
+		if *out, err = strconv.Atoi(text); err != nil {
+			return fmt.Errorf("%q is not a whole number", text)
+		}
+	case *bool:
+		word := strings.ToLower(text)
+		*out = slices.Contains([]string{"true", "yes", "on"}, word)
+		if !*out && !slices.Contains([]string{"false", "no", "off"}, word) {
+			return fmt.Errorf("%q is neither true nor false", text)
+		}
+	default:
+		return fmt.Errorf("a %T cannot be read from a file", out)
+	}
+	return err
+}
+
+// parseDuration adds spaces, leading days and upper case to Go's syntax. M alone could be months.
+func parseDuration(text string) (time.Duration, error) {
+	invalid := fmt.Errorf("%q is not a duration: write a number and a unit, such as 100ms, 30s, 5m, 24h or 7d", text)
+	rest := strings.ToLower(strings.Join(strings.Fields(text), ""))
+	if strings.HasSuffix(text, "M") || strings.Contains(rest, "-") {
+		return 0, invalid
+	}
+	var total time.Duration
+	if number, after, ok := strings.Cut(rest, "d"); ok {
+		days, err := strconv.ParseFloat(number, 64)
+		if err != nil || !(days <= 36500) {
+			return 0, invalid
+		}
+		total, rest = time.Duration(days*float64(24*time.Hour)), "0s"+after
+	}
+	part, err := time.ParseDuration(rest)
+	if err != nil || total+part < 0 {
+		return 0, invalid
+	}
+	return total + part, nil
+}
+
+func unknownField(name string, known []string) error {
+	bare := strings.NewReplacer("_", "", "-", "", " ", "").Replace(name)
+	for _, candidate := range known {
+		if strings.EqualFold(bare, candidate) {
+			return fmt.Errorf("unknown field %q: it is spelled %q", name, candidate)
+		}
+	}
+	return fmt.Errorf("unknown field %q: the fields here are %s", name, strings.Join(known, ", "))
+}
+
+func isNull(node *yaml.Node) bool {
+	return node.Kind == yaml.ScalarNode && node.ShortTag() == "!!null"
+}
+
+func join(path, name string) string {
+	return strings.TrimPrefix(path+"."+name, ".")
+}
+
+func errorAt(node *yaml.Node, path string, err error) error {
+	if path == "" {
+		return fmt.Errorf("line %d: %w", node.Line, err)
+	}
+	return fmt.Errorf("line %d: %s: %w", node.Line, path, err)
+}
