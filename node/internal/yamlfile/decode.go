@@ -19,6 +19,10 @@ func decode(node *yaml.Node, out reflect.Value, path string) error {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
+	if out.Kind() == reflect.Pointer {
+		out.Set(reflect.New(out.Type().Elem()))
+		out = out.Elem()
+	}
 	_, isText := out.Addr().Interface().(encoding.TextUnmarshaler)
 	switch {
 	case !isText && out.Kind() == reflect.Struct:
@@ -38,9 +42,10 @@ func decodeStruct(node *yaml.Node, out reflect.Value, path string) error {
 	if node.Kind != yaml.MappingNode {
 		return errorAt(node, path, errors.New(`want indented lines of the form "field: value"`))
 	}
-	names := make([]string, out.NumField())
-	for i := range names {
-		names[i], _, _ = strings.Cut(out.Type().Field(i).Tag.Get("yaml"), ",")
+	fields := slices.DeleteFunc(reflect.VisibleFields(out.Type()), func(f reflect.StructField) bool { return f.Anonymous })
+	names, required := make([]string, len(fields)), make([]bool, len(fields))
+	for i, field := range fields {
+		names[i], required[i] = describe(field)
 	}
 	seen, set := make([]bool, len(names)), make([]bool, len(names))
 	for pair := range slices.Chunk(node.Content, 2) {
@@ -54,17 +59,27 @@ func decodeStruct(node *yaml.Node, out reflect.Value, path string) error {
 		}
 		seen[i], set[i] = true, !isNull(value)
 		if set[i] {
-			if err := decode(value, out.Field(i), join(path, names[i])); err != nil {
+			if err := decode(value, out.FieldByIndex(fields[i].Index), join(path, names[i])); err != nil {
 				return err
 			}
 		}
 	}
 	for i, name := range names {
-		if !set[i] && out.Type().Field(i).Tag.Get("required") == "true" {
+		if !set[i] && required[i] {
 			return errorAt(node, join(path, name), errors.New("missing"))
 		}
 	}
 	return nil
+}
+
+// describe reads a field's yaml tag, or else its json tag by the rules of a Kubernetes type.
+func describe(field reflect.StructField) (name string, required bool) {
+	if tag, ok := field.Tag.Lookup("yaml"); ok {
+		name, _, _ = strings.Cut(tag, ",")
+		return name, field.Tag.Get("required") == "true"
+	}
+	name, options, _ := strings.Cut(field.Tag.Get("json"), ",")
+	return name, name != "" && options == ""
 }
 
 func decodeSlice(node *yaml.Node, out reflect.Value, path string) error {
@@ -84,13 +99,19 @@ func decodeScalar(text string, out any) (err error) {
 	switch out := out.(type) {
 	case encoding.TextUnmarshaler:
 		return out.UnmarshalText([]byte(text))
-	case *string:
-		*out = text
 	case *time.Duration:
 		*out, err = parseDuration(text)
 	case *int:
 		if *out, err = strconv.Atoi(text); err != nil {
 			return fmt.Errorf("%q is not a whole number", text)
+		}
+	case *int64:
+		if *out, err = strconv.ParseInt(text, 10, 64); err != nil {
+			return fmt.Errorf("%q is not a whole number", text)
+		}
+	case *float64:
+		if *out, err = strconv.ParseFloat(text, 64); err != nil {
+			return fmt.Errorf("%q is not a number", text)
 		}
 	case *bool:
 		word := strings.ToLower(text)
@@ -99,7 +120,11 @@ func decodeScalar(text string, out any) (err error) {
 			return fmt.Errorf("%q is neither true nor false", text)
 		}
 	default:
-		return fmt.Errorf("a %T cannot be read from a file", out)
+		value := reflect.ValueOf(out).Elem()
+		if value.Kind() != reflect.String {
+			return fmt.Errorf("a %T cannot be read from a file", out)
+		}
+		value.SetString(text)
 	}
 	return err
 }
