@@ -1,0 +1,150 @@
+// Package client submits transactions to a node and reads its ledger.
+//
+// [Client.Submit], [Writer] and [Client.Subscribe] outlast broken connections and restarts of the
+// node, with no duplicate, gap or change of order. The other calls make one attempt.
+//
+// A refusal by the node wraps a [connect.Error], whose code [connect.CodeOf] returns.
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"connectrpc.com/connect"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/internal/apicodec"
+)
+
+// maxResponseBytes holds a page with the largest transaction that any cluster allows.
+const maxResponseBytes = 17 << 20
+
+// Options configure a [Client]. The zero value suits a node on this host.
+type Options struct {
+	// TLS, if set, turns TLS on. An address that begins with https:// does too, with the system's roots.
+	TLS *tls.Config
+	// Token, if set, gives the bearer token. It is asked for each call, so the token can be rotated.
+	Token func() (string, error)
+	// RetryFor is how long a node may stay out of reach before a call that retries gives up. The
+	// default is one minute. It must be shorter than the time for which the node remembers keys.
+	RetryFor time.Duration
+	// OnRetry, if set, is told of each failure that will be retried.
+	OnRetry func(error)
+}
+
+// A Client talks to one node. It is safe for concurrent use.
+type Client struct {
+	options Options
+	// Submissions have a connection of their own, so that a node that pushes back still answers reads.
+	reads, writes link
+}
+
+// A link is a connection that is made when it is needed.
+type link struct {
+	ledgerv1connect.LedgerClient
+	transport *http.Transport
+}
+
+// New returns a client for the node at HOST:PORT, http://HOST:PORT or https://HOST:PORT. It does not
+// connect yet.
+func New(address string, options Options) (*Client, error) {
+	base, err := baseURL(address, options.TLS != nil)
+	if err != nil {
+		return nil, err
+	}
+	options.RetryFor = cmp.Or(options.RetryFor, time.Minute)
+	return &Client{options: options, reads: newLink(base, options), writes: newLink(base, options)}, nil
+}
+
+// Close releases the connections. Close writers and end subscriptions first.
+func (c *Client) Close() {
+	c.reads.transport.CloseIdleConnections()
+	c.writes.transport.CloseIdleConnections()
+}
+
+// Status describes the node now.
+func (c *Client) Status(ctx context.Context) (*ledgerv1.StatusResponse, error) {
+	return c.reads.Status(ctx, &ledgerv1.StatusRequest{})
+}
+
+// Digest returns, in hex, the node's digest of the first count entries.
+func (c *Client) Digest(ctx context.Context, count uint64) (string, error) {
+	response, err := c.reads.Digest(ctx, &ledgerv1.DigestRequest{Count: count})
+	return response.GetDigest(), asPruned(err)
+}
+
+// SetLowBandwidth stops or resumes the node's retrieval of blocks, until it restarts.
+func (c *Client) SetLowBandwidth(ctx context.Context, enabled bool) error {
+	_, err := c.reads.SetLowBandwidth(ctx, &ledgerv1.SetLowBandwidthRequest{Enabled: &enabled})
+	return err
+}
+
+func baseURL(address string, useTLS bool) (string, error) {
+	full := address
+	if !strings.Contains(address, "://") {
+		full = "http://" + address
+		if useTLS {
+			full = "https://" + address
+		}
+	}
+	u, err := url.Parse(full)
+	if err != nil || u.Hostname() == "" || u.Port() == "" && full != address ||
+		u.Scheme != "http" && u.Scheme != "https" || u.User != nil || u.RawQuery != "" {
+		return "", fmt.Errorf("the address %q is not HOST:PORT or https://HOST:PORT", address)
+	}
+	if useTLS && u.Scheme == "http" {
+		return "", fmt.Errorf("the address %q asks for no TLS, but TLS is configured", address)
+	}
+	return u.String(), nil
+}
+
+func newLink(base string, options Options) link {
+	var protocols http.Protocols
+	protocols.SetHTTP2(true)
+	protocols.SetUnencryptedHTTP2(true)
+	transport := &http.Transport{
+		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		TLSClientConfig:     options.TLS.Clone(),
+		TLSHandshakeTimeout: 10 * time.Second,
+		Protocols:           &protocols,
+		DisableCompression:  true,
+		IdleConnTimeout:     time.Minute,
+		HTTP2:               &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 15 * time.Second},
+	}
+	return link{
+		transport: transport,
+		LedgerClient: ledgerv1connect.NewLedgerClient(
+			caller{transport, options.Token}, base,
+			connect.WithCodec(apicodec.Proto{}),
+			connect.WithAcceptCompression("gzip", nil, nil),
+			connect.WithReadMaxBytes(maxResponseBytes),
+		),
+	}
+}
+
+// A caller sends requests with the token. It follows no redirect.
+type caller struct {
+	transport *http.Transport
+	token     func() (string, error)
+}
+
+func (c caller) Do(request *http.Request) (*http.Response, error) {
+	if c.token != nil {
+		token, err := c.token()
+		if err != nil {
+			return nil, connect.NewError(connect.CodeUnauthenticated, errors.Join(err, request.Body.Close()))
+		}
+		request = request.Clone(request.Context())
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	return c.transport.RoundTrip(request)
+}

@@ -1,0 +1,102 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+
+	"connectrpc.com/connect"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+)
+
+// PrunedError reports a read of entries that the node's retention has removed.
+type PrunedError struct {
+	// First is the oldest index that the node keeps.
+	First uint64
+	cause *connect.Error
+}
+
+func (e *PrunedError) Error() string { return e.cause.Error() }
+func (e *PrunedError) Unwrap() error { return e.cause }
+
+// Read returns one page of entries from an index on, which is empty if that index is not delivered
+// yet. It holds at most maxEntries, unless that is zero, and may hold fewer although more exist.
+func (c *Client) Read(ctx context.Context, from uint64, maxEntries uint32) (*ledgerv1.Page, error) {
+	page, err := c.reads.Read(ctx, &ledgerv1.ReadRequest{From: from, MaxEntries: maxEntries})
+	if err != nil {
+		return nil, asPruned(err)
+	}
+	if err := checkIndexes(page, from); err != nil {
+		return nil, err
+	}
+	return page, nil
+}
+
+// Subscribe yields every entry from an index on, in pages that are never empty, as they are
+// delivered. It goes on until the loop stops or it yields an error, as it does when ctx ends.
+//
+// The payloads of a page share their memory, so copy one to keep it long after the others.
+func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
+	return func(yield func(*ledgerv1.Page, error) bool) {
+		next := from
+		var first *ledgerv1.StatusResponse
+		err := c.retry(ctx, c.reads, func(node *ledgerv1.StatusResponse) (bool, error) {
+			if err := sameCluster(first, node); err != nil {
+				return false, err
+			}
+			first = node
+			before := next
+			err := c.subscribe(ctx, &next, yield)
+			return next > before, err
+		})
+		if err != nil {
+			yield(nil, err)
+		}
+	}
+}
+
+// subscribe advances next. It returns nil only if yield asks to stop.
+func (c *Client) subscribe(ctx context.Context, next *uint64, yield func(*ledgerv1.Page, error) bool) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := c.reads.Subscribe(ctx, &ledgerv1.SubscribeRequest{From: *next})
+	if err != nil {
+		return err
+	}
+	defer func() { _ = stream.Close() }()
+	for stream.Receive() {
+		page := stream.Msg()
+		if err := checkIndexes(page, *next); err != nil {
+			return err
+		}
+		*next += uint64(len(page.GetEntries()))
+		if len(page.GetEntries()) > 0 && !yield(page, nil) {
+			return nil
+		}
+	}
+	return cmp.Or(stream.Err(), errEnded())
+}
+
+func checkIndexes(page *ledgerv1.Page, from uint64) error {
+	for i, entry := range page.GetEntries() {
+		if want := from + uint64(i); entry.GetIndex() != want {
+			return fmt.Errorf("the node sent entry %d in place of entry %d", entry.GetIndex(), want)
+		}
+	}
+	return nil
+}
+
+func asPruned(err error) error {
+	if coded, ok := errors.AsType[*connect.Error](err); ok {
+		for _, detail := range coded.Details() {
+			value, _ := detail.Value()
+			if pruned, ok := value.(*ledgerv1.Pruned); ok {
+				return &PrunedError{First: pruned.GetFirstIndex(), cause: coded}
+			}
+		}
+	}
+	return err
+}

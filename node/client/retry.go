@@ -1,0 +1,97 @@
+package client
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"connectrpc.com/connect"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+)
+
+// ErrNodeChanged reports that the address now leads to a node that cannot carry on safely: to another
+// cluster, or to a disk that does not know which of the unanswered transactions it was sent. Those
+// may or may not be delivered.
+var ErrNodeChanged = errors.New("the node has changed")
+
+const (
+	firstPause = 20 * time.Millisecond
+	lastPause  = time.Second
+	// steadyAfter is how long a connection that got no answers must last for an outage to be over.
+	steadyAfter = 5 * time.Second
+)
+
+// An attempt is one use of a connection. It reports whether the node answered anything.
+type attempt func(node *ledgerv1.StatusResponse) (progress bool, err error)
+
+// retry learns which node is there and makes an attempt, until one succeeds or fails for good.
+func (c *Client) retry(ctx context.Context, l link, try attempt) error {
+	var outage time.Time
+	pause := firstPause
+	for {
+		node, err := l.Status(ctx, &ledgerv1.StatusRequest{})
+		if err == nil {
+			start, progress := time.Now(), false
+			if progress, err = try(node); progress || time.Since(start) > steadyAfter {
+				outage, pause = time.Time{}, firstPause
+			}
+		}
+		switch {
+		case err == nil:
+			return nil
+		case ctx.Err() != nil:
+			return context.Cause(ctx)
+		case !isTransient(err):
+			return asPruned(err)
+		case outage.IsZero():
+			outage = time.Now()
+		case time.Since(outage) > c.options.RetryFor:
+			return fmt.Errorf("gave up after %s: %w", c.options.RetryFor, err)
+		}
+		if c.options.OnRetry != nil {
+			c.options.OnRetry(err)
+		}
+		select {
+		case <-time.After(pause/2 + rand.N(pause/2)):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+		pause = min(2*pause, lastPause)
+		// Behind a load balancer, only a new connection can lead to another member.
+		l.transport.CloseIdleConnections()
+	}
+}
+
+func isTransient(err error) bool {
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return false
+	}
+	if _, coded := errors.AsType[*connect.Error](err); !coded {
+		return false
+	}
+	switch connect.CodeOf(err) {
+	case connect.CodeUnauthenticated, connect.CodePermissionDenied, connect.CodeUnimplemented:
+		return false
+	case connect.CodeInvalidArgument, connect.CodeAlreadyExists, connect.CodeFailedPrecondition,
+		connect.CodeOutOfRange, connect.CodeDataLoss:
+		return !connect.IsWireError(err)
+	default:
+		return true
+	}
+}
+
+// errEnded stands for the clean end of a stream that should have gone on.
+func errEnded() error {
+	return connect.NewError(connect.CodeUnavailable, errors.New("the node ended the stream"))
+}
+
+func sameCluster(before, now *ledgerv1.StatusResponse) error {
+	if before != nil && before.GetCluster() != now.GetCluster() {
+		return fmt.Errorf("%w: it belongs to cluster %.16s, not %.16s", ErrNodeChanged, now.GetCluster(), before.GetCluster())
+	}
+	return nil
+}

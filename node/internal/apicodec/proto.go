@@ -1,0 +1,162 @@
+// Package apicodec encodes the messages of the client API, for both its server and its client.
+package apicodec
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+// The field numbers of ledger.proto that are decoded here.
+const (
+	listField = 1 // SubmitBatchRequest.payloads and Page.entries
+
+	entryIndex    = 1
+	entryPayload  = 2
+	entryEpoch    = 3
+	entryProposer = 4
+)
+
+var (
+	errNotMessage = errors.New("not a protobuf message")
+	errTooMany    = fmt.Errorf("more than the limit of %d transactions in one message", ledger.MaxBatchEntries)
+)
+
+// Proto is the binary protobuf codec. It decodes batches and pages with a fixed number of
+// allocations, where the library's decoder makes up to three for each transaction.
+type Proto struct{}
+
+// Name implements connect.Codec.
+func (Proto) Name() string { return "proto" }
+
+// Marshal implements connect.Codec.
+func (p Proto) Marshal(message any) ([]byte, error) { return p.MarshalAppend(nil, message) }
+
+// MarshalAppend lets Connect encode into its pooled buffers.
+func (Proto) MarshalAppend(dst []byte, message any) ([]byte, error) {
+	m, ok := message.(proto.Message)
+	if !ok {
+		return nil, errNotMessage
+	}
+	return proto.MarshalOptions{}.MarshalAppend(dst, m)
+}
+
+// Unmarshal implements connect.Codec. The payloads of one message share one copy of data.
+func (Proto) Unmarshal(data []byte, message any) (err error) {
+	switch m := message.(type) {
+	case *ledgerv1.SubmitBatchRequest:
+		m.Payloads, err = unmarshalList(bytes.Clone(data), m)
+		return err
+	case *ledgerv1.Page:
+		list, err := unmarshalList(bytes.Clone(data), m)
+		if err != nil {
+			return err
+		}
+		m.Entries, err = unmarshalEntries(list)
+		return err
+	case proto.Message:
+		return proto.Unmarshal(data, m)
+	}
+	return errNotMessage
+}
+
+// unmarshalList returns the items of the list field as slices of data, and decodes the other fields into m.
+func unmarshalList(data []byte, m proto.Message) ([][]byte, error) {
+	count := 0
+	var others []byte
+	for rest := data; len(rest) > 0; {
+		f, err := nextField(&rest)
+		switch {
+		case err != nil:
+			return nil, err
+		case !f.is(listField, protowire.BytesType):
+			others = append(others, f.raw...)
+		case count == ledger.MaxBatchEntries:
+			return nil, errTooMany
+		default:
+			count++
+		}
+	}
+	list := make([][]byte, 0, count)
+	for len(list) < count {
+		if f, _ := nextField(&data); f.is(listField, protowire.BytesType) {
+			list = append(list, f.bytes)
+		}
+	}
+	return list, proto.Unmarshal(others, m)
+}
+
+func unmarshalEntries(list [][]byte) ([]*ledgerv1.Entry, error) {
+	entries, pointers := make([]ledgerv1.Entry, len(list)), make([]*ledgerv1.Entry, len(list))
+	proposer := ""
+	for i, data := range list {
+		entry := &entries[i]
+		pointers[i] = entry
+		for len(data) > 0 {
+			f, err := nextField(&data)
+			switch {
+			case err != nil:
+				return nil, err
+			case f.is(entryIndex, protowire.VarintType):
+				entry.Index = f.varint
+			case f.is(entryPayload, protowire.BytesType):
+				entry.Payload = f.bytes
+			case f.is(entryEpoch, protowire.VarintType):
+				entry.Epoch = f.varint
+			case f.is(entryProposer, protowire.BytesType):
+				if proposer != string(f.bytes) {
+					if !utf8.Valid(f.bytes) {
+						return nil, errors.New("a proposer's name is not UTF-8")
+					}
+					proposer = string(f.bytes)
+				}
+				entry.Proposer = proposer
+			}
+		}
+	}
+	return pointers, nil
+}
+
+type field struct {
+	number protowire.Number
+	kind   protowire.Type
+	varint uint64
+	bytes  []byte // with no spare capacity, so that an append cannot reach its neighbour
+	raw    []byte // the tag and the value
+}
+
+func (f *field) is(number protowire.Number, kind protowire.Type) bool {
+	return f.number == number && f.kind == kind
+}
+
+// nextField takes one field off the front of data.
+func nextField(data *[]byte) (f field, err error) {
+	b := *data
+	var tagLen, n int
+	if f.number, f.kind, tagLen = protowire.ConsumeTag(b); tagLen < 0 {
+		return f, protowire.ParseError(tagLen)
+	}
+	switch {
+	case f.number > protowire.MaxValidNumber:
+		return f, errNotMessage
+	case f.kind == protowire.VarintType:
+		f.varint, n = protowire.ConsumeVarint(b[tagLen:])
+	case f.kind == protowire.BytesType:
+		f.bytes, n = protowire.ConsumeBytes(b[tagLen:])
+		f.bytes = f.bytes[:len(f.bytes):len(f.bytes)]
+	default:
+		n = protowire.ConsumeFieldValue(f.number, f.kind, b[tagLen:])
+	}
+	if n < 0 {
+		return f, protowire.ParseError(n)
+	}
+	f.raw, *data = b[:tagLen+n], b[tagLen+n:]
+	return f, nil
+}

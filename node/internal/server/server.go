@@ -1,0 +1,175 @@
+// Package server serves one node's client API, health endpoints and metrics over HTTP.
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"connectrpc.com/connect"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/apicodec"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+const (
+	// stallTimeout is how long a client may take to send one message, or to take one page.
+	stallTimeout  = time.Minute
+	shutdownGrace = 500 * time.Millisecond
+	// opsConnections bounds the second listener, which serves only probes and scrapes.
+	opsConnections = 64
+)
+
+// A Server serves one node.
+type Server struct {
+	endpoints []endpoint // the client API, and then the ops listener if there is one
+	logger    *slog.Logger
+	// running is read-locked by every handler. Run locks it for good.
+	running sync.RWMutex
+}
+
+type endpoint struct {
+	listener net.Listener
+	handler  http.Handler
+	tls      *tls.Config
+}
+
+// New reads the credentials and opens the listeners. It adds its metrics to the registry, and serves
+// all that the registry holds.
+func New(service ledger.Service, cfg config.Config, registry *prometheus.Registry, logger *slog.Logger) (*Server, error) {
+	metrics := newMetrics(registry)
+	tlsConfig, err := newTLSConfig(cfg.Client.TLS, logger)
+	if err != nil {
+		return nil, err
+	}
+	guard, err := newGuard(service, cfg.Client, metrics, logger)
+	if err != nil {
+		return nil, err
+	}
+	path, api := ledgerv1connect.NewLedgerHandler(
+		&handler{service: service, metrics: metrics},
+		connect.WithCodec(apicodec.Proto{}),
+		connect.WithCodec(apicodec.JSON("json")),
+		connect.WithCodec(apicodec.JSON("json; charset=utf-8")),
+		connect.WithCompression("gzip", nil, nil), // off: it costs more than the ledger does, and hides a message's size
+		connect.WithInterceptors(outcomes{metrics}),
+	)
+	ops := opsHandlers{service: service, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
+	clientMux := ops.mux(guard.admit)
+	clientMux.Handle(path, guard.admit(guard.meter(api)))
+
+	s := &Server{logger: logger}
+	listener, err := listen(cfg.ClientListen, cfg.Client.MaxConnections, metrics)
+	if err != nil {
+		return nil, fmt.Errorf("clientListen: %w", err)
+	}
+	s.endpoints = append(s.endpoints, endpoint{listener, clientMux, tlsConfig})
+	if cfg.OpsListen != "" {
+		listener, err := listen(cfg.OpsListen, opsConnections, metrics)
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("opsListen: %w", err), s.Close())
+		}
+		s.endpoints = append(s.endpoints, endpoint{listener, ops.mux(func(h http.Handler) http.Handler { return h }), nil})
+	}
+	if addr, ok := s.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() && cfg.Client.TokenFile != "" && tlsConfig == nil {
+		logger.Warn("tokens cross the network in the clear: set client.tls, unless something else encrypts the traffic")
+	}
+	return s, nil
+}
+
+// Addr is the address of the client API.
+func (s *Server) Addr() net.Addr {
+	return s.endpoints[0].listener.Addr()
+}
+
+// Close releases the listeners of a server that will not run.
+func (s *Server) Close() error {
+	var errs []error
+	for _, e := range s.endpoints {
+		if err := e.listener.Close(); !errors.Is(err, net.ErrClosed) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// Run serves until ctx ends or a listener fails. When it returns, nothing uses the service any more.
+func (s *Server) Run(ctx context.Context) error {
+	calls, stopCalls := context.WithCancelCause(context.WithoutCancel(ctx))
+	defer stopCalls(nil)
+	group, ctx := errgroup.WithContext(ctx)
+	for _, e := range s.endpoints {
+		server := s.httpServer(calls, e)
+		group.Go(func() error { return e.serve(server) })
+		group.Go(func() error {
+			<-ctx.Done()
+			stopCalls(ledger.ErrStopped)
+			grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+			defer cancel()
+			if server.Shutdown(grace) != nil {
+				_ = server.Close()
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	s.running.Lock()
+	return errors.Join(err, s.Close())
+}
+
+func (e endpoint) serve(server *http.Server) (err error) {
+	if e.tls != nil {
+		err = server.ServeTLS(e.listener, "", "")
+	} else {
+		err = server.Serve(e.listener)
+	}
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
+}
+
+func (s *Server) httpServer(calls context.Context, e endpoint) *http.Server {
+	var protocols http.Protocols
+	protocols.SetHTTP1(true)
+	protocols.SetHTTP2(true)
+	protocols.SetUnencryptedHTTP2(e.tls == nil)
+	return &http.Server{
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if !s.running.TryRLock() {
+				http.Error(w, ledger.ErrStopped.Error(), http.StatusServiceUnavailable)
+				return
+			}
+			defer s.running.RUnlock()
+			e.handler.ServeHTTP(w, r)
+		}),
+		TLSConfig:         e.tls,
+		Protocols:         &protocols,
+		BaseContext:       func(net.Listener) context.Context { return calls },
+		ErrorLog:          slog.NewLogLogger(s.logger.Handler(), slog.LevelDebug),
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    16 << 10,
+		HTTP2: &http.HTTP2Config{
+			MaxConcurrentStreams: 1024,
+			MaxReadFrameSize:     128 << 10,
+			// A stream that is being pushed back leaves half of the window to its connection's other calls.
+			MaxReceiveBufferPerConnection: 1 << 20,
+			MaxReceiveBufferPerStream:     512 << 10,
+			SendPingTimeout:               30 * time.Second,
+			PingTimeout:                   30 * time.Second,
+			WriteByteTimeout:              stallTimeout,
+		},
+	}
+}
