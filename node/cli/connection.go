@@ -1,0 +1,177 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"connectrpc.com/connect"
+	"github.com/spf13/cobra"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/tokenfile"
+)
+
+const (
+	// callTimeout bounds a call that a healthy node answers at once.
+	callTimeout = 10 * time.Second
+	// startupGrace lets `dl devnet & dl submit` work.
+	startupGrace = 5 * time.Second
+)
+
+// credentials are the flags that say how to trust a node, and be trusted by it.
+type credentials struct {
+	caFile, serverName, tokenFile string
+}
+
+func (c *credentials) addFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&c.caFile, "ca-file", os.Getenv("DL_CA_FILE"), "use TLS, and trust the certificates in this PEM `FILE` [$DL_CA_FILE]")
+	flags.StringVar(&c.serverName, "server-name", os.Getenv("DL_SERVER_NAME"),
+		"use TLS, and expect this `NAME` in the node's certificate [$DL_SERVER_NAME]")
+	flags.StringVar(&c.tokenFile, "token-file", os.Getenv("DL_TOKEN_FILE"),
+		"send the first bearer token of this `FILE` [$DL_TOKEN_FILE, or the token itself in $DL_TOKEN]")
+}
+
+func (c *credentials) options() (client.Options, error) {
+	var options client.Options
+	if c.caFile != "" || c.serverName != "" {
+		options.TLS = &tls.Config{ServerName: c.serverName}
+	}
+	if c.caFile != "" {
+		certificates, err := textfile.Read(c.caFile)
+		if err != nil {
+			return options, fmt.Errorf("--ca-file: %w", err)
+		}
+		options.TLS.RootCAs = x509.NewCertPool()
+		if !options.TLS.RootCAs.AppendCertsFromPEM(certificates) {
+			return options, fmt.Errorf("--ca-file: %s holds no PEM certificate", c.caFile)
+		}
+	}
+	if token := strings.TrimSpace(os.Getenv("DL_TOKEN")); token != "" {
+		options.Token = func() (string, error) { return token, nil }
+	}
+	if c.tokenFile != "" {
+		options.Token = c.readToken
+		if _, err := c.readToken(); err != nil {
+			return options, err
+		}
+	}
+	return options, nil
+}
+
+func (c *credentials) readToken() (string, error) {
+	tokens, err := tokenfile.Read(c.tokenFile)
+	if err != nil {
+		return "", fmt.Errorf("--token-file: %w", err)
+	}
+	if len(tokens) == 0 {
+		return "", fmt.Errorf("--token-file: %s holds no token", c.tokenFile)
+	}
+	return tokens[0], nil
+}
+
+// A connection is the flags that lead to one node.
+type connection struct {
+	credentials
+	server   string
+	retryFor time.Duration
+}
+
+func (c *connection) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&c.server, "server", cmp.Or(os.Getenv("DL_SERVER"), config.Default().ClientListen),
+		"the node, as `HOST:PORT` or https://HOST:PORT [$DL_SERVER]")
+	c.credentials.addFlags(cmd)
+}
+
+func (c *connection) addRetryFlag(cmd *cobra.Command) {
+	cmd.Flags().DurationVar(&c.retryFor, "retry-for", time.Minute, "give up once the node has been out of reach for this long")
+}
+
+func (c *connection) newClient(cmd *cobra.Command) (*client.Client, error) {
+	options, err := c.options()
+	if err != nil {
+		return nil, err
+	}
+	options.RetryFor = max(c.retryFor, time.Nanosecond)
+	var noted atomic.Int64
+	options.OnRetry = func(err error) {
+		if now := time.Now().Unix(); now-noted.Load() >= 10 {
+			noted.Store(now)
+			note(cmd, "retrying for up to %s: %v", c.retryFor, err)
+		}
+	}
+	node, err := client.New(c.server, options)
+	if err != nil {
+		return nil, usagef("--server: %w", err)
+	}
+	return node, nil
+}
+
+// connect returns once the node has answered.
+func (c *connection) connect(cmd *cobra.Command) (*client.Client, *ledgerv1.StatusResponse, error) {
+	node, err := c.newClient(cmd)
+	if err != nil {
+		return nil, nil, err
+	}
+	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
+		status, err := c.status(cmd.Context(), node)
+		if !errors.Is(err, syscall.ECONNREFUSED) || time.Since(start) > min(startupGrace, c.retryFor) {
+			return node, status, err
+		}
+	}
+}
+
+func (c *connection) status(ctx context.Context, node *client.Client) (*ledgerv1.StatusResponse, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	status, err := node.Status(ctx)
+	if err != nil {
+		return nil, contactError{c.server, err}
+	}
+	return status, nil
+}
+
+// A contactError is the failure of a first call, which is most often a wrong flag.
+type contactError struct {
+	server string
+	err    error
+}
+
+func (e contactError) Error() string { return fmt.Sprintf("%s: %v", e.server, e.err) }
+func (e contactError) Unwrap() error { return e.err }
+
+// hintFor says what to do about an error, where the error itself cannot know.
+func hintFor(err error) string {
+	if pruned, ok := errors.AsType[*client.PrunedError](err); ok {
+		return fmt.Sprintf("Start at --from %d, or ask a member that keeps more.", pruned.First)
+	}
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, contact := errors.AsType[contactError](err)
+	switch {
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return "No node is listening there. Start a local cluster with 'dl devnet', or name a node with --server."
+	case errors.Is(err, syscall.EADDRINUSE):
+		return "Stop the program that uses this port, perhaps another dl, or make a cluster with another --port."
+	case untrusted:
+		return "Give the node's CA with --ca-file. If its certificate is for another name, give that with --server-name."
+	case connect.CodeOf(err) == connect.CodeUnauthenticated:
+		return "Give a token from the node's client.tokenFile, with --token-file or $DL_TOKEN."
+	case connect.CodeOf(err) == connect.CodeFailedPrecondition:
+		return "Use --wait accepted, or run 'dl low-bandwidth off'."
+	case contact && !connect.IsWireError(err):
+		return "Check that --server names a running node's client port, and give --ca-file exactly if that node uses TLS."
+	}
+	return ""
+}

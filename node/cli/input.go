@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/textfile"
+)
+
+const stdinPath = "-"
+
+// An input is the files of dl submit, and how they become transactions.
+type input struct {
+	cmd              *cobra.Command
+	paths            []string
+	whole, skipEmpty bool
+	maxBytes         int
+}
+
+// check finds the mistakes that show without reading, before anything is submitted for good.
+func (in *input) check() error {
+	for _, path := range in.paths {
+		if path == stdinPath {
+			continue
+		}
+		info, err := os.Stat(path)
+		switch {
+		case err != nil:
+			return err
+		case info.IsDir():
+			return fmt.Errorf("%s is a directory: name the files in it", path)
+		case !info.Mode().IsRegular():
+			continue // opening a named pipe would use it up
+		case in.whole && info.Size() > int64(in.maxBytes):
+			return fmt.Errorf("%s has %d bytes: %w", path, info.Size(), in.tooLarge())
+		}
+		file, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		_ = file.Close()
+	}
+	return nil
+}
+
+func (in *input) isTyped() bool {
+	return slices.Contains(in.paths, stdinPath) && isTerminal(in.cmd.InOrStdin())
+}
+
+func (in *input) tooLarge() error {
+	return fmt.Errorf("the limit for a transaction is %d bytes", in.maxBytes)
+}
+
+// each passes on every transaction. A payload is valid only during the call.
+func (in *input) each(submit func([]byte) error) error {
+	if in.isTyped() {
+		note(in.cmd, "reading from the terminal: finish with Ctrl-D")
+	}
+	for _, path := range in.paths {
+		if err := in.eachOfFile(path, submit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (in *input) eachOfFile(path string, submit func([]byte) error) error {
+	name, source := "standard input", in.cmd.InOrStdin()
+	if path != stdinPath {
+		file, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = file.Close() }()
+		name, source = path, file
+	}
+	if !in.whole {
+		return in.eachLine(name, source, submit)
+	}
+	payload, err := io.ReadAll(io.LimitReader(source, int64(in.maxBytes)+1))
+	if err == nil && len(payload) > in.maxBytes {
+		err = in.tooLarge()
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return submit(payload)
+}
+
+func (in *input) eachLine(name string, source io.Reader, submit func([]byte) error) error {
+	number, empty, legacy := 0, 0, false
+	for line, err := range textfile.Lines(source, in.maxBytes) {
+		if errors.Is(err, textfile.ErrLongLine) {
+			err = fmt.Errorf("%w: %w", err, in.tooLarge())
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		number++
+		if len(line) == 0 {
+			if in.skipEmpty {
+				continue
+			}
+			empty++
+		}
+		if !legacy && !utf8.Valid(line) {
+			legacy = true
+			note(in.cmd, "%s: line %d is not UTF-8, perhaps a legacy code page: its bytes are submitted unchanged", name, number)
+		}
+		if err := submit(line); err != nil {
+			return err
+		}
+	}
+	if empty > 0 {
+		note(in.cmd, "%s: %s submitted as empty transactions: --skip-empty leaves them out", name, plural(empty, "empty line"))
+	}
+	return nil
+}

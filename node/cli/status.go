@@ -1,0 +1,133 @@
+package cli
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/apicodec"
+)
+
+func newStatusCommand() *cobra.Command {
+	var conn connection
+	var watch bool
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show a node's state, its ledger's digest, and its peers",
+		Example: `  dl status
+  dl status --server 127.0.0.1:7401 -o json
+  dl status --watch`,
+		Args: cobra.NoArgs,
+	}
+	conn.addFlags(cmd)
+	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "show it again every second, until interrupted")
+	output := addChoice(cmd, "output", "o", "print a table, or one line of JSON", "text", "json")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		node, status, err := conn.connect(cmd)
+		if err != nil {
+			return err
+		}
+		defer node.Close()
+		format, before := statusText, ""
+		if output.value == "json" {
+			format = apicodec.StatusJSON
+		} else if watch && isTerminal(cmd.OutOrStdout()) {
+			before = clearScreen
+		}
+		for ticks := time.Tick(time.Second); cmd.Context().Err() == nil; status, err = conn.status(cmd.Context(), node) {
+			if err != nil {
+				note(cmd, "%v", err)
+			} else if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s%s", before, format(status)); err != nil || !watch {
+				return err
+			}
+			select {
+			case <-ticks:
+			case <-cmd.Context().Done():
+			}
+		}
+		return nil
+	}
+	return cmd
+}
+
+func statusText(s *ledgerv1.StatusResponse) []byte {
+	var out bytes.Buffer
+	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
+	row := func(format string, args ...any) { fmt.Fprintln(table, printable(fmt.Sprintf(format, args...))) }
+	row("Node\t%s, %s", s.GetName(), describePhase(s))
+	row("Cluster\t%.16s: %s, tolerating %s", s.GetCluster(), plural(s.GetNodes(), "node"), plural(s.GetFaults(), "fault"))
+	row("Delivered\t%s, %s", plural(s.GetDelivered(), "transaction"), plural(s.GetDeliveredBytes(), "byte"))
+	if s.GetFirstIndex() > 0 {
+		row("Kept\tfrom index %d", s.GetFirstIndex())
+	}
+	row("Digest\t%s", s.GetDigest())
+	row("Epoch\t%d agreed, %d delivered", s.GetEpoch(), s.GetDeliveredEpoch())
+	row("Pending\t%s", plural(s.GetPendingBytes(), "byte"))
+	if network := s.GetNetwork(); network != nil {
+		row("Network\t%s", strings.TrimSpace(network.GetMethod()+" "+network.GetFailure()))
+	}
+	row("Version\t%s", s.GetVersion())
+	if len(s.GetPeers()) > 0 {
+		row("")
+		row("PEER\tSTATE\tAGREED\tDELIVERED")
+	}
+	for _, peer := range s.GetPeers() {
+		state := "not connected"
+		if peer.GetConnected() && peer.GetActive() {
+			state = "active"
+		} else if peer.GetConnected() {
+			state = "not active"
+		}
+		row("%s\t%s\t%d\t%d", peer.GetName(), state, peer.GetEpoch(), peer.GetDeliveredEpoch())
+	}
+	_ = table.Flush()
+	return out.Bytes()
+}
+
+func describePhase(s *ledgerv1.StatusResponse) string {
+	text := s.GetPhase() + ", with a quorum"
+	if !s.GetQuorum() {
+		text = fmt.Sprintf("%s, with no quorum (it takes %d active members)", s.GetPhase(), s.GetNodes()-s.GetFaults())
+	}
+	if s.GetLowBandwidth() {
+		text += ", in low-bandwidth mode"
+	}
+	return text
+}
+
+func newLowBandwidthCommand() *cobra.Command {
+	var conn connection
+	cmd := &cobra.Command{
+		Use:   "low-bandwidth on|off",
+		Short: "Stop or resume a node's download of the ledger",
+		Long: `In low-bandwidth mode a node votes and serves chunks, but downloads and delivers nothing. When the
+mode is turned off, it catches up. The switch lasts until the node restarts: to keep it, set lowBandwidth
+in its config.yaml.`,
+		Example: `  dl low-bandwidth on --server 127.0.0.1:7403
+  dl low-bandwidth off --server 127.0.0.1:7403`,
+		ValidArgs: []string{"on", "off"},
+		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			node, status, err := conn.connect(cmd)
+			if err != nil {
+				return err
+			}
+			defer node.Close()
+			ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
+			defer cancel()
+			if err := node.SetLowBandwidth(ctx, args[0] == "on"); err != nil {
+				return err
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "low-bandwidth mode is %s at %s\n", args[0], printable(status.GetName()))
+			return err
+		},
+	}
+	conn.addFlags(cmd)
+	return cmd
+}
