@@ -15,25 +15,37 @@ const maxMembers = 256
 // Deal makes a key and splits it among n members so that any f+1 of them can toss the coin. The
 // result depends on rand alone.
 func Deal(rand io.Reader, n, f int) ([]Secret, []Verifier, error) {
+	_, secrets, err := split(rand, n, f)
+	if err != nil {
+		return nil, nil, err
+	}
+	verifiers := make([]Verifier, n)
+	for i, secret := range secrets {
+		if verifiers[i], err = secret.Verifier(); err != nil {
+			return nil, nil, err
+		}
+	}
+	return secrets, verifiers, nil
+}
+
+// split draws a polynomial of degree f, and evaluates it for n members. circl's own secret sharing is
+// no use here: on this group it ignores the reader that it is given.
+func split(rand io.Reader, n, f int) (coefficients []group.Scalar, secrets []Secret, err error) {
 	if err := checkSize(n, f); err != nil {
 		return nil, nil, err
 	}
-	// circl's own secret sharing is no use here: on this group it ignores the reader it is given.
-	coefficients := make([]group.Scalar, f+1)
-	for i := range coefficients {
+	for range f + 1 {
 		var seed [64]byte
 		if _, err := io.ReadFull(rand, seed[:]); err != nil {
 			return nil, nil, fmt.Errorf("read randomness: %w", err)
 		}
-		coefficients[i] = curve.HashToScalar(seed[:], []byte(domain+"deal"))
+		coefficients = append(coefficients, curve.HashToScalar(seed[:], []byte(domain+"deal")))
 	}
 	poly := polynomial.New(coefficients)
-	secrets, verifiers := make([]Secret, n), make([]Verifier, n)
 	for i := range n {
-		x := poly.Evaluate(position(i))
-		secrets[i], verifiers[i] = encode(x), encode(curve.NewElement().MulGen(x))
+		secrets = append(secrets, encode(poly.Evaluate(position(i))))
 	}
-	return secrets, verifiers, nil
+	return coefficients, secrets, nil
 }
 
 // Check tests that the verifiers are shares of one key with threshold f+1. If they were not,
@@ -96,7 +108,7 @@ func decodeElements(verifiers []Verifier) ([]group.Element, error) {
 	for i := range verifiers {
 		elements[i] = curve.NewElement()
 		if elements[i].UnmarshalBinary(verifiers[i][:]) != nil {
-			return nil, fmt.Errorf("the coin verifier of member %d is not a ristretto255 element", i)
+			return nil, fmt.Errorf("coin value number %d is not a ristretto255 element", i)
 		}
 	}
 	return elements, nil

@@ -1,0 +1,153 @@
+package wire
+
+import (
+	"crypto/sha256"
+	"iter"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+// An Epoch counts from 1.
+type Epoch uint64
+
+// A Number is a block's place in its proposer's lane. It counts from 1.
+type Number uint64
+
+// A Nonce is the random mark of one attempt to rejoin. Zero is none.
+type Nonce uint64
+
+// MaxBlockBytes bounds a block's length in any cluster.
+const MaxBlockBytes = 1 << 30
+
+// A Slot is one place in one lane.
+type Slot struct {
+	Proposer quorum.Member
+	Number   Number
+}
+
+// A Ref is all that it takes to order and retrieve a block.
+//
+//	proposer | number | epoch | length | root[32], if length > 0
+type Ref struct {
+	Slot
+	Epoch  Epoch
+	Length int
+	Root   avid.Hash
+}
+
+// A Notice passes on that a member has lost its disk and asks to rejoin.
+type Notice struct {
+	Member quorum.Member
+	Nonce  Nonce
+}
+
+// A Header is what dispersal agrees on.
+//
+//	ref | N × zigzag(V[j] − number) | count | count × (member | nonce), members rising
+type Header struct {
+	Ref
+	// V holds, for each lane, the number up to which the proposer has seen it complete, counting no
+	// block of a later epoch than this one.
+	V       []Number
+	Notices []Notice
+}
+
+// Hash names the header within one cluster.
+func (h *Header) Hash(cluster [32]byte) avid.Hash {
+	b := append(make([]byte, 0, 256), "dispersedledger header 1"...)
+	return sha256.Sum256(h.Append(append(b, cluster[:]...)))
+}
+
+func (s Slot) append(b []byte) []byte { return codec.Append(codec.Append(b, s.Proposer), s.Number) }
+
+func readMember(r *codec.Reader, n int) quorum.Member { return quorum.Member(r.UpTo(n - 1)) }
+
+func readSlot(r *codec.Reader, n int) Slot { return Slot{readMember(r, n), Number(r.Uint())} }
+
+func (f *Ref) append(b []byte) []byte {
+	b = codec.Append(codec.Append(f.Slot.append(b), f.Epoch), f.Length)
+	if f.Length > 0 {
+		b = append(b, f.Root[:]...)
+	}
+	return b
+}
+
+func readRef(r *codec.Reader, n int) Ref {
+	f := Ref{Slot: readSlot(r, n), Epoch: Epoch(r.Uint()), Length: r.UpTo(MaxBlockBytes)}
+	if f.Length > 0 {
+		r.Fill(f.Root[:])
+	}
+	return f
+}
+
+// appendNear writes numbers by their distance from base, since lanes advance at much the same pace.
+func appendNear(b []byte, base Number, numbers []Number) []byte {
+	for _, v := range numbers {
+		d := v - base
+		b = codec.Append(b, d<<1^-(d>>63))
+	}
+	return b
+}
+
+func readNear(r *codec.Reader, base Number, n int) []Number {
+	numbers := make([]Number, n)
+	for i := range numbers {
+		z := Number(r.Uint())
+		numbers[i] = base + (z>>1 ^ -(z & 1))
+	}
+	return numbers
+}
+
+// Append writes the header.
+func (h *Header) Append(b []byte) []byte {
+	b = codec.Append(appendNear(h.append(b), h.Number, h.V), len(h.Notices))
+	for _, notice := range h.Notices {
+		b = codec.Append(codec.Append(b, notice.Member), notice.Nonce)
+	}
+	return b
+}
+
+// ReadHeader reads a header of a cluster of n.
+func ReadHeader(r *codec.Reader, n int) *Header {
+	h := &Header{Ref: readRef(r, n)}
+	h.V = readNear(r, h.Number, n)
+	for i := range r.UpTo(n) {
+		notice := Notice{readMember(r, n), Nonce(r.Uint())}
+		if notice.Nonce == 0 || i > 0 && notice.Member <= h.Notices[i-1].Member {
+			r.Fail("a notice is empty or out of order")
+			break
+		}
+		h.Notices = append(h.Notices, notice)
+	}
+	return h
+}
+
+// AppendTransaction adds a transaction to a payload, which is a run of: length | bytes.
+func AppendTransaction(payload, tx []byte) []byte {
+	return append(codec.Append(payload, len(tx)), tx...)
+}
+
+// CountTransactions parses a payload. It fails if a transaction is cut short or longer than limit.
+func CountTransactions(payload []byte, limit int) (int, error) {
+	r := codec.NewReader(payload)
+	count := 0
+	for ; r.Len() > 0; count++ {
+		if tx := r.Bytes(); len(tx) > limit {
+			r.Fail("a transaction of %d bytes is above the limit of %d", len(tx), limit)
+		}
+	}
+	return count, r.Err()
+}
+
+// Transactions yields the transactions of a payload that has been parsed before.
+func Transactions(payload []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for r := codec.NewReader(payload); r.Len() > 0; {
+			if tx := r.Bytes(); r.Err() != nil || !yield(tx) {
+				return
+			}
+		}
+	}
+}

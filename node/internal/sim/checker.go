@@ -1,0 +1,264 @@
+package sim
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// The checker sees what correct members write and send, and fails the run at the first broken promise.
+type checker struct {
+	*world
+	results map[wire.Epoch][]byte
+	entries []entry // the one ledger, as far as anybody has delivered it
+	// words holds what a correct member has said in a place where it may say one thing only.
+	words map[place]avid.Hash
+
+	submissions []*submission
+	byText      map[string]*submission // by each of their transactions
+	bySequence  []map[record.Sequence]*submission
+	lastSerial  []int // of each member's newest delivered submission
+	accused     map[protocol.Fault]bool
+}
+
+type entry struct {
+	text   string
+	digest ledger.Digest
+}
+
+type submission struct {
+	member quorum.Member
+	serial int
+	words  []string
+	// owed is set once it is synced, and cleared if that disk is lost.
+	owed, delivered, receipted bool
+	index                      uint64
+}
+
+type place struct {
+	member, proposer quorum.Member
+	what             string
+	at               uint64
+	round            agreement.Round
+}
+
+func newChecker(w *world) checker {
+	c := checker{
+		world: w, results: make(map[wire.Epoch][]byte), words: make(map[place]avid.Hash),
+		byText: make(map[string]*submission), lastSerial: make([]int, w.cfg.N), accused: make(map[protocol.Fault]bool),
+	}
+	for range w.cfg.N {
+		c.bySequence = append(c.bySequence, make(map[record.Sequence]*submission))
+	}
+	return c
+}
+
+func (c *checker) submitted(m quorum.Member, sequence record.Sequence, words []string) *submission {
+	s := &submission{member: m, serial: len(c.submissions) + 1, words: words}
+	c.submissions, c.bySequence[m][sequence] = append(c.submissions, s), s
+	for _, word := range words {
+		c.byText[word] = s
+	}
+	return s
+}
+
+func (c *checker) synced(m quorum.Member, f *flushed) {
+	for _, s := range f.submitted {
+		s.owed = true
+	}
+	for _, r := range f.Receipts {
+		s := c.bySequence[m][r.Sequence]
+		if s == nil || s.receipted || !r.Skipped && (!s.delivered || s.index != r.Index) {
+			c.failf("receipts: member %d reports %+v for %+v", m, r, s)
+			return
+		}
+		s.receipted = true
+	}
+}
+
+// crashed excuses the receipts that may have reached the disk, and never a client.
+func (c *checker) crashed(m *member, unsynced []flushed) {
+	for _, f := range unsynced {
+		for _, r := range f.Receipts {
+			if s := c.bySequence[m.id][r.Sequence]; s != nil {
+				s.owed = false
+			}
+		}
+	}
+}
+
+func (c *checker) wiped(m quorum.Member) {
+	for _, s := range c.bySequence[m] {
+		s.owed = false
+	}
+	clear(c.bySequence[m])
+}
+
+// sent fails if a member contradicts itself, whatever has happened to it in between.
+func (c *checker) sent(from quorum.Member, m wire.Message) {
+	var at place
+	var word avid.Hash
+	switch m := m.(type) {
+	case *wire.Propose:
+		at, word = place{from, from, "block", uint64(m.Header.Number), 0}, m.Header.Hash(c.cfg.Cluster)
+	case *wire.GotChunk:
+		at, word = place{from, m.Proposer, "GotChunk", uint64(m.Number), 0}, m.Hash
+	case *wire.Ready:
+		at, word = place{from, m.Proposer, "Ready", uint64(m.Number), 0}, m.Hash
+	case *wire.Agree:
+		if m.Step.Kind == agreement.BVal {
+			return
+		}
+		at, word[0] = place{from, m.Proposer, m.Step.Kind.String(), uint64(m.Epoch), m.Step.Round}, byte(m.Step.Values)
+	case *wire.Reply:
+		if m.Request.Whole && m.Outcome == wire.Found {
+			c.stats.WholeBlocks++
+		}
+		return
+	default:
+		return
+	}
+	before, ok := c.words[at]
+	if ok && before != word {
+		c.failf("consistency: a correct member contradicts itself: %+v", at)
+	}
+	if c.words[at] = word; !ok && at.what == agreement.Share.String() {
+		c.stats.CoinShares++
+		c.stats.RunsWithCoin = 1
+	}
+}
+
+func (c *checker) flushed(m quorum.Member, effects *protocol.Effects, state *protocol.State) {
+	for _, fault := range effects.Faults {
+		if c.accused[fault] = true; c.members[fault.Member].liar == nil {
+			c.failf("accuracy: member %d accuses correct member %d of %s", m, fault.Member, fault.Offence)
+		}
+	}
+	for _, w := range effects.Writes {
+		switch tag := record.Tag(w.Key[0]); {
+		case tag == record.TagReceipt && w.End != nil:
+			c.stats.Checkpoints++
+		case w.Value == nil:
+		case tag == record.TagResult:
+			c.closed(m, w.Value)
+		case tag == record.TagBlock:
+			c.delivered(m, record.ReadBlock(codec.NewReader(slices.Concat(w.Value, w.Bulk))))
+		case tag == record.TagLocator && record.ReadLocator(codec.NewReader(w.Value)).End == 0:
+			c.stats.BadBlocks++
+		case tag == record.TagMark:
+			c.marked(m, wire.Epoch(record.LastField(w.Key)), record.ReadMark(codec.NewReader(w.Value)))
+		}
+	}
+	if p := state.Tip.Position; p.Count > uint64(len(c.entries)) || p.Count > 0 && c.entries[p.Count-1].digest != p.Digest {
+		c.failf("total order: member %d has a digest at %d entries that is not the ledger's", m, p.Count)
+	}
+	// A lane holds at most a block for each epoch, and a window more. Retrieval holds no more again.
+	rules := &c.cfg.Rules
+	if most := (2*c.cfg.N + 1) * (int(state.Tip.Closed+2*rules.EpochWindow) + int(rules.LaneWindow)); state.Open > most {
+		c.failf("memory: member %d holds %d instances", m, state.Open)
+	}
+}
+
+func (c *checker) closed(m quorum.Member, encoded []byte) {
+	result := wire.ReadResult(codec.NewReader(encoded), c.cfg.N)
+	if before, ok := c.results[result.Epoch]; ok {
+		if !bytes.Equal(before, encoded) {
+			c.failf("agreement: member %d has another result for epoch %d", m, result.Epoch)
+		}
+		return
+	}
+	c.results[result.Epoch] = encoded
+	c.stats.Epochs++
+	if result.Chosen.Len() < c.cfg.Quorum() {
+		c.failf("agreement: epoch %d chose only %d blocks", result.Epoch, result.Chosen.Len())
+	}
+	if result.Cut.Barrier == result.Epoch {
+		c.stats.Barriers++
+	}
+	for _, ref := range result.Blocks {
+		if ref.Length > 0 && ref.Epoch < result.Epoch {
+			c.stats.Linked++
+		}
+	}
+}
+
+func (c *checker) marked(m quorum.Member, e wire.Epoch, mark *record.Mark) {
+	at := place{what: "mark", at: uint64(e)}
+	if before, ok := c.words[at]; ok && before != mark.Position.Digest {
+		c.failf("total order: member %d ends epoch %d with another digest", m, e)
+	}
+	c.words[at] = mark.Position.Digest
+}
+
+func (c *checker) delivered(m quorum.Member, block *record.Block) {
+	index := block.Before.Count
+	for tx := range wire.Transactions(block.Payload) {
+		switch {
+		case index == uint64(len(c.entries)):
+			c.extend(block.Proposer, tx)
+		case index > uint64(len(c.entries)) || c.entries[index].text != string(tx):
+			c.failf("total order: member %d delivers %q at index %d", m, tx, index)
+			return
+		}
+		index++
+	}
+}
+
+// extend adds to the ledger an entry that nobody has delivered before.
+func (c *checker) extend(proposer quorum.Member, tx []byte) {
+	var chain ledger.Chain
+	index := uint64(len(c.entries))
+	if index > 0 {
+		chain.Digest = c.entries[index-1].digest
+	}
+	chain.Add(tx)
+	c.entries = append(c.entries, entry{string(tx), chain.Digest})
+	c.stats.Entries++
+	if c.members[proposer].liar != nil {
+		return
+	}
+	switch s := c.byText[string(tx)]; {
+	case s == nil || s.member != proposer:
+		c.failf("integrity: %q was never submitted to member %d", tx, proposer)
+	case s.delivered:
+		if at := index - s.index; at >= uint64(len(s.words)) || s.words[at] != string(tx) {
+			c.failf("exactly once: %q is delivered again, or apart from its batch", tx)
+		}
+	case s.serial < c.lastSerial[proposer] || s.words[0] != string(tx):
+		c.failf("per-node order: %q is delivered out of turn", tx)
+	default:
+		s.delivered, s.index, c.lastSerial[proposer] = true, index, s.serial
+	}
+}
+
+// atRest checks a cluster in which nothing more will happen.
+func (c *checker) atRest() {
+	for _, s := range c.submissions {
+		if s.owed && c.members[s.member].core != nil && (!s.delivered || !s.receipted) {
+			c.failf("validity: member %d accepted %q, and it is delivered: %t, reported: %t", s.member, s.words[0], s.delivered, s.receipted)
+		}
+	}
+	for _, m := range c.members {
+		if m.core == nil {
+			continue
+		}
+		switch s := m.core.State(); {
+		case s.Silent || s.PendingBytes > 0:
+			c.failf("termination: member %d is stuck at %+v", m.id, s)
+		case !s.LowBandwidth && s.Tip.Position.Count != uint64(len(c.entries)):
+			c.failf("availability: member %d has %d of %d entries, at %+v", m.id, s.Tip.Position.Count, len(c.entries), s)
+		case s.Tip.Settled != s.Tip.Closed || int(s.Tip.Closed) != len(c.results):
+			c.failf("termination: member %d has not settled epoch %d, at %+v", m.id, len(c.results), s)
+		case s.Open > int(c.cfg.Rules.EpochWindow)+2*c.cfg.N*int(c.cfg.Rules.CutStep+c.cfg.Rules.LaneWindow):
+			c.failf("memory: member %d holds %d instances at rest", m.id, s.Open)
+		}
+	}
+}

@@ -1,0 +1,169 @@
+package sim
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// A member drives one core as the node does: apply the writes, sync them later, and only then send.
+type member struct {
+	*world
+	id   quorum.Member
+	disk *disk
+	core *protocol.Core // nil while it is down
+	liar *liar          // set, in place of all else, if it is Byzantine
+
+	lowBandwidth bool
+	rejoining    bool // it counts among the f
+	wake         time.Time
+	flushing     bool
+	submitted    []*submission // since the last flush
+	unsynced     []flushed
+	serial       int
+}
+
+type flushed struct {
+	protocol.Effects
+	submitted []*submission
+	rejoined  bool
+}
+
+func (m *member) up() bool { return m.core != nil || m.liar != nil }
+
+func (m *member) start() {
+	if m.up() {
+		return
+	}
+	cfg := m.cfg
+	cfg.Self, cfg.Coin = m.id, memberCoin{m.coins, int(m.id)}
+	core, err := protocol.Open(cfg, m.disk, m.clock())
+	if err != nil {
+		m.failf("member %d does not open: %v", m.id, err)
+		return
+	}
+	m.core = core
+	m.handle(func(c *protocol.Core) { c.SetLowBandwidth(m.lowBandwidth) })
+	m.network.dial(m.id)
+}
+
+// crash stops the member, which keeps so many of its unsynced batches.
+func (m *member) crash(keep int) {
+	if m.core == nil {
+		return
+	}
+	m.stats.Crashes++
+	m.disk.crash(keep)
+	m.checker.crashed(m, m.unsynced)
+	m.core, m.unsynced, m.submitted, m.wake, m.flushing = nil, nil, nil, time.Time{}, false
+	m.network.hangUp(m.id)
+}
+
+func (m *member) wipe() {
+	m.crash(0)
+	m.stats.Wipes++
+	m.disk, m.rejoining = newDisk(protocol.LostDisk(wire.Nonce(m.rng.Uint64()|1))), true
+	m.checker.wiped(m.id)
+}
+
+// submit hands the member one batch. With no words it makes up unique transactions.
+func (m *member) submit(words ...string) {
+	if m.core == nil {
+		return
+	}
+	if len(words) == 0 {
+		for range 1 + m.rng.IntN(3) {
+			m.serial++
+			words = append(words, fmt.Sprintf("%d/%0*d", m.id, 1+m.rng.IntN(50), m.serial))
+		}
+	}
+	var payload []byte
+	for _, word := range words {
+		payload = wire.AppendTransaction(payload, []byte(word))
+	}
+	m.handle(func(c *protocol.Core) {
+		m.submitted = append(m.submitted, m.checker.submitted(m.id, c.Submit(payload, len(words)), words))
+	})
+}
+
+// later runs do after a time, unless the member has restarted by then.
+func (m *member) later(d time.Duration, do func()) {
+	core := m.core
+	m.after(d, func() {
+		if m.core == core {
+			do()
+		}
+	})
+}
+
+// handle gives the core an event. The flush may come only after more of them.
+func (m *member) handle(event func(*protocol.Core)) {
+	if m.core == nil {
+		return
+	}
+	m.core.Advance(m.clock())
+	event(m.core)
+	if m.flushing {
+		return
+	}
+	if m.flushing = m.chance(m.network.jitter / 2); m.flushing {
+		m.later(m.upTo(10*time.Millisecond), m.flush)
+	} else {
+		m.flush()
+	}
+}
+
+func (m *member) flush() {
+	m.flushing = false
+	m.core.Advance(m.clock())
+	effects, err := m.core.Flush()
+	if err != nil {
+		m.failf("member %d fails: %v", m.id, err)
+		return
+	}
+	state := m.core.State()
+	m.checker.flushed(m.id, &effects, &state)
+	m.network.post(m.id, effects.SendNow)
+	if len(effects.Writes)+len(effects.Send)+len(effects.Receipts) > 0 {
+		m.disk.apply(effects.Writes)
+		rejoined := !state.Silent && state.Tip.Delivered >= state.Tip.Rejoined
+		m.unsynced, m.submitted = append(m.unsynced, flushed{effects, m.submitted, rejoined}), nil
+		if len(m.unsynced) == 1 {
+			m.sync()
+		}
+	}
+	for _, job := range effects.Jobs {
+		m.later(m.network.work(), func() {
+			job.Run()
+			m.handle(func(c *protocol.Core) { c.Finish(job) })
+		})
+	}
+	if wake := effects.Wake; !wake.IsZero() && (m.wake.IsZero() || wake.Before(m.wake)) {
+		m.wake = wake
+		m.later(wake.Sub(m.clock()), func() {
+			if m.wake.Equal(wake) {
+				m.wake = time.Time{}
+				m.handle(func(*protocol.Core) {})
+			}
+		})
+	}
+}
+
+// sync is one group commit, of all that is unsynced now.
+func (m *member) sync() {
+	count := len(m.unsynced)
+	m.later(m.network.work(), func() {
+		for _, f := range m.unsynced[:count] {
+			m.disk.syncOldest()
+			m.rejoining = m.rejoining && !f.rejoined
+			m.checker.synced(m.id, &f)
+			m.network.post(m.id, f.Send)
+		}
+		if m.unsynced = m.unsynced[count:]; len(m.unsynced) > 0 {
+			m.sync()
+		}
+	})
+}

@@ -1,0 +1,159 @@
+package sim
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+// Run plays one random history: a stormy stretch of load and faults, and then calm, in which the
+// liars fall silent and everything that is owed must be delivered.
+func Run(seed uint64, sizes quorum.Sizes) (Stats, error) {
+	w, err := newWorld(seed, sizes)
+	if err != nil {
+		return Stats{}, err
+	}
+	s := &storm{world: w}
+	s.arrange()
+	for range 6 + w.rng.IntN(20) {
+		w.run(w.upTo(12 * baseDelay))
+		s.strike()
+	}
+	s.calm()
+	if !w.run(time.Hour) {
+		w.failf("termination: the cluster does not come to rest")
+	}
+	if w.checker.atRest(); w.err != nil {
+		return w.stats, fmt.Errorf("seed %d, N=%d, f=%d: %w", seed, sizes.N, sizes.F, w.err)
+	}
+	return w.stats, nil
+}
+
+// A storm draws the faults of one run.
+type storm struct {
+	*world
+	// faulty members are liars, or stay down. With those that are rejoining they are at most f.
+	faulty quorum.Set
+	// Each run has only some kinds of fault, so that the rare ones do not drown.
+	crashes, wipes, resets, partitions, modes bool
+}
+
+func (s *storm) anybody() *member { return s.members[s.rng.IntN(s.cfg.N)] }
+
+func (s *storm) some(p float64) (set quorum.Set) {
+	for id := range s.cfg.Members() {
+		if s.chance(p) {
+			set.Add(id)
+		}
+	}
+	return set
+}
+
+func (s *storm) arrange() {
+	n := &s.network
+	n.jitter, n.seesCoin = 0.2+0.8*s.rng.Float64(), s.chance(0.4)
+	n.slow, n.laggard = s.some(0.1), s.some(0.15)
+	s.crashes, s.wipes, s.resets, s.partitions, s.modes = s.chance(0.6), s.chance(0.3), s.chance(0.5), s.chance(0.3), s.chance(0.2)
+	if s.chance(0.25) {
+		s.cfg.RetainBytes = uint64(s.cfg.N) * (100 + s.rng.Uint64N(400))
+	}
+	if s.chance(0.05) {
+		s.cfg.Rules = protocol.NewRules(s.cfg.Rules.MaxTransactionBytes, s.cfg.Rules.MaxBlockBytes)
+		s.wipes = s.wipes && s.cfg.N < 8
+	}
+
+	faults := s.cfg.F
+	if s.wipes || s.chance(0.15) {
+		faults = s.rng.IntN(max(faults, 1))
+	}
+	tricks := trick(s.rng.Uint32()) & allTricks
+	for _, i := range s.rng.Perm(s.cfg.N)[:faults] {
+		if s.faulty.Add(quorum.Member(i)); s.chance(0.8) {
+			s.members[i].corrupt(tricks)
+		}
+	}
+	for _, m := range s.members {
+		if !s.faulty.Has(m.id) || s.chance(0.5) {
+			s.after(s.upTo(3*baseDelay), m.start)
+		}
+	}
+}
+
+func (s *storm) strike() {
+	for range s.rng.IntN(3) {
+		s.anybody().submit()
+	}
+	m := s.anybody()
+	if m.liar != nil {
+		return
+	}
+	switch roll := s.rng.IntN(12); {
+	case roll < 2 && s.crashes:
+		s.restart(m)
+	case roll == 2 && s.crashes && s.chance(0.3):
+		for _, m := range s.members {
+			s.restart(m)
+		}
+	case roll < 5 && s.wipes && s.mayWipe(m):
+		m.wipe()
+		s.after(s.upTo(10*baseDelay), m.start)
+	case roll < 8 && s.resets:
+		peer := s.anybody().id
+		s.network.disconnect(m.id, peer)
+		s.after(s.network.delay(m.id), func() { s.network.connect(m.id, peer) })
+	case roll == 8 && s.partitions:
+		s.network.partition(s.some(0.3))
+	case roll == 9 && s.modes:
+		m.setLowBandwidth(!m.lowBandwidth)
+	}
+}
+
+// restart crashes a member, if it can at a moment when it has something unsynced.
+func (s *storm) restart(m *member) {
+	for i := 0; i < 20 && len(m.unsynced) == 0; i++ {
+		s.run(time.Millisecond)
+	}
+	if m.core != nil {
+		m.crash(s.rng.IntN(len(m.unsynced)+1) * s.rng.IntN(2))
+		s.after(s.upTo(baseDelay<<s.rng.IntN(8)), m.start)
+	}
+}
+
+func (s *storm) mayWipe(m *member) bool {
+	faulty := s.faulty.Or(quorum.Only(m.id))
+	for _, other := range s.members {
+		if other.rejoining {
+			faulty.Add(other.id)
+		}
+	}
+	return faulty.Len() <= s.cfg.F
+}
+
+func (s *storm) calm() {
+	s.network.partition(quorum.Set{})
+	s.run(s.upTo(30 * baseDelay))
+	for _, m := range s.members {
+		m.setLowBandwidth(false)
+	}
+	s.run(baseDelay << 7) // every pending restart is over
+	for _, m := range s.members {
+		switch {
+		case m.liar != nil:
+			m.liar.silent = true
+			// A notice that the liar leaves standing would keep correct members running epochs.
+			s.network.hangUp(m.id)
+			s.network.dial(m.id)
+		case s.faulty.Has(m.id):
+			m.crash(0)
+		default:
+			m.submit()
+		}
+	}
+}
+
+func (m *member) setLowBandwidth(on bool) {
+	m.lowBandwidth = on
+	m.handle(func(c *protocol.Core) { c.SetLowBandwidth(on) })
+}

@@ -1,0 +1,148 @@
+// Package sim runs a whole cluster of protocol cores in one goroutine, over a simulated network and
+// simulated disks, against faults and liars, and checks what the protocol promises. A run is a
+// function of its seed.
+package sim
+
+import (
+	"container/heap"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+// A world is one simulated cluster.
+type world struct {
+	rng   *rand.Rand
+	cfg   protocol.Config // of every member, but for Self and Coin
+	coder *avid.Coder
+	coins *coins
+
+	now    time.Duration
+	events events
+	serial uint64
+	err    error
+
+	members []*member
+	network network
+	checker checker
+	stats   Stats
+}
+
+// Stats count what runs have reached, to show that the checks were not idle.
+type Stats struct {
+	Runs, Events, Epochs, Entries       int
+	Linked                              int // non-empty blocks that missed their epoch
+	CoinShares, RunsWithCoin            int
+	Crashes, Wipes, Barriers, Resets    int
+	Checkpoints, WholeBlocks, BadBlocks int
+}
+
+func (s *Stats) fields() []*int {
+	return []*int{
+		&s.Runs, &s.Events, &s.Epochs, &s.Entries, &s.Linked, &s.CoinShares, &s.RunsWithCoin,
+		&s.Crashes, &s.Wipes, &s.Barriers, &s.Resets, &s.Checkpoints, &s.WholeBlocks, &s.BadBlocks,
+	}
+}
+
+// Add adds the counts of other runs.
+func (s *Stats) Add(other Stats) {
+	sums := s.fields()
+	for i, count := range other.fields() {
+		*sums[i] += *count
+	}
+}
+
+// smallRules have windows so narrow that a short run keeps meeting their edges.
+func smallRules() protocol.Rules {
+	rules := protocol.NewRules(64, 256)
+	rules.EpochWindow, rules.LaneWindow, rules.RoundWindow, rules.CutStep = 4, 4, 1, 3
+	rules.LaneBudget, rules.ChunkSlack, rules.HistorySlack = 4096, 2, 256
+	return rules
+}
+
+func newWorld(seed uint64, sizes quorum.Sizes) (*world, error) {
+	if err := sizes.Validate(); err != nil {
+		return nil, err
+	}
+	coder, err := avid.NewCoder(sizes)
+	if err != nil {
+		return nil, err
+	}
+	w := &world{
+		rng:   rand.New(rand.NewPCG(seed, uint64(sizes.N))),
+		cfg:   protocol.Config{Sizes: sizes, Rules: smallRules(), BatchInterval: 100 * time.Millisecond, BatchBytes: 100},
+		coder: coder,
+		coins: &coins{sizes: sizes},
+		stats: Stats{Runs: 1},
+	}
+	binary.BigEndian.PutUint64(w.cfg.Cluster[:], seed)
+	for id := range sizes.Members() {
+		w.members = append(w.members, &member{world: w, id: id, disk: newDisk(protocol.FirstBoot())})
+	}
+	w.network, w.checker = newNetwork(w), newChecker(w)
+	return w, nil
+}
+
+func (w *world) clock() time.Time { return time.Unix(1e9, 0).Add(w.now) }
+
+func (w *world) failf(format string, args ...any) {
+	if w.err == nil {
+		w.err = fmt.Errorf("at %v: %s", w.now.Round(time.Millisecond), fmt.Sprintf(format, args...))
+	}
+}
+
+func (w *world) chance(p float64) bool { return w.rng.Float64() < p }
+
+func (w *world) upTo(d time.Duration) time.Duration { return time.Duration(w.rng.Int64N(int64(d) + 1)) }
+
+func (w *world) after(d time.Duration, do func()) {
+	w.serial++
+	heap.Push(&w.events, event{w.now + d, w.serial, do})
+}
+
+// run carries out the events of the next stretch of time, and reports whether none is left.
+func (w *world) run(d time.Duration) bool {
+	end := w.now + d
+	for w.err == nil && len(w.events) > 0 && w.events[0].at <= end {
+		e := w.events[0]
+		heap.Pop(&w.events)
+		w.now = e.at
+		e.do()
+		if w.stats.Events++; w.stats.Events > 20_000*w.cfg.N*w.cfg.N {
+			w.failf("the cluster spins: %d events", w.stats.Events)
+		}
+	}
+	w.now = end
+	return len(w.events) == 0
+}
+
+type event struct {
+	at     time.Duration
+	serial uint64
+	do     func()
+}
+
+// events is a heap by time, and then by order of creation.
+type events []event
+
+func (e events) Len() int      { return len(e) }
+func (e events) Swap(i, j int) { e[i], e[j] = e[j], e[i] }
+func (e events) Less(i, j int) bool {
+	return e[i].at < e[j].at || e[i].at == e[j].at && e[i].serial < e[j].serial
+}
+
+func (e *events) Push(x any) {
+	if x, ok := x.(event); ok {
+		*e = append(*e, x)
+	}
+}
+
+func (e *events) Pop() any {
+	*e = (*e)[:len(*e)-1]
+	return nil
+}
