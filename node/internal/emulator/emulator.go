@@ -172,7 +172,7 @@ func (e *Emulator) schedule(now time.Duration) {
 	if next == netplan.Never {
 		return
 	}
-	if wake := (next + tick/2 - 1) / tick * tick; wake < e.wake {
+	if wake := (next + tick/2 - 1).Truncate(tick); wake < e.wake {
 		e.wake = wake
 		if e.timer == nil {
 			e.timer = time.AfterFunc(wake-now, func() { e.step(nil) })

@@ -95,6 +95,7 @@ func TestFileErrorsNameLineAndCause(t *testing.T) {
 		{withMatrix, ",a,b\na,,12,5\nb,1,", "line 2: 3 cells for 2 columns"},
 		{withMatrix, ",a,b\na,,1\nb,1", "line 3: 1 cells for 2 columns"},
 		{withMatrix, ",a,b\na,,1\n\nc,1,", `line 4: "c" is not one of the columns`},
+		{withMatrix, ",a,b\nc,,1\nb,1,", `line 2: "c" is not one of the columns`},
 		{withMatrix, ",a,b\na,,1\na,1,", "already has a row"},
 		{withMatrix, ",a,b\na,,1", `"b" has no row`},
 		{withMatrix, ",a,a\na,,1", "column 3 needs a name of its own"},

@@ -26,25 +26,32 @@ type row struct {
 }
 
 // parseTable finds the separator and the header together: the header is the first row that names the
-// row below it as one of its columns.
+// row below it as one of its columns. Failing that it is the widest row, for the sake of the message.
 func parseTable(text string) (*table, error) {
+	var widest []row
 	for _, separator := range ",;\t" {
 		rows, err := split(text, separator)
+		if err != nil {
+			return nil, err
+		}
 		for i := 0; i <= maxTitleLines && i+1 < len(rows); i++ {
-			if len(rows[i].cells) < 2 || rows[i+1].label == "" || indexOf(rows[i].cells, rows[i+1].label) < 0 {
-				continue
+			switch cells := rows[i].cells; {
+			case len(cells) < 2 || strings.Join(cells, "") == "":
+			case rows[i+1].label != "" && indexOf(cells, rows[i+1].label) >= 0:
+				return arrange(rows[i], rows[i+1:])
+			case widest == nil || len(cells) > len(widest[0].cells):
+				widest = rows[i:]
 			}
-			if err != nil {
-				return nil, err
-			}
-			return arrange(rows[i], rows[i+1:])
 		}
 	}
-	return nil, errors.New("line 1: no header found: the first row must name the same places as the first column, " +
-		"separated by commas, semicolons or tabs")
+	if widest == nil {
+		return nil, errors.New("no header found: the first row must name the same places as the first column, " +
+			"separated by commas, semicolons or tabs")
+	}
+	return arrange(widest[0], widest[1:])
 }
 
-// split returns the rows that hold anything, as far as it can read them.
+// split returns the rows that hold anything.
 func split(text string, separator rune) ([]row, error) {
 	reader := csv.NewReader(strings.NewReader(text))
 	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
@@ -56,7 +63,7 @@ func split(text string, separator rune) ([]row, error) {
 			return rows, nil
 		}
 		if err != nil {
-			return rows, err
+			return nil, err
 		}
 		for i := range record {
 			record[i] = strings.TrimSpace(record[i])
