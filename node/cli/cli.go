@@ -95,7 +95,10 @@ func newRootCommand() *cobra.Command {
 		newSubmitCommand(),
 		newTailCommand(),
 		newStatusCommand(),
+		newVerifyCommand(),
 		newLowBandwidthCommand(),
+		newKeysCommand(),
+		newShaperCommand(),
 		newVersionCommand(),
 	)
 	return root

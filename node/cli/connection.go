@@ -114,7 +114,7 @@ func (c *connection) newClient(cmd *cobra.Command) (*client.Client, error) {
 	}
 	node, err := client.New(c.server, options)
 	if err != nil {
-		return nil, usagef("--server: %w", err)
+		return nil, usageError{err}
 	}
 	return node, nil
 }

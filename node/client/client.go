@@ -1,7 +1,7 @@
 // Package client submits transactions to a node and reads its ledger.
 //
-// [Client.Submit], [Writer] and [Client.Subscribe] outlast broken connections and restarts of the
-// node, with no duplicate, gap or change of order. The other calls make one attempt.
+// [Client.Submit], [Writer], [Client.Subscribe] and [Confirm] outlast broken connections and restarts of
+// the node, with no duplicate, gap or change of order. The other calls make one attempt.
 //
 // A refusal by the node wraps a [connect.Error], whose code [connect.CodeOf] returns.
 package client
@@ -43,6 +43,7 @@ type Options struct {
 
 // A Client talks to one node. It is safe for concurrent use.
 type Client struct {
+	address string
 	options Options
 	// Submissions have a connection of their own, so that a node that pushes back still answers reads.
 	reads, writes link
@@ -62,7 +63,7 @@ func New(address string, options Options) (*Client, error) {
 		return nil, err
 	}
 	options.RetryFor = cmp.Or(options.RetryFor, time.Minute)
-	return &Client{options: options, reads: newLink(base, options), writes: newLink(base, options)}, nil
+	return &Client{address: address, options: options, reads: newLink(base, options), writes: newLink(base, options)}, nil
 }
 
 // Close releases the connections. Close writers and end subscriptions first.

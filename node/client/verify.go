@@ -1,0 +1,93 @@
+package client
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+)
+
+// ErrUnconfirmed reports that too few nodes vouch for a digest.
+var ErrUnconfirmed = errors.New("the digest is not confirmed")
+
+// A Prefix stands for the first Count entries of a ledger. The zero value is the empty ledger.
+//
+// To trust no single node, a reader adds each entry that it gets to a Prefix, and acts on them once
+// [Confirm] has passed. That vouches for the payloads and their order, but not for an entry's epoch or
+// proposer, which the digest does not cover.
+type Prefix struct {
+	Count  uint64
+	Digest [sha256.Size]byte
+}
+
+// Add extends the prefix by the entry that comes next.
+func (p *Prefix) Add(entry *ledgerv1.Entry) error {
+	if entry.GetIndex() != p.Count {
+		return fmt.Errorf("entry %d does not follow a prefix of %d entries", entry.GetIndex(), p.Count)
+	}
+	hash := sha256.New()
+	hash.Write(p.Digest[:])
+	hash.Write(entry.GetPayload())
+	hash.Sum(p.Digest[:0])
+	p.Count++
+	return nil
+}
+
+// Confirm returns nil once faults+1 of the nodes have the prefix, for then a correct one has it. It
+// waits for nodes that lag or are out of reach, until ctx ends or too few are left.
+//
+// The nodes must be different members, and faults must not come from one of them, since it may lie.
+func Confirm(ctx context.Context, prefix Prefix, faults int, nodes ...*Client) error {
+	if faults < 0 || len(nodes) <= faults {
+		return fmt.Errorf("%w: tolerating %d faults takes %d nodes, and %d were given", ErrUnconfirmed, faults, faults+1, len(nodes))
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	type answer struct {
+		node *Client
+		name string
+		err  error
+	}
+	answers := make(chan answer, len(nodes))
+	for _, node := range nodes {
+		go func() {
+			name, err := node.vouch(ctx, prefix)
+			answers <- answer{node, name, err}
+		}()
+	}
+	vouched := map[string]bool{}
+	var failures []error
+	for left := len(nodes); len(vouched)+left > faults; left-- {
+		a := <-answers
+		if a.err == nil && vouched[a.name] {
+			a.err = fmt.Errorf("it is %.63q, which is counted already", a.name)
+		}
+		if a.err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", a.node.address, a.err))
+		} else if vouched[a.name] = true; len(vouched) > faults {
+			return nil
+		}
+	}
+	return fmt.Errorf("%w by %d nodes:\n%w", ErrUnconfirmed, faults+1, errors.Join(failures...))
+}
+
+// vouch waits until the node has as many entries as the prefix, and compares the two.
+func (c *Client) vouch(ctx context.Context, prefix Prefix) (name string, err error) {
+	err = c.retry(ctx, c.reads, func(node *ledgerv1.StatusResponse) (bool, error) {
+		name = node.GetName()
+		if node.GetDelivered() < prefix.Count {
+			if _, err := c.reads.Read(ctx, &ledgerv1.ReadRequest{From: prefix.Count - 1, MaxEntries: 1, Wait: true}); err != nil {
+				return false, err
+			}
+		}
+		digest, err := c.Digest(ctx, prefix.Count)
+		if want := hex.EncodeToString(prefix.Digest[:]); err == nil && digest != want {
+			err = fmt.Errorf("its digest of %d entries is %.64q, not %q", prefix.Count, digest, want)
+		}
+		return false, err
+	})
+	return name, err
+}
