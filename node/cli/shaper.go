@@ -39,16 +39,13 @@ the emulator does the rest. Edits of the description take effect within a second
 		_ = cmd.MarkFlagRequired(flag) // fails only for a flag that does not exist
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		data, err := os.ReadFile(membershipFile)
-		if err != nil {
+		var err error
+		if options.Members, err = readMembers(membershipFile); err != nil {
 			return err
 		}
-		membership, err := config.ParseMembership(data)
-		if err != nil {
-			return fmt.Errorf("%s: %w", membershipFile, err)
-		}
-		for _, member := range membership.Members {
-			options.Members = append(options.Members, shaper.Member{Name: member.Name, Address: member.Address})
+		options.Moved = func() []shaper.Member {
+			members, _ := readMembers(membershipFile) // the node reports a file that has gone bad
+			return members
 		}
 		if options.Self = slices.IndexFunc(options.Members, func(m shaper.Member) bool { return m.Name == name }); options.Self < 0 {
 			return usagef("%s has no member named %q", membershipFile, name)
@@ -62,4 +59,20 @@ the emulator does the rest. Edits of the description take effect within a second
 		return shaper.Run(cmd.Context(), options)
 	}
 	return cmd
+}
+
+func readMembers(path string) ([]shaper.Member, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	membership, err := config.ParseMembership(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	var members []shaper.Member
+	for _, member := range membership.Members {
+		members = append(members, shaper.Member{Name: member.Name, Address: member.Address})
+	}
+	return members, nil
 }

@@ -26,6 +26,7 @@ type addressBook struct {
 	names, hosts []string
 	ports        []uint16 // all that members listen on
 	self         int
+	moved        func() []Member
 	lookup       lookupFunc
 	urgent       atomic.Bool
 	wake         chan struct{}
@@ -35,7 +36,7 @@ type addressBook struct {
 }
 
 func newAddressBook(options Options, lookup lookupFunc) (*addressBook, error) {
-	b := &addressBook{self: options.Self, lookup: lookup, wake: make(chan struct{}, 1)}
+	b := &addressBook{self: options.Self, moved: options.Moved, lookup: lookup, wake: make(chan struct{}, 1)}
 	if options.Port != 0 {
 		b.ports = append(b.ports, options.Port)
 	}
@@ -94,7 +95,7 @@ func (b *addressBook) refresh(ctx context.Context) {
 	defer cancel()
 	found := make([][]netip.Addr, len(b.hosts))
 	var lookups sync.WaitGroup
-	for i, host := range b.hosts {
+	for i, host := range b.currentHosts() {
 		if i != b.self {
 			lookups.Go(func() { found[i], _ = b.lookup(ctx, "ip", host) }) // peers reports what is missing
 		}
@@ -122,6 +123,15 @@ func (b *addressBook) refresh(ctx context.Context) {
 	}
 	maps.DeleteFunc(owners, func(_ netip.Addr, member int) bool { return member == shared })
 	b.owners = owners
+}
+
+func (b *addressBook) currentHosts() []string {
+	if b.moved != nil {
+		if now, err := newAddressBook(Options{Members: b.moved()}, nil); err == nil && slices.Equal(now.names, b.names) {
+			return now.hosts
+		}
+	}
+	return b.hosts
 }
 
 // peers returns the known addresses in a stable order, and an error that names the members with none.

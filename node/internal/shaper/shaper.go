@@ -28,7 +28,9 @@ type Options struct {
 	NetworkFile  string
 	HandoverFile string // written for the node
 	Members      []Member
-	Self         int
+	// Moved, if not nil, returns the same members with the addresses that they have now, or nil.
+	Moved func() []Member
+	Self  int
 	// Port is the one that this member listens on, if that is not the one in its address.
 	Port uint16
 	// Listener, if not nil, serves /readyz and /metrics. Run closes it.

@@ -200,6 +200,18 @@ func TestAddressesAreFollowed(t *testing.T) {
 	})
 }
 
+func TestAMemberMayMoveToAnotherName(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.hosts["elsewhere"] = "192.0.2.9"
+		r.options.Moved = func() []Member { return []Member{{"a", "a:1"}, {"b", "b:1"}, {"c", "elsewhere:1"}} }
+		r.start("{}")
+		if _, applied := r.after(time.Second); !slices.Contains(applied.peers, netplan.Peer{Member: 2, Address: netip.MustParseAddr("192.0.2.9")}) {
+			t.Errorf("the kernel has %v", applied.peers)
+		}
+	})
+}
+
 func TestShaperRefusesToStartWrong(t *testing.T) {
 	for want, prepare := range map[string]func(*rig) string{
 		"ambiguous":            func(*rig) string { return "bandwidth: 10M" },
