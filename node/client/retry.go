@@ -35,7 +35,8 @@ func (c *Client) retry(ctx context.Context, l link, try attempt) error {
 	for {
 		node, err := l.Status(ctx, &ledgerv1.StatusRequest{})
 		if err == nil {
-			start, progress := time.Now(), false
+			start := time.Now()
+			var progress bool
 			if progress, err = try(node); progress || time.Since(start) > steadyAfter {
 				outage, pause = time.Time{}, firstPause
 			}

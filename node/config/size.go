@@ -43,7 +43,7 @@ func (s *Size) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%q is not a size: write a number and a unit, such as 150KB or 1.5GiB", text)
 	}
 	number, name := match[1], strings.ToUpper(match[2])
-	if len(name) == 1 && strings.Contains("KMGT", name) {
+	if len(name) == 1 && strings.ContainsAny(name, "KMGT") {
 		return fmt.Errorf("%q is ambiguous: write %s%sB for powers of 1000, or %[2]s%[3]siB for powers of 1024", text, number, name)
 	}
 	for _, unit := range units {

@@ -2,6 +2,8 @@ package coin
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -129,4 +131,18 @@ func FuzzVerify(f *testing.F) {
 			t.Fatalf("wrong verdict on %x", share)
 		}
 	})
+}
+
+// Members of one cluster may run different builds, so shares and values must never change.
+func TestCoinIsTheSameInEveryBuild(t *testing.T) {
+	coins, _, _ := deal(t, 8, 4, 1)
+	values := 0
+	for i := range 16 {
+		if toss(coins, []byte{byte(i)}, []int{1, 3}) {
+			values |= 1 << i
+		}
+	}
+	if got := fmt.Sprintf("%04x %x", values, sha256.Sum256(fmt.Append(nil, coins[1].Share([]byte("name"))))); got != "d56d a5fe58c2ef32356e059d52a4596b27e9300d35bc16b209f5c59d405add11cad7" {
+		t.Errorf("got %s", got)
+	}
 }
