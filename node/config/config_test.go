@@ -102,6 +102,8 @@ func TestConfigErrorsNameFieldAndCause(t *testing.T) {
 		"batch: {size: 1}":             `batch: unknown field "size": the fields here are interval, bytes`,
 		"name: a\nname: b":             "line 3: name: given twice",
 		"batch:\n\tbytes: 1":           "spaces, not tabs",
+		"name:\u00a0a\ndataDir: b":     "no-break space",
+		"```":                          "remove the ``` lines",
 		"batch: 5":                     "batch: want indented lines",
 		"batch: {interval: 100}":       `batch.interval: "100" is not a duration`,
 		"retention: {maxAge: 6M}":      `"6M" is not a duration`,

@@ -60,8 +60,13 @@ func parse(text []byte) (*yaml.Node, error) {
 
 func syntaxError(text []byte, err error) error {
 	hint := ""
-	if bytes.Contains(text, []byte("\n\t")) {
+	switch {
+	case bytes.Contains(text, []byte("```")):
+		hint = " (remove the ``` lines)"
+	case bytes.Contains(text, []byte("\n\t")):
 		hint = " (indent with spaces, not tabs)"
+	case bytes.ContainsRune(text, '\u00a0'):
+		hint = " (the file has a no-break space, as text pasted from a web page may: retype it)"
 	}
 	return fmt.Errorf("not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), hint)
 }
