@@ -10,6 +10,8 @@ var (
 	ErrInvalid      = errors.New("invalid batch")
 	ErrTooLarge     = errors.New("too large")
 	ErrFull         = errors.New("the mempool is full")
+	ErrDiskFull     = errors.New("the disk is nearly full")
+	ErrIndexLost    = errors.New("the batch is ordered, but this node cannot tell its index")
 	ErrKeyReused    = errors.New("the idempotency key was used for other payloads")
 	ErrNotDelivered = errors.New("not delivered yet")
 	ErrDamaged      = errors.New("stored data is damaged")

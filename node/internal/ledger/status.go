@@ -40,7 +40,8 @@ type Status struct {
 	MaxTransactionBytes int
 	MaxBatchBytes       int
 
-	Peers []Peer // every other member
+	Peers   []Peer // every other member
+	Network Network
 }
 
 // Peer is another member, as this node last heard of it.
@@ -50,4 +51,11 @@ type Peer struct {
 	Active         bool
 	Epoch          uint64
 	DeliveredEpoch uint64
+}
+
+// Network says how the node's links are emulated. It is empty if they are not.
+type Network struct {
+	Method   string
+	Revision string // of the description in force
+	Failure  string
 }

@@ -130,13 +130,14 @@ func (c *Core) State() State {
 		open += len(c.lanes[j].slots)
 	}
 	return State{
-		Tip:          c.tip,
-		Silent:       c.silent(),
-		Behind:       c.farBehind() || !c.fetcher.off && c.tip.Delivered < c.tip.Rejoined,
-		LowBandwidth: c.fetcher.off,
-		PendingBytes: c.proposer.pendingBytes,
-		CoinTosses:   c.tosses,
-		Open:         open,
+		Tip:            c.tip,
+		Silent:         c.silent(),
+		Behind:         c.farBehind() || !c.fetcher.off && c.tip.Delivered < c.tip.Rejoined,
+		LowBandwidth:   c.fetcher.off,
+		PendingBatches: len(c.proposer.pending),
+		PendingBytes:   c.proposer.pendingBytes,
+		CoinTosses:     c.tosses,
+		Open:           open,
 	}
 }
 

@@ -66,14 +66,19 @@ const (
 	FalseResult  Offence = "false_result" // a result other than the one that f+1 members gave
 )
 
+// Offences lists them all.
+func Offences() []Offence {
+	return []Offence{Malformed, Equivocation, ForgedChunk, ForgedShare, BadUploader, FalseResult}
+}
+
 // State is a snapshot of a member, for status and metrics.
 type State struct {
 	Tip record.Tip
 	// Silent is set while the member rejoins, and Behind while it catches up.
 	Silent, Behind bool
 	LowBandwidth   bool
-	// PendingBytes have been submitted here and are not yet cut.
-	PendingBytes int
+	// These have been submitted here and are not yet cut.
+	PendingBatches, PendingBytes int
 	// CoinTosses counts the coin shares that the member has released since it started.
 	CoinTosses uint64
 	// Open counts the epochs, slots and blocks that the member holds in memory.

@@ -1,0 +1,90 @@
+package engine
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+const firstDiskPoll = 200 * time.Millisecond
+
+// boot opens the core, unless the disk is blank and it is not yet known whether it is the first.
+func (e *Engine) boot() error {
+	tip, err := e.store.Get(record.TagTip.First())
+	if err != nil {
+		return err
+	}
+	if tip == nil {
+		first, known, err := e.isFirstDisk()
+		if !known || err != nil {
+			return err
+		}
+		if err := e.prepare(first); err != nil {
+			return err
+		}
+	}
+	// The mark must be gone before the member speaks, or it could outlive the database.
+	if err := e.store.Remove(config.FirstBootFile); err != nil {
+		return err
+	}
+	if e.core, err = protocol.Open(e.protocol, e.store, time.Now()); err != nil {
+		return fmt.Errorf("data directory %s: %w", e.home.Config.DataDir, err)
+	}
+	e.core.SetLowBandwidth(e.lowBandwidth.Load())
+	e.publish(e.observe())
+	return nil
+}
+
+func (e *Engine) isFirstDisk() (first, known bool, err error) {
+	path := e.home.Config.FirstDiskFile
+	if path == "" {
+		first, err = e.store.Has(config.FirstBootFile)
+		return first, true, err
+	}
+	id, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, false, nil
+	}
+	id = bytes.TrimSpace(id)
+	return string(id) == e.store.DiskID(), len(id) > 0, err
+}
+
+func (e *Engine) prepare(first bool) error {
+	if first {
+		return e.store.Write(protocol.FirstBoot())
+	}
+	e.log.Warn("the data directory is empty and this is not the member's first boot: it stays silent until its peers have let it rejoin")
+	if e.protocol.F == 0 {
+		e.log.Error("a cluster that tolerates no fault cannot go on without this member's data, and cannot let it rejoin")
+	}
+	var random [8]byte
+	_, _ = rand.Read(random[:]) // never fails
+	return e.store.Write(protocol.LostDisk(wire.Nonce(binary.BigEndian.Uint64(random[:]) | 1)))
+}
+
+func (e *Engine) awaitBoot() error {
+	if e.core == nil {
+		e.log.Info("the disk is blank: waiting to be told whether it is this member's first", "file", e.home.Config.FirstDiskFile)
+	}
+	for e.core == nil {
+		select {
+		case <-e.life.Done():
+			return e.life.Err()
+		case <-time.After(firstDiskPoll):
+		}
+		if err := e.boot(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

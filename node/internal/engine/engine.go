@@ -1,0 +1,193 @@
+// Package engine drives one protocol core with a real store, transport and mempool, and offers the
+// result as a [ledger.Service].
+package engine
+
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/mempool"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/store"
+	"github.com/dispersedledger/dispersedledger/node/internal/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/udp"
+)
+
+// Options are an engine's surroundings. The zero value is the real machine, with no log or metrics.
+type Options struct {
+	Logger  *slog.Logger
+	Metrics prometheus.Registerer
+	Files   vfs.FS
+	Network udp.Network
+	// NetworkStatus, if set, says how Network is emulated.
+	NetworkStatus func() ledger.Network
+}
+
+// An Engine is one member.
+type Engine struct {
+	home      config.Home
+	options   Options
+	log       *slog.Logger
+	protocol  protocol.Config
+	limits    mempool.Limits
+	store     *store.Store
+	transport *transport.Transport
+	pool      *mempool.Pool
+	metrics   *metrics
+
+	core  *protocol.Core // nil while the disk is blank
+	inbox chan func(*protocol.Core)
+
+	life context.Context
+	stop context.CancelCauseFunc
+
+	view         atomic.Pointer[view]
+	lowBandwidth atomic.Bool
+	modeChanged  chan struct{}
+	diskRefusal  atomic.Pointer[error]
+}
+
+// Open opens a member's data directory and its socket for peers.
+func Open(home *config.Home, options Options) (*Engine, error) {
+	if err := home.Validate(); err != nil {
+		return nil, err
+	}
+	options.Files = cmp.Or(options.Files, vfs.Default)
+	options.Network = cmp.Or(options.Network, udp.Network(udp.System{}))
+	e := &Engine{
+		home: *home, options: options, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		inbox: make(chan func(*protocol.Core), 16), modeChanged: make(chan struct{}, 1),
+	}
+	if err := e.configure(); err != nil {
+		return nil, err
+	}
+	var err error
+	identity := store.Identity{Cluster: hex.EncodeToString(e.protocol.Cluster[:]), Member: e.name(e.protocol.Self)}
+	if e.store, err = store.Open(options.Files, home.Config.DataDir, identity, e.log); err != nil {
+		return nil, err
+	}
+	e.view.Store(&view{next: make(chan struct{})})
+	e.lowBandwidth.Store(home.Config.LowBandwidth)
+	if err = e.boot(); err == nil {
+		e.transport, err = transport.Listen(e.transportConfig())
+	}
+	if err != nil {
+		return nil, errors.Join(err, e.store.Close())
+	}
+	e.life, e.stop = context.WithCancelCause(context.Background())
+	e.pool = mempool.New(e.life, e.limits, e.store, backlog(&e.view.Load().State))
+	e.checkDisk()
+	if e.metrics = newMetrics(e); options.Metrics != nil {
+		if err := options.Metrics.Register(e.metrics); err != nil {
+			return nil, errors.Join(err, e.Close())
+		}
+	}
+	return e, nil
+}
+
+func (e *Engine) name(m quorum.Member) string { return e.home.Membership.Members[m].Name }
+
+func (e *Engine) configure() error {
+	cfg, membership := &e.home.Config, &e.home.Membership
+	self, err := membership.Index(e.home.Keys)
+	if err != nil {
+		return err
+	}
+	verifiers := make([]coin.Verifier, len(membership.Members))
+	for i, m := range membership.Members {
+		verifiers[i] = m.Coin
+	}
+	share, err := coin.New(membership.Faults, self, e.home.Keys.Coin, verifiers)
+	if err != nil {
+		return err
+	}
+	e.limits = mempool.Limits{
+		TransactionBytes: int(membership.Limits.MaxTransactionBytes), BatchBytes: int(membership.Limits.MaxBatchBytes),
+		PendingBytes: int64(cfg.Mempool.MaxBytes), KeepKeys: cfg.Idempotency.Keep,
+	}
+	// An epoch costs each member N² hashes, so a large cluster runs fewer epochs with larger blocks.
+	n := len(membership.Members)
+	scale := max(1, float64(n*n)/(16*16))
+	e.protocol = protocol.Config{
+		Sizes: quorum.Sizes{N: n, F: membership.Faults}, Self: quorum.Member(self), Cluster: membership.ID(), Coin: share,
+		Rules:         protocol.NewRules(e.limits.TransactionBytes, e.limits.PayloadBytes()),
+		BatchInterval: time.Duration(float64(cfg.Batch.Interval) * scale),
+		BatchBytes:    min(int(float64(cfg.Batch.Bytes)*scale), e.limits.PayloadBytes()),
+		RetainBytes:   uint64(cfg.Retention.MaxBytes),
+		RetainAge:     cfg.Retention.MaxAge,
+	}
+	return nil
+}
+
+func (e *Engine) transportConfig() transport.Config {
+	members := make([]transport.Member, e.protocol.N)
+	for i, m := range e.home.Membership.Members {
+		members[i] = transport.Member{Name: m.Name, Key: m.Identity}
+	}
+	return transport.Config{
+		Self: e.protocol.Self, Key: e.home.Keys.Identity, Cluster: e.protocol.Cluster, Members: members,
+		Address:       newAddressBook(&e.home, e.log).lookUp,
+		Listen:        cmp.Or(e.home.Config.PeerListen, e.home.Membership.Members[e.protocol.Self].Address),
+		Network:       e.options.Network,
+		MaxBlockBytes: e.protocol.Rules.MaxBlockBytes,
+		Logger:        e.log,
+	}
+}
+
+// Run takes part in the protocol until ctx ends, when it returns nil, or until the node fails.
+func (e *Engine) Run(ctx context.Context) error {
+	defer context.AfterFunc(ctx, func() { e.stop(nil) })()
+	e.log.Info("the node is starting", "nodes", e.protocol.N, "faults", e.protocol.F, "disk", e.store.DiskID(),
+		"delivered", e.view.Load().Tip.Position.Count, "udpReceiveBuffer", e.transport.ReceiveBuffer())
+	stopped := make(chan struct{})
+	go func() {
+		defer close(stopped)
+		if err := e.awaitBoot(); err != nil {
+			e.stop(err)
+			return
+		}
+		var tasks sync.WaitGroup
+		tasks.Go(func() { e.transport.Run(e.life, handler{e}) })
+		tasks.Go(func() { e.stop(e.loop()) })
+		tasks.Wait()
+	}()
+	select {
+	case <-e.life.Done():
+	case <-e.store.Failed():
+		e.stop(e.store.Err())
+	}
+	// After a failure, a write may be stalled for good behind a flush that cannot succeed.
+	select {
+	case <-stopped:
+	case <-e.store.Failed():
+		select {
+		case <-stopped:
+		case <-time.After(time.Second):
+			e.store.Abandon()
+		}
+		return e.store.Err()
+	}
+	if err := context.Cause(e.life); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
+}
+
+// Close releases the socket and the data directory. Call it after Run, and every other call, has returned.
+func (e *Engine) Close() error {
+	e.stop(nil)
+	return errors.Join(e.transport.Close(), e.store.Close())
+}

@@ -1,0 +1,201 @@
+package engine
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/mempool"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/store"
+)
+
+const (
+	// maxEvents bounds what the core takes between two flushes.
+	maxEvents     = 256
+	choreInterval = time.Second
+	// diskReserve, or a tenth of a smaller volume, is kept from clients so that the node can go on voting.
+	diskReserve = 512 << 20
+)
+
+// A flush is what waits for one batch of writes to be synced.
+type flush struct {
+	commit   store.Commit
+	send     []protocol.Envelope
+	handover *mempool.Handover
+	view     *view
+}
+
+// A driver is the state of the goroutine that owns the core.
+type driver struct {
+	*Engine
+	// While flushes is full the driver waits, and events pile up for one larger flush: a group commit.
+	flushes  chan flush
+	tasks    sync.WaitGroup
+	workers  chan struct{}
+	wake     *time.Timer
+	expiring bool
+}
+
+func (e *Engine) loop() error {
+	d := &driver{
+		Engine: e, flushes: make(chan flush), workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
+		wake: time.NewTimer(0),
+	}
+	d.tasks.Go(d.release)
+	chores := time.NewTicker(choreInterval)
+	defer func() {
+		chores.Stop()
+		close(d.flushes)
+		d.tasks.Wait()
+	}()
+	for {
+		var event func(*protocol.Core)
+		select {
+		case <-e.life.Done():
+			return nil
+		case event = <-e.inbox:
+		case <-e.pool.Wake():
+		case <-d.wake.C:
+		case <-e.modeChanged:
+			e.core.SetLowBandwidth(e.lowBandwidth.Load())
+		case <-chores.C:
+			e.checkDisk()
+			d.expiring = true
+		}
+		now := time.Now()
+		e.core.Advance(now)
+		for count := 1; event != nil; count++ {
+			event(e.core)
+			if event = nil; count < maxEvents && len(e.inbox) > 0 {
+				event = <-e.inbox
+			}
+		}
+		if err := d.flush(now); err != nil {
+			e.stop(err)
+			return err
+		}
+	}
+}
+
+func backlog(s *protocol.State) mempool.Backlog {
+	return mempool.Backlog{Batches: s.PendingBatches, Bytes: s.PendingBytes}
+}
+
+func (d *driver) flush(now time.Time) error {
+	handover := d.pool.Take(d.core.Submit)
+	effects, err := d.core.Flush()
+	if err != nil {
+		return err
+	}
+	f := flush{send: effects.Send, handover: handover, view: d.observe()}
+	if err := handover.Flushed(now, backlog(&f.view.State), effects.Receipts); err != nil {
+		return err
+	}
+	d.post(effects.SendNow)
+	var expired []record.Write
+	if d.expiring {
+		if expired, d.expiring, err = d.pool.Expire(now); err != nil {
+			return err
+		}
+	}
+	if writes := append(append(effects.Writes, handover.Writes...), expired...); len(writes) > 0 {
+		if f.commit, err = d.store.Apply(writes); err != nil {
+			return err
+		}
+	}
+	for _, job := range effects.Jobs {
+		d.tasks.Go(func() { d.work(job) })
+	}
+	for _, fault := range effects.Faults {
+		d.metrics.accuse(fault)
+	}
+	if !effects.Wake.IsZero() {
+		d.wake.Reset(time.Until(effects.Wake))
+	}
+	d.flushes <- f
+	return nil
+}
+
+// release lets out what each flush holds back, once it and all before it are synced.
+func (d *driver) release() {
+	var failed error
+	for f := range d.flushes {
+		if err := f.commit.Wait(); failed == nil {
+			failed = err
+		}
+		if failed != nil {
+			d.stop(failed)
+			continue
+		}
+		d.post(f.send)
+		d.publish(f.view)
+		f.handover.Synced()
+	}
+}
+
+func (e *Engine) post(envelopes []protocol.Envelope) {
+	for _, envelope := range envelopes {
+		e.transport.Queue(envelope.To, envelope.Message)
+	}
+	if len(envelopes) > 0 {
+		e.transport.Flush()
+	}
+}
+
+func (d *driver) work(job protocol.Job) {
+	d.workers <- struct{}{}
+	if d.life.Err() == nil {
+		job.Run()
+	}
+	<-d.workers
+	if d.life.Err() == nil {
+		d.tell(func(c *protocol.Core) { c.Finish(job) })
+	}
+}
+
+// tell hands an event to the core's goroutine.
+func (e *Engine) tell(event func(*protocol.Core)) {
+	select {
+	case e.inbox <- event:
+	case <-e.life.Done():
+	}
+}
+
+func (e *Engine) checkDisk() {
+	var refusal error
+	free, total := e.store.Volume()
+	if reserve := min(diskReserve, total/10); free < reserve {
+		refusal = fmt.Errorf("%w: %d bytes are free under %s, and the node keeps %d in reserve", ledger.ErrDiskFull, free, e.home.Config.DataDir, reserve)
+	}
+	if before := e.diskRefusal.Swap(&refusal); refusal != nil && (before == nil || *before == nil) {
+		e.log.Error("refusing new transactions", "cause", refusal)
+	}
+}
+
+// handler passes on what the transport receives.
+type handler struct{ *Engine }
+
+func (h handler) Connected(peer quorum.Member) { h.tell(func(c *protocol.Core) { c.Connect(peer) }) }
+
+func (h handler) Disconnected(peer quorum.Member) {
+	h.tell(func(c *protocol.Core) { c.Disconnect(peer) })
+}
+
+func (h handler) Oversized(peer quorum.Member) {
+	h.metrics.accuse(protocol.Fault{Member: peer, Offence: protocol.Malformed})
+}
+
+func (h handler) Frame(peer quorum.Member, class wire.Class, frame []byte) {
+	inputs := h.core.Check(peer, class, frame)
+	h.tell(func(c *protocol.Core) {
+		for _, in := range inputs {
+			c.Receive(in)
+		}
+	})
+}

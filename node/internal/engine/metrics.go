@@ -1,0 +1,101 @@
+package engine
+
+import (
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// metrics is a collector that reads the engine's view when it is scraped.
+type metrics struct {
+	engine       *Engine
+	misbehaviour *prometheus.CounterVec
+
+	mutex  sync.Mutex
+	logged map[protocol.Fault]time.Time
+}
+
+func newMetrics(e *Engine) *metrics {
+	m := &metrics{
+		engine: e, logged: make(map[protocol.Fault]time.Time),
+		misbehaviour: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Name: "dl_misbehaviour_total", Help: "Things that a member did and no correct member does.",
+		}, []string{"member", "offence"}),
+	}
+	// A counter must be seen at zero for its first rise to count.
+	for member := range e.protocol.Members() {
+		for _, offence := range protocol.Offences() {
+			m.misbehaviour.WithLabelValues(e.name(member), string(offence))
+		}
+	}
+	return m
+}
+
+// accuse counts every fault, and logs each kind from each member once a minute.
+func (m *metrics) accuse(fault protocol.Fault) {
+	name := m.engine.name(fault.Member)
+	m.misbehaviour.WithLabelValues(name, string(fault.Offence)).Inc()
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	if time.Since(m.logged[fault]) > time.Minute {
+		m.logged[fault] = time.Now()
+		m.engine.log.Warn("a member misbehaves", "member", name, "offence", fault.Offence)
+	}
+}
+
+// Describe implements [prometheus.Collector].
+func (m *metrics) Describe(ch chan<- *prometheus.Desc) { prometheus.DescribeByCollect(m, ch) }
+
+// Collect implements [prometheus.Collector].
+func (m *metrics) Collect(ch chan<- prometheus.Metric) {
+	e, v := m.engine, m.engine.view.Load()
+	emit := func(kind prometheus.ValueType, name, help string, value uint64, labels prometheus.Labels) {
+		ch <- prometheus.MustNewConstMetric(prometheus.NewDesc("dl_"+name, help, nil, labels), kind, float64(value))
+	}
+	gauge := func(name, help string, value uint64) { emit(prometheus.GaugeValue, name, help, value, nil) }
+	counter := func(name, help string, value uint64) { emit(prometheus.CounterValue, name, help, value, nil) }
+
+	gauge("members", "N, the size of the cluster.", uint64(e.protocol.N))
+	gauge("faults", "f, the members that may fail.", uint64(e.protocol.F))
+	gauge("active_members", "Members that this one knows to be voting, itself included.", uint64(v.active()))
+	gauge("quorum", "1 if the active members are at least N-f.", bit(v.active() >= e.protocol.Quorum()))
+	gauge("low_bandwidth", "1 if this member retrieves nothing.", bit(e.lowBandwidth.Load()))
+	gauge("epoch", "The newest epoch that is agreed, with all before it.", uint64(v.Tip.Closed))
+	gauge("delivered_epoch", "The newest epoch that is delivered whole.", uint64(v.Tip.Delivered))
+	gauge("first_index", "The oldest entry that is kept.", v.Tip.First)
+	gauge("pending_bytes", "Bytes that were accepted here and are not yet ordered.", uint64(v.PendingBytes))
+	gauge("open_instances", "Epochs, dispersals and retrievals that are held in memory.", uint64(v.Open))
+	counter("delivered_entries_total", "Entries in the ledger, pruned ones included.", v.Tip.Position.Count)
+	counter("delivered_bytes_total", "Payload bytes of those entries.", v.Tip.Position.Bytes)
+	counter("coin_shares_total", "Coin shares that this member has released.", v.CoinTosses)
+
+	free, total := e.store.Volume()
+	gauge("store_bytes", "Bytes that the database takes.", e.store.Size())
+	gauge("volume_free_bytes", "Free bytes on the volume of the data directory.", free)
+	gauge("volume_bytes", "The size of that volume.", total)
+	gauge("udp_receive_buffer_bytes", "The buffer that the kernel granted the socket for peers.", uint64(e.transport.ReceiveBuffer()))
+
+	for member := range e.protocol.Members() {
+		if member != e.protocol.Self {
+			emit(prometheus.GaugeValue, "peer_connected", "1 if there is a connection to the member.",
+				bit(v.peers != nil && v.peers[member].Connected), prometheus.Labels{"member": e.name(member)})
+		}
+	}
+	for class, name := range [wire.Classes]string{wire.Control: "control", wire.Dispersal: "dispersal", wire.Retrieval: "retrieval"} {
+		labels := prometheus.Labels{"class": name}
+		emit(prometheus.CounterValue, "peer_sent_bytes_total", "Bytes of frames sent to peers.", e.transport.Sent[class].Load(), labels)
+		emit(prometheus.CounterValue, "peer_received_bytes_total", "Bytes of frames from peers.", e.transport.Received[class].Load(), labels)
+	}
+	m.misbehaviour.Collect(ch)
+}
+
+func bit(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,114 @@
+package engine
+
+import (
+	"context"
+	"encoding/hex"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+)
+
+// A view is the core's state as of a flush that is synced. Clients see nothing newer.
+type view struct {
+	protocol.State
+	peers []protocol.PeerState // nil while the disk is blank
+	next  chan struct{}        // closed when a view with more entries is published
+}
+
+func (e *Engine) observe() *view {
+	v := &view{State: e.core.State(), peers: make([]protocol.PeerState, e.protocol.N)}
+	for m := range e.protocol.Members() {
+		v.peers[m] = e.core.Peer(m)
+	}
+	return v
+}
+
+func (e *Engine) publish(v *view) {
+	before := e.view.Load()
+	grown := v.Tip.Position.Count != before.Tip.Position.Count
+	if v.next = before.next; grown {
+		v.next = make(chan struct{})
+		defer close(before.next)
+	}
+	e.view.Store(v)
+	if phase := v.phase(); phase != before.phase() {
+		e.log.Info("the member's phase has changed", "phase", phase, "epoch", v.Tip.Closed)
+	}
+	if before.peers != nil && v.Tip.First > before.Tip.Position.Count {
+		e.log.Warn("peers no longer keep what this member lacks, so its ledger now begins at a checkpoint", "firstIndex", v.Tip.First)
+	}
+}
+
+func (v *view) phase() ledger.Phase {
+	switch {
+	case v.peers == nil:
+		return ledger.PhaseBlank
+	case v.Silent:
+		return ledger.PhaseRejoining
+	case v.Behind:
+		return ledger.PhaseCatchingUp
+	}
+	return ledger.PhaseActive
+}
+
+// active counts the members that this one knows to be voting, itself included.
+func (v *view) active() (count int) {
+	if v.peers != nil && !v.Silent {
+		count++
+	}
+	for _, p := range v.peers {
+		if p.Connected && p.Active {
+			count++
+		}
+	}
+	return count
+}
+
+// Status implements [ledger.Service].
+func (e *Engine) Status() ledger.Status {
+	v := e.view.Load()
+	s := ledger.Status{
+		Name: e.name(e.protocol.Self), Cluster: hex.EncodeToString(e.protocol.Cluster[:]), DiskID: e.store.DiskID(),
+		Nodes: e.protocol.N, Faults: e.protocol.F,
+		Phase: v.phase(), Quorum: v.active() >= e.protocol.Quorum(), LowBandwidth: e.lowBandwidth.Load(),
+		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
+		FirstIndex: v.Tip.First, Epoch: uint64(v.Tip.Closed), DeliveredEpoch: uint64(v.Tip.Delivered),
+		PendingBytes:        uint64(v.PendingBytes),
+		MaxTransactionBytes: e.limits.TransactionBytes, MaxBatchBytes: e.limits.BatchBytes,
+		Peers: make([]ledger.Peer, 0, e.protocol.N-1),
+	}
+	for m := range e.protocol.Members() {
+		var p protocol.PeerState
+		if v.peers != nil {
+			p = v.peers[m]
+		}
+		if m != e.protocol.Self {
+			s.Peers = append(s.Peers, ledger.Peer{
+				Name: e.name(m), Connected: p.Connected, Active: p.Active, Epoch: uint64(p.Closed), DeliveredEpoch: uint64(p.Delivered),
+			})
+		}
+	}
+	if e.options.NetworkStatus != nil {
+		s.Network = e.options.NetworkStatus()
+	}
+	return s
+}
+
+// Submit implements [ledger.Service].
+func (e *Engine) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledger.Ticket, error) {
+	if refusal := *e.diskRefusal.Load(); refusal != nil {
+		return nil, refusal
+	}
+	return e.pool.Submit(ctx, batch, wait)
+}
+
+// SetLowBandwidth implements [ledger.Service].
+func (e *Engine) SetLowBandwidth(on bool) {
+	if e.lowBandwidth.Swap(on) != on {
+		e.log.Info("low-bandwidth mode has been switched", "on", on)
+	}
+	select {
+	case e.modeChanged <- struct{}{}:
+	default:
+	}
+}

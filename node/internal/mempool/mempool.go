@@ -1,0 +1,185 @@
+// Package mempool admits clients' batches. It checks their limits, bounds the bytes that wait, tells
+// a retry from a new batch, and reports each batch's acceptance and delivery.
+package mempool
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// batchOverhead is what a batch counts beside its bytes, so that tiny ones cannot be endless.
+const batchOverhead = 512
+
+// Limits bound what a pool takes.
+type Limits struct {
+	TransactionBytes int
+	BatchBytes       int
+	PendingBytes     int64
+	KeepKeys         time.Duration
+}
+
+// PayloadBytes is the length of the longest batch as a block's payload.
+func (l Limits) PayloadBytes() int {
+	return l.BatchBytes + ledger.MaxBatchEntries*binary.MaxVarintLen32
+}
+
+// A Backlog is what the protocol holds and has not yet ordered.
+type Backlog struct{ Batches, Bytes int }
+
+func (b Backlog) weight() int64 { return int64(b.Bytes) + int64(b.Batches)*batchOverhead }
+
+// A Pool stands between clients, who call Submit from any goroutine, and the protocol's goroutine.
+type Pool struct {
+	limits Limits
+	disk   record.Reader
+	life   context.Context
+	room   *semaphore.Weighted
+	size   int64
+	wake   chan struct{}
+
+	// The protocol's goroutine alone uses these.
+	held    int64 // of room, by the batches that the protocol has taken
+	expired time.Time
+
+	mutex sync.Mutex
+	fresh []*ticket
+	// A ticket is in these from Submit until its delivery is synced.
+	byKey      map[string]*ticket
+	bySequence map[record.Sequence]*ticket
+}
+
+// New returns a pool that works until life ends. The backlog is what the protocol found on disk.
+func New(life context.Context, limits Limits, disk record.Reader, backlog Backlog) *Pool {
+	p := &Pool{
+		limits: limits, disk: disk, life: life, wake: make(chan struct{}, 1), held: backlog.weight(),
+		byKey: make(map[string]*ticket), bySequence: make(map[record.Sequence]*ticket),
+	}
+	p.size = max(limits.PendingBytes, p.held, Backlog{1, limits.PayloadBytes()}.weight())
+	p.room = semaphore.NewWeighted(p.size)
+	p.room.TryAcquire(p.held)
+	return p
+}
+
+// Submit implements that method of [ledger.Service].
+func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledger.Ticket, error) {
+	payload, err := p.encode(batch)
+	if err != nil {
+		return nil, err
+	}
+	t := p.newTicket(batch.Key, keyEntry{})
+	t.payload, t.entries = payload, len(batch.Payloads)
+	if batch.Key != "" {
+		t.entry.fingerprint = sha256.Sum256(payload)
+	}
+	weight := Backlog{1, len(payload)}.weight()
+	if !p.room.TryAcquire(weight) {
+		// A retry needs no room.
+		p.mutex.Lock()
+		first, err := p.recall(t)
+		p.mutex.Unlock()
+		if first != nil || err != nil {
+			return first, err
+		}
+		if err := p.awaitRoom(ctx, weight, wait); err != nil {
+			return nil, err
+		}
+	}
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if first, err := p.recall(t); first != nil || err != nil {
+		p.room.Release(weight)
+		return first, err
+	}
+	if p.fresh = append(p.fresh, t); t.key != "" {
+		p.byKey[t.key] = t
+	}
+	select {
+	case p.wake <- struct{}{}:
+	default:
+	}
+	return t, nil
+}
+
+func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
+	switch count := len(batch.Payloads); {
+	case p.life.Err() != nil:
+		return nil, ledger.ErrStopped
+	case count == 0:
+		return nil, fmt.Errorf("%w: it has no transaction", ledger.ErrInvalid)
+	case count > ledger.MaxBatchEntries:
+		return nil, fmt.Errorf("%w: a batch of %d transactions is above the limit of %d", ledger.ErrTooLarge, count, ledger.MaxBatchEntries)
+	case len(batch.Key) > ledger.MaxKeyBytes:
+		return nil, fmt.Errorf("%w: an idempotency key of %d bytes is above the limit of %d", ledger.ErrInvalid, len(batch.Key), ledger.MaxKeyBytes)
+	}
+	total := 0
+	for _, tx := range batch.Payloads {
+		if total += len(tx); len(tx) > p.limits.TransactionBytes {
+			return nil, fmt.Errorf("%w: a transaction of %d bytes is above the limit of %d (maxTransactionBytes)",
+				ledger.ErrTooLarge, len(tx), p.limits.TransactionBytes)
+		}
+	}
+	if total > p.limits.BatchBytes {
+		return nil, fmt.Errorf("%w: a batch of %d bytes is above the limit of %d (maxBatchBytes)", ledger.ErrTooLarge, total, p.limits.BatchBytes)
+	}
+	payload := make([]byte, 0, total+len(batch.Payloads)*binary.MaxVarintLen32)
+	for _, tx := range batch.Payloads {
+		payload = wire.AppendTransaction(payload, tx)
+	}
+	return payload, nil
+}
+
+func (p *Pool) awaitRoom(ctx context.Context, weight int64, wait bool) error {
+	if !wait {
+		return fmt.Errorf("%w: it holds up to %d bytes (mempool.maxBytes)", ledger.ErrFull, p.size)
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(p.life, func() { cancel(ledger.ErrStopped) })()
+	if p.room.Acquire(ctx, weight) != nil {
+		return context.Cause(ctx)
+	}
+	return nil
+}
+
+// recall returns the ticket of the batch that first came with t's key, if there is one.
+func (p *Pool) recall(t *ticket) (ledger.Ticket, error) {
+	if t.key == "" {
+		return nil, nil
+	}
+	first := p.byKey[t.key]
+	if first == nil {
+		var err error
+		if first, err = p.revive(t.key); first == nil || err != nil {
+			return nil, err
+		}
+	}
+	if first.entry.fingerprint != t.entry.fingerprint {
+		return nil, fmt.Errorf("%w: %q", ledger.ErrKeyReused, t.key)
+	}
+	return first, nil
+}
+
+// revive makes a ticket for a key that is on disk and not in memory, and so is synced.
+func (p *Pool) revive(key string) (*ticket, error) {
+	entry, err := record.Find(p.disk, entryKey(key), readKeyEntry)
+	if entry == nil || err != nil {
+		return nil, err
+	}
+	t := p.newTicket(key, *entry)
+	if close(t.accepted); entry.outcome == undelivered {
+		p.byKey[key], p.bySequence[entry.sequence] = t, t
+	} else {
+		close(t.delivered)
+	}
+	return t, nil
+}

@@ -1,0 +1,52 @@
+package mempool
+
+import (
+	"context"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+// A ticket follows one batch. It implements [ledger.Ticket].
+type ticket struct {
+	key     string
+	entry   keyEntry
+	payload []byte // until the core has it
+	entries int
+
+	accepted, delivered chan struct{}
+	stopped             <-chan struct{}
+	untracked           bool // the pool has given up following it; set before delivered is closed
+}
+
+func (p *Pool) newTicket(key string, entry keyEntry) *ticket {
+	return &ticket{key: key, entry: entry, accepted: make(chan struct{}), delivered: make(chan struct{}), stopped: p.life.Done()}
+}
+
+func (t *ticket) Accepted(ctx context.Context) error { return t.await(ctx, t.accepted) }
+
+func (t *ticket) Delivered(ctx context.Context) (uint64, error) {
+	if err := t.await(ctx, t.delivered); err != nil {
+		return 0, err
+	}
+	if t.untracked || t.entry.outcome == skipped {
+		return 0, ledger.ErrIndexLost
+	}
+	return t.entry.index, nil
+}
+
+func (t *ticket) await(ctx context.Context, done <-chan struct{}) error {
+	select {
+	case <-done:
+	case <-ctx.Done():
+	case <-t.stopped:
+	}
+	select {
+	case <-done:
+		return nil
+	default:
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return ledger.ErrStopped
+}

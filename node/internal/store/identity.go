@@ -1,0 +1,91 @@
+package store
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// Version is that of the data directory: its files, and every key and value in package record.
+const Version = 1
+
+// identityFile lies beside the database, so that it can be checked before anything is written.
+const identityFile = "identity.json"
+
+// An Identity says whose a data directory is.
+type Identity struct {
+	Cluster string `json:"cluster"`
+	Member  string `json:"member"`
+}
+
+type identityRecord struct {
+	Version int `json:"version"`
+	Identity
+}
+
+func (id Identity) encode() []byte {
+	b, _ := json.Marshal(identityRecord{Version, id}) // it holds only strings and a number
+	return append(b, '\n')
+}
+
+// check returns an error unless stored is this identity, in a format that this program reads.
+func (id Identity) check(stored []byte) error {
+	var version struct{ Version int }
+	if json.Unmarshal(stored, &version) == nil && version.Version > Version {
+		return fmt.Errorf("it has format %d, and this program reads up to format %d: use a newer release", version.Version, Version)
+	}
+	var r identityRecord
+	switch err := json.Unmarshal(stored, &r); {
+	case err != nil || r.Version < 1:
+		return fmt.Errorf("%s is damaged: it should hold a version, a cluster and a member", identityFile)
+	case r.Cluster != id.Cluster:
+		return fmt.Errorf("it belongs to another cluster: it was written for cluster %s, and the membership is that of %s", r.Cluster, id.Cluster)
+	case r.Member != id.Member:
+		return fmt.Errorf("it belongs to another member: it was written by %s, and the keys are those of %s", r.Member, id.Member)
+	}
+	return nil
+}
+
+// claim checks the identity file of a directory, or writes it if the directory has no database.
+func (id Identity) claim(files vfs.FS, dir string, hasDatabase bool) error {
+	path := files.PathJoin(dir, identityFile)
+	f, err := files.Open(path)
+	switch {
+	case err == nil:
+		stored, err := io.ReadAll(io.LimitReader(f, 1<<16))
+		if err := errors.Join(err, f.Close()); err != nil {
+			return err
+		}
+		return id.check(stored)
+	case !errors.Is(err, fs.ErrNotExist):
+		return err
+	case hasDatabase:
+		return fmt.Errorf("it is damaged: it has a database and no %s", identityFile)
+	}
+	if err := files.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	if f, err = files.Create(path+".new", vfs.WriteCategoryUnspecified); err != nil {
+		return err
+	}
+	_, err = f.Write(id.encode())
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	if err := files.Rename(path+".new", path); err != nil {
+		return err
+	}
+	return syncDir(files, dir)
+}
+
+func syncDir(files vfs.FS, dir string) error {
+	d, err := files.OpenDir(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}

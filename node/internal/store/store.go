@@ -1,0 +1,286 @@
+// Package store keeps a member's records in Pebble, and guards its data directory:
+//
+//	identity.json   the format version, the cluster and the member
+//	db/             the database, with the key space of package record
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+)
+
+const (
+	databaseDir  = "db"
+	diskIDLength = 32
+)
+
+// A Store is an open data directory. It implements [record.Reader].
+type Store struct {
+	files  vfs.FS
+	dir    string
+	db     *pebble.DB
+	diskID string
+
+	failed    context.Context
+	setFailed context.CancelCauseFunc
+	wedged    chan struct{}
+	wedge     func()
+}
+
+// Open opens a data directory, or sets up an empty one. It leaves one of another identity or of a
+// newer format untouched.
+func Open(files vfs.FS, dir string, id Identity, logger *slog.Logger) (*Store, error) {
+	s := &Store{files: files, dir: dir, wedged: make(chan struct{})}
+	s.failed, s.setFailed = context.WithCancelCause(context.Background())
+	s.wedge = sync.OnceFunc(func() { close(s.wedged) })
+	opened := make(chan error, 1)
+	go func() { opened <- s.open(id, logger) }()
+	select {
+	case err := <-opened:
+		if err != nil {
+			return nil, s.explain(err)
+		}
+		return s, nil
+	case <-s.wedged:
+		return nil, s.Err()
+	}
+}
+
+func (s *Store) open(id Identity, logger *slog.Logger) error {
+	path := s.files.PathJoin(s.dir, databaseDir)
+	names, err := s.files.List(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	used := slices.ContainsFunc(names, func(name string) bool {
+		return strings.HasSuffix(name, ".log") || strings.HasSuffix(name, ".sst")
+	})
+	if err := id.claim(s.files, s.dir, used); err != nil {
+		return err
+	}
+	options := s.options(logger)
+	options.ErrorIfNotExists = used // or Pebble would start afresh over the files of a lost manifest
+	if s.db, err = pebble.Open(path, options); err != nil {
+		return err
+	}
+	if err := s.loadDiskID(id); err != nil {
+		return errors.Join(err, s.Close())
+	}
+	return nil
+}
+
+// loadDiskID reads or makes the record: disk ID[32] | identity. It is in the database, so that it is
+// lost with the votes, and repeats the identity, so that a database from elsewhere is noticed.
+func (s *Store) loadDiskID(id Identity) error {
+	value, err := s.Get(record.TagDisk.First())
+	switch {
+	case err != nil:
+		return err
+	case value != nil:
+		s.diskID = string(value[:min(len(value), diskIDLength)])
+		return id.check(value[len(s.diskID):])
+	}
+	var random [diskIDLength / 2]byte
+	_, _ = rand.Read(random[:]) // never fails
+	s.diskID = hex.EncodeToString(random[:])
+	return s.Write(record.Write{Key: record.TagDisk.First(), Value: []byte(s.diskID), Bulk: id.encode()})
+}
+
+// DiskID is random, and was made with the database.
+func (s *Store) DiskID() string { return s.diskID }
+
+// Has reports whether the data directory holds a file.
+func (s *Store) Has(name string) (bool, error) {
+	_, err := s.files.Stat(s.files.PathJoin(s.dir, name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, s.explain(err)
+}
+
+// Remove durably removes a file from the data directory, if it is there.
+func (s *Store) Remove(name string) error {
+	if err := s.files.Remove(s.files.PathJoin(s.dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return s.explain(err)
+	}
+	return s.explain(syncDir(s.files, s.dir))
+}
+
+// Get implements [record.Reader].
+func (s *Store) Get(key []byte) ([]byte, error) {
+	value, closer, err := s.db.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, s.explain(err)
+	}
+	value = bytes.Clone(value)
+	return value, closer.Close()
+}
+
+// Scan implements [record.Reader].
+func (s *Store) Scan(from, to []byte, visit func(key, value []byte) bool) error {
+	if bytes.Compare(from, to) >= 0 {
+		return nil
+	}
+	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
+	if err != nil {
+		return s.explain(err)
+	}
+	for valid := it.First(); valid; valid = it.Next() {
+		var value []byte
+		if value, err = it.ValueAndErr(); err != nil || !visit(it.Key(), value) {
+			break
+		}
+	}
+	if closeErr := it.Close(); err == nil {
+		err = closeErr
+	}
+	return s.explain(err)
+}
+
+// A Commit is a batch that readers can see, and that is being synced.
+type Commit struct {
+	store *Store
+	batch *pebble.Batch
+}
+
+// Apply applies writes atomically. Batches reach the disk in order, and those that wait share a sync.
+func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
+	size := 64
+	for i := range writes {
+		size += len(writes[i].Key) + len(writes[i].Value) + len(writes[i].Bulk) + len(writes[i].End) + 12
+	}
+	batch := s.db.NewBatchWithSize(size, pebble.WithMaxRetainedSizeBytes(4<<20))
+	for i := range writes {
+		switch w := &writes[i]; {
+		case w.End != nil:
+			err = batch.DeleteRange(w.Key, w.End, nil)
+		case w.Value == nil:
+			err = batch.Delete(w.Key, nil)
+		default:
+			op := batch.SetDeferred(len(w.Key), len(w.Value)+len(w.Bulk))
+			copy(op.Key, w.Key)
+			copy(op.Value[copy(op.Value, w.Value):], w.Bulk)
+			err = op.Finish()
+		}
+		if err != nil {
+			return Commit{}, s.fail(err)
+		}
+	}
+	// Pebble panics, with its locks held, when it cannot write or replace its log.
+	defer func() {
+		if p := recover(); p != nil {
+			cause, ok := p.(error)
+			if !ok {
+				cause = fmt.Errorf("%v", p)
+			}
+			err = s.fail(cause)
+			s.wedge()
+		}
+	}()
+	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
+		return Commit{}, s.fail(err)
+	}
+	return Commit{s, batch}, nil
+}
+
+// Wait returns once the batch is synced. It must be called once. The zero Commit has nothing to wait for.
+func (c Commit) Wait() error {
+	if c.batch == nil {
+		return nil
+	}
+	if err := c.batch.SyncWait(); err != nil {
+		return c.store.fail(err)
+	}
+	return c.batch.Close()
+}
+
+// Write applies and syncs.
+func (s *Store) Write(writes ...record.Write) error {
+	commit, err := s.Apply(writes)
+	if err != nil {
+		return err
+	}
+	return commit.Wait()
+}
+
+// Volume returns the free and the total bytes of the file system, or zeros if it does not tell.
+func (s *Store) Volume() (free, total uint64) {
+	usage, err := s.files.GetDiskUsage(s.dir)
+	if err != nil {
+		return 0, 0
+	}
+	return usage.AvailBytes, usage.TotalBytes
+}
+
+// Size returns the bytes that the database takes, or 0 after a failure.
+func (s *Store) Size() uint64 {
+	if s.Err() != nil {
+		return 0
+	}
+	return s.db.Metrics().DiskSpaceUsage()
+}
+
+// Failed is closed once a write has failed or damage has been found.
+func (s *Store) Failed() <-chan struct{} { return s.failed.Done() }
+
+// Abandon says that a call into the failed store has not returned, so that Close must leave it be.
+func (s *Store) Abandon() { s.wedge() }
+
+// Err returns the first failure.
+func (s *Store) Err() error { return context.Cause(s.failed) }
+
+// Close closes the database. After a failure that wedged it, only the end of the process can.
+func (s *Store) Close() error {
+	closed := make(chan error, 1)
+	select {
+	case <-s.wedged:
+		return nil
+	default:
+		go func() { closed <- s.db.Close() }()
+	}
+	select {
+	case err := <-closed:
+		return s.explain(err)
+	case <-s.wedged:
+		return s.Err()
+	}
+}
+
+func (s *Store) fail(err error) error {
+	s.setFailed(s.explain(err))
+	return s.Err()
+}
+
+// explain names the directory, and the cause in an operator's terms.
+func (s *Store) explain(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, syscall.ENOSPC) || strings.Contains(err.Error(), syscall.ENOSPC.Error()):
+		return fmt.Errorf("data directory %s: the disk is full: free or add space, and start the node again: %w", s.dir, err)
+	case pebble.IsCorruptionError(err) || errors.Is(err, pebble.ErrDBDoesNotExist):
+		return fmt.Errorf("data directory %s: %w: move it aside, and the member will rejoin: %w", s.dir, ledger.ErrDamaged, err)
+	case errors.Is(err, syscall.EAGAIN):
+		return fmt.Errorf("data directory %s is in use by another process: %w", s.dir, err)
+	}
+	return fmt.Errorf("data directory %s: %w", s.dir, err)
+}
