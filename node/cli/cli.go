@@ -92,6 +92,8 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newInitCommand(),
+		newNodeCommand(),
+		newDevnetCommand(),
 		newSubmitCommand(),
 		newTailCommand(),
 		newStatusCommand(),

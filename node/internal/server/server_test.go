@@ -141,6 +141,10 @@ func TestStatusAndProbes(t *testing.T) {
 	if status["delivered"] != 0.0 || status["digest"] != strings.Repeat("0", 64) || status["lowBandwidth"] != false {
 		t.Errorf("got %v", status)
 	}
+	l.Set(func(s *servertest.State) {
+		s.Network = ledger.Network{Method: "emulator", Revision: "r", Failure: "bad \xff"}
+	})
+	contains(t, c.call(t, "Status", "{}"), `"network":{"method":"emulator","revision":"r","failure":"bad ?"}`)
 	contains(t, c.get(t, "/readyz"), "200")
 	l.Set(func(s *servertest.State) { s.Quorum = false })
 	contains(t, c.get(t, "/readyz"), "503", "fewer than 3 of 4")

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"connectrpc.com/connect"
 
@@ -48,6 +49,10 @@ func statusMessage(s ledger.Status) *ledgerv1.StatusResponse {
 		MaxBatchBytes:       uint32(s.MaxBatchBytes),
 		MaxBatchEntries:     ledger.MaxBatchEntries,
 		Version:             build.Version(),
+	}
+	if s.Network != (ledger.Network{}) {
+		// A failure may quote any bytes of a file, and a protobuf string must be UTF-8.
+		message.Network = &ledgerv1.Network{Method: s.Network.Method, Revision: s.Network.Revision, Failure: strings.ToValidUTF8(s.Network.Failure, "?")}
 	}
 	for _, p := range s.Peers {
 		message.Peers = append(message.Peers, &ledgerv1.Peer{

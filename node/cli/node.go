@@ -1,0 +1,58 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dispersedledger/dispersedledger/node"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+func newNodeCommand() *cobra.Command {
+	var dir string
+	cmd := &cobra.Command{
+		Use:   "node --home DIR",
+		Short: "Run one node",
+		Long: `Run one node until it is interrupted. Its home holds config.yaml, membership.yaml and keys.yaml, and its
+data in data/. A node that is stopped or killed carries on where it was.`,
+		Example: `  dl init --dir demo --nodes 4
+  dl node --home demo/node-0`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if dir = cmp.Or(dir, os.Getenv("DL_HOME")); dir == "" {
+				return usagef("give the node's home with --home")
+			}
+			if _, err := os.Stat(filepath.Join(dir, config.ConfigFile)); errors.Is(err, fs.ErrNotExist) {
+				return fmt.Errorf("%s has no %s: --home is one of the node-N directories that 'dl init' writes", dir, config.ConfigFile)
+			}
+			home, err := config.Load(dir)
+			if err != nil {
+				return err
+			}
+			n, err := node.Open(home, node.Options{Logger: newLogger(cmd.ErrOrStderr(), home.Config.Log)})
+			if err != nil {
+				return err
+			}
+			return n.Run(cmd.Context())
+		},
+	}
+	cmd.Flags().StringVar(&dir, "home", "", "the node's home, `DIR` [$DL_HOME]")
+	_ = cmd.MarkFlagDirname("home")
+	return cmd
+}
+
+func newLogger(out io.Writer, settings config.Log) *slog.Logger {
+	options := &slog.HandlerOptions{Level: settings.Level}
+	if settings.Format == config.LogJSON {
+		return slog.New(slog.NewJSONHandler(out, options))
+	}
+	return slog.New(slog.NewTextHandler(out, options))
+}
