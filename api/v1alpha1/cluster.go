@@ -1,0 +1,213 @@
+package v1alpha1
+
+import (
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dispersedledger/dispersedledger/node/wan"
+)
+
+// DispersedLedgerCluster is one ledger, or the part of one that runs in this Kubernetes cluster.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:subresource:status
+// +kubebuilder:resource:shortName=dlc
+// +kubebuilder:validation:XValidation:rule="self.metadata.name.size() <= 48",message="the name may have at most 48 characters, so that the labels of its pods fit"
+// +kubebuilder:validation:XValidation:rule="self.metadata.name.matches('^[a-z][-a-z0-9]*$')",message="the name is also a Service's, so it must begin with a letter and have no dots"
+// +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.spec.nodes`
+// +kubebuilder:printcolumn:name="Faults",type=integer,JSONPath=`.status.faults`
+// +kubebuilder:printcolumn:name="Active",type=integer,JSONPath=`.status.activeMembers`
+// +kubebuilder:printcolumn:name="Quorum",type=string,JSONPath=`.status.conditions[?(@.type=="Quorum")].status`
+// +kubebuilder:printcolumn:name="Delivered",type=integer,JSONPath=`.status.delivered`
+// +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
+// +kubebuilder:printcolumn:name="Network",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="NetworkShaped")].reason`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type DispersedLedgerCluster struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// The ledger that is wanted.
+	Spec ClusterSpec `json:"spec"`
+	// The ledger as the operator last saw it.
+	// +optional
+	Status ClusterStatus `json:"status,omitzero"`
+}
+
+// DispersedLedgerClusterList is a list of clusters.
+//
+// +kubebuilder:object:root=true
+type DispersedLedgerClusterList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []DispersedLedgerCluster `json:"items"`
+}
+
+// ClusterSpec describes a ledger and its members.
+//
+// +kubebuilder:validation:XValidation:rule="!has(self.faults) || self.nodes >= 3 * self.faults + 1",message="nodes must be at least 3 * faults + 1"
+// +kubebuilder:validation:XValidation:rule="(has(self.faults) ? self.faults : (self.nodes - 1) / 3) == (has(oldSelf.faults) ? oldSelf.faults : (oldSelf.nodes - 1) / 3)",message="faults is immutable"
+// +kubebuilder:validation:XValidation:rule="has(self.limits) == has(oldSelf.limits) && (!has(self.limits) || self.limits == oldSelf.limits)",message="limits are immutable"
+// +kubebuilder:validation:XValidation:rule="has(self.membership) == has(oldSelf.membership)",message="membership cannot be added or removed"
+// +kubebuilder:validation:XValidation:rule="!has(self.membership) || !has(self.limits)",message="with membership, the limits come from its file"
+// +kubebuilder:validation:XValidation:rule="has(self.membership) || !has(self.expose)",message="expose needs membership, which gives the members' external addresses"
+type ClusterSpec struct {
+	// The number of members of the whole ledger, N. Immutable.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=256
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="nodes is immutable"
+	Nodes int32 `json:"nodes"`
+	// The number of members that may fail or lie, f. Immutable. The default is (nodes-1)/3.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=85
+	// +optional
+	Faults *int32 `json:"faults,omitempty"`
+	// Size limits, which are part of the ledger's identity. Immutable.
+	// +optional
+	Limits *Limits `json:"limits,omitempty"`
+	// Keys that were made elsewhere, and which members run here. Without it, the operator makes the
+	// keys and runs every member.
+	// +optional
+	Membership *Membership `json:"membership,omitempty"`
+
+	MemberSettings `json:",inline"`
+
+	// Settings of single members, which take the place of the cluster's.
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MaxItems=256
+	// +optional
+	Members []MemberOverride `json:"members,omitempty"`
+
+	// How long delivered entries are kept. The default is for ever.
+	// +optional
+	Retention Retention `json:"retention,omitzero"`
+	// Tuning of the node.
+	// +optional
+	Tuning Tuning `json:"tuning,omitzero"`
+	// The client Service and its credentials.
+	// +optional
+	Client Client `json:"client,omitzero"`
+	// WAN emulation between the members. Edits take effect without a restart.
+	// +optional
+	Network *wan.Network `json:"network,omitempty"`
+	// If set, a NetworkPolicy admits only the members' peers and the sources named here.
+	// +optional
+	NetworkPolicy *NetworkPolicy `json:"networkPolicy,omitempty"`
+	// How many pods a drain may evict at once. The default is faults, or 1 if that is 0. The regions
+	// of one ledger share that number.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	DisruptionBudget *int32 `json:"disruptionBudget,omitempty"`
+	// What happens to the volumes, keys and client credentials when this resource is deleted.
+	// +kubebuilder:default=Retain
+	// +optional
+	DeletionPolicy DeletionPolicy `json:"deletionPolicy,omitempty"`
+	// Stops the operator from changing anything. It still reports status.
+	// +optional
+	Paused bool `json:"paused,omitempty"`
+}
+
+// FaultsOrDefault returns f.
+func (s *ClusterSpec) FaultsOrDefault() int32 {
+	if s.Faults != nil {
+		return *s.Faults
+	}
+	return (s.Nodes - 1) / 3
+}
+
+// DeletionPolicy says whether a ledger outlives its resource.
+// +kubebuilder:validation:Enum=Retain;Delete
+type DeletionPolicy string
+
+// The deletion policies.
+const (
+	// DeletionRetain keeps the ledger, and a resource of the same name resumes it.
+	DeletionRetain DeletionPolicy = "Retain"
+	// DeletionDelete destroys the ledger with its resource.
+	DeletionDelete DeletionPolicy = "Delete"
+)
+
+// Limits bound what clients may submit.
+type Limits struct {
+	// The largest transaction. The default is 1Mi.
+	// +optional
+	MaxTransactionSize *resource.Quantity `json:"maxTransactionSize,omitempty"`
+	// The largest sum of one batch's transactions. The default is maxTransactionSize.
+	// +optional
+	MaxBatchSize *resource.Quantity `json:"maxBatchSize,omitempty"`
+}
+
+// Membership names the result of a key ceremony.
+type Membership struct {
+	// The ConfigMap whose key membership.yaml lists all members. A local member's keys are read from
+	// keys.yaml in the Secret named by this name, a hyphen and the member's name.
+	// +kubebuilder:validation:MinLength=1
+	ConfigMapName string `json:"configMapName"`
+	// The names of the members that run here. The default is all. Immutable.
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:MaxLength=63
+	// +kubebuilder:default={}
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="local is immutable"
+	// +optional
+	Local []string `json:"local,omitempty"`
+}
+
+// Retention removes old entries once either bound is passed.
+type Retention struct {
+	// The most ledger to keep on each member.
+	// +optional
+	MaxSize *resource.Quantity `json:"maxSize,omitempty"`
+	// The age at which an entry may go, such as 720h.
+	// +optional
+	MaxAge Duration `json:"maxAge,omitempty"`
+}
+
+// Tuning holds settings of the node that do not affect what is delivered.
+type Tuning struct {
+	// The longest that a transaction waits for others to share its block. The default is 100ms.
+	// +optional
+	BatchInterval Duration `json:"batchInterval,omitempty"`
+	// The pending bytes at which a block is proposed at once. The default is 150k.
+	// +optional
+	BatchSize *resource.Quantity `json:"batchSize,omitempty"`
+	// The pending bytes at which a member pushes back on its clients. The default is 32Mi.
+	// +optional
+	MempoolSize *resource.Quantity `json:"mempoolSize,omitempty"`
+	// How long idempotency keys are remembered. The default is 24h.
+	// +optional
+	IdempotencyWindow Duration `json:"idempotencyWindow,omitempty"`
+	// The least level that is logged. The default is info.
+	// +kubebuilder:validation:Enum=debug;info;warn;error
+	// +optional
+	LogLevel string `json:"logLevel,omitempty"`
+}
+
+// Duration is a time such as 100ms or 1h30m. It stays a string, since one resource that the operator
+// could not decode would hide all others from it.
+// +kubebuilder:validation:Pattern=`^([0-9]{1,6}(\.[0-9]+)?(us|ms|s|m|h))+$`
+// +kubebuilder:validation:MaxLength=32
+type Duration string
+
+// Client describes how applications reach the ledger. They always need TLS and a bearer token.
+type Client struct {
+	// The type of the client Service. The default is ClusterIP.
+	// +kubebuilder:validation:Enum=ClusterIP;NodePort;LoadBalancer
+	// +optional
+	ServiceType corev1.ServiceType `json:"serviceType,omitempty"`
+	// Annotations of the client Service.
+	// +optional
+	ServiceAnnotations map[string]string `json:"serviceAnnotations,omitempty"`
+	// Further DNS names or IP addresses for the server certificate.
+	// +kubebuilder:validation:items:Pattern=`^[-*.:0-9A-Za-z]+$`
+	// +optional
+	Hosts []string `json:"hosts,omitempty"`
+	// Raise this number to replace the token and the certificate authority, without a restart.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	CredentialsGeneration int32 `json:"credentialsGeneration,omitempty"`
+	// How long the old credentials still work once the new ones are published. The default is 1h.
+	// +optional
+	RotationGrace Duration `json:"rotationGrace,omitempty"`
+}

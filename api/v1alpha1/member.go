@@ -1,0 +1,125 @@
+package v1alpha1
+
+import (
+	corev1 "k8s.io/api/core/v1"
+	networkingv1 "k8s.io/api/networking/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+)
+
+// MemberSettings can be given for the whole cluster, and for a single member.
+type MemberSettings struct {
+	// The container image. The default is the operator's own.
+	// +optional
+	Image string `json:"image,omitempty"`
+	// The resources of the node's container. Go's memory limit is set to 90% of the memory limit.
+	// +optional
+	Resources *corev1.ResourceRequirements `json:"resources,omitempty"`
+	// The member's volume.
+	// +optional
+	Storage Storage `json:"storage,omitzero"`
+	// Metadata and placement of the pod.
+	// +optional
+	Pod PodSettings `json:"pod,omitzero"`
+	// Makes a member vote and serve chunks but retrieve nothing. The client Service leaves it out.
+	// +optional
+	LowBandwidth *bool `json:"lowBandwidth,omitempty"`
+	// Gives each member a UDP address for its peers outside this Kubernetes cluster.
+	// +optional
+	Expose *Expose `json:"expose,omitempty"`
+}
+
+// MemberOverride holds what differs for one member. Labels, annotations and node selectors are added
+// to the cluster's. Each other setting replaces the cluster's.
+type MemberOverride struct {
+	// The member's name: node-0, node-1 and so on, or as the membership gives it.
+	// +kubebuilder:validation:MaxLength=63
+	Name string `json:"name"`
+
+	MemberSettings `json:",inline"`
+
+	// Raise this number to move the member to a new, empty volume, from which it rejoins. The old
+	// claim is left for you to delete. Lowering the number has no effect.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	VolumeGeneration int32 `json:"volumeGeneration,omitempty"`
+}
+
+// Storage describes a member's volume claim.
+type Storage struct {
+	// The size. The default is 10Gi. A claim grows if its class allows that, and never shrinks.
+	// +optional
+	Size *resource.Quantity `json:"size,omitempty"`
+	// The storage class of new claims. The default is the Kubernetes cluster's.
+	// +optional
+	StorageClassName *string `json:"storageClassName,omitempty"`
+}
+
+// PodSettings are passed on to a member's pod.
+type PodSettings struct {
+	// Further labels.
+	// +optional
+	Labels map[string]string `json:"labels,omitempty"`
+	// Further annotations.
+	// +optional
+	Annotations map[string]string `json:"annotations,omitempty"`
+	// Labels that the pod's host must have.
+	// +optional
+	NodeSelector map[string]string `json:"nodeSelector,omitempty"`
+	// Taints that the pod tolerates.
+	// +optional
+	Tolerations []corev1.Toleration `json:"tolerations,omitempty"`
+	// The pod's affinity.
+	// +optional
+	Affinity *corev1.Affinity `json:"affinity,omitempty"`
+	// Replaces the default, which prefers to spread the members over hosts and zones.
+	// +optional
+	TopologySpreadConstraints []corev1.TopologySpreadConstraint `json:"topologySpreadConstraints,omitempty"`
+	// The pod's priority class.
+	// +optional
+	PriorityClassName string `json:"priorityClassName,omitempty"`
+	// When to pull the image.
+	// +kubebuilder:validation:Enum=Always;IfNotPresent;Never
+	// +optional
+	ImagePullPolicy corev1.PullPolicy `json:"imagePullPolicy,omitempty"`
+	// Secrets for pulling the image.
+	// +optional
+	ImagePullSecrets []corev1.LocalObjectReference `json:"imagePullSecrets,omitempty"`
+	// Replaces the default, which runs as user and group 65532 with the runtime's seccomp profile.
+	// +optional
+	SecurityContext *corev1.PodSecurityContext `json:"securityContext,omitempty"`
+}
+
+// Expose opens a member's peer port to the outside.
+type Expose struct {
+	// How the port is opened.
+	Type ExposeType `json:"type"`
+	// The external port. The default is that of the member's address in the membership.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=65535
+	// +optional
+	Port int32 `json:"port,omitempty"`
+	// Annotations of the member's Service.
+	// +optional
+	Annotations map[string]string `json:"annotations,omitempty"`
+}
+
+// ExposeType is a way to reach a pod from outside its Kubernetes cluster.
+// +kubebuilder:validation:Enum=LoadBalancer;NodePort;HostPort
+type ExposeType string
+
+// The ways to expose a member.
+const (
+	ExposeLoadBalancer ExposeType = "LoadBalancer"
+	ExposeNodePort     ExposeType = "NodePort"
+	ExposeHostPort     ExposeType = "HostPort"
+)
+
+// NetworkPolicy names who may connect to the members, besides their peers and the operator.
+type NetworkPolicy struct {
+	// Who may use the client API. The default is every pod of this namespace.
+	// +optional
+	Clients []networkingv1.NetworkPolicyPeer `json:"clients,omitempty"`
+	// Who may read metrics and status. The default is nobody.
+	// +optional
+	Monitoring []networkingv1.NetworkPolicyPeer `json:"monitoring,omitempty"`
+}

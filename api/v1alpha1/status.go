@@ -1,0 +1,91 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// The types of a cluster's conditions.
+const (
+	// ConditionReady is true when there is a quorum, and every local member is current and takes part.
+	ConditionReady = "Ready"
+	// ConditionQuorum is true when N-f members take part, so the ledger delivers.
+	ConditionQuorum = "Quorum"
+	// ConditionProgressing is true while the operator starts or changes the cluster.
+	ConditionProgressing = "Progressing"
+	// ConditionDegraded is true when something is wrong that the operator did not cause.
+	ConditionDegraded = "Degraded"
+	// ConditionNetworkShaped is true when spec.network is in force on every local member.
+	ConditionNetworkShaped = "NetworkShaped"
+	// ConditionSurvivesRegionLoss is false when more than f members of a wider ledger run here.
+	ConditionSurvivesRegionLoss = "SurvivesRegionLoss"
+)
+
+// ClusterStatus is what the operator last saw.
+type ClusterStatus struct {
+	// The generation of the spec that this status describes.
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+	// Ready, Quorum, Progressing and Degraded; and NetworkShaped and SurvivesRegionLoss where they apply.
+	// +listType=map
+	// +listMapKey=type
+	// +optional
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+	// The fingerprint of the ledger's identity.
+	// +optional
+	Fingerprint string `json:"fingerprint,omitempty"`
+	// The f in force.
+	// +optional
+	Faults int32 `json:"faults"`
+	// How many members of the whole ledger take part.
+	// +optional
+	ActiveMembers int32 `json:"activeMembers"`
+	// The most entries that a local member has delivered.
+	// +optional
+	Delivered int64 `json:"delivered"`
+	// The Secret from which applications take the address, certificate authority and token.
+	// +optional
+	ConnectionSecret string `json:"connectionSecret,omitempty"`
+	// The generation of the credentials in that Secret.
+	// +optional
+	CredentialsGeneration int32 `json:"credentialsGeneration,omitempty"`
+	// The member that the rollout took down, and waits for.
+	// +optional
+	Restarting string `json:"restarting,omitempty"`
+	// The local members.
+	// +listType=map
+	// +listMapKey=name
+	// +optional
+	Members []MemberStatus `json:"members,omitempty"`
+}
+
+// MemberStatus describes one local member.
+type MemberStatus struct {
+	// The member's name.
+	Name string `json:"name"`
+	// The name of its pod.
+	Pod string `json:"pod"`
+	// Down, Blank, Rejoining, CatchingUp or Active.
+	Phase string `json:"phase"`
+	// Why the member does not take part.
+	// +optional
+	Message string `json:"message,omitempty"`
+	// Whether its pod runs the current settings.
+	// +optional
+	Current bool `json:"current"`
+	// The newest epoch that it knows to be agreed.
+	// +optional
+	Epoch int64 `json:"epoch"`
+	// How many agreed epochs it has yet to deliver.
+	// +optional
+	Lag int64 `json:"lag"`
+	// How many entries it has delivered.
+	// +optional
+	Delivered int64 `json:"delivered"`
+	// The ID of the first disk that it ever had. On any other empty disk it rejoins.
+	// +optional
+	FirstDisk string `json:"firstDisk,omitempty"`
+	// How its links are shaped: Kernel, Hybrid or Emulator.
+	// +optional
+	NetworkMethod string `json:"networkMethod,omitempty"`
+	// The address that its load balancer was given.
+	// +optional
+	ExternalAddress string `json:"externalAddress,omitempty"`
+}

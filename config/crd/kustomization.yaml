@@ -1,0 +1,2 @@
+resources:
+  - bases/dispersedledger.io_dispersedledgerclusters.yaml

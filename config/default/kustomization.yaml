@@ -1,0 +1,6 @@
+namespace: dispersedledger-system
+resources:
+  - namespace.yaml
+  - ../crd
+  - ../rbac
+  - ../manager

@@ -1,0 +1,80 @@
+package controllers
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/dispersedledger/dispersedledger/controllers/internal/credentials"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+)
+
+// applyCredentials keeps the Secrets of the client API, and moves a rotation on.
+func (p *pass) applyCredentials(ctx context.Context) error {
+	spec := p.cluster.Spec.Client
+	grace, err := time.ParseDuration(string(cmp.Or(spec.RotationGrace, "1h")))
+	if err != nil {
+		return problemf("InvalidSpec", "spec.client.rotationGrace: %v", err)
+	}
+	have, err := findOwn[corev1.Secret](ctx, p, p.names.Credentials())
+	if err != nil {
+		return err
+	}
+	var before credentials.State
+	if have != nil {
+		if before, err = credentials.Parse(have.Data[specs.KeyCredentials]); err != nil {
+			return problemf("CredentialsDamaged", "Secret %s: %v. Delete it to get new client credentials", have.Name, err)
+		}
+	}
+
+	trial, waiting := before.Trial()
+	wanted := credentials.Wanted{Generation: spec.CredentialsGeneration, Hosts: p.ledger.ServerHosts(), Grace: grace}
+	state, err := before.Advance(wanted, waiting && p.worksEverywhere(ctx, trial), p.view.Time)
+	if err != nil {
+		return err
+	}
+	want, err := p.ledger.CredentialsSecret(state)
+	if err != nil {
+		return err
+	}
+	if have == nil {
+		err = p.create(ctx, want)
+	} else {
+		err = amend(ctx, p, have, func(s *corev1.Secret) { s.Data = want.Data })
+	}
+	if err != nil {
+		return err
+	}
+	if _, waiting := state.Trial(); waiting {
+		p.filesLag = true
+	}
+	published := state.Published()
+	p.files = append(p.files, state.Server.Certificate, published.Authorities)
+
+	if _, err := apply(ctx, p, p.ledger.ConnectionSecret(published)); err != nil {
+		return err
+	}
+	p.cluster.Status.ConnectionSecret, p.cluster.Status.CredentialsGeneration = p.names.Connection(), published.Generation
+	if have != nil && published.Token != before.Published().Token {
+		p.event(corev1.EventTypeNormal, "CredentialsRotated", "Secret %s holds generation %d; the one before works for %s more",
+			p.names.Connection(), published.Generation, grace)
+	}
+	return nil
+}
+
+// worksEverywhere tries the members that answer. The others will start from the current Secret.
+func (p *pass) worksEverywhere(ctx context.Context, access credentials.Access) bool {
+	members := slices.DeleteFunc(slices.Clone(p.view.Local), func(m health.Member) bool { return m.Report == nil })
+	failures := make([]error, len(members))
+	var trials sync.WaitGroup
+	for i, m := range members {
+		trials.Go(func() { failures[i] = p.prober.Try(ctx, podAddress(m.Pod, specs.ClientPort), access) })
+	}
+	trials.Wait()
+	return len(members) > 0 && cmp.Or(failures...) == nil
+}

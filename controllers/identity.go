@@ -1,0 +1,152 @@
+package controllers
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"strconv"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+// resolve finds the ledger's identity, and fills p.keys and p.ledger. After an error p.ledger still
+// holds the members, if they are known.
+func (p *pass) resolve(ctx context.Context) error {
+	for i := range int(p.cluster.Spec.Nodes) {
+		secret, err := findOwn[corev1.Secret](ctx, p, p.names.Keys(i))
+		if err != nil {
+			return err
+		}
+		if secret != nil {
+			p.keys[i] = secret
+		}
+	}
+	membership, err := p.findMembership(ctx)
+	if membership == nil {
+		return err
+	}
+	p.ledger = specs.Resolve(p.cluster, *membership, p.nodeImage)
+	if err = cmp.Or(err, p.checkIdentity(*membership)); err != nil {
+		return err
+	}
+	p.cluster.Status.Fingerprint = fingerprint(*membership)
+	if err := p.ledger.Validate(); err != nil {
+		return problemf("InvalidSpec", "%v", err)
+	}
+	for i := range p.ledger.Local {
+		p.settleVolumeGeneration(&p.ledger.Local[i])
+	}
+	return nil
+}
+
+// findMembership returns the membership that the spec leads to. If there is none, it returns the one
+// that the members hold, if any, beside the error.
+func (p *pass) findMembership(ctx context.Context) (*config.Membership, error) {
+	if p.cluster.Spec.Membership == nil {
+		if p.cluster.Status.Fingerprint == "" && !p.cluster.Spec.Paused {
+			if err := p.deal(ctx); err != nil {
+				return nil, err
+			}
+		}
+		if held := p.heldMembership(); held != nil {
+			return held, nil
+		}
+		if p.cluster.Status.Fingerprint == "" && p.cluster.Spec.Paused {
+			return nil, problemf("Paused", "spec.paused is set, so no keys are made")
+		}
+		return nil, p.allKeysLost()
+	}
+
+	held := p.heldMembership()
+	given, err := p.givenMembership(ctx)
+	if err != nil {
+		return held, err
+	}
+	if held != nil && held.ID() != given.ID() {
+		return held, problemf("KeysMismatch", "ConfigMap %s describes ledger %.16s, but the members' Secrets and volumes are those of %.16s",
+			p.cluster.Spec.Membership.ConfigMapName, fingerprint(given), fingerprint(*held))
+	}
+	return &given, nil
+}
+
+// heldMembership returns that of the first member's Secret that is of this ledger, or else of any.
+func (p *pass) heldMembership() (held *config.Membership) {
+	for i := range int(p.cluster.Spec.Nodes) {
+		if p.keys[i] == nil {
+			continue
+		}
+		membership, err := config.ParseMembership(p.keys[i].Data[config.MembershipFile])
+		if err != nil {
+			continue
+		}
+		if known := p.cluster.Status.Fingerprint; known == "" || known == fingerprint(membership) {
+			return &membership
+		}
+		held = cmp.Or(held, &membership)
+	}
+	return held
+}
+
+func (p *pass) givenMembership(ctx context.Context) (config.Membership, error) {
+	name := p.cluster.Spec.Membership.ConfigMapName
+	files, err := p.userFiles(ctx, name)
+	if err != nil {
+		return config.Membership{}, err
+	}
+	if files[config.MembershipFile] == nil {
+		return config.Membership{}, problemf("MembershipMissing", "there is no ConfigMap %s with the key %s", name, config.MembershipFile)
+	}
+	membership, err := config.ParseMembership(files[config.MembershipFile])
+	if err != nil {
+		return membership, problemf("InvalidMembership", "ConfigMap %s: %v", name, err)
+	}
+	return membership, nil
+}
+
+// userFiles returns the content of a user's ConfigMap, or nil if there is none.
+func (p *pass) userFiles(ctx context.Context, name string) (map[string][]byte, error) {
+	source, err := find[corev1.ConfigMap](ctx, p.live, p.cluster.Namespace, name)
+	if source == nil {
+		return nil, err
+	}
+	files := map[string][]byte{}
+	for key, text := range source.Data {
+		files[key] = []byte(text)
+	}
+	maps.Copy(files, source.BinaryData)
+	return files, nil
+}
+
+// checkIdentity refuses keys that are not those of the ledger that the spec describes.
+func (p *pass) checkIdentity(m config.Membership) error {
+	if known := p.cluster.Status.Fingerprint; known != "" && known != fingerprint(m) {
+		return problemf("KeysMismatch", "the keys are those of ledger %.16s, but this cluster runs %.16s", fingerprint(m), known)
+	}
+	plan := specs.Plan(p.cluster)
+	if len(m.Members) != len(plan.Members) || m.Faults != plan.Faults {
+		return problemf("KeysMismatch", "the existing keys are for nodes: %d and faults: %d, but the spec has %d and %d",
+			len(m.Members), m.Faults, len(plan.Members), plan.Faults)
+	}
+	if want := plan.Limits; p.cluster.Spec.Membership == nil &&
+		(cmp.Or(want.MaxTransactionBytes, m.Limits.MaxTransactionBytes) != m.Limits.MaxTransactionBytes ||
+			cmp.Or(want.MaxBatchBytes, m.Limits.MaxBatchBytes) != m.Limits.MaxBatchBytes) {
+		return problemf("KeysMismatch", "the existing keys are for transactions of %s and batches of %s, but spec.limits differs",
+			m.Limits.MaxTransactionBytes, m.Limits.MaxBatchBytes)
+	}
+	return nil
+}
+
+// settleVolumeGeneration keeps a member from going back to a volume that it has left. That volume has
+// forgotten what the member said since.
+func (p *pass) settleVolumeGeneration(m *specs.Member) {
+	if secret := p.keys[m.Index]; secret != nil {
+		reached, _ := strconv.ParseInt(string(secret.Data[specs.KeyVolumeGeneration]), 10, 32) // absent means 0
+		m.VolumeGeneration = max(m.VolumeGeneration, int32(reached))
+	}
+}
+
+func fingerprint(m config.Membership) string { return fmt.Sprintf("%x", m.ID()) }

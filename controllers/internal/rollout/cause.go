@@ -1,0 +1,49 @@
+package rollout
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+)
+
+// Cause names what differs between a pod and its template. It is for people only: admission may have
+// changed the pod, so the revision alone decides on a restart.
+func Cause(pod *corev1.Pod, want *corev1.PodTemplateSpec) string {
+	have, wanted := nodeContainer(pod.Spec), nodeContainer(want.Spec)
+	var changes []string
+	for _, aspect := range []struct {
+		name    string
+		changed bool
+	}{
+		{"image", have.Image != wanted.Image},
+		{"resources", !equality.Semantic.DeepDerivative(wanted.Resources, have.Resources)},
+		{"node settings", pod.Annotations[specs.AnnotationConfig] != want.Annotations[specs.AnnotationConfig]},
+		{"volume", claimName(pod.Spec) != claimName(want.Spec)},
+	} {
+		if aspect.changed {
+			changes = append(changes, aspect.name)
+		}
+	}
+	return "its " + cmp.Or(strings.Join(changes, " and "), "pod settings") + " changed"
+}
+
+func nodeContainer(pod corev1.PodSpec) corev1.Container {
+	if i := slices.IndexFunc(pod.Containers, func(c corev1.Container) bool { return c.Name == specs.NodeContainer }); i >= 0 {
+		return pod.Containers[i]
+	}
+	return corev1.Container{}
+}
+
+func claimName(pod corev1.PodSpec) string {
+	for _, volume := range pod.Volumes {
+		if claim := volume.PersistentVolumeClaim; claim != nil {
+			return claim.ClaimName
+		}
+	}
+	return ""
+}

@@ -1,0 +1,145 @@
+package specs
+
+import (
+	"fmt"
+	"maps"
+	"strconv"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+)
+
+// Labels on what the operator makes.
+const (
+	LabelManagedBy     = "app.kubernetes.io/managed-by"
+	LabelCluster       = "dispersedledger.io/cluster"
+	LabelMember        = "dispersedledger.io/member"
+	labelIndex         = "dispersedledger.io/index"
+	labelServesClients = "dispersedledger.io/serves-clients"
+
+	// Operator is the value of LabelManagedBy, the name on the operator's own pods, and its field manager.
+	Operator = "dispersedledger-operator"
+)
+
+// Annotations on a member's pod.
+const (
+	// AnnotationRevision is a hash of the template that the pod was made from.
+	AnnotationRevision = "dispersedledger.io/revision"
+	// AnnotationFirstDisk reaches the node as a file. It is set on the running pod.
+	AnnotationFirstDisk = "dispersedledger.io/first-disk"
+	// AnnotationFiles changes with the mounted files, since a changed pod makes the kubelet refresh them.
+	AnnotationFiles = "dispersedledger.io/files"
+	// AnnotationConfig holds the node's config file, so that a pod never runs another revision's.
+	AnnotationConfig = "dispersedledger.io/config"
+)
+
+// The ports of a member's pod.
+const (
+	PeerPort   = 7400 // UDP
+	ClientPort = 7400
+	OpsPort    = 9101
+	shaperPort = 9102
+)
+
+// The keys of the Secrets and ConfigMaps, besides those that package config names.
+const (
+	KeyFirstDisk        = "first-disk"
+	KeyVolumeGeneration = "volume-generation"
+	KeyNetwork          = "network.json"
+	keyCA               = "ca.crt"
+	keyToken            = "token"
+	keyTokens           = "tokens"
+)
+
+// Names gives the names of one cluster's objects. Members go by index, which keeps the names short.
+type Names string
+
+// Member is the name of a member's StatefulSet.
+func (n Names) Member(index int) string { return fmt.Sprintf("%s-%d", n, index) }
+
+// Pod is the name of a member's pod.
+func (n Names) Pod(index int) string { return n.Member(index) + "-0" }
+
+// Keys is the name of a member's Secret.
+func (n Names) Keys(index int) string { return n.Member(index) + "-keys" }
+
+// External is the name of the Service that exposes a member.
+func (n Names) External(index int) string { return n.Member(index) + "-external" }
+
+// Claim is the name of a member's volume claim.
+func (n Names) Claim(index int, generation int32) string {
+	return fmt.Sprintf("%s-data-%d", n.Member(index), generation)
+}
+
+// Host is the DNS name of a member within its namespace, whatever the cluster's domain.
+func (n Names) Host(index int) string { return n.Pod(index) + "." + n.Peers() }
+
+// Peers is the name of the headless Service.
+func (n Names) Peers() string { return string(n) + "-peers" }
+
+// Deal is the name of the Secret that holds all keys until each member has its own.
+func (n Names) Deal() string { return string(n) + "-deal" }
+
+// Credentials is the name of the Secret with the server's side of the client credentials.
+func (n Names) Credentials() string { return string(n) + "-credentials" }
+
+// Connection is the name of the Secret for applications.
+func (n Names) Connection() string { return string(n) + "-connection" }
+
+// Network is the name of the ConfigMap with the network in force.
+func (n Names) Network() string { return string(n) + "-shaping" }
+
+// Selector matches all objects of a cluster.
+func Selector(cluster *v1alpha1.DispersedLedgerCluster) map[string]string {
+	return map[string]string{LabelManagedBy: Operator, LabelCluster: cluster.Name}
+}
+
+func memberSelector(cluster *v1alpha1.DispersedLedgerCluster, index int) map[string]string {
+	return merged(Selector(cluster), map[string]string{labelIndex: strconv.Itoa(index)})
+}
+
+// Meta is the metadata of an object that goes away with its cluster.
+func Meta(cluster *v1alpha1.DispersedLedgerCluster, name string) metav1.ObjectMeta {
+	return metav1.ObjectMeta{
+		Namespace: cluster.Namespace,
+		Name:      name,
+		Labels: merged(Selector(cluster), map[string]string{
+			"app.kubernetes.io/name":     "dispersedledger",
+			"app.kubernetes.io/instance": cluster.Name,
+		}),
+		OwnerReferences: []metav1.OwnerReference{{
+			APIVersion: v1alpha1.GroupVersion.String(),
+			Kind:       "DispersedLedgerCluster",
+			Name:       cluster.Name,
+			UID:        cluster.UID,
+			Controller: new(true),
+		}},
+	}
+}
+
+// DurableMeta is the metadata of an object that follows the deletion policy.
+func DurableMeta(cluster *v1alpha1.DispersedLedgerCluster, name string) metav1.ObjectMeta {
+	meta := Meta(cluster, name)
+	if cluster.Spec.DeletionPolicy != v1alpha1.DeletionDelete {
+		meta.OwnerReferences = nil
+	}
+	return meta
+}
+
+func (m Member) labelled(meta metav1.ObjectMeta) metav1.ObjectMeta {
+	meta.Labels[labelIndex], meta.Labels[LabelMember] = strconv.Itoa(m.Index), m.Name
+	return meta
+}
+
+// merged returns a new map in which later maps win, or nil if all are empty.
+func merged(all ...map[string]string) map[string]string {
+	result := map[string]string{}
+	for _, m := range all {
+		maps.Copy(result, m)
+	}
+	if len(result) == 0 {
+		return nil
+	}
+	return result
+}

@@ -1,0 +1,74 @@
+package specs
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+// nodeConfig returns a member's config file.
+func (l Ledger) nodeConfig(m Member) ([]byte, error) {
+	spec := &l.Cluster.Spec
+	c := config.Default()
+	c.Name = m.Name
+	c.PeerListen, c.ClientListen, c.OpsListen = anyAddress(PeerPort), anyAddress(ClientPort), anyAddress(OpsPort)
+	c.DataDir = dataDir + "/data" // below the mount, which may hold lost+found
+	c.FirstDiskFile = KeyFirstDisk
+	c.LowBandwidth = m.lowBandwidth()
+	c.Client.TLS = config.TLS{CertFile: corev1.TLSCertKey, KeyFile: corev1.TLSPrivateKeyKey}
+	c.Client.TokenFile = keyTokens
+	c.Log.Format = config.LogJSON
+	switch {
+	case l.hasShaper():
+		c.NetworkFile = handoverFile
+	case spec.Network != nil:
+		c.NetworkFile = networkFile
+	}
+
+	setSize(&c.Retention.MaxBytes, spec.Retention.MaxSize)
+	setSize(&c.Batch.Bytes, spec.Tuning.BatchSize)
+	setSize(&c.Mempool.MaxBytes, spec.Tuning.MempoolSize)
+	err := errors.Join(
+		setDuration(&c.Retention.MaxAge, spec.Retention.MaxAge),
+		setDuration(&c.Batch.Interval, spec.Tuning.BatchInterval),
+		setDuration(&c.Idempotency.Keep, spec.Tuning.IdempotencyWindow),
+	)
+	if err == nil && spec.Tuning.LogLevel != "" {
+		err = c.Log.Level.UnmarshalText([]byte(spec.Tuning.LogLevel))
+	}
+	if err != nil {
+		return nil, err
+	}
+	if largest := l.Membership.Limits.MaxBatchBytes; c.Mempool.MaxBytes < largest {
+		return nil, fmt.Errorf("spec.tuning.mempoolSize: %s cannot hold the largest batch, %s", c.Mempool.MaxBytes, largest)
+	}
+	file, err := c.Marshal()
+	if err != nil {
+		return nil, fmt.Errorf("the node would refuse spec.tuning or spec.retention: %w", err)
+	}
+	return file, nil
+}
+
+func (m Member) lowBandwidth() bool { return m.LowBandwidth != nil && *m.LowBandwidth }
+
+// anyAddress listens on IPv4 and IPv6, whichever the pod has.
+func anyAddress(port int) string { return fmt.Sprint(":", port) }
+
+func setSize(size *config.Size, to *resource.Quantity) {
+	if to != nil {
+		*size = config.Size(to.Value())
+	}
+}
+
+func setDuration(duration *time.Duration, to v1alpha1.Duration) (err error) {
+	if to != "" {
+		*duration, err = time.ParseDuration(string(to))
+	}
+	return err
+}

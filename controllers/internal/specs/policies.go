@@ -1,0 +1,81 @@
+package specs
+
+import (
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	networkingv1 "k8s.io/api/networking/v1"
+	policyv1 "k8s.io/api/policy/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/intstr"
+)
+
+// DisruptionBudget keeps drains from taking the quorum.
+func (l Ledger) DisruptionBudget() *policyv1.PodDisruptionBudget {
+	return &policyv1.PodDisruptionBudget{
+		ObjectMeta: Meta(l.Cluster, l.Cluster.Name),
+		Spec: policyv1.PodDisruptionBudgetSpec{
+			Selector:                   &metav1.LabelSelector{MatchLabels: Selector(l.Cluster)},
+			MaxUnavailable:             new(intstr.FromInt32(l.evictable())),
+			UnhealthyPodEvictionPolicy: new(policyv1.AlwaysAllow),
+		},
+	}
+}
+
+// evictable gives one unit of budget to each of the members 0, 3, 6 and so on, f in all. So the
+// regions' budgets add up to f without their talking. With f = 0, any budget that lets hosts be
+// drained costs the quorum.
+func (l Ledger) evictable() int32 {
+	if chosen := l.Cluster.Spec.DisruptionBudget; chosen != nil {
+		return *chosen
+	}
+	if l.Membership.Faults == 0 {
+		return 1
+	}
+	var budget int32
+	for _, m := range l.Local {
+		if m.Index%3 == 0 && m.Index/3 < l.Membership.Faults {
+			budget++
+		}
+	}
+	return budget
+}
+
+// NetworkPolicy limits who reaches the members. It is nil unless the spec asks for one.
+func (l Ledger) NetworkPolicy(operatorNamespace string) *networkingv1.NetworkPolicy {
+	wanted := l.Cluster.Spec.NetworkPolicy
+	if wanted == nil {
+		return nil
+	}
+	members := metav1.LabelSelector{MatchLabels: Selector(l.Cluster)}
+	operator := []networkingv1.NetworkPolicyPeer{{
+		NamespaceSelector: &metav1.LabelSelector{MatchLabels: map[string]string{corev1.LabelMetadataName: operatorNamespace}},
+		PodSelector:       &metav1.LabelSelector{MatchLabels: map[string]string{"app.kubernetes.io/name": Operator}},
+	}}
+	clients := orSlice(wanted.Clients, []networkingv1.NetworkPolicyPeer{{PodSelector: &metav1.LabelSelector{}}})
+	// Load balancers hide where other regions' packets come from. Peers prove who they are in any case.
+	var peers []networkingv1.NetworkPolicyPeer
+	if !l.Regional() {
+		peers = []networkingv1.NetworkPolicyPeer{{PodSelector: &members}}
+	}
+	return &networkingv1.NetworkPolicy{
+		ObjectMeta: Meta(l.Cluster, l.Cluster.Name),
+		Spec: networkingv1.NetworkPolicySpec{
+			PodSelector: members,
+			PolicyTypes: []networkingv1.PolicyType{networkingv1.PolicyTypeIngress},
+			Ingress: []networkingv1.NetworkPolicyIngressRule{
+				{From: peers, Ports: policyPorts(corev1.ProtocolUDP, PeerPort)},
+				{From: slices.Concat(operator, clients), Ports: policyPorts(corev1.ProtocolTCP, ClientPort)},
+				{From: slices.Concat(operator, wanted.Monitoring), Ports: policyPorts(corev1.ProtocolTCP, OpsPort, shaperPort)},
+			},
+		},
+	}
+}
+
+func policyPorts(protocol corev1.Protocol, numbers ...int32) []networkingv1.NetworkPolicyPort {
+	ports := make([]networkingv1.NetworkPolicyPort, len(numbers))
+	for i, number := range numbers {
+		ports[i] = networkingv1.NetworkPolicyPort{Protocol: &protocol, Port: new(intstr.FromInt32(number))}
+	}
+	return ports
+}

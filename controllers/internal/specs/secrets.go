@@ -1,0 +1,75 @@
+package specs
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/credentials"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+// KeyCredentials holds the state that the other keys of the credentials Secret come from. No pod
+// mounts it.
+const KeyCredentials = "state.json"
+
+// KeysSecret holds one member's keys, and the membership.
+func KeysSecret(cluster *v1alpha1.DispersedLedgerCluster, index int, keysFile, membershipFile []byte) *corev1.Secret {
+	return &corev1.Secret{
+		ObjectMeta: DurableMeta(cluster, Names(cluster.Name).Keys(index)),
+		Data:       map[string][]byte{config.KeysFile: keysFile, config.MembershipFile: membershipFile},
+	}
+}
+
+// CredentialsSecret holds what the members need to serve clients.
+func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, error) {
+	saved, err := state.Marshal()
+	if err != nil {
+		return nil, err
+	}
+	published := state.Published()
+	return &corev1.Secret{
+		ObjectMeta: DurableMeta(l.Cluster, l.Names.Credentials()),
+		Data: map[string][]byte{
+			KeyCredentials:          saved,
+			corev1.TLSCertKey:       []byte(state.Server.Certificate),
+			corev1.TLSPrivateKeyKey: []byte(state.Server.Key),
+			keyTokens:               []byte(strings.Join(state.Tokens(), "\n") + "\n"),
+			keyCA:                   []byte(published.Authorities),
+			keyToken:                []byte(published.Token),
+		},
+	}, nil
+}
+
+// ConnectionSecret holds what an application needs.
+func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
+	address := func(host string) string { return fmt.Sprintf("%s.%s.svc:%d", host, l.Cluster.Namespace, ClientPort) }
+	var members []string
+	for _, m := range l.Local {
+		if !m.lowBandwidth() {
+			members = append(members, address(l.Names.Host(m.Index)))
+		}
+	}
+	return &corev1.Secret{
+		ObjectMeta: Meta(l.Cluster, l.Names.Connection()),
+		Data: map[string][]byte{
+			"server":  []byte(address(l.Cluster.Name)),
+			"members": []byte(strings.Join(members, ",")),
+			keyCA:     []byte(access.Authorities),
+			keyToken:  []byte(access.Token),
+		},
+	}
+}
+
+// ServerHosts lists the names and addresses under which clients may reach a member.
+func (l Ledger) ServerHosts() []string {
+	hosts := []string{"localhost", "127.0.0.1", "::1"}
+	namespace := "." + l.Cluster.Namespace
+	for _, suffix := range []string{"", namespace, namespace + ".svc", namespace + ".svc.cluster.local"} {
+		hosts = append(hosts, l.Cluster.Name+suffix, "*."+l.Names.Peers()+suffix)
+	}
+	return slices.Concat(hosts, l.Cluster.Spec.Client.Hosts)
+}

@@ -1,0 +1,177 @@
+package specs
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/intstr"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+const (
+	homeDir   = "/etc/dl/home"
+	dataDir   = "/var/lib/dl"
+	nonRootID = 65532
+)
+
+// NodeContainer is the name of the container that runs the node.
+const NodeContainer = "node"
+
+// StatefulSet runs one member. Its template carries AnnotationRevision. The built-in rollout knows
+// nothing of f, so only the operator replaces the pod.
+func (l Ledger) StatefulSet(m Member) (*appsv1.StatefulSet, error) {
+	configFile, err := l.nodeConfig(m)
+	if err != nil {
+		return nil, err
+	}
+	meta := m.labelled(Meta(l.Cluster, l.Names.Member(m.Index)))
+	template := corev1.PodTemplateSpec{
+		ObjectMeta: metav1.ObjectMeta{
+			Labels:      merged(m.Pod.Labels, meta.Labels, map[string]string{labelServesClients: strconv.FormatBool(!m.lowBandwidth())}),
+			Annotations: merged(m.Pod.Annotations, map[string]string{AnnotationConfig: string(configFile)}),
+		},
+		Spec: l.podSpec(m),
+	}
+	if template.Annotations[AnnotationRevision], err = Hash(template); err != nil {
+		return nil, err
+	}
+	return &appsv1.StatefulSet{
+		ObjectMeta: meta,
+		Spec: appsv1.StatefulSetSpec{
+			Replicas:            new(int32(1)),
+			ServiceName:         l.Names.Peers(),
+			Selector:            &metav1.LabelSelector{MatchLabels: memberSelector(l.Cluster, m.Index)},
+			PodManagementPolicy: appsv1.ParallelPodManagement,
+			UpdateStrategy:      appsv1.StatefulSetUpdateStrategy{Type: appsv1.OnDeleteStatefulSetStrategyType},
+			Template:            template,
+		},
+	}, nil
+}
+
+func (l Ledger) podSpec(m Member) corev1.PodSpec {
+	pod := corev1.PodSpec{
+		AutomountServiceAccountToken: new(false),
+		EnableServiceLinks:           new(false),
+		SecurityContext: cmp.Or(m.Pod.SecurityContext, &corev1.PodSecurityContext{
+			RunAsNonRoot:        new(true),
+			RunAsUser:           new(int64(nonRootID)),
+			RunAsGroup:          new(int64(nonRootID)),
+			FSGroup:             new(int64(nonRootID)),
+			FSGroupChangePolicy: new(corev1.FSGroupChangeOnRootMismatch),
+			SeccompProfile:      &corev1.SeccompProfile{Type: corev1.SeccompProfileTypeRuntimeDefault},
+		}),
+		NodeSelector:      m.Pod.NodeSelector,
+		Tolerations:       m.Pod.Tolerations,
+		Affinity:          m.Pod.Affinity,
+		PriorityClassName: m.Pod.PriorityClassName,
+		ImagePullSecrets:  m.Pod.ImagePullSecrets,
+		TopologySpreadConstraints: orSlice(m.Pod.TopologySpreadConstraints,
+			[]corev1.TopologySpreadConstraint{l.spreadOver(corev1.LabelHostname), l.spreadOver(corev1.LabelTopologyZone)}),
+		Containers: []corev1.Container{node(m)},
+		Volumes: []corev1.Volume{l.homeVolume(m), {Name: "data", VolumeSource: corev1.VolumeSource{
+			PersistentVolumeClaim: &corev1.PersistentVolumeClaimVolumeSource{ClaimName: l.Names.Claim(m.Index, m.VolumeGeneration)},
+		}}},
+	}
+	l.addNetwork(&pod, m)
+	return pod
+}
+
+func (l Ledger) spreadOver(topologyKey string) corev1.TopologySpreadConstraint {
+	return corev1.TopologySpreadConstraint{
+		MaxSkew:           1,
+		TopologyKey:       topologyKey,
+		WhenUnsatisfiable: corev1.ScheduleAnyway,
+		LabelSelector:     &metav1.LabelSelector{MatchLabels: Selector(l.Cluster)},
+	}
+}
+
+func node(m Member) corev1.Container {
+	c := container(m, NodeContainer, "node", "--home", homeDir)
+	// These let `kubectl exec POD -- dl status` work as it is.
+	c.Env = []corev1.EnvVar{
+		{Name: "DL_SERVER", Value: fmt.Sprint("localhost:", ClientPort)},
+		{Name: "DL_CA_FILE", Value: homeDir + "/" + keyCA},
+		{Name: "DL_TOKEN_FILE", Value: homeDir + "/" + keyToken},
+	}
+	if m.Resources != nil {
+		c.Resources = *m.Resources
+	}
+	if limit := c.Resources.Limits.Memory().Value(); limit > 0 {
+		c.Env = append(c.Env, corev1.EnvVar{Name: "GOMEMLIMIT", Value: strconv.FormatInt(limit/10*9, 10)})
+	}
+	peer := corev1.ContainerPort{Name: "peer", ContainerPort: PeerPort, Protocol: corev1.ProtocolUDP}
+	if m.Expose != nil && m.Expose.Type == v1alpha1.ExposeHostPort {
+		peer.HostPort = m.externalPort()
+	}
+	c.Ports = []corev1.ContainerPort{
+		peer,
+		{Name: "client", ContainerPort: ClientPort, Protocol: corev1.ProtocolTCP},
+		{Name: "metrics", ContainerPort: OpsPort, Protocol: corev1.ProtocolTCP},
+	}
+	c.VolumeMounts = []corev1.VolumeMount{{Name: "home", MountPath: homeDir, ReadOnly: true}, {Name: "data", MountPath: dataDir}}
+	c.StartupProbe = httpProbe("/healthz", OpsPort, 1, 600)
+	c.LivenessProbe = httpProbe("/healthz", OpsPort, 10, 6)
+	c.ReadinessProbe = httpProbe("/readyz", OpsPort, 2, 3)
+	return c
+}
+
+// container runs dl with no privilege.
+func container(m Member, name string, args ...string) corev1.Container {
+	return corev1.Container{
+		Name:                     name,
+		Image:                    m.Image,
+		ImagePullPolicy:          m.Pod.ImagePullPolicy,
+		Command:                  []string{"/dl"},
+		Args:                     args,
+		TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+		SecurityContext: &corev1.SecurityContext{
+			AllowPrivilegeEscalation: new(false),
+			ReadOnlyRootFilesystem:   new(true),
+			Capabilities:             &corev1.Capabilities{Drop: []corev1.Capability{"ALL"}},
+		},
+	}
+}
+
+func httpProbe(path string, port, periodSeconds, failures int32) *corev1.Probe {
+	return &corev1.Probe{
+		ProbeHandler:     corev1.ProbeHandler{HTTPGet: &corev1.HTTPGetAction{Path: path, Port: intstr.FromInt32(port)}},
+		PeriodSeconds:    periodSeconds,
+		TimeoutSeconds:   5,
+		FailureThreshold: failures,
+	}
+}
+
+func (l Ledger) homeVolume(m Member) corev1.Volume {
+	return corev1.Volume{Name: "home", VolumeSource: corev1.VolumeSource{Projected: &corev1.ProjectedVolumeSource{
+		DefaultMode: new(int32(0o440)),
+		Sources: []corev1.VolumeProjection{
+			secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile),
+			secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, keyCA, keyToken),
+			{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
+				annotationFile(AnnotationConfig, config.ConfigFile),
+				annotationFile(AnnotationFirstDisk, KeyFirstDisk),
+			}}},
+		},
+	}}}
+}
+
+func secretFiles(name string, keys ...string) corev1.VolumeProjection {
+	secret := &corev1.SecretProjection{LocalObjectReference: corev1.LocalObjectReference{Name: name}}
+	for _, key := range keys {
+		secret.Items = append(secret.Items, corev1.KeyToPath{Key: key, Path: key})
+	}
+	return corev1.VolumeProjection{Secret: secret}
+}
+
+func annotationFile(annotation, path string) corev1.DownwardAPIVolumeFile {
+	return corev1.DownwardAPIVolumeFile{Path: path, FieldRef: &corev1.ObjectFieldSelector{
+		APIVersion: "v1",
+		FieldPath:  fmt.Sprintf("metadata.annotations['%s']", annotation),
+	}}
+}

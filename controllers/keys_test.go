@@ -1,0 +1,195 @@
+package controllers
+
+import (
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+var four = v1alpha1.ClusterSpec{Nodes: 4}
+
+func TestOperatorStoppedAtAnyWriteFinishesTheSameDeal(t *testing.T) {
+	for stopAt := 1; stopAt <= 7; stopAt++ {
+		w := newWorld(t, four)
+		w.failWrites = func(n int) bool { return n >= stopAt }
+		w.reconcile()
+		w.failWrites = nil
+		w.reconcile()
+		w.keysOf(0, 1, 2, 3)
+		if get[corev1.Secret](w, demo.Deal()) != nil {
+			t.Errorf("stopped at write %d: one Secret still holds all keys", stopAt)
+		}
+	}
+}
+
+func TestLostSecretIsReportedAndNeverReplaced(t *testing.T) {
+	w := running(t, four)
+	backup, pods := get[corev1.Secret](w, demo.Keys(2)), w.podUIDs()
+	w.remove(backup)
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Image = "newer" })
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "KeysLost"), "demo-2-keys")
+	w.steps(20)
+	if get[corev1.Secret](w, demo.Keys(2)) != nil || w.podUIDs()[2] != pods[2] {
+		t.Fatal("the Secret was replaced, or its member restarted")
+	}
+	w.add(backup)
+	w.until(v1alpha1.ConditionReady, "Ready")
+}
+
+func TestKeysAreNotMadeAnewOverOldVolumes(t *testing.T) {
+	w := running(t, four)
+	for i := range 4 {
+		w.remove(get[corev1.Secret](w, demo.Keys(i)))
+	}
+	w.until(v1alpha1.ConditionDegraded, "KeysLost")
+	w.deleteCluster()
+	w.createCluster(four)
+	w.until(v1alpha1.ConditionDegraded, "KeysLost")
+	if get[corev1.Secret](w, demo.Keys(0)) != nil || len(w.pods()) > 0 {
+		t.Error("keys or pods were made")
+	}
+}
+
+func TestRecreatedClusterResumesOnlyWithItsIdentity(t *testing.T) {
+	w := running(t, four)
+	keys := w.keysOf(0, 1, 2, 3)
+	for _, other := range []v1alpha1.ClusterSpec{
+		{Nodes: 7},
+		{Nodes: 1},
+		{Nodes: 4, Faults: new(int32(0))},
+		{Nodes: 4, Limits: &v1alpha1.Limits{MaxTransactionSize: new(resource.MustParse("2Mi"))}},
+	} {
+		w.deleteCluster()
+		w.createCluster(other)
+		w.until(v1alpha1.ConditionDegraded, "KeysMismatch")
+		if len(w.pods()) > 0 {
+			t.Fatalf("%+v started pods", other)
+		}
+	}
+	w.deleteCluster()
+	w.createCluster(four)
+	w.until(v1alpha1.ConditionReady, "Ready")
+	if !slices.Equal(keys, w.keysOf(0, 1, 2, 3)) {
+		t.Error("the keys changed")
+	}
+}
+
+func TestFirstDiskIsRecordedOnce(t *testing.T) {
+	w := newWorld(t, four)
+	w.reconcile()
+	oldBackup := get[corev1.Secret](w, demo.Keys(1))
+	w.until(v1alpha1.ConditionReady, "Ready")
+	first := w.diskOf(get[corev1.Pod](w, demo.Pod(1)))
+
+	loseDisk := func() {
+		w.remove(get[corev1.Pod](w, demo.Pod(1)))
+		w.remove(get[corev1.PersistentVolumeClaim](w, demo.Claim(1, 0)))
+	}
+	for _, mishap := range []struct {
+		name   string
+		happen func()
+	}{
+		{"a lost disk", loseDisk},
+		{"a lost disk and an old Secret", func() { loseDisk(); w.remove(oldBackup); w.add(oldBackup) }},
+		{"a lost disk and a new resource", func() { loseDisk(); w.deleteCluster(); w.createCluster(four) }},
+	} {
+		mishap.happen()
+		w.until(v1alpha1.ConditionReady, "Ready")
+		pod := get[corev1.Pod](w, demo.Pod(1))
+		if told := pod.Annotations[specs.AnnotationFirstDisk]; told != first || w.diskOf(pod) == first {
+			t.Errorf("after %s, the node on %s is told %s, but the first disk was %s", mishap.name, w.diskOf(pod), told, first)
+		}
+	}
+}
+
+func TestFirstDiskIsNotToldUntilItIsStored(t *testing.T) {
+	w := newWorld(t, four)
+	w.steps(2)
+	stop := w.writes + 1
+	w.failWrites = func(n int) bool { return n == stop }
+	w.reconcile()
+	if told := get[corev1.Pod](w, demo.Pod(0)).Annotations[specs.AnnotationFirstDisk]; told != "" {
+		t.Errorf("the node was told %s", told)
+	}
+	if get[corev1.Pod](w, demo.Pod(1)).Annotations[specs.AnnotationFirstDisk] == "" {
+		t.Error("one member's failure held up the next")
+	}
+}
+
+func TestDeletionPolicyDecidesWhoOwnsTheLedger(t *testing.T) {
+	w := running(t, four)
+	for _, policy := range []v1alpha1.DeletionPolicy{v1alpha1.DeletionRetain, v1alpha1.DeletionDelete, v1alpha1.DeletionRetain} {
+		w.edit(func(s *v1alpha1.ClusterSpec) { s.DeletionPolicy = policy })
+		w.reconcile()
+		owners := slices.Concat(get[corev1.Secret](w, demo.Keys(3)).OwnerReferences, get[corev1.Secret](w, demo.Credentials()).OwnerReferences,
+			get[corev1.PersistentVolumeClaim](w, demo.Claim(3, 0)).OwnerReferences)
+		if want := map[v1alpha1.DeletionPolicy]int{v1alpha1.DeletionDelete: 3}[policy]; len(owners) != want {
+			t.Errorf("%s: %d objects have an owner, want %d", policy, len(owners), want)
+		}
+	}
+}
+
+func TestBroughtKeys(t *testing.T) {
+	plan := config.Membership{Faults: 1}
+	for i, name := range []string{"eu", "us", "ap", "sa"} {
+		plan.Members = append(plan.Members, config.Member{Name: name, Address: fmt.Sprintf("%s.example:%d", name, 30000+i)})
+	}
+	membership, keys, err := config.Generate(rand.Reader, plan)
+	w := newWorld(t, v1alpha1.ClusterSpec{
+		Nodes:          4,
+		Membership:     &v1alpha1.Membership{ConfigMapName: "ledger", Local: []string{"us", "ap"}},
+		MemberSettings: v1alpha1.MemberSettings{Expose: &v1alpha1.Expose{Type: v1alpha1.ExposeNodePort}},
+	})
+	w.must(err)
+	publish := func(m config.Membership) {
+		file, err := m.Marshal()
+		w.must(err)
+		if old := get[corev1.ConfigMap](w, "ledger"); old != nil {
+			w.remove(old)
+		}
+		w.add(&corev1.ConfigMap{ObjectMeta: named("ledger"), Data: map[string]string{config.MembershipFile: string(file)}})
+	}
+	secret := func(name string, index int) *corev1.Secret {
+		file, err := keys[index].Marshal()
+		w.must(err)
+		return &corev1.Secret{ObjectMeta: named("ledger-" + name), Data: map[string][]byte{config.KeysFile: file}}
+	}
+
+	w.until(v1alpha1.ConditionDegraded, "MembershipMissing")
+	publish(membership)
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "KeysMissing"), "ledger-us")
+	w.add(secret("us", 0))
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "KeysMismatch"), "they are those of eu")
+	w.update(secret("us", 1))
+	w.add(secret("ap", 2))
+	w.until(v1alpha1.ConditionSurvivesRegionLoss, "TooManyLocalMembers")
+	w.keysOf(1, 2)
+	if get[appsv1.StatefulSet](w, demo.Member(0)) != nil || get[corev1.Service](w, demo.External(2)).Spec.Ports[0].NodePort != 30002 {
+		t.Error("a remote member runs here, or a local one is not at its port")
+	}
+
+	pods := w.podUIDs()
+	membership.Members[0].Address = "moved.example:1"
+	publish(membership)
+	w.steps(3)
+	held := string(get[corev1.Secret](w, demo.Keys(1)).Data[config.MembershipFile])
+	if !strings.Contains(held, "moved.example:1") || !strings.Contains(held, demo.Host(2)) || !slices.Equal(pods, w.podUIDs()) {
+		t.Errorf("after a move, pods restarted or the membership is\n%s", held)
+	}
+
+	other, _, err := config.Generate(rand.Reader, plan)
+	w.must(err)
+	publish(other)
+	w.until(v1alpha1.ConditionDegraded, "KeysMismatch")
+	w.keysOf(1, 2)
+}

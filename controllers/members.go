@@ -1,0 +1,152 @@
+package controllers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/rollout"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+)
+
+// applyShared writes the objects that serve all members.
+func (p *pass) applyShared(ctx context.Context) error {
+	_, peers := apply(ctx, p, p.ledger.PeerService())
+	_, clients := apply(ctx, p, p.ledger.ClientService())
+	_, budget := apply(ctx, p, p.ledger.DisruptionBudget())
+	_, policy := applyOrRemove(ctx, p, p.cluster.Name, p.ledger.NetworkPolicy(p.namespace))
+	return errors.Join(peers, clients, budget, policy, p.applyDeletionPolicy(ctx))
+}
+
+// applyDeletionPolicy covers all claims, those that members have left too.
+func (p *pass) applyDeletionPolicy(ctx context.Context) error {
+	var claims corev1.PersistentVolumeClaimList
+	err := p.listOwn(ctx, p.client, &claims)
+	for i := range claims.Items {
+		err = cmp.Or(err, amend(ctx, p, &claims.Items[i], func(*corev1.PersistentVolumeClaim) {}))
+	}
+	return err
+}
+
+// applyMember writes a member's claim, StatefulSet and external Service. That restarts nothing.
+func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *health.Member) error {
+	if p.keys[member.Index] == nil {
+		return nil
+	}
+	want, err := p.ledger.StatefulSet(member)
+	if err != nil {
+		return err
+	}
+	claimErr := p.applyClaim(ctx, member, seen)
+	set, setErr := apply(ctx, p, want)
+	if setErr == nil {
+		p.sets[member.Index] = set
+	}
+	service, err := applyOrRemove(ctx, p, p.names.External(member.Index), p.ledger.ExternalService(member))
+	seen.ExternalAddress = ""
+	if service != nil && len(service.Status.LoadBalancer.Ingress) > 0 {
+		ingress := service.Status.LoadBalancer.Ingress[0]
+		seen.ExternalAddress = net.JoinHostPort(cmp.Or(ingress.Hostname, ingress.IP), fmt.Sprint(service.Spec.Ports[0].Port))
+	}
+	return errors.Join(claimErr, setErr, err)
+}
+
+func (p *pass) applyClaim(ctx context.Context, member specs.Member, seen *health.Member) error {
+	want := p.ledger.Claim(member)
+	have, err := findOwn[corev1.PersistentVolumeClaim](ctx, p, want.Name)
+	if err != nil {
+		return err
+	}
+	if have == nil {
+		if err = p.create(ctx, want); err == nil && seen.FirstDisk != "" {
+			p.event(corev1.EventTypeWarning, "VolumeReplaced", "%s gets the empty claim %s, and will rejoin from its peers", member.Name, want.Name)
+		}
+		return err
+	}
+	size := want.Spec.Resources.Requests.Storage()
+	// Only a bound claim can grow.
+	if have.Status.Phase != corev1.ClaimBound || size.Cmp(*have.Spec.Resources.Requests.Storage()) <= 0 {
+		return nil
+	}
+	err = amend(ctx, p, have, func(claim *corev1.PersistentVolumeClaim) {
+		claim.Spec.Resources.Requests = want.Spec.Resources.Requests
+	})
+	if err != nil && !lostRace(err) {
+		return problemf("VolumeCannotGrow", "%v", err)
+	}
+	if err == nil {
+		p.event(corev1.EventTypeNormal, "VolumeGrowing", "asked for claim %s to grow to %s", have.Name, size)
+	}
+	return err
+}
+
+// annotatePods tells each node its first disk, and has the kubelet refresh files that changed.
+func (p *pass) annotatePods(ctx context.Context) error {
+	files, err := specs.Hash(p.files)
+	if err != nil {
+		return err
+	}
+	for _, m := range p.view.Local {
+		if !m.Running() || p.keys[m.Index] == nil {
+			continue
+		}
+		pod := m.Pod.DeepCopy()
+		if m.FirstDisk != "" {
+			metav1.SetMetaDataAnnotation(&pod.ObjectMeta, specs.AnnotationFirstDisk, m.FirstDisk)
+		}
+		// The kubelet's own cache may have been behind at the last nudge, so repeat it while needed.
+		if p.filesLag || m.Phase() == health.PhaseBlank || !strings.HasPrefix(pod.Annotations[specs.AnnotationFiles], files) {
+			nudge := fmt.Sprint(files, "-", p.view.Time.Truncate(busyInterval).Unix())
+			metav1.SetMetaDataAnnotation(&pod.ObjectMeta, specs.AnnotationFiles, nudge)
+		}
+		if !maps.Equal(pod.Annotations, m.Pod.Annotations) {
+			err = cmp.Or(err, client.IgnoreNotFound(p.client.Patch(ctx, pod, client.MergeFrom(m.Pod))))
+		}
+	}
+	return err
+}
+
+// restart carries out a step of the rollout.
+func (p *pass) restart(ctx context.Context, step rollout.Step) error {
+	// A pod that is deleted before its StatefulSet's controller has the new template comes back as it was.
+	members := slices.DeleteFunc(step.Restart, func(m health.Member) bool {
+		set := p.sets[m.Index]
+		return set == nil || set.Status.ObservedGeneration < set.Generation
+	})
+	if len(members) == 0 && len(step.Restart) > 0 {
+		return nil
+	}
+	// The next operator must know whom to wait for, should this one stop now.
+	p.cluster.Status.Restarting = step.Awaited
+	if len(members) == 0 {
+		return nil
+	}
+	if err := p.storeStatus(ctx); err != nil {
+		return err
+	}
+	if !step.Deadline.IsZero() && p.now().After(step.Deadline) {
+		return nil
+	}
+	for _, m := range members {
+		// A pod that was taken for stopped may have started since the cache saw it.
+		precondition := client.Preconditions{UID: &m.Pod.UID}
+		if !m.Running() {
+			precondition.ResourceVersion = &m.Pod.ResourceVersion
+		}
+		if err := p.client.Delete(ctx, m.Pod, precondition); err != nil {
+			return client.IgnoreNotFound(err)
+		}
+		p.event(corev1.EventTypeNormal, "Restarting", "restarting %s, because %s", m.Name, rollout.Cause(m.Pod, &p.sets[m.Index].Spec.Template))
+	}
+	return nil
+}

@@ -1,0 +1,67 @@
+package controllers
+
+import (
+	"context"
+	"fmt"
+	"hash/crc32"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+)
+
+// report stores the status, and tells of the conditions that changed.
+func (p *pass) report(ctx context.Context) error {
+	before := p.stored.Conditions
+	health.Describe(p.cluster, p.view, p.facts)
+	if err := p.storeStatus(ctx); err != nil {
+		return err
+	}
+	for _, now := range p.cluster.Status.Conditions {
+		old := meta.FindStatusCondition(before, now.Type)
+		if old != nil && old.Status == now.Status && old.Reason == now.Reason {
+			continue
+		}
+		holds := now.Status == metav1.ConditionTrue
+		switch {
+		case now.Type == v1alpha1.ConditionDegraded && holds,
+			now.Type == v1alpha1.ConditionQuorum && !holds && old != nil,
+			now.Type == v1alpha1.ConditionSurvivesRegionLoss && !holds:
+			p.event(corev1.EventTypeWarning, now.Reason, "%s", now.Message)
+		case now.Type == v1alpha1.ConditionReady && holds, now.Type == v1alpha1.ConditionNetworkShaped && holds:
+			p.event(corev1.EventTypeNormal, now.Type, "%s", now.Message)
+		}
+	}
+	return nil
+}
+
+func (p *pass) storeStatus(ctx context.Context) error {
+	if equality.Semantic.DeepEqual(p.stored, p.cluster.Status) {
+		return nil
+	}
+	if err := p.client.Status().Update(ctx, p.cluster); err != nil {
+		return err
+	}
+	p.stored = *p.cluster.Status.DeepCopy()
+	return nil
+}
+
+func (p *pass) settled() bool {
+	return !p.filesLag && meta.IsStatusConditionTrue(p.cluster.Status.Conditions, v1alpha1.ConditionReady)
+}
+
+func (p *pass) event(kind, reason, format string, args ...any) {
+	const longestNote = 1000 // the API server refuses more than 1 KiB
+	note := []rune(fmt.Sprintf(format, args...))
+	for len(string(note)) > longestNote {
+		note = note[:len(note)*3/4]
+	}
+	// The recorder folds events with one reason and action into a series, and drops their notes. So
+	// each distinct note gets an action of its own.
+	action := fmt.Sprintf("%s-%08x", reason, crc32.ChecksumIEEE([]byte(string(note))))
+	p.events.Eventf(p.cluster, nil, kind, reason, action, "%s", string(note))
+}

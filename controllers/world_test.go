@@ -1,0 +1,319 @@
+package controllers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/managedfields"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/client/fake"
+	"sigs.k8s.io/controller-runtime/pkg/client/interceptor"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/credentials"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/wan/bundle"
+)
+
+const (
+	testNamespace = "test"
+	badImage      = "bad"
+	demo          = specs.Names("demo")
+)
+
+// A world is a fake API server with one cluster, a model of the StatefulSet controller and the
+// kubelet, and model nodes that answer from what their pods mount.
+type world struct {
+	t        *testing.T
+	api      client.WithWatch // as users see it
+	operator *reconciler
+	clock    time.Time
+	uids     int
+
+	writes     int            // by the operator
+	failWrites func(int) bool // by their number
+	events     []string
+	admit      func(*corev1.Pod) // a mutating webhook
+	deadHosts  map[string]bool   // by pod name
+	staleFiles bool              // the kubelet has not refreshed the pods' files
+}
+
+func newWorld(t *testing.T, spec v1alpha1.ClusterSpec) *world {
+	t.Helper()
+	scheme, err := newScheme()
+	if err != nil {
+		t.Fatal(err)
+	}
+	w := &world{t: t, clock: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), deadHosts: map[string]bool{}}
+	w.api = fake.NewClientBuilder().WithScheme(scheme).WithStatusSubresource(&v1alpha1.DispersedLedgerCluster{}).
+		WithTypeConverters(managedfields.NewDeducedTypeConverter()). // the default fails to apply a NetworkPolicy
+		WithIndex(&corev1.Event{}, "involvedObject.uid", func(client.Object) []string { return []string{""} }).Build()
+	counted := interceptor.NewClient(w.api, interceptor.Funcs{
+		Create: func(ctx context.Context, c client.WithWatch, o client.Object, opts ...client.CreateOption) error {
+			o.SetUID(w.uid())
+			return w.write(func() error { return c.Create(ctx, o, opts...) })
+		},
+		Delete: func(ctx context.Context, c client.WithWatch, o client.Object, opts ...client.DeleteOption) error {
+			return w.write(func() error { return c.Delete(ctx, o, opts...) })
+		},
+		Patch: func(ctx context.Context, c client.WithWatch, o client.Object, p client.Patch, opts ...client.PatchOption) error {
+			return w.write(func() error { return c.Patch(ctx, o, p, opts...) })
+		},
+		Apply: func(ctx context.Context, c client.WithWatch, o runtime.ApplyConfiguration, opts ...client.ApplyOption) error {
+			return w.write(func() error { return c.Apply(ctx, o, opts...) })
+		},
+		SubResourceUpdate: func(ctx context.Context, c client.Client, _ string, o client.Object, opts ...client.SubResourceUpdateOption) error {
+			return w.write(func() error { return c.Status().Update(ctx, o, opts...) })
+		},
+	})
+	w.operator = &reconciler{
+		client: counted, live: w.api, events: w, prober: w, nodeImage: "good", namespace: "operator",
+		now: func() time.Time { return w.clock },
+	}
+	w.createCluster(spec)
+	return w
+}
+
+// running returns a world whose cluster is ready.
+func running(t *testing.T, spec v1alpha1.ClusterSpec) *world {
+	t.Helper()
+	w := newWorld(t, spec)
+	w.until(v1alpha1.ConditionReady, "Ready")
+	return w
+}
+
+func (w *world) write(do func() error) error {
+	if w.writes++; w.failWrites != nil && w.failWrites(w.writes) {
+		return errors.New("the API server is gone")
+	}
+	return do()
+}
+
+func (w *world) uid() types.UID {
+	w.uids++
+	return types.UID(fmt.Sprint(w.uids))
+}
+
+func (w *world) must(err error) {
+	w.t.Helper()
+	if err != nil {
+		w.t.Fatal(err)
+	}
+}
+
+func named(name string) metav1.ObjectMeta {
+	return metav1.ObjectMeta{Namespace: testNamespace, Name: name}
+}
+
+func get[T any, P object[T]](w *world, name string) P {
+	found, err := find[T, P](w.t.Context(), w.api, testNamespace, name)
+	if err != nil {
+		w.t.Error(err)
+	}
+	return found
+}
+
+func (w *world) add(o client.Object) {
+	w.t.Helper()
+	o.SetUID(w.uid())
+	o.SetResourceVersion("")
+	w.must(w.api.Create(w.t.Context(), o))
+}
+
+func (w *world) remove(o client.Object) { w.must(w.api.Delete(w.t.Context(), o)) }
+
+func (w *world) update(o client.Object) { w.must(w.api.Update(w.t.Context(), o)) }
+
+func (w *world) createCluster(spec v1alpha1.ClusterSpec) {
+	w.add(&v1alpha1.DispersedLedgerCluster{ObjectMeta: named(string(demo)), Spec: spec})
+}
+
+// deleteCluster also deletes its pods and StatefulSets, as the garbage collector would.
+func (w *world) deleteCluster() {
+	w.remove(w.cluster())
+	for _, kind := range []client.Object{&corev1.Pod{}, &appsv1.StatefulSet{}} {
+		w.must(w.api.DeleteAllOf(w.t.Context(), kind, client.InNamespace(testNamespace)))
+	}
+}
+
+func (w *world) cluster() *v1alpha1.DispersedLedgerCluster {
+	return get[v1alpha1.DispersedLedgerCluster](w, string(demo))
+}
+
+func (w *world) edit(change func(*v1alpha1.ClusterSpec)) {
+	cluster := w.cluster()
+	change(&cluster.Spec)
+	cluster.Generation++
+	w.update(cluster)
+}
+
+func (w *world) pods() []corev1.Pod {
+	var pods corev1.PodList
+	if err := w.api.List(w.t.Context(), &pods); err != nil {
+		w.t.Error(err)
+	}
+	return pods.Items
+}
+
+func (w *world) podUIDs() (uids []types.UID) {
+	for _, pod := range w.pods() {
+		uids = append(uids, pod.UID)
+	}
+	return uids
+}
+
+func (w *world) reconcile() {
+	w.t.Helper()
+	_, err := w.operator.Reconcile(w.t.Context(), reconcile.Request{NamespacedName: types.NamespacedName{Namespace: testNamespace, Name: string(demo)}})
+	if w.failWrites == nil {
+		w.must(err)
+	}
+}
+
+// step runs the operator once. Then a missing pod is created, or a created one starts.
+func (w *world) step() {
+	w.t.Helper()
+	w.reconcile()
+	w.clock = w.clock.Add(busyInterval)
+	var sets appsv1.StatefulSetList
+	w.must(w.api.List(w.t.Context(), &sets))
+	for _, set := range sets.Items {
+		pod := get[corev1.Pod](w, set.Name+"-0")
+		if pod == nil {
+			pod = &corev1.Pod{ObjectMeta: set.Spec.Template.ObjectMeta, Spec: set.Spec.Template.Spec}
+			pod.Namespace, pod.Name, pod.CreationTimestamp = testNamespace, set.Name+"-0", metav1.NewTime(w.clock)
+			if w.admit != nil {
+				w.admit(pod)
+			}
+			w.add(pod)
+			continue
+		}
+		state := corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}
+		if pod.Spec.Containers[0].Image == badImage || w.deadHosts[pod.Name] {
+			state = corev1.ContainerState{Waiting: &corev1.ContainerStateWaiting{Reason: "ImagePullBackOff"}}
+		}
+		pod.Status = corev1.PodStatus{
+			PodIP:             pod.Name,
+			ContainerStatuses: []corev1.ContainerStatus{{Name: specs.NodeContainer, State: state}},
+			Conditions:        []corev1.PodCondition{{Type: corev1.PodReady, Status: corev1.ConditionTrue}},
+		}
+		w.must(w.api.Status().Update(w.t.Context(), pod))
+	}
+}
+
+func (w *world) steps(n int) {
+	for range n {
+		w.step()
+	}
+}
+
+// until steps until a condition has this reason, and calls each check after every step.
+func (w *world) until(kind, reason string, checks ...func()) metav1.Condition {
+	w.t.Helper()
+	for range 60 {
+		w.step()
+		for _, check := range checks {
+			check()
+		}
+		cluster := w.cluster()
+		if c := meta.FindStatusCondition(cluster.Status.Conditions, kind); c != nil && c.Reason == reason && c.ObservedGeneration == cluster.Generation {
+			return *c
+		}
+	}
+	w.t.Fatalf("%s never became %s: %+v", kind, reason, w.cluster().Status)
+	return metav1.Condition{}
+}
+
+func (w *world) Eventf(_, _ runtime.Object, _, reason, _, note string, args ...any) {
+	w.events = append(w.events, reason+": "+fmt.Sprintf(note, args...))
+}
+
+func (w *world) wantEvent(text string) {
+	w.t.Helper()
+	if !slices.ContainsFunc(w.events, func(event string) bool { return strings.Contains(event, text) }) {
+		w.t.Errorf("no event has %q: %q", text, w.events)
+	}
+}
+
+func (w *world) diskOf(pod *corev1.Pod) string {
+	return "disk-" + string(get[corev1.PersistentVolumeClaim](w, pod.Spec.Volumes[1].PersistentVolumeClaim.ClaimName).UID)
+}
+
+// active lists the members whose nodes run and have been told their first disk.
+func (w *world) active() (names []string) {
+	for _, pod := range w.pods() {
+		if (health.Member{Pod: &pod}).Running() && pod.Annotations[specs.AnnotationFirstDisk] != "" {
+			names = append(names, pod.Labels[specs.LabelMember])
+		}
+	}
+	return names
+}
+
+func (w *world) Status(_ context.Context, address string) (*health.Report, error) {
+	host, _, _ := net.SplitHostPort(address)
+	pod, cluster, active := get[corev1.Pod](w, host), w.cluster(), w.active()
+	report := &health.Report{
+		Name: pod.Labels[specs.LabelMember], Cluster: cluster.Status.Fingerprint, DiskID: w.diskOf(pod), Phase: health.PhaseBlank,
+		Quorum: len(active) >= int(cluster.Spec.Nodes-cluster.Spec.FaultsOrDefault()),
+	}
+	if slices.Contains(active, report.Name) {
+		report.Phase = health.PhaseActive
+	}
+	for _, name := range active {
+		report.Peers = append(report.Peers, health.Peer{Name: name, Connected: true, Active: true})
+	}
+	mounted := slices.ContainsFunc(pod.Spec.Volumes, func(v corev1.Volume) bool { return v.ConfigMap != nil })
+	if network := get[corev1.ConfigMap](w, demo.Network()); mounted {
+		report.Network.Method = "Hybrid"
+		if !w.staleFiles {
+			report.Network.Revision = bundle.Revision([]byte(network.Data[specs.KeyNetwork]))
+		}
+	}
+	return report, nil
+}
+
+func (w *world) Try(_ context.Context, _ string, access credentials.Access) error {
+	if w.staleFiles || !strings.Contains(string(get[corev1.Secret](w, demo.Credentials()).Data["tokens"]), access.Token) {
+		return errors.New("refused")
+	}
+	return nil
+}
+
+// keysOf returns the keys in each member's Secret, and checks that they make one ledger.
+func (w *world) keysOf(indexes ...int) (all []string) {
+	w.t.Helper()
+	for _, i := range indexes {
+		secret := get[corev1.Secret](w, demo.Keys(i))
+		membership, err := config.ParseMembership(secret.Data[config.MembershipFile])
+		w.must(err)
+		keys, err := config.ParseKeys(secret.Data[config.KeysFile])
+		w.must(err)
+		if index, err := membership.Index(keys); err != nil || index != i || fingerprint(membership) != w.cluster().Status.Fingerprint {
+			w.t.Fatalf("Secret %s holds the keys of member %d of %s: %v", secret.Name, index, fingerprint(membership), err)
+		}
+		all = append(all, string(secret.Data[config.KeysFile]))
+	}
+	return all
+}
+
+func (w *world) wantMessage(c metav1.Condition, text string) {
+	w.t.Helper()
+	if !strings.Contains(c.Message, text) {
+		w.t.Errorf("%s says %q, want %q", c.Type, c.Message, text)
+	}
+}
