@@ -1,0 +1,47 @@
+# The chart fills in the namespace and the ledger's name. The label "ledger" comes from the PodMonitor.
+groups:
+  - name: dispersedledger
+    rules:
+      - alert: LedgerQuorumLost
+        expr: absent(dl_quorum{namespace="$namespace", ledger="$ledger"} == 1)
+        for: 1m
+        labels: {severity: critical, namespace: "$namespace", ledger: "$ledger"}
+        annotations:
+          summary: No member of $ledger reports a quorum, so nothing is delivered.
+      - alert: LedgerQuorumAtRisk
+        expr: >-
+          max by (namespace, ledger) (dl_members{namespace="$namespace", ledger="$ledger"} - dl_faults)
+          == max by (namespace, ledger) (dl_active_members)
+          and max by (namespace, ledger) (dl_faults) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One more failure would stop $ledger.
+      - alert: LedgerStalled
+        expr: dl_pending_bytes{namespace="$namespace", ledger="$ledger"} > 0 and changes(dl_epoch[2m]) == 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.pod }} holds transactions, and no epoch closes."
+      - alert: LedgerMemberLagging
+        expr: >-
+          dl_delivered_epoch{namespace="$namespace", ledger="$ledger"}
+          < on (namespace, ledger) group_left () max by (namespace, ledger) (dl_epoch offset 2m)
+          and dl_low_bandwidth == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pod }} delivers more than two minutes behind agreement."
+      - alert: LedgerPeerMisbehaving
+        expr: >-
+          sum by (namespace, ledger, member, offence)
+          (increase(dl_misbehaviour_total{namespace="$namespace", ledger="$ledger"}[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.member }} did what no correct member does: {{ $labels.offence }}."
+      - alert: LedgerDiskFilling
+        expr: dl_volume_free_bytes{namespace="$namespace", ledger="$ledger"} / dl_volume_bytes < 0.15
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pod }} has {{ $value | humanizePercentage }} of its volume free."

@@ -1,0 +1,29 @@
+{{- /* Connects as an application would. The Service leads only to members that hold a quorum. */}}
+{{- $name := include "cluster.name" . }}
+apiVersion: v1
+kind: Pod
+metadata:
+  {{- include "cluster.metadata" (list . "-test" dict) | nindent 2 }}
+  annotations:
+    helm.sh/hook: test
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+spec:
+  restartPolicy: OnFailure
+  automountServiceAccountToken: false
+  imagePullSecrets: {{ dig "pod" "imagePullSecrets" list .Values.spec | toJson }}
+  securityContext:
+    runAsNonRoot: true
+    seccompProfile: {type: RuntimeDefault}
+  containers:
+    - name: status
+      image: {{ coalesce .Values.test.image .Values.spec.image (print "localhost/dispersedledger:" .Chart.AppVersion) | quote }}
+      args: [status, "--server={{ $name }}:7400", --ca-file=/connection/ca.crt, --token-file=/connection/token]
+      securityContext:
+        allowPrivilegeEscalation: false
+        readOnlyRootFilesystem: true
+        capabilities: {drop: [ALL]}
+      volumeMounts:
+        - {name: connection, mountPath: /connection}
+  volumes:
+    - name: connection
+      secret: {secretName: {{ $name }}-connection}
