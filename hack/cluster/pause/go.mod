@@ -1,0 +1,3 @@
+module github.com/dispersedledger/dispersedledger/hack/cluster/pause
+
+go 1.26

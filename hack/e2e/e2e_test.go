@@ -1,0 +1,86 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+)
+
+func TestOperator(t *testing.T) {
+	operator := newOperator(t)
+	t.Run("Admission", testAdmission)
+	t.Run("QuickStart", testQuickStart)
+	t.Run("Shaped", testShaped)
+	t.Run("Emulated", testEmulated)
+	if logs := operator.kubectl("logs", "deployment/operator"); strings.Contains(logs, "is forbidden: User") {
+		t.Errorf("the operator lacks a right:\n%s", logs)
+	}
+}
+
+func testAdmission(t *testing.T) {
+	n := newNamespace(t, "restricted")
+	for cluster, want := range map[string]string{
+		manifest("a", "{nodes: 0}"):                               "greater than or equal to 1",
+		manifest("a", "{nodes: 257}"):                             "less than or equal to 256",
+		manifest("a", "{nodes: 6, faults: 2}"):                    "at least 3 * faults + 1",
+		manifest("a", "{nodes: 4, network: {bandwidth: 10M}}"):    "10MB/s (bytes) or 10Mbit/s (bits)",
+		manifest("a", "{nodes: 4, network: {latency: 10ms}}"):     "unknown field",
+		manifest("a", "{nodes: 4, retention: {maxAge: forever}}"): "spec.retention.maxAge",
+		manifest("a.b", "{nodes: 4}"):                             "no dots",
+		manifest(strings.Repeat("a", 49), "{nodes: 4}"):           "at most 48 characters",
+	} {
+		_, err := n.try("---\n"+cluster, "create", "--dry-run=server", "-f", "-")
+		n.wantText(fmt.Sprint(err), want)
+	}
+	n.kubectl("create", "--dry-run=server", "-f", root+"/config/samples")
+
+	l := n.newLedger("fixed", "{nodes: 7, paused: true}")
+	for change, want := range map[string]string{
+		"{nodes: 8}":                          "nodes is immutable",
+		"{faults: 1}":                         "faults is immutable",
+		"{limits: {maxTransactionSize: 2Mi}}": "limits are immutable",
+	} {
+		_, err := l.tryPatch(change)
+		n.wantText(fmt.Sprint(err), want)
+	}
+	l.patch("{faults: 2}") // the default, spelled out
+}
+
+func testQuickStart(t *testing.T) {
+	l := ledger{newNamespace(t, "restricted"), "demo"}
+	l.kubectl("apply", "-f", root+"/config/samples/demo.yaml")
+	l.awaitReady()
+	t.Log("\n" + l.kubectl("get", "dlc"))
+	want := "hello\n"
+	l.submit("svc/demo", want)
+
+	l.startClient()
+	_, err := l.dl("client", "", "status", "--token-file", "/connection/server")
+	l.wantText(fmt.Sprint(err), "token")
+	file := readFile(t, "go.sum")
+	l.submit("client", file)
+	want += file
+
+	before := l.incarnations()
+	l.kubectl("delete", "pod", l.pod(1))
+	l.submit(l.pod(0), file)
+	want += file
+	l.eventually(func() error {
+		_, err := l.dl(l.pod(1), "", "status")
+		return err
+	})
+	l.submit(l.pod(1), "back again\n")
+	want += "back again\n"
+	l.awaitReady()
+	l.wantEverywhere(want)
+	after := l.incarnations()
+	if after[1] == before[1] || !slices.Equal(slices.Delete(after, 1, 2), slices.Delete(before, 1, 2)) {
+		t.Errorf("only the deleted pod should be new: %v became %v", before, after)
+	}
+	l.await(v1alpha1.ConditionQuorum, "QuorumHeld")
+}

@@ -1,0 +1,22 @@
+CRD := config/crd/bases/dispersedledger.io_dispersedledgerclusters.yaml
+
+.PHONY: generate-operator lint-manifests e2e e2e-slow
+
+generate: generate-operator
+generate-operator:
+	$(RELEASE) hack/tool controller-gen object paths=./api/v1alpha1 paths=./node/wan
+	$(RELEASE) hack/tool controller-gen crd:allowDangerousTypes=true rbac:roleName=dispersedledger-operator \
+		paths=./api/v1alpha1 paths=./controllers output:crd:dir=config/crd/bases output:rbac:dir=config/rbac
+	cp $(CRD) charts/dispersedledger-operator/files/crd.yaml
+	cp config/rbac/role.yaml charts/dispersedledger-operator/files/role.yaml
+	$(RELEASE) go run ./hack/crdref $(CRD) docs/kubernetes-reference.md
+
+lint-manifests: ## Lint the Helm charts, and build the kustomize manifests
+	hack/tool helm lint --strict charts/*
+	hack/tool kustomize build config/default >/dev/null
+
+e2e: ## Test in a real Kubernetes, started here as root or named by E2E_CONTEXT
+	$(RELEASE) hack/e2e/run -skip '^TestSlow'
+
+e2e-slow: ## Test rollouts, recovery, upgrades and regions in a real Kubernetes
+	$(RELEASE) hack/e2e/run -run '^TestSlow'
