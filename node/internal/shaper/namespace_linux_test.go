@@ -282,7 +282,7 @@ func (b *bed) send(p path, rate float64, length, wait time.Duration) (f flow) {
 	sending.Go(func() {
 		payload := make([]byte, wireBytes-headers)
 		binary.BigEndian.PutUint64(payload, uint64(began.UnixNano()))
-		for i := range int(length / gap) {
+		for i := 0; i < int(length/gap) && time.Since(began) < length+wait; i++ {
 			time.Sleep(time.Until(began.Add(time.Duration(i) * gap)))
 			binary.BigEndian.PutUint64(payload[8:], uint64(time.Since(began)))
 			if _, err := p.sender.WriteTo(payload, p.to); err != nil {

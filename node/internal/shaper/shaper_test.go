@@ -162,7 +162,7 @@ func TestTracesCountFromTheSharedStart(t *testing.T) {
 		r.start("start: " + time.Now().Add(-1500*ms).Format(time.RFC3339Nano) +
 			"\negress: {trace: {file: trace, format: Samples, unit: kB/s, interval: 1s}}")
 		open := uint32(32_000)
-		for i, want := range []queue{{500e3, open}, {1500, 0}, {1500, 0}, {1500, 0}, {2500, open}, {80e3, open}, {1500, 0}} {
+		for i, want := range []queue{{500e3, open}, {1500, 0}, {1500, 0}, {1500, 0}, {2500, open}, {80e3, open}, {2500, 0}} {
 			if handed, applied := r.after(time.Duration(min(i, 1)) * time.Second); applied.queues[egress] != want || len(handed.Document.Packed) != 1 {
 				t.Errorf("in second %d the queue is %v, want %v", i+1, applied.queues[egress], want)
 			}

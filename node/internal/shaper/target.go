@@ -74,15 +74,14 @@ func planQueue(limit netplan.Limit, t time.Duration, before queue) queue {
 	if limit.Profile == nil {
 		return queue{unlimitedRate, unlimitedQueue}
 	}
-	outage := queue{rate: uint64(frameBytes / longestDebt.Seconds())}
-	now := limit.Profile.Between(t, t+netplan.Window)
-	if now == 0 && before == outage {
-		return outage
+	now, room := limit.Profile.Between(t, t+netplan.Window), uint32(limit.QueueBytes)
+	if now == 0 && before.rate != 0 && before.bytes == 0 {
+		room = 0 // an outage lasts to its end
 	}
 	for span := netplan.Window; span <= longestDebt; span += netplan.Window {
 		if limit.Profile.Between(t, t+span)*span.Seconds() > frameBytes-1 {
-			return queue{uint64(max(now, frameBytes/span.Seconds())), uint32(limit.QueueBytes)}
+			return queue{uint64(max(now, frameBytes/span.Seconds())), room}
 		}
 	}
-	return outage
+	return queue{rate: uint64(frameBytes / longestDebt.Seconds())}
 }
