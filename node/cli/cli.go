@@ -100,6 +100,8 @@ func newRootCommand() *cobra.Command {
 		newVerifyCommand(),
 		newLowBandwidthCommand(),
 		newKeysCommand(),
+		newLoadCommand(),
+		newBenchCommand(),
 		newShaperCommand(),
 		newVersionCommand(),
 	)

@@ -65,11 +65,21 @@ func (w *Watcher) Poll() (*Snapshot, error) {
 }
 
 func (w *Watcher) readNamed(name string) ([]byte, error) {
-	if !filepath.IsAbs(name) {
-		name = filepath.Join(filepath.Dir(w.path), name)
+	path := resolve(filepath.Dir(w.path), name)
+	w.named[path] = stampOf(path)
+	return readFile(path)
+}
+
+// Directory finds files by paths that are absolute, or relative to dir.
+func Directory(dir string) Files {
+	return func(name string) ([]byte, error) { return readFile(resolve(dir, name)) }
+}
+
+func resolve(dir, name string) string {
+	if filepath.IsAbs(name) {
+		return name
 	}
-	w.named[name] = stampOf(name)
-	return readFile(name)
+	return filepath.Join(dir, name)
 }
 
 func (w *Watcher) namedChanged() bool {

@@ -1,0 +1,99 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"runtime/pprof"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/bench"
+	"github.com/dispersedledger/dispersedledger/node/internal/bench/load"
+)
+
+func newBenchCommand() *cobra.Command {
+	var options bench.Options
+	var nodes, down int
+	var show, verbose bool
+	var profile string
+	cmd := &cobra.Command{
+		Use:   "bench SCENARIO",
+		Short: "Measure a cluster on an emulated network, in virtual time",
+		Long: `Start a cluster of real nodes in this process, put each of the scenario's loads on it, and check that the
+ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.BuiltIn(), ", ") + `.
+Flags override what it says.
+
+Virtual time stands still while any node computes, so the links can be faster than this host could keep
+up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach many gigabytes.`,
+		Example: `  dl bench quick --report results
+  dl bench fixed --rate 3.5MB/s --down 5 --duration 10s
+  dl bench spatial --show > mine.yaml && dl bench mine.yaml`,
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(bench.BuiltIn(), cobra.ShellCompDirectiveDefault),
+	}
+	m, flags := newMeasurement(cmd, load.Options{}), cmd.Flags()
+	flags.IntVar(&nodes, "nodes", 0, "the number of members")
+	flags.IntVar(&down, "down", 0, "the number of members that are never started")
+	flags.BoolVar(&options.RealTime, "real-time", false, "use the real clock, loopback UDP and synced writes")
+	flags.BoolVar(&show, "show", false, "print the scenario's file, and run nothing")
+	flags.BoolVarP(&verbose, "verbose", "v", false, "show the nodes' logs")
+	flags.StringVar(&profile, "cpu-profile", "", "write a CPU profile for 'go tool pprof' to this `FILE`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if show {
+			text, err := bench.Text(args[0])
+			if err == nil {
+				_, err = cmd.OutOrStdout().Write(text)
+			}
+			return err
+		}
+		s, err := bench.Read(args[0])
+		if err != nil {
+			return err
+		}
+		for flag, override := range map[string]func(){
+			"nodes":    func() { s.Nodes = nodes },
+			"down":     func() { s.Down = down },
+			"rate":     func() { s.Loads = m.rates },
+			"warm-up":  func() { s.WarmUp = m.options.WarmUp },
+			"duration": func() { s.Duration = m.options.Duration },
+			"seed":     func() { s.Reseed(int64(m.options.Seed)) },
+		} {
+			if flags.Changed(flag) {
+				override()
+			}
+		}
+		if err := m.prepare(); err != nil {
+			return err
+		}
+		if profile != "" {
+			stop, err := startProfile(profile)
+			if err != nil {
+				return fmt.Errorf("--cpu-profile: %w", err)
+			}
+			defer stop()
+		}
+		if verbose {
+			options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+		}
+		options.Progress, options.Finished = m.progress, m.finished
+		return m.conclude(bench.Run(cmd.Context(), s, options))
+	}
+	return cmd
+}
+
+func startProfile(path string) (stop func(), err error) {
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := pprof.StartCPUProfile(file); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return func() {
+		pprof.StopCPUProfile()
+		_ = file.Close() // pprof does not report its failed writes either
+	}, nil
+}

@@ -1,0 +1,140 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/bench/load"
+	"github.com/dispersedledger/dispersedledger/node/internal/emulator"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine"
+	"github.com/dispersedledger/dispersedledger/node/internal/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/udp"
+)
+
+// A cluster is the nodes of one run. Their data is in a temporary directory, since a long run delivers
+// more than fits in memory.
+type cluster struct {
+	scenario *Scenario
+	plan     *netplan.Plan
+	realTime bool
+	logger   *slog.Logger
+
+	dir       string
+	sockets   []net.PacketConn
+	emulators []*emulator.Emulator
+	engines   []*engine.Engine
+	stop      func()
+	running   sync.WaitGroup
+}
+
+// A bound network listens on a socket that is already open, so that no port must be chosen in advance.
+type bound struct {
+	udp.Network
+	socket net.PacketConn
+}
+
+func (b bound) Listen(string) (net.PacketConn, error) { return b.socket, nil }
+
+// start does not wait for the nodes to connect, which a network may not allow: the warm-up covers that.
+func (c *cluster) start(ctx context.Context, fail func(error)) (err error) {
+	s := c.scenario
+	network, files := udp.Network(emulator.NewMemory()), vfs.FS(unsynced{vfs.Default})
+	if c.realTime {
+		network, files = udp.System{}, vfs.Default
+	}
+	if c.dir, err = os.MkdirTemp("", "dl-bench-"); err != nil {
+		return err
+	}
+	homes, err := c.makeHomes(network)
+	if err != nil {
+		return err
+	}
+	for i, home := range homes[:s.Nodes-s.Down] {
+		c.emulators = append(c.emulators, emulator.New(bound{network, c.sockets[i]}, c.plan, i, time.Now()))
+		e, err := engine.Open(home, engine.Options{Files: files, Network: c.emulators[i], Logger: c.logger.With("node", home.Config.Name)})
+		if err != nil {
+			return fmt.Errorf("%s: %w", home.Config.Name, err)
+		}
+		c.engines = append(c.engines, e)
+	}
+	ctx, c.stop = context.WithCancel(ctx)
+	start := time.Now()
+	for i, e := range c.engines {
+		c.emulators[i].Update(c.plan, start) // so that traces begin with the load
+		c.running.Go(func() {
+			if err := e.Run(ctx); err != nil {
+				fail(fmt.Errorf("%s: %w", homes[i].Config.Name, err))
+			}
+		})
+	}
+	return nil
+}
+
+func (c *cluster) makeHomes(network udp.Network) ([]*config.Home, error) {
+	s := c.scenario
+	plan := config.Membership{Faults: s.faults(), Limits: config.Limits{MaxTransactionBytes: max(s.TransactionBytes, 1<<20)}}
+	for _, name := range s.names() {
+		socket, err := network.Listen("127.0.0.1:0")
+		if err != nil {
+			return nil, err
+		}
+		c.sockets = append(c.sockets, socket)
+		plan.Members = append(plan.Members, config.Member{Name: name, Address: socket.LocalAddr().String()})
+	}
+	// The keys protect nothing, and the same ones toss the same coins.
+	membership, keys, err := config.Generate(rand.NewChaCha8([32]byte{}), plan)
+	if err != nil {
+		return nil, err
+	}
+	var homes []*config.Home
+	for i, member := range membership.Members {
+		home, dir := &config.Home{Config: config.Default(), Membership: membership, Keys: keys[i]}, filepath.Join(c.dir, member.Name)
+		home.Config.Batch = s.Batch
+		if err := home.Create(dir); err != nil {
+			return nil, err
+		}
+		if home, err = config.Load(dir); err != nil {
+			return nil, err
+		}
+		homes = append(homes, home)
+	}
+	return homes, nil
+}
+
+func (c *cluster) targets() []load.Target {
+	var targets []load.Target
+	for _, e := range c.engines {
+		targets = append(targets, load.Local{Service: e})
+	}
+	return targets
+}
+
+// close undoes as much as start has done.
+func (c *cluster) close() error {
+	if c.stop != nil {
+		c.stop()
+	}
+	c.running.Wait()
+	var errs []error
+	for _, e := range c.engines {
+		errs = append(errs, e.Close())
+	}
+	for _, e := range c.emulators {
+		e.Close()
+	}
+	for _, socket := range c.sockets {
+		_ = socket.Close() // most are closed already, by their nodes
+	}
+	return errors.Join(append(errs, os.RemoveAll(c.dir))...)
+}

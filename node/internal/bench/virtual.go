@@ -1,0 +1,32 @@
+package bench
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// inVirtualTime runs f on a clock that moves only while all of its goroutines wait.
+//
+// Go offers that clock only to tests. synctest needs nothing of its T but a parent for the one that it
+// makes, so an empty one serves.
+func inVirtualTime(outside context.Context, f func(context.Context) error) (err error) {
+	synctest.Test(new(testing.T), func(*testing.T) {
+		// To wait on the outer context's channel would stop the clock, so it is polled.
+		ctx, cancel := context.WithCancelCause(context.Background())
+		defer cancel(nil)
+		go func() {
+			for outside.Err() == nil {
+				select {
+				case <-ctx.Done():
+					return
+				case <-time.After(10 * time.Millisecond):
+				}
+			}
+			cancel(context.Cause(outside))
+		}()
+		err = f(ctx)
+	})
+	return err
+}
