@@ -1,0 +1,76 @@
+package localnet
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// stopTimeout is far more than a clean shutdown takes, even on a busy machine.
+const stopTimeout = time.Minute
+
+// A Process runs in the background, with its output in a file.
+type Process struct {
+	cmd    *exec.Cmd
+	log    string
+	exited chan struct{}
+}
+
+// Start starts cmd, and appends its output to the file log.
+func Start(cmd *exec.Cmd, log string) (*Process, error) {
+	file, err := os.OpenFile(log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	cmd.Stdout, cmd.Stderr = file, file
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	p := &Process{cmd: cmd, log: log, exited: make(chan struct{})}
+	go func() {
+		_ = cmd.Wait() // the outcome is in cmd.ProcessState
+		close(p.exited)
+	}()
+	return p, nil
+}
+
+// Signal fails if the process has exited.
+func (p *Process) Signal(signal syscall.Signal) error {
+	if p.cmd.Process.Signal(signal) == nil {
+		return nil
+	}
+	<-p.exited
+	return p.failure("ended by itself")
+}
+
+// Wait waits for the end that a signal should bring: death by SIGKILL, or else exit status 0.
+func (p *Process) Wait(signal syscall.Signal) error {
+	select {
+	case <-p.exited:
+	case <-time.After(stopTimeout):
+		_ = p.cmd.Process.Signal(syscall.SIGQUIT) // puts its stacks in the log
+		<-p.exited
+		return p.failure("did not stop")
+	}
+	if state := p.cmd.ProcessState; state.Success() || signal == syscall.SIGKILL && !state.Exited() {
+		return nil
+	}
+	return p.failure("did not stop cleanly")
+}
+
+func (p *Process) failure(what string) error {
+	return fmt.Errorf("dl %s %s (%s):\n%s", strings.Join(p.cmd.Args[1:], " "), what, p.cmd.ProcessState, Tail(p.log, 8<<10))
+}
+
+// Tail returns the last bytes of a log.
+func Tail(log string, bytes int) string {
+	text, err := os.ReadFile(log)
+	if err != nil {
+		return err.Error()
+	}
+	return string(text[max(0, len(text)-bytes):])
+}

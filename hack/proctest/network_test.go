@@ -1,0 +1,97 @@
+package proctest
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+// A network relays all packets between the members, so that links can be cut without privileges.
+type network struct {
+	cut [4][4]atomic.Bool // by sender and receiver
+}
+
+// newNetwork gives each member its own relays' addresses for its peers. The nodes must not run yet.
+func newNetwork(c *cluster) *network {
+	n := &network{}
+	for _, from := range all {
+		membership, err := config.ParseMembership(c.file(from, config.MembershipFile))
+		check(c.t, err)
+		for _, to := range all {
+			if to == from {
+				continue
+			}
+			front, err := listenUDP()
+			check(c.t, err)
+			c.t.Cleanup(func() { _ = front.Close() })
+			membership.Members[to].Address = front.LocalAddr().String()
+			go relay(front, netip.MustParseAddrPort(c.Address(to)), &n.cut[from][to], &n.cut[to][from])
+		}
+		text, err := membership.Marshal()
+		check(c.t, err)
+		check(c.t, os.WriteFile(filepath.Join(c.Home(from), config.MembershipFile), text, 0o600))
+	}
+	return n
+}
+
+// block drops what the senders send to the receivers.
+func (n *network) block(senders, receivers []int) {
+	for _, from := range senders {
+		for _, to := range receivers {
+			n.cut[from][to].Store(true)
+		}
+	}
+}
+
+func (n *network) heal() {
+	for _, from := range all {
+		for _, to := range all {
+			n.cut[from][to].Store(false)
+		}
+	}
+}
+
+func listenUDP() (*net.UDPConn, error) {
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return nil, err
+	}
+	return conn, conn.SetReadBuffer(1 << 20)
+}
+
+// relay works as a NAT does, with a socket for each source, until front is closed.
+func relay(front *net.UDPConn, target netip.AddrPort, outCut, backCut *atomic.Bool) {
+	backs := map[netip.AddrPort]*net.UDPConn{}
+	eachPacket(front, outCut, func(packet []byte, source netip.AddrPort) {
+		if backs[source] == nil {
+			back, err := listenUDP()
+			if err != nil {
+				return
+			}
+			backs[source] = back
+			go eachPacket(back, backCut, func(packet []byte, _ netip.AddrPort) { _, _ = front.WriteToUDPAddrPort(packet, source) })
+		}
+		_, _ = backs[source].WriteToUDPAddrPort(packet, target)
+	})
+	for _, back := range backs {
+		_ = back.Close()
+	}
+}
+
+func eachPacket(conn *net.UDPConn, cut *atomic.Bool, forward func([]byte, netip.AddrPort)) {
+	buffer := make([]byte, 64<<10)
+	for {
+		size, source, err := conn.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err == nil && !cut.Load() {
+			forward(buffer[:size], source)
+		}
+	}
+}
