@@ -44,6 +44,7 @@ type Options struct {
 // A Client talks to one node. It is safe for concurrent use.
 type Client struct {
 	address string
+	baseURL string
 	options Options
 	// Submissions have a connection of their own, so that a node that pushes back still answers reads.
 	reads, writes link
@@ -63,7 +64,9 @@ func New(address string, options Options) (*Client, error) {
 		return nil, err
 	}
 	options.RetryFor = cmp.Or(options.RetryFor, time.Minute)
-	return &Client{address: address, options: options, reads: newLink(base, options), writes: newLink(base, options)}, nil
+	c := &Client{address: address, baseURL: base, options: options}
+	c.reads, c.writes = c.newLink(""), c.newLink("")
+	return c, nil
 }
 
 // Close releases the connections. Close writers and end subscriptions first.
@@ -108,13 +111,18 @@ func baseURL(address string, useTLS bool) (string, error) {
 	return u.String(), nil
 }
 
-func newLink(base string, options Options) link {
+// newLink dials via, if that is set, and otherwise the client's address. Either way TLS expects the
+// name in the client's address.
+func (c *Client) newLink(via string) link {
+	dialer := net.Dialer{Timeout: 10 * time.Second}
 	var protocols http.Protocols
 	protocols.SetHTTP2(true)
 	protocols.SetUnencryptedHTTP2(true)
 	transport := &http.Transport{
-		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
-		TLSClientConfig:     options.TLS.Clone(),
+		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			return dialer.DialContext(ctx, network, cmp.Or(via, address))
+		},
+		TLSClientConfig:     c.options.TLS.Clone(),
 		TLSHandshakeTimeout: 10 * time.Second,
 		Protocols:           &protocols,
 		DisableCompression:  true,
@@ -124,7 +132,7 @@ func newLink(base string, options Options) link {
 	return link{
 		transport: transport,
 		LedgerClient: ledgerv1connect.NewLedgerClient(
-			caller{transport, options.Token}, base,
+			caller{transport, c.options.Token}, c.baseURL,
 			connect.WithCodec(apicodec.Proto{}),
 			connect.WithAcceptCompression("gzip", nil, nil),
 			connect.WithReadMaxBytes(maxResponseBytes),

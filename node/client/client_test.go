@@ -119,6 +119,25 @@ func TestRetriesReturnToTheSameMember(t *testing.T) {
 	check(t, w.Close())
 }
 
+func TestRetriesUseTheMembersOwnAddressWhenTheBalancerSticks(t *testing.T) {
+	direct := newRelay(t, to(""))
+	first := servertest.NewLedger()
+	first.Set(func(s *servertest.State) { s.Held = true })
+	firstAddress, _ := servertest.Start(t, first, func(c *config.Config) { c.Client.Advertise = direct.address })
+	other, otherAddress := startNode(t, func(s *servertest.State) { s.Name, s.DiskID = "node-1", "d2" })
+	balancer := newRelay(t, to(firstAddress))
+	w := write(t.Context(), t, dial(t, balancer.address, client.Options{}), client.WriterOptions{}, "a")
+	check(t, first.AwaitAccepted(t.Context(), 1))
+	direct.reroute(to("", firstAddress)) // it is down at the first try
+	balancer.reroute(to(otherAddress))
+	check(t, w.Write([]byte("b")))
+	check(t, first.AwaitAccepted(t.Context(), 2))
+	first.Set(func(s *servertest.State) { s.Held = false })
+	check(t, w.Close())
+	wantLedger(t, first, "a", "b")
+	wantLedger(t, other)
+}
+
 func TestWriterDoesNotRepeatItselfToANewDisk(t *testing.T) {
 	before, beforeAddress := startNode(t, func(s *servertest.State) { s.Held = true })
 	after, afterAddress := startNode(t, func(s *servertest.State) { s.DiskID = "d2" })

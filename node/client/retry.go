@@ -37,7 +37,7 @@ func (c *Client) retry(ctx context.Context, l link, try attempt) error {
 		if err == nil {
 			start := time.Now()
 			var progress bool
-			if progress, err = try(node); progress || time.Since(start) > steadyAfter {
+			if progress, err = try(node); progress || time.Since(start) > steadyAfter && !errors.Is(err, ErrNodeChanged) {
 				outage, pause = time.Time{}, firstPause
 			}
 		}

@@ -114,10 +114,7 @@ func (p *pipeline) run(ctx context.Context) error {
 		switch unanswered, _, ended := p.state(); {
 		case unanswered > 0:
 			if err := p.client.retry(ctx, p.client.writes, func(node *ledgerv1.StatusResponse) (bool, error) {
-				if err := p.bind(node); err != nil {
-					return false, err
-				}
-				return p.stream(ctx)
+				return p.attempt(ctx, node)
 			}); err != nil {
 				return err
 			}
@@ -131,6 +128,26 @@ func (p *pipeline) run(ctx context.Context) error {
 			}
 		}
 	}
+}
+
+// attempt streams to the node. If that is the wrong member, as it may be behind a load balancer, it
+// tries the right one's own address.
+func (p *pipeline) attempt(ctx context.Context, node *ledgerv1.StatusResponse) (progress bool, err error) {
+	via := p.client.writes
+	err = p.bind(node)
+	if address := p.node.GetClientAddress(); connect.CodeOf(err) == connect.CodeAborted && address != "" {
+		via = p.client.newLink(address)
+		defer via.transport.CloseIdleConnections()
+		own, ownErr := via.Status(ctx, &ledgerv1.StatusRequest{})
+		if ownErr != nil {
+			return false, fmt.Errorf("%w, whose own address fails: %w", err, ownErr)
+		}
+		err = p.bind(own)
+	}
+	if err != nil {
+		return false, err
+	}
+	return p.stream(ctx, via)
 }
 
 // bind moves to the node, unless that could repeat or reorder a batch.
@@ -154,10 +171,10 @@ func (p *pipeline) bind(node *ledgerv1.StatusResponse) error {
 type submitStream = connect.BidiStreamForClientSimple[ledgerv1.SubmitBatchRequest, ledgerv1.SubmitResponse]
 
 // stream uses one stream until it ends. That is an error only if it leaves batches unanswered.
-func (p *pipeline) stream(ctx context.Context) (progress bool, err error) {
+func (p *pipeline) stream(ctx context.Context, via link) (progress bool, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := p.client.writes.SubmitStream(ctx)
+	stream, err := via.SubmitStream(ctx)
 	if err != nil {
 		return false, err
 	}

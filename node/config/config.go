@@ -74,7 +74,10 @@ type Retention struct {
 
 // Client configures the client API. Its files are read again when they change.
 type Client struct {
-	TLS TLS `yaml:"tls"`
+	// Advertise, if set, is a HOST:PORT that leads to this very node. A client that came through a load
+	// balancer uses it to get back here, since only this node knows what it was sent.
+	Advertise string `yaml:"advertise"`
+	TLS       TLS    `yaml:"tls"`
 	// TokenFile holds the bearer tokens that are valid, one on each line.
 	TokenFile string `yaml:"tokenFile"`
 	// AllowUnauthenticated permits serving beyond loopback without a TokenFile.
@@ -150,7 +153,10 @@ func (c Config) validate() error {
 	for _, listen := range []struct {
 		field, address string
 		optional       bool
-	}{{"peerListen", c.PeerListen, true}, {"clientListen", c.ClientListen, false}, {"opsListen", c.OpsListen, true}} {
+	}{
+		{"peerListen", c.PeerListen, true}, {"clientListen", c.ClientListen, false},
+		{"opsListen", c.OpsListen, true}, {"client.advertise", c.Client.Advertise, true},
+	} {
 		if _, _, err := splitAddress(listen.address); err != nil && (listen.address != "" || !listen.optional) {
 			return fmt.Errorf("%s: %w", listen.field, err)
 		}

@@ -608,7 +608,9 @@ type StatusResponse struct {
 	Version string  `protobuf:"bytes,19,opt,name=version,proto3" json:"version,omitempty"`
 	Peers   []*Peer `protobuf:"bytes,20,rep,name=peers,proto3" json:"peers,omitempty"`
 	// Present while the node emulates a network.
-	Network       *Network `protobuf:"bytes,21,opt,name=network,proto3" json:"network,omitempty"`
+	Network *Network `protobuf:"bytes,21,opt,name=network,proto3" json:"network,omitempty"`
+	// If set, a HOST:PORT that leads to this very member, for clients that came through a load balancer.
+	ClientAddress string `protobuf:"bytes,22,opt,name=client_address,json=clientAddress,proto3" json:"client_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -788,6 +790,13 @@ func (x *StatusResponse) GetNetwork() *Network {
 		return x.Network
 	}
 	return nil
+}
+
+func (x *StatusResponse) GetClientAddress() string {
+	if x != nil {
+		return x.ClientAddress
+	}
+	return ""
 }
 
 // Peer is another member, as this node last heard of it.
@@ -1138,7 +1147,7 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
 	"firstIndex\"\x0f\n" +
-	"\rStatusRequest\"\xd3\x05\n" +
+	"\rStatusRequest\"\xfa\x05\n" +
 	"\x0eStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x17\n" +
@@ -1162,7 +1171,8 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x11max_batch_entries\x18\x12 \x01(\rR\x0fmaxBatchEntries\x12\x18\n" +
 	"\aversion\x18\x13 \x01(\tR\aversion\x125\n" +
 	"\x05peers\x18\x14 \x03(\v2\x1f.dispersedledger.ledger.v1.PeerR\x05peers\x12<\n" +
-	"\anetwork\x18\x15 \x01(\v2\".dispersedledger.ledger.v1.NetworkR\anetwork\"\x8f\x01\n" +
+	"\anetwork\x18\x15 \x01(\v2\".dispersedledger.ledger.v1.NetworkR\anetwork\x12%\n" +
+	"\x0eclient_address\x18\x16 \x01(\tR\rclientAddress\"\x8f\x01\n" +
 	"\x04Peer\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x16\n" +

@@ -57,15 +57,15 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 	if err != nil {
 		return nil, err
 	}
-	path, api := ledgerv1connect.NewLedgerHandler(
-		&handler{service: service, metrics: metrics},
+	h := &handler{service: service, metrics: metrics, address: cfg.Client.Advertise}
+	path, api := ledgerv1connect.NewLedgerHandler(h,
 		connect.WithCodec(apicodec.Proto{}),
 		connect.WithCodec(apicodec.JSON("json")),
 		connect.WithCodec(apicodec.JSON("json; charset=utf-8")),
 		connect.WithCompression("gzip", nil, nil), // off: it costs more than the ledger does, and hides a message's size
 		connect.WithInterceptors(outcomes{metrics}),
 	)
-	ops := opsHandlers{service: service, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
+	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
 	clientMux := ops.mux(guard.admit)
 	clientMux.Handle(path, guard.admit(guard.meter(api)))
 

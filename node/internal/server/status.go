@@ -17,7 +17,7 @@ import (
 )
 
 func (h *handler) Status(context.Context, *ledgerv1.StatusRequest) (*ledgerv1.StatusResponse, error) {
-	return statusMessage(h.service.Status()), nil
+	return h.status(), nil
 }
 
 func (h *handler) SetLowBandwidth(_ context.Context, request *ledgerv1.SetLowBandwidthRequest) (*ledgerv1.SetLowBandwidthResponse, error) {
@@ -28,7 +28,8 @@ func (h *handler) SetLowBandwidth(_ context.Context, request *ledgerv1.SetLowBan
 	return &ledgerv1.SetLowBandwidthResponse{}, nil
 }
 
-func statusMessage(s ledger.Status) *ledgerv1.StatusResponse {
+func (h *handler) status() *ledgerv1.StatusResponse {
+	s := h.service.Status()
 	message := &ledgerv1.StatusResponse{
 		Name:                s.Name,
 		Cluster:             s.Cluster,
@@ -49,6 +50,7 @@ func statusMessage(s ledger.Status) *ledgerv1.StatusResponse {
 		MaxBatchBytes:       uint32(s.MaxBatchBytes),
 		MaxBatchEntries:     ledger.MaxBatchEntries,
 		Version:             build.Version(),
+		ClientAddress:       h.address,
 	}
 	if s.Network != (ledger.Network{}) {
 		// A failure may quote any bytes of a file, and a protobuf string must be UTF-8.
@@ -64,7 +66,7 @@ func statusMessage(s ledger.Status) *ledgerv1.StatusResponse {
 
 // opsHandlers are the endpoints for probes, scrapes and the operator.
 type opsHandlers struct {
-	service ledger.Service
+	api     *handler
 	metrics http.Handler
 }
 
@@ -79,7 +81,7 @@ func (o opsHandlers) mux(protect func(http.Handler) http.Handler) *http.ServeMux
 }
 
 func (o opsHandlers) ready(w http.ResponseWriter, _ *http.Request) {
-	switch s := o.service.Status(); {
+	switch s := o.api.service.Status(); {
 	case s.Phase != ledger.PhaseActive:
 		http.Error(w, fmt.Sprintf("not ready: the phase is %s", s.Phase), http.StatusServiceUnavailable)
 	case !s.Quorum:
@@ -92,5 +94,5 @@ func (o opsHandlers) ready(w http.ResponseWriter, _ *http.Request) {
 
 func (o opsHandlers) status(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = w.Write(apicodec.StatusJSON(statusMessage(o.service.Status())))
+	_, _ = w.Write(apicodec.StatusJSON(o.api.status()))
 }

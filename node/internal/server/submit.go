@@ -20,6 +20,7 @@ const maxUnanswered = 1024
 type handler struct {
 	service ledger.Service
 	metrics *metrics
+	address string // that leads to this very node, if it is known
 }
 
 // A submission is a batch that the mempool has taken, and that waits for its answer.

@@ -21,6 +21,7 @@ retention:
   maxBytes: 10GiB
   maxAge: 7d
 client:
+  advertise: node-2.example.org:8443
   tls:
     certFile: tls.crt
     keyFile: tls.key
