@@ -70,7 +70,26 @@ func (c *checker) submitted(m quorum.Member, sequence record.Sequence, words []s
 	return s
 }
 
+// synced checks a batch that has reached the disk. Until then it rests on votes that a crash can undo.
 func (c *checker) synced(m quorum.Member, f *flushed) {
+	for _, w := range f.Writes {
+		switch tag := record.Tag(w.Key[0]); {
+		case tag == record.TagReceipt && w.End != nil:
+			c.stats.Checkpoints++
+		case w.Value == nil:
+		case tag == record.TagResult:
+			c.closed(m, w.Value)
+		case tag == record.TagBlock:
+			c.delivered(m, record.ReadBlock(codec.NewReader(slices.Concat(w.Value, w.Bulk))))
+		case tag == record.TagLocator && record.ReadLocator(codec.NewReader(w.Value)).End == 0:
+			c.stats.BadBlocks++
+		case tag == record.TagMark:
+			c.marked(m, wire.Epoch(record.LastField(w.Key)), record.ReadMark(codec.NewReader(w.Value)))
+		}
+	}
+	if p := f.state.Tip.Position; p.Count > uint64(len(c.entries)) || p.Count > 0 && c.entries[p.Count-1].digest != p.Digest {
+		c.failf("total order: member %d has a digest at %d entries that is not the ledger's", m, p.Count)
+	}
 	for _, s := range f.submitted {
 		s.owed = true
 	}
@@ -81,17 +100,6 @@ func (c *checker) synced(m quorum.Member, f *flushed) {
 			return
 		}
 		s.receipted = true
-	}
-}
-
-// crashed excuses the receipts that may have reached the disk, and never a client.
-func (c *checker) crashed(m *member, unsynced []flushed) {
-	for _, f := range unsynced {
-		for _, r := range f.Receipts {
-			if s := c.bySequence[m.id][r.Sequence]; s != nil {
-				s.owed = false
-			}
-		}
 	}
 }
 
@@ -141,24 +149,6 @@ func (c *checker) flushed(m quorum.Member, effects *protocol.Effects, state *pro
 		if c.accused[fault] = true; c.members[fault.Member].liar == nil {
 			c.failf("accuracy: member %d accuses correct member %d of %s", m, fault.Member, fault.Offence)
 		}
-	}
-	for _, w := range effects.Writes {
-		switch tag := record.Tag(w.Key[0]); {
-		case tag == record.TagReceipt && w.End != nil:
-			c.stats.Checkpoints++
-		case w.Value == nil:
-		case tag == record.TagResult:
-			c.closed(m, w.Value)
-		case tag == record.TagBlock:
-			c.delivered(m, record.ReadBlock(codec.NewReader(slices.Concat(w.Value, w.Bulk))))
-		case tag == record.TagLocator && record.ReadLocator(codec.NewReader(w.Value)).End == 0:
-			c.stats.BadBlocks++
-		case tag == record.TagMark:
-			c.marked(m, wire.Epoch(record.LastField(w.Key)), record.ReadMark(codec.NewReader(w.Value)))
-		}
-	}
-	if p := state.Tip.Position; p.Count > uint64(len(c.entries)) || p.Count > 0 && c.entries[p.Count-1].digest != p.Digest {
-		c.failf("total order: member %d has a digest at %d entries that is not the ledger's", m, p.Count)
 	}
 	// A lane holds at most a block for each epoch, and a window more. Retrieval holds no more again.
 	rules := &c.cfg.Rules

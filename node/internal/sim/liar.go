@@ -39,12 +39,14 @@ type liar struct {
 	number wire.Number
 	epoch  wire.Epoch
 	chunks map[avid.Hash]avid.Chunk
+	offers map[wire.Slot]*wire.Propose // by receiver and number
 	backed map[place]bool
 	floods int
 }
 
 func (m *member) corrupt(tricks trick) {
 	m.liar = &liar{member: m, tricks: tricks, chunks: make(map[avid.Hash]avid.Chunk), backed: make(map[place]bool)}
+	m.liar.offers = make(map[wire.Slot]*wire.Propose)
 	m.network.dial(m.id)
 }
 
@@ -100,6 +102,10 @@ func (l *liar) falseResult(e wire.Epoch) *wire.Result {
 
 func (l *liar) onStatus(from quorum.Member, m *wire.Status) {
 	l.number = max(l.number, m.V[l.id])
+	// A lost block would end the liar's lane, and most of its mischief.
+	if offer := l.offers[wire.Slot{Proposer: from, Number: m.V[l.id] + 1}]; offer != nil {
+		l.tell(from, offer)
+	}
 	s := *m
 	s.Nonce, s.Horizon = 0, max(m.Horizon, 1)
 	if l.tries(falseHeight, 0.7) {
@@ -120,6 +126,17 @@ func (l *liar) onAgree(from quorum.Member, m *wire.Agree) {
 			share = coin.Share(slices.Concat(m.Step.Share[:32], share[32:]))
 		}
 		echo.Step.Share = &share
+	case l.network.contested.Has(m.Proposer) && m.Step.Round <= 1 && m.Step.Kind != agreement.Term:
+		// It joins the scheduler in splitting the members.
+		echo.Step.Values = agreement.Bit(from%2 == 1)
+		if m.Step.Kind == agreement.Aux {
+			echo.Step.Values = agreement.Both &^ m.Step.Values
+		}
+		for to := range l.cfg.Members() {
+			if m.Step.Kind == agreement.BVal {
+				l.tell(to, m)
+			}
+		}
 	case known != agreement.None && l.chance(0.7):
 		echo.Step.Values = agreement.Both &^ known
 	case l.tries(wildVotes, 0.5):
@@ -170,15 +187,17 @@ func (l *liar) propose(seen *wire.Header) {
 	l.number++
 	l.epoch = seen.Epoch
 	header, encoding := l.block(seen)
-	split := l.tries(twoBlocks, 0.3)
+	split := l.tries(twoBlocks, 0.2)
 	other, otherEncoding := l.block(seen)
 	for to := range l.cfg.Members() {
 		h, e := header, encoding
 		if split && l.chance(0.4) {
 			h, e = other, otherEncoding
 		}
-		if !l.tries(fewChunks, 0.15) {
-			l.tell(to, &wire.Propose{Header: h, Chunk: e.Piece(to).Chunk()})
+		if !l.tries(fewChunks, 0.08) {
+			offer := &wire.Propose{Header: h, Chunk: e.Piece(to).Chunk()}
+			l.offers[wire.Slot{Proposer: to, Number: h.Number}] = offer
+			l.tell(to, offer)
 		}
 	}
 	l.chunks[header.Root] = encoding.Piece(l.id).Chunk()
@@ -201,7 +220,7 @@ func (l *liar) block(seen *wire.Header) (*wire.Header, *avid.Encoding) {
 	if l.tries(badEncoding, 0.6) {
 		encoding = l.spoil(encoding)
 	}
-	if l.tries(badEpochs, 0.3) {
+	if l.tries(badEpochs, 0.2) {
 		h.Epoch += wire.Epoch(l.rng.IntN(4)) - 2
 	}
 	for j := range l.cfg.Members() {

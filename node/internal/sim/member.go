@@ -29,7 +29,7 @@ type member struct {
 type flushed struct {
 	protocol.Effects
 	submitted []*submission
-	rejoined  bool
+	state     protocol.State
 }
 
 func (m *member) up() bool { return m.core != nil || m.liar != nil }
@@ -57,7 +57,9 @@ func (m *member) crash(keep int) {
 	}
 	m.stats.Crashes++
 	m.disk.crash(keep)
-	m.checker.crashed(m, m.unsynced)
+	for i := range m.unsynced[:keep] {
+		m.checker.synced(m.id, &m.unsynced[i])
+	}
 	m.core, m.unsynced, m.submitted, m.wake, m.flushing = nil, nil, nil, time.Time{}, false
 	m.network.hangUp(m.id)
 }
@@ -129,8 +131,7 @@ func (m *member) flush() {
 	m.network.post(m.id, effects.SendNow)
 	if len(effects.Writes)+len(effects.Send)+len(effects.Receipts) > 0 {
 		m.disk.apply(effects.Writes)
-		rejoined := !state.Silent && state.Tip.Delivered >= state.Tip.Rejoined
-		m.unsynced, m.submitted = append(m.unsynced, flushed{effects, m.submitted, rejoined}), nil
+		m.unsynced, m.submitted = append(m.unsynced, flushed{effects, m.submitted, state}), nil
 		if len(m.unsynced) == 1 {
 			m.sync()
 		}
@@ -158,7 +159,7 @@ func (m *member) sync() {
 	m.later(m.network.work(), func() {
 		for _, f := range m.unsynced[:count] {
 			m.disk.syncOldest()
-			m.rejoining = m.rejoining && !f.rejoined
+			m.rejoining = m.rejoining && (f.state.Silent || f.state.Tip.Delivered < f.state.Tip.Rejoined)
 			m.checker.synced(m.id, &f)
 			m.network.post(m.id, f.Send)
 		}

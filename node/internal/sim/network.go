@@ -22,6 +22,8 @@ type network struct {
 	jitter float64
 	// slow members' messages, and laggard members' blocks, take ten times as long.
 	slow, laggard quorum.Set
+	// contested members' blocks complete late at some members, which splits the votes on them.
+	contested quorum.Set
 	// side holds the members that are cut off from the rest.
 	side quorum.Set
 	// seesCoin holds back the messages that would let a round decide, once its coin can be known.
@@ -143,7 +145,7 @@ func (n *network) post(from quorum.Member, envelopes []protocol.Envelope) {
 		n.checker.sent(from, e.Message)
 		n.watchCoin(e.Message)
 		for to := range e.To.All() {
-			if batches != nil && e.Message.Class() == wire.Control && !n.isHeldForCoin(e.Message) {
+			if batches != nil && e.Message.Class() == wire.Control && n.holdBack(to, e.Message) == 0 {
 				batches[to] = append(batches[to], e.Message)
 			} else {
 				n.send(from, to, e.Message)
@@ -183,8 +185,8 @@ func (n *network) send(from, to quorum.Member, messages ...wire.Message) {
 		return
 	}
 	n.after(d, func() {
-		if !ordered && n.isHeldForCoin(first) {
-			n.after(20*baseDelay, arrive)
+		if hold := n.holdBack(to, first); len(messages) == 1 && hold > 0 {
+			n.after(hold, arrive)
 		} else {
 			arrive()
 		}
@@ -221,35 +223,4 @@ func (n *network) release() {
 		n.after(baseDelay, arrive)
 	}
 	n.holds, n.held = nil, nil
-}
-
-// watchCoin learns a coin from the first correct share of it, as f liars would.
-func (n *network) watchCoin(m wire.Message) {
-	a, ok := m.(*wire.Agree)
-	if !ok || !n.seesCoin || a.Step.Kind != agreement.Share {
-		return
-	}
-	if name := (tossName{a.Epoch, a.Proposer, a.Step.Round}); n.tosses[name] == agreement.None {
-		n.tosses[name] = n.coins.toss(n.coinName(a))
-	}
-}
-
-func (w *world) coinName(a *wire.Agree) []byte {
-	return agreement.CoinName(w.cfg.Cluster, uint64(a.Epoch), a.Proposer, a.Step.Round)
-}
-
-// coinOf returns the coin of a message's round, or None if the scheduler cannot know it.
-func (n *network) coinOf(a *wire.Agree) agreement.Values {
-	switch {
-	case !n.seesCoin || a.Step.Round == 0:
-		return agreement.None
-	case a.Step.Round < agreement.FirstCoinRound:
-		return agreement.Bit(a.Step.Round == 2)
-	}
-	return n.tosses[tossName{a.Epoch, a.Proposer, a.Step.Round}]
-}
-
-func (n *network) isHeldForCoin(m wire.Message) bool {
-	a, ok := m.(*wire.Agree)
-	return ok && a.Step.Values != agreement.None && a.Step.Values == n.coinOf(a)
 }

@@ -17,8 +17,8 @@ func Run(seed uint64, sizes quorum.Sizes) (Stats, error) {
 	}
 	s := &storm{world: w}
 	s.arrange()
-	for range 6 + w.rng.IntN(20) {
-		w.run(w.upTo(12 * baseDelay))
+	for strikes, epochs := 0, 4+w.rng.IntN(8); strikes < 60 && w.stats.Epochs < epochs; strikes++ {
+		w.run(w.upTo(baseDelay << (2 + w.rng.IntN(6))))
 		s.strike()
 	}
 	s.calm()
@@ -53,11 +53,11 @@ func (s *storm) some(p float64) (set quorum.Set) {
 
 func (s *storm) arrange() {
 	n := &s.network
-	n.jitter, n.seesCoin = 0.2+0.8*s.rng.Float64(), s.chance(0.4)
+	n.jitter, n.seesCoin = 0.2+0.8*s.rng.Float64(), s.chance(0.5)
 	n.slow, n.laggard = s.some(0.1), s.some(0.15)
 	s.crashes, s.wipes, s.resets, s.partitions, s.modes = s.chance(0.6), s.chance(0.3), s.chance(0.5), s.chance(0.3), s.chance(0.2)
 	if s.chance(0.25) {
-		s.cfg.RetainBytes = uint64(s.cfg.N) * (100 + s.rng.Uint64N(400))
+		s.cfg.RetainBytes = uint64(s.cfg.N) * (50 + s.rng.Uint64N(200))
 	}
 	if s.chance(0.05) {
 		s.cfg.Rules = protocol.NewRules(s.cfg.Rules.MaxTransactionBytes, s.cfg.Rules.MaxBlockBytes)
@@ -74,6 +74,12 @@ func (s *storm) arrange() {
 			s.members[i].corrupt(tricks)
 		}
 	}
+	// An epoch cannot do without a correct member's block while f others fail, so a liar's is contested.
+	if s.chance(0.8) {
+		if n.contested = s.faulty; faults < s.cfg.F {
+			n.contested.Add(s.anybody().id)
+		}
+	}
 	for _, m := range s.members {
 		if !s.faulty.Has(m.id) || s.chance(0.5) {
 			s.after(s.upTo(3*baseDelay), m.start)
@@ -82,7 +88,7 @@ func (s *storm) arrange() {
 }
 
 func (s *storm) strike() {
-	for range s.rng.IntN(3) {
+	for range s.rng.IntN(2) * (1 + s.rng.IntN(2)) {
 		s.anybody().submit()
 	}
 	m := s.anybody()
@@ -104,7 +110,7 @@ func (s *storm) strike() {
 		s.network.disconnect(m.id, peer)
 		s.after(s.network.delay(m.id), func() { s.network.connect(m.id, peer) })
 	case roll == 8 && s.partitions:
-		s.network.partition(s.some(0.3))
+		s.network.partition(s.some(0.3 * float64(s.rng.IntN(2))))
 	case roll == 9 && s.modes:
 		m.setLowBandwidth(!m.lowBandwidth)
 	}

@@ -1,0 +1,167 @@
+package engine_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+func TestTotalOrderAndPerNodeOrder(t *testing.T) {
+	for _, n := range []int{1, 2, 4, 7} {
+		t.Run(fmt.Sprintf("N=%d", n), func(t *testing.T) {
+			inCluster(t, n, delayed("20ms"), func(c *cluster) {
+				// The highest index starts first, and dials nobody.
+				for _, m := range slices.Backward(c.members) {
+					m.start()
+					for i := range 5 {
+						m.accept(batch("", fmt.Sprintf("%d/%d/a", m.index, i), fmt.Sprintf("%d/%d/b", m.index, i)))
+						time.Sleep(70 * time.Millisecond)
+					}
+				}
+				c.agree(10 * n)
+				for _, m := range c.members {
+					own := slices.DeleteFunc(m.texts(), func(text string) bool { return !strings.HasPrefix(text, fmt.Sprint(m.index, "/")) })
+					if len(own) != 10 || !slices.IsSorted(own) {
+						t.Errorf("node-%d's transactions are delivered as %q", m.index, own)
+					}
+				}
+			})
+		})
+	}
+}
+
+func TestAnIdleClusterRunsNoEpochsAndWritesNothing(t *testing.T) {
+	inCluster(t, 4, delayed("20ms"), func(c *cluster) {
+		c.startAll()
+		m := c.members[0]
+		m.deliver("one")
+		time.Sleep(5 * time.Second)
+		epoch, writes := m.Status().Epoch, m.writes.Load()
+		time.Sleep(30 * time.Second)
+		if s := m.Status(); s.Epoch != epoch || m.writes.Load() != writes || !s.Quorum {
+			t.Errorf("%d writes while idle, and the status is %+v", m.writes.Load()-writes, s)
+		}
+	})
+}
+
+func TestLimitsAreNamed(t *testing.T) {
+	inCluster(t, 4, delayed("1ms"), func(c *cluster) {
+		c.startAll()
+		m, largest := c.members[0], strings.Repeat("x", 1<<20)
+		for want, b := range map[string]ledger.Batch{
+			"1048576 (maxTransactionBytes)": batch("", largest+"x"),
+			"1048576 (maxBatchBytes)":       batch("", largest, "x"),
+			"limit of 16384":                batch("", make([]string, 16385)...),
+			"limit of 128":                  batch(strings.Repeat("k", 129), "x"),
+			"no transaction":                batch(""),
+		} {
+			if _, err := m.Submit(c.t.Context(), b, false); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("got %v, want an error with %q", err, want)
+			}
+		}
+		m.deliver(largest)
+		m.deliver("", "same", "same")
+		c.agree(4)
+		if got := c.members[3].texts(); !slices.Equal(got, []string{largest, "", "same", "same"}) {
+			t.Errorf("the ledger is %.10q", got)
+		}
+	})
+}
+
+func TestAFullMempoolPushesBackAndDropsNothing(t *testing.T) {
+	inCluster(t, 4, delayed("1ms"), func(c *cluster) {
+		m, text := c.members[0], strings.Repeat("x", 300<<10)
+		m.home.Config.Mempool.MaxBytes = 2 << 20
+		m.start()
+		for i := range 6 {
+			m.accept(batch(fmt.Sprint(i), text))
+		}
+		c.losePower(m)
+		m.start()
+		if _, err := m.Submit(c.t.Context(), batch("", text), false); !errors.Is(err, ledger.ErrFull) {
+			t.Errorf("a seventh batch got %v", err)
+		}
+		ctx, cancel := context.WithTimeout(c.t.Context(), time.Second)
+		defer cancel()
+		if _, err := m.Submit(ctx, batch("", text), true); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("a waiting batch got %v", err)
+		}
+		retry, err := m.Submit(c.t.Context(), batch("5", text), false)
+		c.must(err)
+		c.startAll()
+		if last, retried := m.deliver(text), m.indexOf(retry); last != 6 || retried != 5 {
+			t.Errorf("the indexes are %d and %d", retried, last)
+		}
+		c.agree(7)
+	})
+}
+
+func TestIdempotencyKeys(t *testing.T) {
+	inCluster(t, 1, delayed("1ms"), func(c *cluster) {
+		m := c.members[0]
+		m.home.Config.Idempotency.Keep = time.Minute
+		m.start()
+		m.deliver("first")
+		index := func() uint64 { return m.indexOf(m.accept(batch("key", "a", "b"))) }
+		first := index()
+		c.losePower(m)
+		m.start()
+		time.Sleep(55 * time.Second)
+		if again := index(); first != 1 || again != 1 {
+			t.Errorf("the batch is at %d, and its retry at %d", first, again)
+		}
+		if _, err := m.Submit(c.t.Context(), batch("key", "ab"), false); !errors.Is(err, ledger.ErrKeyReused) {
+			t.Errorf("other payloads under the key got %v", err)
+		}
+		time.Sleep(10 * time.Second)
+		if expired := index(); expired != 3 {
+			t.Errorf("after the key has expired the batch is at %d", expired)
+		}
+	})
+}
+
+func TestAMemberThatAlwaysMissesItsEpochIsDelivered(t *testing.T) {
+	links := delayed("5ms")
+	links.Links = slowLinks("node-3", "400ms")
+	inCluster(t, 4, links, func(c *cluster) {
+		c.startAll()
+		c.eventually("the slow member is connected", func() bool { return c.members[3].metric("dl_active_members") == 4 })
+		var ticket ledger.Ticket
+		for i := range 30 {
+			c.members[0].accept(batch("", "fast"))
+			ticket = c.members[3].accept(batch("", fmt.Sprint("slow ", i)))
+			time.Sleep(100 * time.Millisecond)
+		}
+		c.members[3].indexOf(ticket)
+		c.agree(60)
+	})
+}
+
+func TestLowBandwidthMode(t *testing.T) {
+	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
+		low := c.members[2]
+		low.home.Config.LowBandwidth = true
+		// With one member down, nothing is ordered without the low one's votes.
+		for _, m := range c.members[:3] {
+			m.start()
+		}
+		own := low.accept(batch("", "its own"))
+		for range 5 {
+			c.members[0].deliver(strings.Repeat("x", 10_000))
+		}
+		if s, got := low.Status(), low.metric("dl_peer_received_bytes_total"); s.Delivered != 0 || s.Epoch == 0 || got > 35_000 {
+			t.Errorf("it has downloaded %v bytes, and its status is %+v", got, s)
+		}
+		low.SetLowBandwidth(false)
+		c.agree(6)
+		if index := low.indexOf(own); low.texts()[index] != "its own" {
+			t.Errorf("its own transaction is not at %d", index)
+		}
+	})
+}

@@ -1,0 +1,88 @@
+package retrieval
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// A bench is member 0 of 7, which needs 3 chunks of a block and has its own.
+type bench struct {
+	*Scheduler
+	encoding *avid.Encoding
+	now      time.Time
+	asked    []quorum.Member
+	last     wire.Request
+}
+
+func newBench(t *testing.T) *bench {
+	t.Helper()
+	sizes, b := quorum.Sizes{N: 7, F: 2}, &bench{now: time.Unix(1, 0)}
+	coder, err := avid.NewCoder(sizes)
+	if err == nil {
+		b.encoding, _, err = coder.Encode(make([]byte, 3000))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	b.Scheduler = New(sizes, coder, func(to quorum.Member, r *wire.Request) { b.asked, b.last = append(b.asked, to), *r })
+	for peer := quorum.Member(1); peer < 7; peer++ {
+		b.SetConnected(peer, true)
+	}
+	return b
+}
+
+func (b *bench) block(cut wire.Epoch) []*Block {
+	block := &Block{Ref: wire.Ref{Length: 3000, Root: b.encoding.Root()}, Cut: cut}
+	block.Add(b.encoding.Piece(0), 3)
+	return []*Block{block}
+}
+
+func TestItAsksForNoMoreThanItNeedsAndInTheEndAsksEverybody(t *testing.T) {
+	b := newBench(t)
+	blocks := b.block(1)
+	for want := 2; want <= 6; want += 2 {
+		wake := b.Ask(b.now, blocks)
+		if b.Ask(wake.Add(-1), blocks); len(b.asked) != want {
+			t.Fatalf("it has asked %v, want %d peers", b.asked, want)
+		}
+		b.now = wake
+	}
+	if slices.Sort(b.asked); !slices.Equal(b.asked, []quorum.Member{1, 2, 3, 4, 5, 6}) {
+		t.Errorf("it has asked %v", b.asked)
+	}
+	b.SetKept(4, 0, 1)
+	if b.Ask(b.now, blocks); len(b.asked) != 7 || b.asked[6] != 4 || !b.last.Whole {
+		t.Errorf("as a last resort it has asked %v for %+v", b.asked[6:], b.last)
+	}
+}
+
+func TestBesideAgreementItAsksOnlyHolders(t *testing.T) {
+	b := newBench(t)
+	blocks := b.block(0)
+	blocks[0].Holders.Add(5)
+	b.Ask(b.Ask(b.now, blocks), blocks)
+	b.SetConnected(5, true)
+	if b.Ask(b.now, blocks); !slices.Equal(b.asked, []quorum.Member{5, 5}) {
+		t.Errorf("over two connections it has asked %v", b.asked)
+	}
+}
+
+func TestItPrefersFastPeers(t *testing.T) {
+	b := newBench(t)
+	for range 20 {
+		b.asked = nil
+		b.Ask(b.now, b.block(1))
+		for _, peer := range b.asked {
+			b.Answered(b.now.Add(time.Duration(7-peer)*20*time.Millisecond), peer, &wire.Reply{Request: b.last, Outcome: wire.Found})
+		}
+		b.now = b.now.Add(time.Second / 2)
+	}
+	if !slices.Equal(b.asked, []quorum.Member{6, 5}) {
+		t.Errorf("it ends up asking %v", b.asked)
+	}
+}

@@ -1,0 +1,100 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/hex"
+	"flag"
+	"fmt"
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+var update = flag.Bool("update", false, "write the fixture of a new wire version")
+
+const n = 4
+
+func samples() []Message {
+	slot, hash := Slot{2, 300}, avid.Hash{1, 2, 3}
+	header := &Header{Ref{slot, 310, 5, hash}, []Number{0, 299, 300, 1 << 63}, []Notice{{1, 9}, {3, 1 << 60}}}
+	empty := &Header{Ref: Ref{Slot: slot, Epoch: 1}, V: make([]Number, n)}
+	chunk := avid.Chunk{Data: []byte("abc"), Proof: []avid.Hash{{4}, {5}}}
+	result := &Result{7, quorum.Set{0b1011}, Cut{1, 2, 3, 4, []LaneCut{{5, 6, 7, 8}, {}, {}, {}}}, []Ref{header.Ref, empty.Ref}}
+	return []Message{
+		&Status{4, 3, 2, 36, 99, []Number{8, 7, 9, 0}},
+		&Propose{header, chunk}, &Propose{Header: empty},
+		&GotChunk{slot, hash}, &Ready{slot, hash}, &AskHeader{slot, hash}, &TellHeader{header},
+		&Agree{5, 3, agreement.Message{Kind: agreement.Term, Values: agreement.One}},
+		&Agree{5, 3, agreement.Message{Kind: agreement.Conf, Values: agreement.Both, Round: 200}},
+		&Agree{5, 0, agreement.Message{Kind: agreement.Share, Round: 3, Share: &coin.Share{9}}},
+		&Request{slot, hash, true}, &Reply{Request{slot, hash, false}, Found, chunk}, &Reply{Outcome: Bad},
+		&AskResults{1, 256}, &TellResult{result}, &AskCheckpoint{7}, &Checkpoint{result, Position{1, 2, hash}},
+	}
+}
+
+func TestEveryMessageHasItsBytes(t *testing.T) {
+	var lines strings.Builder
+	for _, m := range samples() {
+		frame := Append(nil, m)
+		fmt.Fprintf(&lines, "%T %s\n", m, hex.EncodeToString(frame))
+		if got, err := Decode(frame, m.Class(), n); err != nil || !reflect.DeepEqual(got, []Message{m}) {
+			t.Errorf("%+v comes back as %+v, %v", m, got, err)
+		}
+		if _, err := Decode(frame, (m.Class()+1)%Classes, n); err == nil {
+			t.Errorf("a %T passes on another stream", m)
+		}
+		for length := 1; length < len(frame); length++ {
+			if _, err := Decode(frame[:length], m.Class(), n); err == nil {
+				t.Errorf("%d bytes of a %T pass", length, m)
+			}
+		}
+	}
+	path := fmt.Sprintf("testdata/version-%d.txt", Version)
+	if *update {
+		if err := os.WriteFile(path, []byte(lines.String()), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if want, err := os.ReadFile(path); err != nil || string(want) != lines.String() {
+		t.Errorf("the bytes differ from %s (%v): a change needs a new Version\n%s", path, err, lines.String())
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for _, m := range samples() {
+		f.Add(Append(nil, m), uint8(m.Class()))
+	}
+	f.Fuzz(func(t *testing.T, frame []byte, class uint8) {
+		messages, _ := Decode(frame, Class(class%Classes), n)
+		for _, m := range messages {
+			if again, err := Decode(Append(nil, m), m.Class(), n); err != nil || !reflect.DeepEqual(again, []Message{m}) {
+				t.Errorf("%+v comes back as %+v, %v", m, again, err)
+			}
+		}
+	})
+}
+
+func FuzzPayload(f *testing.F) {
+	f.Add([]byte("\x01a\x00\x03abc"))
+	f.Add([]byte("\x09too long!"))
+	f.Fuzz(func(t *testing.T, payload []byte) {
+		count, err := CountTransactions(payload, 8)
+		if err != nil {
+			return
+		}
+		for tx := range Transactions(payload) {
+			if count--; len(tx) > 8 || !bytes.Contains(payload, tx) {
+				t.Errorf("%q passes", tx)
+			}
+		}
+		if count != 0 {
+			t.Errorf("the count is off by %d", count)
+		}
+	})
+}
