@@ -17,7 +17,9 @@ build: ## Build dl and dl-operator into bin/
 	$(RELEASE) go build -o bin/ ./cmd/...
 
 test: ## Run the tests, with the race detector if there is a C compiler
-	go test $(RACE) ./...
+	go test $(RACE) $$(go list ./... | grep -v '/sim$$')
+	@# A simulation has one goroutine, so the race detector would only make it ten times slower.
+	GOGC=400 go test ./node/internal/sim
 
 lint: ## Run golangci-lint on all Go code
 	$(RELEASE) hack/tool golangci-lint run ./...

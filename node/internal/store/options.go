@@ -12,7 +12,7 @@ import (
 func (s *Store) options(logger *slog.Logger) *pebble.Options {
 	o := &pebble.Options{
 		FS: s.files,
-		// This format's log tells a torn tail from damage before it. Raising it is a change of Version.
+		// Raising this is a change of Version.
 		FormatMajorVersion:          pebble.FormatValueSeparation,
 		CacheSize:                   16 << 20,
 		MemTableSize:                16 << 20,

@@ -2,10 +2,14 @@
 //
 //	identity.json   the format version, the cluster and the member
 //	db/             the database, with the key space of package record
+//	db/SYNCED       the witness of what the database must hold
+//
+// The store's own records are the number of the newest batch, and: disk ID[32] | identity.
 package store
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -36,6 +40,9 @@ type Store struct {
 	dir    string
 	db     *pebble.DB
 	diskID string
+
+	batches     uint64 // the number of the newest
+	witnessFile vfs.File
 
 	failed    context.Context
 	setFailed context.CancelCauseFunc
@@ -68,38 +75,35 @@ func (s *Store) open(id Identity, logger *slog.Logger) error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	used := slices.ContainsFunc(names, func(name string) bool {
-		return strings.HasSuffix(name, ".log") || strings.HasSuffix(name, ".sst")
-	})
+	synced, err := witnessed(s.files, path)
+	if err != nil {
+		return err
+	}
+	used := synced > 0 || slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ".sst") })
 	if err := id.claim(s.files, s.dir, used); err != nil {
 		return err
 	}
-	options := s.options(logger)
-	options.ErrorIfNotExists = used // or Pebble would start afresh over the files of a lost manifest
-	if s.db, err = pebble.Open(path, options); err != nil {
+	if used || slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ".log") }) {
+		if err := s.inspect(path, s.options(logger), synced, id); err != nil {
+			return err
+		}
+	}
+	if s.db, err = pebble.Open(path, s.options(logger)); err != nil {
 		return err
 	}
-	if err := s.loadDiskID(id); err != nil {
-		return errors.Join(err, s.Close())
+	if s.witnessFile, err = s.files.OpenReadWrite(s.files.PathJoin(path, witnessFile), vfs.WriteCategoryUnspecified); err != nil {
+		return errors.Join(err, s.db.Close())
 	}
-	return nil
-}
-
-// loadDiskID reads or makes the record: disk ID[32] | identity. It is in the database, so that it is
-// lost with the votes, and repeats the identity, so that a database from elsewhere is noticed.
-func (s *Store) loadDiskID(id Identity) error {
-	value, err := s.Get(record.TagDisk.First())
-	switch {
-	case err != nil:
-		return err
-	case value != nil:
-		s.diskID = string(value[:min(len(value), diskIDLength)])
-		return id.check(value[len(s.diskID):])
+	if s.diskID != "" {
+		return nil
 	}
 	var random [diskIDLength / 2]byte
 	_, _ = rand.Read(random[:]) // never fails
 	s.diskID = hex.EncodeToString(random[:])
-	return s.Write(record.Write{Key: record.TagDisk.First(), Value: []byte(s.diskID), Bulk: id.encode()})
+	if err := s.Write(record.Write{Key: record.TagDisk.First(), Value: []byte(s.diskID), Bulk: id.encode()}); err != nil {
+		return errors.Join(err, s.Close())
+	}
+	return nil
 }
 
 // DiskID is random, and was made with the database.
@@ -129,7 +133,7 @@ func (s *Store) Get(key []byte) ([]byte, error) {
 		return nil, nil
 	}
 	if err != nil {
-		return nil, s.explain(err)
+		return nil, s.fail(err)
 	}
 	value = bytes.Clone(value)
 	return value, closer.Close()
@@ -150,76 +154,10 @@ func (s *Store) Scan(from, to []byte, visit func(key, value []byte) bool) error 
 			break
 		}
 	}
-	if closeErr := it.Close(); err == nil {
-		err = closeErr
+	if err = cmp.Or(err, it.Close()); err != nil {
+		return s.fail(err)
 	}
-	return s.explain(err)
-}
-
-// A Commit is a batch that readers can see, and that is being synced.
-type Commit struct {
-	store *Store
-	batch *pebble.Batch
-}
-
-// Apply applies writes atomically. Batches reach the disk in order, and those that wait share a sync.
-func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
-	size := 64
-	for i := range writes {
-		size += len(writes[i].Key) + len(writes[i].Value) + len(writes[i].Bulk) + len(writes[i].End) + 12
-	}
-	batch := s.db.NewBatchWithSize(size, pebble.WithMaxRetainedSizeBytes(4<<20))
-	for i := range writes {
-		switch w := &writes[i]; {
-		case w.End != nil:
-			err = batch.DeleteRange(w.Key, w.End, nil)
-		case w.Value == nil:
-			err = batch.Delete(w.Key, nil)
-		default:
-			op := batch.SetDeferred(len(w.Key), len(w.Value)+len(w.Bulk))
-			copy(op.Key, w.Key)
-			copy(op.Value[copy(op.Value, w.Value):], w.Bulk)
-			err = op.Finish()
-		}
-		if err != nil {
-			return Commit{}, s.fail(err)
-		}
-	}
-	// Pebble panics, with its locks held, when it cannot write or replace its log.
-	defer func() {
-		if p := recover(); p != nil {
-			cause, ok := p.(error)
-			if !ok {
-				cause = fmt.Errorf("%v", p)
-			}
-			err = s.fail(cause)
-			s.wedge()
-		}
-	}()
-	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
-		return Commit{}, s.fail(err)
-	}
-	return Commit{s, batch}, nil
-}
-
-// Wait returns once the batch is synced. It must be called once. The zero Commit has nothing to wait for.
-func (c Commit) Wait() error {
-	if c.batch == nil {
-		return nil
-	}
-	if err := c.batch.SyncWait(); err != nil {
-		return c.store.fail(err)
-	}
-	return c.batch.Close()
-}
-
-// Write applies and syncs.
-func (s *Store) Write(writes ...record.Write) error {
-	commit, err := s.Apply(writes)
-	if err != nil {
-		return err
-	}
-	return commit.Wait()
+	return nil
 }
 
 // Volume returns the free and the total bytes of the file system, or zeros if it does not tell.
@@ -239,7 +177,7 @@ func (s *Store) Size() uint64 {
 	return s.db.Metrics().DiskSpaceUsage()
 }
 
-// Failed is closed once a write has failed or damage has been found.
+// Failed is closed once a read or a write has failed.
 func (s *Store) Failed() <-chan struct{} { return s.failed.Done() }
 
 // Abandon says that a call into the failed store has not returned, so that Close must leave it be.
@@ -255,7 +193,7 @@ func (s *Store) Close() error {
 	case <-s.wedged:
 		return nil
 	default:
-		go func() { closed <- s.db.Close() }()
+		go func() { closed <- errors.Join(s.db.Close(), s.witnessFile.Close()) }()
 	}
 	select {
 	case err := <-closed:
@@ -273,11 +211,11 @@ func (s *Store) fail(err error) error {
 // explain names the directory, and the cause in an operator's terms.
 func (s *Store) explain(err error) error {
 	switch {
-	case err == nil:
-		return nil
+	case err == nil || errors.Is(err, s.Err()):
+		return err
 	case errors.Is(err, syscall.ENOSPC) || strings.Contains(err.Error(), syscall.ENOSPC.Error()):
 		return fmt.Errorf("data directory %s: the disk is full: free or add space, and start the node again: %w", s.dir, err)
-	case pebble.IsCorruptionError(err) || errors.Is(err, pebble.ErrDBDoesNotExist):
+	case pebble.IsCorruptionError(err) || errors.Is(err, errLost):
 		return fmt.Errorf("data directory %s: %w: move it aside, and the member will rejoin: %w", s.dir, ledger.ErrDamaged, err)
 	case errors.Is(err, syscall.EAGAIN):
 		return fmt.Errorf("data directory %s is in use by another process: %w", s.dir, err)

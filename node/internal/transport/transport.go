@@ -86,8 +86,7 @@ type Transport struct {
 type peer struct {
 	current atomic.Pointer[session] // nil unless the handler knows of it
 
-	mutex  sync.Mutex // held while one session makes way for the next
-	latest *session
+	latest atomic.Pointer[session]
 }
 
 // Listen opens the socket that peers dial.
@@ -213,13 +212,10 @@ func (t *Transport) serve(ctx context.Context, m quorum.Member, conn *quic.Conn,
 	defer close(s.over)
 	defer context.AfterFunc(ctx, func() { s.close("the node is stopping") })()
 
-	p.mutex.Lock()
-	if p.latest != nil {
-		p.latest.close("a newer connection replaces this one")
-		<-p.latest.over
+	if before := p.latest.Swap(s); before != nil {
+		before.close("a newer connection replaces this one")
+		<-before.over
 	}
-	p.latest = s
-	p.mutex.Unlock()
 
 	if err := s.greet(); err != nil {
 		s.close(err.Error())

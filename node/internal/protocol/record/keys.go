@@ -4,7 +4,7 @@
 // A key is a tag and big-endian fields. Values are drawn as in package wire.
 //
 //	tag  fields             value                  kept until
-//	'D'                     owned by package store for ever
+//	'B' 'D'                 owned by package store for ever
 //	'I'…                    owned by package mempool
 //	'T'                     Tip                    for ever
 //	'a'  epoch[8] part[4]   wire.Agree messages    the epoch is settled
@@ -30,6 +30,7 @@ type Tag byte
 
 // The tags.
 const (
+	TagBatch       Tag = 'B'
 	TagDisk        Tag = 'D'
 	TagIdempotency Tag = 'I'
 	TagTip         Tag = 'T'

@@ -1,0 +1,92 @@
+package engine_test
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/store"
+)
+
+var writeFixture = flag.Bool("write-fixture", false, "write the fixture of a new format version")
+
+var longText = strings.Repeat("long enough for a blob file. ", 200)
+
+func fixtureHome(version, member int) string {
+	return fmt.Sprintf("testdata/format-%d/node-%d", version, member)
+}
+
+// makeFixture stops a cluster with every kind of record on its disks: a pruned ledger, remembered
+// keys, a block that is ordered and not delivered, and an epoch that is half agreed.
+func makeFixture(c *cluster) {
+	for _, m := range c.members {
+		m.home.Config.Retention.MaxBytes, m.home.Config.Idempotency.Keep = 3000, 24*time.Hour*365*100
+	}
+	c.startAll()
+	first, low := c.members[0], c.members[3]
+	first.deliver("pruned")
+	first.indexOf(first.accept(batch("delivered", longText, "two")))
+	time.Sleep(5 * time.Second)
+	for _, m := range c.members {
+		m.stop()
+		m.home.Config.Retention.MaxBytes = 0
+	}
+	c.startAll()
+	low.SetLowBandwidth(true)
+	low.accept(batch("ordered", "three"))
+	c.eventually("it is delivered", func() bool { return first.Status().Delivered == 4 })
+	time.Sleep(time.Second)
+	first.accept(batch("accepted", "four"))
+	time.Sleep(38 * time.Millisecond)
+	c.losePower(c.members...)
+	for _, m := range c.members {
+		dir, home := fixtureHome(store.Version, m.index), m.home
+		home.Config.MembershipFile = config.MembershipFile
+		c.must(home.Create(dir))
+		c.must(os.RemoveAll(dir + "/data"))
+		_, err := vfs.Clone(m.files, vfs.Default, "data", dir+"/data")
+		c.must(err)
+	}
+}
+
+// TestEveryFormatOpens starts a cluster from the homes that each format version has left, and sees it
+// carry on. A fixture is never written again.
+func TestEveryFormatOpens(t *testing.T) {
+	if *writeFixture {
+		inCluster(t, 4, delayed("10ms"), makeFixture)
+	}
+	for version := 1; version <= store.Version; version++ {
+		inCluster(t, 4, delayed("10ms"), func(c *cluster) {
+			for _, m := range c.members {
+				home, err := config.Load(fixtureHome(version, m.index))
+				c.must(err)
+				m.wipe()
+				_, err = vfs.Clone(vfs.Default, m.files, home.Config.DataDir, "data")
+				c.must(err)
+				m.home, m.home.Config.DataDir = *home, "data"
+			}
+			c.startAll()
+			first, low := c.members[0], c.members[3]
+			indexes := []uint64{
+				first.indexOf(first.accept(batch("delivered", longText, "two"))), low.indexOf(low.accept(batch("ordered", "three"))),
+				first.indexOf(first.accept(batch("accepted", "four"))), low.deliver("five"),
+			}
+			c.agree(6)
+			if !slices.Equal(indexes, []uint64{1, 3, 4, 5}) {
+				t.Errorf("format %d: the batches are at %v", version, indexes)
+			}
+			for _, m := range c.members {
+				if got := m.texts(); !slices.Equal(got, []string{longText, "two", "three", "four", "five"}) || m.metric("dl_misbehaviour_total") != 0 {
+					t.Errorf("format %d: node-%d has %.10q", version, m.index, got)
+				}
+			}
+		})
+	}
+}

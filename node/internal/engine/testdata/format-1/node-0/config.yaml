@@ -1,0 +1,4 @@
+# One node's settings. Whatever is left out has its default.
+version: 1
+idempotency:
+  keep: 876000h0m0s

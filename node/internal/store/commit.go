@@ -1,0 +1,86 @@
+package store
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+)
+
+// A Commit is a batch that readers can see, and that is being synced.
+type Commit struct {
+	store  *Store
+	batch  *pebble.Batch
+	number uint64
+}
+
+// Apply applies writes atomically. Batches reach the disk in order, and those that wait share a sync.
+// One goroutine at a time may call it.
+func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
+	size := 64
+	for i := range writes {
+		size += len(writes[i].Key) + len(writes[i].Value) + len(writes[i].Bulk) + len(writes[i].End) + 12
+	}
+	batch := s.db.NewBatchWithSize(size, pebble.WithMaxRetainedSizeBytes(4<<20))
+	for i := range writes {
+		switch w := &writes[i]; {
+		case w.End != nil:
+			err = batch.DeleteRange(w.Key, w.End, nil)
+		case w.Value == nil:
+			err = batch.Delete(w.Key, nil)
+		default:
+			op := batch.SetDeferred(len(w.Key), len(w.Value)+len(w.Bulk))
+			copy(op.Key, w.Key)
+			copy(op.Value[copy(op.Value, w.Value):], w.Bulk)
+			err = op.Finish()
+		}
+		if err != nil {
+			return Commit{}, s.fail(err)
+		}
+	}
+	s.batches++
+	if err := batch.Set(record.TagBatch.First(), binary.BigEndian.AppendUint64(nil, s.batches), nil); err != nil {
+		return Commit{}, s.fail(err)
+	}
+	// Pebble panics, with its locks held, when it cannot write or replace its log.
+	defer func() {
+		if p := recover(); p != nil {
+			cause, ok := p.(error)
+			if !ok {
+				cause = fmt.Errorf("%v", p)
+			}
+			err = s.fail(cause)
+			s.wedge()
+		}
+	}()
+	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
+		return Commit{}, s.fail(err)
+	}
+	return Commit{s, batch, s.batches}, nil
+}
+
+// Wait returns once the batch is synced. Call it once, in the order of the batches.
+// The zero Commit has nothing to wait for.
+func (c Commit) Wait() error {
+	if c.batch == nil {
+		return nil
+	}
+	if err := c.batch.SyncWait(); err != nil {
+		return c.store.fail(err)
+	}
+	if err := c.store.witness(c.number); err != nil {
+		return c.store.fail(err)
+	}
+	return c.batch.Close()
+}
+
+// Write applies and syncs.
+func (s *Store) Write(writes ...record.Write) error {
+	commit, err := s.Apply(writes)
+	if err != nil {
+		return err
+	}
+	return commit.Wait()
+}
