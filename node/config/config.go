@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -41,6 +42,11 @@ type Config struct {
 
 	// LowBandwidth starts the node voting and serving chunks, but retrieving nothing.
 	LowBandwidth bool `yaml:"lowBandwidth"`
+	// Protocol selects a baseline, for experiments.
+	Protocol Protocol `yaml:"protocol"`
+	// LagLimit, unless it is 0, holds back this node's transactions while its delivery is so many epochs
+	// behind agreement.
+	LagLimit int `yaml:"lagLimit"`
 
 	Batch       Batch       `yaml:"batch"`
 	Mempool     Mempool     `yaml:"mempool"`
@@ -124,6 +130,7 @@ func Default() Config {
 		MembershipFile: MembershipFile,
 		KeysFile:       KeysFile,
 		DataDir:        "data",
+		Protocol:       DispersedLedger,
 		Batch:          Batch{Interval: 100 * time.Millisecond, Bytes: 150_000},
 		Mempool:        Mempool{MaxBytes: 32 << 20},
 		Idempotency:    Idempotency{Keep: 24 * time.Hour},
@@ -168,6 +175,8 @@ func (c Config) validate() error {
 		{c.MembershipFile != "", "membershipFile: must not be empty"},
 		{c.KeysFile != "", "keysFile: must not be empty"},
 		{c.DataDir != "", "dataDir: must not be empty"},
+		{slices.Contains(protocols, c.Protocol), fmt.Sprintf("protocol: %q is none of %v", c.Protocol, protocols)},
+		{c.LagLimit >= 0, "lagLimit: must not be negative"},
 		{c.Batch.Interval > 0, "batch.interval: must be above zero"},
 		{c.Batch.Bytes > 0, "batch.bytes: must be above zero"},
 		{c.Mempool.MaxBytes > 0, "mempool.maxBytes: must be above zero"},

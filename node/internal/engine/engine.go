@@ -5,6 +5,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"log/slog"
@@ -21,6 +22,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/udp"
@@ -39,6 +41,7 @@ type Options struct {
 // An Engine is one member.
 type Engine struct {
 	home      config.Home
+	cluster   string // the membership's fingerprint
 	options   Options
 	log       *slog.Logger
 	protocol  protocol.Config
@@ -75,7 +78,10 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 		return nil, err
 	}
 	var err error
-	identity := store.Identity{Cluster: hex.EncodeToString(e.protocol.Cluster[:]), Member: e.name(e.protocol.Self)}
+	identity := store.Identity{Cluster: e.cluster, Member: e.name(e.protocol.Self)}
+	if e.protocol.Policy.NoLinking {
+		identity.Cluster += " under protocol " + string(config.HoneyBadger)
+	}
 	if e.store, err = store.Open(options.Files, home.Config.DataDir, identity, e.log); err != nil {
 		return nil, err
 	}
@@ -128,8 +134,25 @@ func (e *Engine) configure() error {
 		BatchBytes:    min(int(float64(cfg.Batch.Bytes)*scale), e.limits.PayloadBytes()),
 		RetainBytes:   uint64(cfg.Retention.MaxBytes),
 		RetainAge:     cfg.Retention.MaxAge,
+		Policy:        policy(cfg),
+	}
+	e.cluster = hex.EncodeToString(e.protocol.Cluster[:])
+	if e.protocol.Policy.NoLinking {
+		e.protocol.Cluster = sha256.Sum256(append(e.protocol.Cluster[:], config.HoneyBadger...))
 	}
 	return nil
+}
+
+func policy(cfg *config.Config) protocol.Policy {
+	p := protocol.Policy{
+		Lockstep:  cfg.Protocol == config.HoneyBadger || cfg.Protocol == config.HoneyBadgerLink,
+		NoLinking: cfg.Protocol == config.HoneyBadger,
+		LagLimit:  wire.Epoch(cfg.LagLimit),
+	}
+	if cfg.Protocol == config.Coupled {
+		p.LagLimit = 1
+	}
+	return p
 }
 
 func (e *Engine) transportConfig() transport.Config {

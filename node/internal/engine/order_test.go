@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
@@ -141,6 +142,28 @@ func TestAMemberThatAlwaysMissesItsEpochIsDelivered(t *testing.T) {
 		c.members[3].indexOf(ticket)
 		c.agree(60)
 	})
+}
+
+func TestBaselines(t *testing.T) {
+	// A member far from the rest always misses its epoch. Only linking delivers its block then.
+	for protocol, want := range map[config.Protocol]uint64{config.Coupled: 2, config.HoneyBadgerLink: 2, config.HoneyBadger: 1} {
+		links := delayed("5ms")
+		links.Links = slowLinks("node-3", "100ms")
+		inCluster(t, 4, links, func(c *cluster) {
+			for _, m := range c.members {
+				m.home.Config.Protocol = protocol
+			}
+			c.startAll()
+			far := c.members[3].accept(batch("", "far"))
+			c.members[0].deliver("near")
+			if time.Sleep(5 * time.Second); c.members[0].Status().Delivered != want {
+				t.Errorf("%s delivers %q", protocol, c.members[0].texts())
+			}
+			c.members[2].stop() // now every epoch needs the far member
+			c.members[3].indexOf(far)
+			c.agree(2)
+		})
+	}
 }
 
 func TestLowBandwidthMode(t *testing.T) {

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"encoding/hex"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
@@ -68,7 +67,7 @@ func (v *view) active() (count int) {
 func (e *Engine) Status() ledger.Status {
 	v := e.view.Load()
 	s := ledger.Status{
-		Name: e.name(e.protocol.Self), Cluster: hex.EncodeToString(e.protocol.Cluster[:]), DiskID: e.store.DiskID(),
+		Name: e.name(e.protocol.Self), Cluster: e.cluster, DiskID: e.store.DiskID(),
 		Nodes: e.protocol.N, Faults: e.protocol.F,
 		Phase: v.phase(), Quorum: v.active() >= e.protocol.Quorum(), LowBandwidth: e.lowBandwidth.Load(),
 		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,

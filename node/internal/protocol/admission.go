@@ -19,18 +19,19 @@ type room struct{ soft, hard int }
 
 func (c *Core) room() room {
 	p := &c.proposer
-	if p.waitingBytes == 0 || c.overBudget() {
+	if p.waitingBytes == 0 || c.overBudget() || c.lagsTooFar() {
 		return room{}
 	}
 	owed := c.lanes[c.cfg.Self].undelivered
 	for _, b := range p.blocks {
 		owed += charge(b.ref.Length)
 	}
-	window := int(p.throttle.window)
-	return room{
-		soft: min(window-p.throttle.inFlight, max(window/8, c.cfg.BatchBytes)),
-		hard: min(c.rules.MaxBlockBytes, c.rules.LaneBudget-owed-(charge(1)-1)),
+	hard := min(c.rules.MaxBlockBytes, c.rules.LaneBudget-owed-(charge(1)-1))
+	if c.inLockstep() {
+		return room{hard, hard} // it cannot run away, and needs large blocks to fill a link
 	}
+	window := int(p.throttle.window)
+	return room{min(window-p.throttle.inFlight, max(window/8, c.cfg.BatchBytes)), hard}
 }
 
 // A debt is a block that is cut, and that f+1 members have not yet delivered.

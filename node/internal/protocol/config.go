@@ -15,6 +15,7 @@ type Config struct {
 	Cluster [32]byte
 	Coin    agreement.Coin
 	Rules   Rules
+	Policy  Policy
 
 	// A member proposes when BatchInterval has passed since it last did, or BatchBytes are waiting.
 	BatchInterval time.Duration

@@ -36,6 +36,7 @@ type Core struct {
 	lanes     []lane
 	epochs    map[wire.Epoch]*epoch // within (tip.Settled, horizon]
 	begun     wire.Epoch            // the newest epoch that anybody is known to have begun
+	unvoted   []*slot               // complete, and not yet voted for
 	debts     []debt
 	unsaved   unsaved
 	step      agreement.Output
@@ -110,7 +111,7 @@ func (c *Core) Flush() (Effects, error) {
 	clear(c.finished)
 	c.finished = c.finished[:0]
 	for moved := true; moved && c.err == nil; {
-		moved = c.closeEpoch() || c.settle() || c.deliver() || c.pace() || c.propose()
+		moved = c.closeEpoch() || c.settle() || c.deliver() || c.voteOnRetrieved() || c.pace() || c.propose()
 	}
 	c.askForHeaders()
 	c.askForResults()

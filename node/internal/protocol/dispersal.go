@@ -28,7 +28,7 @@ func (c *Core) onPropose(h *wire.Header, hash avid.Hash, piece *avid.Piece) {
 // acknowledge stores the offered chunk and says so, if the block may join its lane now.
 func (c *Core) acknowledge(s *slot) {
 	l, h := &c.lanes[s.Proposer], s.offered
-	if s.Number <= c.cut.Top(l.owner) || h.Epoch <= c.cut.TopEpoch(l.owner) {
+	if s.Number <= c.cut.Top(l.owner) || h.Epoch <= c.cut.TopEpoch(l.owner) || !c.keepsPace(h) {
 		return
 	}
 	owed := l.undelivered + charge(h.Length)

@@ -50,7 +50,6 @@ func (c *Core) epoch(number wire.Epoch) *epoch {
 
 func (c *Core) approve(h *wire.Header) {
 	e := c.epoch(h.Epoch)
-	e.headers[h.Proposer] = h
 	e.agreements[h.Proposer].Approve(&c.step)
 	c.stepped(e, h.Proposer)
 }

@@ -124,7 +124,12 @@ func (c *Core) advanceLane(l *lane) {
 			return
 		}
 		l.approved++
-		if s.header.Epoch > c.tip.Closed {
+		if s.header.Epoch <= c.tip.Closed {
+			continue
+		}
+		if c.epoch(s.header.Epoch).headers[l.owner] = s.header; c.inLockstep() {
+			c.unvoted = append(c.unvoted, s)
+		} else {
 			c.approve(s.header)
 		}
 	}

@@ -35,6 +35,9 @@ func (c *Core) conclude() *wire.Result {
 		}
 		// A correct member has seen the lane complete this far, so in the end every member will.
 		target := quorum.Reached(seen, c.cfg.OneCorrect())
+		if c.cfg.Policy.NoLinking {
+			target = 0
+		}
 		if e.chosen.Has(j) {
 			target = max(target, e.headers[j].Number)
 		}
@@ -53,6 +56,9 @@ func (c *Core) conclude() *wire.Result {
 	slices.SortFunc(result.Blocks, func(a, b wire.Ref) int {
 		return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), cmp.Compare(a.Proposer, b.Proposer))
 	})
+	if c.cfg.Policy.NoLinking {
+		result.Cut.Base, result.Cut.BaseEpoch = c.cut.Base+1, e.number
+	}
 	c.countNotices(result, chosen)
 	return result
 }

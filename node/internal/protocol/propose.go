@@ -83,25 +83,42 @@ func (c *Core) propose() bool {
 	if c.silent() || number >= c.lanes[c.cfg.Self].complete+c.rules.LaneWindow {
 		return false
 	}
-	// A member begins epochs in the first half of its window, so that a peer that is a little behind
-	// can still join them. One that is far behind proposes for an old epoch, and relies on linking.
-	ahead := min(c.horizon(), c.tip.Closed+(c.rules.EpochWindow+1)/2)
-	over := c.claims().closedByOne
-	next := max(lastEpoch, c.tip.Closed, min(over, ahead-1)) + 1
-	for next < c.horizon() && (c.hasEnough(next) || next <= over && c.proposer.waitingBytes == 0) {
-		next++
-	}
-	if next > c.horizon() {
+	next, ahead := c.nextEpoch(lastEpoch)
+	if next == 0 || next > c.horizon() {
 		return false
 	}
 	room := c.room()
-	needed := next > over && !c.hasEnough(next) && (next <= c.begun || c.cut.Barrier != 0 ||
-		lastEpoch <= c.tip.Closed && c.unlinked())
+	open := next > max(c.tip.Closed, c.claims().closedByOne) && !c.hasEnough(next)
+	needed := open && (next <= c.begun || c.cut.Barrier != 0 || lastEpoch <= c.tip.Closed && c.unlinked())
 	if !needed && (next > ahead || !c.batchIsDue(room, lastEpoch)) {
 		return false
 	}
 	c.makeBlock(wire.Slot{Proposer: c.cfg.Self, Number: number + 1}, next, c.proposer.fitting(room))
 	return true
+}
+
+// nextEpoch returns the epoch of this member's next block, or 0 if it must wait, and the newest epoch
+// that it may be the first to enter.
+func (c *Core) nextEpoch(last wire.Epoch) (next, ahead wire.Epoch) {
+	if c.inLockstep() || c.cfg.Policy.NoLinking {
+		done := c.tip.Closed
+		if c.inLockstep() {
+			done = c.tip.Delivered
+		}
+		if last > done {
+			return 0, 0
+		}
+		return done + 1, done + 1
+	}
+	// A member begins epochs in the first half of its window, so that a peer that is a little behind
+	// can still join them. One that is far behind proposes for an old epoch, and relies on linking.
+	ahead = min(c.horizon(), c.tip.Closed+(c.rules.EpochWindow+1)/2)
+	over := c.claims().closedByOne
+	next = max(last, c.tip.Closed, min(over, ahead-1)) + 1
+	for next < c.horizon() && (c.hasEnough(next) || next <= over && c.proposer.waitingBytes == 0) {
+		next++
+	}
+	return next, ahead
 }
 
 func (c *Core) hasEnough(number wire.Epoch) bool {
@@ -222,8 +239,8 @@ func (c *Core) recognise(result *wire.Result) {
 	}
 }
 
-// retireProposals forgets the blocks that the cut has taken. Those that a barrier has voided will
-// never be delivered, so their batches wait again.
+// retireProposals forgets the blocks that the cut has taken. Those that it has passed over, as
+// at a barrier, will never be delivered, so their batches wait again.
 func (c *Core) retireProposals() {
 	p, lane := &c.proposer, c.cut.Lanes[c.cfg.Self]
 	for len(p.blocks) > 0 && p.blocks[0].ref.Number <= c.cut.Top(c.cfg.Self) {

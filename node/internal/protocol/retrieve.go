@@ -70,18 +70,15 @@ func (c *Core) caughtUp() bool {
 func (c *Core) fetchEarly(s *slot) {
 	f, ref := &c.fetcher, &s.offered.Ref
 	if c.caughtUp() && ref.Proposer != c.cfg.Self && f.earlyBytes[ref.Proposer] < earlyBytes/c.cfg.N {
-		b := c.addEarly(s, ref)
-		b.Holders = s.gotChunks.For(s.offeredHash).Or(quorum.Only(ref.Proposer))
-		c.addPiece(b, s.piece)
+		c.addEarly(s, &retrieval.Block{Ref: *ref, Holders: s.gotChunks.For(s.offeredHash).Or(quorum.Only(ref.Proposer))})
+		c.addPiece(s.fetch, s.piece)
 	}
 }
 
-func (c *Core) addEarly(s *slot, ref *wire.Ref) *retrieval.Block {
+func (c *Core) addEarly(s *slot, b *retrieval.Block) {
 	f := &c.fetcher
-	s.fetch = &retrieval.Block{Ref: *ref}
-	f.early, f.stale = append(f.early, s.fetch), true
-	f.earlyBytes[ref.Proposer] += ref.Length
-	return s.fetch
+	s.fetch, f.early, f.stale = b, append(f.early, b), true
+	f.earlyBytes[b.Ref.Proposer] += b.Ref.Length
 }
 
 // takeEarly removes a slot's block from the early ones, and returns it.
@@ -98,7 +95,7 @@ func (c *Core) takeEarly(s *slot) *retrieval.Block {
 // provide hands over the payload of one of this member's own blocks as it is cut.
 func (c *Core) provide(ref *wire.Ref, payload []byte) {
 	if s := c.lanes[ref.Proposer].at(ref.Number); s != nil && !c.fetcher.off {
-		c.addEarly(s, ref).Finish(payload)
+		c.addEarly(s, &retrieval.Block{Ref: *ref, Done: true, Payload: payload})
 	}
 }
 

@@ -10,11 +10,12 @@ import (
 
 // Run plays one random history: a stormy stretch of load and faults, and then calm, in which the
 // liars fall silent and everything that is owed must be delivered.
-func Run(seed uint64, sizes quorum.Sizes) (Stats, error) {
+func Run(seed uint64, sizes quorum.Sizes, policy protocol.Policy) (Stats, error) {
 	w, err := newWorld(seed, sizes)
 	if err != nil {
 		return Stats{}, err
 	}
+	w.cfg.Policy = policy
 	s := &storm{world: w}
 	s.arrange()
 	for strikes, epochs := 0, 4+w.rng.IntN(8); strikes < 60 && w.stats.Epochs < epochs; strikes++ {
@@ -26,7 +27,7 @@ func Run(seed uint64, sizes quorum.Sizes) (Stats, error) {
 		w.failf("termination: the cluster does not come to rest")
 	}
 	if w.checker.atRest(); w.err != nil {
-		return w.stats, fmt.Errorf("seed %d, N=%d, f=%d: %w", seed, sizes.N, sizes.F, w.err)
+		return w.stats, fmt.Errorf("seed %d, %+v, %+v: %w", seed, sizes, policy, w.err)
 	}
 	return w.stats, nil
 }
@@ -139,6 +140,10 @@ func (s *storm) mayWipe(m *member) bool {
 
 func (s *storm) calm() {
 	s.network.partition(quorum.Set{})
+	if n := &s.network; s.cfg.Policy.NoLinking {
+		// Without linking, a member that is always late is censored. That is the protocol's known flaw.
+		n.slow, n.laggard, n.contested = quorum.Set{}, quorum.Set{}, quorum.Set{}
+	}
 	s.run(s.upTo(30 * baseDelay))
 	for _, m := range s.members {
 		m.setLowBandwidth(false)

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
@@ -29,6 +30,15 @@ func sizesOf(seed uint64) quorum.Sizes {
 	return quorum.Sizes{N: n, F: (n - 1) / 3}
 }
 
+// policyOf gives each baseline one seed in 23, and DispersedLedger the rest.
+func policyOf(seed uint64) protocol.Policy {
+	baselines := []protocol.Policy{{Lockstep: true, NoLinking: true}, {Lockstep: true}, {LagLimit: 1}, {LagLimit: 3}}
+	if i := (seed + 20) % 23; i < uint64(len(baselines)) {
+		return baselines[i]
+	}
+	return protocol.Policy{}
+}
+
 // TestRandomHistories checks agreement, total order, validity, per-node order, exactly-once delivery,
 // availability and termination. To replay a failure: go test -run RandomHistories -seed S -seeds 1.
 func TestRandomHistories(t *testing.T) {
@@ -41,7 +51,7 @@ func TestRandomHistories(t *testing.T) {
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < *seeds && !t.Failed(); i = next.Add(1) - 1 {
-				stats, err := Run(*firstSeed+i, sizesOf(*firstSeed+i))
+				stats, err := Run(*firstSeed+i, sizesOf(*firstSeed+i), policyOf(*firstSeed+i))
 				if err != nil {
 					t.Error(err)
 				}
@@ -68,8 +78,8 @@ func TestRandomHistories(t *testing.T) {
 
 func TestASeedReplaysExactly(t *testing.T) {
 	for seed := range uint64(8) {
-		first, _ := Run(seed, sizesOf(seed))
-		if again, _ := Run(seed, sizesOf(seed)); again != first {
+		first, _ := Run(seed, sizesOf(seed), policyOf(seed))
+		if again, _ := Run(seed, sizesOf(seed), policyOf(seed)); again != first {
 			t.Errorf("seed %d gave %+v and then %+v", seed, first, again)
 		}
 	}

@@ -92,7 +92,7 @@ func (s *session) greet() error {
 			return errors.New("the streams are out of order")
 		}
 		if theirs := [32]byte(greeting[1:]); theirs != cluster {
-			return fmt.Errorf("the two sides have different memberships or limits: clusters %x and %x", cluster[:8], theirs[:8])
+			return fmt.Errorf("the two sides have different memberships, limits or protocols: clusters %x and %x", cluster[:8], theirs[:8])
 		}
 		s.in[class] = stream
 	}

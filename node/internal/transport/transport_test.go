@@ -152,7 +152,7 @@ func TestTheWrongIdentityIsRefused(t *testing.T) {
 		"another member answers": {
 			listener: func(c *Config, _ *end) { c.Key = key(2) }, logged: "node-2 answers at this address",
 		},
-		"the limits differ": {listener: func(c *Config, _ *end) { c.Cluster[0]++ }, logged: "different memberships or limits"},
+		"the limits differ": {listener: func(c *Config, _ *end) { c.Cluster[0]++ }, logged: "different memberships, limits"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
