@@ -41,7 +41,7 @@ type Rules struct {
 	LaneBudget int
 	// ChunkSlack is for how many epochs chunks outlive their delivery by N−f members.
 	ChunkSlack wire.Epoch
-	// HistorySlack is for how many epochs results and marks outlive their blocks.
+	// HistorySlack is for how many epochs results, marks and locators outlive their blocks.
 	HistorySlack wire.Epoch
 }
 

@@ -14,8 +14,7 @@ const chunkPruneStep = 8
 // The pruner deletes only what N−f members have durably delivered: until then, this member may be one
 // of just N−2f that can serve a block.
 type pruner struct {
-	chunks   wire.Epoch    // the newest epoch whose chunks are deleted
-	chunkTop []wire.Number // its cut
+	chunks, locators sweep
 
 	checked    wire.Epoch // the newest prunable epoch when the size was last looked at
 	checkAgeAt time.Time
@@ -50,8 +49,8 @@ func (c *Core) prune() {
 	if !c.fetcher.off {
 		to = min(to, c.tip.Delivered)
 	}
-	if to = min(to, c.tip.Settled); to >= max(c.pruner.chunks, c.tip.Pruned)+min(chunkPruneStep, c.rules.ChunkSlack) {
-		c.pruneChunks(c.result(to))
+	if to = min(to, c.tip.Settled); to >= max(c.pruner.chunks.epoch, c.tip.Pruned)+min(chunkPruneStep, c.rules.ChunkSlack) {
+		c.eraseSlots(&c.pruner.chunks, c.result(to))
 	}
 }
 
@@ -97,28 +96,18 @@ func (c *Core) mark(e wire.Epoch) *record.Mark {
 
 // pruneTo deletes the ledger up to and including an epoch.
 func (c *Core) pruneTo(result *wire.Result, mark *record.Mark) {
-	before := c.result(c.tip.Pruned).Cut
 	eraseRange(c, record.TagBlock, c.tip.First+1, mark.Position.Count+1)
-	for j := range c.cfg.Members() {
-		c.eraseSlots(record.TagLocator, wire.Slot{Proposer: j, Number: before.Top(j)}, result.Cut.Top(j))
-	}
-	// Results and marks stay longer, so that members that have pruned unevenly share a checkpoint.
+	c.eraseSlots(&c.pruner.chunks, result)
+	// Members prune unevenly, and it takes f+1 to vouch for a result, a checkpoint or a bad uploader. So
+	// those records stay longer.
 	history := func(e wire.Epoch) wire.Epoch { return e - min(e, c.rules.HistorySlack) }
 	eraseRange(c, record.TagResult, history(c.tip.Pruned), history(result.Epoch))
 	eraseRange(c, record.TagMark, history(c.tip.Pruned), history(result.Epoch))
+	oldest, err := record.Find(c.disk, record.Key(record.TagResult, history(result.Epoch)), resultReader(c.cfg.N))
+	if !c.fail(err) && oldest != nil {
+		c.eraseSlots(&c.pruner.locators, oldest)
+	}
 	c.tip.Pruned, c.tip.First = result.Epoch, mark.Position.Count
-	if result.Epoch > c.pruner.chunks {
-		c.pruneChunks(result)
-	}
-}
-
-func (c *Core) pruneChunks(result *wire.Result) {
-	p := &c.pruner
-	for j := range c.cfg.Members() {
-		c.eraseSlots(record.TagChunk, wire.Slot{Proposer: j, Number: p.chunkTop[j]}, result.Cut.Top(j))
-		p.chunkTop[j] = result.Cut.Top(j)
-	}
-	p.chunks = result.Epoch
 }
 
 // eraseRange deletes the keys of a tag whose field is in [from, to).
@@ -128,12 +117,30 @@ func eraseRange[T ~uint64](c *Core, tag record.Tag, from, to T) {
 	}
 }
 
-// eraseSlots deletes the keys of a tag in one lane that are after one slot, up to a last number.
-func (c *Core) eraseSlots(tag record.Tag, after wire.Slot, last wire.Number) {
-	if after.Number < last {
-		c.write(record.Write{
-			Key: record.SlotKey(tag, wire.Slot{Proposer: after.Proposer, Number: after.Number + 1}),
-			End: record.SlotKey(tag, wire.Slot{Proposer: after.Proposer, Number: last + 1}),
-		})
+// A sweep is how far the records of a tag that is ordered by slot have been deleted.
+type sweep struct {
+	tag   record.Tag
+	epoch wire.Epoch
+	next  []wire.Number // by lane
+}
+
+func newPruner(n int) pruner {
+	return pruner{
+		chunks:   sweep{tag: record.TagChunk, next: make([]wire.Number, n)},
+		locators: sweep{tag: record.TagLocator, next: make([]wire.Number, n)},
+	}
+}
+
+// eraseSlots takes a sweep up to a result's cut.
+func (c *Core) eraseSlots(s *sweep, result *wire.Result) {
+	s.epoch = max(s.epoch, result.Epoch)
+	for j := range c.cfg.Members() {
+		if end := result.Cut.Top(j) + 1; end > s.next[j] {
+			c.write(record.Write{
+				Key: record.SlotKey(s.tag, wire.Slot{Proposer: j, Number: s.next[j]}),
+				End: record.SlotKey(s.tag, wire.Slot{Proposer: j, Number: end}),
+			})
+			s.next[j] = end
+		}
 	}
 }

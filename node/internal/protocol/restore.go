@@ -39,7 +39,7 @@ func Open(cfg Config, disk record.Reader, now time.Time) (*Core, error) {
 		epochs:   make(map[wire.Epoch]*epoch),
 		proposer: proposer{throttle: newThrottle(&cfg)},
 		catchUp:  catchUp{asked: make([]wire.Epoch, cfg.N), answers: make(map[wire.Epoch]*answers), eager: true},
-		pruner:   pruner{chunkTop: make([]wire.Number, cfg.N)},
+		pruner:   newPruner(cfg.N),
 		fetcher:  fetcher{earlyBytes: make([]int, cfg.N)},
 	}
 	c.rules = &c.cfg.Rules

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"runtime/debug"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
@@ -16,20 +17,25 @@ func Run(seed uint64, sizes quorum.Sizes, policy protocol.Policy) (Stats, error)
 		return Stats{}, err
 	}
 	w.cfg.Policy = policy
-	s := &storm{world: w}
-	s.arrange()
-	for strikes, epochs := 0, 4+w.rng.IntN(8); strikes < 60 && w.stats.Epochs < epochs; strikes++ {
-		w.run(w.upTo(baseDelay << (2 + w.rng.IntN(6))))
-		s.strike()
-	}
-	s.calm()
-	if !w.run(time.Hour) {
-		w.failf("termination: the cluster does not come to rest")
-	}
-	if w.checker.atRest(); w.err != nil {
+	if (&storm{world: w}).play(); w.err != nil {
 		return w.stats, fmt.Errorf("seed %d, %+v, %+v: %w", seed, sizes, policy, w.err)
 	}
 	return w.stats, nil
+}
+
+func (s *storm) play() {
+	defer func() {
+		if p := recover(); p != nil {
+			s.failf("panic: %v\n%s", p, debug.Stack())
+		}
+	}()
+	s.arrange()
+	for strikes, epochs := 0, 4+s.rng.IntN(8); strikes < 60 && s.stats.Epochs < epochs; strikes++ {
+		s.run(s.upTo(baseDelay << (2 + s.rng.IntN(6))))
+		s.strike()
+	}
+	s.calm()
+	s.rest()
 }
 
 // A storm draws the faults of one run.

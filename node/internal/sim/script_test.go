@@ -107,10 +107,7 @@ func (s *script) do(command string, args []string) {
 		}
 		s.run(d)
 	case "rest":
-		if !s.run(time.Hour) {
-			s.failf("the cluster does not come to rest")
-		}
-		s.checker.atRest()
+		s.rest()
 	case "expect":
 		s.expect(args[0], args[1], args[2:])
 	default:

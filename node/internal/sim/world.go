@@ -121,6 +121,14 @@ func (w *world) run(d time.Duration) bool {
 	return len(w.events) == 0
 }
 
+// rest runs until nothing more happens, and checks that nothing is owed.
+func (w *world) rest() {
+	quiet := w.run(time.Hour)
+	if w.checker.atRest(); !quiet {
+		w.failf("termination: the cluster does not come to rest")
+	}
+}
+
 type event struct {
 	at     time.Duration
 	serial uint64

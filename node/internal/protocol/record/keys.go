@@ -10,7 +10,7 @@
 //	'a'  epoch[8] part[4]   wire.Agree messages    the epoch is settled
 //	'b'  end[8]             Block                  pruned; end is the index after its last entry
 //	'c'  lane[1] number[8]  Chunk                  enough members have delivered it
-//	'l'  lane[1] number[8]  Locator                pruned
+//	'l'  lane[1] number[8]  Locator                some time after it is pruned
 //	'm'  epoch[8]           Mark                   some time after it is pruned
 //	'o'  number[8]          Proposal               cut
 //	'p'  sequence[8]        a payload              cut
