@@ -6,7 +6,9 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN ["go", "mod", "download"]
 COPY . .
-RUN ["go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", "/out/", "./cmd/dl", "./cmd/dl-operator"]
+ARG VERSION=""
+ENV GOFLAGS="'-ldflags=-s -w -X github.com/dispersedledger/dispersedledger/node/internal/build.version=${VERSION}'"
+RUN ["go", "build", "-trimpath", "-buildvcs=false", "-o", "/out/", "./cmd/dl", "./cmd/dl-operator"]
 
 FROM scratch
 COPY --from=build /out/ /

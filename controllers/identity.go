@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 	"github.com/dispersedledger/dispersedledger/node/config"
@@ -21,9 +22,14 @@ func (p *pass) resolve(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if secret != nil {
-			p.keys[i] = secret
+		if secret == nil {
+			continue
 		}
+		// Adopting what the garbage collector has yet to reach would save half of a ledger.
+		if owner := metav1.GetControllerOf(secret); owner != nil && owner.Kind == specs.Kind && owner.UID != p.cluster.UID {
+			return problemf("AwaitingCleanup", "Secret %s is of an earlier cluster of this name, which is being deleted", secret.Name)
+		}
+		p.keys[i] = secret
 	}
 	membership, err := p.findMembership(ctx)
 	if membership == nil {

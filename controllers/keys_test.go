@@ -139,6 +139,16 @@ func TestDeletionPolicyDecidesWhoOwnsTheLedger(t *testing.T) {
 	}
 }
 
+func TestLedgerThatIsBeingDestroyedIsNotAdopted(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 4, DeletionPolicy: v1alpha1.DeletionDelete})
+	w.deleteCluster()
+	w.createCluster(four)
+	w.until(v1alpha1.ConditionReady, "AwaitingCleanup")
+	if len(get[corev1.Secret](w, demo.Keys(0)).OwnerReferences) == 0 {
+		t.Error("the keys were taken from the garbage collector")
+	}
+}
+
 func TestBroughtKeys(t *testing.T) {
 	plan := config.Membership{Faults: 1}
 	for i, name := range []string{"eu", "us", "ap", "sa"} {

@@ -61,8 +61,8 @@ type Options struct {
 // Run runs the operator until ctx ends. Of several in one namespace, only the leader acts. The process
 // must end when Run returns, since the lease is given up.
 func Run(ctx context.Context, config *rest.Config, options Options) error {
-	scheme, err := newScheme()
-	if err != nil {
+	scheme := runtime.NewScheme()
+	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return err
 	}
 	cached := cache.Options{
@@ -98,15 +98,11 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	return mgr.Start(ctx)
 }
 
-func newScheme() (*runtime.Scheme, error) {
-	scheme := runtime.NewScheme()
-	return scheme, errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme))
-}
-
 func watch(mgr manager.Manager, options Options) error {
-	// Status holds counters that move all the time, so writing it must not cause the next pass.
+	// Only metadata is watched, since one spec that does not decode would hide all clusters. Status holds
+	// counters that move all the time, so writing it must not cause the next pass.
 	b := builder.ControllerManagedBy(mgr).
-		For(&v1alpha1.DispersedLedgerCluster{}, builder.WithPredicates(predicate.GenerationChangedPredicate{})).
+		For(&v1alpha1.DispersedLedgerCluster{}, builder.OnlyMetadata, builder.WithPredicates(predicate.GenerationChangedPredicate{})).
 		WithOptions(controller.Options{
 			MaxConcurrentReconciles: 16,
 			ReconciliationTimeout:   2 * time.Minute,

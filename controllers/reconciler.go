@@ -33,7 +33,7 @@ type prober interface {
 }
 
 type reconciler struct {
-	// client reads from a cache that holds only clusters and the operator's own objects, and no Secret.
+	// client reads from a cache that holds only the clusters' metadata and the operator's own objects, and no Secret.
 	client client.Client
 	// live reads from the API server.
 	live   client.Reader
@@ -80,14 +80,19 @@ func problemf(reason, format string, args ...any) error {
 func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (reconcile.Result, error) {
 	cluster := new(v1alpha1.DispersedLedgerCluster)
 	// A stale status could name the wrong member as restarting.
-	if err := r.live.Get(ctx, request.NamespacedName, cluster); err != nil || cluster.DeletionTimestamp != nil {
+	err := r.live.Get(ctx, request.NamespacedName, cluster)
+	if client.IgnoreNotFound(err) != nil {
+		r.reportUnreadable(ctx, request.NamespacedName, err)
+		return reconcile.Result{}, err
+	}
+	if err != nil || cluster.DeletionTimestamp != nil {
 		return reconcile.Result{}, client.IgnoreNotFound(err)
 	}
 	p := &pass{
 		reconciler: r, cluster: cluster, names: specs.Names(cluster.Name), stored: *cluster.Status.DeepCopy(),
 		keys: map[int]*corev1.Secret{}, sets: map[int]*appsv1.StatefulSet{},
 	}
-	err := p.run(ctx)
+	err = p.run(ctx)
 	if !lostRace(err) {
 		p.note(ctx, err)
 		err = p.report(ctx)

@@ -9,9 +9,11 @@ import (
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
 // report stores the status, and tells of the conditions that changed.
@@ -37,6 +39,15 @@ func (p *pass) report(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// reportUnreadable tells of a cluster that passed admission but does not decode, and so has no status.
+func (r *reconciler) reportUnreadable(ctx context.Context, key client.ObjectKey, cause error) {
+	cluster := new(metav1.PartialObjectMetadata)
+	cluster.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(specs.Kind))
+	if r.client.Get(ctx, key, cluster) == nil {
+		r.events.Eventf(cluster, nil, corev1.EventTypeWarning, "Unreadable", "Read", "the operator cannot read this resource: %.200s", cause)
+	}
 }
 
 func (p *pass) storeStatus(ctx context.Context) error {

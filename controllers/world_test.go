@@ -12,6 +12,8 @@ import (
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
+	networkingv1 "k8s.io/api/networking/v1"
+	policyv1 "k8s.io/api/policy/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -55,8 +57,10 @@ type world struct {
 
 func newWorld(t *testing.T, spec v1alpha1.ClusterSpec) *world {
 	t.Helper()
-	scheme, err := newScheme()
-	if err != nil {
+	// The fake client walks its scheme on every write, so a small one is much quicker.
+	scheme := runtime.NewScheme()
+	kinds := runtime.NewSchemeBuilder(corev1.AddToScheme, appsv1.AddToScheme, policyv1.AddToScheme, networkingv1.AddToScheme, v1alpha1.AddToScheme)
+	if err := kinds.AddToScheme(scheme); err != nil {
 		t.Fatal(err)
 	}
 	w := &world{t: t, clock: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), deadHosts: map[string]bool{}}

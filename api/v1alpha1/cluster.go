@@ -184,8 +184,7 @@ type Tuning struct {
 	LogLevel string `json:"logLevel,omitempty"`
 }
 
-// Duration is a time such as 100ms or 1h30m. It stays a string, since one resource that the operator
-// could not decode would hide all others from it.
+// Duration is a time such as 100ms or 1h30m.
 // +kubebuilder:validation:Pattern=`^([0-9]{1,6}(\.[0-9]+)?(us|ms|s|m|h))+$`
 // +kubebuilder:validation:MaxLength=32
 type Duration string

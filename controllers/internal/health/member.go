@@ -20,8 +20,11 @@ const (
 	PhaseActive    = "Active"
 )
 
-// startupAllowance is how long a new pod may take to join before that counts as a failure.
-const startupAllowance = 2 * time.Minute
+// How long a new pod may take to find a host, and to take part, before that counts as a failure.
+const (
+	schedulingAllowance = 20 * time.Second
+	startupAllowance    = 2 * time.Minute
+)
 
 // Report is the part of a node's /status that the operator reads.
 type Report struct {
@@ -108,7 +111,11 @@ func (m Member) Failing(now time.Time) bool {
 	case m.TakesPart() || !m.Present():
 		return false
 	}
-	return m.containerFailure() != "" || now.Sub(m.Pod.CreationTimestamp.Time) > startupAllowance
+	allowance := startupAllowance
+	if m.podCondition(corev1.PodScheduled).Status == corev1.ConditionFalse {
+		allowance = schedulingAllowance
+	}
+	return m.containerFailure() != "" || now.Sub(m.Pod.CreationTimestamp.Time) > allowance
 }
 
 // Explain says why the member takes no part. It is empty if it does.

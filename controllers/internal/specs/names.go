@@ -10,6 +10,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 )
 
+// Kind is the kind of a cluster.
+const Kind = "DispersedLedgerCluster"
+
 // Labels on what the operator makes.
 const (
 	LabelManagedBy     = "app.kubernetes.io/managed-by"
@@ -110,7 +113,7 @@ func Meta(cluster *v1alpha1.DispersedLedgerCluster, name string) metav1.ObjectMe
 		}),
 		OwnerReferences: []metav1.OwnerReference{{
 			APIVersion: v1alpha1.GroupVersion.String(),
-			Kind:       "DispersedLedgerCluster",
+			Kind:       Kind,
 			Name:       cluster.Name,
 			UID:        cluster.UID,
 			Controller: new(true),

@@ -23,6 +23,7 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 	c.LowBandwidth = m.lowBandwidth()
 	c.Client.TLS = config.TLS{CertFile: corev1.TLSCertKey, KeyFile: corev1.TLSPrivateKeyKey}
 	c.Client.TokenFile = keyTokens
+	c.Client.Advertise = l.clientAddress(l.Names.Host(m.Index))
 	c.Log.Format = config.LogJSON
 	switch {
 	case l.hasShaper():

@@ -46,22 +46,25 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 
 // ConnectionSecret holds what an application needs.
 func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
-	address := func(host string) string { return fmt.Sprintf("%s.%s.svc:%d", host, l.Cluster.Namespace, ClientPort) }
 	var members []string
 	for _, m := range l.Local {
 		if !m.lowBandwidth() {
-			members = append(members, address(l.Names.Host(m.Index)))
+			members = append(members, l.clientAddress(l.Names.Host(m.Index)))
 		}
 	}
 	return &corev1.Secret{
 		ObjectMeta: Meta(l.Cluster, l.Names.Connection()),
 		Data: map[string][]byte{
-			"server":  []byte(address(l.Cluster.Name)),
+			"server":  []byte(l.clientAddress(l.Cluster.Name)),
 			"members": []byte(strings.Join(members, ",")),
 			keyCA:     []byte(access.Authorities),
 			keyToken:  []byte(access.Token),
 		},
 	}
+}
+
+func (l Ledger) clientAddress(host string) string {
+	return fmt.Sprintf("%s.%s.svc:%d", host, l.Cluster.Namespace, ClientPort)
 }
 
 // ServerHosts lists the names and addresses under which clients may reach a member.

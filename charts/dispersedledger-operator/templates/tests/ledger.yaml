@@ -20,7 +20,7 @@ spec:
 apiVersion: v1
 kind: Pod
 metadata:
-  name: {{ $name }}
+  name: {{ $name }}-client
   namespace: {{ quote $namespace }}
   annotations:
     helm.sh/hook: test
