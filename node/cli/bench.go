@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/bench"
 	"github.com/dispersedledger/dispersedledger/node/internal/bench/load"
 )
@@ -19,22 +20,28 @@ func newBenchCommand() *cobra.Command {
 	var nodes, down int
 	var show, verbose bool
 	var profile string
+	var protocols []config.Protocol
 	cmd := &cobra.Command{
 		Use:   "bench SCENARIO",
 		Short: "Measure a cluster on an emulated network, in virtual time",
-		Long: `Start a cluster of real nodes in this process, put each of the scenario's loads on it, and check that the
-ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.BuiltIn(), ", ") + `.
+		Long: `Start a cluster of real nodes in this process, for each of the scenario's protocols and loads, and check
+that the ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.BuiltIn(), ", ") + `.
 Flags override what it says.
 
 Virtual time stands still while any node computes, so the links can be faster than this host could keep
 up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach many gigabytes.`,
 		Example: `  dl bench quick --report results
   dl bench fixed --rate 3.5MB/s --down 5 --duration 10s
+  dl bench spatial --protocol DL,HB-Link,HB
   dl bench spatial --show > mine.yaml && dl bench mine.yaml`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(bench.BuiltIn(), cobra.ShellCompDirectiveDefault),
 	}
 	m, flags := newMeasurement(cmd, load.Options{}), cmd.Flags()
+	flags.Func("protocol", "the `PROTOCOLS` to run in turn, of DL,DL-Coupled,HB-Link,HB", func(list string) (err error) {
+		protocols, err = appendList(protocols, list)
+		return err
+	})
 	flags.IntVar(&nodes, "nodes", 0, "the number of members")
 	flags.IntVar(&down, "down", 0, "the number of members that are never started")
 	flags.BoolVar(&options.RealTime, "real-time", false, "use the real clock, loopback UDP and synced writes")
@@ -54,6 +61,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 			return err
 		}
 		for flag, override := range map[string]func(){
+			"protocol": func() { s.Protocols = protocols },
 			"nodes":    func() { s.Nodes = nodes },
 			"down":     func() { s.Down = down },
 			"rate":     func() { s.Loads = m.rates },

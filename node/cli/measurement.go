@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding"
 	"errors"
 	"fmt"
 	"os"
@@ -27,21 +28,30 @@ type measurement struct {
 func newMeasurement(cmd *cobra.Command, defaults load.Options) *measurement {
 	m := &measurement{cmd: cmd, options: defaults, output: addChoice(cmd, "output", "o", "print tables, or one line of JSON", "text", "json")}
 	flags := cmd.Flags()
-	flags.Func("rate", "the `RATES` to offer to the whole cluster in turn, such as 1MB/s,2MB/s,saturate", func(list string) error {
-		for text := range strings.SplitSeq(list, ",") {
-			var rate load.Rate
-			if err := rate.UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
-				return err
-			}
-			m.rates = append(m.rates, rate)
-		}
-		return nil
+	flags.Func("rate", "the `RATES` to offer to the whole cluster in turn, such as 1MB/s,2MB/s,saturate", func(list string) (err error) {
+		m.rates, err = appendList(m.rates, list)
+		return err
 	})
 	flags.DurationVar(&m.options.WarmUp, "warm-up", defaults.WarmUp, "how long to offer each load before measuring")
 	flags.DurationVar(&m.options.Duration, "duration", defaults.Duration, "how long to measure each load")
 	flags.Uint64Var(&m.options.Seed, "seed", defaults.Seed, "the seed of all that is random")
 	flags.StringVar(&m.dir, "report", "", "write report.json, report.csv and report.html in this `DIR`")
 	return m
+}
+
+// appendList reads values that are separated by commas.
+func appendList[T any, P interface {
+	*T
+	encoding.TextUnmarshaler
+}](values []T, list string) ([]T, error) {
+	for text := range strings.SplitSeq(list, ",") {
+		var value T
+		if err := P(&value).UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
+			return nil, err
+		}
+		values = append(values, value)
+	}
+	return values, nil
 }
 
 // prepare finds out before a long run whether its report can be written.

@@ -40,6 +40,6 @@ func TestLoadRefusesWhatWouldMislead(t *testing.T) {
 func TestBenchRunsAnEditedScenario(t *testing.T) {
 	dl(t, "bench", "slow").exits(exitFailure, "built-in scenarios", "quick")
 	scenario := file(t, dl(t, "bench", "quick", "--show").exits(0, "nodes: 4"))
-	dl(t, "bench", scenario, "--nodes", "1", "--rate", "20kB/s", "--warm-up", "1s", "--duration", "4s").
-		exits(0, "N=1, f=0", "virtual time", "0.02MB/s: 5s of 5s", "node-0  2.00")
+	dl(t, "bench", scenario, "--nodes", "1", "--protocol", "hb-link", "--rate", "20kB/s", "--warm-up", "1s", "--duration", "4s").
+		exits(0, "N=1, f=0", "virtual time", "HB-Link, 0.02MB/s: 5s of 5s", "node-0  2.00")
 }

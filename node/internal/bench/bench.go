@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/bench/load"
 	"github.com/dispersedledger/dispersedledger/node/internal/bench/report"
 	"github.com/dispersedledger/dispersedledger/node/internal/netplan"
@@ -25,7 +26,7 @@ type Options struct {
 	Finished func(report.Run)
 }
 
-// Run measures a new cluster under each load. With an error it returns the runs that were finished, if any.
+// Run measures a new cluster for each protocol and load. With an error it returns the runs that were finished, if any.
 func Run(ctx context.Context, source *Source, options Options) (*report.Report, error) {
 	plan, err := source.compile()
 	if err != nil {
@@ -39,13 +40,15 @@ func Run(ctx context.Context, source *Source, options Options) (*report.Report, 
 	r := report.New(source.Title, method, source.loadOptions())
 
 	all := func(ctx context.Context) error {
-		for _, rate := range source.Loads {
-			run := report.Run{Result: &load.Result{Offered: float64(rate)}}
-			if err := measure(ctx, &source.Scenario, plan, &run, options); err != nil {
-				return fmt.Errorf("%s: %w", run.Label(), err)
-			}
-			if r.Runs = append(r.Runs, run); options.Finished != nil {
-				options.Finished(run)
+		for _, protocol := range source.Protocols {
+			for _, rate := range source.Loads {
+				run := report.Run{Protocol: string(protocol), Result: &load.Result{Offered: float64(rate)}}
+				if err := measure(ctx, &source.Scenario, plan, &run, options); err != nil {
+					return fmt.Errorf("%s: %w", run.Label(), err)
+				}
+				if r.Runs = append(r.Runs, run); options.Finished != nil {
+					options.Finished(run)
+				}
 			}
 		}
 		return nil
@@ -59,7 +62,10 @@ func Run(ctx context.Context, source *Source, options Options) (*report.Report, 
 func measure(ctx context.Context, s *Scenario, plan *netplan.Plan, run *report.Run, options Options) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	c := &cluster{scenario: s, plan: plan, realTime: options.RealTime, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
+	c := &cluster{
+		scenario: s, protocol: config.Protocol(run.Protocol), plan: plan,
+		realTime: options.RealTime, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+	}
 	defer func() { err = errors.Join(err, c.close()) }()
 	if err := c.start(ctx, fail); err != nil {
 		return err

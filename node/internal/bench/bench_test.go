@@ -59,6 +59,21 @@ network: {delay: 40ms, bandwidth: 300kB/s}`)
 	wantNoData(t)
 }
 
+func TestEachProtocolIsTheOneThatRuns(t *testing.T) {
+	s, err := write(t, "nodes: 4\nprotocols: [dl, HB]\nloads: [20kB/s]\nwarmUp: 2s\nduration: 3s\nnetwork: {delay: 100ms}")
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := Run(t.Context(), s, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// In lockstep an epoch takes four message delays at least. Overlapping ones begin every 100 ms.
+	if dl, hb := r.Runs[0], r.Runs[1]; dl.Protocol != "DL" || dl.EpochsPerSecond < 5 || hb.EpochsPerSecond > 3 || hb.Goodput == 0 {
+		t.Errorf("%s: %+v; %s: %+v", dl.Label(), dl.Figures, hb.Label(), hb.Figures)
+	}
+}
+
 func TestAnInterruptEndsARunOnEitherClock(t *testing.T) {
 	for _, realTime := range []bool{false, true} {
 		s, err := write(t, "nodes: 4\nloads: [10kB/s]\nduration: 5m")
@@ -86,6 +101,7 @@ func TestBadScenariosNameTheCause(t *testing.T) {
 		"nodes: 4\ndown: 2":                   "down:",
 		"nodes: 4\nloads: [10M]":              "line 3: loads[0]: \"10M\" is ambiguous",
 		"nodes: 4\nloads: [0MB/s]":            "is no load",
+		"nodes: 4\nprotocols: [Raft]":         "none of the protocols",
 		"nodes: 4\nloads: []":                 "give at least one",
 		"nodes: 4\nduration: 0s":              "the duration must be",
 		"nodes: 4\ntransactionBytes: 5MB":     "bytes in flight",

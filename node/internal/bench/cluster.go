@@ -26,6 +26,7 @@ import (
 // more than fits in memory.
 type cluster struct {
 	scenario *Scenario
+	protocol config.Protocol
 	plan     *netplan.Plan
 	realTime bool
 	logger   *slog.Logger
@@ -100,7 +101,7 @@ func (c *cluster) makeHomes(network udp.Network) ([]*config.Home, error) {
 	var homes []*config.Home
 	for i, member := range membership.Members {
 		home, dir := &config.Home{Config: config.Default(), Membership: membership, Keys: keys[i]}, filepath.Join(c.dir, member.Name)
-		home.Config.Batch = s.Batch
+		home.Config.Protocol, home.Config.LagLimit, home.Config.Batch = c.protocol, s.LagLimit, s.Batch
 		if err := home.Create(dir); err != nil {
 			return nil, err
 		}

@@ -29,16 +29,19 @@ type Scenario struct {
 	// Faults is nil for the most that Nodes allows.
 	Faults *int `yaml:"faults"`
 	// Down is how many of the last members are never started.
-	Down    int          `yaml:"down"`
-	Network wan.Network  `yaml:"network"`
-	Batch   config.Batch `yaml:"batch"`
+	Down     int          `yaml:"down"`
+	Network  wan.Network  `yaml:"network"`
+	Batch    config.Batch `yaml:"batch"`
+	LagLimit int          `yaml:"lagLimit"`
 
-	Loads            []load.Rate   `yaml:"loads"`
-	TransactionBytes config.Size   `yaml:"transactionBytes"`
-	InFlightBytes    config.Size   `yaml:"inFlightBytes"`
-	WarmUp           time.Duration `yaml:"warmUp"`
-	Duration         time.Duration `yaml:"duration"`
-	Seed             int64         `yaml:"seed"`
+	// Each protocol runs under each load.
+	Protocols        []config.Protocol `yaml:"protocols"`
+	Loads            []load.Rate       `yaml:"loads"`
+	TransactionBytes config.Size       `yaml:"transactionBytes"`
+	InFlightBytes    config.Size       `yaml:"inFlightBytes"`
+	WarmUp           time.Duration     `yaml:"warmUp"`
+	Duration         time.Duration     `yaml:"duration"`
+	Seed             int64             `yaml:"seed"`
 }
 
 // A Source is a scenario as it was read, with the directory where its traces and matrices are.
@@ -85,7 +88,8 @@ func Read(name string) (*Source, error) {
 func parse(data []byte) (Scenario, error) {
 	d := load.Defaults
 	s := Scenario{
-		Batch: config.Default().Batch, Loads: []load.Rate{d.Rate}, WarmUp: d.WarmUp, Duration: d.Duration, Seed: int64(d.Seed),
+		Batch: config.Default().Batch, Protocols: []config.Protocol{config.DispersedLedger},
+		Loads: []load.Rate{d.Rate}, WarmUp: d.WarmUp, Duration: d.Duration, Seed: int64(d.Seed),
 		TransactionBytes: config.Size(d.TransactionBytes), InFlightBytes: config.Size(d.InFlightBytes),
 	}
 	err := yamlfile.Unmarshal(data, &s)
@@ -139,6 +143,8 @@ func (s *Source) compile() (*netplan.Plan, error) {
 		return nil, fmt.Errorf("faults: %d nodes tolerate from 0 to %d, not %d", s.Nodes, (s.Nodes-1)/3, f)
 	case s.Down < 0 || s.Down > f:
 		return nil, fmt.Errorf("down: the cluster works with from 0 to %d members down, not %d", f, s.Down)
+	case len(s.Protocols) == 0:
+		return nil, errors.New("protocols: give at least one")
 	case len(s.Loads) == 0:
 		return nil, errors.New("loads: give at least one")
 	}
