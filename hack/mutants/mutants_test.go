@@ -96,6 +96,10 @@ var mutants = []struct {
 		"to := max(claims.deliveredByAll,", "to := max(c.tip.Closed + 2,", simulator,
 	},
 	{
+		"verdicts are deleted with their blocks", "protocol/prune.go",
+		"c.eraseSlots(&c.pruner.chunks, result)", "c.eraseSlots(&c.pruner.chunks, result)\n\tc.eraseSlots(&c.pruner.locators, result)", scenarios,
+	},
+	{
 		"the node acknowledges before the sync", "store/commit.go",
 		"if err := c.batch.SyncWait(); err != nil {", "if err := error(nil); c.batch != nil {\n\t\treturn nil\n\t} else if err != nil {", powerLoss,
 	},

@@ -69,8 +69,10 @@ func (c *Core) caughtUp() bool {
 // fetchEarly begins to retrieve a block while agreement on it runs.
 func (c *Core) fetchEarly(s *slot) {
 	f, ref := &c.fetcher, &s.offered.Ref
-	if c.caughtUp() && ref.Proposer != c.cfg.Self && f.earlyBytes[ref.Proposer] < earlyBytes/c.cfg.N {
+	if s.fetch == nil && c.caughtUp() && ref.Proposer != c.cfg.Self && f.earlyBytes[ref.Proposer] < earlyBytes/c.cfg.N {
 		c.addEarly(s, &retrieval.Block{Ref: *ref, Holders: s.gotChunks.For(s.offeredHash).Or(quorum.Only(ref.Proposer))})
+	}
+	if s.fetch != nil && s.fetch.Ref == *ref {
 		c.addPiece(s.fetch, s.piece)
 	}
 }

@@ -18,6 +18,7 @@ type member struct {
 	liar *liar          // set, in place of all else, if it is Byzantine
 
 	lowBandwidth bool
+	retainAge    time.Duration
 	rejoining    bool // it counts among the f
 	wake         time.Time
 	flushing     bool
@@ -39,7 +40,7 @@ func (m *member) start() {
 		return
 	}
 	cfg := m.cfg
-	cfg.Self, cfg.Coin = m.id, memberCoin{m.coins, int(m.id)}
+	cfg.Self, cfg.Coin, cfg.RetainAge = m.id, memberCoin{m.coins, int(m.id)}, m.retainAge
 	core, err := protocol.Open(cfg, m.disk, m.clock())
 	if err != nil {
 		m.failf("member %d does not open: %v", m.id, err)

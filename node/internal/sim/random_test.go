@@ -76,15 +76,6 @@ func TestRandomHistories(t *testing.T) {
 	}
 }
 
-// Seed 7748 leaves one member needing f+1 verdicts on a bad block that another has pruned.
-func TestRareHistories(t *testing.T) {
-	for _, seed := range []uint64{7748} {
-		if _, err := Run(seed, sizesOf(seed), policyOf(seed)); err != nil {
-			t.Error(err)
-		}
-	}
-}
-
 func TestASeedReplaysExactly(t *testing.T) {
 	for seed := range uint64(8) {
 		first, _ := Run(seed, sizesOf(seed), policyOf(seed))

@@ -26,6 +26,7 @@ import (
 //	lose                        reset the connections, and with them all that is held
 //	release | run [DURATION]
 //	crash | restart | wipe | low | full  MEMBERS      a crash loses all that is unsynced
+//	retain MEMBERS              restart them to keep only a second of the ledger
 //	flood M                     let a liar send thousands of messages beyond the windows
 //	expect ledger MEMBERS WORD...  |  count NAME N  |  accused M OFFENCE  |  silent M  |  open M N
 //	rest                        run until nothing more happens, and check that nothing is owed
@@ -134,6 +135,10 @@ func (s *script) doTo(m *member, command string, args []string) {
 		m.start()
 	case "wipe":
 		m.wipe()
+	case "retain":
+		m.crash(0)
+		m.retainAge = time.Second
+		m.start()
 	case "low", "full":
 		m.setLowBandwidth(command == "low")
 	case "flood":

@@ -22,9 +22,9 @@ func (s *Store) options(logger *slog.Logger) *pebble.Options {
 		Logger:                      pebbleLogger{s, logger},
 		EventListener: &pebble.EventListener{
 			// Pebble would try a failed flush for ever, and stall every write without a word.
-			BackgroundError: func(err error) { s.fail(err) },
+			BackgroundError: func(err error) { _ = s.fail(err) },
 			DataCorruption: func(info pebble.DataCorruptionInfo) {
-				s.fail(fmt.Errorf("%s: %w", info.Path, info.Details))
+				_ = s.fail(fmt.Errorf("%s: %w", info.Path, info.Details))
 			},
 		},
 	}
@@ -55,7 +55,7 @@ func (l pebbleLogger) Errorf(format string, args ...any) {
 
 // Fatalf must not return, and a library must not end the process. So it parks its caller.
 func (l pebbleLogger) Fatalf(format string, args ...any) {
-	l.store.fail(fmt.Errorf(format, args...))
+	_ = l.store.fail(fmt.Errorf(format, args...))
 	l.store.wedge()
 	select {}
 }
