@@ -212,6 +212,14 @@ func TestConnectionErrorsSayWhatToDo(t *testing.T) {
 	dl(t, "status", "--server-name", "other").exits(1, "--server-name")
 	dl(t, "status").exits(1, "--token-file")
 	dl(t, "status", "--token-file", tokens).exits(0)
+	pipe, feed, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = pipe.Close() }()
+	fmt.Fprintln(feed, "first")
+	_ = feed.Close()
+	dl(t, "tail", "--token-file", fmt.Sprint("/dev/fd/", pipe.Fd())).exits(0)
 	t.Setenv("DL_TOKEN", "second")
 	dl(t, "submit", file(t, "a")).exits(0)
 

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -33,6 +34,7 @@ const (
 // credentials are the flags that say how to trust a node, and be trusted by it.
 type credentials struct {
 	caFile, serverName, tokenFile string
+	token                         func() (string, error)
 }
 
 func (c *credentials) addFlags(cmd *cobra.Command) {
@@ -63,8 +65,14 @@ func (c *credentials) options() (client.Options, error) {
 		options.Token = func() (string, error) { return token, nil }
 	}
 	if c.tokenFile != "" {
-		options.Token = c.readToken
-		if _, err := c.readToken(); err != nil {
+		if c.token == nil {
+			c.token = c.readToken
+			if info, err := os.Stat(c.tokenFile); err == nil && !info.Mode().IsRegular() {
+				c.token = sync.OnceValues(c.readToken) // a pipe can be read only once
+			}
+		}
+		options.Token = c.token
+		if _, err := c.token(); err != nil {
 			return options, err
 		}
 	}
@@ -163,7 +171,7 @@ func hintFor(err error) string {
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return "No node is listening there. Start a local cluster with 'dl devnet', or name a node with --server."
 	case errors.Is(err, syscall.EADDRINUSE):
-		return "Stop the program that uses this port, perhaps another dl, or make a cluster with another --port."
+		return "Stop the program that uses this port, perhaps another dl, or make a cluster with another --port in another --dir."
 	case untrusted:
 		return "Give the node's CA with --ca-file. If its certificate is for another name, give that with --server-name."
 	case connect.CodeOf(err) == connect.CodeUnauthenticated:

@@ -114,14 +114,20 @@ func (s *submission) run() error {
 	return err
 }
 
+// write counts first, so that an interrupt never calls a transaction unsent that went out.
 func (s *submission) write(writer *client.Writer, payload []byte) error {
-	if err := writer.Write(payload); err != nil {
-		return err
+	s.countRead(1)
+	err := writer.Write(payload)
+	if err != nil {
+		s.countRead(-1)
 	}
+	return err
+}
+
+func (s *submission) countRead(n int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.tally.read++
-	return nil
+	s.tally.read += n
 }
 
 func (s *submission) onDone(count int, first uint64) {

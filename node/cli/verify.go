@@ -39,6 +39,11 @@ have the same. At least one of them is then correct. Each address must lead to a
 		if faults < 0 || len(witnesses) <= faults {
 			return usagef("--faults must be from 0 to the number of other nodes in --against, which is %d", len(witnesses)-1)
 		}
+		source, status, err := conn.connect(cmd)
+		if err != nil {
+			return err
+		}
+		defer source.Close()
 		var nodes []*client.Client
 		for _, address := range witnesses {
 			other := conn
@@ -50,11 +55,6 @@ have the same. At least one of them is then correct. Each address must lead to a
 			defer node.Close()
 			nodes = append(nodes, node)
 		}
-		source, status, err := conn.connect(cmd)
-		if err != nil {
-			return err
-		}
-		defer source.Close()
 		if !cmd.Flags().Changed("count") {
 			count = status.GetDelivered()
 		}
