@@ -76,7 +76,11 @@ func TestChaos(t *testing.T) {
 	c := newCluster(t)
 	n := newNetwork(c)
 	check(t, c.Start(all...))
-	l := startLoad(c, seed)
+	window := int64(1500) // about what is sent during the longest of the short faults
+	if *chaosDuration > 0 {
+		window = 100_000
+	}
+	l := startLoad(c, seed, window)
 	c.awaitProgress(l)
 
 	count := 0

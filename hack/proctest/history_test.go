@@ -19,7 +19,7 @@ type tx struct {
 // payload repeats the name, mostly to about 250 bytes and now and then to about 100 KB.
 func (x tx) payload() []byte {
 	name := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, x.sender), x.number)
-	if x.number%2000 == 1999 {
+	if x.number%2000 == 199 {
 		return bytes.Repeat(name, 12_000)
 	}
 	return bytes.Repeat(name, 1+int(x.number%61))

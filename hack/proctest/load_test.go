@@ -24,6 +24,8 @@ type load struct {
 	ctx      context.Context // ends when any of them fails
 	fail     context.CancelCauseFunc
 	stopping atomic.Bool
+	sent     atomic.Int64
+	window   int64 // streams pause while a node is this far behind, so that a busy machine is not buried
 	sending  errgroup.Group
 	reading  errgroup.Group
 
@@ -33,8 +35,8 @@ type load struct {
 	own     [4]atomic.Uint64 // how many of them were sent to that same node
 }
 
-func startLoad(c *cluster, seed uint64) *load {
-	l := &load{live: make([][]entry, len(all))}
+func startLoad(c *cluster, seed uint64, window int64) *load {
+	l := &load{window: window, live: make([][]entry, len(all))}
 	l.ctx, l.fail = context.WithCancelCause(c.t.Context())
 	for i, node := range c.clients {
 		for _, send := range []func(*sender) error{
@@ -83,11 +85,21 @@ func (l *load) stream(node *client.Client, s *sender, wait client.Wait) error {
 	}
 	for number := uint32(0); err == nil && !l.stopping.Load(); number++ {
 		if number%burst == 0 {
-			time.Sleep(tick)
+			l.pace()
 		}
+		l.sent.Add(1)
 		err = writer.Write(tx{s.id, number}.payload())
 	}
 	return errors.Join(err, writer.Close())
+}
+
+func (l *load) pace() {
+	time.Sleep(tick)
+	for i := range l.seen {
+		for l.sent.Load()-l.seen[i].Load() > l.window && l.ctx.Err() == nil {
+			time.Sleep(tick)
+		}
+	}
 }
 
 // retryKeys is an impatient client. It gives up on each batch, sends it again with the same key, and
@@ -103,6 +115,7 @@ func (l *load) retryKeys(node *client.Client, s *sender, random *rand.Rand) erro
 		return err
 	}
 	for ; !l.stopping.Load(); s.acked += 2 {
+		l.sent.Add(2)
 		impatient, cancel := context.WithTimeout(l.ctx, time.Duration(random.IntN(100))*time.Millisecond)
 		err := submit(impatient, s.acked)
 		cancel()

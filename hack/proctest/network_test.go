@@ -1,13 +1,17 @@
 package proctest
 
 import (
+	"context"
 	"errors"
 	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
+	"testing"
 
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
@@ -94,4 +98,22 @@ func eachPacket(conn *net.UDPConn, cut *atomic.Bool, forward func([]byte, netip.
 			forward(buffer[:size], source)
 		}
 	}
+}
+
+func TestPartitionHoldsUntilItHeals(t *testing.T) {
+	c := newCluster(t)
+	n := newNetwork(c)
+	heal := splitting(2)(c, n, all)
+	check(t, c.Start(all...))
+	c.at(0, "held\n", "submit", "--wait", "accepted")
+	for _, i := range all {
+		c.await(c.Name(i)+" reaches its own half alone", func(ctx context.Context) bool {
+			status, _ := c.clients[i].Status(ctx)
+			connected := slices.DeleteFunc(status.GetPeers(), func(p *ledgerv1.Peer) bool { return !p.GetConnected() })
+			return len(connected) == 1 && connected[0].GetName() == c.Name(i^1)
+		})
+	}
+	c.wantLedger("", all...)
+	heal()
+	c.wantLedger("held\n", all...)
 }

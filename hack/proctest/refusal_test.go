@@ -66,12 +66,14 @@ func TestNodeRefusesWhatIsNotItsOwn(t *testing.T) {
 
 	foreignKeys := other.file(0, config.KeysFile)
 	c.refuses("another cluster's keys", map[string][]byte{config.KeysFile: foreignKeys})
-	c.refuses("cluster", map[string][]byte{config.KeysFile: foreignKeys, config.MembershipFile: other.file(0, config.MembershipFile)})
+	c.refuses("it belongs to another cluster", map[string][]byte{config.KeysFile: foreignKeys, config.MembershipFile: other.file(0, config.MembershipFile)})
 	check(t, c.Stop(syscall.SIGTERM, 1))
-	c.refuses("node-0", map[string][]byte{config.KeysFile: c.file(1, config.KeysFile), config.ConfigFile: c.file(1, config.ConfigFile)})
+	c.refuses("node-1", map[string][]byte{config.KeysFile: c.file(1, config.KeysFile), config.ConfigFile: c.file(1, config.ConfigFile)})
 	for _, name := range []string{config.ConfigFile, config.MembershipFile, config.KeysFile} {
 		c.refuses("format 2 is newer", map[string][]byte{name: bytes.Replace(c.file(0, name), []byte("version: 1"), []byte("version: 2"), 1)})
 	}
+	const identity = "data/identity.json"
+	c.refuses("it has format 2", map[string][]byte{identity: bytes.Replace(c.file(0, identity), []byte(`"version":1`), []byte(`"version":2`), 1)})
 
 	check(t, c.Start(0, 1))
 	c.at(0, "after\n", "submit")
