@@ -18,6 +18,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
@@ -28,7 +29,7 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func startNode(t testing.TB, change func(*servertest.State)) (*servertest.Ledger, string) {
+func startNode(t *testing.T, change func(*servertest.State)) (*servertest.Ledger, string) {
 	t.Helper()
 	l := servertest.NewLedger()
 	if change != nil {
@@ -271,9 +272,16 @@ func TestAddresses(t *testing.T) {
 	}
 }
 
-// BenchmarkWriter counts the client, the server and a ledger in memory, for one transaction.
+// discard is a ledger that forgets what it is sent, and its own ticket.
+type discard struct{ ledger.Service }
+
+func (d discard) Submit(context.Context, ledger.Batch, bool) (ledger.Ticket, error) { return d, nil }
+func (discard) Accepted(context.Context) error                                      { return nil }
+func (discard) Delivered(context.Context) (uint64, error)                           { return 0, nil }
+
+// BenchmarkWriter gives the cost of one transaction in the client and the server together.
 func BenchmarkWriter(b *testing.B) {
-	_, address := startNode(b, nil)
+	address, _ := servertest.Start(b, discard{servertest.NewLedger()})
 	w := write(b.Context(), b, dial(b, address, client.Options{}), client.WriterOptions{})
 	payload := make([]byte, 250)
 	b.ReportAllocs()

@@ -30,7 +30,8 @@ var (
 )
 
 // Proto is the binary protobuf codec. It decodes batches and pages with a fixed number of
-// allocations, where the library's decoder makes up to three for each transaction.
+// allocations, where the library makes up to three for each transaction. It also counts them first, since
+// a message of empty ones would take many times its size in memory.
 type Proto struct{}
 
 // Name implements connect.Codec.

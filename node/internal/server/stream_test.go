@@ -148,6 +148,7 @@ func FuzzRequestBody(f *testing.F) {
 		{"SubmitBatch", "application/grpc"}, {"Submit", "application/json"}, {"Digest", "application/proto"},
 	}
 	f.Add(uint8(0), []byte("\x00\x00\x00\x00\x03\x0a\x01a\x00\x00\x00\x20\x00"))
+	f.Add(uint8(0), []byte("\x00\x00\x00\x00\x00\x20\x01"))
 	f.Add(uint8(2), []byte("\x01\xff\xff\xff\xff"))
 	f.Add(uint8(3), []byte(`{"payload":"YQ=="}`))
 	f.Fuzz(func(t *testing.T, choice uint8, body []byte) {

@@ -83,6 +83,9 @@ func (l *Ledger) AwaitAccepted(ctx context.Context, count int) error {
 func (l *Ledger) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledger.Ticket, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if len(batch.Payloads) == 0 {
+		return nil, ledger.ErrInvalid
+	}
 	if l.state.Full && !wait {
 		return nil, ledger.ErrFull
 	}
