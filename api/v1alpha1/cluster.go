@@ -79,6 +79,16 @@ type ClusterSpec struct {
 	// +optional
 	Members []MemberOverride `json:"members,omitempty"`
 
+	// DispersedLedger, or for experiments a baseline. All regions must agree. Immutable.
+	// +kubebuilder:validation:Enum=DL;DL-Coupled;HB;HB-Link
+	// +kubebuilder:default=DL
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="protocol is immutable"
+	// +optional
+	Protocol string `json:"protocol,omitempty"`
+	// A member holds back its transactions while its delivery is this many epochs behind. 0 is no limit.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	LagLimit int32 `json:"lagLimit,omitempty"`
 	// How long delivered entries are kept. The default is for ever.
 	// +optional
 	Retention Retention `json:"retention,omitzero"`

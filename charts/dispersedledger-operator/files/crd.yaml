@@ -154,6 +154,12 @@ spec:
               image:
                 description: The container image. The default is the operator's own.
                 type: string
+              lagLimit:
+                description: A member holds back its transactions while its delivery
+                  is this many epochs behind. 0 is no limit.
+                format: int32
+                minimum: 0
+                type: integer
               limits:
                 description: Size limits, which are part of the ledger's identity.
                   Immutable.
@@ -4258,6 +4264,19 @@ spec:
                       type: object
                     type: array
                 type: object
+              protocol:
+                default: DL
+                description: DispersedLedger, or for experiments a baseline. All regions
+                  must agree. Immutable.
+                enum:
+                - DL
+                - DL-Coupled
+                - HB
+                - HB-Link
+                type: string
+                x-kubernetes-validations:
+                - message: protocol is immutable
+                  rule: self == oldSelf
               resources:
                 description: The resources of the node's container. Go's memory limit
                   is set to 90% of the memory limit.

@@ -1,6 +1,7 @@
 package specs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -21,6 +22,7 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 	c.DataDir = dataDir + "/data" // below the mount, which may hold lost+found
 	c.FirstDiskFile = KeyFirstDisk
 	c.LowBandwidth = m.lowBandwidth()
+	c.Protocol, c.LagLimit = cmp.Or(config.Protocol(spec.Protocol), c.Protocol), int(spec.LagLimit)
 	c.Client.TLS = config.TLS{CertFile: corev1.TLSCertKey, KeyFile: corev1.TLSPrivateKeyKey}
 	c.Client.TokenFile = keyTokens
 	c.Client.Advertise = l.clientAddress(l.Names.Host(m.Index))

@@ -38,6 +38,8 @@ func TestOverridesReachOneMember(t *testing.T) {
 	l := ledger(t, `
 nodes: 4
 resources: {limits: {memory: 1G}}
+protocol: HB-Link
+lagLimit: 8
 retention: {maxAge: 720h, maxSize: 1Gi}
 pod: {labels: {team: a, tier: a, dispersedledger.io/cluster: other}}
 members: [{name: node-1, image: canary, lowBandwidth: true, pod: {labels: {tier: b}}}]`)
@@ -51,7 +53,8 @@ members: [{name: node-1, image: canary, lowBandwidth: true, pod: {labels: {tier:
 			t.Errorf("member %d has %v", i, node.Env)
 		}
 		c, err := config.ParseConfig([]byte(pod.Annotations[AnnotationConfig]))
-		if err != nil || c.LowBandwidth != (i == 1) || c.Retention != (config.Retention{MaxBytes: 1 << 30, MaxAge: 720 * time.Hour}) {
+		if err != nil || c.LowBandwidth != (i == 1) || c.Protocol != config.HoneyBadgerLink || c.LagLimit != 8 ||
+			c.Retention != (config.Retention{MaxBytes: 1 << 30, MaxAge: 720 * time.Hour}) {
 			t.Errorf("member %d has %+v, %v", i, c, err)
 		}
 	}
