@@ -42,6 +42,7 @@ func testAdmission(t *testing.T) {
 	l := n.newLedger("fixed", "{nodes: 7, paused: true}")
 	for change, want := range map[string]string{
 		"{nodes: 8}":                          "nodes is immutable",
+		"{protocol: HB}":                      "protocol is immutable",
 		"{faults: 1}":                         "faults is immutable",
 		"{limits: {maxTransactionSize: 2Mi}}": "limits are immutable",
 	} {
@@ -53,8 +54,12 @@ func testAdmission(t *testing.T) {
 
 func testQuickStart(t *testing.T) {
 	l := ledger{newNamespace(t, "restricted"), "demo"}
+	// Admission lets this quantity through, and Go cannot read it. That must not hold up other clusters.
+	l.newLedger("broken", `{nodes: 1, storage: {size: "1e1.5"}}`)
 	l.kubectl("apply", "-f", root+"/config/samples/demo.yaml")
 	l.awaitReady()
+	l.wantText(l.kubectl("events", "--for", "dlc/broken"), "cannot read this resource")
+	l.kubectl("delete", "dlc/broken")
 	t.Log("\n" + l.kubectl("get", "dlc"))
 	want := "hello\n"
 	l.submit("svc/demo", want)

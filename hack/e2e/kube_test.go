@@ -148,8 +148,8 @@ func (n namespace) dump() {
 	for _, args := range [][]string{
 		{"get", "pods,pvc", "-o", "wide"},
 		{"get", "dlc", "-o", "jsonpath={.items[*].status}"},
-		{"events"},
-		{"logs", "--selector", "app.kubernetes.io/name", "--all-containers", "--prefix", "--tail", "25", "--ignore-errors"},
+		{"events", "--types", "Warning"},
+		{"logs", "--selector", "app.kubernetes.io/name", "--all-containers", "--prefix", "--tail", "25", "--ignore-errors", "--max-log-requests", "20"},
 	} {
 		out, err := n.try("", args...)
 		n.t.Logf("kubectl -n %s %s: %v\n%s", n.name, strings.Join(args, " "), err, out)

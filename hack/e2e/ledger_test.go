@@ -95,7 +95,9 @@ spec:
         - {name: DL_CA_FILE, value: /connection/ca.crt}
         - {name: DL_TOKEN_FILE, value: /connection/token}
       securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
-      volumeMounts: [{name: connection, mountPath: /connection}]
+      volumeMounts:
+        - {name: connection, mountPath: /connection}
+        - {name: connection, mountPath: /first-token, subPath: token} # never updated
   volumes: [{name: connection, secret: {secretName: %[2]s-connection}}]`, image, l.cluster))
 	l.eventually(func() error {
 		_, err := l.dl("client", "", "status")

@@ -84,6 +84,9 @@ func testShaped(t *testing.T) {
 	l.awaitReady()
 	l.wantEverywhere(l.lines + "during the partition\n")
 
+	l.reshape("{delay: 100ms}")
+	l.wantLoadJob(100 * time.Millisecond)
+
 	if now := l.incarnations(); !slices.Equal(pods, now) {
 		t.Errorf("the edits restarted something: %v became %v", pods, now)
 	}

@@ -1,6 +1,6 @@
 CRD := config/crd/bases/dispersedledger.io_dispersedledgerclusters.yaml
 
-.PHONY: generate-operator lint-manifests e2e e2e-slow
+.PHONY: generate-operator lint-manifests e2e e2e-slow e2e-ipv6
 
 generate: generate-operator
 generate-operator:
@@ -20,3 +20,6 @@ e2e: ## Test in a real Kubernetes, started here as root or named by E2E_CONTEXT
 
 e2e-slow: ## Test rollouts, recovery, upgrades and regions in a real Kubernetes
 	$(RELEASE) hack/e2e/run -run '^TestSlow'
+
+e2e-ipv6: ## Run the tests of e2e in a Kubernetes that has only IPv6
+	KUBE_FAMILY=ipv6 $(MAKE) e2e

@@ -1,0 +1,144 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+)
+
+// Three namespaces stand for three Kubernetes clusters, each with an operator that sees no other. They
+// reach one another, and a fourth member that is a plain process, only at external addresses.
+func TestSlowRegions(t *testing.T) {
+	if os.Getenv("E2E_ON_NODE") == "" {
+		t.Skip("the outside member must run on the cluster's node")
+	}
+	regions := map[string]ledger{}
+	var namespaces []string
+	for _, name := range []string{"ap", "eu", "us"} {
+		n := newNamespace(t, "privileged") // for the host port
+		newOperator(t, "watchNamespaces={"+n.name+"}", fmt.Sprint("crd.install=", len(regions) == 0))
+		regions[name] = ledger{n, "global"}
+		namespaces = append(namespaces, n.name)
+	}
+	eu := regions["eu"]
+	host := eu.kubectl("get", "nodes", "-o", `jsonpath={.items[0].status.addresses[?(@.type=="InternalIP")].address}`)
+	c := holdCeremony(eu.namespace, map[string]string{"ap": host + ":7501", "eu": host + ":30502", "lab": host + ":7503", "us": host + ":30504"})
+
+	install := func(name string, settings ...string) {
+		r := regions[name]
+		expose := map[string]string{"ap": "HostPort", "eu": "NodePort", "us": "NodePort"}[name]
+		r.helm(append([]string{
+			"upgrade", "--install", r.cluster, r.chart("dispersedledger-cluster"), "--set",
+			"spec.membership.configMapName=ledger,spec.membership.local={" + name + "},spec.expose.type=" + expose,
+		}, settings...)...)
+	}
+	awaitActive := func(count int) {
+		for _, r := range regions {
+			r.awaitReady()
+			r.kubectl("wait", "dlc/global", fmt.Sprint("--for=jsonpath={.status.activeMembers}=", count), "--timeout", patience.String())
+		}
+	}
+	for name, r := range regions {
+		r.must(r.try(c.dl("", "keys", "manifests", "--dir", c.dir(name), "--name", "ledger"), "create", "-f", "-"))
+		install(name)
+	}
+	stopLab := c.startNode("lab")
+	awaitActive(4)
+	eu.await(v1alpha1.ConditionSurvivesRegionLoss, "WithinFaults")
+	lines := "from outside\n"
+	c.dl(lines, "submit")
+
+	t.Log("All regions upgrade at once.")
+	eu.startClient()
+	lines += eu.underLoad("upgrade", func() {
+		eu.keepsReady(2, namespaces, func() {
+			for name := range regions {
+				install(name, "--set", "spec.tuning.batchInterval=50ms")
+			}
+			awaitActive(4)
+		})
+	})
+
+	t.Log("The outside member moves.")
+	stopLab()
+	awaitActive(3)
+	pods := eu.incarnations()
+	for _, name := range []string{"ap", "eu", "lab", "us"} {
+		path := filepath.Join(c.dir(name), name, "membership.yaml")
+		before, err := os.ReadFile(path)
+		eu.must("", err)
+		eu.must("", os.WriteFile(path, []byte(strings.Replace(string(before), ":7503", ":7603", 1)), 0o600))
+		if r, ok := regions[name]; ok {
+			r.must(r.try(r.kubectl("create", "configmap", "ledger", "--from-file", path, "--dry-run=client", "-o", "yaml"), "replace", "-f", "-"))
+		}
+	}
+	c.startNode("lab")
+	awaitActive(4)
+	if !slices.Equal(pods, eu.incarnations()) {
+		t.Error("the move restarted a member")
+	}
+
+	t.Log("A region is lost.")
+	regions["us"].helm("uninstall", "global")
+	regions["us"].awaitGone("pods")
+	delete(regions, "us")
+	eu.wantText(eu.await(v1alpha1.ConditionDegraded, "RemoteMembersDown").Message, "us")
+	eu.submit("client", "without us\n")
+	lines += "without us\n"
+	for _, r := range regions {
+		r.wantEverywhere(lines)
+	}
+	if got := c.dl("", "tail", "--count", fmt.Sprint(strings.Count(lines, "\n"))); got != lines {
+		t.Error("the outside member holds another ledger")
+	}
+}
+
+// A ceremony has one party for each member.
+type ceremony struct {
+	namespace
+	work string
+}
+
+func holdCeremony(n namespace, addresses map[string]string) ceremony {
+	c := ceremony{n, n.t.TempDir()}
+	n.must(run("", "go", "build", "-o", c.dir("dl"), root+"/cmd/dl"))
+	for _, step := range []string{"new", "deal", "finish"} {
+		for name, address := range addresses {
+			extra := map[string][]string{"new": {name + "=" + address}, "deal": {"--nodes", fmt.Sprint(len(addresses))}}[step]
+			c.dl("", append([]string{"keys", step, "--dir", c.dir(name), "--exchange", c.dir("public")}, extra...)...)
+		}
+	}
+	return c
+}
+
+func (c ceremony) dir(name string) string { return filepath.Join(c.work, name) }
+
+// dl runs the command here. Its client commands reach the node of [ceremony.startNode].
+func (c ceremony) dl(stdin string, args ...string) string {
+	c.t.Helper()
+	return c.must(run(stdin, c.dir("dl"), args...))
+}
+
+func (c ceremony) startNode(name string) (stop func()) {
+	home := filepath.Join(c.dir(name), name)
+	const server = "127.0.0.1:7400"
+	c.t.Setenv("DL_SERVER", server)
+	c.must("", os.WriteFile(filepath.Join(home, "config.yaml"), []byte("version: 1\nclientListen: "+server), 0o600))
+	node := exec.Command(c.dir("dl"), "node", "--home", home)
+	node.Stderr = c.t.Output()
+	c.must("", node.Start())
+	stop = func() {
+		_ = node.Process.Kill()
+		_ = node.Wait()
+	}
+	c.t.Cleanup(stop)
+	return stop
+}
