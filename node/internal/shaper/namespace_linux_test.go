@@ -139,6 +139,7 @@ func newBed(t *testing.T, ipv6, withShaper bool, description string) *bed {
 	t.Cleanup(func() { b.check(errors.Join(netlink.LinkDel(veth), b.far.Close())) })
 	b.check(errors.Join(b.bringUp("lo", 0, 0), b.bringUp("near", 0, 1)))
 	b.farSide(func() error { return b.bringUp("far", 1, bedMembers) })
+	b.awaitCarrier()
 	b.write("samples", "1\n3\n2\n0.5")
 	b.write("network.yaml", description)
 
@@ -158,6 +159,19 @@ func newBed(t *testing.T, ipv6, withShaper bool, description string) *bed {
 		t.Fatalf("the status is %+v", b.emulator.Status())
 	}
 	return b
+}
+
+// awaitCarrier waits until a packet gets through. The kernel takes up to a second to notice a new
+// link, and a second more to ask again for a neighbour's address.
+func (b *bed) awaitCarrier() {
+	near, err := net.ListenPacket("udp", b.endpoint(0, 0))
+	b.check(err)
+	p := b.connect(near, 1, peerPort+2)
+	for deadline := time.Now().Add(pickUpTimeout); len(b.send(p, 100*wireBytes, 20*ms, 30*ms).at) == 0; {
+		if time.Now().After(deadline) {
+			b.Fatal("the veth carries nothing")
+		}
+	}
 }
 
 func (b *bed) startShaper(names []string) (handover string) {
