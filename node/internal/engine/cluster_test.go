@@ -3,6 +3,7 @@ package engine_test
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net"
 	"slices"
@@ -42,6 +43,7 @@ type member struct {
 	home           config.Home
 	files          *vfs.MemFS
 	metrics        *prometheus.Registry
+	logger         *slog.Logger
 
 	diskFull atomic.Bool
 	writes   atomic.Int64
@@ -152,7 +154,7 @@ func (m *member) start() {
 	m.metrics = prometheus.NewRegistry()
 	links := emulator.New(switched{m.network, m.powered}, m.plan, m.index, time.Now())
 	e, err := engine.Open(&m.home, engine.Options{
-		Files: errorfs.Wrap(m.files, errorfs.InjectorFunc(m.disk)), Network: links, Metrics: m.metrics,
+		Files: errorfs.Wrap(m.files, errorfs.InjectorFunc(m.disk)), Network: links, Metrics: m.metrics, Logger: m.logger,
 	})
 	m.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
@@ -275,13 +277,17 @@ func (m *member) texts() (texts []string) {
 	}
 }
 
-// metric sums the series of one name.
-func (m *member) metric(name string) (sum float64) {
+// metric sums the series of one name, or picks the one with these label values.
+func (m *member) metric(name string, labels ...string) (sum float64) {
 	families, err := m.metrics.Gather()
 	m.must(err)
 	for _, family := range families {
 		for _, series := range family.GetMetric() {
-			if family.GetName() == name {
+			var values []string
+			for _, label := range series.GetLabel() {
+				values = append(values, label.GetValue())
+			}
+			if family.GetName() == name && (labels == nil || slices.Equal(labels, values)) {
 				sum += series.GetCounter().GetValue() + series.GetGauge().GetValue()
 			}
 		}
