@@ -21,10 +21,10 @@ const maxBundleBytes = 1_000_000
 // force. If there has been none, pods must not start, since they would be unshaped.
 func (p *pass) applyNetwork(ctx context.Context) (startable bool, err error) {
 	if p.cluster.Spec.Network == nil {
-		// Pods that are yet to be replaced still mount the ConfigMap.
-		if slices.ContainsFunc(p.view.Local, health.Member.Outdated) {
+		if slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return m.Pod != nil && specs.HasShaper(m.Pod) }) {
 			return true, nil
 		}
+		p.awaitNetwork("")
 		_, err := applyOrRemove[corev1.ConfigMap](ctx, p, p.names.Network(), nil)
 		return true, err
 	}
@@ -36,12 +36,17 @@ func (p *pass) applyNetwork(ctx context.Context) (startable bool, err error) {
 		return false, err
 	}
 	p.files = append(p.files, p.facts.NetworkRevision)
+	p.awaitNetwork(p.facts.NetworkRevision)
+	return true, nil
+}
+
+// awaitNetwork notes whether a member has yet to see a revision of the network, or its removal.
+func (p *pass) awaitNetwork(revision string) {
 	for _, m := range p.view.Local {
-		if r := m.Report; r != nil && r.Network.Method != "" && r.Network.Failure == "" && r.Network.Revision != p.facts.NetworkRevision {
+		if r := m.Report; r != nil && r.Network.Failure == "" && r.Network.Revision != revision {
 			p.filesLag = true
 		}
 	}
-	return true, nil
 }
 
 // planNetwork returns the ConfigMap that should be in force, or nil if there is none.

@@ -282,7 +282,7 @@ func (w *world) Status(_ context.Context, address string) (*health.Report, error
 		report.Peers = append(report.Peers, health.Peer{Name: name, Connected: true, Active: true})
 	}
 	mounted := slices.ContainsFunc(pod.Spec.Volumes, func(v corev1.Volume) bool { return v.ConfigMap != nil })
-	if network := get[corev1.ConfigMap](w, demo.Network()); mounted {
+	if network := get[corev1.ConfigMap](w, demo.Network()); mounted && network != nil {
 		report.Network.Method = "Hybrid"
 		if !w.staleFiles {
 			report.Network.Revision = bundle.Revision([]byte(network.Data[specs.KeyNetwork]))

@@ -29,9 +29,9 @@ type Options struct {
 
 // A Node is one member, with its client API.
 type Node struct {
-	emulator *emulator.Emulator // nil unless the config names a network file
-	engine   *engine.Engine
-	server   *server.Server
+	emulation emulation // nil unless the config names a network file
+	engine    *engine.Engine
+	server    *server.Server
 }
 
 // Open opens the member's data directory and its listeners. [Node.Run] must follow, and releases them.
@@ -55,21 +55,45 @@ func (n *Node) open(home *config.Home, self int, logger *slog.Logger) (err error
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	surroundings := engine.Options{Logger: logger, Metrics: registry}
 	if home.Config.NetworkFile != "" {
-		emulation := emulator.Options{File: home.Config.NetworkFile, Self: self, Logger: logger, Metrics: registry}
-		for _, m := range home.Membership.Members {
-			emulation.Members = append(emulation.Members, m.Name)
-		}
-		if n.emulator, err = emulator.Open(udp.System{}, emulation); err != nil {
+		if err := n.emulate(home, self, &surroundings); err != nil {
 			return err
 		}
-		surroundings.Network = n.emulator
-		surroundings.NetworkStatus = func() ledger.Network { return ledger.Network(n.emulator.Status()) }
 	}
 	if n.engine, err = engine.Open(home, surroundings); err != nil {
 		return err
 	}
 	n.server, err = server.New(n.engine, home.Config, registry, logger)
 	return err
+}
+
+type emulation interface {
+	udp.Network
+	Status() emulator.Status
+	Close()
+}
+
+// emulate puts the link emulator under the engine.
+func (n *Node) emulate(home *config.Home, self int, surroundings *engine.Options) error {
+	options := emulator.Options{File: home.Config.NetworkFile, Self: self, Logger: surroundings.Logger, Metrics: surroundings.Metrics}
+	for _, m := range home.Membership.Members {
+		options.Members = append(options.Members, m.Name)
+	}
+	if home.Config.NetworkFileOptional {
+		standby, err := emulator.OpenStandby(udp.System{}, options)
+		if err != nil {
+			return err
+		}
+		n.emulation, surroundings.NetworkChanged = standby, standby.Changed()
+	} else {
+		always, err := emulator.Open(udp.System{}, options)
+		if err != nil {
+			return err
+		}
+		n.emulation = always
+	}
+	surroundings.Network = n.emulation
+	surroundings.NetworkStatus = func() ledger.Network { return ledger.Network(n.emulation.Status()) }
+	return nil
 }
 
 // ClientAddr is where the client API listens.
@@ -91,8 +115,8 @@ func (n *Node) close() (err error) {
 	if n.engine != nil {
 		err = n.engine.Close()
 	}
-	if n.emulator != nil {
-		n.emulator.Close()
+	if n.emulation != nil {
+		n.emulation.Close()
 	}
 	return err
 }

@@ -98,7 +98,7 @@ type ClusterSpec struct {
 	// The client Service and its credentials.
 	// +optional
 	Client Client `json:"client,omitzero"`
-	// WAN emulation between the members. Edits take effect without a restart.
+	// WAN emulation between the members. Edits restart nothing, unless they add or remove the sidecar.
 	// +optional
 	Network *wan.Network `json:"network,omitempty"`
 	// If set, a NetworkPolicy admits only the members' peers and the sources named here.

@@ -104,4 +104,26 @@ func testEmulated(t *testing.T) {
 		t.Errorf("a transaction took %s, which is less than a round trip", took)
 	}
 	l.wantEverywhere(l.lines)
+
+	// Without a sidecar, even removing and adding the network restarts nothing.
+	pods := l.incarnations()
+	l.patch("{network: null}")
+	l.eventually(func() error {
+		for i := range 2 {
+			if status := l.must(l.dl(l.pod(i), "", "status", "-o", "json")); strings.Contains(status, "Emulator") {
+				return fmt.Errorf("it is still shaped: %s", status)
+			}
+		}
+		return nil
+	})
+	l.timeSubmit("plain")
+	l.reshape("{method: Emulator, delay: 500ms}")
+	l.awaitReady()
+	if took := l.timeSubmit("emulated again"); took < time.Second {
+		t.Errorf("a transaction took %s, which is less than a round trip", took)
+	}
+	l.wantEverywhere(l.lines)
+	if now := l.incarnations(); !slices.Equal(pods, now) {
+		t.Errorf("the edits restarted something: %v became %v", pods, now)
+	}
 }

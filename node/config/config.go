@@ -39,6 +39,8 @@ type Config struct {
 	FirstDiskFile string `yaml:"firstDiskFile"`
 	// NetworkFile, if set, describes a network for the link emulator.
 	NetworkFile string `yaml:"networkFile"`
+	// NetworkFileOptional lets that file come and go while the node runs. Without it nothing is emulated.
+	NetworkFileOptional bool `yaml:"networkFileOptional"`
 
 	// LowBandwidth starts the node voting and serving chunks, but retrieving nothing.
 	LowBandwidth bool `yaml:"lowBandwidth"`

@@ -1769,8 +1769,8 @@ spec:
                 - configMapName
                 type: object
               network:
-                description: WAN emulation between the members. Edits take effect
-                  without a restart.
+                description: WAN emulation between the members. Edits restart nothing,
+                  unless they add or remove the sidecar.
                 properties:
                   access:
                     description: Access gives some members other rates. A later entry

@@ -27,11 +27,10 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 	c.Client.TokenFile = keyTokens
 	c.Client.Advertise = l.clientAddress(l.Names.Host(m.Index))
 	c.Log.Format = config.LogJSON
-	switch {
-	case l.hasShaper():
+	if l.hasShaper() {
 		c.NetworkFile = handoverFile
-	case spec.Network != nil:
-		c.NetworkFile = networkFile
+	} else {
+		c.NetworkFile, c.NetworkFileOptional = networkFile, true
 	}
 
 	setSize(&c.Retention.MaxBytes, spec.Retention.MaxSize)

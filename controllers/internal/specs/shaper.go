@@ -1,6 +1,7 @@
 package specs
 
 import (
+	"slices"
 	"strconv"
 	"time"
 
@@ -12,11 +13,12 @@ import (
 )
 
 const (
-	networkDir    = "/etc/dl/network"
-	networkFile   = networkDir + "/" + KeyNetwork
-	handoverDir   = "/run/dl-network"
-	handoverFile  = handoverDir + "/" + KeyNetwork
-	membershipDir = "/etc/dl/membership"
+	shaperContainer = "shaper"
+	networkDir      = "/etc/dl/network"
+	networkFile     = networkDir + "/" + KeyNetwork
+	handoverDir     = "/run/dl-network"
+	handoverFile    = handoverDir + "/" + KeyNetwork
+	membershipDir   = "/etc/dl/membership"
 )
 
 // AnnotationStart says on the network's ConfigMap when its traces and timed partitions began.
@@ -34,13 +36,18 @@ func (l Ledger) hasShaper() bool {
 	return network != nil && network.Method != wan.MethodEmulator
 }
 
-// addNetwork depends on nothing in spec.network but the method, so that other edits restart nothing.
+// HasShaper reports whether a pod has the sidecar, which cannot do without the network's ConfigMap.
+func HasShaper(pod *corev1.Pod) bool {
+	return slices.ContainsFunc(pod.Spec.InitContainers, func(c corev1.Container) bool { return c.Name == shaperContainer })
+}
+
+// addNetwork depends only on whether there is a sidecar, so that no other edit restarts anything.
 func (l Ledger) addNetwork(pod *corev1.PodSpec, m Member) {
-	if l.Cluster.Spec.Network == nil {
-		return
-	}
 	pod.Volumes = append(pod.Volumes, corev1.Volume{Name: "network", VolumeSource: corev1.VolumeSource{
-		ConfigMap: &corev1.ConfigMapVolumeSource{LocalObjectReference: corev1.LocalObjectReference{Name: l.Names.Network()}},
+		ConfigMap: &corev1.ConfigMapVolumeSource{
+			LocalObjectReference: corev1.LocalObjectReference{Name: l.Names.Network()},
+			Optional:             new(!l.hasShaper()),
+		},
 	}})
 	description := corev1.VolumeMount{Name: "network", MountPath: networkDir, ReadOnly: true}
 	node := &pod.Containers[0]
@@ -57,7 +64,7 @@ func (l Ledger) addNetwork(pod *corev1.PodSpec, m Member) {
 			Sources: []corev1.VolumeProjection{secretFiles(l.Names.Keys(m.Index), config.MembershipFile)},
 		}}},
 	)
-	shaper := container(m, "shaper", "shaper",
+	shaper := container(m, shaperContainer, "shaper",
 		"--network", networkFile, "--membership", membershipDir+"/"+config.MembershipFile, "--name", m.Name,
 		"--port", strconv.Itoa(PeerPort), "--handover", handoverFile, "--listen", anyAddress(shaperPort))
 	shaper.RestartPolicy = new(corev1.ContainerRestartPolicyAlways)

@@ -34,6 +34,8 @@ type Options struct {
 	Metrics prometheus.Registerer
 	Files   vfs.FS
 	Network udp.Network
+	// NetworkChanged, if set, signals when the sockets from Network must be replaced.
+	NetworkChanged <-chan struct{}
 	// NetworkStatus, if set, says how Network is emulated.
 	NetworkStatus func() ledger.Network
 }
@@ -165,6 +167,7 @@ func (e *Engine) transportConfig() transport.Config {
 		Address:       newAddressBook(&e.home, e.log).lookUp,
 		Listen:        cmp.Or(e.home.Config.PeerListen, e.home.Membership.Members[e.protocol.Self].Address),
 		Network:       e.options.Network,
+		Reopen:        e.options.NetworkChanged,
 		MaxBlockBytes: e.protocol.Rules.MaxBlockBytes,
 		Logger:        e.log,
 	}
@@ -183,7 +186,7 @@ func (e *Engine) Run(ctx context.Context) error {
 			return
 		}
 		var tasks sync.WaitGroup
-		tasks.Go(func() { e.transport.Run(e.life, handler{e}) })
+		tasks.Go(func() { e.stop(e.transport.Run(e.life, handler{e})) })
 		tasks.Go(func() { e.stop(e.loop()) })
 		tasks.Wait()
 	}()

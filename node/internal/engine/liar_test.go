@@ -72,7 +72,7 @@ func withLiar(c *cluster, test func(*liar)) {
 	l := &liar{Transport: t}
 	ctx, cancel := context.WithCancel(c.t.Context())
 	var running sync.WaitGroup
-	running.Go(func() { t.Run(ctx, l) })
+	running.Go(func() { _ = t.Run(ctx, l) })
 	defer func() {
 		cancel()
 		running.Wait()

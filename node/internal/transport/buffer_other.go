@@ -2,5 +2,6 @@
 
 package transport
 
-// ReceiveBuffer returns 0: the size of the socket's buffer is not known here.
-func (t *Transport) ReceiveBuffer() int { return 0 }
+import "net"
+
+func receiveBuffer(net.PacketConn) int { return 0 }

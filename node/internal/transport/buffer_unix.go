@@ -2,11 +2,13 @@
 
 package transport
 
-import "syscall"
+import (
+	"net"
+	"syscall"
+)
 
-// ReceiveBuffer returns the size that the kernel granted the listening socket, or 0 if it has none.
-func (t *Transport) ReceiveBuffer() (size int) {
-	socket, ok := t.socket.(syscall.Conn)
+func receiveBuffer(conn net.PacketConn) (size int) {
+	socket, ok := conn.(syscall.Conn)
 	if !ok {
 		return 0
 	}

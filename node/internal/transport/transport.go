@@ -64,6 +64,8 @@ type Config struct {
 	Address func(quorum.Member) string
 	Listen  string
 	Network udp.Network
+	// Reopen, if set, signals when every socket must be replaced by a new one from Network.
+	Reopen <-chan struct{}
 	// MaxBlockBytes sizes the limits on frames and queues.
 	MaxBlockBytes int
 	Logger        *slog.Logger
@@ -73,8 +75,8 @@ type Config struct {
 type Transport struct {
 	cfg         Config
 	certificate tls.Certificate
-	socket      net.PacketConn
-	quic        *quic.Transport
+	release     func() error // closes the listener and its socket
+	buffer      atomic.Int64
 	listener    *quic.Listener
 	inbound     atomic.Int64 // connections, finished or not, that came to the listener
 	peers       []peer
@@ -95,15 +97,22 @@ func Listen(cfg Config) (*Transport, error) {
 	if err != nil {
 		return nil, err
 	}
-	socket, err := cfg.Network.Listen(cfg.Listen)
-	if err != nil {
-		return nil, fmt.Errorf("listening for peers: %w", err)
+	t := &Transport{cfg: cfg, certificate: certificate, peers: make([]peer, len(cfg.Members))}
+	if err := t.listen(); err != nil {
+		return nil, err
 	}
-	t := &Transport{cfg: cfg, certificate: certificate, socket: socket, peers: make([]peer, len(cfg.Members))}
+	return t, nil
+}
+
+func (t *Transport) listen() error {
+	socket, err := t.cfg.Network.Listen(t.cfg.Listen)
+	if err != nil {
+		return fmt.Errorf("listening for peers: %w", err)
+	}
 	// With the same key after a restart, this node can end its old connections at their next packet.
-	resetKey := quic.StatelessResetKey(sha256.Sum256(append([]byte("dispersedledger reset"), cfg.Key.Seed()...)))
-	most := int64(2*len(cfg.Members) + spareConnections)
-	t.quic = &quic.Transport{
+	resetKey := quic.StatelessResetKey(sha256.Sum256(append([]byte("dispersedledger reset"), t.cfg.Key.Seed()...)))
+	most := int64(2*len(t.peers) + spareConnections)
+	server := &quic.Transport{
 		Conn:                socket,
 		StatelessResetKey:   &resetKey,
 		VerifySourceAddress: func(net.Addr) bool { return t.inbound.Load() > most/2 },
@@ -116,11 +125,16 @@ func Listen(cfg Config) (*Transport, error) {
 			return ctx, nil
 		},
 	}
-	if t.listener, err = t.quic.Listen(t.serverTLS(), quicConfig(socket)); err != nil {
-		return nil, errors.Join(fmt.Errorf("listening for peers: %w", err), socket.Close())
+	if t.listener, err = server.Listen(t.serverTLS(), quicConfig(socket)); err != nil {
+		return errors.Join(fmt.Errorf("listening for peers: %w", err), socket.Close())
 	}
-	return t, nil
+	t.release = sync.OnceValue(func() error { return errors.Join(server.Close(), socket.Close()) })
+	t.buffer.Store(int64(receiveBuffer(socket)))
+	return nil
 }
+
+// ReceiveBuffer returns the size that the kernel granted the listening socket, or 0 if that is unknown.
+func (t *Transport) ReceiveBuffer() int { return int(t.buffer.Load()) }
 
 func quicConfig(socket net.PacketConn) *quic.Config {
 	config := &quic.Config{
@@ -144,7 +158,31 @@ func quicConfig(socket net.PacketConn) *quic.Config {
 }
 
 // Run connects and reconnects until ctx ends. It returns after its last call to the handler.
-func (t *Transport) Run(ctx context.Context, handler Handler) {
+func (t *Transport) Run(ctx context.Context, handler Handler) error {
+	for {
+		round, cancel := context.WithCancelCause(ctx)
+		go func() {
+			select {
+			case <-t.cfg.Reopen:
+				cancel(errReopening)
+			case <-round.Done():
+			}
+		}()
+		t.connect(round, handler)
+		if cancel(nil); ctx.Err() != nil {
+			return nil //nolint:nilerr // That is how it is stopped.
+		}
+		if err := errors.Join(t.release(), t.listen()); err != nil {
+			return err
+		}
+	}
+}
+
+var errReopening = errors.New("the node is replacing its sockets")
+
+// connect uses the present listener until ctx ends, or its socket breaks.
+func (t *Transport) connect(ctx context.Context, handler Handler) {
+	ctx, cancel := context.WithCancelCause(ctx)
 	var tasks sync.WaitGroup
 	for m := t.cfg.Self + 1; int(m) < len(t.peers); m++ {
 		tasks.Go(func() { t.keepDialling(ctx, m, handler) })
@@ -160,11 +198,12 @@ func (t *Transport) Run(ctx context.Context, handler Handler) {
 			}
 		})
 	}
+	cancel(errReopening)
 	tasks.Wait()
 }
 
 // Close releases the socket.
-func (t *Transport) Close() error { return errors.Join(t.quic.Close(), t.socket.Close()) }
+func (t *Transport) Close() error { return t.release() }
 
 func (t *Transport) keepDialling(ctx context.Context, m quorum.Member, handler Handler) {
 	pause, warned := firstRedial, time.Time{}
@@ -210,7 +249,13 @@ func (t *Transport) dial(ctx context.Context, m quorum.Member, address string, h
 func (t *Transport) serve(ctx context.Context, m quorum.Member, conn *quic.Conn, handler Handler) (worked bool, err error) {
 	s, p := newSession(t, m, conn), &t.peers[m]
 	defer close(s.over)
-	defer context.AfterFunc(ctx, func() { s.close("the node is stopping") })()
+	defer context.AfterFunc(ctx, func() {
+		if errors.Is(context.Cause(ctx), errReopening) {
+			s.close(errReopening.Error())
+		} else {
+			s.close("the node is stopping")
+		}
+	})()
 
 	if before := p.latest.Swap(s); before != nil {
 		before.close("a newer connection replaces this one")

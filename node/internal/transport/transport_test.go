@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -14,6 +16,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/netplan"
@@ -95,7 +99,11 @@ func start(t *testing.T, network udp.Network, self quorum.Member, changes ...fun
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
-	running.Go(func() { e.Run(ctx, e) })
+	running.Go(func() {
+		if err := e.Run(ctx, e); err != nil {
+			t.Error(err)
+		}
+	})
 	e.stop = sync.OnceFunc(func() {
 		cancel()
 		running.Wait()
@@ -139,6 +147,48 @@ func TestPeersStartInAnyOrderAndReconnect(t *testing.T) {
 		a.stop()
 		start(t, network, 0)
 		b.expect(t, "", "up 0", "down 0", "up 0")
+	})
+}
+
+func TestEmulationBeginsAndEndsWithItsFile(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "network.yaml")
+	synctest.Test(t, func(t *testing.T) {
+		network := emulator.NewMemory()
+		var ends [2]*end
+		var standby *emulator.Standby
+		for self := range ends {
+			var err error
+			options := emulator.Options{File: file, Members: []string{"a", "b", "c"}, Self: self, Metrics: prometheus.NewRegistry()}
+			if standby, err = emulator.OpenStandby(network, options); err != nil {
+				t.Fatal(err)
+			}
+			t.Cleanup(standby.Close)
+			ends[self] = start(t, standby, quorum.Member(self), func(c *Config, _ *end) { c.Reopen = standby.Changed() })
+		}
+		ends[1].expect(t, "", "up 0")
+		for _, step := range []struct {
+			content, method string
+			failure, shaped bool
+			events          []string
+		}{
+			{"delay: fast", "", true, false, nil},
+			{"delay: 200ms", "Emulator", false, true, []string{"down 0", "up 0"}},
+			{"", "", false, false, []string{"down 0", "up 0"}},
+			{"delay: 200ms", "Emulator", false, true, []string{"down 0", "up 0"}},
+		} {
+			err := os.WriteFile(file, []byte(step.content), 0o600)
+			if step.content == "" {
+				err = os.Remove(file)
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+			ends[1].expect(t, "", step.events...)
+			roundTrip, status := ends[1].peers[0].current.Load().conn.ConnectionStats().MinRTT, standby.Status()
+			if step.shaped != (roundTrip > 390*time.Millisecond) || status.Method != step.method || step.failure != (status.Failure != "") {
+				t.Errorf("with %q a round trip takes %v, and the status is %+v", step.content, roundTrip, status)
+			}
+		}
 	})
 }
 
