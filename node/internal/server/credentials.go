@@ -3,8 +3,11 @@ package server
 import (
 	"crypto/sha256"
 	"crypto/tls"
+	"encoding/pem"
 	"fmt"
 	"log/slog"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -53,30 +56,80 @@ func newTLSConfig(files config.TLS, logger *slog.Logger) (*tls.Config, error) {
 	if files.CertFile == "" {
 		return nil, nil
 	}
-	certificate, err := newReloader(logger, func() (*tls.Certificate, error) { return loadCertificate(files) })
+	certificates, err := newReloader(logger, func() ([]tls.Certificate, error) { return loadCertificates(files) })
 	if err != nil {
 		return nil, err
 	}
 	return &tls.Config{
-		MinVersion:     tls.VersionTLS12,
-		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return certificate.get(), nil },
+		MinVersion: tls.VersionTLS12,
+		GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+			return certificateFor(hello.ServerName, certificates.get()), nil
+		},
 	}, nil
 }
 
-func loadCertificate(files config.TLS) (*tls.Certificate, error) {
-	chain, err := textfile.Read(files.CertFile)
+// certificateFor returns the first certificate that is valid for a name, or else the last.
+func certificateFor(name string, certificates []tls.Certificate) *tls.Certificate {
+	for i, certificate := range certificates {
+		if certificate.Leaf.VerifyHostname(name) == nil {
+			return &certificates[i]
+		}
+	}
+	return &certificates[len(certificates)-1]
+}
+
+func loadCertificates(files config.TLS) ([]tls.Certificate, error) {
+	chains, err := textfile.Read(files.CertFile)
 	if err != nil {
 		return nil, fmt.Errorf("client.tls.certFile: %w", err)
 	}
-	key, err := textfile.Read(files.KeyFile)
+	keys, err := textfile.Read(files.KeyFile)
 	if err != nil {
 		return nil, fmt.Errorf("client.tls.keyFile: %w", err)
 	}
-	certificate, err := tls.X509KeyPair(chain, key)
+	certificates, err := pairUp(chains, keys)
 	if err != nil {
 		return nil, fmt.Errorf("client.tls: %s and %s: %w", files.CertFile, files.KeyFile, err)
 	}
-	return &certificate, nil
+	return certificates, nil
+}
+
+// pairUp gives each key its chain, in their order. A chain ends where the next key's certificate is.
+func pairUp(chainFile, keyFile []byte) ([]tls.Certificate, error) {
+	chain, keys := pemBlocks(chainFile, "CERTIFICATE"), pemBlocks(keyFile, "PRIVATE KEY")
+	if len(keys) < 2 {
+		certificate, err := tls.X509KeyPair(chainFile, keyFile)
+		return []tls.Certificate{certificate}, err
+	}
+	certificates := make([]tls.Certificate, len(keys))
+	for i, key := range keys {
+		end := len(chain)
+		if i+1 < len(keys) {
+			end = 1 + slices.IndexFunc(chain[min(1, end):], func(certificate []byte) bool {
+				_, err := tls.X509KeyPair(certificate, keys[i+1])
+				return err == nil
+			})
+			if end == 0 {
+				return nil, fmt.Errorf("key %d has no certificate after that of key %d", i+2, i+1)
+			}
+		}
+		var err error
+		if certificates[i], err = tls.X509KeyPair(slices.Concat(chain[:end]...), key); err != nil {
+			return nil, fmt.Errorf("key %d: %w", i+1, err)
+		}
+		chain = chain[end:]
+	}
+	return certificates, nil
+}
+
+// pemBlocks returns the blocks whose type ends in kind, each still in PEM.
+func pemBlocks(file []byte, kind string) (blocks [][]byte) {
+	for block, rest := pem.Decode(file); block != nil; block, rest = pem.Decode(rest) {
+		if strings.HasSuffix(block.Type, kind) {
+			blocks = append(blocks, pem.EncodeToMemory(block))
+		}
+	}
+	return blocks
 }
 
 // A tokenSet holds hashes, so that the time of a lookup says nothing about the tokens.

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"connectrpc.com/connect"
 	"golang.org/x/sync/semaphore"
@@ -16,6 +17,12 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
+
+// recheckInterval is how often the token of an open call is checked again.
+const recheckInterval = time.Second
+
+// errRevoked ends an open call. The client may hold a newer token by now, so it should try again.
+var errRevoked = errors.New("the bearer token of this call was revoked")
 
 // A guard refuses calls before they cost anything: those without a token, and those beyond a limit.
 type guard struct {
@@ -42,7 +49,8 @@ func newGuard(service ledger.Service, limits config.Client, metrics *metrics, lo
 // admit checks the token, and the number of calls in progress.
 func (g *guard) admit(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := g.authenticate(r.Header.Get("Authorization")); err != nil {
+		authorization := r.Header.Get("Authorization")
+		if err := g.authenticate(authorization); err != nil {
 			g.metrics.refuse(refusedToken)
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			_ = g.errors.Write(w, r, connect.NewError(connect.CodeUnauthenticated, err))
@@ -57,8 +65,33 @@ func (g *guard) admit(next http.Handler) http.Handler {
 		}
 		g.metrics.streams.Inc()
 		defer g.metrics.streams.Dec()
+		if g.tokens != nil {
+			ctx, release := g.whileValid(r.Context(), authorization)
+			defer release()
+			r = r.WithContext(ctx)
+		}
 		next.ServeHTTP(w, r)
 	})
+}
+
+// whileValid returns a context that ends when the token is revoked. A short call costs no goroutine.
+func (g *guard) whileValid(ctx context.Context, authorization string) (_ context.Context, release func()) {
+	ctx, end := context.WithCancelCause(ctx)
+	watch := time.AfterFunc(recheckInterval, func() {
+		for g.authenticate(authorization) == nil {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(recheckInterval):
+			}
+		}
+		g.metrics.refuse(refusedToken)
+		end(errRevoked)
+	})
+	return ctx, func() {
+		watch.Stop()
+		end(nil)
+	}
 }
 
 func (g *guard) authenticate(header string) error {

@@ -1,0 +1,58 @@
+package server_test
+
+import (
+	"context"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"connectrpc.com/connect"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
+
+func TestRevokingATokenEndsItsStreamsAndNoOthers(t *testing.T) {
+	tokens := filepath.Join(t.TempDir(), "tokens")
+	writeFile(t, tokens, "leaked\nkept")
+	_, address, _ := start(t, func(cfg *config.Config) { cfg.Client.TokenFile = tokens })
+	api := grpc(t, address)
+	patient, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	as := func(token string) context.Context {
+		ctx, call := connect.NewClientContext(patient)
+		call.RequestHeader().Set("Authorization", "Bearer "+token)
+		return ctx
+	}
+	send := func(stream *submitStream, index uint64) {
+		t.Helper()
+		if err := stream.Send(&ledgerv1.SubmitBatchRequest{Payloads: [][]byte{nil}}); err != nil {
+			t.Fatal(err)
+		}
+		wantIndex(t, stream, index)
+	}
+	open := func(token string, index uint64) *submitStream {
+		stream, err := api.SubmitStream(as(token))
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _, _ = stream.CloseRequest(), stream.CloseResponse() })
+		send(stream, index)
+		return stream
+	}
+	kept, writer := open("kept", 0), open("leaked", 1)
+	reader, err := api.Subscribe(as("leaked"), &ledgerv1.SubscribeRequest{From: 100})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = reader.Close() }()
+
+	writeFile(t, tokens, "kept")
+	if _, err := writer.Receive(); !connect.IsWireError(err) {
+		t.Errorf("the node did not end the writer: %v", err)
+	}
+	if reader.Receive() || !connect.IsWireError(reader.Err()) {
+		t.Errorf("the node did not end the reader: %v", reader.Err())
+	}
+	send(kept, 2)
+}
