@@ -54,14 +54,13 @@ func (c *Cluster) Log(i int) string { return c.Home(i) + ".log" }
 
 // Command prepares a run of dl that no DL_ variable of this process can point at another cluster.
 func (c *Cluster) Command(ctx context.Context, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, c.dl, args...)
+	cmd := Command(ctx, c.dl, args...)
 	for _, variable := range os.Environ() {
 		if !strings.HasPrefix(variable, "DL_") {
 			cmd.Env = append(cmd.Env, variable)
 		}
 	}
 	cmd.Env = append(cmd.Env, c.env...)
-	cmd.SysProcAttr = childAttributes()
 	return cmd
 }
 

@@ -1,10 +1,10 @@
 package localnet
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"os/exec"
-	"strings"
 	"syscall"
 	"time"
 )
@@ -17,6 +17,13 @@ type Process struct {
 	cmd    *exec.Cmd
 	log    string
 	exited chan struct{}
+}
+
+// Command prepares a process that does not outlive this one.
+func Command(ctx context.Context, program string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.SysProcAttr = childAttributes()
+	return cmd
 }
 
 // Start starts cmd, and appends its output to the file log.
@@ -63,7 +70,7 @@ func (p *Process) Wait(signal syscall.Signal) error {
 }
 
 func (p *Process) failure(what string) error {
-	return fmt.Errorf("dl %s %s (%s):\n%s", strings.Join(p.cmd.Args[1:], " "), what, p.cmd.ProcessState, Tail(p.log, 8<<10))
+	return fmt.Errorf("%s %s (%s):\n%s", p.cmd, what, p.cmd.ProcessState, Tail(p.log, 8<<10))
 }
 
 // Tail returns the last bytes of a log.
