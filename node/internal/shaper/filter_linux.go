@@ -77,7 +77,7 @@ func classifiers(ports []uint16, peers []netplan.Peer, self int) []netlink.U32 {
 
 // ownFilters returns one of the shaper's filters for each priority in use.
 func ownFilters(index int, parent uint32) ([]netlink.FilterAttrs, error) {
-	filters, err := netlink.FilterList(device(index), parent)
+	filters, err := listFilters(index, parent)
 	var own []netlink.FilterAttrs
 	for _, f := range filters {
 		if a := f.Attrs(); f.Type() == "u32" && a.Priority >= firstPriority && a.Priority < firstPriority+banks*bankSize {

@@ -68,7 +68,7 @@ func (k *linux) install() (links bool, err error) {
 
 // addressedInterfaces leaves out the ports of bridges and bonds, where a packet would be seen twice.
 func addressedInterfaces() ([]int, error) {
-	addresses, err := netlink.AddrList(nil, netlink.FAMILY_ALL)
+	addresses, err := listAddresses()
 	if err != nil {
 		return nil, err
 	}
@@ -112,7 +112,7 @@ func (k *linux) intact() bool {
 		}
 	}
 	for _, index := range k.ifbs {
-		qdiscs, err := netlink.QdiscList(device(index))
+		qdiscs, err := listQdiscs(device(index))
 		if err == nil && !slices.ContainsFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "bfifo" }) {
 			return false
 		}
@@ -163,7 +163,7 @@ func (k *linux) applyLinks(index int, was, want *target) error {
 // statistics finds its devices anew, since it runs beside the other methods.
 func (k *linux) statistics() (statistics, error) {
 	var stats statistics
-	qdiscs, err := netlink.QdiscList(nil)
+	qdiscs, err := listQdiscs(nil)
 	if err != nil {
 		return stats, err
 	}
@@ -194,7 +194,7 @@ func (k *linux) statistics() (statistics, error) {
 
 // remove takes away only what is the shaper's own.
 func (k *linux) remove() error {
-	qdiscs, err := netlink.QdiscList(nil)
+	qdiscs, err := listQdiscs(nil)
 	errs := []error{err}
 	for _, q := range qdiscs {
 		switch a := q.Attrs(); {
@@ -222,7 +222,7 @@ func removeRedirects(index int) error {
 		if err := replaceFilters(index, hook, nil); err != nil {
 			return err
 		}
-		filters, err := netlink.FilterList(device(index), hook)
+		filters, err := listFilters(index, hook)
 		if err != nil {
 			return err
 		}

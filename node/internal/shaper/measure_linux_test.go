@@ -156,3 +156,8 @@ func TestMeasuredShapingOutlastsTamperingAndTheShaper(t *testing.T) {
 		t.Errorf("the status is %+v", status)
 	}
 }
+
+func TestMeasuredKernelTakesARateOfTwoToThe32(t *testing.T) {
+	b := newBed(t, false, true, "bandwidth: 4GiB/s")
+	b.expect("the metric of the rate", b.metric(`dl_shaper_rate_bytes_per_second{direction="egress"}`), 1<<32, 1)
+}

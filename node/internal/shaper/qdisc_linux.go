@@ -44,7 +44,7 @@ func ensureHTB(index int, defaultClass uint32) error {
 
 // ensureQdisc adds a qdisc unless it is there, and never replaces one that someone else has added.
 func ensureQdisc(want netlink.Qdisc) error {
-	qdiscs, err := netlink.QdiscList(device(want.Attrs().LinkIndex))
+	qdiscs, err := listQdiscs(device(want.Attrs().LinkIndex))
 	if err != nil {
 		return err
 	}
@@ -61,6 +61,9 @@ func ensureQdisc(want netlink.Qdisc) error {
 }
 
 func class(index int, handle uint32, rate uint64) *netlink.HtbClass {
+	if uint32(rate) == 0 {
+		rate++ // the netlink package also sends the low 32 bits, and the kernel refuses 0 there
+	}
 	return &netlink.HtbClass{
 		ClassAttrs: netlink.ClassAttrs{LinkIndex: index, Parent: root, Handle: handle},
 		Rate:       rate, Ceil: rate, Buffer: ticks(burst), Cbuffer: ticks(burst), Quantum: 1 << 16,
