@@ -8,6 +8,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"path/filepath"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -59,11 +60,27 @@ func (n *Node) open(home *config.Home, self int, logger *slog.Logger) (err error
 			return err
 		}
 	}
-	if n.engine, err = engine.Open(home, surroundings); err != nil {
+	resolved := *home
+	resolved.Config.DataDir = realPath(home.Config.DataDir)
+	if n.engine, err = engine.Open(&resolved, surroundings); err != nil {
 		return err
 	}
 	n.server, err = server.New(n.engine, home.Config, registry, logger)
 	return err
+}
+
+// realPath gives a directory one name. Within one process, Pebble's lock goes by the name alone.
+func realPath(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		return resolved
+	}
+	if parent := filepath.Dir(path); parent != path { // it may not exist yet
+		return filepath.Join(realPath(parent), filepath.Base(path))
+	}
+	return path
 }
 
 type emulation interface {
