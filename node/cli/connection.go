@@ -4,12 +4,9 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
-	"strings"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -20,8 +17,6 @@ import (
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/textfile"
-	"github.com/dispersedledger/dispersedledger/node/internal/tokenfile"
 )
 
 const (
@@ -31,65 +26,6 @@ const (
 	startupGrace = 5 * time.Second
 )
 
-// credentials are the flags that say how to trust a node, and be trusted by it.
-type credentials struct {
-	caFile, serverName, tokenFile string
-	token                         func() (string, error)
-}
-
-func (c *credentials) addFlags(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringVar(&c.caFile, "ca-file", os.Getenv("DL_CA_FILE"), "use TLS, and trust the certificates in this PEM `FILE` [$DL_CA_FILE]")
-	flags.StringVar(&c.serverName, "server-name", os.Getenv("DL_SERVER_NAME"),
-		"use TLS, and expect this `NAME` in the node's certificate [$DL_SERVER_NAME]")
-	flags.StringVar(&c.tokenFile, "token-file", os.Getenv("DL_TOKEN_FILE"),
-		"send the first bearer token of this `FILE` [$DL_TOKEN_FILE, or the token itself in $DL_TOKEN]")
-}
-
-func (c *credentials) options() (client.Options, error) {
-	var options client.Options
-	if c.caFile != "" || c.serverName != "" {
-		options.TLS = &tls.Config{ServerName: c.serverName}
-	}
-	if c.caFile != "" {
-		certificates, err := textfile.Read(c.caFile)
-		if err != nil {
-			return options, fmt.Errorf("--ca-file: %w", err)
-		}
-		options.TLS.RootCAs = x509.NewCertPool()
-		if !options.TLS.RootCAs.AppendCertsFromPEM(certificates) {
-			return options, fmt.Errorf("--ca-file: %s holds no PEM certificate", c.caFile)
-		}
-	}
-	if token := strings.TrimSpace(os.Getenv("DL_TOKEN")); token != "" {
-		options.Token = func() (string, error) { return token, nil }
-	}
-	if c.tokenFile != "" {
-		if c.token == nil {
-			c.token = c.readToken
-			if info, err := os.Stat(c.tokenFile); err == nil && !info.Mode().IsRegular() {
-				c.token = sync.OnceValues(c.readToken) // a pipe can be read only once
-			}
-		}
-		options.Token = c.token
-		if _, err := c.token(); err != nil {
-			return options, err
-		}
-	}
-	return options, nil
-}
-
-func (c *credentials) readToken() (string, error) {
-	tokens, err := tokenfile.Read(c.tokenFile)
-	if err != nil {
-		return "", fmt.Errorf("--token-file: %w", err)
-	}
-	if len(tokens) == 0 {
-		return "", fmt.Errorf("--token-file: %s holds no token", c.tokenFile)
-	}
-	return tokens[0], nil
-}
-
 // A connection is the flags that lead to one node.
 type connection struct {
 	credentials
@@ -98,6 +34,7 @@ type connection struct {
 }
 
 func (c *connection) addFlags(cmd *cobra.Command) {
+	c.retryFor = startupGrace // for the commands that have no flag for it
 	cmd.Flags().StringVar(&c.server, "server", cmp.Or(os.Getenv("DL_SERVER"), config.Default().ClientListen),
 		"the node, as `HOST:PORT` or https://HOST:PORT [$DL_SERVER]")
 	c.credentials.addFlags(cmd)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -37,7 +38,11 @@ data in data/. A node that is stopped or killed carries on where it was.`,
 			if err != nil {
 				return err
 			}
-			n, err := node.Open(home, node.Options{Logger: newLogger(cmd.ErrOrStderr(), home.Config.Log)})
+			logger := newLogger(cmd.ErrOrStderr(), home.Config.Log)
+			// quic-go warns of a small UDP buffer through package log, which would break a log of JSON.
+			log.SetFlags(0)
+			log.SetOutput(slog.NewLogLogger(logger.Handler(), slog.LevelWarn).Writer())
+			n, err := node.Open(home, node.Options{Logger: logger})
 			if err != nil {
 				return err
 			}

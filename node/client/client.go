@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -32,6 +33,9 @@ const maxResponseBytes = 17 << 20
 type Options struct {
 	// TLS, if set, turns TLS on. An address that begins with https:// does too, with the system's roots.
 	TLS *tls.Config
+	// Roots, if set, turns TLS on, and gives the authorities to trust in place of TLS.RootCAs. It is asked
+	// for each new connection, so the node's authority can be rotated.
+	Roots func() (*x509.CertPool, error)
 	// Token, if set, gives the bearer token. It is asked for each call, so the token can be rotated.
 	Token func() (string, error)
 	// RetryFor is how long a node may stay out of reach before a call that retries gives up. The
@@ -59,6 +63,9 @@ type link struct {
 // New returns a client for the node at HOST:PORT, http://HOST:PORT or https://HOST:PORT. It does not
 // connect yet.
 func New(address string, options Options) (*Client, error) {
+	if options.Roots != nil && options.TLS == nil {
+		options.TLS = new(tls.Config)
+	}
 	base, err := baseURL(address, options.TLS != nil)
 	if err != nil {
 		return nil, err
@@ -129,6 +136,15 @@ func (c *Client) newLink(via string) link {
 		IdleConnTimeout:     time.Minute,
 		HTTP2:               &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 15 * time.Second},
 	}
+	if c.options.Roots != nil {
+		transport.DialTLSContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+			config, err := c.currentTLS(address)
+			if err != nil {
+				return nil, err
+			}
+			return (&tls.Dialer{NetDialer: &dialer, Config: config}).DialContext(ctx, network, cmp.Or(via, address))
+		}
+	}
 	return link{
 		transport: transport,
 		LedgerClient: ledgerv1connect.NewLedgerClient(
@@ -138,6 +154,15 @@ func (c *Client) newLink(via string) link {
 			connect.WithReadMaxBytes(maxResponseBytes),
 		),
 	}
+}
+
+// currentTLS returns the settings for one connection, with the roots as they are now.
+func (c *Client) currentTLS(address string) (config *tls.Config, err error) {
+	host, _, _ := net.SplitHostPort(address) // net/http has made it
+	config = c.options.TLS.Clone()
+	config.ServerName, config.NextProtos = cmp.Or(config.ServerName, host), []string{"h2"}
+	config.RootCAs, err = c.options.Roots()
+	return config, err
 }
 
 // A caller sends requests with the token. It follows no redirect.

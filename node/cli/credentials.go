@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/internal/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/tokenfile"
+)
+
+// credentials are the flags that say how to trust a node, and be trusted by it.
+type credentials struct {
+	caFile, serverName, tokenFile string
+	roots                         func() (*x509.CertPool, error)
+	token                         func() (string, error)
+}
+
+func (c *credentials) addFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&c.caFile, "ca-file", os.Getenv("DL_CA_FILE"), "use TLS, and trust the certificates in this PEM `FILE` [$DL_CA_FILE]")
+	flags.StringVar(&c.serverName, "server-name", os.Getenv("DL_SERVER_NAME"),
+		"use TLS, and expect this `NAME` in the node's certificate [$DL_SERVER_NAME]")
+	flags.StringVar(&c.tokenFile, "token-file", os.Getenv("DL_TOKEN_FILE"),
+		"send the first bearer token of this `FILE` [$DL_TOKEN_FILE, or the token itself in $DL_TOKEN]")
+}
+
+func (c *credentials) options() (options client.Options, err error) {
+	if c.serverName != "" {
+		options.TLS = &tls.Config{ServerName: c.serverName}
+	}
+	if c.caFile != "" && c.roots == nil {
+		if c.roots, err = rereading(c.caFile, c.readRoots); err != nil {
+			return options, err
+		}
+	}
+	if c.tokenFile != "" && c.token == nil {
+		if c.token, err = rereading(c.tokenFile, c.readToken); err != nil {
+			return options, err
+		}
+	}
+	options.Roots, options.Token = c.roots, c.token
+	if token := strings.TrimSpace(os.Getenv("DL_TOKEN")); token != "" && c.token == nil {
+		options.Token = func() (string, error) { return token, nil }
+	}
+	return options, nil
+}
+
+// rereading tries read, and returns it for later use, so that a rotation is seen. A pipe is read only once.
+func rereading[T any](path string, read func() (T, error)) (func() (T, error), error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		read = sync.OnceValues(read)
+	}
+	_, err := read()
+	return read, err
+}
+
+func (c *credentials) readRoots() (*x509.CertPool, error) {
+	certificates, err := textfile.Read(c.caFile)
+	if err != nil {
+		return nil, fmt.Errorf("--ca-file: %w", err)
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(certificates) {
+		return nil, fmt.Errorf("--ca-file: %s holds no PEM certificate", c.caFile)
+	}
+	return roots, nil
+}
+
+func (c *credentials) readToken() (string, error) {
+	tokens, err := tokenfile.Read(c.tokenFile)
+	if err != nil {
+		return "", fmt.Errorf("--token-file: %w", err)
+	}
+	if len(tokens) == 0 {
+		return "", fmt.Errorf("--token-file: %s holds no token", c.tokenFile)
+	}
+	return tokens[0], nil
+}
