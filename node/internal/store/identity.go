@@ -66,7 +66,7 @@ func (id Identity) claim(files vfs.FS, dir string, hasDatabase bool) error {
 	case hasDatabase:
 		return fmt.Errorf("it is damaged: it has a database and no %s", identityFile)
 	}
-	if err := files.MkdirAll(dir, 0o700); err != nil {
+	if err := makeDir(files, dir); err != nil {
 		return err
 	}
 	if f, err = files.Create(path+".new", vfs.WriteCategoryUnspecified); err != nil {
@@ -80,6 +80,21 @@ func (id Identity) claim(files vfs.FS, dir string, hasDatabase bool) error {
 		return err
 	}
 	return syncDir(files, dir)
+}
+
+// makeDir syncs the entry of each directory that it makes. Pebble does that only for those that it makes itself.
+func makeDir(files vfs.FS, dir string) error {
+	parent := files.PathDir(dir)
+	if _, err := files.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return err
+	}
+	if err := makeDir(files, parent); err != nil {
+		return err
+	}
+	if err := files.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	return syncDir(files, parent)
 }
 
 func syncDir(files vfs.FS, dir string) error {

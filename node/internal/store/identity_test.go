@@ -1,0 +1,20 @@
+package store
+
+import (
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+func TestANewDataDirectoryOutlastsAPowerCut(t *testing.T) {
+	files := vfs.NewCrashableMem()
+	s := open(t, files, "/home/data")
+	must(t, s.Write(pair(0)...))
+	after := files.CrashClone(vfs.CrashCloneCfg{})
+	must(t, s.Close())
+	s = open(t, after, "/home/data")
+	if n, err := count(t, s); n != 1 || err != nil {
+		t.Errorf("%d batches are left of one that was synced: %v", n, err)
+	}
+	must(t, s.Close())
+}
