@@ -28,6 +28,9 @@ const (
 	// maxVoteGap caps the pause between two writes of votes. It is 1/32 of the round trip, which costs
 	// little time and saves many packets.
 	maxVoteGap = 8 * time.Millisecond
+	// nudgeFrames is how many empty frames the dialler sends on a quiet connection. A peer that has
+	// restarted resets it only in answer to a packet above 42 bytes, and QUIC's keep-alive is smaller.
+	nudgeFrames = 8
 )
 
 // A session is one connection to one peer.
@@ -121,6 +124,9 @@ func (s *session) read(class wire.Class, handler Handler) error {
 			return err
 		}
 		length := int64(binary.BigEndian.Uint32(prefix[:]))
+		if length == 0 {
+			continue
+		}
 		if length > int64(limit) {
 			handler.Oversized(s.peer)
 			return fmt.Errorf("a frame of %d bytes is above the limit of %d", length, limit)
@@ -176,10 +182,16 @@ func (s *session) write(class wire.Class) error {
 	w := bufio.NewWriterSize(o.stream, writeBuffer)
 	var prefix [lengthBytes]byte
 	for {
+		var quiet <-chan time.Time
+		if class == wire.Control && s.peer > s.transport.cfg.Self {
+			quiet = time.After(keepAlive)
+		}
 		select {
 		case <-s.conn.Context().Done():
 			return context.Cause(s.conn.Context())
 		case <-o.wake:
+		case <-quiet:
+			_, _ = w.Write(make([]byte, nudgeFrames*lengthBytes)) // Flush reports a failure
 		}
 		o.mutex.Lock()
 		frames := o.frames

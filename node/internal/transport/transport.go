@@ -4,6 +4,8 @@
 // Each side opens one unidirectional stream for each class of message, with the class as its urgency:
 //
 //	class[1] | cluster[32] | frames, each: length[4] | messages
+//
+// An empty frame means nothing.
 package transport
 
 import (
@@ -27,6 +29,7 @@ import (
 )
 
 const (
+	// handshakeTimeout is also the longest round trip over which members can connect.
 	handshakeTimeout = 3 * time.Second
 	idleTimeout      = 6 * time.Second
 	keepAlive        = time.Second

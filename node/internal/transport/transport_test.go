@@ -320,3 +320,37 @@ func TestAPeerThatReadsNothingFillsNoMemory(t *testing.T) {
 		a.expect(t, "does not take what it is sent", "down 1", "up 1")
 	})
 }
+
+func TestAnIdlePeerThatCrashedIsFoundAgainSoon(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var crashed atomic.Bool
+		memory := emulator.NewMemory()
+		a, b := start(t, memory, 0), start(t, lossy{memory, func(net.Addr, int) bool { return crashed.Load() }}, 1)
+		b.expect(t, "", "up 0")
+		before := a.peers[1].current.Load()
+		crashed.Store(true) // so it cannot say goodbye
+		b.stop()
+		start(t, memory, 1)
+		time.Sleep(2 * keepAlive)
+		if now := a.peers[1].current.Load(); now == nil || now == before {
+			t.Error("there is no new connection yet")
+		}
+		a.expect(t, "stateless reset", "up 1", "down 1", "up 1")
+	})
+}
+
+func TestARoundTripOfNearlyThreeSecondsConnects(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		plan, err := netplan.Compile(&wan.Network{Impairment: wan.Impairment{Delay: "1.4s"}}, []string{"a", "b", "c"}, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		network := emulator.NewMemory()
+		slow := emulator.New(network, plan, 0, time.Now())
+		t.Cleanup(slow.Close)
+		b, a := start(t, network, 1), start(t, slow, 0)
+		a.expect(t, "", "up 1")
+		a.send(1, &wire.Ready{})
+		b.expect(t, "", "up 0", "class 0")
+	})
+}
