@@ -16,6 +16,8 @@ var (
 	cornerUnit = regexp.MustCompile(`(?i)[(\[](ns|us|µs|ms|s)[)\]]`)
 	// thousands matches a number whose comma may be a decimal one or a thousands separator.
 	thousands = regexp.MustCompile(`^[1-9][0-9]{0,2},[0-9]{3}\b`)
+	// thousandsPoint is the same for a point, which is in doubt only in a table that has decimal commas.
+	thousandsPoint = regexp.MustCompile(`^[1-9][0-9]{0,2}\.[0-9]{3}\b`)
 )
 
 func (c *compiler) matrix(m wan.Matrix) error {
@@ -101,6 +103,9 @@ func (t *table) parseCell(cell string, of wan.Quantity) (func(*Link), error) {
 	if thousands.MatchString(cell) {
 		return nil, fmt.Errorf("%q is ambiguous: write %s or %s", cell,
 			strings.Replace(cell, ",", ".", 1), strings.Replace(cell, ",", "", 1))
+	}
+	if t.decimalCommas && thousandsPoint.MatchString(cell) {
+		return nil, fmt.Errorf("%q is ambiguous beside decimal commas: write %s, or use decimal points throughout", cell, strings.Replace(cell, ".", "", 1))
 	}
 	cell = strings.Replace(cell, ",", ".", 1)
 	value, bare := parseNumber(cell)

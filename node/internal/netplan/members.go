@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
@@ -32,8 +34,10 @@ type roster struct {
 
 var indexRange = regexp.MustCompile(`^([0-9]{1,9})(?: ?[-–] ?([0-9]{1,9}))?$`)
 
-// fold makes names equal that differ only in case and spacing.
-func fold(name string) string { return strings.ToLower(strings.Join(strings.Fields(name), " ")) }
+// fold makes names equal that differ only in case, in spacing, and in how accents are encoded.
+func fold(name string) string {
+	return strings.ToLower(norm.NFC.String(strings.Join(strings.Fields(name), " ")))
+}
 
 func (r *roster) all() group { return slices.Repeat(group{true}, len(r.names)) }
 

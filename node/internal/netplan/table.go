@@ -17,6 +17,8 @@ type table struct {
 	corner string
 	places []string
 	rows   []row // in the order of places
+
+	decimalCommas bool
 }
 
 type row struct {
@@ -105,6 +107,7 @@ func arrange(header row, rows []row) (*table, error) {
 			return nil, fmt.Errorf("line %d: %d cells for %d columns", r.line, len(r.cells), len(places))
 		}
 		t.rows[i] = r
+		t.decimalCommas = t.decimalCommas || strings.Contains(strings.Join(r.cells, ""), ",")
 	}
 	if i := slices.IndexFunc(t.rows, func(r row) bool { return r.line == 0 }); i >= 0 {
 		return nil, fmt.Errorf("line %d: the column %q has no row", header.line, places[i])

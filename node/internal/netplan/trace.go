@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -19,6 +20,9 @@ const (
 	// maxTitleLines is how much text may stand above the numbers of a trace or a matrix.
 	maxTitleLines = 4
 )
+
+// failedCell matches what a spreadsheet writes where a formula has failed, which looks like a comment.
+var failedCell = regexp.MustCompile(`^#(N/A|NV|[\p{Lu}/0¡¿]+[!?])$`)
 
 func (c *compiler) trace(t *wan.Trace) (supply, error) {
 	parse := parseMahimahi
@@ -79,10 +83,10 @@ func column(text string) iter.Seq2[int, string] {
 			// A leading comma stays: it may be a decimal one.
 			value := strings.TrimRightFunc(line, func(r rune) bool { return isPadding(r) || r == ',' })
 			value = strings.TrimLeftFunc(value, isPadding)
-			if value == "" || value[0] == '#' {
+			if value == "" || value[0] == '#' && !failedCell.MatchString(value) {
 				continue
 			}
-			if titles > 0 && isTitle(value) {
+			if titles > 0 && isTitle(value, titles == maxTitleLines) {
 				titles--
 				continue
 			}
@@ -97,7 +101,11 @@ func column(text string) iter.Seq2[int, string] {
 func isPadding(r rune) bool { return unicode.IsSpace(r) || r == '"' || r == ';' }
 
 // isTitle tells words from a value that is damaged or missing, which must not be passed over.
-func isTitle(line string) bool {
+// Only the first title may be one word and a number, as "Run 3" is: later, that could be "about 3".
+func isTitle(line string, isFirst bool) bool {
+	if words := strings.Fields(line); failedCell.MatchString(line) || !isFirst && len(words) == 2 && number.MatchString(words[1]) {
+		return false
+	}
 	switch strings.ToLower(line) {
 	case "nan", "inf", "infinity", "n/a", "na", "null":
 		return false
