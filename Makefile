@@ -13,7 +13,7 @@ BUILD_TAGS := e2e
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-20s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
-build: ## Build dl and dl-operator into bin/
+build: ## Build dl, dl-operator and the example dl-kv into bin/
 	$(RELEASE) go build -o bin/ ./cmd/...
 
 test: ## Run the tests, with the race detector if there is a C compiler
