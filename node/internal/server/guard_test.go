@@ -2,6 +2,7 @@ package server_test
 
 import (
 	"context"
+	"fmt"
 	"path/filepath"
 	"testing"
 	"time"
@@ -48,11 +49,9 @@ func TestRevokingATokenEndsItsStreamsAndNoOthers(t *testing.T) {
 	defer func() { _ = reader.Close() }()
 
 	writeFile(t, tokens, "kept")
-	if _, err := writer.Receive(); !connect.IsWireError(err) {
-		t.Errorf("the node did not end the writer: %v", err)
-	}
-	if reader.Receive() || !connect.IsWireError(reader.Err()) {
-		t.Errorf("the node did not end the reader: %v", reader.Err())
-	}
+	_, err = writer.Receive()
+	contains(t, fmt.Sprint(err), "unavailable", "revoked")
+	reader.Receive()
+	contains(t, fmt.Sprint(reader.Err()), "unavailable", "revoked")
 	send(kept, 2)
 }

@@ -26,6 +26,7 @@ var codes = []struct {
 	{ledger.ErrDamaged, connect.CodeDataLoss},
 	{ledger.ErrIndexLost, connect.CodeDataLoss},
 	{ledger.ErrStopped, connect.CodeUnavailable},
+	{errRevoked, connect.CodeUnavailable},
 	{context.Canceled, connect.CodeCanceled},
 	{context.DeadlineExceeded, connect.CodeDeadlineExceeded},
 	{os.ErrDeadlineExceeded, connect.CodeDeadlineExceeded},
@@ -56,8 +57,8 @@ func (outcomes) WrapStreamingClient(next connect.StreamingClientFunc) connect.St
 func (o outcomes) finish(ctx context.Context, spec connect.Spec, err error) error {
 	code := "ok"
 	if err != nil {
-		if errors.Is(context.Cause(ctx), ledger.ErrStopped) {
-			err = ledger.ErrStopped
+		if cause := context.Cause(ctx); errors.Is(cause, ledger.ErrStopped) || errors.Is(cause, errRevoked) {
+			err = cause
 		}
 		err = withCode(err)
 		code = connect.CodeOf(err).String()
