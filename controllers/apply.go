@@ -62,6 +62,8 @@ func apply[T any, P object[T]](ctx context.Context, p *pass, want P) (P, error) 
 		return have, err
 	}
 
+	// A typed object cannot say that a field is unset. That is harmless while its zero values are all
+	// meant, which a test checks.
 	fields, err := runtime.DefaultUnstructuredConverter.ToUnstructured(want)
 	if err != nil {
 		return nil, err

@@ -34,6 +34,10 @@ func (p *pass) applyCredentials(ctx context.Context) error {
 
 	trial, waiting := before.Trial()
 	wanted := credentials.Wanted{Generation: spec.CredentialsGeneration, Hosts: p.ledger.ServerHosts(), Grace: grace}
+	if wanted.Own, err = p.ownCertificate(ctx); err != nil {
+		p.note(ctx, err)
+		wanted.Own = before.Own
+	}
 	state, err := before.Advance(wanted, waiting && p.worksEverywhere(ctx, trial), p.view.Time)
 	if err != nil {
 		return err
@@ -53,8 +57,11 @@ func (p *pass) applyCredentials(ctx context.Context) error {
 	if _, waiting := state.Trial(); waiting {
 		p.filesLag = true
 	}
+	if own := state.Own.Certificate; own != "" && own != before.Own.Certificate {
+		p.event(corev1.EventTypeNormal, "CertificateImported", "took the certificate of Secret %s", spec.TLSSecretName)
+	}
 	published := state.Published()
-	p.files = append(p.files, state.Server.Certificate, published.Authorities)
+	p.files = append(p.files, state.Served().Certificate, published.Authorities)
 
 	if _, err := apply(ctx, p, p.ledger.ConnectionSecret(published)); err != nil {
 		return err
@@ -65,6 +72,25 @@ func (p *pass) applyCredentials(ctx context.Context) error {
 			p.names.Connection(), published.Generation, grace)
 	}
 	return nil
+}
+
+// ownCertificate reads the user's certificate, if the spec names one. It is copied and not mounted, so
+// that a missing or broken one cannot keep a member from starting.
+func (p *pass) ownCertificate(ctx context.Context) (credentials.Own, error) {
+	name := p.cluster.Spec.Client.TLSSecretName
+	if name == "" {
+		return credentials.Own{}, nil
+	}
+	secret, err := find[corev1.Secret](ctx, p.live, p.cluster.Namespace, name)
+	if secret == nil {
+		return credentials.Own{}, cmp.Or(err, problemf("InvalidCertificate", "spec.client.tlsSecretName: there is no Secret %s", name))
+	}
+	files := secret.Data
+	own, err := credentials.NewOwn(files[corev1.TLSCertKey], files[corev1.TLSPrivateKeyKey], files[specs.KeyCA], p.ledger.InnerHosts(), p.view.Time)
+	if err != nil {
+		return own, problemf("InvalidCertificate", "tls.crt and tls.key of Secret %s: %v", name, err)
+	}
+	return own, nil
 }
 
 // worksEverywhere tries the members that answer. The others will start from the current Secret.

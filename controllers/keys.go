@@ -27,7 +27,7 @@ func (p *pass) applyKeys(ctx context.Context) error {
 			}
 			p.note(ctx, err)
 			delete(p.keys, member.Index)
-			p.view.Local[i].Revision = ""
+			p.view.Local[i].Revision, p.view.Local[i].Cordoned = "", false
 		}
 	}
 	return nil

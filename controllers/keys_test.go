@@ -183,6 +183,7 @@ func TestBroughtKeys(t *testing.T) {
 	w.update(secret("us", 1))
 	w.add(secret("ap", 2))
 	w.until(v1alpha1.ConditionSurvivesRegionLoss, "TooManyLocalMembers")
+	w.wantEvent("TooManyLocalMembers: 2 members run here")
 	w.keysOf(1, 2)
 	if get[appsv1.StatefulSet](w, demo.Member(0)) != nil || get[corev1.Service](w, demo.External(2)).Spec.Ports[0].NodePort != 30002 {
 		t.Error("a remote member runs here, or a local one is not at its port")

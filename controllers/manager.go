@@ -32,17 +32,20 @@ import (
 )
 
 // Secrets are read by name and never listed or watched. Events are listed to learn why a pod was refused.
+// No claim, StatefulSet or budget is ever deleted, but some clusters ask for that right of whoever
+// changes an object's owner.
 //
 // +kubebuilder:rbac:groups=dispersedledger.io,resources=dispersedledgerclusters,verbs=get;list;watch
 // +kubebuilder:rbac:groups=dispersedledger.io,resources=dispersedledgerclusters/status,verbs=update
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=get;create;patch;delete
 // +kubebuilder:rbac:groups="",resources=services;configmaps,verbs=get;list;watch;create;patch;delete
-// +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;list;watch;create;patch
+// +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups="",resources=pods,verbs=list;watch;patch;delete
+// +kubebuilder:rbac:groups="",resources=nodes,verbs=get
 // +kubebuilder:rbac:groups="",resources=events,verbs=list
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
-// +kubebuilder:rbac:groups=apps,resources=statefulsets,verbs=get;list;watch;create;patch
-// +kubebuilder:rbac:groups=policy,resources=poddisruptionbudgets,verbs=get;list;watch;create;patch
+// +kubebuilder:rbac:groups=apps,resources=statefulsets,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups=policy,resources=poddisruptionbudgets,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups=networking.k8s.io,resources=networkpolicies,verbs=get;list;watch;create;patch;delete
 
 // Options configure the operator.
@@ -104,6 +107,9 @@ func watch(mgr manager.Manager, options Options) error {
 	b := builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.DispersedLedgerCluster{}, builder.OnlyMetadata, builder.WithPredicates(predicate.GenerationChangedPredicate{})).
 		WithOptions(controller.Options{
+			// The priority queue ranks the clusters that it finds at the start below all others, and polling
+			// keeps that rank, so newer clusters that are slow to probe could starve them.
+			UsePriorityQueue:        new(false),
 			MaxConcurrentReconciles: 16,
 			ReconciliationTimeout:   2 * time.Minute,
 			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](time.Second, settledInterval),

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -23,23 +24,13 @@ import (
 func (p *pass) applyShared(ctx context.Context) error {
 	_, peers := apply(ctx, p, p.ledger.PeerService())
 	_, clients := apply(ctx, p, p.ledger.ClientService())
-	_, budget := apply(ctx, p, p.ledger.DisruptionBudget())
+	_, budget := apply(ctx, p, p.ledger.DisruptionBudget(len(p.view.DownElsewhere())))
 	_, policy := applyOrRemove(ctx, p, p.cluster.Name, p.ledger.NetworkPolicy(p.namespace))
 	return errors.Join(peers, clients, budget, policy, p.applyDeletionPolicy(ctx))
 }
 
-// applyDeletionPolicy covers all claims, those that members have left too.
-func (p *pass) applyDeletionPolicy(ctx context.Context) error {
-	var claims corev1.PersistentVolumeClaimList
-	err := p.listOwn(ctx, p.client, &claims)
-	for i := range claims.Items {
-		err = cmp.Or(err, amend(ctx, p, &claims.Items[i], func(*corev1.PersistentVolumeClaim) {}))
-	}
-	return err
-}
-
 // applyMember writes a member's claim, StatefulSet and external Service. That restarts nothing.
-func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *health.Member) error {
+func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *health.Member, spared bool) error {
 	if p.keys[member.Index] == nil {
 		return nil
 	}
@@ -48,10 +39,7 @@ func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *healt
 		return err
 	}
 	claimErr := p.applyClaim(ctx, member, seen)
-	set, setErr := apply(ctx, p, want)
-	if setErr == nil {
-		p.sets[member.Index] = set
-	}
+	setErr := p.applySet(ctx, member, want, spared)
 	service, err := applyOrRemove(ctx, p, p.names.External(member.Index), p.ledger.ExternalService(member))
 	seen.ExternalAddress = ""
 	if service != nil && len(service.Status.LoadBalancer.Ingress) > 0 {
@@ -61,31 +49,17 @@ func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *healt
 	return errors.Join(claimErr, setErr, err)
 }
 
-func (p *pass) applyClaim(ctx context.Context, member specs.Member, seen *health.Member) error {
-	want := p.ledger.Claim(member)
-	have, err := findOwn[corev1.PersistentVolumeClaim](ctx, p, want.Name)
-	if err != nil {
-		return err
-	}
-	if have == nil {
-		if err = p.create(ctx, want); err == nil && seen.FirstDisk != "" {
-			p.event(corev1.EventTypeWarning, "VolumeReplaced", "%s gets the empty claim %s, and will rejoin from its peers", member.Name, want.Name)
+// applySet leaves the StatefulSet of a member that the rollout spares, if it is sound.
+func (p *pass) applySet(ctx context.Context, member specs.Member, want *appsv1.StatefulSet, spared bool) error {
+	if spared {
+		have, err := findOwn[appsv1.StatefulSet](ctx, p, want.Name)
+		if err != nil || have != nil && !scaled(have) && metav1.IsControlledBy(have, p.cluster) {
+			return err
 		}
-		return err
 	}
-	size := want.Spec.Resources.Requests.Storage()
-	// Only a bound claim can grow.
-	if have.Status.Phase != corev1.ClaimBound || size.Cmp(*have.Spec.Resources.Requests.Storage()) <= 0 {
-		return nil
-	}
-	err = amend(ctx, p, have, func(claim *corev1.PersistentVolumeClaim) {
-		claim.Spec.Resources.Requests = want.Spec.Resources.Requests
-	})
-	if err != nil && !lostRace(err) {
-		return problemf("VolumeCannotGrow", "%v", err)
-	}
+	set, err := apply(ctx, p, want)
 	if err == nil {
-		p.event(corev1.EventTypeNormal, "VolumeGrowing", "asked for claim %s to grow to %s", have.Name, size)
+		p.sets[member.Index] = set
 	}
 	return err
 }
@@ -146,7 +120,7 @@ func (p *pass) restart(ctx context.Context, step rollout.Step) error {
 		if err := p.client.Delete(ctx, m.Pod, precondition); err != nil {
 			return client.IgnoreNotFound(err)
 		}
-		p.event(corev1.EventTypeNormal, "Restarting", "restarting %s, because %s", m.Name, rollout.Cause(m.Pod, &p.sets[m.Index].Spec.Template))
+		p.event(corev1.EventTypeNormal, "Restarting", "restarting %s, because %s", m.Name, rollout.Cause(m, &p.sets[m.Index].Spec.Template))
 	}
 	return nil
 }

@@ -4,13 +4,16 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
@@ -55,8 +58,24 @@ func (p *pass) observePod(ctx context.Context, member specs.Member) (health.Memb
 	}
 	if seen.Pod = pod; pod == nil {
 		seen.Trouble, err = p.whyNoPod(ctx, member)
+	} else if seen.Running() && p.ledger.LeavesCordonedHosts() && !p.cluster.Spec.Paused {
+		seen.Cordoned, err = p.onCordonedHost(ctx, pod)
 	}
 	return seen, err
+}
+
+// onCordonedHost is false for a pod that could be put on that host again, and for an operator that is
+// confined to namespaces and may not read hosts.
+func (p *pass) onCordonedHost(ctx context.Context, pod *corev1.Pod) (bool, error) {
+	cordon := &corev1.Taint{Key: corev1.TaintNodeUnschedulable, Effect: corev1.TaintEffectNoSchedule}
+	if slices.ContainsFunc(pod.Spec.Tolerations, func(t corev1.Toleration) bool { return t.ToleratesTaint(log.FromContext(ctx), cordon, false) }) {
+		return false, nil
+	}
+	host, err := find[corev1.Node](ctx, p.live, "", pod.Spec.NodeName)
+	if apierrors.IsForbidden(err) {
+		return false, nil
+	}
+	return host != nil && host.Spec.Unschedulable, err
 }
 
 func (p *pass) askNode(ctx context.Context, m *health.Member, ledger string) {

@@ -55,12 +55,14 @@ type pass struct {
 
 	ledger specs.Ledger
 	// keys and sets hold the Secrets and StatefulSets of the members, by index. A member whose keys
-	// are lost has neither.
+	// are lost has neither, and one that the rollout spares has no entry in sets.
 	keys map[int]*corev1.Secret
 	sets map[int]*appsv1.StatefulSet
 	// files gathers what running pods must see promptly when it changes. filesLag says that one does not.
 	files    []string
 	filesLag bool
+	// raced says that a write must be planned again, so the status must not claim this spec yet.
+	raced bool
 
 	view  health.View
 	facts health.Facts
@@ -92,13 +94,12 @@ func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (
 		reconciler: r, cluster: cluster, names: specs.Names(cluster.Name), stored: *cluster.Status.DeepCopy(),
 		keys: map[int]*corev1.Secret{}, sets: map[int]*appsv1.StatefulSet{},
 	}
-	err = p.run(ctx)
-	if !lostRace(err) {
-		p.note(ctx, err)
+	p.note(ctx, p.run(ctx))
+	if !p.raced {
 		err = p.report(ctx)
 	}
 	switch {
-	case lostRace(err):
+	case p.raced || lostRace(err):
 		return reconcile.Result{RequeueAfter: time.Second}, nil
 	case err != nil:
 		return reconcile.Result{}, client.IgnoreNotFound(err)
@@ -127,13 +128,13 @@ func (p *pass) run(ctx context.Context) error {
 	if startable, err := p.applyNetwork(ctx); err != nil || !startable {
 		return err
 	}
-	for i, member := range p.ledger.Local {
-		p.note(ctx, p.applyMember(ctx, member, &p.view.Local[i]))
-	}
-	p.note(ctx, p.annotatePods(ctx))
-
 	step := rollout.Plan(p.view, p.cluster.Status.Restarting)
 	p.facts.Rollout, p.facts.RolloutStuck = step.Finding, step.Stuck
+	for i, member := range p.ledger.Local {
+		seen := &p.view.Local[i]
+		p.note(ctx, p.applyMember(ctx, member, seen, step.Spares(*seen, p.view.Time)))
+	}
+	p.note(ctx, p.annotatePods(ctx))
 	return p.restart(ctx, step)
 }
 
@@ -150,7 +151,9 @@ func (p *pass) planPaused(ctx context.Context) {
 
 // note keeps the first failure for the status.
 func (p *pass) note(ctx context.Context, err error) {
-	if err == nil || lostRace(err) {
+	// In a namespace that is being deleted, the cluster itself is about to go.
+	if err == nil || lostRace(err) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
+		p.raced = p.raced || err != nil
 		return
 	}
 	known := problemError{Reason: "ReconcileFailed"}

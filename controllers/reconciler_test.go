@@ -1,14 +1,12 @@
 package controllers
 
 import (
-	"bytes"
 	"slices"
 	"testing"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 	networkingv1 "k8s.io/api/networking/v1"
-	"k8s.io/apimachinery/pkg/api/resource"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
@@ -77,6 +75,30 @@ func TestBadImageStopsTheRolloutAndRevertingHeals(t *testing.T) {
 	w.until(v1alpha1.ConditionReady, "Ready", w.keepsActive(6))
 }
 
+func TestPodLostDuringAStalledRolloutComesBackAsItWas(t *testing.T) {
+	w := running(t, four)
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Image = badImage })
+	w.until(v1alpha1.ConditionDegraded, "RolloutStalled")
+	w.remove(get[corev1.Pod](w, demo.Pod(2)))
+	w.steps(5)
+	w.keepsActive(3)()
+}
+
+func TestDeletingAPodForcesARestartThatIsNotSafe(t *testing.T) {
+	w := running(t, four)
+	w.deadHosts[demo.Pod(3)] = true
+	w.step()
+	w.edit(func(s *v1alpha1.ClusterSpec) {
+		s.Members = []v1alpha1.MemberOverride{{Name: "node-1", MemberSettings: v1alpha1.MemberSettings{Image: "newer"}}}
+	})
+	w.until(v1alpha1.ConditionDegraded, "WaitingForQuorum")
+	w.remove(get[corev1.Pod](w, demo.Pod(1)))
+	w.step()
+	if n := w.podsWithImage("newer"); n != 1 {
+		t.Errorf("%d pods have the new image", n)
+	}
+}
+
 func TestRolloutCountsMembersThatAreDown(t *testing.T) {
 	w := running(t, four)
 	w.deadHosts[demo.Pod(3)] = true
@@ -115,50 +137,6 @@ func TestPausedOrInvalidSpecChangesNothing(t *testing.T) {
 		if w.writes != before+1 {
 			t.Errorf("%s: %d writes, want only the status", reason, w.writes-before)
 		}
-	}
-}
-
-func TestMemberNeverReturnsToAVolumeThatItLeft(t *testing.T) {
-	w := running(t, four)
-	for _, members := range [][]v1alpha1.MemberOverride{{{Name: "node-1", VolumeGeneration: 1}}, nil} {
-		w.edit(func(s *v1alpha1.ClusterSpec) { s.Members = members })
-		w.until(v1alpha1.ConditionReady, "Ready", w.keepsActive(3))
-		if claim := get[corev1.Pod](w, demo.Pod(1)).Spec.Volumes[1].PersistentVolumeClaim.ClaimName; claim != demo.Claim(1, 1) {
-			t.Errorf("with %v it runs on %s", members, claim)
-		}
-	}
-	w.wantEvent("VolumeReplaced: node-1")
-}
-
-func TestVolumesGrowAndNeverShrink(t *testing.T) {
-	w := running(t, v1alpha1.ClusterSpec{Nodes: 1})
-	claim, pods := get[corev1.PersistentVolumeClaim](w, demo.Claim(0, 0)), w.podUIDs()
-	claim.Status.Phase = corev1.ClaimBound
-	w.must(w.api.Status().Update(t.Context(), claim))
-	for _, size := range []string{"20Gi", "5Gi"} {
-		w.edit(func(s *v1alpha1.ClusterSpec) { s.Storage.Size = new(resource.MustParse(size)) })
-		w.until(v1alpha1.ConditionReady, "Ready")
-		got := get[corev1.PersistentVolumeClaim](w, claim.Name).Spec.Resources.Requests.Storage().String()
-		if got != "20Gi" || !slices.Equal(pods, w.podUIDs()) {
-			t.Errorf("after asking for %s it has %s, or restarted", size, got)
-		}
-	}
-}
-
-func TestNewTokenIsPublishedOnlyOnceMembersTakeIt(t *testing.T) {
-	w := running(t, four)
-	token := func() []byte { return get[corev1.Secret](w, demo.Connection()).Data["token"] }
-	old, pods := token(), w.podUIDs()
-	w.staleFiles = true
-	w.edit(func(s *v1alpha1.ClusterSpec) { s.Client.CredentialsGeneration = 1 })
-	w.steps(3)
-	if !bytes.Equal(old, token()) {
-		t.Fatal("published too soon")
-	}
-	w.staleFiles = false
-	w.step()
-	if bytes.Equal(old, token()) || w.cluster().Status.CredentialsGeneration != 1 || !slices.Equal(pods, w.podUIDs()) {
-		t.Error("not published, or pods restarted")
 	}
 }
 

@@ -273,7 +273,7 @@ func (w *world) Status(_ context.Context, address string) (*health.Report, error
 	pod, cluster, active := get[corev1.Pod](w, host), w.cluster(), w.active()
 	report := &health.Report{
 		Name: pod.Labels[specs.LabelMember], Cluster: cluster.Status.Fingerprint, DiskID: w.diskOf(pod), Phase: health.PhaseBlank,
-		Quorum: len(active) >= int(cluster.Spec.Nodes-cluster.Spec.FaultsOrDefault()),
+		Quorum: len(active) >= int(cluster.Spec.Nodes-specs.Faults(&cluster.Spec)),
 	}
 	if slices.Contains(active, report.Name) {
 		report.Phase = health.PhaseActive

@@ -118,14 +118,6 @@ type ClusterSpec struct {
 	Paused bool `json:"paused,omitempty"`
 }
 
-// FaultsOrDefault returns f.
-func (s *ClusterSpec) FaultsOrDefault() int32 {
-	if s.Faults != nil {
-		return *s.Faults
-	}
-	return (s.Nodes - 1) / 3
-}
-
 // DeletionPolicy says whether a ledger outlives its resource.
 // +kubebuilder:validation:Enum=Retain;Delete
 type DeletionPolicy string
@@ -212,6 +204,12 @@ type Client struct {
 	// +kubebuilder:validation:items:Pattern=`^[-*.:0-9A-Za-z]+$`
 	// +optional
 	Hosts []string `json:"hosts,omitempty"`
+	// A Secret with your own certificate, as tls.crt, tls.key and optionally ca.crt. Clients that ask for
+	// one of its DNS names get it in place of the operator's. Renewals restart nothing.
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:Pattern=`^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$`
+	// +optional
+	TLSSecretName string `json:"tlsSecretName,omitempty"`
 	// Raise this number to replace the token and the certificate authority, without a restart.
 	// +kubebuilder:validation:Minimum=0
 	// +optional

@@ -68,10 +68,10 @@ type PodSettings struct {
 	// Taints that the pod tolerates.
 	// +optional
 	Tolerations []corev1.Toleration `json:"tolerations,omitempty"`
-	// The pod's affinity.
+	// The pod's affinity. Unless it has a podAntiAffinity, members prefer different hosts.
 	// +optional
 	Affinity *corev1.Affinity `json:"affinity,omitempty"`
-	// Replaces the default, which prefers to spread the members over hosts and zones.
+	// Replaces the default, which prefers to spread the members over zones.
 	// +optional
 	TopologySpreadConstraints []corev1.TopologySpreadConstraint `json:"topologySpreadConstraints,omitempty"`
 	// The pod's priority class.

@@ -62,7 +62,7 @@ type MemberStatus struct {
 	Name string `json:"name"`
 	// The name of its pod.
 	Pod string `json:"pod"`
-	// Down, Blank, Rejoining, CatchingUp or Active.
+	// Down, Blank, Rejoining, CatchingUp or Active; or Unknown while the membership cannot be read.
 	Phase string `json:"phase"`
 	// Why the member does not take part.
 	// +optional

@@ -11,6 +11,8 @@ replicas: 1
 
 # The namespaces to serve. Empty means all. With a list, the operator gets no cluster-wide rights.
 watchNamespaces: []
+# Gives such an operator one cluster-wide right, to get a Node. A region of a wider ledger needs it to be drained.
+readNodes: false
 
 crd:
   # Turn this off for all but one release in a Kubernetes cluster. Uninstalling never removes the CRD.

@@ -8,6 +8,7 @@ rules:
   - ""
   resources:
   - configmaps
+  - persistentvolumeclaims
   - services
   verbs:
   - create
@@ -25,13 +26,9 @@ rules:
 - apiGroups:
   - ""
   resources:
-  - persistentvolumeclaims
+  - nodes
   verbs:
-  - create
   - get
-  - list
-  - patch
-  - watch
 - apiGroups:
   - ""
   resources:
@@ -56,6 +53,7 @@ rules:
   - statefulsets
   verbs:
   - create
+  - delete
   - get
   - list
   - patch
@@ -98,6 +96,7 @@ rules:
   - poddisruptionbudgets
   verbs:
   - create
+  - delete
   - get
   - list
   - patch

@@ -1,4 +1,12 @@
-{{- $rules := (.Files.Get "files/role.yaml" | fromYaml).rules }}
+{{- $rules := list }}
+{{- $hostRules := list }}
+{{- range (.Files.Get "files/role.yaml" | fromYaml).rules }}
+{{- if and $.Values.watchNamespaces (has "nodes" .resources) }}
+{{- $hostRules = append $hostRules . }}
+{{- else }}
+{{- $rules = append $rules . }}
+{{- end }}
+{{- end }}
 {{- $name := printf "dispersedledger-operator:%s:%s" .Release.Namespace .Release.Name }}
 apiVersion: v1
 kind: ServiceAccount
@@ -13,6 +21,9 @@ metadata:
   (dict "apiGroups" (list "") "resources" (list "events") "verbs" (list "create" "patch")))) }}
 {{- range .Values.watchNamespaces | default (list "") }}
 {{- $grants = append $grants (dict "name" $name "namespace" . "rules" $rules) }}
+{{- end }}
+{{- if and $hostRules .Values.readNodes }}
+{{- $grants = append $grants (dict "name" (print $name ":nodes") "namespace" "" "rules" $hostRules) }}
 {{- end }}
 
 {{- range $grants }}

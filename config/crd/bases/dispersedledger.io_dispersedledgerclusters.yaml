@@ -102,6 +102,13 @@ spec:
                     - NodePort
                     - LoadBalancer
                     type: string
+                  tlsSecretName:
+                    description: |-
+                      A Secret with your own certificate, as tls.crt, tls.key and optionally ca.crt. Clients that ask for
+                      one of its DNS names get it in place of the operator's. Renewals restart nothing.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
                 type: object
               deletionPolicy:
                 default: Retain
@@ -235,7 +242,8 @@ spec:
                       description: Metadata and placement of the pod.
                       properties:
                         affinity:
-                          description: The pod's affinity.
+                          description: The pod's affinity. Unless it has a podAntiAffinity,
+                            members prefer different hosts.
                           properties:
                             nodeAffinity:
                               description: Describes node affinity scheduling rules
@@ -1475,7 +1483,7 @@ spec:
                           type: array
                         topologySpreadConstraints:
                           description: Replaces the default, which prefers to spread
-                            the members over hosts and zones.
+                            the members over zones.
                           items:
                             description: TopologySpreadConstraint specifies how to
                               spread matching pods among the given topology.
@@ -2856,7 +2864,8 @@ spec:
                 description: Metadata and placement of the pod.
                 properties:
                   affinity:
-                    description: The pod's affinity.
+                    description: The pod's affinity. Unless it has a podAntiAffinity,
+                      members prefer different hosts.
                     properties:
                       nodeAffinity:
                         description: Describes node affinity scheduling rules for
@@ -4090,7 +4099,7 @@ spec:
                     type: array
                   topologySpreadConstraints:
                     description: Replaces the default, which prefers to spread the
-                      members over hosts and zones.
+                      members over zones.
                     items:
                       description: TopologySpreadConstraint specifies how to spread
                         matching pods among the given topology.
@@ -4553,7 +4562,8 @@ spec:
                       description: 'How its links are shaped: Kernel, Hybrid or Emulator.'
                       type: string
                     phase:
-                      description: Down, Blank, Rejoining, CatchingUp or Active.
+                      description: Down, Blank, Rejoining, CatchingUp or Active; or
+                        Unknown while the membership cannot be read.
                       type: string
                     pod:
                       description: The name of its pod.

@@ -1,6 +1,7 @@
 package credentials
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -81,12 +82,17 @@ func issue(template *x509.Certificate, issuer *tls.Certificate) (KeyPair, error)
 	if err != nil {
 		return KeyPair{}, err
 	}
+	return encode([][]byte{certificate}, key)
+}
+
+func encode(chain [][]byte, key crypto.PrivateKey) (KeyPair, error) {
 	private, err := x509.MarshalPKCS8PrivateKey(key)
 	if err != nil {
 		return KeyPair{}, err
 	}
-	return KeyPair{
-		Certificate: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})),
-		Key:         string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})),
-	}, nil
+	pair := KeyPair{Key: string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}))}
+	for _, certificate := range chain {
+		pair.Certificate += string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}))
+	}
+	return pair, nil
 }

@@ -26,6 +26,7 @@ type State struct {
 	Current Generation `json:"current"`
 	Server  KeyPair    `json:"server"`
 	Hosts   []string   `json:"hosts"`
+	Own     Own        `json:"own,omitzero"`
 	// Next is set in steps 1 and 2, and PublishedAt in step 2.
 	Next        *Generation `json:"next,omitempty"`
 	PublishedAt time.Time   `json:"publishedAt,omitzero"`
@@ -52,6 +53,7 @@ type Wanted struct {
 	Generation int32
 	Hosts      []string
 	Grace      time.Duration
+	Own        Own
 }
 
 // Parse reads what [State.Marshal] wrote.
@@ -77,12 +79,18 @@ func (s State) Tokens() []string {
 	return []string{s.Current.Token}
 }
 
+// Served returns the certificates and keys of the members. The operator's comes last, which makes it
+// the one for any other name.
+func (s State) Served() KeyPair {
+	return KeyPair{Certificate: s.Own.Certificate + s.Server.Certificate, Key: s.Own.Key + s.Server.Key}
+}
+
 // Published returns what applications are given.
 func (s State) Published() Access {
 	if s.Next != nil && !s.PublishedAt.IsZero() {
-		return Access{s.Next.Number, s.Next.Authority.Certificate + s.Current.Authority.Certificate, s.Next.Token}
+		return Access{s.Next.Number, s.Next.Authority.Certificate + s.Current.Authority.Certificate + s.Own.Authorities, s.Next.Token}
 	}
-	return Access{s.Current.Number, s.Current.Authority.Certificate + s.RetiringAuthority, s.Current.Token}
+	return Access{s.Current.Number, s.Current.Authority.Certificate + s.RetiringAuthority + s.Own.Authorities, s.Current.Token}
 }
 
 // Trial returns what must work at every member before the rotation goes on, if it waits for that.
@@ -119,6 +127,7 @@ func (s State) Advance(want Wanted, trialPassed bool, now time.Time) (State, err
 	case now.Sub(s.PublishedAt) >= want.Grace:
 		s = State{Version: formatVersion, Current: *s.Next, RetiringAuthority: s.Current.Authority.Certificate}
 	}
+	s.Own = want.Own
 	if err == nil && (!slices.Equal(s.Hosts, want.Hosts) || s.Server.aged(now)) {
 		s.Hosts = want.Hosts
 		s.Server, err = newServer(s.Current.Authority, want.Hosts, now)

@@ -64,11 +64,7 @@ func (v View) localFailure() Finding {
 }
 
 func (v View) membersDown() Finding {
-	remote := slices.DeleteFunc(v.Down(), func(name string) bool {
-		_, local := v.Member(name)
-		return local
-	})
-	if len(remote) > 0 && len(v.Up()) > 0 {
+	if remote := v.DownElsewhere(); len(remote) > 0 && len(v.Up()) > 0 {
 		return cmp.Or(v.localFailure(), Found("RemoteMembersDown", "not seen taking part: %s", strings.Join(remote, ", ")))
 	}
 	return v.localFailure()

@@ -20,10 +20,12 @@ const (
 	PhaseActive    = "Active"
 )
 
-// How long a new pod may take to find a host, and to take part, before that counts as a failure.
+// How long a new pod may take to find a host and to take part, and an old one may outlast its grace
+// period, before that counts as a failure.
 const (
 	schedulingAllowance = 20 * time.Second
 	startupAllowance    = 2 * time.Minute
+	stoppingAllowance   = 10 * time.Second
 )
 
 // Report is the part of a node's /status that the operator reads.
@@ -64,6 +66,8 @@ type Member struct {
 	Revision string
 	Pod      *corev1.Pod // nil if there is none
 	Report   *Report     // nil unless the node answered
+	// Cordoned says that the pod must leave its host, and that only the operator can move it.
+	Cordoned bool
 	// Trouble says why there is no pod or no report, if that is known.
 	Trouble         string
 	FirstDisk       string
@@ -80,10 +84,13 @@ func (m Member) Running() bool {
 	})
 }
 
-// Outdated is whether the member's pod must be replaced.
+// Outdated is whether the member's pod was made from another template.
 func (m Member) Outdated() bool {
 	return m.Present() && m.Revision != "" && m.Pod.Annotations[specs.AnnotationRevision] != m.Revision
 }
+
+// Due is whether the member is to be restarted.
+func (m Member) Due() bool { return m.Outdated() || m.Cordoned }
 
 // TakesPart is whether the member says that it votes in a quorum.
 func (m Member) TakesPart() bool {
@@ -108,7 +115,9 @@ func (m Member) Failing(now time.Time) bool {
 	switch {
 	case m.Pod == nil:
 		return m.Trouble != ""
-	case m.TakesPart() || !m.Present():
+	case !m.Present():
+		return now.Sub(m.Pod.DeletionTimestamp.Time) > stoppingAllowance
+	case m.TakesPart():
 		return false
 	}
 	allowance := startupAllowance
@@ -126,7 +135,7 @@ func (m Member) Explain() string {
 	case m.Pod == nil:
 		return cmp.Or(m.Trouble, "it has no pod")
 	case !m.Present():
-		return "its pod is stopping"
+		return "its pod has yet to stop on host " + m.Pod.Spec.NodeName
 	case m.Phase() == PhaseActive:
 		return "it reaches too few members for a quorum"
 	case m.Report != nil:

@@ -8,6 +8,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
 const maxMessageBytes = 2000
@@ -19,6 +20,8 @@ type Facts struct {
 	// Rollout is what a rollout does or waits for. RolloutStuck says that it needs help.
 	Rollout      Finding
 	RolloutStuck bool
+	// Growth names a volume that has yet to reach its size.
+	Growth Finding
 	// NetworkRevision is the bundle that should be in force, and NetworkProblem why the spec gives none.
 	NetworkRevision string
 	NetworkProblem  Finding
@@ -28,7 +31,7 @@ type Facts struct {
 func Describe(cluster *v1alpha1.DispersedLedgerCluster, v View, facts Facts) {
 	status := &cluster.Status
 	status.ObservedGeneration = cluster.Generation
-	status.Faults = cluster.Spec.FaultsOrDefault()
+	status.Faults = specs.Faults(&cluster.Spec)
 	status.ActiveMembers = int32(len(v.Up()))
 	describeMembers(status, v)
 	set := func(kind string, value metav1.ConditionStatus, f Finding) {
@@ -58,14 +61,14 @@ func Describe(cluster *v1alpha1.DispersedLedgerCluster, v View, facts Facts) {
 	degraded := cmp.Or(facts.Problem, facts.NetworkProblem, v.shapingFailure(), v.disksLost(), stuck, v.membersDown())
 	set(v1alpha1.ConditionDegraded, truth(degraded.Any()), cmp.Or(degraded, Found("Healthy", "nothing is failing")))
 
-	moving = cmp.Or(moving, v.starting())
+	moving = cmp.Or(moving, v.starting(), facts.Growth)
 	if cluster.Spec.Paused {
 		set(v1alpha1.ConditionProgressing, metav1.ConditionFalse, Found("Paused", "spec.paused is set"))
 	} else {
 		set(v1alpha1.ConditionProgressing, truth(moving.Any() && !stuck.Any()), cmp.Or(stuck, moving, Found("Settled", "nothing is changing")))
 	}
 
-	unready := cmp.Or(facts.Problem, facts.NetworkProblem, v.disksLost(), facts.Rollout, v.localFailure(), v.starting(), unshaped)
+	unready := cmp.Or(facts.Problem, facts.NetworkProblem, v.disksLost(), facts.Rollout, v.localFailure(), v.starting(), facts.Growth, unshaped)
 	set(v1alpha1.ConditionReady, truth(!unready.Any()), cmp.Or(unready, Found("Ready", "every local member is current and takes part")))
 
 	if v.Regional() {

@@ -36,6 +36,10 @@ func TestConditionsNameTheMemberAndTheCause(t *testing.T) {
 	crashed := []corev1.ContainerStatus{{Name: "x", LastTerminationState: corev1.ContainerState{
 		Terminated: &corev1.ContainerStateTerminated{ExitCode: 1, Message: "starting\nanother cluster's data\n"},
 	}}}
+	stopping := func(v *View, overdue time.Duration) {
+		m := &v.Local[2]
+		m.Report, m.Pod.Spec.NodeName, m.Pod.DeletionTimestamp = nil, "dead", new(metav1.NewTime(v.Time.Add(-overdue)))
+	}
 	for _, c := range []struct {
 		change     func(*View)
 		kind, want string
@@ -54,6 +58,8 @@ func TestConditionsNameTheMemberAndTheCause(t *testing.T) {
 			func(v *View) { v.Local[2].Report, v.Local[2].Pod.CreationTimestamp = nil, metav1.NewTime(v.Time) },
 			"Degraded", "False Healthy",
 		},
+		{func(v *View) { stopping(v, 0) }, "Degraded", "False Healthy"},
+		{func(v *View) { stopping(v, time.Minute) }, "Degraded", "True MembersDown c: its pod has yet to stop on host dead"},
 		{func(v *View) { v.Local[0].Report.Phase = PhaseRejoining }, "Degraded", "True MembersDown a: it is in phase Rejoining"},
 		{
 			func(v *View) { v.Local[0].Report.Phase, v.Local[3].Report.Phase = PhaseRejoining, PhaseRejoining },

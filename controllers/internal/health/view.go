@@ -49,6 +49,14 @@ func (v View) Down() []string {
 	return slices.DeleteFunc(slices.Clone(v.Names), func(name string) bool { return slices.Contains(up, name) })
 }
 
+// DownElsewhere returns the members of other regions that are [View.Down].
+func (v View) DownElsewhere() []string {
+	return slices.DeleteFunc(v.Down(), func(name string) bool {
+		_, local := v.Member(name)
+		return local
+	})
+}
+
 // Member returns a local member.
 func (v View) Member(name string) (Member, bool) {
 	return v.find(func(m Member) bool { return m.Name == name })

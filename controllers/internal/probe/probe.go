@@ -32,7 +32,8 @@ func (HTTP) Status(ctx context.Context, address string) (*health.Report, error) 
 func (HTTP) Try(ctx context.Context, address string, access credentials.Access) error {
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM([]byte(access.Authorities))
-	_, err := status(ctx, "https://"+address, &tls.Config{RootCAs: roots, ServerName: "localhost"}, access.Token)
+	// An address is never sent as the server's name, so this meets the operator's certificate and not the user's.
+	_, err := status(ctx, "https://"+address, &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}, access.Token)
 	return err
 }
 

@@ -30,7 +30,7 @@ func TestTryNeedsBothTheAuthorityAndTheToken(t *testing.T) {
 	var states [2]credentials.State
 	for i := range states {
 		var err error
-		if states[i], err = states[i].Advance(credentials.Wanted{Hosts: []string{"localhost"}}, false, time.Now()); err != nil {
+		if states[i], err = states[i].Advance(credentials.Wanted{Hosts: []string{"127.0.0.1"}}, false, time.Now()); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -8,12 +8,17 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 
+	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
-// Cause names what differs between a pod and its template. It is for people only: admission may have
-// changed the pod, so the revision alone decides on a restart.
-func Cause(pod *corev1.Pod, want *corev1.PodTemplateSpec) string {
+// Cause says why a member is restarted. It is for people only: admission may have changed the pod, so
+// the revision alone decides whether it differs from its template.
+func Cause(m health.Member, want *corev1.PodTemplateSpec) string {
+	pod := m.Pod
+	if !m.Outdated() {
+		return "its host " + pod.Spec.NodeName + " is cordoned"
+	}
 	have, wanted := nodeContainer(pod.Spec), nodeContainer(want.Spec)
 	var changes []string
 	for _, aspect := range []struct {

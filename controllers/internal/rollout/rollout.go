@@ -17,6 +17,8 @@ const (
 	turnOpen   = 5 * time.Second
 )
 
+const waitingForQuorum = "WaitingForQuorum"
+
 // A Step is what to do now.
 type Step struct {
 	// Restart holds the members whose pods are to be deleted.
@@ -32,16 +34,29 @@ type Step struct {
 	Stuck bool
 }
 
+// Spares is whether a member's StatefulSet keeps its old template for now. A pod that is lost before
+// its turn then comes back as it was, and not with a change that may be bad. While no restart is safe
+// nobody is spared, so that a user can force one by deleting a pod.
+func (s Step) Spares(m health.Member, now time.Time) bool {
+	if !s.Finding.Any() || s.Finding.Reason == waitingForQuorum || m.Name == s.Awaited ||
+		slices.ContainsFunc(s.Restart, func(chosen health.Member) bool { return chosen.Name == m.Name }) {
+		return false
+	}
+	return m.Outdated() || !m.Present() && !m.Failing(now)
+}
+
 // Plan returns the next step. awaited is that of the step before.
 func Plan(v health.View, awaited string) Step {
-	var stopped, running []health.Member
+	var stopped, starting, running []health.Member
 	for _, m := range v.Local {
 		switch {
-		case !m.Outdated():
+		case !m.Due():
 		case m.Running():
 			running = append(running, m)
-		default:
+		case awaited == "" || awaited == m.Name || m.Failing(v.Time):
 			stopped = append(stopped, m)
+		default:
+			starting = append(starting, m)
 		}
 	}
 	// Replacing a pod that does not run costs nothing, and is how reverting a bad image heals.
@@ -53,9 +68,9 @@ func Plan(v health.View, awaited string) Step {
 	if m, ok := v.Member(awaited); ok {
 		back := m.Serving() && slices.Contains(up, m.Name)
 		switch {
-		case back && !m.Outdated():
-		case m.Outdated():
+		case m.Due():
 			running = []health.Member{m}
+		case back:
 		case m.Failing(v.Time):
 			return Step{Awaited: awaited, Stuck: true, Finding: health.Found("RolloutStalled", "%s has not come back: %s", m.Name, m.Explain())}
 		default:
@@ -63,6 +78,9 @@ func Plan(v health.View, awaited string) Step {
 		}
 	}
 	if len(running) == 0 {
+		if len(starting) > 0 {
+			return Plan(v, "")
+		}
 		return Step{}
 	}
 
@@ -74,7 +92,7 @@ func Plan(v health.View, awaited string) Step {
 	rest := slices.DeleteFunc(up, func(name string) bool { return name == next.Name })
 	// With f = 0 no restart keeps the quorum, so the ledger pauses for each.
 	if v.Faults > 0 && len(rest) < v.Quorum() {
-		step.Finding = health.Found("WaitingForQuorum", "without %s, fewer than %d members would take part; down: %s",
+		step.Finding = health.Found(waitingForQuorum, "without %s, fewer than %d members would take part; down: %s",
 			next.Name, v.Quorum(), strings.Join(v.Down(), ", "))
 		step.Stuck = slices.ContainsFunc(v.Local, func(m health.Member) bool { return m.Failing(v.Time) })
 		return step

@@ -72,13 +72,18 @@ func TestRegionsThatUpgradeAtOnceKeepTheQuorumAndFinish(t *testing.T) {
 		for range random.IntN(max(1, m.faults)) {
 			m.members[random.IntN(n)].dead = true
 		}
-		awaited := make([]string, regions)
+		awaited, skews := make([]string, regions), make([]time.Duration, regions)
+		for region := range skews {
+			skews[region] = time.Duration(random.IntN(3)) * time.Second
+		}
 		for end := m.now.Add(time.Hour); slices.ContainsFunc(m.members, func(m modelMember) bool { return !m.updated }); m.now = m.now.Add(2 * time.Second) {
 			if m.now.After(end) {
 				t.Fatalf("seed %d: the rollout does not end: %+v", seed, m.members)
 			}
 			for region := range regions {
-				step := Plan(m.view(region), awaited[region])
+				view := m.view(region)
+				view.Time = view.Time.Add(skews[region])
+				step := Plan(view, awaited[region])
 				awaited[region] = step.Awaited
 				for _, restarted := range step.Restart {
 					member := &m.members[restarted.Index]
@@ -94,6 +99,18 @@ func TestRegionsThatUpgradeAtOnceKeepTheQuorumAndFinish(t *testing.T) {
 			if m.faults > 0 && down > m.faults {
 				t.Fatalf("seed %d: %d of %d members are down", seed, down, n)
 			}
+		}
+	}
+}
+
+func TestCordonedMemberLeavesOnlyWithRoomToSpare(t *testing.T) {
+	m := &model{faults: 1, now: time.Unix(1e9, 0), members: slices.Repeat([]modelMember{{updated: true}}, 4)}
+	for _, otherIsDown := range []bool{false, true} {
+		m.members[3].dead = otherIsDown
+		v := m.view(0)
+		v.Local[1].Cordoned = true
+		if step := Plan(v, ""); (step.Awaited == "1") == otherIsDown {
+			t.Errorf("with another member down = %v: %+v", otherIsDown, step)
 		}
 	}
 }

@@ -35,9 +35,17 @@ type Member struct {
 	PublicPort int32
 }
 
+// Faults returns the f that a spec asks for.
+func Faults(spec *v1alpha1.ClusterSpec) int32 {
+	if spec.Faults != nil {
+		return *spec.Faults
+	}
+	return (spec.Nodes - 1) / 3
+}
+
 // Plan returns the membership, without keys, of a cluster whose keys the operator makes.
 func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
-	plan := config.Membership{Faults: int(cluster.Spec.FaultsOrDefault())}
+	plan := config.Membership{Faults: int(Faults(&cluster.Spec))}
 	if limits := cluster.Spec.Limits; limits != nil {
 		setSize(&plan.Limits.MaxTransactionBytes, limits.MaxTransactionSize)
 		setSize(&plan.Limits.MaxBatchBytes, limits.MaxBatchSize)
@@ -87,13 +95,21 @@ func (l Ledger) Validate() error {
 			return fmt.Errorf("spec.members[%s].expose needs spec.membership", override.Name)
 		}
 	}
+	retrieving := len(all)
 	for _, member := range l.Local {
+		if member.lowBandwidth() {
+			retrieving--
+		}
 		if problems := validation.IsValidLabelValue(member.Name); len(problems) > 0 {
 			return fmt.Errorf("the member name %q cannot be a label: %s", member.Name, problems[0])
 		}
 		if _, err := l.nodeConfig(member); err != nil {
 			return err
 		}
+	}
+	if retrieving <= l.Membership.Faults {
+		return fmt.Errorf("lowBandwidth leaves %d members that retrieve the ledger, and it takes no transactions with fewer than %d",
+			retrieving, l.Membership.Faults+1)
 	}
 	return nil
 }

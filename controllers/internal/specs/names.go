@@ -50,7 +50,7 @@ const (
 	KeyFirstDisk        = "first-disk"
 	KeyVolumeGeneration = "volume-generation"
 	KeyNetwork          = "network.json"
-	keyCA               = "ca.crt"
+	KeyCA               = "ca.crt"
 	keyToken            = "token"
 	keyTokens           = "tokens"
 )

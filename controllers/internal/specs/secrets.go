@@ -30,15 +30,15 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 	if err != nil {
 		return nil, err
 	}
-	published := state.Published()
+	served, published := state.Served(), state.Published()
 	return &corev1.Secret{
 		ObjectMeta: DurableMeta(l.Cluster, l.Names.Credentials()),
 		Data: map[string][]byte{
 			KeyCredentials:          saved,
-			corev1.TLSCertKey:       []byte(state.Server.Certificate),
-			corev1.TLSPrivateKeyKey: []byte(state.Server.Key),
+			corev1.TLSCertKey:       []byte(served.Certificate),
+			corev1.TLSPrivateKeyKey: []byte(served.Key),
 			keyTokens:               []byte(strings.Join(state.Tokens(), "\n") + "\n"),
-			keyCA:                   []byte(published.Authorities),
+			KeyCA:                   []byte(published.Authorities),
 			keyToken:                []byte(published.Token),
 		},
 	}, nil
@@ -57,7 +57,7 @@ func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
 		Data: map[string][]byte{
 			"server":  []byte(l.clientAddress(l.Cluster.Name)),
 			"members": []byte(strings.Join(members, ",")),
-			keyCA:     []byte(access.Authorities),
+			KeyCA:     []byte(access.Authorities),
 			keyToken:  []byte(access.Token),
 		},
 	}
@@ -69,10 +69,15 @@ func (l Ledger) clientAddress(host string) string {
 
 // ServerHosts lists the names and addresses under which clients may reach a member.
 func (l Ledger) ServerHosts() []string {
+	return slices.Concat(l.InnerHosts(), l.Cluster.Spec.Client.Hosts)
+}
+
+// InnerHosts lists those that every cluster has.
+func (l Ledger) InnerHosts() []string {
 	hosts := []string{"localhost", "127.0.0.1", "::1"}
 	namespace := "." + l.Cluster.Namespace
 	for _, suffix := range []string{"", namespace, namespace + ".svc", namespace + ".svc.cluster.local"} {
 		hosts = append(hosts, l.Cluster.Name+suffix, "*."+l.Names.Peers()+suffix)
 	}
-	return slices.Concat(hosts, l.Cluster.Spec.Client.Hosts)
+	return hosts
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
 	"sigs.k8s.io/yaml"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
@@ -64,6 +65,7 @@ func TestSpecsThatTheNodeWouldRefuseAreNamed(t *testing.T) {
 	for spec, want := range map[string]string{
 		"tuning: {mempoolSize: 1k}":                             "spec.tuning.mempoolSize",
 		"tuning: {batchInterval: 0s}":                           "batch.interval",
+		"lowBandwidth: true":                                    "fewer than 2",
 		"retention: {maxSize: -1}":                              "retention.maxBytes",
 		"members: [{name: node-9}]":                             `"node-9"`,
 		"members: [{name: node-0, expose: {type: HostPort}}]":   "needs spec.membership",
@@ -103,15 +105,54 @@ func TestRegionsBudgetsAddUpToFaults(t *testing.T) {
 			membership, total := Plan(cluster), 0
 			for members := range slices.Chunk(Resolve(cluster, membership, "").MemberNames(), int(n)/regions) {
 				cluster.Spec.Membership = &v1alpha1.Membership{Local: members}
-				total += Resolve(cluster, membership, "").DisruptionBudget().Spec.MaxUnavailable.IntValue()
+				region := Resolve(cluster, membership, "")
+				budget := len(members) - region.DisruptionBudget(0).Spec.MinAvailable.IntValue()
+				if total += budget; region.LeavesCordonedHosts() != (budget == 0) {
+					t.Errorf("N=%d: %v have a budget of %d, and leaving cordoned hosts is %v", n, members, budget, budget != 0)
+				}
 			}
 			if total != membership.Faults {
 				t.Errorf("N=%d over %d regions: the budgets add up to %d, and f is %d", n, regions, total, membership.Faults)
 			}
 		}
 	}
-	if budget := ledger(t, "nodes: 3").evictable(); budget != 1 {
+	if budget := ledger(t, "nodes: 3").evictable(0); budget != 1 {
 		t.Errorf("with f=0 the budget is %d, so no host can be drained", budget)
+	}
+}
+
+func TestBudgetYieldsToMembersThatAreDownElsewhere(t *testing.T) {
+	region := ledger(t, "{nodes: 10, membership: {configMapName: a, local: [node-0, node-3, node-4]}}")
+	for down, want := range []int{1, 1, 2, 3, 3} {
+		if got := region.DisruptionBudget(down).Spec.MinAvailable.IntValue(); got != want {
+			t.Errorf("with %d down elsewhere, %d of 3 must stay, want %d", down, got, want)
+		}
+	}
+}
+
+func TestPodSettingsReachThePod(t *testing.T) {
+	const settings = `
+  nodeSelector: {disk: fast}
+  tolerations: [{key: ledger, operator: Exists}]
+  priorityClassName: high
+  imagePullSecrets: [{name: registry}]
+  securityContext: {runAsUser: 7}
+  topologySpreadConstraints: [{maxSkew: 2, topologyKey: rack, whenUnsatisfiable: DoNotSchedule}]
+  affinity: {podAntiAffinity: {}}`
+	var want corev1.PodSpec
+	if err := yaml.UnmarshalStrict([]byte(settings), &want); err != nil {
+		t.Fatal(err)
+	}
+	pod := template(t, ledger(t, "nodes: 1\npod:\n  annotations: {team: a}\n  imagePullPolicy: Always"+settings), 0)
+	got := pod.Spec
+	got.Containers, got.Volumes, got.AutomountServiceAccountToken, got.EnableServiceLinks = nil, nil, nil, nil
+	if !equality.Semantic.DeepEqual(got, want) || pod.Annotations["team"] != "a" || pod.Spec.Containers[0].ImagePullPolicy != corev1.PullAlways {
+		t.Errorf("got %+v", pod)
+	}
+
+	spread := template(t, ledger(t, "{nodes: 1, pod: {affinity: {nodeAffinity: {}}}}"), 0).Spec
+	if spread.Affinity.NodeAffinity == nil || spread.Affinity.PodAntiAffinity == nil || spread.TopologySpreadConstraints[0].TopologyKey != corev1.LabelTopologyZone {
+		t.Errorf("a node affinity was lost, or undid the spreading: %+v", spread)
 	}
 }
 

@@ -66,14 +66,13 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 			FSGroupChangePolicy: new(corev1.FSGroupChangeOnRootMismatch),
 			SeccompProfile:      &corev1.SeccompProfile{Type: corev1.SeccompProfileTypeRuntimeDefault},
 		}),
-		NodeSelector:      m.Pod.NodeSelector,
-		Tolerations:       m.Pod.Tolerations,
-		Affinity:          m.Pod.Affinity,
-		PriorityClassName: m.Pod.PriorityClassName,
-		ImagePullSecrets:  m.Pod.ImagePullSecrets,
-		TopologySpreadConstraints: orSlice(m.Pod.TopologySpreadConstraints,
-			[]corev1.TopologySpreadConstraint{l.spreadOver(corev1.LabelHostname), l.spreadOver(corev1.LabelTopologyZone)}),
-		Containers: []corev1.Container{node(m)},
+		NodeSelector:              m.Pod.NodeSelector,
+		Tolerations:               m.Pod.Tolerations,
+		Affinity:                  l.apartOnHosts(m.Pod.Affinity),
+		PriorityClassName:         m.Pod.PriorityClassName,
+		ImagePullSecrets:          m.Pod.ImagePullSecrets,
+		TopologySpreadConstraints: orSlice(m.Pod.TopologySpreadConstraints, l.spreadOverZones()),
+		Containers:                []corev1.Container{node(m)},
 		Volumes: []corev1.Volume{l.homeVolume(m), {Name: "data", VolumeSource: corev1.VolumeSource{
 			PersistentVolumeClaim: &corev1.PersistentVolumeClaimVolumeSource{ClaimName: l.Names.Claim(m.Index, m.VolumeGeneration)},
 		}}},
@@ -82,13 +81,29 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	return pod
 }
 
-func (l Ledger) spreadOver(topologyKey string) corev1.TopologySpreadConstraint {
-	return corev1.TopologySpreadConstraint{
+// apartOnHosts is no second spread constraint, because the scheduler ignores all of a pod's on a host
+// that has no zone.
+func (l Ledger) apartOnHosts(own *corev1.Affinity) *corev1.Affinity {
+	affinity := cmp.Or(own.DeepCopy(), &corev1.Affinity{})
+	affinity.PodAntiAffinity = cmp.Or(affinity.PodAntiAffinity, &corev1.PodAntiAffinity{
+		PreferredDuringSchedulingIgnoredDuringExecution: []corev1.WeightedPodAffinityTerm{{
+			Weight: 100,
+			PodAffinityTerm: corev1.PodAffinityTerm{
+				TopologyKey:   corev1.LabelHostname,
+				LabelSelector: &metav1.LabelSelector{MatchLabels: Selector(l.Cluster)},
+			},
+		}},
+	})
+	return affinity
+}
+
+func (l Ledger) spreadOverZones() []corev1.TopologySpreadConstraint {
+	return []corev1.TopologySpreadConstraint{{
 		MaxSkew:           1,
-		TopologyKey:       topologyKey,
+		TopologyKey:       corev1.LabelTopologyZone,
 		WhenUnsatisfiable: corev1.ScheduleAnyway,
 		LabelSelector:     &metav1.LabelSelector{MatchLabels: Selector(l.Cluster)},
-	}
+	}}
 }
 
 func node(m Member) corev1.Container {
@@ -96,7 +111,7 @@ func node(m Member) corev1.Container {
 	// These let `kubectl exec POD -- dl status` work as it is.
 	c.Env = []corev1.EnvVar{
 		{Name: "DL_SERVER", Value: fmt.Sprint("localhost:", ClientPort)},
-		{Name: "DL_CA_FILE", Value: homeDir + "/" + keyCA},
+		{Name: "DL_CA_FILE", Value: homeDir + "/" + KeyCA},
 		{Name: "DL_TOKEN_FILE", Value: homeDir + "/" + keyToken},
 	}
 	if m.Resources != nil {
@@ -152,7 +167,7 @@ func (l Ledger) homeVolume(m Member) corev1.Volume {
 		DefaultMode: new(int32(0o440)),
 		Sources: []corev1.VolumeProjection{
 			secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile),
-			secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, keyCA, keyToken),
+			secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, KeyCA, keyToken),
 			{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
 				annotationFile(AnnotationConfig, config.ConfigFile),
 				annotationFile(AnnotationFirstDisk, KeyFirstDisk),

@@ -1,9 +1,26 @@
 {{- /* Connects as an application would. The Service leads only to members that hold a quorum. */}}
 {{- $name := include "cluster.name" . }}
+{{- if kindIs "map" .Values.spec.networkPolicy }}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "cluster.metadata" (list . "-test" dict) | nindent 2 }}
+  annotations:
+    helm.sh/hook: test
+    helm.sh/hook-weight: "-1"
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+spec:
+  podSelector:
+    matchLabels: {dispersedledger.io/cluster: {{ quote $name }}}
+  ingress:
+    - from: [{podSelector: {matchLabels: {dispersedledger.io/tests: {{ quote $name }}}}}]
+      ports: [{port: 7400}]
+---
+{{- end }}
 apiVersion: v1
 kind: Pod
 metadata:
-  {{- include "cluster.metadata" (list . "-test" dict) | nindent 2 }}
+  {{- include "cluster.metadata" (list . "-test" (dict "dispersedledger.io/tests" $name)) | nindent 2 }}
   annotations:
     helm.sh/hook: test
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded

@@ -5,41 +5,9 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	networkingv1 "k8s.io/api/networking/v1"
-	policyv1 "k8s.io/api/policy/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/intstr"
 )
-
-// DisruptionBudget keeps drains from taking the quorum.
-func (l Ledger) DisruptionBudget() *policyv1.PodDisruptionBudget {
-	return &policyv1.PodDisruptionBudget{
-		ObjectMeta: Meta(l.Cluster, l.Cluster.Name),
-		Spec: policyv1.PodDisruptionBudgetSpec{
-			Selector:                   &metav1.LabelSelector{MatchLabels: Selector(l.Cluster)},
-			MaxUnavailable:             new(intstr.FromInt32(l.evictable())),
-			UnhealthyPodEvictionPolicy: new(policyv1.AlwaysAllow),
-		},
-	}
-}
-
-// evictable gives one unit of budget to each of the members 0, 3, 6 and so on, f in all. So the
-// regions' budgets add up to f without their talking. With f = 0, any budget that lets hosts be
-// drained costs the quorum.
-func (l Ledger) evictable() int32 {
-	if chosen := l.Cluster.Spec.DisruptionBudget; chosen != nil {
-		return *chosen
-	}
-	if l.Membership.Faults == 0 {
-		return 1
-	}
-	var budget int32
-	for _, m := range l.Local {
-		if m.Index%3 == 0 && m.Index/3 < l.Membership.Faults {
-			budget++
-		}
-	}
-	return budget
-}
 
 // NetworkPolicy limits who reaches the members. It is nil unless the spec asks for one.
 func (l Ledger) NetworkPolicy(operatorNamespace string) *networkingv1.NetworkPolicy {
