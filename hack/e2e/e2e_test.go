@@ -15,8 +15,12 @@ func TestOperator(t *testing.T) {
 	operator := newOperator(t)
 	t.Run("Admission", testAdmission)
 	t.Run("QuickStart", testQuickStart)
+	t.Run("Spreading", testSpreading)
 	t.Run("Shaped", testShaped)
 	t.Run("Emulated", testEmulated)
+	if !operator.may("get", "secrets") || operator.may("list", "secrets") || operator.may("watch", "secrets") {
+		t.Error("the operator must be able to get a Secret, and not to cache them")
+	}
 	if logs := operator.kubectl("logs", "deployment/operator"); strings.Contains(logs, "is forbidden: User") {
 		t.Errorf("the operator lacks a right:\n%s", logs)
 	}

@@ -28,6 +28,8 @@ var (
 	kubeContext = os.Getenv("E2E_CONTEXT")
 	image       = os.Getenv("E2E_IMAGE")
 	helmBinary  = os.Getenv("E2E_HELM")
+	// onNode says that the cluster is the tests' own, and that they run on its one host.
+	onNode = os.Getenv("E2E_ON_NODE") != ""
 )
 
 func TestMain(m *testing.M) {
@@ -36,6 +38,13 @@ func TestMain(m *testing.M) {
 		os.Exit(2)
 	}
 	os.Exit(m.Run())
+}
+
+func needOwnCluster(t *testing.T) {
+	t.Helper()
+	if !onNode {
+		t.Skip("needs the test cluster, and to run on its host")
+	}
 }
 
 // run returns a command's standard output, or an error that holds its standard error.
@@ -95,6 +104,23 @@ func (n namespace) kubectl(args ...string) string {
 func (n namespace) apply(manifest string) {
 	n.t.Helper()
 	n.must(n.try(manifest, "apply", "-f", "-"))
+}
+
+// create makes objects that deleting the namespace would leave, and deletes them when the test ends.
+func (n namespace) create(manifest string) {
+	n.t.Helper()
+	n.apply(manifest)
+	n.t.Cleanup(func() { n.must(n.try(manifest, "delete", "--wait=false", "-f", "-")) })
+}
+
+// may is whether the operator of this namespace has a right.
+func (n namespace) may(args ...string) bool {
+	n.t.Helper()
+	answer, err := n.try("", append([]string{"auth", "can-i", "--as", "system:serviceaccount:" + n.name + ":operator"}, args...)...)
+	if !strings.HasPrefix(answer, "no") {
+		n.must(answer, err)
+	}
+	return err == nil
 }
 
 func (n namespace) helm(args ...string) string {

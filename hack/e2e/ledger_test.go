@@ -69,6 +69,12 @@ func (l ledger) await(kind string, reasons ...string) (found metav1.Condition) {
 
 func (l ledger) pod(index int) string { return fmt.Sprintf("%s-%d-0", l.cluster, index) }
 
+func (l ledger) evict(index int) error {
+	_, err := l.try(fmt.Sprintf(`{"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": %q}}`, l.pod(index)),
+		"create", "--raw", fmt.Sprintf("/api/v1/namespaces/%s/pods/%s/eviction", l.name, l.pod(index)), "-f", "-")
+	return err
+}
+
 // incarnations has a line for each pod, which changes when the pod or a container in it restarts.
 func (l ledger) incarnations() []string {
 	l.t.Helper()
@@ -82,7 +88,7 @@ func (l ledger) startClient() {
 	l.apply(fmt.Sprintf(`
 apiVersion: v1
 kind: Pod
-metadata: {name: client}
+metadata: {name: client, labels: {role: client}}
 spec:
   terminationGracePeriodSeconds: 1
   securityContext: {runAsNonRoot: true, seccompProfile: {type: RuntimeDefault}}
@@ -95,9 +101,7 @@ spec:
         - {name: DL_CA_FILE, value: /connection/ca.crt}
         - {name: DL_TOKEN_FILE, value: /connection/token}
       securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
-      volumeMounts:
-        - {name: connection, mountPath: /connection}
-        - {name: connection, mountPath: /first-token, subPath: token} # never updated
+      volumeMounts: [{name: connection, mountPath: /connection}]
   volumes: [{name: connection, secret: {secretName: %[2]s-connection}}]`, image, l.cluster))
 	l.eventually(func() error {
 		_, err := l.dl("client", "", "status")

@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -28,10 +27,12 @@ func TestSlowLifecycle(t *testing.T) {
 		run  func(*life)
 	}{
 		{"Install", (*life).install},
+		{"NetworkPolicy", (*life).keepOut},
 		{"RolloutWithOperatorKilled", (*life).rollOut},
 		{"BadImage", (*life).badImage},
-		{"Eviction", (*life).evict},
+		{"Eviction", (*life).drain},
 		{"RotatedCredentials", (*life).rotate},
+		{"OwnCertificate", (*life).bringCertificate},
 		{"DeletedKeys", (*life).loseKeys},
 		{"ReplacedVolume", (*life).replaceVolume},
 		{"OperatorUpgradeAndUninstall", (*life).reinstallOperator},
@@ -54,7 +55,8 @@ func TestSlowLifecycle(t *testing.T) {
 }
 
 func (l *life) release(settings ...string) {
-	args := []string{"upgrade", "--install", l.cluster, l.chart("dispersedledger-cluster"), "--set", "test.image=" + image}
+	args := []string{"upgrade", "--install", l.cluster, l.chart("dispersedledger-cluster"), "--set", "test.image=" + image,
+		"--set", "spec.networkPolicy.clients[0].podSelector.matchLabels.role=client"}
 	for _, setting := range settings {
 		args = append(args, "--set", setting)
 	}
@@ -73,14 +75,43 @@ func (l *life) install() {
 	l.startClient()
 }
 
+// The members, the operator, the client and Helm's test get through the policy in every stage.
+func (l *life) keepOut() {
+	if os.Getenv("E2E_ENFORCES_POLICIES") == "" {
+		l.t.Skip("set E2E_ENFORCES_POLICIES for a cluster that enforces network policies")
+	}
+	await := func(port, want string) {
+		l.eventually(func() error {
+			_, err := l.dl("client", "", "status", "--server", l.pod(0)+"."+l.cluster+"-peers:"+port)
+			if got := fmt.Sprint(err); !strings.Contains(got, want) {
+				return fmt.Errorf("port %s gives %s, want %q", port, got, want)
+			}
+			return nil
+		})
+	}
+	const unreachable, reached = "dial tcp", "<nil>"
+	await("7400", reached)
+	await("9101", unreachable)
+	l.kubectl("label", "pod", "client", "role-")
+	await("7400", unreachable)
+	l.kubectl("label", "pod", "client", "role=client")
+	await("7400", reached)
+}
+
 func (l *life) rollOut() {
-	before := l.incarnations()
+	leader := func() string {
+		return l.operator.kubectl("get", "lease", "dispersedledger-operator", "-o", "jsonpath={.spec.holderIdentity}")
+	}
+	before, firstLeader := l.incarnations(), leader()
 	l.disturb("rollout", func() {
 		l.release("spec.resources.limits.memory=1Gi", "spec.tuning.batchInterval=50ms")
 		l.kubectl("wait", "dlc/"+l.cluster, "--for=jsonpath={.status.restarting}=node-1", "--timeout", patience.String())
 		l.operator.kubectl("delete", "pods", "--all", "--grace-period=0", "--force")
 		l.awaitReady()
 	})
+	if firstLeader == "" || firstLeader == leader() {
+		l.t.Errorf("the lease did not pass on from %q", firstLeader)
+	}
 	for i, pod := range l.incarnations() {
 		if pod == before[i] {
 			l.t.Errorf("member %d was not restarted", i)
@@ -100,23 +131,31 @@ func (l *life) badImage() {
 	if after := l.incarnations(); !slices.Equal(before[1:], after[1:]) {
 		l.t.Errorf("more than one member was restarted: %v became %v", before, after)
 	}
+
+	// A second pod that is lost meanwhile must not get the bad image, or the quorum would stay lost.
+	l.patch("{image: localhost/no-such-image:1, pod: {imagePullPolicy: Never}}")
+	l.await(v1alpha1.ConditionDegraded, "RolloutStalled")
+	l.kubectl("delete", "pod", l.pod(2))
+	l.awaitMember(2)
+	l.submit(l.pod(2), "beside a bad image\n")
+	l.lines += "beside a bad image\n"
+	l.patch("{image: null, pod: null}")
 }
 
-func (l *life) evict() {
-	evict := func(index int) error {
-		_, err := l.try(fmt.Sprintf(`{"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": %q}}`, l.pod(index)),
-			"create", "--raw", fmt.Sprintf("/api/v1/namespaces/%s/pods/%s/eviction", l.name, l.pod(index)), "-f", "-")
-		return err
-	}
+func (l *life) drain() {
 	// A member that cannot be scheduled stays down, so the budget stays spent.
 	l.patch("{paused: true, members: [{name: node-0, pod: {nodeSelector: {host: none}}}]}")
 	l.await(v1alpha1.ConditionProgressing, "Paused")
-	l.eventually(func() error { return evict(3) })
+	l.eventually(func() error { return l.evict(3) })
 	l.awaitMember(3)
 	l.patch("{paused: false}")
 	l.await(v1alpha1.ConditionDegraded, "RolloutStalled", "MembersDown")
 	l.kubectl("wait", "pdb/"+l.cluster, "--for=jsonpath={.status.currentHealthy}=3")
-	l.wantText(fmt.Sprint(evict(1)), "disruption budget")
+	l.wantText(fmt.Sprint(l.evict(1)), "disruption budget")
+	// So does one whose pod cannot even be created.
+	l.patch("{members: [{name: node-0, pod: {priorityClassName: missing}}]}")
+	l.kubectl("wait", "pdb/"+l.cluster, "--for=jsonpath={.status.expectedPods}=3", "--timeout", patience.String())
+	l.wantText(fmt.Sprint(l.evict(1)), "disruption budget")
 	l.patch("{members: null}")
 }
 
@@ -127,30 +166,6 @@ func (l *life) awaitMember(index int) {
 		}
 		return nil
 	})
-}
-
-func (l *life) rotate() {
-	useFirstToken := func() error {
-		_, err := l.dl("client", "", "status", "--token-file", "/first-token")
-		return err
-	}
-	pods := l.incarnations()
-	l.disturb("rotation", func() {
-		l.patch("{client: {credentialsGeneration: 1}}")
-		l.kubectl("wait", "dlc/"+l.cluster, "--for=jsonpath={.status.credentialsGeneration}=1", "--timeout", patience.String())
-		l.must("", useFirstToken())
-	})
-	l.patch("{client: {rotationGrace: 1s}}")
-	l.eventually(func() error {
-		if err := useFirstToken(); !strings.Contains(fmt.Sprint(err), "unauthenticated") {
-			return errors.Join(errors.New("the old token is not refused"), err)
-		}
-		_, err := l.dl("client", "", "status")
-		return err
-	})
-	if !slices.Equal(pods, l.incarnations()) {
-		l.t.Error("the rotation restarted a member")
-	}
 }
 
 func (l *life) loseKeys() {

@@ -61,8 +61,17 @@ func testShaped(t *testing.T) {
 	l.awaitReady()
 	t.Log(l.await(v1alpha1.ConditionNetworkShaped, "Kernel", "Hybrid").Message)
 	pods := l.incarnations()
+	monitoring := l.renderMonitoring()
+	var watcher prometheus
+	if onNode {
+		watcher = l.startPrometheus(monitoring)
+	}
 	l.wantLatency(100 * time.Millisecond)
-	l.wantMonitoredMetrics()
+	l.wantMonitoredMetrics(monitoring)
+	if onNode {
+		l.wantReportedUDPBuffer()
+		watcher.wantHealthy()
+	}
 
 	l.reshape("{delay: 400ms}")
 	l.wantLatency(400 * time.Millisecond)
@@ -77,6 +86,9 @@ func testShaped(t *testing.T) {
 	l.wantEverywhere(l.lines)
 	l.reshape("{configMap: null, egress: null, partitions: [{members: [0, 1]}]}")
 	l.await(v1alpha1.ConditionQuorum, "NoQuorum")
+	if onNode {
+		watcher.awaitData(`ALERTS{alertname="LedgerQuorumLost"}`)
+	}
 	l.must(l.dl(l.pod(0), "during the partition\n", "submit", "--wait", "accepted"))
 	time.Sleep(2 * time.Second)
 	l.wantEverywhere(l.lines)

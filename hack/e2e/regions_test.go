@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,28 +18,34 @@ import (
 // Three namespaces stand for three Kubernetes clusters, each with an operator that sees no other. They
 // reach one another, and a fourth member that is a plain process, only at external addresses.
 func TestSlowRegions(t *testing.T) {
-	if os.Getenv("E2E_ON_NODE") == "" {
-		t.Skip("the outside member must run on the cluster's node")
-	}
+	needOwnCluster(t)
 	regions := map[string]ledger{}
 	var namespaces []string
 	for _, name := range []string{"ap", "eu", "us"} {
 		n := newNamespace(t, "privileged") // for the host port
-		newOperator(t, "watchNamespaces={"+n.name+"}", fmt.Sprint("crd.install=", len(regions) == 0))
+		operator := newOperator(t, "watchNamespaces={"+n.name+"}", fmt.Sprint("crd.install=", len(regions) == 0), fmt.Sprint("readNodes=", name == "us"))
+		if !operator.may("get", "secrets", "--namespace", n.name) || operator.may("get", "secrets", "--namespace", "default") {
+			t.Errorf("the operator of %s is not confined to its namespace", name)
+		}
 		regions[name] = ledger{n, "global"}
 		namespaces = append(namespaces, n.name)
 	}
 	eu := regions["eu"]
-	host := eu.kubectl("get", "nodes", "-o", `jsonpath={.items[0].status.addresses[?(@.type=="InternalIP")].address}`)
-	c := holdCeremony(eu.namespace, map[string]string{"ap": host + ":7501", "eu": host + ":30502", "lab": host + ":7503", "us": host + ":30504"})
+	host := strings.Fields(eu.kubectl("get", "node", "node", "-o", `jsonpath={.status.addresses[?(@.type=="InternalIP")].address}`))[0]
+	balancer := netip.MustParseAddr(host).Next().String()
+	c := holdCeremony(eu.namespace, map[string]string{"ap": host + ":7501", "eu": host + ":30502", "lab": host + ":7503", "us": balancer + ":7504"})
 
 	install := func(name string, settings ...string) {
 		r := regions[name]
-		expose := map[string]string{"ap": "HostPort", "eu": "NodePort", "us": "NodePort"}[name]
+		expose := map[string]string{"ap": "HostPort", "eu": "NodePort", "us": "LoadBalancer"}[name]
 		r.helm(append([]string{
 			"upgrade", "--install", r.cluster, r.chart("dispersedledger-cluster"), "--set",
 			"spec.membership.configMapName=ledger,spec.membership.local={" + name + "},spec.expose.type=" + expose,
 		}, settings...)...)
+		if expose == "LoadBalancer" {
+			r.assignAddress("global-3-external", balancer)
+			r.kubectl("wait", "dlc/global", "--for=jsonpath={.status.members[0].externalAddress}="+balancer+":7504", "--timeout", patience.String())
+		}
 	}
 	awaitActive := func(count int) {
 		for _, r := range regions {
@@ -86,9 +93,22 @@ func TestSlowRegions(t *testing.T) {
 		t.Error("the move restarted a member")
 	}
 
+	t.Log("A region that has no budget is drained, and then the one that has it must wait.")
+	ap, us := regions["ap"], regions["us"]
+	ap.kubectl("wait", "pdb/global", "--for=jsonpath={.status.disruptionsAllowed}=1", "--timeout", patience.String())
+	us.wantText(fmt.Sprint(us.evict(3)), "disruption budget")
+	t.Cleanup(func() { us.kubectl("uncordon", "node") })
+	us.kubectl("drain", "node", "--pod-selector", "dispersedledger.io/member=us", "--timeout", patience.String())
+	us.wantText(us.kubectl("events", "--for", "dlc/global"), "restarting us, because its host node is cordoned")
+	ap.kubectl("wait", "pdb/global", "--for=jsonpath={.status.disruptionsAllowed}=0", "--timeout", patience.String())
+	ap.wantText(fmt.Sprint(ap.evict(0)), "disruption budget")
+	us.kubectl("uncordon", "node")
+	awaitActive(4)
+
 	t.Log("A region is lost.")
-	regions["us"].helm("uninstall", "global")
-	regions["us"].awaitGone("pods")
+	us.helm("uninstall", "global")
+	us.awaitGone("pods")
+	us.kubectl("delete", "pvc,secret", "--selector", "dispersedledger.io/cluster=global")
 	delete(regions, "us")
 	eu.wantText(eu.await(v1alpha1.ConditionDegraded, "RemoteMembersDown").Message, "us")
 	eu.submit("client", "without us\n")
@@ -99,6 +119,24 @@ func TestSlowRegions(t *testing.T) {
 	if got := c.dl("", "tail", "--count", fmt.Sprint(strings.Count(lines, "\n"))); got != lines {
 		t.Error("the outside member holds another ledger")
 	}
+
+	t.Log("It is built again from the ceremony's keys.")
+	us.kubectl("patch", "secret", "ledger-us", "--patch", "stringData: {first-disk: elsewhere}")
+	regions["us"] = us
+	install("us")
+	awaitActive(4)
+	us.wantText(us.get().Status.Members[0].FirstDisk, "elsewhere")
+	us.submit(us.pod(3), "with us again\n")
+	for _, r := range regions {
+		r.wantEverywhere(lines + "with us again\n")
+	}
+}
+
+// assignAddress does a cloud's part for a load balancer. kube-proxy then carries what is sent there.
+func (n namespace) assignAddress(service, address string) {
+	n.t.Helper()
+	n.kubectl("wait", "service/"+service, "--for=create", "--timeout", patience.String())
+	n.kubectl("patch", "service", service, "--subresource", "status", "--patch", "status: {loadBalancer: {ingress: [{ip: "+address+"}]}}")
 }
 
 // A ceremony has one party for each member.

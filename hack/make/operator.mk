@@ -1,6 +1,6 @@
 CRD := config/crd/bases/dispersedledger.io_dispersedledgerclusters.yaml
 
-.PHONY: generate-operator lint-manifests e2e e2e-slow e2e-ipv6
+.PHONY: generate-operator lint-manifests e2e e2e-slow e2e-ipv6 e2e-dual
 
 generate: generate-operator
 generate-operator:
@@ -23,3 +23,6 @@ e2e-slow: ## Test rollouts, recovery, upgrades and regions in a real Kubernetes
 
 e2e-ipv6: ## Run the tests of e2e in a Kubernetes that has only IPv6
 	KUBE_FAMILY=ipv6 $(MAKE) e2e
+
+e2e-dual: ## Run the tests of e2e in a Kubernetes that has both IPv4 and IPv6
+	KUBE_FAMILY=dual $(MAKE) e2e

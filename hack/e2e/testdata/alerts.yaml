@@ -1,0 +1,99 @@
+# Cases for `promtool test rules`. The test renders rules.json from the chart, for the ledger shop/orders.
+rule_files: [rules.json]
+evaluation_interval: 1m
+tests:
+  - name: the last member with a quorum vanishes, and another ledger does not hide that
+    interval: 1m
+    input_series:
+      - {series: 'dl_quorum{namespace="shop", ledger="orders", pod="a"}', values: 1x5 stale}
+      - {series: 'dl_quorum{namespace="shop", ledger="orders", pod="b"}', values: 0x20}
+      - {series: 'dl_quorum{namespace="shop", ledger="other", pod="c"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: LedgerQuorumLost, eval_time: 5m}
+      - alertname: LedgerQuorumLost
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: shop, ledger: orders}
+            exp_annotations: {summary: "No member of orders reports a quorum, so nothing is delivered."}
+
+  - name: a restart is no risk, and a member that stays away is
+    interval: 1m
+    input_series:
+      - {series: 'dl_members{namespace="shop", ledger="orders", pod="a"}', values: 4x30}
+      - {series: 'dl_faults{namespace="shop", ledger="orders", pod="a"}', values: 1x30}
+      - {series: 'dl_active_members{namespace="shop", ledger="orders", pod="a"}', values: 4 3 3 4x7 3x19}
+    alert_rule_test:
+      - {alertname: LedgerQuorumAtRisk, eval_time: 12m}
+      - alertname: LedgerQuorumAtRisk
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, ledger: orders}
+            exp_annotations: {summary: "One more failure would stop orders."}
+
+  - name: a ledger that tolerates no fault is not at risk for that
+    interval: 1m
+    input_series:
+      - {series: 'dl_members{namespace="shop", ledger="orders", pod="a"}', values: 3x30}
+      - {series: 'dl_faults{namespace="shop", ledger="orders", pod="a"}', values: 0x30}
+      - {series: 'dl_active_members{namespace="shop", ledger="orders", pod="a"}', values: 3x30}
+    alert_rule_test:
+      - {alertname: LedgerQuorumAtRisk, eval_time: 22m}
+
+  - name: a stall is neither rest nor work
+    interval: 1m
+    input_series:
+      - {series: 'dl_pending_bytes{namespace="shop", ledger="orders", pod="stalled"}', values: 9x10}
+      - {series: 'dl_epoch{namespace="shop", ledger="orders", pod="stalled"}', values: 5x10}
+      - {series: 'dl_pending_bytes{namespace="shop", ledger="orders", pod="idle"}', values: 0x10}
+      - {series: 'dl_epoch{namespace="shop", ledger="orders", pod="idle"}', values: 5x10}
+      - {series: 'dl_pending_bytes{namespace="shop", ledger="orders", pod="busy"}', values: 9x10}
+      - {series: 'dl_epoch{namespace="shop", ledger="orders", pod="busy"}', values: 0+600x10}
+    alert_rule_test:
+      - alertname: LedgerStalled
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: shop, ledger: orders, pod: stalled}
+            exp_annotations: {summary: "stalled holds transactions, and no epoch closes."}
+
+  - name: a member lags, unless it is meant to
+    interval: 1m
+    input_series:
+      - {series: 'dl_epoch{namespace="shop", ledger="orders", pod="quick"}', values: 0+600x20}
+      - {series: 'dl_delivered_epoch{namespace="shop", ledger="orders", pod="quick"}', values: 0+595x20}
+      - {series: 'dl_low_bandwidth{namespace="shop", ledger="orders", pod="quick"}', values: 0x20}
+      - {series: 'dl_delivered_epoch{namespace="shop", ledger="orders", pod="slow"}', values: 0+100x20}
+      - {series: 'dl_low_bandwidth{namespace="shop", ledger="orders", pod="slow"}', values: 0x20}
+      - {series: 'dl_delivered_epoch{namespace="shop", ledger="orders", pod="low"}', values: 0x20}
+      - {series: 'dl_low_bandwidth{namespace="shop", ledger="orders", pod="low"}', values: 1x20}
+    alert_rule_test:
+      - alertname: LedgerMemberLagging
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, ledger: orders, pod: slow}
+            exp_annotations: {summary: "slow delivers more than two minutes behind agreement."}
+
+  - name: one offence is told, and then forgotten
+    interval: 1m
+    input_series:
+      - {series: 'dl_misbehaviour_total{namespace="shop", ledger="orders", pod="a", member="node-2", offence="lying"}', values: 0x4 1x30}
+    alert_rule_test:
+      - {alertname: LedgerPeerMisbehaving, eval_time: 4m}
+      - alertname: LedgerPeerMisbehaving
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: shop, ledger: orders, member: node-2, offence: lying}
+            exp_annotations: {summary: "node-2 did what no correct member does: lying."}
+      - {alertname: LedgerPeerMisbehaving, eval_time: 25m}
+
+  - name: a disk fills
+    interval: 1m
+    input_series:
+      - {series: 'dl_volume_bytes{namespace="shop", ledger="orders", pod="a"}', values: 100x20}
+      - {series: 'dl_volume_free_bytes{namespace="shop", ledger="orders", pod="a"}', values: 20x9 10x10}
+    alert_rule_test:
+      - {alertname: LedgerDiskFilling, eval_time: 9m}
+      - alertname: LedgerDiskFilling
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, ledger: orders, pod: a}
+            exp_annotations: {summary: "a has 10% of its volume free."}
