@@ -18,7 +18,7 @@ import (
 func newBenchCommand() *cobra.Command {
 	var options bench.Options
 	var nodes, down int
-	var show, verbose bool
+	var show, verbose, model bool
 	var profile string
 	var protocols []config.Protocol
 	cmd := &cobra.Command{
@@ -45,6 +45,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 	flags.IntVar(&nodes, "nodes", 0, "the number of members")
 	flags.IntVar(&down, "down", 0, "the number of members that are never started")
 	flags.BoolVar(&options.RealTime, "real-time", false, "use the real clock, loopback UDP and synced writes")
+	flags.BoolVar(&model, "model", false, "run the protocol's cores alone over a model of the links, for large clusters")
 	flags.BoolVar(&show, "show", false, "print the scenario's file, and run nothing")
 	flags.BoolVarP(&verbose, "verbose", "v", false, "show the nodes' logs")
 	flags.StringVar(&profile, "cpu-profile", "", "write a CPU profile for 'go tool pprof' to this `FILE`")
@@ -64,6 +65,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 			"protocol": func() { s.Protocols = protocols },
 			"nodes":    func() { s.Nodes = nodes },
 			"down":     func() { s.Down = down },
+			"model":    func() { s.Model = model },
 			"rate":     func() { s.Loads = m.rates },
 			"warm-up":  func() { s.WarmUp = m.options.WarmUp },
 			"duration": func() { s.Duration = m.options.Duration },

@@ -32,11 +32,17 @@ func Run(ctx context.Context, source *Source, options Options) (*report.Report, 
 	if err != nil {
 		return nil, err
 	}
-	method := "in virtual time, which charges nothing for CPU or disk"
-	if options.RealTime {
-		method = "in real time, over loopback UDP, with synced writes"
+	const nodes = "real nodes in one process over the link emulator, "
+	method := nodes + "in virtual time, which charges nothing for CPU or disk"
+	switch {
+	case source.Model && options.RealTime:
+		return nil, errors.New("the model of the links runs only in virtual time")
+	case source.Model:
+		method = "the protocol's cores alone over a model of the links, with real message sizes, and no QUIC, loss, CPU or disk"
+	case options.RealTime:
+		method = nodes + "in real time, over loopback UDP, with synced writes"
 	}
-	method = fmt.Sprintf("N=%d, f=%d, %d down: real nodes in one process over the link emulator, %s", source.Nodes, source.faults(), source.Down, method)
+	method = fmt.Sprintf("N=%d, f=%d, %d down: %s", source.Nodes, source.faults(), source.Down, method)
 	r := report.New(source.Title, method, source.loadOptions())
 
 	all := func(ctx context.Context) error {
@@ -59,12 +65,23 @@ func Run(ctx context.Context, source *Source, options Options) (*report.Report, 
 	return r, inVirtualTime(ctx, all)
 }
 
+// A subject is a cluster that can be measured.
+type subject interface {
+	start(ctx context.Context, fail func(error)) error
+	targets() []load.Target
+	counters() counters
+	close() error
+}
+
 func measure(ctx context.Context, s *Scenario, plan *netplan.Plan, run *report.Run, options Options) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	c := &cluster{
+	var c subject = &cluster{
 		scenario: s, protocol: config.Protocol(run.Protocol), plan: plan,
 		realTime: options.RealTime, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+	}
+	if s.Model {
+		c = &modelled{scenario: s, protocol: config.Protocol(run.Protocol), plan: plan}
 	}
 	defer func() { err = errors.Join(err, c.close()) }()
 	if err := c.start(ctx, fail); err != nil {
@@ -73,10 +90,13 @@ func measure(ctx context.Context, s *Scenario, plan *netplan.Plan, run *report.R
 
 	offer, label := s.loadOptions(), run.Label()
 	offer.Rate = load.Rate(run.Offered)
-	var cpu time.Duration
+	var before, after counters
 	offer.Progress = func(elapsed time.Duration, goodput float64) {
-		if elapsed == s.WarmUp || elapsed == s.WarmUp+s.Duration {
-			cpu = cpuTime() - cpu
+		switch elapsed {
+		case s.WarmUp:
+			before = c.counters()
+		case s.WarmUp + s.Duration:
+			after = c.counters()
 		}
 		if options.Progress != nil {
 			options.Progress(label, elapsed, s.WarmUp+s.Duration, goodput)
@@ -87,9 +107,7 @@ func measure(ctx context.Context, s *Scenario, plan *netplan.Plan, run *report.R
 		return err
 	}
 	run.Result = result
-	if delivered := run.Goodput * s.Duration.Seconds() * float64(len(run.Nodes)); delivered > 0 {
-		run.CPUPerMB = cpu.Seconds() / (delivered / 1e6)
-	}
+	after.describe(run, before, s.Duration)
 	for i := range run.Nodes {
 		if _, ingress := plan.Limits(i); ingress.Profile != nil {
 			run.Nodes[i].Link = new(ingress.Profile.Between(s.WarmUp, s.WarmUp+s.Duration))

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net"
 	"os"
 	"path/filepath"
@@ -83,34 +82,22 @@ func (c *cluster) start(ctx context.Context, fail func(error)) (err error) {
 }
 
 func (c *cluster) makeHomes(network udp.Network) ([]*config.Home, error) {
-	s := c.scenario
-	plan := config.Membership{Faults: s.faults(), Limits: config.Limits{MaxTransactionBytes: max(s.TransactionBytes, 1<<20)}}
-	for _, name := range s.names() {
+	var addresses []string
+	for range c.scenario.Nodes {
 		socket, err := network.Listen("127.0.0.1:0")
 		if err != nil {
 			return nil, err
 		}
-		c.sockets = append(c.sockets, socket)
-		plan.Members = append(plan.Members, config.Member{Name: name, Address: socket.LocalAddr().String()})
+		c.sockets, addresses = append(c.sockets, socket), append(addresses, socket.LocalAddr().String())
 	}
-	// The keys protect nothing, and the same ones toss the same coins.
-	membership, keys, err := config.Generate(rand.NewChaCha8([32]byte{}), plan)
-	if err != nil {
-		return nil, err
-	}
-	var homes []*config.Home
-	for i, member := range membership.Members {
-		home, dir := &config.Home{Config: config.Default(), Membership: membership, Keys: keys[i]}, filepath.Join(c.dir, member.Name)
-		home.Config.Protocol, home.Config.LagLimit, home.Config.Batch = c.protocol, s.LagLimit, s.Batch
-		if err := home.Create(dir); err != nil {
-			return nil, err
+	homes, err := c.scenario.homes(c.protocol, addresses)
+	for i := 0; i < len(homes) && err == nil; i++ {
+		dir := filepath.Join(c.dir, homes[i].Membership.Members[i].Name)
+		if err = homes[i].Create(dir); err == nil {
+			homes[i], err = config.Load(dir)
 		}
-		if home, err = config.Load(dir); err != nil {
-			return nil, err
-		}
-		homes = append(homes, home)
 	}
-	return homes, nil
+	return homes, err
 }
 
 func (c *cluster) targets() []load.Target {
@@ -119,6 +106,14 @@ func (c *cluster) targets() []load.Target {
 		targets = append(targets, load.Local{Service: e})
 	}
 	return targets
+}
+
+func (c *cluster) counters() counters {
+	sum := counters{cpu: cpuTime()}
+	for _, e := range c.engines {
+		sum.add(e.Counters())
+	}
+	return sum
 }
 
 // close undoes as much as start has done.

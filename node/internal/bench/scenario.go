@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,6 +24,9 @@ import (
 //go:embed scenarios/*.yaml
 var builtIn embed.FS
 
+// Blocks of a set size are one batch each. Two batches below the least would fit in one block.
+const minBlockBytes, maxBlockBytes config.Size = 100_000, 4_000_000
+
 // A Scenario is a cluster, its network, and the loads to put on it.
 type Scenario struct {
 	Title string `yaml:"title"`
@@ -33,6 +38,10 @@ type Scenario struct {
 	Network  wan.Network  `yaml:"network"`
 	Batch    config.Batch `yaml:"batch"`
 	LagLimit int          `yaml:"lagLimit"`
+	// BlockBytes, unless it is 0, is the size of every block that is not empty.
+	BlockBytes config.Size `yaml:"blockBytes"`
+	// Model runs the cores alone over a model of the links, in place of real nodes.
+	Model bool `yaml:"model"`
 
 	// Each protocol runs under each load.
 	Protocols        []config.Protocol `yaml:"protocols"`
@@ -127,10 +136,27 @@ func (s *Scenario) names() []string {
 	return names
 }
 
+func (s *Scenario) homes(protocol config.Protocol, addresses []string) ([]*config.Home, error) {
+	largest := cmp.Or(s.BlockBytes, max(s.TransactionBytes, 1<<20))
+	plan := config.Membership{Faults: s.faults(), Limits: config.Limits{MaxTransactionBytes: largest}}
+	for i, name := range s.names() {
+		plan.Members = append(plan.Members, config.Member{Name: name, Address: addresses[i]})
+	}
+	// The keys protect nothing, and the same ones toss the same coins.
+	membership, keys, err := config.Generate(rand.NewChaCha8([32]byte{}), plan)
+	var homes []*config.Home
+	for _, key := range keys {
+		home := &config.Home{Config: config.Default(), Membership: membership, Keys: key}
+		home.Config.Protocol, home.Config.LagLimit, home.Config.Batch = protocol, s.LagLimit, s.Batch
+		homes = append(homes, home)
+	}
+	return homes, err
+}
+
 func (s *Scenario) loadOptions() load.Options {
 	return load.Options{
 		TransactionBytes: int(s.TransactionBytes), InFlightBytes: int(s.InFlightBytes),
-		WarmUp: s.WarmUp, Duration: s.Duration, Seed: uint64(s.Seed),
+		BatchBytes: int(s.BlockBytes), WarmUp: s.WarmUp, Duration: s.Duration, Seed: uint64(s.Seed),
 	}
 }
 
@@ -147,6 +173,10 @@ func (s *Source) compile() (*netplan.Plan, error) {
 		return nil, errors.New("protocols: give at least one")
 	case len(s.Loads) == 0:
 		return nil, errors.New("loads: give at least one")
+	case s.BlockBytes != 0 && slices.ContainsFunc(s.Loads, func(r load.Rate) bool { return r != load.Saturate }):
+		return nil, errors.New("blockBytes: only a saturating load can fill every block")
+	case s.BlockBytes != 0 && (s.BlockBytes < minBlockBytes || s.BlockBytes > min(s.InFlightBytes, maxBlockBytes) || s.BlockBytes < s.TransactionBytes):
+		return nil, fmt.Errorf("blockBytes: %s is not from %s to %s, and from transactionBytes to inFlightBytes", s.BlockBytes, minBlockBytes, maxBlockBytes)
 	}
 	if err := s.loadOptions().Validate(); err != nil {
 		return nil, err

@@ -133,7 +133,7 @@ func (e *Emulator) advance(horizon time.Duration) {
 		e.travel(p, at)
 	}
 	for len(e.delayed) > 0 && e.delayed[0].due <= horizon {
-		p := e.delayed[0]
+		p := e.delayed[0].packet
 		heap.Pop(&e.delayed)
 		e.arrive(p)
 	}

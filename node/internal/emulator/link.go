@@ -1,7 +1,6 @@
 package emulator
 
 import (
-	"container/heap"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/netplan"
@@ -40,9 +39,9 @@ func (e *Emulator) travel(p *packet, at time.Duration) {
 			p.due += time.Duration(e.random.Int64N(2*jitter+1) - jitter)
 		}
 		p.due = max(p.due, r.last)
-		r.last, p.order = p.due, e.order
+		r.last = p.due
+		e.delayed.add(delayed{p.due, e.order, p})
 		e.order++
-		heap.Push(&e.delayed, p)
 	}
 }
 

@@ -1,6 +1,7 @@
 package emulator
 
 import (
+	"container/heap"
 	"net"
 	"sync"
 	"time"
@@ -31,7 +32,6 @@ type packet struct {
 	socket    *shapedSocket // through which it leaves or arrives, while an emulator holds it
 	direction direction
 	due       time.Duration // the end of its delay
-	order     uint64        // among packets that are due together
 	length    int
 	data      [maxPayload]byte
 }
@@ -81,7 +81,14 @@ func (f *fifo) pop() *packet {
 }
 
 // A delayLine is a heap of packets, the first due on top.
-type delayLine []*packet
+// The keys are beside the pointers, since a packet that has waited that long is in no cache.
+type delayLine []delayed
+
+type delayed struct {
+	due    time.Duration
+	order  uint64 // among packets that are due together
+	packet *packet
+}
 
 func (d delayLine) Len() int      { return len(d) }
 func (d delayLine) Swap(i, j int) { d[i], d[j] = d[j], d[i] }
@@ -89,13 +96,16 @@ func (d delayLine) Less(i, j int) bool {
 	return d[i].due < d[j].due || d[i].due == d[j].due && d[i].order < d[j].order
 }
 
-func (d *delayLine) Push(p any) {
-	*d = append(*d, p.(*packet)) //nolint:forcetypeassert // only packets are pushed
-}
+// Push is not used, and Pop returns nothing, so that no entry is boxed.
+func (*delayLine) Push(any) {}
 
 func (d *delayLine) Pop() any {
 	last := len(*d) - 1
-	p := (*d)[last]
-	(*d)[last], *d = nil, (*d)[:last]
-	return p
+	(*d)[last], *d = delayed{}, (*d)[:last]
+	return nil
+}
+
+func (d *delayLine) add(entry delayed) {
+	*d = append(*d, entry)
+	heap.Fix(d, len(*d)-1)
 }

@@ -5,7 +5,6 @@ package engine
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"log/slog"
@@ -20,9 +19,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/udp"
@@ -76,10 +73,12 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 		home: *home, options: options, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		inbox: make(chan func(*protocol.Core), 16), modeChanged: make(chan struct{}, 1),
 	}
-	if err := e.configure(); err != nil {
+	var err error
+	if e.protocol, err = CoreConfig(home); err != nil {
 		return nil, err
 	}
-	var err error
+	id := home.Membership.ID()
+	e.limits, e.cluster = limits(home), hex.EncodeToString(id[:])
 	identity := store.Identity{Cluster: e.cluster, Member: e.name(e.protocol.Self)}
 	if e.protocol.Policy.NoLinking {
 		identity.Cluster += " under protocol " + string(config.HoneyBadger)
@@ -107,55 +106,6 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 }
 
 func (e *Engine) name(m quorum.Member) string { return e.home.Membership.Members[m].Name }
-
-func (e *Engine) configure() error {
-	cfg, membership := &e.home.Config, &e.home.Membership
-	self, err := membership.Index(e.home.Keys)
-	if err != nil {
-		return err
-	}
-	verifiers := make([]coin.Verifier, len(membership.Members))
-	for i, m := range membership.Members {
-		verifiers[i] = m.Coin
-	}
-	share, err := coin.New(membership.Faults, self, e.home.Keys.Coin, verifiers)
-	if err != nil {
-		return err
-	}
-	e.limits = mempool.Limits{
-		TransactionBytes: int(membership.Limits.MaxTransactionBytes), BatchBytes: int(membership.Limits.MaxBatchBytes),
-		PendingBytes: int64(cfg.Mempool.MaxBytes), KeepKeys: cfg.Idempotency.Keep,
-	}
-	// An epoch costs each member N² hashes, so a large cluster runs fewer epochs with larger blocks.
-	n := len(membership.Members)
-	scale := max(1, float64(n*n)/(16*16))
-	e.protocol = protocol.Config{
-		Sizes: quorum.Sizes{N: n, F: membership.Faults}, Self: quorum.Member(self), Cluster: membership.ID(), Coin: share,
-		Rules:         protocol.NewRules(e.limits.TransactionBytes, e.limits.PayloadBytes()),
-		BatchInterval: time.Duration(float64(cfg.Batch.Interval) * scale),
-		BatchBytes:    min(int(float64(cfg.Batch.Bytes)*scale), e.limits.PayloadBytes()),
-		RetainBytes:   uint64(cfg.Retention.MaxBytes),
-		RetainAge:     cfg.Retention.MaxAge,
-		Policy:        policy(cfg),
-	}
-	e.cluster = hex.EncodeToString(e.protocol.Cluster[:])
-	if e.protocol.Policy.NoLinking {
-		e.protocol.Cluster = sha256.Sum256(append(e.protocol.Cluster[:], config.HoneyBadger...))
-	}
-	return nil
-}
-
-func policy(cfg *config.Config) protocol.Policy {
-	p := protocol.Policy{
-		Lockstep:  cfg.Protocol == config.HoneyBadger || cfg.Protocol == config.HoneyBadgerLink,
-		NoLinking: cfg.Protocol == config.HoneyBadger,
-		LagLimit:  wire.Epoch(cfg.LagLimit),
-	}
-	if cfg.Protocol == config.Coupled {
-		p.LagLimit = 1
-	}
-	return p
-}
 
 func (e *Engine) transportConfig() transport.Config {
 	members := make([]transport.Member, e.protocol.N)

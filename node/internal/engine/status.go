@@ -2,9 +2,11 @@ package engine
 
 import (
 	"context"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // A view is the core's state as of a flush that is synced. Clients see nothing newer.
@@ -110,4 +112,22 @@ func (e *Engine) SetLowBandwidth(on bool) {
 	case e.modeChanged <- struct{}{}:
 	default:
 	}
+}
+
+// Counters are totals since the engine was opened.
+type Counters struct {
+	// EpochTime and TimedEpochs are as in [protocol.State].
+	EpochTime   time.Duration
+	TimedEpochs uint64
+	Received    [wire.Classes]uint64 // the bytes of frames
+}
+
+// Counters returns them as they are now.
+func (e *Engine) Counters() Counters {
+	v := e.view.Load()
+	c := Counters{EpochTime: v.EpochTime, TimedEpochs: v.TimedEpochs}
+	for class := range c.Received {
+		c.Received[class] = e.transport.Received[class].Load()
+	}
+	return c
 }

@@ -89,6 +89,18 @@ func (p *Plan) Uniform(from int) bool {
 	return ok && len(p.cuts) == 0
 }
 
+// Steady reports whether every link delivers every packet, after a fixed delay.
+func (p *Plan) Steady() bool {
+	for _, links := range p.links {
+		for _, link := range links {
+			if link.Jitter > 0 || link.Loss > 0 {
+				return false
+			}
+		}
+	}
+	return len(p.cuts) == 0
+}
+
 // NextChange returns the first time after t at which a link changes, or [Never].
 func (p *Plan) NextChange(t time.Duration) time.Duration {
 	next := Never

@@ -30,8 +30,16 @@ func (c *Core) room() room {
 	if c.inLockstep() {
 		return room{hard, hard} // it cannot run away, and needs large blocks to fill a link
 	}
-	window := int(p.throttle.window)
-	return room{min(window-p.throttle.inFlight, max(window/8, c.cfg.BatchBytes)), hard}
+	t := &p.throttle
+	soft := min(int(t.window)-t.inFlight, max(int(t.window/8), c.cfg.BatchBytes))
+	if p.waitingBytes > c.cfg.BatchBytes && t.usual > 0 {
+		// A backlog leaves at an even pace. In bursts it would fill the queues that votes share.
+		soft = min(soft, int(0.8*t.window*float64(c.cfg.BatchInterval)/float64(t.usual))+1)
+	}
+	if len(t.flights) < 2 {
+		soft = max(soft, 1) // however large the batches, one is ordered while the last is retrieved
+	}
+	return room{soft, hard}
 }
 
 // A debt is a block that is cut, and that f+1 members have not yet delivered.
@@ -71,9 +79,8 @@ func (c *Core) pace() bool {
 const (
 	// leastWindow is shared among all members.
 	leastWindow = 2 << 20
-	// backlogTarget is added to twice the time that ordering takes on an idle cluster. That is how long
-	// a block should take to be delivered under overload.
-	backlogTarget = 250 * time.Millisecond
+	// leastBacklog covers the disks and the scheduling of members that are close together.
+	leastBacklog = 250 * time.Millisecond
 )
 
 // A throttle is a window on this member's bytes between proposal and delivery by f+1 members. Over a
@@ -83,6 +90,8 @@ type throttle struct {
 	inFlight            int
 	flights             []flight
 	ordering            time.Duration // the least time from proposal to cut
+	usual               time.Duration // from proposal to delivery
+	backlog             time.Duration
 }
 
 type flight struct {
@@ -95,8 +104,12 @@ type flight struct {
 
 func newThrottle(cfg *Config) throttle {
 	least := float64(min(leastWindow/cfg.N, cfg.Rules.LaneBudget))
-	return throttle{window: 2 * least, least: least, most: float64(cfg.Rules.LaneBudget)}
+	return throttle{window: 2 * least, least: least, most: float64(cfg.Rules.LaneBudget), backlog: max(leastBacklog, 2*cfg.BatchInterval)}
 }
+
+// target is how long a block should take to be delivered under overload: long enough that retrieval
+// always has work, from one epoch to the next.
+func (t *throttle) target() time.Duration { return t.ordering + max(t.ordering, t.backlog) }
 
 func (t *throttle) sent(now time.Time, number wire.Number, bytes int) {
 	t.flights = append(t.flights, flight{number: number, bytes: bytes, behind: t.inFlight, sent: now})
@@ -129,7 +142,8 @@ func (t *throttle) delivered(now time.Time, epoch wire.Epoch) {
 	for ; len(t.flights) > 0 && t.flights[0].cut != 0 && t.flights[0].cut <= epoch; t.flights = t.flights[1:] {
 		f := &t.flights[0]
 		t.inFlight -= f.bytes
-		ratio := float64(2*t.ordering+backlogTarget) / float64(max(now.Sub(f.sent), 1))
+		t.usual += (now.Sub(f.sent) - t.usual) / 4
+		ratio := float64(t.target()) / float64(max(now.Sub(f.sent), 1))
 		if ratio < 1 || float64(f.behind+f.bytes) >= t.window/2 {
 			// The last term is the same for every member, which makes their shares converge.
 			t.window += float64(f.bytes) * (min(ratio-1, 1) + t.least/4/t.window)

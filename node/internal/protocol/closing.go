@@ -19,6 +19,7 @@ func (c *Core) closeEpoch() bool {
 		c.settleAt(c.tip.Closed) // nobody correct closes an epoch beyond a barrier that is not settled
 	}
 	c.recognise(result)
+	c.timeEpoch(result.Epoch)
 	c.keepResult(result)
 	c.owe(result)
 	c.tip.Closed = result.Epoch
@@ -27,6 +28,14 @@ func (c *Core) closeEpoch() bool {
 	c.settle()
 	c.learn(result)
 	return true
+}
+
+func (c *Core) timeEpoch(e wire.Epoch) {
+	for _, b := range c.proposer.blocks {
+		if b.ref.Epoch == e && !b.made.IsZero() {
+			c.epochTime, c.timedEpochs = c.epochTime+c.now.Sub(b.made), c.timedEpochs+1
+		}
+	}
 }
 
 // adopt makes a cut the current one.

@@ -19,7 +19,7 @@ type Core struct {
 	rules     *Rules
 	agreement agreement.Config
 	coder     *avid.Coder
-	disk      record.Reader
+	disk      record.Disk
 
 	now      time.Time
 	tip      record.Tip
@@ -40,7 +40,10 @@ type Core struct {
 	debts     []debt
 	unsaved   unsaved
 	step      agreement.Output
-	tosses    uint64
+
+	tosses      uint64
+	epochTime   time.Duration
+	timedEpochs uint64
 
 	proposer proposer
 	catchUp  catchUp
@@ -138,6 +141,8 @@ func (c *Core) State() State {
 		PendingBatches: len(c.proposer.pending),
 		PendingBytes:   c.proposer.pendingBytes,
 		CoinTosses:     c.tosses,
+		EpochTime:      c.epochTime,
+		TimedEpochs:    c.timedEpochs,
 		Open:           open,
 	}
 }

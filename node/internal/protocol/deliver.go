@@ -11,10 +11,15 @@ import (
 // deliveryBytes bounds one delivery, and so one write.
 const deliveryBytes = 8 << 20
 
-// A delivery is the job that extends the ledger's digest over the blocks at the head of the queue.
+// A delivery is the job that extends the ledger's digest over the blocks at the head of the queue, and
+// prepares their writes.
 type delivery struct {
+	disk     record.Disk
 	position wire.Position
 	blocks   []record.Block // the payload of a bad uploader's is nil
+
+	writes []record.Write // of the other blocks
+	err    error
 }
 
 // deliver starts the next delivery, of which one runs at a time. It reports whether tip.Delivered moved.
@@ -24,7 +29,7 @@ func (c *Core) deliver() bool {
 	if f.delivering != nil || len(f.queue) == 0 || !f.queue[0].Done {
 		return c.tip.Delivered > before
 	}
-	d, bytes := &delivery{position: c.tip.Position}, 0
+	d, bytes := &delivery{disk: c.disk, position: c.tip.Position}, 0
 	for _, b := range f.queue {
 		if !b.Done || bytes >= deliveryBytes {
 			break
@@ -54,27 +59,38 @@ func (c *Core) passEmptyBlocks() {
 }
 
 // Run implements [Job].
-func (d *delivery) Run() {
-	chain := ledger.Chain{Digest: d.position.Digest}
+func (d *delivery) Run() { d.run(extend) }
+
+func (d *delivery) run(extend func(wire.Position, []byte) wire.Position) {
 	for i := range d.blocks {
 		b := &d.blocks[i]
-		b.Before = d.position
-		for tx := range wire.Transactions(b.Payload) {
-			chain.Add(tx)
-			d.position.Count++
-			d.position.Bytes += uint64(len(tx))
+		b.Before, b.After = d.position, extend(d.position, b.Payload)
+		if d.position = b.After; b.Payload != nil {
+			d.writes = append(d.writes, b.Write())
 		}
-		d.position.Digest = chain.Digest
-		b.After = d.position
 	}
+	d.err = d.disk.SetAside(d.writes)
+}
+
+// extend returns where the ledger stands after a payload.
+func extend(p wire.Position, payload []byte) wire.Position {
+	chain := ledger.Chain{Digest: p.Digest}
+	for tx := range wire.Transactions(payload) {
+		chain.Add(tx)
+		p.Count++
+		p.Bytes += uint64(len(tx))
+	}
+	p.Digest = chain.Digest
+	return p
 }
 
 func (d *delivery) finish(c *Core) {
 	f := &c.fetcher
-	if f.delivering != d {
-		return // retrieval has been restarted
+	if c.fail(d.err) || f.delivering != d {
+		return // in the second case, retrieval has been restarted
 	}
 	f.delivering = nil
+	c.out.Writes = append(c.out.Writes, d.writes...)
 	for i := range d.blocks {
 		block, fetched := &d.blocks[i], f.queue[0]
 		ref := fetched.Ref
@@ -85,7 +101,6 @@ func (d *delivery) finish(c *Core) {
 			c.accuse(ref.Proposer, BadUploader)
 		} else {
 			locator.End = block.After.Count
-			c.write(block.Write())
 		}
 		c.write(locator.Write(ref.Slot))
 		if ref.Proposer == c.cfg.Self {

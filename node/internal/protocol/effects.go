@@ -81,6 +81,10 @@ type State struct {
 	PendingBatches, PendingBytes int
 	// CoinTosses counts the coin shares that the member has released since it started.
 	CoinTosses uint64
+	// EpochTime is the sum, over the TimedEpochs that it has proposed in since it started, of the time
+	// from its block until the epoch closed.
+	EpochTime   time.Duration
+	TimedEpochs uint64
 	// Open counts the epochs, slots and blocks that the member holds in memory.
 	Open int
 }

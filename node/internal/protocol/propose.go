@@ -38,6 +38,7 @@ type batch struct {
 // A proposal is one of this member's blocks. It is also the job that encodes it.
 type proposal struct {
 	ref     wire.Ref
+	made    time.Time
 	batches []batch
 	coder   *avid.Coder
 	header  *wire.Header // nil until it is stored
@@ -150,7 +151,7 @@ func (p *proposer) fitting(room room) (count int) {
 
 func (c *Core) makeBlock(at wire.Slot, epoch wire.Epoch, batches int) *proposal {
 	p := &c.proposer
-	b := &proposal{ref: wire.Ref{Slot: at, Epoch: epoch}, coder: c.coder, encoded: batches == 0}
+	b := &proposal{ref: wire.Ref{Slot: at, Epoch: epoch}, made: c.now, coder: c.coder, encoded: batches == 0}
 	b.batches = slices.Clone(p.pending[p.proposed:][:batches])
 	for _, batch := range b.batches {
 		b.ref.Length += len(batch.payload)

@@ -17,7 +17,7 @@ import (
 
 // Open starts a member from its disk, which [FirstBoot] or [LostDisk] has prepared. It reads only what
 // is still open, however long the ledger is. The first flush has work to do.
-func Open(cfg Config, disk record.Reader, now time.Time) (*Core, error) {
+func Open(cfg Config, disk record.Disk, now time.Time) (*Core, error) {
 	if err := cfg.Validate(); err != nil {
 		return nil, err
 	}

@@ -174,6 +174,7 @@ func (c *Core) fetch(ref *wire.Ref, cut wire.Epoch) *retrieval.Block {
 func (c *Core) retrieve() {
 	f := &c.fetcher
 	if f.stale || !f.wake.IsZero() && c.due(f.wake) {
+		f.scheduler.SetBehind(max(c.claims().deliveredByOne, c.tip.Delivered) - c.tip.Delivered)
 		f.stale, f.wake = false, f.scheduler.Ask(c.now, f.queue, f.early)
 		if !f.wake.IsZero() {
 			c.due(f.wake)

@@ -37,6 +37,9 @@ func (d *disk) Scan(from, to []byte, visit func(key, value []byte) bool) error {
 	return nil
 }
 
+// SetAside implements [record.Disk], by leaving the writes as they are.
+func (*disk) SetAside([]record.Write) error { return nil }
+
 func (d *disk) keys(from, to []byte) (keys []string) {
 	for key := range d.tags[from[0]] {
 		if key >= string(from) && key < string(to) {

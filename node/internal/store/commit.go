@@ -14,6 +14,8 @@ type Commit struct {
 	store  *Store
 	batch  *pebble.Batch
 	number uint64
+	// pruned, unless it is 0, is the key below which the batch leaves no block.
+	pruned uint64
 }
 
 // Apply applies writes atomically. Batches reach the disk in order, and those that wait share a sync.
@@ -24,10 +26,13 @@ func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
 		size += len(writes[i].Key) + len(writes[i].Value) + len(writes[i].Bulk) + len(writes[i].End) + 12
 	}
 	batch := s.db.NewBatchWithSize(size, pebble.WithMaxRetainedSizeBytes(4<<20))
+	var pruned uint64
 	for i := range writes {
 		switch w := &writes[i]; {
 		case w.End != nil:
-			err = batch.DeleteRange(w.Key, w.End, nil)
+			if err = batch.DeleteRange(w.Key, w.End, nil); record.Tag(w.Key[0]) == record.TagBlock {
+				pruned = record.LastField(w.End)
+			}
 		case w.Value == nil:
 			err = batch.Delete(w.Key, nil)
 		default:
@@ -58,7 +63,7 @@ func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
 	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
 		return Commit{}, s.fail(err)
 	}
-	return Commit{s, batch, s.batches}, nil
+	return Commit{s, batch, s.batches, pruned}, nil
 }
 
 // Wait returns once the batch is synced. Call it once, in the order of the batches.
@@ -72,6 +77,11 @@ func (c Commit) Wait() error {
 	}
 	if err := c.store.witness(c.number); err != nil {
 		return c.store.fail(err)
+	}
+	if c.pruned > 0 {
+		if err := c.store.archive.prune(c.pruned); err != nil {
+			return c.store.fail(err)
+		}
 	}
 	return c.batch.Close()
 }

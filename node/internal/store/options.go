@@ -30,7 +30,7 @@ func (s *Store) options(logger *slog.Logger) *pebble.Options {
 	}
 	o.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // most idempotency keys are looked up to find nothing
 	o.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
-	// Blocks and chunks go to blob files, which compactions do not rewrite.
+	// Batches and chunks go to blob files, which compactions do not rewrite.
 	o.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
 		return pebble.ValueSeparationPolicy{
 			Enabled: true, MinimumSize: 2 << 10, MaxBlobReferenceDepth: 1 << 10,

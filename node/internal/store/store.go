@@ -3,6 +3,7 @@
 //	identity.json   the format version, the cluster and the member
 //	db/             the database, with the key space of package record
 //	db/SYNCED       the witness of what the database must hold
+//	blocks/         the payloads of large blocks, to which the database points
 //
 // The store's own records are the number of the newest batch, and: disk ID[32] | identity.
 package store
@@ -34,12 +35,13 @@ const (
 	diskIDLength = 32
 )
 
-// A Store is an open data directory. It implements [record.Reader].
+// A Store is an open data directory. It implements [record.Disk].
 type Store struct {
-	files  vfs.FS
-	dir    string
-	db     *pebble.DB
-	diskID string
+	files   vfs.FS
+	dir     string
+	db      *pebble.DB
+	archive *archive
+	diskID  string
 
 	batches     uint64 // the number of the newest
 	witnessFile vfs.File
@@ -91,6 +93,13 @@ func (s *Store) open(id Identity, logger *slog.Logger) error {
 	if s.db, err = pebble.Open(path, s.options(logger)); err != nil {
 		return err
 	}
+	highest, err := s.highestBlock()
+	if err == nil {
+		s.archive, err = openArchive(s.files, s.dir, highest)
+	}
+	if err != nil {
+		return errors.Join(err, s.db.Close())
+	}
 	if s.witnessFile, err = s.files.OpenReadWrite(s.files.PathJoin(path, witnessFile), vfs.WriteCategoryUnspecified); err != nil {
 		return errors.Join(err, s.db.Close())
 	}
@@ -135,8 +144,15 @@ func (s *Store) Get(key []byte) ([]byte, error) {
 	if err != nil {
 		return nil, s.fail(err)
 	}
-	value = bytes.Clone(value)
-	return value, closer.Close()
+	if isAside(key, value) {
+		value, err = s.rejoin(nil, key, value)
+	} else {
+		value = bytes.Clone(value)
+	}
+	if err = cmp.Or(err, closer.Close()); err != nil {
+		return nil, s.fail(err)
+	}
+	return value, nil
 }
 
 // Scan implements [record.Reader].
@@ -148,9 +164,14 @@ func (s *Store) Scan(from, to []byte, visit func(key, value []byte) bool) error 
 	if err != nil {
 		return s.explain(err)
 	}
+	var block []byte
 	for valid := it.First(); valid; valid = it.Next() {
 		var value []byte
-		if value, err = it.ValueAndErr(); err != nil || !visit(it.Key(), value) {
+		if value, err = it.ValueAndErr(); err == nil && isAside(it.Key(), value) {
+			block, err = s.rejoin(block[:0], it.Key(), value)
+			value = block
+		}
+		if err != nil || value != nil && !visit(it.Key(), value) {
 			break
 		}
 	}
@@ -169,12 +190,12 @@ func (s *Store) Volume() (free, total uint64) {
 	return usage.AvailBytes, usage.TotalBytes
 }
 
-// Size returns the bytes that the database takes, or 0 after a failure.
+// Size returns the bytes that the database and the archive take, or 0 after a failure.
 func (s *Store) Size() uint64 {
 	if s.Err() != nil {
 		return 0
 	}
-	return s.db.Metrics().DiskSpaceUsage()
+	return s.db.Metrics().DiskSpaceUsage() + s.archive.size()
 }
 
 // Failed is closed once a read or a write has failed.
@@ -193,7 +214,7 @@ func (s *Store) Close() error {
 	case <-s.wedged:
 		return nil
 	default:
-		go func() { closed <- errors.Join(s.db.Close(), s.witnessFile.Close()) }()
+		go func() { closed <- errors.Join(s.db.Close(), s.archive.close(), s.witnessFile.Close()) }()
 	}
 	select {
 	case err := <-closed:

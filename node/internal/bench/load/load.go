@@ -51,6 +51,8 @@ type Options struct {
 	// InFlightBytes bounds what one node has been given and has not delivered. It keeps a saturating load
 	// in step with the node. A Poisson load that reaches it waits, and the wait counts as latency.
 	InFlightBytes int
+	// BatchBytes, unless it is 0, is the size of every batch of a saturating load.
+	BatchBytes int
 	// Load runs through WarmUp and Duration, and only Duration is measured.
 	WarmUp, Duration time.Duration
 	Seed             uint64

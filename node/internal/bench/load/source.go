@@ -66,6 +66,10 @@ func (s *source) run(ctx context.Context) error {
 	size := s.options.TransactionBytes
 	window := max(s.options.InFlightBytes/max(size, entryCost), 1)
 	most := min(max(batchBytes/size, 1), batchCount)
+	if s.options.BatchBytes > 0 {
+		most = max(s.options.BatchBytes/size, 1)
+		window = max(window/most, 1) * most
+	}
 	buffer, payloads := make([]byte, most*size), make([][]byte, most)
 	for i := range payloads {
 		payloads[i] = buffer[i*size:][:size]

@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"encoding/base64"
 	"html/template"
+	"image/color"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -56,14 +57,26 @@ func (r *Report) html() ([]byte, error) {
 }
 
 func render(p *plot.Plot, err error) (image, error) {
+	data, err := svg(p, err)
 	if err != nil {
 		return image{}, err
 	}
+	return image{p.Title.Text, template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(data))}, nil
+}
+
+func svg(p *plot.Plot, err error) ([]byte, error) {
+	if err != nil {
+		return nil, err
+	}
 	canvas := vgsvg.New(22*vg.Centimeter, 10*vg.Centimeter)
-	drawWithLegend(p, draw.New(canvas))
-	var svg bytes.Buffer
-	_, err = canvas.WriteTo(&svg)
-	return image{p.Title.Text, template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg.Bytes()))}, err
+	area := draw.New(canvas)
+	// A plot paints only its own part, and the legend must be legible on a dark page too.
+	area.SetColor(color.White)
+	area.Fill(area.Path())
+	drawWithLegend(p, area)
+	var out bytes.Buffer
+	_, err = canvas.WriteTo(&out)
+	return out.Bytes(), err
 }
 
 // drawWithLegend puts the legend beside the plot, where it can hide no data.

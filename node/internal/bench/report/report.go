@@ -41,6 +41,10 @@ type Run struct {
 	*load.Result
 	// CPUPerMB is the CPU seconds that a node took for each 10⁶ bytes that it delivered, if that is known.
 	CPUPerMB float64 `json:"cpuPerMB,omitempty"`
+	// EpochTime is the mean time from a node's block until that epoch has closed there, if that is known.
+	EpochTime float64 `json:"epochTime,omitempty"`
+	// DispersalShare is the part of the messages' bytes that is not retrieval's replies, if that is known.
+	DispersalShare float64 `json:"dispersalShare,omitempty"`
 	// Agreed is the number of entries on which all nodes' digests were seen to agree.
 	Agreed uint64 `json:"agreed"`
 }

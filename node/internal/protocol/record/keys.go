@@ -1,4 +1,4 @@
-// Package record defines what a member keeps on disk: the key space, the values, and the two small
+// Package record defines what a member keeps on disk: the key space, the values, and the small
 // interfaces through which the protocol reads and writes them.
 //
 // A key is a tag and big-endian fields. Values are drawn as in package wire.

@@ -19,6 +19,15 @@ type Reader interface {
 	Scan(from, to []byte, visit func(key, value []byte) bool) error
 }
 
+// A Disk is what the protocol needs beside the writes that it returns.
+type Disk interface {
+	Reader
+	// SetAside takes the writes of some [Block]s before they are applied. It may store their payloads
+	// durably elsewhere, and change the writes to match. Readers see no difference. It is safe for
+	// concurrent use. Blocks are deleted only from the oldest on.
+	SetAside(blocks []Write) error
+}
+
 // A Write sets a key to Value followed by Bulk. With no Value it deletes the key, or, if End is set,
 // every key in [Key, End).
 type Write struct {

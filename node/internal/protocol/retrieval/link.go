@@ -1,6 +1,7 @@
 package retrieval
 
 import (
+	"math"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -10,8 +11,8 @@ const (
 	// queueTarget is how much longer than on an idle path a reply may take. Windows grow until replies
 	// take that long, which keeps the links full and the queues that votes share short.
 	queueTarget = 50 * time.Millisecond
-	// windowStep is added to each window every round trip, which makes their shares converge.
-	windowStep = 2 << 10
+	// farBehind is the lag, in epochs, at which a member puts up with twice that.
+	farBehind = 8
 	// startWindow is shared among all peers.
 	startWindow = 2 << 20
 	maxWindow   = 8 << 20
@@ -57,29 +58,38 @@ func (l *link) cost(size int) float64 {
 	return float64(l.usual+queueTarget) * float64(l.outstanding+size) / max(l.window, float64(size))
 }
 
-// measure adjusts the window to a reply. Over a round trip it is scaled by target time over actual.
-func (l *link) measure(r request, took time.Duration) {
+// rate is the bytes a second that the link carries now.
+func (l *link) rate() float64 {
+	return float64(l.outstanding) / max(l.usual, time.Millisecond).Seconds()
+}
+
+// measure adjusts the window to a reply. Over a round trip it moves toward the size at which replies take
+// target longer than on an idle path.
+func (l *link) measure(r request, took, target time.Duration, meanRate float64) {
 	size := float64(r.size)
-	switch {
+	switch took = max(took, 1); {
 	case l.idle == 0 || took < l.idle:
-		l.idle = max(took, 1)
-	case r.behind == 0 && l.window <= 2*size:
+		l.idle = took
+	case r.behind == 0 && l.window <= size/4:
 		// No window is small enough to reach the old time, so the path itself has become longer.
 		l.idle += (took - l.idle) / 4
 	}
 	l.usual = smooth(l.usual, took)
-	ratio := float64(l.idle+queueTarget) / float64(max(took, 1))
-	inUse := float64(r.behind+r.size) >= l.window/2
-	switch {
+	// A link with less than its share puts up with a longer queue. Without that, the slightest error in
+	// idle would decide which of a sender's peers gets everything.
+	share := l.window / l.usual.Seconds() / max(meanRate, 1)
+	allowed := l.idle + time.Duration(float64(target)*min(max(1/math.Sqrt(share), 0.5), 3))
+	// Part of a large reply's time is its own transmission, and no queue.
+	allowed += min(time.Duration(size/max(meanRate, 1)/4*float64(time.Second)), 2*queueTarget)
+	ratio := float64(allowed) / float64(took)
+	step := min(size, max(l.window, size/8))
+	switch inUse := float64(r.behind+r.size) >= l.window/2; {
 	case ratio < 1:
-		l.window -= size * (1 - ratio)
-	case inUse && took < l.idle+queueTarget/4:
-		l.window += size / 2
+		l.window -= step * (1 - ratio)
+	case inUse && took < l.idle+target/4:
+		l.window += step / 2
 	case inUse:
-		l.window += size * min(ratio-1, 0.5)
-	}
-	if inUse {
-		l.window += windowStep * size / max(l.window, size)
+		l.window += step * min(ratio-1, 0.5)
 	}
 	l.window = min(max(l.window, 1), maxWindow)
 }

@@ -14,16 +14,18 @@ import (
 
 // A Scheduler holds one member's requests.
 type Scheduler struct {
-	sizes quorum.Sizes
-	coder *avid.Coder
-	send  func(quorum.Member, *wire.Request)
-	links []link
-	usual time.Duration // how long a reply takes, over all peers
+	sizes  quorum.Sizes
+	coder  *avid.Coder
+	send   func(quorum.Member, *wire.Request)
+	links  []link
+	usual  time.Duration // how long a reply takes, over all peers
+	behind wire.Epoch
 
 	// The rest describes the current pass.
 	now                     time.Time
 	connected, sound, roomy quorum.Set
 	wake                    time.Time
+	meanRate                float64 // of the connected links
 }
 
 // New returns a scheduler that is connected to nobody.
@@ -68,10 +70,19 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	r.stopWaiting()
 	if reply.Outcome == wire.Found {
 		took := now.Sub(r.sent)
-		l.measure(r, took)
+		l.measure(r, took, s.target(), s.meanRate)
 		l.heard, s.usual = now, smooth(s.usual, min(took, 2*s.patience(l)))
 	}
 	return r.block
+}
+
+// SetBehind says how many epochs f+1 members have delivered beyond this one.
+func (s *Scheduler) SetBehind(epochs wire.Epoch) { s.behind = epochs }
+
+// target grows as the member falls behind, which wins it a larger share of each sender. So members
+// with equal links stay together.
+func (s *Scheduler) target() time.Duration {
+	return queueTarget + queueTarget*time.Duration(min(s.behind, farBehind))/farBehind
 }
 
 // patience is how long a reply may take before another peer is asked.
@@ -105,6 +116,7 @@ func (s *Scheduler) Ask(now time.Time, lists ...[]*Block) time.Time {
 // survey marks the late requests, and sorts the peers.
 func (s *Scheduler) survey(now time.Time) {
 	s.now, s.wake, s.connected, s.sound, s.roomy = now, time.Time{}, quorum.Set{}, quorum.Set{}, quorum.Set{}
+	rates := 0.0
 	for peer := range s.sizes.Members() {
 		l := &s.links[peer]
 		if !l.connected {
@@ -122,7 +134,11 @@ func (s *Scheduler) survey(now time.Time) {
 		if l.hasRoom() {
 			s.roomy.Add(peer)
 		}
+		if l.usual > 0 && !l.stalled() {
+			rates += l.rate()
+		}
 	}
+	s.meanRate = rates / float64(max(s.connected.Len(), 1))
 }
 
 func (s *Scheduler) wakeAt(t time.Time) {
