@@ -17,7 +17,7 @@ import (
 
 var writeFixture = flag.Bool("write-fixture", false, "write the fixture of a new format version")
 
-var longText = strings.Repeat("long enough for a blob file. ", 200)
+var longText = strings.Repeat("long enough for a segment, and its chunks for a blob file. ", 600)
 
 func fixtureHome(version, member int) string {
 	return fmt.Sprintf("testdata/format-%d/node-%d", version, member)

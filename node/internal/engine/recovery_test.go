@@ -48,7 +48,7 @@ func TestPowerLoss(t *testing.T) {
 		var promises []*promise
 		send := func(p *promise) {
 			var err error
-			p.ticket, err = p.to.Submit(c.t.Context(), batch(p.text, p.text), true)
+			p.ticket, err = p.to.Submit(c.t.Context(), batch(p.text[:5], p.text), true)
 			c.must(err)
 		}
 		c.startAll()
@@ -57,6 +57,9 @@ func TestPowerLoss(t *testing.T) {
 			for range 8 + c.rng.IntN(8) {
 				p := &promise{to: c.members[c.rng.IntN(4)], text: fmt.Sprintf("%05d", len(promises))}
 				promises = append(promises, p)
+				if len(promises)%4 == 0 {
+					p.text += longText
+				}
 				time.Sleep(time.Duration(c.rng.IntN(30_000)) * time.Microsecond)
 				send(p)
 			}
