@@ -1,7 +1,19 @@
-.PHONY: bench-peers bench-method
+.PHONY: paper paper-quick bench-peers bench-method bench-node
 
 # For example: make bench-peers PEERS_FLAGS='-size 4096 -duration 1m'
 PEERS_FLAGS ?=
+
+paper: ## Rerun the paper's evaluation into bin/paper (about 100 CPU-minutes)
+	$(RELEASE) go build -o bin/ ./cmd/dl
+	$(RELEASE) go run ./node/internal/bench/paper -out bin/paper
+
+paper-quick: ## The same, briefly and mostly on the model of the links, into bin/paper-quick
+	$(RELEASE) go build -o bin/ ./cmd/dl
+	$(RELEASE) go run ./node/internal/bench/paper -quick -out bin/paper-quick
+
+bench-node: ## Measure a node's CPU, disk and memory under overload, and its restart as history grows
+	$(RELEASE) go build -o bin/ ./cmd/dl ./hack/benchnode
+	bin/benchnode -dl bin/dl
 
 bench-peers: ## Saturate four dl processes and then four of CometBFT's, and print the ratio
 	$(RELEASE) go build -o bin/ ./cmd/dl ./hack/benchpeers

@@ -52,6 +52,9 @@ func (c *Cluster) Address(i int) string { return fmt.Sprint("127.0.0.1:", c.port
 // Log is the file with a node's output, over all its runs.
 func (c *Cluster) Log(i int) string { return c.Home(i) + ".log" }
 
+// PID is the process of a node that is running.
+func (c *Cluster) PID(i int) int { return c.nodes[i].cmd.Process.Pid }
+
 // Command prepares a run of dl that no DL_ variable of this process can point at another cluster.
 func (c *Cluster) Command(ctx context.Context, args ...string) *exec.Cmd {
 	cmd := Command(ctx, c.dl, args...)

@@ -59,6 +59,30 @@ network: {delay: 40ms, bandwidth: 300kB/s}`)
 	wantNoData(t)
 }
 
+func TestTheModelAgreesWithRealNodes(t *testing.T) {
+	s, err := write(t, "nodes: 4\nloads: [saturate]\nblockBytes: 100kB\ninFlightBytes: 400kB\nwarmUp: 5s\nduration: 20s\nnetwork: {delay: 40ms, bandwidth: 500kB/s}")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var goodput [2]float64
+	for i := range goodput {
+		s.Model = i == 1
+		r, err := Run(t.Context(), s, Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		// With two chunks to a block, one comes from its proposer and one is retrieved.
+		run := r.Runs[0]
+		if run.Agreed == 0 || run.Agreed%400 != 0 || run.EpochTime < 4*0.04 || math.Abs(run.DispersalShare-0.5) > 0.1 {
+			t.Errorf("model %t: %d agreed, epochs of %v s, and a share of %v", s.Model, run.Agreed, run.EpochTime, run.DispersalShare)
+		}
+		goodput[i] = run.Goodput
+	}
+	if limit := 500e3 * 4 / 3; goodput[1] > limit || math.Abs(goodput[1]/goodput[0]-1) > 0.25 {
+		t.Errorf("real nodes deliver %.0f bytes a second, and the model %.0f", goodput[0], goodput[1])
+	}
+}
+
 func TestEachProtocolIsTheOneThatRuns(t *testing.T) {
 	s, err := write(t, "nodes: 4\nprotocols: [dl, HB]\nloads: [20kB/s]\nwarmUp: 2s\nduration: 3s\nnetwork: {delay: 100ms}")
 	if err != nil {
@@ -95,19 +119,22 @@ func TestAnInterruptEndsARunOnEitherClock(t *testing.T) {
 
 func TestBadScenariosNameTheCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                    "nodes: missing",
-		"nodes: 0":                            "nodes: 0 is not from 1",
-		"nodes: 4\nfaults: 2":                 "from 0 to 1, not 2",
-		"nodes: 4\ndown: 2":                   "down:",
-		"nodes: 4\nloads: [10M]":              "line 3: loads[0]: \"10M\" is ambiguous",
-		"nodes: 4\nloads: [0MB/s]":            "is no load",
-		"nodes: 4\nprotocols: [Raft]":         "none of the protocols",
-		"nodes: 4\nloads: []":                 "give at least one",
-		"nodes: 4\nduration: 0s":              "the duration must be",
-		"nodes: 4\ntransactionBytes: 5MB":     "bytes in flight",
-		"nodes: 4\nbatch: {interval: 0s}":     "interval",
-		"nodes: 4\nnetwork: {latency: 1ms}":   `line 3: network: unknown field "latency"`,
-		"nodes: 4\nnetwork: {bandwidth: 10M}": "network.bandwidth:",
+		"":                          "nodes: missing",
+		"nodes: 0":                  "nodes: 0 is not from 1",
+		"nodes: 4\nfaults: 2":       "from 0 to 1, not 2",
+		"nodes: 4\ndown: 2":         "down:",
+		"nodes: 4\nblockBytes: 1kB": "blockBytes:",
+		"nodes: 4\nblockBytes: 1MB\nloads: [1MB/s]":                  "only a saturating load",
+		"nodes: 4\nmodel: true\nnetwork: {delay: 10ms, jitter: 1ms}": "no loss, jitter",
+		"nodes: 4\nloads: [10M]":                                     "line 3: loads[0]: \"10M\" is ambiguous",
+		"nodes: 4\nloads: [0MB/s]":                                   "is no load",
+		"nodes: 4\nprotocols: [Raft]":                                "none of the protocols",
+		"nodes: 4\nloads: []":                                        "give at least one",
+		"nodes: 4\nduration: 0s":                                     "the duration must be",
+		"nodes: 4\ntransactionBytes: 5MB":                            "bytes in flight",
+		"nodes: 4\nbatch: {interval: 0s}":                            "interval",
+		"nodes: 4\nnetwork: {latency: 1ms}":                          `line 3: network: unknown field "latency"`,
+		"nodes: 4\nnetwork: {bandwidth: 10M}":                        "network.bandwidth:",
 	} {
 		s, err := write(t, text)
 		if err == nil {
