@@ -31,7 +31,7 @@ func (p *pass) report(ctx context.Context) error {
 		holds := now.Status == metav1.ConditionTrue
 		switch {
 		case now.Type == v1alpha1.ConditionDegraded && holds,
-			now.Type == v1alpha1.ConditionQuorum && !holds && old != nil,
+			now.Type == v1alpha1.ConditionQuorum && now.Status == metav1.ConditionFalse && old != nil,
 			now.Type == v1alpha1.ConditionSurvivesRegionLoss && !holds:
 			p.event(corev1.EventTypeWarning, now.Reason, "%s", now.Message)
 		case now.Type == v1alpha1.ConditionReady && holds, now.Type == v1alpha1.ConditionNetworkShaped && holds:

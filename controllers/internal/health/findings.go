@@ -30,6 +30,9 @@ func (v View) quorumCondition() (metav1.ConditionStatus, Finding) {
 	if _, ok := v.find(func(m Member) bool { return m.Report != nil && m.Report.Quorum }); ok {
 		return metav1.ConditionTrue, Found("QuorumHeld", "at least %d of %d members take part", v.Quorum(), len(v.Names))
 	}
+	if _, active := v.find(func(m Member) bool { return m.Phase() == PhaseActive }); !active && len(v.Local) <= v.Faults {
+		return metav1.ConditionUnknown, Found("NoWitness", "no local member is active, and the other regions may hold a quorum")
+	}
 	return metav1.ConditionFalse, Found("NoQuorum", "no local member reaches %d of the %d members", v.Quorum(), len(v.Names))
 }
 

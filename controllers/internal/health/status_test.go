@@ -67,6 +67,8 @@ func TestConditionsNameTheMemberAndTheCause(t *testing.T) {
 		},
 		{func(v *View) { v.Local = v.Local[:1]; v.Local[0].Report.Peers[3].Active = false }, "Degraded", "True RemoteMembersDown not seen taking part: d"},
 		{func(v *View) { v.Local = v.Local[:1]; v.Local[0].Report.Quorum = false }, "Ready", "False NoQuorum"},
+		{func(v *View) { v.Local = v.Local[:1]; v.Local[0].Report = nil }, "Quorum", "Unknown NoWitness"},
+		{func(v *View) { v.Local = v.Local[:2]; v.Local[0].Report, v.Local[1].Report = nil, nil }, "Quorum", "False NoQuorum"},
 	} {
 		v := healthy()
 		c.change(&v)
