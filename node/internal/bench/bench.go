@@ -92,10 +92,10 @@ func measure(ctx context.Context, s *Scenario, plan *netplan.Plan, run *report.R
 	offer.Rate = load.Rate(run.Offered)
 	var before, after counters
 	offer.Progress = func(elapsed time.Duration, goodput float64) {
-		switch elapsed {
-		case s.WarmUp:
+		if elapsed == s.WarmUp {
 			before = c.counters()
-		case s.WarmUp + s.Duration:
+		}
+		if elapsed == s.WarmUp+s.Duration {
 			after = c.counters()
 		}
 		if options.Progress != nil {

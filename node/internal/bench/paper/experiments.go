@@ -73,17 +73,17 @@ func (e experiment) flags() []string {
 	return flags
 }
 
-// experiments lists them all, ours before the baselines.
+// experiments lists them all, ours before the baselines. Times are in seconds.
 func experiments(quick bool) (all []experiment) {
-	add := func(s setting, model bool, warmUp, duration time.Duration) {
+	add := func(s setting, model bool, warmUp, duration int) {
 		if quick {
 			model, duration = model || s != setting{scenario: fixed, protocol: dl}, duration/3
 		}
-		all = append(all, experiment{s, model, warmUp * time.Second, duration * time.Second})
+		all = append(all, experiment{s, model, time.Duration(warmUp) * time.Second, time.Duration(duration) * time.Second})
 	}
 	for _, p := range protocols {
 		// The lockstep baselines deliver a few seconds' worth at a time, so they need longer for a fair mean.
-		duration := time.Duration(24)
+		duration := 24
 		if p == dl || p == config.Coupled {
 			duration = 20
 		}
@@ -94,7 +94,7 @@ func experiments(quick bool) (all []experiment) {
 			add(setting{scenario: temporal, protocol: p, seed: seed}, false, 5, 60)
 		}
 		add(setting{scenario: cities, protocol: p, rate: 3.5e6}, false, 6, 6)
-		for _, rate := range []load.Rate{0.5e6, 2e6, 3.5e6, 5e6, 6.5e6, 8e6} {
+		for _, rate := range []load.Rate{0.5e6, 2e6, 3.5e6, 5e6, 6.5e6} {
 			if p == dl || p != config.Coupled && rate <= 3.5e6 {
 				add(setting{scenario: fixed, protocol: p, rate: rate}, false, 6, 6)
 			}
@@ -106,7 +106,7 @@ func experiments(quick bool) (all []experiment) {
 		for _, n := range sizes {
 			for _, block := range blockSizes {
 				// One block from each member takes about N/9 seconds for each MB.
-				round := time.Duration(n * block / 9e6)
+				round := n * block / 9e6
 				s := setting{scenario: fixed, protocol: p, nodes: n, blockBytes: block}
 				add(s, true, 5+round, max(20, 2*round))
 				if n <= 32 && !quick {

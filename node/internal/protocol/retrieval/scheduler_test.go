@@ -86,3 +86,21 @@ func TestItPrefersFastPeers(t *testing.T) {
 		t.Errorf("it ends up asking %v", b.asked)
 	}
 }
+
+// Two members share a sender's queue, and one of them has taken the idle path for 10 ms longer than it is.
+func TestNeitherAnErrorNorALagStarvesAMember(t *testing.T) {
+	const idle, rate, size = 200 * time.Millisecond, 1e6, 10_000
+	for behind, wantLarger := range map[wire.Epoch]bool{0: false, farBehind: true} {
+		links := [2]link{{idle: idle, window: 100_000}, {idle: idle + 10*time.Millisecond, window: 100_000}}
+		targets := [2]time.Duration{(&Scheduler{behind: behind}).target(), new(Scheduler).target()}
+		for range 2000 {
+			took := max(idle, time.Duration((links[0].window+links[1].window)/rate*float64(time.Second)))
+			for i := range links {
+				links[i].measure(request{size: size, behind: int(links[i].window)}, took, targets[i], rate/2)
+			}
+		}
+		if share := links[0].window / (links[0].window + links[1].window); share < 0.35 || share > 0.8 || share > 0.5 != wantLarger {
+			t.Errorf("%d epochs behind, the member without the error gets %.2f of the sender", behind, share)
+		}
+	}
+}
