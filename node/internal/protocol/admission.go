@@ -31,7 +31,7 @@ func (c *Core) room() room {
 		return room{hard, hard} // it cannot run away, and needs large blocks to fill a link
 	}
 	t := &p.throttle
-	soft := min(int(t.window)-t.inFlight, max(int(t.window/8), c.cfg.BatchBytes))
+	soft := min(int(t.window)-t.inFlight, max(int(t.window/3), c.cfg.BatchBytes))
 	if p.waitingBytes > c.cfg.BatchBytes && t.usual > 0 {
 		// A backlog leaves at an even pace. In bursts it would fill the queues that votes share.
 		soft = min(soft, int(0.8*t.window*float64(c.cfg.BatchInterval)/float64(t.usual))+1)
