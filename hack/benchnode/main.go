@@ -78,24 +78,35 @@ func (c cluster) report(ctx context.Context, megabytes float64) error {
 	fmt.Printf("\nledger of %.0f MB\n  overloaded: peak memory %.0f MiB, %.1f CPU-ms for each MB, %.2f bytes written for each byte\n",
 		after.DeliveredBytes/1e6, loaded.peak/(1<<20), loaded.cpu.Seconds()*1000/delivered, loaded.written/1e6/delivered)
 
-	if err := c.Stop(syscall.SIGKILL, 0); err != nil {
+	serving, delivering, err := c.restart(ctx)
+	if err != nil {
 		return err
+	}
+	fmt.Printf("  after kill -9: serving in %.2f s, delivering in %.2f s\n", serving.Seconds(), delivering.Seconds())
+	// The first restart replayed a log of any length up to a few memtables. The second has only the history.
+	if _, _, err := c.restart(ctx); err != nil {
+		return err
+	}
+	resting, err := usageOf(c.PID(0))
+	fmt.Printf("  at rest after another: %.0f MiB\n", resting.resident/(1<<20))
+	return err
+}
+
+// restart kills the first node, and times it until it answers and until it has delivered a new transaction.
+func (c cluster) restart(ctx context.Context) (serving, delivering time.Duration, err error) {
+	if err := c.Stop(syscall.SIGKILL, 0); err != nil {
+		return 0, 0, err
 	}
 	start := time.Now()
 	if err := c.Start(0); err != nil {
-		return err
+		return 0, 0, err
 	}
 	if _, err := c.status(ctx); err != nil {
-		return err
+		return 0, 0, err
 	}
-	serving := time.Since(start)
-	if _, err := c.Run(ctx, strings.NewReader("after the restart\n"), "submit", "--server", c.Address(0)); err != nil {
-		return err
-	}
-	delivering := time.Since(start)
-	restarted, err := usageOf(c.PID(0))
-	fmt.Printf("  after kill -9: serving in %.2f s, delivering in %.2f s, with %.0f MiB\n", serving.Seconds(), delivering.Seconds(), restarted.resident/(1<<20))
-	return err
+	serving = time.Since(start)
+	_, err = c.Run(ctx, strings.NewReader("after the restart\n"), "submit", "--server", c.Address(0))
+	return serving, time.Since(start), err
 }
 
 // overload returns once the backlog is delivered too, so that each restart finds a quiet cluster.

@@ -4,7 +4,6 @@ nodes: 4
 loads: [0.5MB/s, 1MB/s, saturate]
 warmUp: 5s
 duration: 10s
-inFlightBytes: 1MB
 network:
   delay: 50ms
   bandwidth: 2MB/s
