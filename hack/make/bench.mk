@@ -3,7 +3,7 @@
 # For example: make bench-peers PEERS_FLAGS='-size 4096 -duration 1m'
 PEERS_FLAGS ?=
 
-paper: ## Rerun the paper's evaluation into bin/paper (about 100 CPU-minutes)
+paper: ## Rerun the paper's evaluation into bin/paper (about two CPU-hours)
 	$(RELEASE) go build -o bin/ ./cmd/dl
 	$(RELEASE) go run ./node/internal/bench/paper -out bin/paper
 

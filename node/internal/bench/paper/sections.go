@@ -113,7 +113,7 @@ func (p *page) latency(all results) {
 
 func (p *page) scale(all results) {
 	p.heading("Cluster size")
-	f := &report.Figure{Title: "Goodput against N, with 100 ms and 10 MB/s", X: "N", Y: "MB/s at each node"}
+	f := &report.Figure{Title: "Goodput against N, with 100 ms and 10 MB/s", X: "N", Ticks: sizes, Y: "MB/s at each node"}
 	for i, block := range blockSizes {
 		for j, method := range []string{"nodes", "model"} {
 			s := report.Series{Name: fmt.Sprintf("%d KB, %s", block/1000, method), Colour: 2*j + i}
@@ -141,7 +141,7 @@ func (p *page) scale(all results) {
 
 func (p *page) dispersal() {
 	p.heading("The cost of dispersal")
-	f := &report.Figure{Title: "A node's download to disperse one block", X: "N", Y: "part of the block", LogY: true}
+	f := &report.Figure{Title: "A node's download to disperse one block", X: "N", Ticks: sizes, Y: "part of the block", LogY: true}
 	bound := report.Series{Name: "lower bound", Colour: -1, Quoted: true}
 	p.table("N", "block KB", "AVID-M", "AVID-FP's formula", "lower bound")
 	for i, block := range []int{100_000, 1_000_000} {

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"image/color"
+	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -14,6 +15,8 @@ type Figure struct {
 	Title, X, Y string
 	// Groups, if there are any, make it a bar chart, in which each series has one Y for each group.
 	Groups []string
+	// Ticks, if there are any, are the values to mark on the horizontal axis.
+	Ticks []int
 	// LogY is for values that span orders of magnitude.
 	LogY   bool
 	Series []Series
@@ -56,6 +59,11 @@ func (f *Figure) SVG() ([]byte, error) {
 	if len(f.Groups) > 0 {
 		c.NominalX(f.Groups...)
 		c.X.Min, c.X.Max = -0.5, float64(len(f.Groups))-0.5
+	}
+	var ticks plot.ConstantTicks
+	for _, x := range f.Ticks {
+		ticks = append(ticks, plot.Tick{Value: float64(x), Label: strconv.Itoa(x)})
+		c.X.Tick.Marker = ticks
 	}
 	if f.LogY {
 		c.Y.Scale, c.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}

@@ -73,7 +73,7 @@ func svg(p *plot.Plot, err error) ([]byte, error) {
 	// A plot paints only its own part, and the legend must be legible on a dark page too.
 	area.SetColor(color.White)
 	area.Fill(area.Path())
-	drawWithLegend(p, area)
+	drawWithLegend(p, draw.Crop(area, 6, 0, 4, -6))
 	var out bytes.Buffer
 	_, err = canvas.WriteTo(&out)
 	return out.Bytes(), err
