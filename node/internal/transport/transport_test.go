@@ -176,6 +176,8 @@ func TestEmulationBeginsAndEndsWithItsFile(t *testing.T) {
 			{"", "", false, false, []string{"down 0", "up 0"}},
 			{"delay: 200ms", "Emulator", false, true, []string{"down 0", "up 0"}},
 		} {
+			// Both ends read the file at this very instant. If only one saw the change, they would reconnect twice.
+			synctest.Wait()
 			err := os.WriteFile(file, []byte(step.content), 0o600)
 			if step.content == "" {
 				err = os.Remove(file)
