@@ -92,6 +92,11 @@ func (d *timedDisk) apply(writes []record.Write) (store.Commit, error) {
 	return d.store.Apply(writes)
 }
 
+func (d *timedDisk) applyUnsynced(writes []record.Write) error {
+	defer d.end(d.begin())
+	return d.store.ApplyUnsynced(writes)
+}
+
 func (d *timedDisk) awaitSync(commit store.Commit) error {
 	if commit == (store.Commit{}) {
 		return nil

@@ -38,6 +38,9 @@ type driver struct {
 	wake         *time.Timer
 	expiring     bool
 	warnedOfKeys time.Time
+	// shown is what clients see of the tip after the last flush, and owesSync whether its writes are unsynced.
+	shown    record.Tip
+	owesSync bool
 }
 
 func (e *Engine) loop() error {
@@ -119,10 +122,8 @@ func (d *driver) flush(now time.Time) error {
 			return err
 		}
 	}
-	if writes := append(append(effects.Writes, handover.Writes...), expired...); len(writes) > 0 {
-		if f.commit, err = d.disk.apply(writes); err != nil {
-			return err
-		}
+	if err := d.write(&f, append(append(effects.Writes, handover.Writes...), expired...)); err != nil {
+		return err
 	}
 	for _, job := range effects.Jobs {
 		d.tasks.Go(func() { d.work(job) })
@@ -135,6 +136,29 @@ func (d *driver) flush(now time.Time) error {
 	}
 	d.flushes <- f
 	return nil
+}
+
+// write applies a flush's writes. It syncs them, and all before them, only if anybody will learn of them.
+// Notes on what peers have done are then left for the next sync, and do not hold up the votes behind them.
+func (d *driver) write(f *flush, writes []record.Write) (err error) {
+	shown := shownPart(f.view.Tip)
+	tells := len(f.send) > 0 || f.handover.TellsClients() || shown != d.shown
+	d.shown = shown
+	switch {
+	case tells && (len(writes) > 0 || d.owesSync):
+		d.owesSync = false
+		f.commit, err = d.disk.apply(writes)
+	case len(writes) > 0:
+		d.owesSync = true
+		err = d.disk.applyUnsynced(writes)
+	}
+	return err
+}
+
+// shownPart leaves out of a tip what no client can see.
+func shownPart(tip record.Tip) record.Tip {
+	tip.Settled, tip.Paced = 0, 0
+	return tip
 }
 
 // release lets out what each flush holds back, once it and all before it are synced.

@@ -46,6 +46,7 @@ type Core struct {
 	budgets   *admission.Budgets
 	throttle  *admission.Throttle
 	share     *admission.Share
+	strain    *admission.Strain
 	rivals    *admission.Rivals
 	retention *admission.Retention
 	door      *admission.Door

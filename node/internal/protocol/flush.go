@@ -69,6 +69,7 @@ func (c *Core) closeEpoch() bool {
 	c.results.OnClosed()
 	c.followCut()
 	c.share.OnClosed(result.Epoch)
+	c.strain.OnClosed()
 	c.rivals.OnClosed(result)
 	c.settle() // first, since an epoch that is settled needs no more votes
 	c.ordering.Learn(result)

@@ -100,6 +100,9 @@ func (p *Pool) finish(t *ticket) {
 	close(t.delivered)
 }
 
+// TellsClients reports whether any batch is accepted or delivered in this flush.
+func (h *Handover) TellsClients() bool { return len(h.accepted)+len(h.delivered) > 0 }
+
 // Synced tells the clients, once the writes are on disk.
 func (h *Handover) Synced() {
 	for _, t := range h.accepted {

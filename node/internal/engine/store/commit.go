@@ -20,12 +20,38 @@ type Commit struct {
 // Apply applies writes atomically. Batches reach the disk in order, and those that wait share a sync.
 // One goroutine at a time may call it. Once [Store.Failed] is closed, it and [Commit.Wait] may never return.
 func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
+	batch, pruned, err := s.newBatch(writes)
+	if err != nil {
+		return Commit{}, s.fail(err)
+	}
+	defer s.failOnPanic(&err)
+	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
+		return Commit{}, s.fail(err)
+	}
+	return Commit{s, batch, s.batches, pruned}, nil
+}
+
+// ApplyUnsynced is [Store.Apply] for writes that nobody relies on yet, and that delete no block. The next
+// commit's sync covers them.
+func (s *Store) ApplyUnsynced(writes []record.Write) (err error) {
+	batch, _, err := s.newBatch(writes)
+	if err != nil {
+		return s.fail(err)
+	}
+	defer s.failOnPanic(&err)
+	if err := s.db.Apply(batch, pebble.NoSync); err != nil {
+		return s.fail(err)
+	}
+	return batch.Close()
+}
+
+// newBatch returns the next batch, and the key below which it leaves no block, or 0.
+func (s *Store) newBatch(writes []record.Write) (batch *pebble.Batch, pruned uint64, err error) {
 	size := 64
 	for i := range writes {
 		size += len(writes[i].Key) + len(writes[i].Value) + len(writes[i].Bulk) + len(writes[i].End) + 12
 	}
-	batch := s.db.NewBatchWithSize(size, pebble.WithMaxRetainedSizeBytes(4<<20))
-	var pruned uint64
+	batch = s.db.NewBatchWithSize(size, pebble.WithMaxRetainedSizeBytes(4<<20))
 	for i := range writes {
 		switch w := &writes[i]; {
 		case w.End != nil:
@@ -42,18 +68,11 @@ func (s *Store) Apply(writes []record.Write) (commit Commit, err error) {
 			err = op.Finish()
 		}
 		if err != nil {
-			return Commit{}, s.fail(err)
+			return nil, 0, err
 		}
 	}
 	s.batches++
-	if err := batch.Set(record.TagBatch.First(), binary.BigEndian.AppendUint64(nil, s.batches), nil); err != nil {
-		return Commit{}, s.fail(err)
-	}
-	defer s.failOnPanic(&err)
-	if err := s.db.ApplyNoSyncWait(batch, pebble.Sync); err != nil {
-		return Commit{}, s.fail(err)
-	}
-	return Commit{s, batch, s.batches, pruned}, nil
+	return batch, pruned, batch.Set(record.TagBatch.First(), binary.BigEndian.AppendUint64(nil, s.batches), nil)
 }
 
 // Wait returns once the batch is synced. Call it once, in the order of the batches.

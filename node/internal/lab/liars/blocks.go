@@ -50,6 +50,15 @@ func hog(l *Liar) {
 	l.keepPending(l.env.Rules.UncutBudget, payload, entries)
 }
 
+// spareUplink keeps a hog's blocks from queueing on its own link, so that it still serves chunks in time.
+func spareUplink(l *Liar) {
+	largest := l.env.Rules.MaxBlockBytes
+	l.seams.Room = func(demand admission.Demand) admission.Room {
+		room := min(largest/4, 2*largest-demand.UnderWay)
+		return admission.Room{Soft: room, Hard: largest}
+	}
+}
+
 // hogWithEmptyEntries does the same with an entry in each byte, which is the most hashing that a block can cause.
 func hogWithEmptyEntries(l *Liar) {
 	l.ignoreThrottle()

@@ -35,6 +35,7 @@ var strategies = map[Strategy][]func(*Liar){
 	"backlog":   {fillOldEpochs},
 	"straggle":  {trickle, splitVotes},
 	"leech":     {leech},
+	"sly":       {hog, spareUplink},
 	"greedy":    {hog, floodEpochs, denyChunksSlowly},
 }
 

@@ -38,48 +38,71 @@ type Door struct {
 	share     *Share
 	rivals    *Rivals
 	retention *Retention
-	// By lane: when its rest for many entries ends, and when it may next add to a long run of old blocks.
-	restEnds, nextOldBlock []time.Time
+	// By lane: when its rest for many entries ends, when it may next add to a long run of old blocks, and when
+	// it may next exceed its share for an epoch's sake.
+	restEnds, nextOldBlock, nextNeededBlock []time.Time
 }
 
 // NewDoor returns one at which no lane rests.
 func NewDoor(env *part.Env, budgets *Budgets, share *Share, rivals *Rivals, retention *Retention) *Door {
 	return &Door{
 		env: env, budgets: budgets, share: share, rivals: rivals, retention: retention,
-		restEnds: make([]time.Time, env.N), nextOldBlock: make([]time.Time, env.N),
+		restEnds: make([]time.Time, env.N), nextOldBlock: make([]time.Time, env.N), nextNeededBlock: make([]time.Time, env.N),
 	}
 }
 
 // Admit reports whether a block may be acknowledged now. If not, ask again in each flush.
 func (d *Door) Admit(h *wire.Header, lane Lane) bool {
-	return (h.Length == 0 || d.hasRoom(h, lane)) && d.takeTurnIfOld(h, lane)
+	if !d.isTurnOfOld(h, lane) || h.Length > 0 && !d.takeRoom(h, lane) {
+		return false
+	}
+	if d.isOld(h) {
+		d.nextOldBlock[h.Proposer] = d.env.Out.Now().Add(part.Patience)
+	}
+	return true
 }
 
-func (d *Door) hasRoom(h *wire.Header, lane Lane) bool {
+func (d *Door) takeRoom(h *wire.Header, lane Lane) bool {
 	if lane.UnderWay > d.budgets.Left(h.Proposer) || d.retention.IsFull() {
 		return false
 	}
-	owed := d.budgets.Owed(h.Proposer)
-	// A lane with nothing else under way may always have one block. Its uncut blocks may fill its share too,
-	// and only an epoch can cut them. So if epochs have stopped, one that the next may need does not wait.
-	isAlone := lane.UnderWay == part.Charge(h.Length)
-	mayPass := lane.IsNext && owed == 0 && (isAlone || h.Epoch <= d.env.Closed()+1 && d.share.epochsHaveStopped())
-	withinShare := owed+lane.UnderWay <= d.rivals.ShareOf(h.Proposer)
-	return (mayPass || withinShare) && d.env.Out.Due(d.restEnds[h.Proposer].Add(-forgivenRest))
-}
-
-// takeTurnIfOld rations the blocks for closed epochs, beyond what one epoch can cut. A lane that has let
-// many epochs pass could otherwise fill them faster than they are cut, and memory with them.
-func (d *Door) takeTurnIfOld(h *wire.Header, lane Lane) bool {
-	env := d.env
-	if h.Epoch > env.Closed() || h.Number <= env.Cut().Top(h.Proposer)+env.Rules.CutStep {
-		return true
-	}
-	if !lane.IsNext || !env.Out.Due(d.nextOldBlock[h.Proposer]) {
+	if !d.env.Out.Due(d.restEnds[h.Proposer].Add(-forgivenRest)) {
 		return false
 	}
-	d.nextOldBlock[h.Proposer] = env.Out.Now().Add(part.Patience)
+	owed := d.budgets.Owed(h.Proposer)
+	if owed+lane.UnderWay <= d.rivals.ShareOf(h.Proposer) {
+		return true
+	}
+	if !lane.IsNext || owed > 0 {
+		return false
+	}
+	// One block may be larger than the share, so a lane may have that if it has nothing else under way.
+	isAlone := lane.UnderWay == part.Charge(h.Length)
+	return isAlone && !d.rivals.takesTooMuch(h.Proposer) || d.takeTurnIfNeeded(h)
+}
+
+// takeTurnIfNeeded lets a block beyond its lane's share in if epochs have stopped, and the next may need it.
+// A lane's uncut blocks may fill its share, and only an epoch can cut them. It is one block at a time, or a
+// liar could use each hiccup to let in all that it has waiting.
+func (d *Door) takeTurnIfNeeded(h *wire.Header) bool {
+	env := d.env
+	if h.Epoch > env.Closed()+1 || !d.share.epochsHaveStopped() || !env.Out.Due(d.nextNeededBlock[h.Proposer]) {
+		return false
+	}
+	d.nextNeededBlock[h.Proposer] = env.Out.Now().Add(d.share.blockTime())
 	return true
+}
+
+// isOld reports whether a block is for a closed epoch, and beyond what one epoch can cut.
+func (d *Door) isOld(h *wire.Header) bool {
+	env := d.env
+	return h.Epoch <= env.Closed() && h.Number > env.Cut().Top(h.Proposer)+env.Rules.CutStep
+}
+
+// isTurnOfOld rations the old blocks. A lane that has let many epochs pass could otherwise fill them faster
+// than they are cut, and memory with them.
+func (d *Door) isTurnOfOld(h *wire.Header, lane Lane) bool {
+	return !d.isOld(h) || lane.IsNext && d.env.Out.Due(d.nextOldBlock[h.Proposer])
 }
 
 // OnDelivered takes the number of entries in a block, which nobody knows before it is retrieved.

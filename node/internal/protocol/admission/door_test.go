@@ -15,6 +15,8 @@ type fixture struct {
 	*parttest.Rig
 	budgets   *Budgets
 	share     *Share
+	sources   *fakeSources
+	strain    *Strain
 	rivals    *Rivals
 	retention *Retention
 	door      *Door
@@ -27,7 +29,9 @@ func newFixture(t *testing.T) *fixture {
 	f := &fixture{Rig: parttest.New(t)}
 	throttle := NewThrottle(&f.Config)
 	f.budgets, f.share, f.retention = NewBudgets(f.Env, 0), NewShare(f.Env, throttle), NewRetention(f.Env)
-	f.rivals = NewRivals(f.Env, f.share, throttle, f.budgets.Owed)
+	f.sources = new(fakeSources)
+	f.strain = NewStrain(f.Env, f.share, f.sources)
+	f.rivals = NewRivals(f.Env, f.share, throttle, f.strain, f.budgets.Owed)
 	f.door = NewDoor(f.Env, f.budgets, f.share, f.rivals, f.retention)
 	f.gate = NewGate(f.Env, f.budgets, throttle, f.rivals, f.retention)
 	return f
@@ -46,6 +50,7 @@ func (f *fixture) close(blocks ...*wire.Header) {
 	result := f.At.Close(refs...)
 	f.budgets.Charge(result)
 	f.share.OnClosed(result.Epoch)
+	f.strain.OnClosed()
 	f.rivals.OnClosed(result)
 }
 
@@ -95,6 +100,13 @@ func TestALaneBeyondItsShareWaitsUnlessEpochsHaveStopped(t *testing.T) {
 	f.Pass(f.Flush().Wake.Sub(f.Out.Now()))
 	if !f.admits(h, f.share.Bytes()) || f.admits(h, f.Rules.UncutBudget) {
 		t.Error("with epochs stopped, the next one's block is kept out, or one beyond the budget is let in")
+	}
+	if f.admits(h, f.share.Bytes()) {
+		t.Error("a second block is let in at once")
+	}
+	f.Pass(f.share.blockTime())
+	if !f.admits(h, f.share.Bytes()) {
+		t.Error("a second block is never let in")
 	}
 }
 

@@ -15,6 +15,9 @@ const (
 	toleratedBacklogs = 1.5
 	// startShare, in a throttle's first windows, lets that double once before anything has been delivered.
 	startShare = 2
+	// firstHeadroom times what a lane has had delivered is its share, until delivery is first late. With less,
+	// the share would hold back the throttles' first doublings on a fast network.
+	firstHeadroom = 2
 	// timedEpochs is how many epochs the least epoch time is taken over, at least.
 	timedEpochs = 64
 )
@@ -34,6 +37,7 @@ type Share struct {
 	recent    []closing
 	due       wire.Epoch
 	backlog   time.Duration // how long the last epochs waited for delivery, up to the tolerated time
+	wasLate   bool          // whether any has ever waited for longer
 	delivered usage
 	// epochTimes are the least of the present and of the last run of timedEpochs.
 	epochTimes [2]time.Duration
@@ -113,7 +117,7 @@ func (s *Share) OnDelivered(released []Debt) {
 	}
 	proven, oldest := int(slices.Max(s.delivered.bytes)), released[0].epoch
 	if oldest <= s.dueEpoch() {
-		s.backlog = s.tolerated()
+		s.backlog, s.wasLate = s.tolerated(), true
 		s.set(min(s.bytes, proven))
 		return
 	}
@@ -121,6 +125,9 @@ func (s *Share) OnDelivered(released []Debt) {
 		s.backlog = now.Sub(s.recent[i].at)
 	}
 	// A quiet spell leaves the share as it is, so that a correct member's next burst need not wait.
+	if !s.wasLate {
+		proven *= firstHeadroom
+	}
 	s.set(max(s.bytes, proven))
 }
 

@@ -48,6 +48,9 @@ const (
 	inUseShare = 0.5
 	// mostGrowth, as a share of the window, is added in one round trip at most. More overshoots by as much.
 	mostGrowth = 1
+	// Until a block is first late, the window grows by that much whenever the target is ampleRatio times the
+	// block's time. Otherwise it would take ten seconds to fill a gigabit link between regions.
+	ampleRatio = 1.25
 	// fairStep, in smallest windows, is added in each round trip. It is the same for every member, while
 	// they shrink in proportion, which makes their shares converge. More converges sooner, with a longer queue.
 	fairStep = 0.25
@@ -67,6 +70,7 @@ type Throttle struct {
 	window   float64
 	inFlight int
 	flights  []flight
+	wasLate  bool // whether any block has ever missed the target
 
 	orderingTime time.Duration // the least from proposal to cut
 	lastOrdering time.Duration // the latest of those
@@ -161,6 +165,10 @@ func (t *Throttle) adjust(f flight, took time.Duration) {
 	t.deliveryTime += (took - t.deliveryTime) / deliverySmoothing
 	ratio := float64(t.target()) / float64(max(took, time.Nanosecond))
 	late, inUse := ratio < 1, float64(f.behind+f.bytes) >= t.window*inUseShare
+	t.wasLate = t.wasLate || late
+	if !t.wasLate && ratio > ampleRatio {
+		ratio = 1 + mostGrowth
+	}
 	if late || inUse {
 		// A window's worth of bytes comes by in a round trip, so these are the changes over one.
 		t.window += float64(f.bytes) * (min(ratio-1, mostGrowth) + fairStep*t.least/t.window)

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -40,7 +41,12 @@ func (d *Delivery) startAppending() {
 		bytes += b.Ref.Length
 	}
 	d.running = a
-	d.env.Out.Start(a)
+	if bytes > part.BriefBytes {
+		d.env.Out.Start(a)
+		return
+	}
+	a.Run()
+	a.Finish()
 }
 
 // Run implements [effect.Task].
@@ -96,6 +102,11 @@ func (d *Delivery) pass(ref *wire.Ref, block *record.Block) {
 func (d *Delivery) issueReceipts(number wire.Number, index uint64) {
 	key := record.Key(record.TagReceipt, number)
 	batches, err := record.Find(d.env.Disk, key, record.ReadReceipt)
+	if batches == nil && err == nil {
+		if value := d.env.Out.Written(key); value != nil { // a small block is delivered in the flush that cuts it
+			batches, err = record.Parse(key, value, record.ReadReceipt)
+		}
+	}
 	d.env.Out.Fail(err)
 	if batches != nil {
 		d.env.Out.Erase(key)

@@ -2,10 +2,12 @@ package delivery
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part/parttest"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/retrieval"
@@ -48,7 +50,9 @@ func newFixture(t *testing.T) *fixture {
 func (f *fixture) retrieve(ref wire.Ref, payload []byte) effect.Effects {
 	f.finished = append(f.finished, &retrieval.Block{Ref: ref, Done: true, Payload: payload})
 	f.Step()
-	f.Flush()
+	if effects := f.Flush(); len(effects.Jobs) == 0 {
+		return effects
+	}
 	return f.Flush()
 }
 
@@ -92,9 +96,20 @@ func TestAReceiptIsIssuedWithTheWriteOfItsBlock(t *testing.T) {
 	}
 }
 
+func TestASmallBlockIsDeliveredInTheFlushThatCutsIt(t *testing.T) {
+	f := newFixture(t)
+	own := f.Block(f.Self, 1, 1, "a")
+	f.Out.Write((&record.Receipt{First: 9, Entries: []int{1}}).Write(own.Number))
+	f.results, f.finished = []*wire.Result{f.At.Close(own.Ref)}, []*retrieval.Block{{Ref: own.Ref, Done: true, Payload: own.Payload}}
+	f.Step()
+	if receipts := f.Flush().Receipts; !slices.Equal(receipts, []effect.Receipt{{Sequence: 9}}) || f.Stored.Count(record.TagReceipt) != 0 {
+		t.Errorf("the receipts are %v", receipts)
+	}
+}
+
 func TestAnAbandonedAppendLeavesNoTrace(t *testing.T) {
 	f := newFixture(t)
-	b := f.Block(1, 1, 1, "a")
+	b := f.Block(1, 1, 1, strings.Repeat("a", part.BriefBytes))
 	f.results, f.finished = []*wire.Result{f.At.Close(b.Ref)}, []*retrieval.Block{{Ref: b.Ref, Done: true, Payload: b.Payload}}
 	f.Step()
 	f.Abandon()

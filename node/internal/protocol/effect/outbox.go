@@ -1,6 +1,8 @@
 package effect
 
 import (
+	"bytes"
+	"slices"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
@@ -48,6 +50,16 @@ func (o *Outbox) Erase(key []byte) { o.Write(record.Write{Key: key}) }
 
 // EraseRange deletes the keys in [from, to).
 func (o *Outbox) EraseRange(from, to []byte) { o.Write(record.Write{Key: from, End: to}) }
+
+// Written returns the value that this flush has last set a key to, or nil. It does not see deleted ranges.
+func (o *Outbox) Written(key []byte) []byte {
+	for _, w := range slices.Backward(o.effects.Writes) {
+		if bytes.Equal(w.Key, key) {
+			return w.Value
+		}
+	}
+	return nil
+}
 
 // HasWrites reports whether this flush writes anything.
 func (o *Outbox) HasWrites() bool { return len(o.effects.Writes) > 0 }

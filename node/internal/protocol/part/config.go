@@ -77,6 +77,10 @@ func Charge(length int) int {
 	return length + BlockAllowance
 }
 
+// BriefBytes take less time to encode or to hash than a job's way to a worker and back. Done at once, that work
+// also shares a sync with what led to it. With more, votes would wait for it.
+const BriefBytes = 8 << 10
+
 // Patience is how long a member waits for a header or a result to come unasked, and between asks. Less
 // would ask for what is already on its way over a long link. More would delay a member that has missed it.
 const Patience = 500 * time.Millisecond

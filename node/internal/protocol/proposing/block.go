@@ -52,12 +52,8 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 	return b
 }
 
-// briefBytes take less time to encode than a job's way to a worker and back. Encoded at once, a small block
-// also shares one sync with its batches. With more, votes would wait for the coding.
-const briefBytes = 8 << 10
-
 func (p *Proposer) encode(b *block) {
-	if b.ref.Length > briefBytes {
+	if b.ref.Length > part.BriefBytes {
 		p.env.Out.Start(b)
 		return
 	}

@@ -114,6 +114,14 @@ func (f *Fetcher) RoundTrip() time.Duration {
 	return time.Duration(f.scheduler.median(func(w *window) float64 { return float64(w.idle) }))
 }
 
+// IsUnhelpful reports whether a peer's chunks have long come far later than the others', or not at all.
+func (f *Fetcher) IsUnhelpful(peer quorum.Member) bool {
+	return f.scheduler.isUnhelpful(f.env.Out.Now(), peer)
+}
+
+// Throughput is that of a peer that is no slower than some correct one, in bytes a second. It is 0 at first.
+func (f *Fetcher) Throughput() float64 { return f.scheduler.throughput }
+
 // OnStatus notes which whole blocks a peer keeps.
 func (f *Fetcher) OnStatus(from quorum.Member, status *wire.Status) {
 	f.scheduler.SetKept(from, status.Pruned, status.Delivered)

@@ -31,6 +31,8 @@ type link struct {
 	// costs is the time that asking this peer usually costs. Unlike the window's, it counts useless replies, or a peer
 	// that never helps would rank best. No timer may depend on it, since it depends on a timer.
 	costs time.Duration
+	// given is the bytes of its useful replies, which fade with time.
+	given float64
 }
 
 // hasRoom always admits one request, or a chunk larger than the window could never be asked for.
@@ -39,6 +41,20 @@ func (l *link) hasRoom() bool {
 }
 
 func (l *link) stalled() bool { return len(l.requests) > 0 && l.requests[0].late }
+
+// isFailing reports whether the peer is usually late or useless, or has left a request unanswered for long.
+func (l *link) isFailing(now time.Time, patience time.Duration) bool {
+	return l.costs >= patience || l.stalled() && now.Sub(l.requests[0].sent) > mostStretch*patience
+}
+
+// chargeFor adds the time that one request has cost. A peer that was slow is asked seldom, so if it then
+// answers in time it is trusted again at once, but only just.
+func (l *link) chargeFor(took, patience time.Duration) {
+	if took < patience {
+		l.costs = min(l.costs, patience)
+	}
+	l.costs = smooth(l.costs, min(took, mostStretch*patience))
+}
 
 // cost ranks peers: the one that should answer soonest has the least.
 func (l *link) cost(size int) float64 {

@@ -40,6 +40,7 @@ type Scheduler struct {
 	behind wire.Epoch
 	// throughput is such a peer's too, in bytes a second.
 	throughput float64
+	usualGiven float64
 	figures    []float64 // scratch
 	// changed is whether anything has happened since the last pass that could make another one ask for more.
 	changed bool
@@ -118,11 +119,12 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	r.stopWaiting()
 	took := now.Sub(r.sent)
 	if useful {
+		l.given += float64(r.size)
 		l.window.measure(sample{size: r.size, behind: r.behind, took: took}, s.target(), s.meanRate)
 	} else {
 		took += s.patience(l) // the time of asking another peer too
 	}
-	l.costs = smooth(l.costs, took)
+	l.chargeFor(took, s.patience(l))
 	l.heard = now
 	return r.block
 }
@@ -199,6 +201,7 @@ func (s *Scheduler) Ask(now time.Time, lists ...[]*Block) {
 
 // survey marks the late requests, and sorts the peers.
 func (s *Scheduler) survey(now time.Time) {
+	s.fadeGiven(now)
 	s.now, s.wake, s.connected, s.sound, s.roomy = now, time.Time{}, quorum.Set{}, quorum.Set{}, quorum.Set{}
 	s.findUsual()
 	rates := 0.0

@@ -32,6 +32,9 @@ const (
 	transmissionShare = 0.25
 	mostTransmission  = 2 * queueTarget
 
+	// largeReply times the usual size is where the time of a lone reply says more of its size than of the path.
+	largeReply = 2
+
 	// mostRepair, in idle times, bounds what a peer may blame on retransmissions.
 	mostRepair = 2
 
@@ -48,9 +51,10 @@ const (
 // A window is how many bytes may be asked of one peer at once. Over a round trip it moves toward the size
 // at which replies take a target longer than on an idle path, which keeps the link full and its queue short.
 type window struct {
-	bytes float64
-	idle  time.Duration // the time of a reply on an idle path, or 0 before the first
-	usual time.Duration
+	bytes     float64
+	idle      time.Duration // the time of a reply on an idle path, or 0 before the first
+	usual     time.Duration
+	usualSize float64 // of a reply
 	// throughput is about the most bytes a second that replies have lately come at, from request to arrival.
 	throughput float64
 	// repair is what the peer says that retransmissions add. They are no queue, and a smaller window would not help.
@@ -71,19 +75,30 @@ func (w *window) measure(s sample, target time.Duration, meanRate float64) {
 	s.took = max(s.took, time.Nanosecond)
 	w.time(s)
 	size := float64(s.size)
-	ratio := float64(w.allowed(size, target, max(meanRate, 1))) / float64(s.took)
+	ratio := float64(w.allowed(size, target, max(meanRate, 1))) / float64(w.timeOfWindow(s))
 	// A window's worth of replies comes by in a round trip, so a step of one reply's size scales the window once.
 	step := min(size, max(w.bytes, size*leastStep))
 	inUse := float64(s.behind+s.size) >= w.bytes*inUseShare
 	switch {
 	case ratio < 1:
 		w.bytes -= step * (1 - ratio)
-	case inUse && s.took < w.idle+target/emptyQueueShare:
+	case inUse && w.timeOfWindow(s) < w.idle+target/emptyQueueShare:
 		w.bytes += step * mostGrowth
 	case inUse:
 		w.bytes += step * min(ratio-1, mostGrowth)
 	}
 	w.bytes = min(max(w.bytes, 1), mostWindow)
+}
+
+// timeOfWindow is how long a reply would have taken with no more than the window outstanding. One request is
+// always allowed, so a large chunk can far exceed the window. Its time would otherwise shrink the window for
+// the small chunks that follow, and a liar's large blocks would leave the links idle.
+func (w *window) timeOfWindow(s sample) time.Duration {
+	if s.behind == 0 && float64(s.size) <= largeReply*w.usualSize {
+		return s.took // which shows a path that has become longer
+	}
+	within := min(1, w.bytes/float64(max(s.behind+s.size, 1)))
+	return w.idle + time.Duration(float64(s.took-w.idle)*within)
 }
 
 func (w *window) time(s sample) {
@@ -95,6 +110,7 @@ func (w *window) time(s sample) {
 		w.idle += (s.took - w.idle) / idleSmoothing
 	}
 	w.usual = smooth(w.usual, s.took)
+	w.usualSize += (float64(s.size) - w.usualSize) / usualSmoothing
 	w.throughput = max(w.throughput*(1-1.0/throughputMemory), float64(s.behind+s.size)/s.took.Seconds())
 }
 

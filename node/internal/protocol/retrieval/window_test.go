@@ -67,3 +67,15 @@ func TestNeitherAnErrorNorALagStarvesAMember(t *testing.T) {
 		}
 	}
 }
+
+func TestALargeReplyAtTheLinksRateDoesNotShrinkTheWindow(t *testing.T) {
+	const rate = 1e6
+	w := window{bytes: replySize}
+	saturate(&w, idlePath, rate)
+	before := w.bytes
+	large := int(4 * before)
+	w.measure(sample{size: large, took: time.Duration(float64(large) / rate * float64(time.Second))}, queueTarget, rate)
+	if w.bytes < 0.85*before {
+		t.Errorf("it has gone from %.0f to %.0f", before, w.bytes)
+	}
+}

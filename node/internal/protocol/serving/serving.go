@@ -6,6 +6,8 @@
 package serving
 
 import (
+	"time"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -19,6 +21,8 @@ const (
 	mostQueued = 2 * retrieval.MaxRequests
 	// turnBytes is how much one task reads for one peer before the others get a turn.
 	turnBytes = 1 << 20
+	// longestRest bounds the pause after an answer to a peer on a ration, however low an estimate has fallen.
+	longestRest = 5 * time.Second
 )
 
 // Links lead from serving to what other parts hold in memory.
@@ -27,6 +31,8 @@ type Links struct {
 	Piece func(wire.Slot) (*avid.Piece, *wire.Ref)
 	// Own returns the payload of a small block of this member's, before it is cut.
 	Own func(wire.Slot, avid.Hash) []byte
+	// Ration returns the most bytes a second that a peer should be served, or 0 if there is no limit.
+	Ration func(quorum.Member) float64
 }
 
 // A Server holds the questions that need the disk.
@@ -39,6 +45,8 @@ type Server struct {
 type queue struct {
 	questions []wire.Message
 	busy      bool
+	// paidUpTo is when the last answer will have been paid for, out of the peer's ration.
+	paidUpTo time.Time
 }
 
 // New returns one with no questions.
@@ -48,7 +56,7 @@ func New(env *part.Env, links Links) *Server {
 
 // OnRequest answers at once if the chunk is in memory, as it is for a peer that keeps up.
 func (s *Server) OnRequest(from quorum.Member, m *wire.Request) {
-	if piece, of := s.links.Piece(m.Slot); piece != nil && of.Root == m.Root && !m.Whole {
+	if piece, of := s.links.Piece(m.Slot); piece != nil && of.Root == m.Root && !m.Whole && s.links.Ration(from) == 0 {
 		s.env.SendNow(from, &wire.Reply{Request: *m, Outcome: wire.Found, Chunk: piece.Chunk()})
 		return
 	}
@@ -74,8 +82,12 @@ func (s *Server) ForgetConnection(peer quorum.Member) { s.queues[peer].questions
 // Start begins a turn for each peer that has questions and no task.
 func (s *Server) Start() {
 	for peer := range s.env.Members() {
-		if q := &s.queues[peer]; !q.busy && len(q.questions) > 0 {
-			s.env.Out.Start(&turn{env: s.env, peer: peer, queue: q, questions: q.questions})
+		q := &s.queues[peer]
+		if q.busy || len(q.questions) == 0 {
+			continue
+		}
+		if ration := s.links.Ration(peer); ration == 0 || s.env.Out.Due(q.paidUpTo) {
+			s.env.Out.Start(&turn{env: s.env, peer: peer, queue: q, questions: q.questions, ration: ration})
 			q.busy, q.questions = true, nil
 		}
 	}

@@ -5,13 +5,20 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part/parttest"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
+// rationed is the peer that gets a byte a second.
+const rationed = 2
+
 func newServer(t *testing.T) (*parttest.Rig, *Server) {
 	rig := parttest.New(t)
-	return rig, New(rig.Env, Links{Piece: func(wire.Slot) (*avid.Piece, *wire.Ref) { return nil, nil }})
+	return rig, New(rig.Env, Links{
+		Piece:  func(wire.Slot) (*avid.Piece, *wire.Ref) { return nil, nil },
+		Ration: func(peer quorum.Member) float64 { return map[quorum.Member]float64{rationed: 1}[peer] },
+	})
 }
 
 // replies runs turns until no question is left.
@@ -52,5 +59,20 @@ func TestAFloodOfQuestionsIsBoundedAndHoldsUpNobodyElse(t *testing.T) {
 	server.OnRequest(2, new(wire.Request))
 	if got := len(replies(rig, server)); got != mostQueued+1 {
 		t.Errorf("there were %d replies", got)
+	}
+}
+
+func TestAPeerOnARationGetsEveryChunkInTime(t *testing.T) {
+	rig, server := newServer(t)
+	b := rig.Block(1, 1, 1, "a block with more bytes than the longest rest has seconds")
+	rig.Stored.Apply((&record.Chunk{Root: b.Root, Chunk: b.Encoding.Piece(rig.Self).Chunk()}).Write(b.Slot))
+	for range 3 {
+		server.OnRequest(rationed, &wire.Request{Slot: b.Slot, Root: b.Root})
+	}
+	for i := range 3 {
+		if got := len(replies(rig, server)); got != 1 {
+			t.Fatalf("after %d rests there are %d replies", i, got)
+		}
+		rig.Pass(longestRest)
 	}
 }

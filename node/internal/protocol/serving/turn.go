@@ -2,6 +2,7 @@ package serving
 
 import (
 	"slices"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -15,6 +16,7 @@ type turn struct {
 	peer      quorum.Member
 	queue     *queue         // which only Finish touches
 	questions []wire.Message // those that it has not come to
+	ration    float64        // in bytes a second, or 0 for no limit
 
 	answers []wire.Message
 	bytes   int
@@ -23,7 +25,7 @@ type turn struct {
 
 // Run implements [effect.Task].
 func (t *turn) Run() {
-	for len(t.questions) > 0 && t.bytes < turnBytes && t.err == nil {
+	for len(t.questions) > 0 && !t.isOver() && t.err == nil {
 		switch q := t.questions[0].(type) {
 		case *wire.Request:
 			reply := &wire.Reply{Request: *q}
@@ -37,6 +39,9 @@ func (t *turn) Run() {
 		t.questions = t.questions[1:]
 	}
 }
+
+// isOver reports whether the turn has answered enough. On a ration that is one chunk, so that none leave in bursts.
+func (t *turn) isOver() bool { return t.bytes >= turnBytes || t.ration > 0 && t.bytes > 0 }
 
 func (t *turn) answer(m wire.Message, bytes int) {
 	t.answers = append(t.answers, m)
@@ -111,6 +116,9 @@ func (t *turn) Finish() {
 	}
 	for _, answer := range t.answers {
 		t.env.SendNow(t.peer, answer)
+	}
+	if t.ration > 0 {
+		t.queue.paidUpTo = t.env.Out.Now().Add(min(time.Duration(float64(t.bytes)/t.ration*float64(time.Second)), longestRest))
 	}
 	waiting := slices.Concat(t.questions, t.queue.questions)
 	t.queue.busy, t.queue.questions = false, waiting[:min(len(waiting), 2*mostQueued)]

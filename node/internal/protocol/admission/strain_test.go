@@ -1,0 +1,57 @@
+package admission
+
+import (
+	"testing"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+type fakeSources struct{ unhelpful quorum.Set }
+
+func (s *fakeSources) IsUnhelpful(peer quorum.Member) bool { return s.unhelpful.Has(peer) }
+func (*fakeSources) Throughput() float64                   { return 1e6 }
+
+// fallBehind orders as much for every lane, and has this member deliver it late.
+func (f *fixture) fallBehind() {
+	const block = 1 << 20
+	f.share.throttle.Proposed(f.Out.Now(), 1, block)
+	f.close(f.next(f.Self, block), f.next(1, block), f.next(liar, block))
+	f.deliver()
+	f.Pass(time.Second)
+	f.close()
+	f.At.Tip.Delivered = f.Closed()
+}
+
+func TestAnUnhelpfulPeerIsRationedOnlyUnderStrain(t *testing.T) {
+	f := newFixture(t)
+	f.sources.unhelpful.Add(liar)
+	if f.strain.Ration(liar) != 0 {
+		t.Error("it is rationed while there is enough for all")
+	}
+	f.fallBehind()
+	if f.strain.Ration(liar) == 0 || f.strain.Ration(1) != 0 {
+		t.Errorf("its ration is %g, and a helpful peer's %g", f.strain.Ration(liar), f.strain.Ration(1))
+	}
+	f.Pass(strainLasts)
+	if f.strain.Ration(liar) != 0 {
+		t.Error("the ration outlasts the strain")
+	}
+}
+
+func TestAFreeloadersLargeBlockWaitsWhereAHelpersDoesNot(t *testing.T) {
+	f := newFixture(t)
+	f.sources.unhelpful.Add(liar)
+	f.fallBehind()
+	const underWay = 100 << 10
+	if large := f.Rules.MaxBlockBytes; f.admits(f.next(liar, large), 0) || !f.admits(f.next(1, large), 0) {
+		t.Error("the freeloader's block is let in, or the helper's is not")
+	}
+	if !f.admits(f.next(liar, 1000), underWay) {
+		t.Error("a freeloader may not have even a small window")
+	}
+	f.Pass(strainLasts)
+	if !f.admits(f.next(liar, f.Rules.MaxBlockBytes), 0) {
+		t.Error("the block waits for good")
+	}
+}
