@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/backup"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
@@ -35,13 +36,20 @@ type Options struct {
 	Logger *slog.Logger
 }
 
-// A Node is one member, with its client API.
+// A Node is one member or observer, with its client API.
 type Node struct {
 	log       *logqueue.Handler
 	dataDir   string
 	emulation emulation // nil unless the config names a network file
-	engine    *engine.Engine
+	engine    runner
 	server    *server.Server
+}
+
+// A runner is a member's engine, or an observer.
+type runner interface {
+	ledger.Service
+	Run(context.Context) error
+	Close() error
 }
 
 // Open opens the member's data directory and its listeners. [Node.Run] must follow, and releases them.
@@ -49,19 +57,15 @@ func Open(home *config.Home, options Options) (*Node, error) {
 	if err := home.Validate(); err != nil {
 		return nil, err
 	}
-	self, err := home.Membership.Index(home.Keys)
-	if err != nil {
-		return nil, err
-	}
 	n := &Node{log: logqueue.New(cmp.Or(options.Logger, slog.Default()).Handler()), dataDir: home.Config.DataDir}
-	if err := n.open(home, self, slog.New(n.log)); err != nil {
+	if err := n.open(home, slog.New(n.log)); err != nil {
 		defer n.log.Flush()
 		return nil, errors.Join(err, n.close())
 	}
 	return n, nil
 }
 
-func (n *Node) open(home *config.Home, self int, logger *slog.Logger) (err error) {
+func (n *Node) open(home *config.Home, logger *slog.Logger) (err error) {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{
@@ -69,17 +73,32 @@ func (n *Node) open(home *config.Home, self int, logger *slog.Logger) (err error
 	}, func() float64 { return float64(n.log.Dropped()) }))
 	surroundings := engine.Options{Logger: logger, Metrics: registry}
 	if home.Config.NetworkFile != "" {
-		if err := n.emulate(home, self, &surroundings); err != nil {
+		if err := n.emulate(home, &surroundings); err != nil {
 			return err
 		}
 	}
 	resolved := *home
 	resolved.Config.DataDir = realPath(home.Config.DataDir)
-	if n.engine, err = engine.Open(&resolved, surroundings); err != nil {
+	if from := home.Config.RestoreFrom; from != "" && home.Membership.Start != nil {
+		surroundings.Backup = backup.Source(from, home.Membership.Start)
+	}
+	if n.engine, err = openEngine(&resolved, surroundings); err != nil {
 		return err
 	}
 	n.server, err = server.New(n.engine, home.Config, registry, logger)
 	return err
+}
+
+func openEngine(home *config.Home, surroundings engine.Options) (opened runner, err error) {
+	if home.Config.Observer {
+		opened, err = engine.OpenObserver(home, surroundings)
+	} else {
+		opened, err = engine.Open(home, surroundings)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return opened, nil
 }
 
 // realPath gives a directory one name. Within one process, Pebble's lock goes by the name alone.
@@ -103,7 +122,11 @@ type emulation interface {
 }
 
 // emulate puts the link emulator under the engine.
-func (n *Node) emulate(home *config.Home, self int, surroundings *engine.Options) error {
+func (n *Node) emulate(home *config.Home, surroundings *engine.Options) error {
+	self, err := home.Membership.Index(home.Keys)
+	if err != nil {
+		return err
+	}
 	options := emulator.Options{File: home.Config.NetworkFile, Self: self, Logger: surroundings.Logger, Metrics: surroundings.Metrics}
 	for _, m := range home.Membership.Members {
 		options.Members = append(options.Members, m.Name)

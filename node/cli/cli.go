@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -92,10 +93,17 @@ func explainFailure(ctx context.Context, stderr io.Writer, cmd *cobra.Command, e
 	if ctx.Err() != nil {
 		return exitInterrupted
 	}
-	if hint := hintFor(err); hint != "" {
+	if hint := hintFor(err); hint != "" && !needsNoHint(cmd, err) {
 		fmt.Fprintln(stderr, hint)
 	}
 	return exitFailure
+}
+
+// needsNoHint is for the commands that talk to S3 too, or have no --from index. Only the hints on reaching a node fit them.
+func needsNoHint(cmd *cobra.Command, err error) bool {
+	_, contact := errors.AsType[contactError](err)
+	path := strings.Fields(cmd.CommandPath())
+	return !contact && len(path) > 1 && slices.Contains([]string{"backup", "restore", "proof"}, path[1])
 }
 
 func newRootCommand() *cobra.Command {
@@ -118,6 +126,9 @@ func newRootCommand() *cobra.Command {
 		newTailCommand(),
 		newStatusCommand(),
 		newVerifyCommand(),
+		newProofCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
 		newLowBandwidthCommand(),
 		newKeysCommand(),
 		newLoadCommand(),

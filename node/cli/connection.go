@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -113,7 +114,7 @@ func hintFor(err error) string {
 		return "Give the node's CA with --ca-file. If its certificate is for another name, give that with --server-name."
 	case connect.CodeOf(err) == connect.CodeUnauthenticated:
 		return "Give a token from the node's client.tokenFile, with --token-file or $DL_TOKEN."
-	case connect.CodeOf(err) == connect.CodeFailedPrecondition:
+	case connect.CodeOf(err) == connect.CodeFailedPrecondition && strings.Contains(err.Error(), "low-bandwidth"):
 		return "Use --wait accepted, or run 'dl low-bandwidth off'."
 	case contact && !connect.IsWireError(err):
 		return "Check that --server names a running node's client port, and give --ca-file exactly if that node uses TLS."

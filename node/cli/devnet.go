@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 
@@ -57,7 +60,7 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error
 	if err != nil {
 		return nil, err
 	}
-	first, err := config.Load(cluster.home(0))
+	first, err := config.Load(filepath.Join(cluster.dir, homePrefix+"0"))
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +74,11 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error
 			cluster.dir, members[0].Address, cluster.port)
 	}
 	homes := []*config.Home{first}
-	for i := 1; i < len(members); i++ {
+	cluster.nodes = len(members)
+	for i := 1; ; i++ {
+		if _, err := os.Stat(cluster.home(i)); i >= len(members) && errors.Is(err, fs.ErrNotExist) {
+			return homes, nil // with all of its observers
+		}
 		home, err := config.Load(cluster.home(i))
 		if err != nil {
 			return nil, err
@@ -81,7 +88,6 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error
 		}
 		homes = append(homes, home)
 	}
-	return homes, nil
 }
 
 func runDevnet(cmd *cobra.Command, dir string, homes []*config.Home) error {

@@ -25,7 +25,7 @@ compare one fingerprint, over a channel that they trust.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newKeysNewCommand(), newKeysDealCommand(), newKeysFinishCommand(), newKeysManifestsCommand())
+	cmd.AddCommand(newKeysNewCommand(), newKeysDealCommand(), newKeysFinishCommand(), newKeysManifestsCommand(), newKeysObserverCommand())
 	return cmd
 }
 
@@ -94,6 +94,7 @@ func newKeysDealCommand() *cobra.Command {
 	cmd.Flags().IntVar(&nodes, "nodes", 0, "the number of members of all parties together, `N`")
 	cmd.Flags().IntVar(&faults, "faults", 0, "tolerate `F` members that fail or lie (default (N-1)/3)")
 	addLimitFlags(cmd, &limits)
+	cmd.Flags().BoolVar(&party.NoProofs, "no-proofs", false, "make a ledger without inclusion proofs, which a release from before them can join")
 	_ = cmd.MarkFlagRequired("nodes")
 	return cmd
 }

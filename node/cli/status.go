@@ -137,6 +137,12 @@ func describePhase(s *ledgerv1.StatusResponse) string {
 	if s.GetPhase() == string(ledger.PhaseHalted) {
 		return s.GetPhase()
 	}
+	if s.GetObserver() {
+		if !s.GetQuorum() {
+			text = fmt.Sprintf("%s, with no quorum (it takes %d members)", s.GetPhase(), s.GetFaults()+1)
+		}
+		return "an observer, " + text
+	}
 	if !s.GetQuorum() {
 		text = fmt.Sprintf("%s, with no quorum (it takes %d active members)", s.GetPhase(), s.GetNodes()-s.GetFaults())
 	}

@@ -61,6 +61,9 @@ func (ws witnesses) ask(ctx context.Context, source *ledgerv1.StatusResponse, fa
 		case a.status.GetCluster() != source.GetCluster():
 			w.unusable = fmt.Errorf("%s: it belongs to cluster %.16q, not %.16q", w.address, a.status.GetCluster(), source.GetCluster())
 			failures = append(failures, w.unusable)
+		case a.status.GetObserver():
+			w.unusable = fmt.Errorf("%s: it is an observer, and only members count", w.address)
+			failures = append(failures, w.unusable)
 		case name == source.GetName() || names[name]:
 			failures = append(failures, fmt.Errorf("%s: it is %.63q, which is counted already", w.address, name))
 		default:

@@ -26,8 +26,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
 )
 
-// maxResponseBytes holds a page with the largest transaction that any cluster allows.
-const maxResponseBytes = 17 << 20
+// maxResponseBytes holds a proof, in base64, of the largest transaction that any cluster allows.
+const maxResponseBytes = 23 << 20
 
 // Options configure a [Client]. The zero value suits a node on this host.
 type Options struct {

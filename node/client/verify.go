@@ -39,7 +39,7 @@ func (p *Prefix) Add(entry *ledgerv1.Entry) error {
 // Confirm returns nil once faults+1 of the nodes have the prefix, for then a correct one has it. It
 // waits for nodes that lag or are out of reach, until ctx ends or too few are left.
 //
-// Those must be different members of one cluster. Faults must not come from a node, since it may lie.
+// Those must be different members of one cluster, and no observers. Faults must not come from a node, since it may lie.
 func Confirm(ctx context.Context, prefix Prefix, faults int, nodes ...*Client) error {
 	if faults < 0 || len(nodes) <= faults {
 		return fmt.Errorf("%w: tolerating %d faults takes %d nodes, and %d were given", ErrUnconfirmed, faults, faults+1, len(nodes))
@@ -91,6 +91,9 @@ func Confirm(ctx context.Context, prefix Prefix, faults int, nodes ...*Client) e
 func (c *Client) vouch(ctx context.Context, prefix Prefix) (member Destination, err error) {
 	err = c.retry(ctx, c.reads, func(node *ledgerv1.StatusResponse) (bool, error) {
 		member = destinationOf(node)
+		if node.GetObserver() {
+			return false, errors.New("it is an observer, and only members count")
+		}
 		if node.GetDelivered() < prefix.Count {
 			if _, err := c.reads.Read(ctx, &ledgerv1.ReadRequest{From: prefix.Count - 1, MaxEntries: 1, Wait: true}); err != nil {
 				return false, err

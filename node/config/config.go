@@ -30,10 +30,17 @@ type Config struct {
 	// OpsListen, if set, serves health, metrics and status without TLS or tokens.
 	OpsListen string `yaml:"opsListen"`
 
+	// Observer makes the node one that follows the ledger and serves reads, but is no member.
+	Observer bool `yaml:"observer"`
+
 	// Relative paths start at the home directory.
 	MembershipFile string `yaml:"membershipFile"`
 	KeysFile       string `yaml:"keysFile"`
 	DataDir        string `yaml:"dataDir"`
+	// ObserversFile lists the observers that may follow this member. It may come, change and go while the node runs.
+	ObserversFile string `yaml:"observersFile"`
+	// RestoreFrom, if set, is the backup from which a member of a restored ledger fills its first disk.
+	RestoreFrom string `yaml:"restoreFrom"`
 	// FirstDiskFile, if set, will hold the ID of the first disk that this member ever had. A node
 	// with an empty disk waits for it, to learn whether it may have spoken before.
 	FirstDiskFile string `yaml:"firstDiskFile"`
@@ -89,6 +96,8 @@ type Client struct {
 	TLS       TLS    `yaml:"tls"`
 	// TokenFile holds the bearer tokens that are valid, one on each line.
 	TokenFile string `yaml:"tokenFile"`
+	// ReadTokenFile holds further tokens in the same way, with which nothing can be submitted or switched.
+	ReadTokenFile string `yaml:"readTokenFile"`
 	// AllowUnauthenticated permits serving beyond loopback without a TokenFile.
 	AllowUnauthenticated bool `yaml:"allowUnauthenticated"`
 	// AllowedOrigins are the web pages whose scripts may call the API. A file may give them as a list.
@@ -135,6 +144,7 @@ func Default() Config {
 		MembershipFile: MembershipFile,
 		KeysFile:       KeysFile,
 		DataDir:        "data",
+		ObserversFile:  ObserversFile,
 		Protocol:       DispersedLedger,
 		Batch:          Batch{Interval: 100 * time.Millisecond, Bytes: 150_000},
 		Mempool:        Mempool{MaxBytes: 32 << 20},
@@ -184,6 +194,8 @@ func (c Config) validate() error {
 		{c.KeysFile != "", "keysFile: must not be empty"},
 		{c.DataDir != "", "dataDir: must not be empty"},
 		{slices.Contains(protocols, c.Protocol), fmt.Sprintf("protocol: %q is none of %v", c.Protocol, protocols)},
+		{!c.Observer || !c.LowBandwidth, "lowBandwidth: an observer that retrieves nothing would do nothing"},
+		{!c.Observer || c.NetworkFile == "", "networkFile: only the links between members can be emulated"},
 		{c.LagLimit >= 0, "lagLimit: must not be negative"},
 		{c.Batch.Interval > 0, "batch.interval: must be above zero"},
 		{c.Batch.Bytes > 0, "batch.bytes: must be above zero"},
@@ -197,7 +209,7 @@ func (c Config) validate() error {
 		{(c.Client.TLS.CertFile == "") == (c.Client.TLS.KeyFile == ""), "client.tls: give both certFile and keyFile, or neither"},
 		{c.Log.Format == LogText || c.Log.Format == LogJSON, fmt.Sprintf("log.format: %q is neither text nor json", c.Log.Format)},
 		{
-			isLoopback(c.ClientListen) || c.Client.TokenFile != "" || c.Client.AllowUnauthenticated,
+			isLoopback(c.ClientListen) || c.Client.TokenFile != "" || c.Client.ReadTokenFile != "" || c.Client.AllowUnauthenticated,
 			fmt.Sprintf("clientListen: %q can be reached from other hosts: set client.tokenFile, "+
 				"or client.allowUnauthenticated: true to let anyone read and write", c.ClientListen),
 		},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 )
@@ -15,6 +16,8 @@ const (
 	ConfigFile     = "config.yaml"
 	MembershipFile = "membership.yaml"
 	KeysFile       = "keys.yaml"
+	// ObserversFile is needed only by members that have observers.
+	ObserversFile = "observers.yaml"
 	// FirstBootFile, in the data directory, says that this member has never run. The node removes
 	// it. An empty data directory without it is a lost disk.
 	FirstBootFile = "first-boot"
@@ -39,6 +42,12 @@ func Load(dir string) (*Home, error) {
 	if home.Membership, err = parseFile(c.MembershipFile, ParseMembership); err != nil {
 		return nil, err
 	}
+	if c.Observer {
+		if home.Keys, err = parseFile(c.KeysFile, parseObserverKeys); err != nil {
+			return nil, err
+		}
+		return &home, nil
+	}
 	if home.Keys, err = parseFile(c.KeysFile, ParseKeys); err != nil {
 		return nil, err
 	}
@@ -59,6 +68,9 @@ func (h *Home) Validate() error {
 	if err := errors.Join(h.Config.validate(), h.Membership.validate()); err != nil {
 		return err
 	}
+	if h.Config.Observer {
+		return h.Keys.checkIdentity()
+	}
 	self, err := h.Membership.Index(h.Keys)
 	if err != nil {
 		return err
@@ -74,16 +86,23 @@ func (h *Home) Create(dir string) error {
 	}
 	c := h.Config
 	c.resolvePaths(dir)
+	marshalKeys := h.Keys.Marshal
+	if c.Observer {
+		marshalKeys = h.Keys.MarshalObserver
+	}
 	for _, file := range []struct {
 		path    string
 		mode    os.FileMode
 		marshal func() ([]byte, error)
 	}{
-		{c.KeysFile, 0o600, h.Keys.Marshal},
+		{c.KeysFile, 0o600, marshalKeys},
 		{c.MembershipFile, 0o644, h.Membership.Marshal},
 		{filepath.Join(c.DataDir, FirstBootFile), 0o600, func() ([]byte, error) { return nil, nil }},
 		{filepath.Join(dir, ConfigFile), 0o644, h.Config.Marshal},
 	} {
+		if c.Observer && filepath.Base(file.path) == FirstBootFile {
+			continue // it never speaks, so every empty disk is the same to it
+		}
 		data, err := file.marshal()
 		if err != nil {
 			return err
@@ -97,12 +116,15 @@ func (h *Home) Create(dir string) error {
 
 func (c *Config) resolvePaths(dir string) {
 	for _, path := range []*string{
-		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile,
-		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile,
+		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile, &c.ObserversFile,
+		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile, &c.Client.ReadTokenFile,
 	} {
 		if *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(dir, *path)
 		}
+	}
+	if from := c.RestoreFrom; from != "" && !filepath.IsAbs(from) && !strings.Contains(from, "://") {
+		c.RestoreFrom = filepath.Join(dir, from)
 	}
 }
 

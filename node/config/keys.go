@@ -25,11 +25,16 @@ type keysFile struct {
 	Coin     yamlfile.Hex32 `yaml:"coin" required:"true"`
 }
 
-var errIdentity = errors.New("identity: not an Ed25519 private key")
+func (k Keys) checkIdentity() error {
+	if len(k.Identity) != ed25519.PrivateKeySize {
+		return errors.New("identity: not an Ed25519 private key")
+	}
+	return nil
+}
 
 // Generate makes the keys of a whole cluster from rand, which should be crypto/rand.Reader. The plan
-// gives Faults, the Name and Address of each member, and any Limits that differ from the defaults.
-// The keys come in the members' order.
+// gives Faults, the Name and Address of each member, any Limits that differ from the defaults, and
+// the Start, which is new(Start) for a new ledger with proofs. The keys come in the members' order.
 func Generate(rand io.Reader, plan Membership) (Membership, []Keys, error) {
 	if err := checkSize(len(plan.Members), plan.Faults); err != nil {
 		return Membership{}, nil, err
@@ -38,7 +43,7 @@ func Generate(rand io.Reader, plan Membership) (Membership, []Keys, error) {
 	if err != nil {
 		return Membership{}, nil, err
 	}
-	m := Membership{Faults: plan.Faults, Members: slices.Clone(plan.Members)}
+	m := Membership{Faults: plan.Faults, Members: slices.Clone(plan.Members), Start: plan.Start}
 	m.Limits.MaxTransactionBytes = cmp.Or(plan.Limits.MaxTransactionBytes, defaultTransactionBytes)
 	m.Limits.MaxBatchBytes = cmp.Or(plan.Limits.MaxBatchBytes, m.Limits.MaxTransactionBytes)
 	keys := make([]Keys, len(m.Members))
@@ -64,8 +69,8 @@ func ParseKeys(data []byte) (Keys, error) {
 
 // Marshal returns the keys file.
 func (k Keys) Marshal() ([]byte, error) {
-	if len(k.Identity) != ed25519.PrivateKeySize {
-		return nil, errIdentity
+	if err := k.checkIdentity(); err != nil {
+		return nil, err
 	}
 	return yamlfile.Marshal("One member's secret keys. Back them up, and share them with nobody.",
 		keysFile{Identity: yamlfile.Hex32(k.Identity.Seed()), Coin: k.Coin}, nil)
@@ -73,8 +78,8 @@ func (k Keys) Marshal() ([]byte, error) {
 
 // Index returns the place in m.Members of the member that owns the keys.
 func (m Membership) Index(keys Keys) (int, error) {
-	if len(keys.Identity) != ed25519.PrivateKeySize {
-		return 0, errIdentity
+	if err := keys.checkIdentity(); err != nil {
+		return 0, err
 	}
 	i := slices.IndexFunc(m.Members, func(member Member) bool { return member.Identity.Equal(keys.Identity.Public()) })
 	if i < 0 {

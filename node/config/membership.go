@@ -30,6 +30,9 @@ type Membership struct {
 	Faults  int
 	Limits  Limits
 	Members []Member
+	// Start says where the ledger begins, and gives it a tree for proofs. Without it the ledger begins
+	// empty and has no tree, and releases from before proofs can run it too.
+	Start *Start
 }
 
 // Limits affect what is delivered, so they are part of the cluster's identity.
@@ -51,9 +54,11 @@ type Member struct {
 }
 
 type membershipFile struct {
-	Faults  int          `yaml:"faults" required:"true"`
-	Limits  Limits       `yaml:"limits"`
-	Members []memberFile `yaml:"members" required:"true"`
+	Faults   int           `yaml:"faults" required:"true"`
+	Limits   Limits        `yaml:"limits"`
+	Base     *uint64       `yaml:"base,omitempty"`
+	Restored *restoredFile `yaml:"restored,omitempty"`
+	Members  []memberFile  `yaml:"members" required:"true"`
 }
 
 type memberFile struct {
@@ -63,8 +68,8 @@ type memberFile struct {
 	Coin     yamlfile.Hex32 `yaml:"coin" required:"true"`
 }
 
-// ID is the cluster's identity. It covers f, the limits, and the names and keys in order. It does
-// not cover addresses, so members can move.
+// ID is the cluster's identity. It covers f, the limits, the start, and the names and keys in order. It
+// does not cover addresses, so members can move.
 func (m Membership) ID() [32]byte {
 	b := []byte("dispersedledger/membership/v1")
 	for _, n := range []Size{Size(m.Faults), m.Limits.MaxTransactionBytes, m.Limits.MaxBatchBytes, Size(len(m.Members))} {
@@ -74,16 +79,20 @@ func (m Membership) ID() [32]byte {
 		b = append(append(b, byte(len(member.Name))), member.Name...)
 		b = append(append(b, member.Identity...), member.Coin[:]...)
 	}
-	return sha256.Sum256(b)
+	return sha256.Sum256(m.Start.appendTo(b))
 }
 
 // ParseMembership reads and checks the content of a membership file.
 func ParseMembership(data []byte) (Membership, error) {
 	file := membershipFile{Limits: Limits{MaxTransactionBytes: defaultTransactionBytes}}
-	if err := yamlfile.Unmarshal(data, &file); err != nil {
+	if err := yamlfile.UnmarshalUpTo(membershipVersion, data, &file); err != nil {
 		return Membership{}, err
 	}
-	m := Membership{Faults: file.Faults, Limits: file.Limits}
+	start, err := file.start()
+	if err != nil {
+		return Membership{}, err
+	}
+	m := Membership{Faults: file.Faults, Limits: file.Limits, Start: start}
 	m.Limits.MaxBatchBytes = cmp.Or(m.Limits.MaxBatchBytes, m.Limits.MaxTransactionBytes)
 	for _, member := range file.Members {
 		m.Members = append(m.Members, Member{member.Name, member.Address, member.Identity[:], member.Coin})
@@ -100,7 +109,11 @@ func (m Membership) Marshal() ([]byte, error) {
 	for _, member := range m.Members {
 		file.Members = append(file.Members, memberFile{member.Name, member.Address, yamlfile.Hex32(member.Identity), member.Coin})
 	}
-	return yamlfile.Marshal("The cluster's public identity. Once it has run, only addresses may change.", file, nil)
+	version := yamlfile.Version
+	if m.Start != nil {
+		version, file.Base, file.Restored = membershipVersion, &m.Start.Base.Count, m.Start.restoredFile()
+	}
+	return yamlfile.MarshalAs(version, "The cluster's public identity. Once it has run, only addresses may change.", file, nil)
 }
 
 func (m Membership) validate() error {
@@ -108,6 +121,9 @@ func (m Membership) validate() error {
 		return err
 	}
 	if err := m.Limits.validate(); err != nil {
+		return err
+	}
+	if err := m.Start.validate(); err != nil {
 		return err
 	}
 	verifiers := make([]coin.Verifier, len(m.Members))
@@ -144,9 +160,16 @@ func (l Limits) validate() error {
 	return nil
 }
 
+func checkName(name string) error {
+	if !nameSyntax.MatchString(name) {
+		return fmt.Errorf("name: %q must be 1 to 63 letters, digits, dots, dashes or underscores, and begin with a letter or digit", name)
+	}
+	return nil
+}
+
 func (m Member) validate(earlier []Member) error {
-	if !nameSyntax.MatchString(m.Name) {
-		return fmt.Errorf("name: %q must be 1 to 63 letters, digits, dots, dashes or underscores, and begin with a letter or digit", m.Name)
+	if err := checkName(m.Name); err != nil {
+		return err
 	}
 	host, port, err := splitAddress(m.Address)
 	if err != nil {

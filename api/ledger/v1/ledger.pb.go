@@ -425,9 +425,9 @@ type Entry struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Index   uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
 	Payload []byte                 `protobuf:"bytes,2,opt,name=payload,proto3" json:"payload,omitempty"`
-	// The epoch that its block was proposed for.
+	// The epoch that its block was proposed for. 0 if it came from a backup.
 	Epoch uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	// The member that it was submitted to.
+	// The member that it was submitted to. Empty if it came from a backup.
 	Proposer      string `protobuf:"bytes,4,opt,name=proposer,proto3" json:"proposer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -615,8 +615,12 @@ type StatusResponse struct {
 	Problems []*Problem `protobuf:"bytes,23,rep,name=problems,proto3" json:"problems,omitempty"`
 	// False from a release that does not look for problems, whose empty list means nothing.
 	ReportsProblems bool `protobuf:"varint,24,opt,name=reports_problems,json=reportsProblems,proto3" json:"reports_problems,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Whether the node only follows the ledger. Its quorum is then f+1 members, and its peers are all of them.
+	Observer bool `protobuf:"varint,25,opt,name=observer,proto3" json:"observer,omitempty"`
+	// Whether the ledger has inclusion proofs.
+	Proofs        bool `protobuf:"varint,26,opt,name=proofs,proto3" json:"proofs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
@@ -813,6 +817,20 @@ func (x *StatusResponse) GetProblems() []*Problem {
 func (x *StatusResponse) GetReportsProblems() bool {
 	if x != nil {
 		return x.ReportsProblems
+	}
+	return false
+}
+
+func (x *StatusResponse) GetObserver() bool {
+	if x != nil {
+		return x.Observer
+	}
+	return false
+}
+
+func (x *StatusResponse) GetProofs() bool {
+	if x != nil {
+		return x.Proofs
 	}
 	return false
 }
@@ -1237,6 +1255,275 @@ func (*SetLowBandwidthResponse) Descriptor() ([]byte, []int) {
 	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
 }
 
+type CheckpointRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The node waits some seconds for a checkpoint with this many entries, and otherwise returns the newest that it can get.
+	MinCount uint64 `protobuf:"varint,1,opt,name=min_count,json=minCount,proto3" json:"min_count,omitempty"`
+	// Ask for the first epoch that has that many, and not for a recent one.
+	Earliest      bool `protobuf:"varint,2,opt,name=earliest,proto3" json:"earliest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckpointRequest) Reset() {
+	*x = CheckpointRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckpointRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckpointRequest) ProtoMessage() {}
+
+func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckpointRequest.ProtoReflect.Descriptor instead.
+func (*CheckpointRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *CheckpointRequest) GetMinCount() uint64 {
+	if x != nil {
+		return x.MinCount
+	}
+	return 0
+}
+
+func (x *CheckpointRequest) GetEarliest() bool {
+	if x != nil {
+		return x.Earliest
+	}
+	return false
+}
+
+type ProveRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Index         uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProveRequest) Reset() {
+	*x = ProveRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProveRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProveRequest) ProtoMessage() {}
+
+func (x *ProveRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProveRequest.ProtoReflect.Descriptor instead.
+func (*ProveRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *ProveRequest) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+type ProveConsistencyRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The number of entries in the earlier checkpoint.
+	Count         uint64 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProveConsistencyRequest) Reset() {
+	*x = ProveConsistencyRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProveConsistencyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProveConsistencyRequest) ProtoMessage() {}
+
+func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProveConsistencyRequest.ProtoReflect.Descriptor instead.
+func (*ProveConsistencyRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *ProveConsistencyRequest) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+// SignedText is a checkpoint or a proof, which the membership file is enough to check.
+type SignedText struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Text          string                 `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SignedText) Reset() {
+	*x = SignedText{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SignedText) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SignedText) ProtoMessage() {}
+
+func (x *SignedText) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SignedText.ProtoReflect.Descriptor instead.
+func (*SignedText) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *SignedText) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+type MembershipRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MembershipRequest) Reset() {
+	*x = MembershipRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MembershipRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MembershipRequest) ProtoMessage() {}
+
+func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
+func (*MembershipRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
+}
+
+type MembershipResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in membership.yaml.
+	Text          string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MembershipResponse) Reset() {
+	*x = MembershipResponse{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MembershipResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MembershipResponse) ProtoMessage() {}
+
+func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MembershipResponse.ProtoReflect.Descriptor instead.
+func (*MembershipResponse) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *MembershipResponse) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 var File_api_ledger_v1_ledger_proto protoreflect.FileDescriptor
 
 const file_api_ledger_v1_ledger_proto_rawDesc = "" +
@@ -1275,7 +1562,7 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
 	"firstIndex\"\x0f\n" +
-	"\rStatusRequest\"\xe5\x06\n" +
+	"\rStatusRequest\"\x99\a\n" +
 	"\x0eStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x17\n" +
@@ -1302,7 +1589,9 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\anetwork\x18\x15 \x01(\v2\".dispersedledger.ledger.v1.NetworkR\anetwork\x12%\n" +
 	"\x0eclient_address\x18\x16 \x01(\tR\rclientAddress\x12>\n" +
 	"\bproblems\x18\x17 \x03(\v2\".dispersedledger.ledger.v1.ProblemR\bproblems\x12)\n" +
-	"\x10reports_problems\x18\x18 \x01(\bR\x0freportsProblems\"e\n" +
+	"\x10reports_problems\x18\x18 \x01(\bR\x0freportsProblems\x12\x1a\n" +
+	"\bobserver\x18\x19 \x01(\bR\bobserver\x12\x16\n" +
+	"\x06proofs\x18\x1a \x01(\bR\x06proofs\"e\n" +
 	"\aProblem\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x16\n" +
@@ -1331,11 +1620,24 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\aenabled\x18\x01 \x01(\bH\x00R\aenabled\x88\x01\x01B\n" +
 	"\n" +
 	"\b_enabled\"\x19\n" +
-	"\x17SetLowBandwidthResponse*C\n" +
+	"\x17SetLowBandwidthResponse\"L\n" +
+	"\x11CheckpointRequest\x12\x1b\n" +
+	"\tmin_count\x18\x01 \x01(\x04R\bminCount\x12\x1a\n" +
+	"\bearliest\x18\x02 \x01(\bR\bearliest\"$\n" +
+	"\fProveRequest\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\"/\n" +
+	"\x17ProveConsistencyRequest\x12\x14\n" +
+	"\x05count\x18\x01 \x01(\x04R\x05count\" \n" +
+	"\n" +
+	"SignedText\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\"\x13\n" +
+	"\x11MembershipRequest\"(\n" +
+	"\x12MembershipResponse\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text*C\n" +
 	"\x04Wait\x12\x14\n" +
 	"\x10WAIT_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eWAIT_DELIVERED\x10\x01\x12\x11\n" +
-	"\rWAIT_ACCEPTED\x10\x022\xa4\x06\n" +
+	"\rWAIT_ACCEPTED\x10\x022\xba\t\n" +
 	"\x06Ledger\x12]\n" +
 	"\x06Submit\x12(.dispersedledger.ledger.v1.SubmitRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12g\n" +
 	"\vSubmitBatch\x12-.dispersedledger.ledger.v1.SubmitBatchRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12l\n" +
@@ -1344,7 +1646,13 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12]\n" +
 	"\x06Status\x12(.dispersedledger.ledger.v1.StatusRequest\x1a).dispersedledger.ledger.v1.StatusResponse\x12]\n" +
 	"\x06Digest\x12(.dispersedledger.ledger.v1.DigestRequest\x1a).dispersedledger.ledger.v1.DigestResponse\x12x\n" +
-	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
+	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse\x12a\n" +
+	"\n" +
+	"Checkpoint\x12,.dispersedledger.ledger.v1.CheckpointRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12W\n" +
+	"\x05Prove\x12'.dispersedledger.ledger.v1.ProveRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12m\n" +
+	"\x10ProveConsistency\x122.dispersedledger.ledger.v1.ProveConsistencyRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12i\n" +
+	"\n" +
+	"Membership\x12,.dispersedledger.ledger.v1.MembershipRequest\x1a-.dispersedledger.ledger.v1.MembershipResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
 
 var (
 	file_api_ledger_v1_ledger_proto_rawDescOnce sync.Once
@@ -1359,7 +1667,7 @@ func file_api_ledger_v1_ledger_proto_rawDescGZIP() []byte {
 }
 
 var file_api_ledger_v1_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(Wait)(0),                       // 0: dispersedledger.ledger.v1.Wait
 	(*SubmitRequest)(nil),           // 1: dispersedledger.ledger.v1.SubmitRequest
@@ -1379,6 +1687,12 @@ var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(*DigestResponse)(nil),          // 15: dispersedledger.ledger.v1.DigestResponse
 	(*SetLowBandwidthRequest)(nil),  // 16: dispersedledger.ledger.v1.SetLowBandwidthRequest
 	(*SetLowBandwidthResponse)(nil), // 17: dispersedledger.ledger.v1.SetLowBandwidthResponse
+	(*CheckpointRequest)(nil),       // 18: dispersedledger.ledger.v1.CheckpointRequest
+	(*ProveRequest)(nil),            // 19: dispersedledger.ledger.v1.ProveRequest
+	(*ProveConsistencyRequest)(nil), // 20: dispersedledger.ledger.v1.ProveConsistencyRequest
+	(*SignedText)(nil),              // 21: dispersedledger.ledger.v1.SignedText
+	(*MembershipRequest)(nil),       // 22: dispersedledger.ledger.v1.MembershipRequest
+	(*MembershipResponse)(nil),      // 23: dispersedledger.ledger.v1.MembershipResponse
 }
 var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	0,  // 0: dispersedledger.ledger.v1.SubmitRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
@@ -1395,16 +1709,24 @@ var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	9,  // 11: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
 	14, // 12: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
 	16, // 13: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	3,  // 14: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 15: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 16: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	6,  // 17: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
-	6,  // 18: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
-	10, // 19: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
-	15, // 20: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
-	17, // 21: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	14, // [14:22] is the sub-list for method output_type
-	6,  // [6:14] is the sub-list for method input_type
+	18, // 14: dispersedledger.ledger.v1.Ledger.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	19, // 15: dispersedledger.ledger.v1.Ledger.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	20, // 16: dispersedledger.ledger.v1.Ledger.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	22, // 17: dispersedledger.ledger.v1.Ledger.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	3,  // 18: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 19: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 20: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	6,  // 21: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
+	6,  // 22: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
+	10, // 23: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
+	15, // 24: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
+	17, // 25: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
+	21, // 26: dispersedledger.ledger.v1.Ledger.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	21, // 27: dispersedledger.ledger.v1.Ledger.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	21, // 28: dispersedledger.ledger.v1.Ledger.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	23, // 29: dispersedledger.ledger.v1.Ledger.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	18, // [18:30] is the sub-list for method output_type
+	6,  // [6:18] is the sub-list for method input_type
 	6,  // [6:6] is the sub-list for extension type_name
 	6,  // [6:6] is the sub-list for extension extendee
 	0,  // [0:6] is the sub-list for field type_name
@@ -1424,7 +1746,7 @@ func file_api_ledger_v1_ledger_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_ledger_v1_ledger_proto_rawDesc), len(file_api_ledger_v1_ledger_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   17,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

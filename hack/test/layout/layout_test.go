@@ -22,17 +22,19 @@ var layers = [][]string{
 	{"controllers", "node/cli"},
 	{"api/v1alpha1", "node/wan/bundle", "node/internal/lab/bench", "node/internal/nodetest"},
 	{"node"},
+	{"node/internal/backup"},
 	{
 		"node/client", "node/internal/engine", "node/internal/server", "node/internal/protocol/sim",
 		"node/internal/ceremony", "node/internal/lab/emulator", "node/internal/lab/shaper",
 	},
+	{"node/proof"},
 	{
 		"node/config", "node/internal/engine/store", "node/internal/engine/transport", "node/internal/engine/mempool",
 		"node/internal/engine/health", "node/internal/server/apicodec", "node/internal/lab/netplan", "node/internal/lab/baseline",
 		"node/internal/lab/liars",
 	},
 	{"node/internal/protocol", "node/internal/logqueue"},
-	{"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build"},
+	{"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build", "node/internal/cosign"},
 }
 
 func within(name, tree string) bool { return name == tree || strings.HasPrefix(name, tree+"/") }
@@ -116,6 +118,7 @@ func TestProgramsLinkOnlyWhatTheyNeed(t *testing.T) {
 		"cmd/dl-kv":       slices.Concat(kubernetes, wholeNode),
 		// The model of the links shares its checks between members, so no node may reach it, or a liar.
 		"node":        {"node/internal/lab/bench", "node/internal/lab/liars", "testing"},
+		"node/proof":  slices.Concat(kubernetes, wholeNode, []string{"connectrpc.com", "net/http", "node/internal/engine"}),
 		"node/client": slices.Concat(kubernetes, wholeNode),
 	} {
 		for reached, i := []string{name}, 0; i < len(reached); i++ {
@@ -147,7 +150,7 @@ func TestOnlyTheBenchmarkBorrowsTheClockOfTests(t *testing.T) {
 
 func TestEachPackageIsDocumentedAndFewArePublic(t *testing.T) {
 	public := []string{
-		"api/ledger/v1", "api/ledger/v1/ledgerv1connect", "api/v1alpha1", "node", "node/client", "node/config", "node/wan",
+		"api/ledger/v1", "api/ledger/v1/ledgerv1connect", "api/v1alpha1", "node", "node/client", "node/config", "node/proof", "node/wan",
 		// These are public only because Go lets their one user import them no other way.
 		"controllers", "node/cli", "node/wan/bundle",
 	}

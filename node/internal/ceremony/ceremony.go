@@ -31,6 +31,8 @@ type Party struct {
 	Dir string
 	// Exchange holds the public files of all parties.
 	Exchange string
+	// NoProofs makes [Party.Deal] deal for a ledger without proofs, which a release from before them can join.
+	NoProofs bool
 }
 
 // A local member is one of this party's own.
@@ -95,7 +97,7 @@ func (p Party) Deal(nodes, faults int, limits config.Limits) ([]string, error) {
 	if limits, err = checkPlan(plan); err != nil {
 		return nil, fmt.Errorf("with the members %s: %w", listNames(cards), err)
 	}
-	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits}
+	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits, Proofs: !p.NoProofs && !p.begunWithoutProofs(cards)}
 	var paths []string
 	for _, member := range locals {
 		name := cards[member.index].Name
@@ -114,6 +116,14 @@ func (p Party) Deal(nodes, faults int, limits config.Limits) ([]string, error) {
 		}
 	}
 	return paths, nil
+}
+
+// begunWithoutProofs reports whether somebody has dealt for a ledger without proofs. The others then do the same.
+func (p Party) begunWithoutProofs(cards []card) bool {
+	return slices.ContainsFunc(cards, func(c card) bool {
+		d, err := p.readDeal(c)
+		return err == nil && !d.Terms.Proofs
+	})
 }
 
 func (l local) deal(cards []card, t terms) (deal, error) {
@@ -203,6 +213,9 @@ func checkPlan(plan config.Membership) (config.Limits, error) {
 
 func membershipOf(cards []card, t terms) config.Membership {
 	m := config.Membership{Faults: t.Faults, Limits: t.Limits}
+	if t.Proofs {
+		m.Start = new(config.Start)
+	}
 	for _, c := range cards {
 		m.Members = append(m.Members, config.Member{Name: c.Name, Address: c.Address, Identity: c.Identity[:]})
 	}
@@ -221,6 +234,9 @@ func listNames(cards []card) string {
 func (t terms) against(want terms) string {
 	if t.Cards != want.Cards {
 		return "for another set of member files"
+	}
+	if t.Proofs != want.Proofs {
+		return "while the parties differ on --no-proofs, which a release from before proofs implies"
 	}
 	return fmt.Sprintf("for f = %d and transactions of %s, not for f = %d and %s",
 		t.Faults, t.Limits.MaxTransactionBytes, want.Faults, want.Limits.MaxTransactionBytes)

@@ -54,6 +54,8 @@ type terms struct {
 	Cards  yamlfile.Hex32 `yaml:"members" required:"true"` // the hash of all cards
 	Faults int            `yaml:"faults" required:"true"`
 	Limits config.Limits  `yaml:"limits" required:"true"`
+	// Proofs gives the ledger a tree. It makes the deal one of format 2.
+	Proofs bool `yaml:"proofs,omitempty"`
 }
 
 // Signatures cover values and not the text of a file, which may be saved again on its way.
@@ -65,6 +67,9 @@ func (c card) signed() []byte {
 func (d deal) signed() []byte {
 	parts := [][]byte{d.Terms.Cards[:], fmt.Appendf(nil, "%d %d %d %d",
 		d.Terms.Faults, int64(d.Terms.Limits.MaxTransactionBytes), int64(d.Terms.Limits.MaxBatchBytes), len(d.Commitments))}
+	if d.Terms.Proofs {
+		parts[1] = append(parts[1], " proofs"...)
+	}
 	for _, commitment := range d.Commitments {
 		parts = append(parts, commitment[:])
 	}
@@ -156,13 +161,23 @@ func namesIn(dir, suffix string) ([]string, error) {
 	return names, err
 }
 
+// proofsVersion is the format of a deal for a ledger with proofs.
+const proofsVersion = 2
+
+func newestVersion(suffix string) int {
+	if suffix == dealSuffix {
+		return proofsVersion
+	}
+	return yamlfile.Version
+}
+
 func read[T any](dir, name, suffix string) (value T, err error) {
 	path := filepath.Join(dir, name+suffix)
 	text, err := textfile.Read(path)
 	if err != nil {
 		return value, err
 	}
-	if err := yamlfile.Unmarshal(text, &value); err != nil {
+	if err := yamlfile.UnmarshalUpTo(newestVersion(suffix), text, &value); err != nil {
 		return value, fmt.Errorf("%s: %w", path, err)
 	}
 	return value, nil
@@ -173,7 +188,11 @@ func write(dir, name, suffix string, value any) (path string, err error) {
 	if suffix == secretSuffix {
 		comment, mode = "A secret of a key ceremony. Share it with nobody.", 0o600
 	}
-	text, err := yamlfile.Marshal(comment, value, nil)
+	version := yamlfile.Version
+	if d, ok := value.(deal); ok && d.Terms.Proofs {
+		version = proofsVersion
+	}
+	text, err := yamlfile.MarshalAs(version, comment, value, nil)
 	if err != nil {
 		return "", err
 	}

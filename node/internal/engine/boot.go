@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -29,7 +30,7 @@ func (e *Engine) boot() error {
 		if !known || err != nil {
 			return err
 		}
-		if err := e.prepare(first); err != nil {
+		if ready, err := e.prepare(first); !ready || err != nil {
 			return err
 		}
 	}
@@ -61,21 +62,37 @@ func (e *Engine) isFirstDisk() (first, known bool, err error) {
 	return string(id) == e.store.DiskID(), len(id) > 0, err
 }
 
-func (e *Engine) prepare(first bool) error {
-	if first {
-		return e.store.Write(protocol.FirstBoot())
+// prepare gives a blank disk its tip. It reports false if a backup must be restored first, which [Engine.awaitBoot] does.
+func (e *Engine) prepare(first bool) (ready bool, err error) {
+	tip, err := restoredTip(e.store, &e.protocol.Settings)
+	if err != nil {
+		return false, err
 	}
-	e.log.Warn("the data directory is empty and this is not the member's first boot: it stays silent until its peers have let it rejoin")
+	start := e.home.Membership.Start
+	hasHistory := start == nil || tip.Position == wire.Position(start.Restored)
+	switch {
+	case first && hasHistory:
+		return true, e.store.Write(tip.Write())
+	case first && e.options.Backup != nil:
+		e.mustRestore = true
+		return false, nil
+	case first:
+		// It would otherwise take the restored epochs for open ones.
+		e.log.Warn("the data directory lacks the restored entries: the member stays silent, and gets them from its peers")
+	default:
+		e.log.Warn("the data directory is empty and this is not the member's first boot: it stays silent until its peers have let it rejoin")
+	}
 	if e.protocol.F == 0 {
 		e.log.Error("a cluster that tolerates no fault cannot go on without this member's data, and cannot let it rejoin")
 	}
 	var random [8]byte
 	_, _ = rand.Read(random[:]) // never fails
-	return e.store.Write(protocol.LostDisk(wire.Nonce(binary.BigEndian.Uint64(random[:]) | 1)))
+	tip.Nonce = wire.Nonce(binary.BigEndian.Uint64(random[:]) | 1)
+	return true, e.store.Write(tip.Write())
 }
 
 func (e *Engine) awaitBoot() error {
-	if e.core == nil {
+	if e.core == nil && !e.mustRestore {
 		e.log.Info("the disk is blank: waiting to be told whether it is this member's first", "file", e.home.Config.FirstDiskFile)
 	}
 	for e.core == nil {
@@ -83,6 +100,12 @@ func (e *Engine) awaitBoot() error {
 		case <-e.life.Done():
 			return e.life.Err()
 		case <-time.After(firstDiskPoll):
+		}
+		if e.mustRestore {
+			e.log.Info("restoring the ledger from its backup", "entries", e.home.Membership.Start.Restored.Count)
+			if err := restore(e.life, &e.home, []*store.Store{e.store}, e.options.Backup); err != nil {
+				return fmt.Errorf("restoring the ledger: %w", err)
+			}
 		}
 		if err := e.boot(); err != nil {
 			return err

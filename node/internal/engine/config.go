@@ -2,10 +2,13 @@ package engine
 
 import (
 	"crypto/sha256"
+	"fmt"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/baseline"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
@@ -29,18 +32,13 @@ func CoreConfig(home *config.Home) (protocol.Config, error) {
 	if err != nil {
 		return protocol.Config{}, err
 	}
-	limits := limits(home)
 	// An epoch costs each member N² hashes, so a large cluster runs fewer epochs with larger blocks.
 	n := len(membership.Members)
 	scale := max(1, float64(n*n)/(16*16))
-	core := protocol.Config{Settings: protocol.Settings{
-		Sizes: quorum.Sizes{N: n, F: membership.Faults}, Self: quorum.Member(self), Cluster: membership.ID(), Coin: share,
-		Rules:         part.NewRules(limits.TransactionBytes, limits.PayloadBytes()),
-		BatchInterval: time.Duration(float64(cfg.Batch.Interval) * scale),
-		BatchBytes:    min(int(float64(cfg.Batch.Bytes)*scale), limits.PayloadBytes()),
-		RetainBytes:   uint64(cfg.Retention.MaxBytes),
-		RetainAge:     cfg.Retention.MaxAge,
-	}}
+	core := protocol.Config{Settings: ledgerSettings(home)}
+	core.Self, core.Coin = quorum.Member(self), share
+	core.BatchInterval = time.Duration(float64(cfg.Batch.Interval) * scale)
+	core.BatchBytes = min(int(float64(cfg.Batch.Bytes)*scale), core.Rules.MaxBlockBytes)
 	if p := policy(cfg); p != (baseline.Policy{}) {
 		core.Variant = p.Apply
 	}
@@ -48,6 +46,37 @@ func CoreConfig(home *config.Home) (protocol.Config, error) {
 		core.Cluster = sha256.Sum256(append(core.Cluster[:], config.HoneyBadger...))
 	}
 	return core, nil
+}
+
+// ledgerSettings are those that it takes to hold the ledger, without ordering it.
+func ledgerSettings(home *config.Home) protocol.Settings {
+	membership, limits := &home.Membership, limits(home)
+	settings := protocol.Settings{
+		Sizes: quorum.Sizes{N: len(membership.Members), F: membership.Faults}, Self: part.Nobody, Cluster: membership.ID(),
+		Rules:       part.NewRules(limits.TransactionBytes, limits.PayloadBytes()),
+		RetainBytes: uint64(home.Config.Retention.MaxBytes),
+		RetainAge:   home.Config.Retention.MaxAge,
+	}
+	if membership.Start != nil {
+		settings.Start, settings.HasTree = wire.Position(membership.Start.Base), true
+	}
+	return settings
+}
+
+func storeIdentity(home *config.Home, member string) store.Identity {
+	identity := store.Identity{Cluster: fmt.Sprintf("%x", home.Membership.ID()), Member: member}
+	if home.Config.Protocol == config.HoneyBadger {
+		identity.Cluster += " under protocol " + string(config.HoneyBadger)
+	}
+	return identity
+}
+
+func transportMembers(home *config.Home) []transport.Member {
+	members := make([]transport.Member, len(home.Membership.Members))
+	for i, m := range home.Membership.Members {
+		members[i] = transport.Member{Name: m.Name, Key: m.Identity}
+	}
+	return members
 }
 
 func policy(cfg *config.Config) baseline.Policy {

@@ -1,11 +1,10 @@
 // Package engine drives one protocol core with a real store, transport and mempool, and offers the
-// result as a [ledger.Service].
+// result as a [ledger.Service]. An [Observer] offers the same without a core.
 package engine
 
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
 	"errors"
 	"log/slog"
 	"sync"
@@ -16,13 +15,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
 // Options are an engine's surroundings. The zero value is the real machine, with no log or metrics.
@@ -37,6 +36,8 @@ type Options struct {
 	NetworkStatus func() ledger.Network
 	// WallClock, if set, stands in for the host's.
 	WallClock func() time.Time
+	// Backup, if set, fills the first disk of a member of a restored ledger, unless that has been done.
+	Backup Entries
 	// Conduct, if set, makes the member a liar. Only the benchmark sets it.
 	Conduct Conduct
 }
@@ -49,31 +50,23 @@ type Conduct interface {
 
 // An Engine is one member.
 type Engine struct {
-	home      config.Home
-	cluster   string // the membership's fingerprint
+	shelf
 	options   Options
 	log       *slog.Logger
-	protocol  protocol.Config
 	limits    mempool.Limits
-	store     *store.Store
 	disk      *timedDisk
 	transport *transport.Transport
 	pool      *mempool.Pool
 	metrics   *metrics
-	blocks    blockCache // what clients have read lately
 
-	core      *protocol.Core // nil while the disk is blank
-	flushCore func(*protocol.Core) (protocol.Effects, error)
-	inbox     chan func(*protocol.Core)
+	core        *protocol.Core // nil while the disk is blank
+	mustRestore bool           // before the core can open
+	flushCore   func(*protocol.Core) (protocol.Effects, error)
+	inbox       chan func(*protocol.Core)
 
-	life context.Context
-	stop context.CancelCauseFunc
-
-	view         atomic.Pointer[view]
 	lowBandwidth atomic.Bool
 	modeChanged  chan struct{}
 	volume       atomic.Pointer[volume]
-	fork         atomic.Pointer[refusalError]
 	clockSteps   atomic.Uint64
 
 	examiner examiner
@@ -91,9 +84,10 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 		options.WallClock = time.Now
 	}
 	e := &Engine{
-		home: *home, options: options, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		options: options, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		inbox: make(chan func(*protocol.Core), 16), modeChanged: make(chan struct{}, 1),
 	}
+	e.home, e.id = *home, home.Membership.ID()
 	var err error
 	if e.protocol, err = CoreConfig(home); err != nil {
 		return nil, err
@@ -102,13 +96,8 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 	if options.Conduct != nil {
 		e.protocol.Variant, e.flushCore = options.Conduct.Apply, options.Conduct.Flush
 	}
-	id := home.Membership.ID()
-	e.limits, e.cluster = limits(home), hex.EncodeToString(id[:])
-	identity := store.Identity{Cluster: e.cluster, Member: e.name(e.protocol.Self)}
-	if home.Config.Protocol == config.HoneyBadger {
-		identity.Cluster += " under protocol " + string(config.HoneyBadger)
-	}
-	if e.store, err = store.Open(options.Files, home.Config.DataDir, identity, e.log); err != nil {
+	e.limits, e.ownName = limits(home), e.name(e.protocol.Self)
+	if e.store, err = store.Open(options.Files, home.Config.DataDir, storeIdentity(home, e.ownName), e.log); err != nil {
 		return nil, err
 	}
 	e.view.Store(&view{next: make(chan struct{})})
@@ -124,6 +113,7 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 		return nil, errors.Join(err, e.store.Close())
 	}
 	e.life, e.stop = context.WithCancelCause(context.Background())
+	e.openNotary(e.transport.Follow)
 	e.pool = mempool.New(e.life, e.limits, e.disk, backlog(&e.view.Load().State))
 	e.measureVolume()
 	e.examine()
@@ -136,15 +126,11 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 	return e, nil
 }
 
-func (e *Engine) name(m quorum.Member) string { return e.home.Membership.Members[m].Name }
-
 func (e *Engine) transportConfig() transport.Config {
-	members := make([]transport.Member, e.protocol.N)
-	for i, m := range e.home.Membership.Members {
-		members[i] = transport.Member{Name: m.Name, Key: m.Identity}
-	}
+	guests := &guestList{path: e.home.Config.ObserversFile, members: e.home.Membership.Members, log: e.log}
 	return transport.Config{
-		Self: e.protocol.Self, Key: e.home.Keys.Identity, Cluster: e.protocol.Cluster, Members: members,
+		Self: e.protocol.Self, Key: e.home.Keys.Identity, Cluster: e.protocol.Cluster, Members: transportMembers(&e.home),
+		Followers:     follow.NewServer(&e.protocol.Settings, followed{&e.shelf}, guests.replicas),
 		Address:       newAddressBook(&e.home, e.log).lookUp,
 		Listen:        cmp.Or(e.home.Config.PeerListen, e.home.Membership.Members[e.protocol.Self].Address),
 		Network:       e.options.Network,

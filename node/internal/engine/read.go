@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,24 +11,12 @@ import (
 )
 
 // Await implements [ledger.Service].
-func (e *Engine) Await(ctx context.Context, index uint64) error {
-	if err := e.forked(); err != nil {
-		return err
-	}
-	for v := e.view.Load(); v.Tip.Position.Count <= index; v = e.view.Load() {
-		select {
-		case <-v.next:
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-e.life.Done():
-			return cmp.Or(e.forked(), ledger.ErrStopped)
-		}
-	}
-	return nil
+func (e *shelf) Await(ctx context.Context, index uint64) error {
+	return e.awaitTip(ctx, func(tip *record.Tip) bool { return tip.Position.Count > index })
 }
 
 // Read implements [ledger.Service].
-func (e *Engine) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
+func (e *shelf) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
 	if err := e.forked(); err != nil {
 		return ledger.Page{}, err
 	}
@@ -58,7 +45,7 @@ func (e *Engine) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error
 }
 
 // explainGap says why a delivered entry is not there. Pruning shows on disk before it does in the view.
-func (e *Engine) explainGap(index uint64) error {
+func (e *shelf) explainGap(index uint64) error {
 	tip, err := record.Load(e.store.ForClients(), record.TagTip.First(), record.ReadTip)
 	if errors.Is(err, ledger.ErrBusy) {
 		return err
@@ -71,7 +58,7 @@ func (e *Engine) explainGap(index uint64) error {
 
 // A reading fills one page.
 type reading struct {
-	engine     *Engine
+	engine     *shelf
 	page       ledger.Page
 	next, end  uint64 // the index to take next, and the one after the last that is delivered
 	maxEntries int
@@ -100,7 +87,10 @@ func (r *reading) scan() error {
 // take adds what it can of a block that holds the next entry.
 func (r *reading) take(block *heldBlock) {
 	start, ok := block.seek(r.next)
-	proposer := r.engine.name(block.Proposer)
+	epoch, proposer := uint64(block.Epoch), r.engine.name(block.Proposer)
+	if r.engine.isRestored(r.next) {
+		epoch, proposer = 0, ""
+	}
 	r.page.Entries = slices.Grow(r.page.Entries, int(min(uint64(r.maxEntries-len(r.page.Entries)), block.After.Count-r.next)))
 	for offset := start.offset; ok && r.next < block.After.Count; {
 		var tx []byte
@@ -108,7 +98,7 @@ func (r *reading) take(block *heldBlock) {
 		if count := len(r.page.Entries); count == r.maxEntries || count > 0 && len(tx) > r.room {
 			break
 		}
-		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: uint64(block.Epoch), Proposer: proposer})
+		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer})
 		r.next, r.room = r.next+1, r.room-len(tx)
 	}
 	if !ok {
@@ -121,13 +111,15 @@ func (r *reading) take(block *heldBlock) {
 }
 
 // Digest implements [ledger.Service].
-func (e *Engine) Digest(count uint64) (ledger.Digest, error) {
+func (e *shelf) Digest(count uint64) (ledger.Digest, error) {
 	if err := e.forked(); err != nil {
 		return ledger.Digest{}, err
 	}
 	switch tip := &e.view.Load().Tip; {
 	case count == 0:
 		return ledger.Digest{}, nil
+	case count == e.protocol.Start.Count:
+		return e.protocol.Start.Digest, nil
 	case count == tip.Position.Count:
 		return tip.Position.Digest, nil
 	case count > tip.Position.Count:

@@ -45,7 +45,7 @@ func (*refusalError) Unwrap() error { return ledger.ErrForked }
 func (r *refusalError) names(peer string) bool { return slices.Contains(r.Peers, peer) }
 
 // forked returns an error that wraps [ledger.ErrForked] if this member must serve nothing.
-func (e *Engine) forked() error {
+func (e *shelf) forked() error {
 	if r := e.fork.Load(); r != nil {
 		return r
 	}

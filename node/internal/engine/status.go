@@ -16,7 +16,7 @@ import (
 type view struct {
 	protocol.State
 	peers []protocol.PeerState // nil while the disk is blank
-	next  chan struct{}        // closed when a view with more entries is published
+	next  chan struct{}        // closed when a view with more entries or epochs is published
 }
 
 func (e *Engine) observe() *view {
@@ -28,14 +28,7 @@ func (e *Engine) observe() *view {
 }
 
 func (e *Engine) publish(v *view) {
-	before := e.view.Load()
-	grown := v.Tip.Position.Count != before.Tip.Position.Count
-	v.next = before.next
-	if grown {
-		v.next = make(chan struct{})
-		defer close(before.next)
-	}
-	e.view.Store(v)
+	before := e.show(v)
 	if phase := v.phase(); phase != before.phase() {
 		e.log.Info("the member's phase has changed", "phase", phase, "epoch", v.Tip.Closed)
 	}
@@ -84,16 +77,9 @@ func (e *Engine) Status() ledger.Status {
 
 // status has all but the problems, which are worked out from it.
 func (e *Engine) status(v *view) ledger.Status {
-	s := ledger.Status{
-		Name: e.name(e.protocol.Self), Cluster: e.cluster, DiskID: e.store.DiskID(),
-		Nodes: e.protocol.N, Faults: e.protocol.F,
-		Phase: v.phase(), Quorum: v.active() >= e.protocol.Quorum(), LowBandwidth: e.lowBandwidth.Load(),
-		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
-		FirstIndex: v.Tip.First, Epoch: uint64(v.Tip.Closed), DeliveredEpoch: uint64(v.Tip.Delivered),
-		PendingBytes:        uint64(v.PendingBytes),
-		MaxTransactionBytes: e.limits.TransactionBytes, MaxBatchBytes: e.limits.BatchBytes,
-		Peers: make([]ledger.Peer, 0, e.protocol.N-1),
-	}
+	s := e.statusOfLedger(v)
+	s.Phase, s.Quorum, s.LowBandwidth = v.phase(), v.active() >= e.protocol.Quorum(), e.lowBandwidth.Load()
+	s.PendingBytes = uint64(v.PendingBytes)
 	fork := e.fork.Load()
 	if fork != nil {
 		s.Phase, s.Quorum = ledger.PhaseHalted, false

@@ -17,7 +17,11 @@ var (
 	ErrDamaged      = errors.New("stored data is damaged")
 	ErrForked       = errors.New("this member's ledger cannot be trusted, so it serves nothing")
 	ErrBusy         = errors.New("the node cannot read its disk just now")
-	ErrStopped      = errors.New("the node is stopping")
+	ErrObserver     = errors.New("this node is an observer, which only serves reads: ask a member")
+	ErrUnsigned     = errors.New("f+1 members have not signed")
+	ErrNoTree       = errors.New("this ledger has no inclusion proofs, since its membership was made without them: " +
+		"it has signed checkpoints and can be backed up, and a ledger restored from that backup has proofs")
+	ErrStopped = errors.New("the node is stopping")
 )
 
 // PrunedError reports a read of entries that retention has removed.

@@ -62,6 +62,8 @@ func (s *Status) Unready() string {
 	switch {
 	case s.Phase != PhaseActive:
 		return fmt.Sprintf("the phase is %s", s.Phase)
+	case !s.Quorum && s.Observer:
+		return fmt.Sprintf("no quorum: fewer than %d members are connected", s.Faults+1)
 	case !s.Quorum:
 		return fmt.Sprintf("no quorum: fewer than %d of %d members are connected and active", s.Nodes-s.Faults, s.Nodes)
 	}

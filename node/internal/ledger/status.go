@@ -29,6 +29,10 @@ type Status struct {
 	// if it is active.
 	Quorum       bool
 	LowBandwidth bool
+	// An Observer is no member. Its Quorum is f+1 members, and its Peers are all of them.
+	Observer bool
+	// Proofs is whether the ledger has a tree.
+	Proofs bool
 
 	Delivered      uint64 // entries, pruned ones included
 	DeliveredBytes uint64 // their payload bytes

@@ -62,7 +62,7 @@ func start(nodes int) (addresses []string, stop func() error, err error) {
 }
 
 func generate(nodes int) (config.Membership, []config.Keys, error) {
-	plan := config.Membership{Faults: (nodes - 1) / 3}
+	plan := config.Membership{Faults: (nodes - 1) / 3, Start: new(config.Start)}
 	for i := range nodes {
 		socket, err := net.ListenPacket("udp", "127.0.0.1:0")
 		if err != nil {

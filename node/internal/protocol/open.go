@@ -121,7 +121,8 @@ func (c *Core) restore() error {
 	// Ordering comes first, since the others go by its cut.
 	orderingErr := c.ordering.Restore()
 	c.budgets.Restore()
-	partsErr := errors.Join(c.dispersal.Restore(c.ordering.SettledCut()), c.proposer.Restore(), c.rejoiner.Restore(), c.restoreAges())
+	partsErr := errors.Join(c.dispersal.Restore(c.ordering.SettledCut()), c.proposer.Restore(), c.rejoiner.Restore(),
+		c.delivery.Restore(), c.restoreAges())
 	if err := errors.Join(c.out.Err(), orderingErr, partsErr); err != nil {
 		return err
 	}

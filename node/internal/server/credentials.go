@@ -139,14 +139,14 @@ func (s tokenSet) has(token string) bool {
 	return s[sha256.Sum256([]byte(token))]
 }
 
-func newTokens(path string, logger *slog.Logger) (*reloader[tokenSet], error) {
+func newTokens(setting, path string, logger *slog.Logger) (*reloader[tokenSet], error) {
 	if path == "" {
 		return nil, nil
 	}
 	tokens, err := newReloader(logger, func() (tokenSet, error) {
 		list, err := tokenfile.Read(path)
 		if err != nil {
-			return nil, fmt.Errorf("client.tokenFile: %w", err)
+			return nil, fmt.Errorf("%s: %w", setting, err)
 		}
 		set := tokenSet{}
 		for _, token := range list {
@@ -155,7 +155,7 @@ func newTokens(path string, logger *slog.Logger) (*reloader[tokenSet], error) {
 		return set, nil
 	})
 	if err == nil && len(tokens.value) == 0 {
-		return nil, fmt.Errorf("client.tokenFile: %s holds no token: write one on each line", path)
+		return nil, fmt.Errorf("%s: %s holds no token: write one on each line", setting, path)
 	}
 	return tokens, err
 }

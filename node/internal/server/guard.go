@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -34,7 +35,8 @@ type guard struct {
 	limits  config.Client
 	metrics *metrics
 	errors  *connect.ErrorWriter
-	tokens  *reloader[tokenSet] // nil without authentication
+	// Either is nil if its file is not set.
+	tokens, readTokens *reloader[tokenSet]
 
 	largestMessage int64
 	intake         *intake
@@ -44,15 +46,16 @@ type guard struct {
 }
 
 func newGuard(service ledger.Service, limits config.Client, metrics *metrics, logger *slog.Logger) (*guard, error) {
-	tokens, err := newTokens(limits.TokenFile, logger)
+	tokens, err := newTokens("client.tokenFile", limits.TokenFile, logger)
+	readTokens, readErr := newTokens("client.readTokenFile", limits.ReadTokenFile, logger)
 	largest := largestMessage(service.Status())
 	return &guard{
-		service: service, limits: limits, metrics: metrics, tokens: tokens,
+		service: service, limits: limits, metrics: metrics, tokens: tokens, readTokens: readTokens,
 		errors:         connect.NewErrorWriter(),
 		largestMessage: largest,
 		intake:         newIntake(limits.MaxPendingBytes, largest, metrics),
 		decoding:       semaphore.NewWeighted(workers(largest)),
-	}, err
+	}, errors.Join(err, readErr)
 }
 
 // workers is how many large messages may be decoded at once, and how many pages encoded. Each may take
@@ -98,10 +101,14 @@ func (g *guard) refuse(w http.ResponseWriter, r *http.Request, reason refusal, e
 // admit checks the token and the number of calls in progress, and makes the request a [call].
 func (g *guard) admit(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		authorization := r.Header.Get("Authorization")
-		if err := g.authenticate(authorization); err != nil {
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			g.refuse(w, r, refusedToken, connect.NewError(connect.CodeUnauthenticated, err))
+		authorization, writes := r.Header.Get("Authorization"), isWrite(r.URL.Path)
+		if err := g.authenticate(authorization, writes); err != nil {
+			code := connect.CodePermissionDenied
+			if !errors.Is(err, errReadOnly) {
+				code = connect.CodeUnauthenticated
+				w.Header().Set("WWW-Authenticate", "Bearer")
+			}
+			g.refuse(w, r, refusedToken, connect.NewError(code, err))
 			return
 		}
 		connOf(r.Context()).recognise()
@@ -117,9 +124,9 @@ func (g *guard) admit(next http.Handler) http.Handler {
 		c := newCall(g, w, r)
 		defer c.end()
 		ctx := context.WithValue(r.Context(), callKey{}, c)
-		if g.tokens != nil {
+		if g.needsToken() {
 			var release func()
-			ctx, release = g.whileValid(ctx, authorization)
+			ctx, release = g.whileValid(ctx, authorization, writes)
 			defer release()
 		}
 		next.ServeHTTP(c, r.WithContext(ctx))
@@ -127,10 +134,10 @@ func (g *guard) admit(next http.Handler) http.Handler {
 }
 
 // whileValid returns a context that ends when the token is revoked. A short call costs no goroutine.
-func (g *guard) whileValid(ctx context.Context, authorization string) (_ context.Context, release func()) {
+func (g *guard) whileValid(ctx context.Context, authorization string, writes bool) (_ context.Context, release func()) {
 	ctx, end := context.WithCancelCause(ctx)
 	watch := time.AfterFunc(recheckInterval, func() {
-		for g.authenticate(authorization) == nil {
+		for g.authenticate(authorization, writes) == nil {
 			select {
 			case <-ctx.Done():
 				return
@@ -146,15 +153,32 @@ func (g *guard) whileValid(ctx context.Context, authorization string) (_ context
 	}
 }
 
-func (g *guard) authenticate(header string) error {
+func (g *guard) needsToken() bool { return g.tokens != nil || g.readTokens != nil }
+
+var errReadOnly = errors.New("the bearer token is for reading only")
+
+// readCalls are those of the Ledger service that a read-only token may make. A call that is not listed counts as a write.
+var readCalls = []string{"Read", "Subscribe", "Status", "Digest", "Checkpoint", "Prove", "ProveConsistency", "Membership"}
+
+func isWrite(path string) bool {
+	call, isLedger := strings.CutPrefix(path, "/"+ledgerv1connect.LedgerName+"/")
+	return isLedger && !slices.Contains(readCalls, call)
+}
+
+func (g *guard) authenticate(header string, writes bool) error {
 	scheme, token, _ := strings.Cut(header, " ")
+	token = strings.TrimSpace(token)
 	switch {
-	case g.tokens == nil:
+	case !g.needsToken():
 		return nil
 	case !strings.EqualFold(scheme, "Bearer"):
 		return errors.New("this node needs a bearer token")
-	case !g.tokens.get().has(strings.TrimSpace(token)):
+	case g.tokens != nil && g.tokens.get().has(token):
+		return nil
+	case g.readTokens == nil || !g.readTokens.get().has(token):
 		return errors.New("the bearer token is not valid at this node")
+	case writes:
+		return errReadOnly
 	}
 	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -57,6 +58,7 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 	h := &handler{
 		service: service, metrics: metrics, address: cfg.Client.Advertise,
 		outbox: newOutbox(service, workers(guard.largestMessage)), unanswered: make(places, sharedUnanswered),
+		largeProofs: semaphore.NewWeighted(largeProofBytes),
 	}
 	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
 	clientPolicy, opsPolicy := policies(cfg, openFileLimit(), logger)
@@ -74,7 +76,7 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 		}
 		s.endpoints = append(s.endpoints, endpoint{listener, opsRoutes(guard, ops), nil})
 	}
-	if addr, ok := s.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() && cfg.Client.TokenFile != "" && tlsConfig == nil {
+	if addr, ok := s.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() && guard.needsToken() && tlsConfig == nil {
 		logger.Warn("tokens cross the network in the clear: set client.tls, unless something else encrypts the traffic")
 	}
 	return s, nil

@@ -24,6 +24,9 @@ func (h *handler) SetLowBandwidth(_ context.Context, request *ledgerv1.SetLowBan
 	if request.Enabled == nil {
 		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("enabled is missing: give true or false"))
 	}
+	if h.service.Status().Observer {
+		return nil, ledger.ErrObserver
+	}
 	h.service.SetLowBandwidth(request.GetEnabled())
 	return &ledgerv1.SetLowBandwidthResponse{}, nil
 }
@@ -52,6 +55,8 @@ func (h *handler) status() *ledgerv1.StatusResponse {
 		Version:             build.Version(),
 		ClientAddress:       h.address,
 		ReportsProblems:     true,
+		Observer:            s.Observer,
+		Proofs:              s.Proofs,
 	}
 	if s.Network != (ledger.Network{}) {
 		message.Network = &ledgerv1.Network{Method: s.Network.Method, Revision: s.Network.Revision, Failure: validText(s.Network.Failure)}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"golang.org/x/sync/semaphore"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -19,8 +20,9 @@ type handler struct {
 	metrics *metrics
 	outbox  *outbox
 	// unanswered has a place for each batch, of any stream, that waits for its answer beyond its stream's own.
-	unanswered places
-	address    string // that leads to this very node, if it is known
+	unanswered  places
+	largeProofs *semaphore.Weighted
+	address     string // that leads to this very node, if it is known
 }
 
 // A submission is a batch that the mempool has taken, and that waits for its answer.

@@ -49,6 +49,14 @@ const (
 	LedgerDigestProcedure = "/dispersedledger.ledger.v1.Ledger/Digest"
 	// LedgerSetLowBandwidthProcedure is the fully-qualified name of the Ledger's SetLowBandwidth RPC.
 	LedgerSetLowBandwidthProcedure = "/dispersedledger.ledger.v1.Ledger/SetLowBandwidth"
+	// LedgerCheckpointProcedure is the fully-qualified name of the Ledger's Checkpoint RPC.
+	LedgerCheckpointProcedure = "/dispersedledger.ledger.v1.Ledger/Checkpoint"
+	// LedgerProveProcedure is the fully-qualified name of the Ledger's Prove RPC.
+	LedgerProveProcedure = "/dispersedledger.ledger.v1.Ledger/Prove"
+	// LedgerProveConsistencyProcedure is the fully-qualified name of the Ledger's ProveConsistency RPC.
+	LedgerProveConsistencyProcedure = "/dispersedledger.ledger.v1.Ledger/ProveConsistency"
+	// LedgerMembershipProcedure is the fully-qualified name of the Ledger's Membership RPC.
+	LedgerMembershipProcedure = "/dispersedledger.ledger.v1.Ledger/Membership"
 )
 
 // LedgerClient is a client for the dispersedledger.ledger.v1.Ledger service.
@@ -71,6 +79,14 @@ type LedgerClient interface {
 	Digest(context.Context, *v1.DigestRequest) (*v1.DigestResponse, error)
 	// SetLowBandwidth stops or resumes this node's retrieval of blocks, until it restarts.
 	SetLowBandwidth(context.Context, *v1.SetLowBandwidthRequest) (*v1.SetLowBandwidthResponse, error)
+	// Checkpoint returns where the ledger stands, signed by f+1 members.
+	Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error)
+	// Prove returns a proof that an entry is in the ledger, with the entry in it.
+	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
+	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
+	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
+	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
+	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
 }
 
 // NewLedgerClient constructs a client for the dispersedledger.ledger.v1.Ledger service. By default,
@@ -132,19 +148,47 @@ func NewLedgerClient(httpClient connect.HTTPClient, baseURL string, opts ...conn
 			connect.WithSchema(ledgerMethods.ByName("SetLowBandwidth")),
 			connect.WithClientOptions(opts...),
 		),
+		checkpoint: connect.NewClient[v1.CheckpointRequest, v1.SignedText](
+			httpClient,
+			baseURL+LedgerCheckpointProcedure,
+			connect.WithSchema(ledgerMethods.ByName("Checkpoint")),
+			connect.WithClientOptions(opts...),
+		),
+		prove: connect.NewClient[v1.ProveRequest, v1.SignedText](
+			httpClient,
+			baseURL+LedgerProveProcedure,
+			connect.WithSchema(ledgerMethods.ByName("Prove")),
+			connect.WithClientOptions(opts...),
+		),
+		proveConsistency: connect.NewClient[v1.ProveConsistencyRequest, v1.SignedText](
+			httpClient,
+			baseURL+LedgerProveConsistencyProcedure,
+			connect.WithSchema(ledgerMethods.ByName("ProveConsistency")),
+			connect.WithClientOptions(opts...),
+		),
+		membership: connect.NewClient[v1.MembershipRequest, v1.MembershipResponse](
+			httpClient,
+			baseURL+LedgerMembershipProcedure,
+			connect.WithSchema(ledgerMethods.ByName("Membership")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // ledgerClient implements LedgerClient.
 type ledgerClient struct {
-	submit          *connect.Client[v1.SubmitRequest, v1.SubmitResponse]
-	submitBatch     *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
-	submitStream    *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
-	read            *connect.Client[v1.ReadRequest, v1.Page]
-	subscribe       *connect.Client[v1.SubscribeRequest, v1.Page]
-	status          *connect.Client[v1.StatusRequest, v1.StatusResponse]
-	digest          *connect.Client[v1.DigestRequest, v1.DigestResponse]
-	setLowBandwidth *connect.Client[v1.SetLowBandwidthRequest, v1.SetLowBandwidthResponse]
+	submit           *connect.Client[v1.SubmitRequest, v1.SubmitResponse]
+	submitBatch      *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
+	submitStream     *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
+	read             *connect.Client[v1.ReadRequest, v1.Page]
+	subscribe        *connect.Client[v1.SubscribeRequest, v1.Page]
+	status           *connect.Client[v1.StatusRequest, v1.StatusResponse]
+	digest           *connect.Client[v1.DigestRequest, v1.DigestResponse]
+	setLowBandwidth  *connect.Client[v1.SetLowBandwidthRequest, v1.SetLowBandwidthResponse]
+	checkpoint       *connect.Client[v1.CheckpointRequest, v1.SignedText]
+	prove            *connect.Client[v1.ProveRequest, v1.SignedText]
+	proveConsistency *connect.Client[v1.ProveConsistencyRequest, v1.SignedText]
+	membership       *connect.Client[v1.MembershipRequest, v1.MembershipResponse]
 }
 
 // Submit calls dispersedledger.ledger.v1.Ledger.Submit.
@@ -211,6 +255,42 @@ func (c *ledgerClient) SetLowBandwidth(ctx context.Context, req *v1.SetLowBandwi
 	return nil, err
 }
 
+// Checkpoint calls dispersedledger.ledger.v1.Ledger.Checkpoint.
+func (c *ledgerClient) Checkpoint(ctx context.Context, req *v1.CheckpointRequest) (*v1.SignedText, error) {
+	response, err := c.checkpoint.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Prove calls dispersedledger.ledger.v1.Ledger.Prove.
+func (c *ledgerClient) Prove(ctx context.Context, req *v1.ProveRequest) (*v1.SignedText, error) {
+	response, err := c.prove.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ProveConsistency calls dispersedledger.ledger.v1.Ledger.ProveConsistency.
+func (c *ledgerClient) ProveConsistency(ctx context.Context, req *v1.ProveConsistencyRequest) (*v1.SignedText, error) {
+	response, err := c.proveConsistency.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Membership calls dispersedledger.ledger.v1.Ledger.Membership.
+func (c *ledgerClient) Membership(ctx context.Context, req *v1.MembershipRequest) (*v1.MembershipResponse, error) {
+	response, err := c.membership.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // LedgerHandler is an implementation of the dispersedledger.ledger.v1.Ledger service.
 type LedgerHandler interface {
 	// Submit adds one transaction. It fails at once if the mempool is full.
@@ -231,6 +311,14 @@ type LedgerHandler interface {
 	Digest(context.Context, *v1.DigestRequest) (*v1.DigestResponse, error)
 	// SetLowBandwidth stops or resumes this node's retrieval of blocks, until it restarts.
 	SetLowBandwidth(context.Context, *v1.SetLowBandwidthRequest) (*v1.SetLowBandwidthResponse, error)
+	// Checkpoint returns where the ledger stands, signed by f+1 members.
+	Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error)
+	// Prove returns a proof that an entry is in the ledger, with the entry in it.
+	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
+	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
+	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
+	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
+	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
 }
 
 // NewLedgerHandler builds an HTTP handler from the service implementation. It returns the path on
@@ -288,6 +376,30 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 		connect.WithSchema(ledgerMethods.ByName("SetLowBandwidth")),
 		connect.WithHandlerOptions(opts...),
 	)
+	ledgerCheckpointHandler := connect.NewUnaryHandlerSimple(
+		LedgerCheckpointProcedure,
+		svc.Checkpoint,
+		connect.WithSchema(ledgerMethods.ByName("Checkpoint")),
+		connect.WithHandlerOptions(opts...),
+	)
+	ledgerProveHandler := connect.NewUnaryHandlerSimple(
+		LedgerProveProcedure,
+		svc.Prove,
+		connect.WithSchema(ledgerMethods.ByName("Prove")),
+		connect.WithHandlerOptions(opts...),
+	)
+	ledgerProveConsistencyHandler := connect.NewUnaryHandlerSimple(
+		LedgerProveConsistencyProcedure,
+		svc.ProveConsistency,
+		connect.WithSchema(ledgerMethods.ByName("ProveConsistency")),
+		connect.WithHandlerOptions(opts...),
+	)
+	ledgerMembershipHandler := connect.NewUnaryHandlerSimple(
+		LedgerMembershipProcedure,
+		svc.Membership,
+		connect.WithSchema(ledgerMethods.ByName("Membership")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/dispersedledger.ledger.v1.Ledger/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case LedgerSubmitProcedure:
@@ -306,6 +418,14 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 			ledgerDigestHandler.ServeHTTP(w, r)
 		case LedgerSetLowBandwidthProcedure:
 			ledgerSetLowBandwidthHandler.ServeHTTP(w, r)
+		case LedgerCheckpointProcedure:
+			ledgerCheckpointHandler.ServeHTTP(w, r)
+		case LedgerProveProcedure:
+			ledgerProveHandler.ServeHTTP(w, r)
+		case LedgerProveConsistencyProcedure:
+			ledgerProveConsistencyHandler.ServeHTTP(w, r)
+		case LedgerMembershipProcedure:
+			ledgerMembershipHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -345,4 +465,20 @@ func (UnimplementedLedgerHandler) Digest(context.Context, *v1.DigestRequest) (*v
 
 func (UnimplementedLedgerHandler) SetLowBandwidth(context.Context, *v1.SetLowBandwidthRequest) (*v1.SetLowBandwidthResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.SetLowBandwidth is not implemented"))
+}
+
+func (UnimplementedLedgerHandler) Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Checkpoint is not implemented"))
+}
+
+func (UnimplementedLedgerHandler) Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Prove is not implemented"))
+}
+
+func (UnimplementedLedgerHandler) ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.ProveConsistency is not implemented"))
+}
+
+func (UnimplementedLedgerHandler) Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Membership is not implemented"))
 }

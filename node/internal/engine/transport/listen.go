@@ -81,7 +81,11 @@ func (t *Transport) listenOn(address string) (*listener, error) {
 		if t.sessionFrom(addrPort(caller.RemoteAddr)) != nil {
 			return strandConfig(initialPacketSize(socket)), nil
 		}
-		return quicConfig(initialPacketSize(socket)), nil
+		// Which protocol the caller speaks is not known yet. A session reads none of these streams, and its
+		// window for the connection bounds them.
+		config := quicConfig(initialPacketSize(socket))
+		config.MaxIncomingStreams = FollowStreams
+		return config, nil
 	}
 	if l.queue, err = l.server.Listen(t.serverTLS(), config); err != nil {
 		return nil, errors.Join(err, socket.Close())
@@ -104,6 +108,8 @@ func (t *Transport) accept(ctx context.Context, l *listener, handler Handler, ta
 		tasks.Go(func() {
 			state := conn.ConnectionState().TLS
 			switch m, err := t.identify(state); {
+			case state.NegotiatedProtocol == followProtocol:
+				t.cfg.Followers.Serve(ctx, peerKey(state), conn)
 			case err != nil: // the handshake has refused it already
 			case state.NegotiatedProtocol == strandProtocol:
 				t.acceptStrand(m, conn)

@@ -84,6 +84,9 @@ func (t *Transport) serverTLS() *tls.Config {
 		return nil
 	})
 	config.NextProtos = append(config.NextProtos, strandProtocol)
+	if t.cfg.Followers != nil {
+		t.admitFollowers(config)
+	}
 	return config
 }
 

@@ -77,6 +77,8 @@ type Config struct {
 	Network udp.Network
 	// Reopen, if set, signals when every socket must be replaced by a new one from Network.
 	Reopen <-chan struct{}
+	// Followers, if set, are served on the same port.
+	Followers Followers
 	// MaxBlockBytes sizes the limits on frames and queues.
 	MaxBlockBytes int
 	Logger        *slog.Logger

@@ -126,6 +126,10 @@ func decodeScalar(text string, out any) (err error) {
 		if *out, err = strconv.ParseInt(text, 10, 64); err != nil {
 			return fmt.Errorf("%q is not a whole number", text)
 		}
+	case *uint64:
+		if *out, err = strconv.ParseUint(text, 10, 64); err != nil {
+			return fmt.Errorf("%q is not a whole number of zero or more", text)
+		}
 	case *float64:
 		if *out, err = strconv.ParseFloat(text, 64); err != nil {
 			return fmt.Errorf("%q is not a number", text)

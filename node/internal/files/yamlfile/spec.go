@@ -24,7 +24,7 @@ func UnmarshalSpec(data []byte, out any) (locate func(path string) int, err erro
 		return nil, err
 	}
 	if child(root, "version") != nil {
-		if err := takeVersion(root); err != nil {
+		if err := takeVersion(root, Version); err != nil {
 			return nil, err
 		}
 	}

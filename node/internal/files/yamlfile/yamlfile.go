@@ -17,12 +17,15 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 )
 
-// Version is the format that this build writes, and the newest that it reads.
+// Version is the first format of each kind of file, and for most the only one.
 const Version = 1
 
 // Unmarshal decodes a file into the struct that out points to. Fields that the file leaves out keep
 // their values, unless their tag is `required:"true"`.
-func Unmarshal(data []byte, out any) error {
+func Unmarshal(data []byte, out any) error { return UnmarshalUpTo(Version, data, out) }
+
+// UnmarshalUpTo is [Unmarshal] for a kind of file that has later formats.
+func UnmarshalUpTo(newest int, data []byte, out any) error {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return err
@@ -31,7 +34,7 @@ func Unmarshal(data []byte, out any) error {
 	if err != nil {
 		return err
 	}
-	if err := takeVersion(root); err != nil {
+	if err := takeVersion(root, newest); err != nil {
 		return err
 	}
 	return decode(root, reflect.ValueOf(out).Elem(), "")
@@ -73,7 +76,7 @@ func syntaxError(text []byte, err error) error {
 
 // takeVersion checks and removes the version. It comes first, so that a newer file is reported as
 // such, and not by the first field that this build does not know.
-func takeVersion(root *yaml.Node) error {
+func takeVersion(root *yaml.Node, newest int) error {
 	if root.Kind != yaml.MappingNode {
 		return errorAt(root, "", errors.New(`want lines of the form "field: value"`))
 	}
@@ -86,8 +89,8 @@ func takeVersion(root *yaml.Node) error {
 		if err != nil || version < 1 {
 			return errorAt(value, "version", fmt.Errorf("%q is not a format version: want %d", value.Value, Version))
 		}
-		if version > Version {
-			return errorAt(value, "version", fmt.Errorf("format %d is newer than this build, which reads format %d: upgrade dl", version, Version))
+		if version > newest {
+			return errorAt(value, "version", fmt.Errorf("format %d is newer than this build, which reads format %d: upgrade dl", version, newest))
 		}
 		root.Content = slices.Delete(root.Content, i, i+2)
 		return nil
@@ -98,6 +101,11 @@ func takeVersion(root *yaml.Node) error {
 // Marshal encodes a struct under a comment and the version. If defaults is not nil, the fields that
 // have the same value there are left out.
 func Marshal(comment string, value, defaults any) ([]byte, error) {
+	return MarshalAs(Version, comment, value, defaults)
+}
+
+// MarshalAs is [Marshal] for a later format.
+func MarshalAs(version int, comment string, value, defaults any) ([]byte, error) {
 	var root, base yaml.Node
 	if err := root.Encode(value); err != nil {
 		return nil, err
@@ -109,7 +117,7 @@ func Marshal(comment string, value, defaults any) ([]byte, error) {
 		prune(&root, &base)
 	}
 	var out bytes.Buffer
-	fmt.Fprintf(&out, "# %s\nversion: %d\n", comment, Version)
+	fmt.Fprintf(&out, "# %s\nversion: %d\n", comment, version)
 	if len(root.Content) == 0 {
 		return out.Bytes(), nil
 	}

@@ -150,6 +150,9 @@ func (s *Scenario) names() []string {
 func (s *Scenario) homes(protocol config.Protocol, addresses []string) ([]*config.Home, error) {
 	largest := cmp.Or(s.BlockBytes, max(s.TransactionBytes, 1<<20))
 	plan := config.Membership{Faults: s.faults(), Limits: config.Limits{MaxTransactionBytes: largest}}
+	if !s.Model { // whose members share their hashing
+		plan.Start = new(config.Start)
+	}
 	for i, name := range s.names() {
 		plan.Members = append(plan.Members, config.Member{Name: name, Address: addresses[i]})
 	}

@@ -4,6 +4,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -11,7 +12,7 @@ import (
 // up. More would hold up the votes that share the write.
 const appendBytes = 8 << 20
 
-// An appending is the task that extends the ledger's digest over some blocks, and sets them aside on disk.
+// An appending is the task that extends the ledger's digest and tree over some blocks, and sets them aside on disk.
 //
 // This is the one place where data reaches the disk outside a flush's batch. Blocks are nearly all of the
 // bytes, and votes would wait behind them. So the task writes and syncs them first, where nothing refers to
@@ -19,10 +20,13 @@ const appendBytes = 8 << 20
 type appending struct {
 	delivery *Delivery
 	position wire.Position
+	tree     tree.Frontier
 	refs     []wire.Ref
 	blocks   []record.Block // the payload of a bad uploader's is nil
 
-	writes []record.Write // of the other blocks
+	writes []record.Write  // of the other blocks
+	trees  []tree.Frontier // after each block
+	hashes []record.Write
 	err    error
 }
 
@@ -31,7 +35,7 @@ func (d *Delivery) startAppending() {
 	if len(finished) == 0 {
 		return
 	}
-	a, bytes := &appending{delivery: d, position: d.position}, 0
+	a, bytes := &appending{delivery: d, position: d.position, tree: d.tree}, 0
 	for _, b := range finished {
 		if bytes >= appendBytes {
 			break
@@ -59,6 +63,11 @@ func (a *appending) Run() {
 		if b.Payload != nil {
 			a.writes = append(a.writes, b.Write())
 		}
+		if env.HasTree {
+			a.tree = a.tree.Clone()
+			a.hashes = append(a.hashes, a.tree.Extend(b)...)
+		}
+		a.trees = append(a.trees, a.tree)
 	}
 	a.err = env.Disk.SetAside(a.writes)
 }
@@ -72,10 +81,13 @@ func (a *appending) Finish() {
 	}
 	d.running = nil
 	d.env.Out.Write(a.writes...)
+	d.env.Out.Write(a.hashes...)
 	for i := range a.blocks {
+		d.tree = a.trees[i]
 		d.pass(&a.refs[i], &a.blocks[i])
 		d.passEmptyBlocks()
 	}
+	d.saveTree()
 }
 
 // pass moves the end of the ledger over one block.

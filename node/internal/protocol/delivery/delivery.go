@@ -3,13 +3,15 @@
 // Invariants:
 //   - The position, the blocks that lead to it and the receipts for them are written in one flush.
 //   - At most one append runs, and it begins at the current position.
-//   - Every delivered epoch has a mark, and every delivered block with transactions a locator.
+//   - Every delivered epoch has a mark, and a frontier if the tree has leaves. Every delivered block with
+//     transactions has a locator.
 package delivery
 
 import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/retrieval"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -38,12 +40,21 @@ type Delivery struct {
 	epoch    wire.Epoch // the newest that is wholly in the ledger
 	blocks   int        // of the next epoch, that are in it too
 	position wire.Position
+	tree     tree.Frontier // which stays empty if the ledger has none
 	running  *appending
 }
 
 // New returns one that goes on from a stored tip.
 func New(env *part.Env, source Source, links Links, tip *record.Tip) *Delivery {
 	return &Delivery{env: env, source: source, links: links, epoch: tip.Delivered, blocks: tip.Offset, position: tip.Position}
+}
+
+// Restore reads what the tip does not hold.
+func (d *Delivery) Restore() (err error) {
+	if d.env.HasTree {
+		d.tree, err = tree.Load(d.env.Disk, record.TagTree.First(), d.position.Count-d.env.Start.Count)
+	}
+	return err
 }
 
 // Epoch is the newest that is wholly in the ledger.
@@ -85,6 +96,9 @@ func (d *Delivery) passEmptyBlocks() {
 func (d *Delivery) endEpoch(result *wire.Result) *record.Mark {
 	mark := &record.Mark{Position: d.position, Weight: result.Cut.Weight, Time: d.env.Ages.Now()}
 	d.env.Out.Write(mark.Write(result.Epoch))
+	if d.tree.Size > 0 {
+		d.env.Out.Write(d.tree.Write(record.Key(record.TagFrontier, result.Epoch)))
+	}
 	d.epoch, d.blocks = result.Epoch, 0
 	return mark
 }
@@ -92,13 +106,29 @@ func (d *Delivery) endEpoch(result *wire.Result) *record.Mark {
 // SkipTo restarts the ledger at a checkpoint beyond its end, and returns the mark of that. Call it only at
 // the start of a flush, when every receipt is on disk.
 func (d *Delivery) SkipTo(checkpoint *wire.Checkpoint) *record.Mark {
+	if d.env.Self != part.Nobody {
+		d.skipReceipts(&checkpoint.Result.Cut)
+	}
+	d.Abandon()
+	d.position = checkpoint.Position
+	if d.env.HasTree {
+		d.tree = tree.Frontier{Size: d.position.Count - d.env.Start.Count, Hashes: checkpoint.Frontier}
+		d.saveTree()
+	}
+	return d.endEpoch(checkpoint.Result)
+}
+
+func (d *Delivery) saveTree() {
+	if d.tree.Size > 0 {
+		d.env.Out.Write(d.tree.Write(record.TagTree.First()))
+	}
+}
+
+func (d *Delivery) skipReceipts(cut *wire.Cut) {
 	env := d.env
-	first, end := record.TagReceipt.First(), record.Key(record.TagReceipt, checkpoint.Result.Cut.Lanes[env.Self].Number+1)
+	first, end := record.TagReceipt.First(), record.Key(record.TagReceipt, cut.Lanes[env.Self].Number+1)
 	env.Out.Fail(record.Each(env.Disk, first, end, record.ReadReceipt, func(_ []byte, batches *record.Receipt) {
 		env.Out.ReportSkipped(batches)
 	}))
 	env.Out.EraseRange(first, end)
-	d.Abandon()
-	d.position = checkpoint.Position
-	return d.endEpoch(checkpoint.Result)
 }

@@ -106,6 +106,15 @@ func (o *Outbox) FinishJobs() {
 	o.returned = o.returned[:0]
 }
 
+// RunJobs runs and finishes the jobs that have been started, for an owner that has no driver.
+func (o *Outbox) RunJobs() {
+	o.returned, o.effects.Jobs = o.effects.Jobs, nil
+	for _, job := range o.returned {
+		job.Run()
+	}
+	o.FinishJobs()
+}
+
 // Accuse reports a member that is proven not to be correct.
 func (o *Outbox) Accuse(m quorum.Member, offence Offence) {
 	o.effects.Faults = append(o.effects.Faults, Fault{m, offence})

@@ -8,6 +8,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
+// Nobody is the Self of one that only follows the ledger.
+const Nobody quorum.Member = -1
+
 // Config describes one member.
 type Config struct {
 	quorum.Sizes
@@ -15,6 +18,9 @@ type Config struct {
 	Cluster [32]byte
 	Coin    agreement.Coin
 	Rules   Rules
+	// Start is where the ledger stands before its first epoch. If HasTree is set, the tree's leaves begin there.
+	Start   wire.Position
+	HasTree bool
 
 	// While its last epoch is open, a member begins another when BatchInterval has passed since its last
 	// block, or BatchBytes are waiting. Admission and the windows can hold a batch for longer.

@@ -46,13 +46,18 @@ func (p *Pruner) First() uint64 { return p.first }
 func (p *Pruner) Prune() {
 	env := p.env
 	// Ordering and admission read the results after their own epochs again in a restart.
-	limit := min(env.Peers.Claims().DeliveredByQuorum, env.Delivered(), env.Settled(), env.Paced())
-	if limit > p.pruned {
-		if to := max(p.tooLarge(limit), p.tooOld(limit)); to > p.pruned {
-			p.PruneTo(env.Result(to), p.mark(to))
-		}
-	}
+	p.Retain(min(env.Peers.Claims().DeliveredByQuorum, env.Delivered(), env.Settled(), env.Paced()))
 	p.pruneChunks()
+}
+
+// Retain deletes the blocks that retention lets go, up to a delivered epoch.
+func (p *Pruner) Retain(limit wire.Epoch) {
+	if limit <= p.pruned {
+		return
+	}
+	if to := max(p.tooLarge(limit), p.tooOld(limit)); to > p.pruned {
+		p.PruneTo(p.env.Result(to), p.mark(to))
+	}
 }
 
 // LookAgainSoon asks for another flush, since this one's progress can be pruned only once it is on disk.
@@ -85,6 +90,11 @@ func (p *Pruner) PruneTo(result *wire.Result, mark *record.Mark) {
 	oldestBefore, oldestAfter := epochsBefore(p.pruned, env.Rules.HistorySlack), epochsBefore(result.Epoch, env.Rules.HistorySlack)
 	eraseRange(env.Out, record.TagResult, oldestBefore, oldestAfter)
 	eraseRange(env.Out, record.TagMark, oldestBefore, oldestAfter)
+	if env.HasTree { // the frontier at the new beginning stands for all the hashes before it
+		eraseRange(env.Out, record.TagFrontier, oldestBefore, oldestAfter)
+		eraseRange(env.Out, record.TagLeaves, p.first+1, mark.Position.Count+1)
+		eraseRange(env.Out, record.TagSubtree, p.first-env.Start.Count+1, mark.Position.Count-env.Start.Count+1)
+	}
 	oldest, err := record.Find(env.Disk, record.Key(record.TagResult, oldestAfter), record.ResultReader(env.N))
 	env.Out.Fail(err)
 	if oldest != nil {

@@ -25,5 +25,10 @@ func FindCheckpoint(disk Reader, n int, e wire.Epoch) (*wire.Checkpoint, error) 
 	if err != nil || result == nil {
 		return nil, err
 	}
-	return &wire.Checkpoint{Result: result, Position: mark.Position}, nil
+	checkpoint := &wire.Checkpoint{Result: result, Position: mark.Position}
+	frontier, err := Find(disk, Key(TagFrontier, e), ReadHashes)
+	if frontier != nil {
+		checkpoint.Frontier = *frontier
+	}
+	return checkpoint, err
 }

@@ -6,11 +6,16 @@
 //	tag  fields             value                  kept until
 //	'B' 'D'                 owned by package store for ever
 //	'C' 'N'                 owned by package age   for ever
+//	'F'                     hashes: the frontier   for ever
 //	'I'…                    owned by package mempool
+//	'R'                     Tip, after a restore   for ever
 //	'T'                     Tip                    for ever
 //	'a'  epoch[8] part[4]   wire.Agree messages    the epoch is settled
 //	'b'  end[8]             Block                  pruned; end is the index after its last entry
 //	'c'  lane[1] number[8]  Chunk                  enough members have delivered it
+//	'f'  epoch[8]           hashes: its frontier   as the mark
+//	'h'  end[8] level[1]    hashes: a subtree's    pruned; end counts leaves
+//	'k'  end[8]             hashes: leaves         as the block with the same end
 //	'l'  lane[1] number[8]  Locator                some time after it is pruned
 //	'm'  epoch[8]           Mark                   some time after it is pruned
 //	'o'  number[8]          Proposal               cut
@@ -21,6 +26,7 @@
 //	'u'                     LostChunk              the member has recovered from a lost disk
 //
 // A reader ignores the tags that it does not know, so a tag that it can do without needs no new version.
+// The hashes exist only under a membership of format 2, which no release without them can read.
 package record
 
 import (
@@ -37,12 +43,17 @@ const (
 	TagBatch       Tag = 'B'
 	TagSpans       Tag = 'C'
 	TagDisk        Tag = 'D'
+	TagTree        Tag = 'F'
 	TagIdempotency Tag = 'I'
 	TagStamp       Tag = 'N'
+	TagRestored    Tag = 'R'
 	TagTip         Tag = 'T'
 	TagSaid        Tag = 'a'
 	TagBlock       Tag = 'b'
 	TagChunk       Tag = 'c'
+	TagFrontier    Tag = 'f'
+	TagSubtree     Tag = 'h'
+	TagLeaves      Tag = 'k'
 	TagLocator     Tag = 'l'
 	TagMark        Tag = 'm'
 	TagProposal    Tag = 'o'

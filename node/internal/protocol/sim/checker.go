@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
@@ -21,7 +23,9 @@ type checker struct {
 	results map[wire.Epoch][]byte
 	entries []entry // the one ledger, as far as anybody has delivered it
 	// words holds what a correct member has said in a place where it may say one thing only.
-	words map[place]avid.Hash
+	words      map[place]avid.Hash
+	lengths    map[wire.Epoch]uint64 // of the ledger after each
+	treeHashes []tlog.Hash           // as package tlog stores them
 
 	submissions []*submission
 	byText      map[string]*submission // by each of their transactions
@@ -53,7 +57,7 @@ type place struct {
 
 func newChecker(w *world) checker {
 	c := checker{
-		world: w, results: make(map[wire.Epoch][]byte), words: make(map[place]avid.Hash),
+		world: w, results: make(map[wire.Epoch][]byte), words: make(map[place]avid.Hash), lengths: make(map[wire.Epoch]uint64),
 		byText: make(map[string]*submission), lastSerial: make([]int, w.cfg.N), accused: make(map[effect.Fault]bool),
 	}
 	for range w.cfg.N {
@@ -84,6 +88,8 @@ func (c *checker) synced(m quorum.Member, f *flushed) {
 			c.delivered(m, record.ReadBlock(codec.NewReader(slices.Concat(w.Value, w.Bulk))))
 		case tag == record.TagLocator && record.ReadLocator(codec.NewReader(w.Value)).End == 0:
 			c.stats.BadBlocks++
+		case tag == record.TagFrontier:
+			c.grewTree(m, wire.Epoch(record.LastField(w.Key)), *record.ReadHashes(codec.NewReader(w.Value)))
 		case tag == record.TagMark:
 			c.marked(m, wire.Epoch(record.LastField(w.Key)), record.ReadMark(codec.NewReader(w.Value)))
 		}
@@ -186,6 +192,7 @@ func (c *checker) marked(m quorum.Member, e wire.Epoch, mark *record.Mark) {
 		c.failf("total order: member %d ends epoch %d with another digest", m, e)
 	}
 	c.words[at] = mark.Position.Digest
+	c.lengths[e] = mark.Position.Count
 }
 
 func (c *checker) delivered(m quorum.Member, block *record.Block) {

@@ -86,7 +86,7 @@ func newWorld(seed uint64, sizes quorum.Sizes) (*world, error) {
 	}
 	w := &world{
 		rng:   rand.New(rand.NewPCG(seed, uint64(sizes.N))),
-		cfg:   protocol.Config{Settings: protocol.Settings{Sizes: sizes, Rules: smallRules(), BatchInterval: 100 * time.Millisecond, BatchBytes: 100}},
+		cfg:   protocol.Config{Settings: protocol.Settings{Sizes: sizes, Rules: smallRules(), HasTree: seed%4 != 0, BatchInterval: 100 * time.Millisecond, BatchBytes: 100}},
 		coder: coder,
 		coins: &coins{sizes: sizes},
 		stats: Stats{Runs: 1},

@@ -3,6 +3,8 @@ package wire
 import (
 	"math"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
@@ -59,7 +61,13 @@ func readMessage(r *codec.Reader, n int) Message {
 	case typeAskCheckpoint:
 		return &AskCheckpoint{Epoch(r.Uint())}
 	case typeCheckpoint:
-		return &Checkpoint{ReadResult(r, n), ReadPosition(r)}
+		return &Checkpoint{ReadResult(r, n), ReadPosition(r), nil}
+	case typeTreeCheckpoint:
+		m := &Checkpoint{ReadResult(r, n), ReadPosition(r), ReadHashes(r)}
+		if len(m.Frontier) == 0 {
+			r.Fail("a frontier is empty")
+		}
+		return m
 	default:
 		r.Fail("message type %d is unknown", kind)
 		return nil
@@ -69,6 +77,15 @@ func readMessage(r *codec.Reader, n int) Message {
 func readHash(r *codec.Reader) (h avid.Hash) {
 	r.Fill(h[:])
 	return h
+}
+
+// ReadHashes reads what [AppendHashes] wrote.
+func ReadHashes(r *codec.Reader) []tlog.Hash {
+	hashes := make([]tlog.Hash, r.UpTo(r.Len()/tlog.HashSize))
+	for i := range hashes {
+		r.Fill(hashes[i][:])
+	}
+	return hashes
 }
 
 // ReadChunk reads what [AppendChunk] wrote, and the data.

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 )
@@ -20,6 +22,7 @@ const (
 	typeTellResult
 	typeAskCheckpoint
 	typeCheckpoint
+	typeTreeCheckpoint
 )
 
 // Encode appends a message to b, all but its bulk data, which follows on the wire and is not copied.
@@ -105,5 +108,17 @@ func (m *AskCheckpoint) append(b []byte) (_, _ []byte) {
 }
 
 func (m *Checkpoint) append(b []byte) (_, _ []byte) {
-	return m.Position.Append(m.Result.Append(append(b, typeCheckpoint))), nil
+	if len(m.Frontier) == 0 {
+		return m.Position.Append(m.Result.Append(append(b, typeCheckpoint))), nil
+	}
+	return AppendHashes(m.Position.Append(m.Result.Append(append(b, typeTreeCheckpoint))), m.Frontier), nil
+}
+
+// AppendHashes writes hashes of the ledger's tree, behind their number.
+func AppendHashes(b []byte, hashes []tlog.Hash) []byte {
+	b = codec.Append(b, len(hashes))
+	for i := range hashes {
+		b = append(b, hashes[i][:]...)
+	}
+	return b
 }

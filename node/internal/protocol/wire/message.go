@@ -4,6 +4,8 @@
 package wire
 
 import (
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -129,10 +131,12 @@ type AskCheckpoint struct{ Epoch Epoch }
 
 // Checkpoint answers [AskCheckpoint].
 //
-//	result | position
+//	result | position | count | count × hash[32], if there is a frontier, which has another type byte
 type Checkpoint struct {
 	Result   *Result
 	Position Position
+	// Frontier is that of the ledger's tree, if it has one with any leaves.
+	Frontier []tlog.Hash
 }
 
 // Class implements [Message].

@@ -3,6 +3,7 @@ package servertest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -200,3 +201,25 @@ func (ticket) Accepted(context.Context) error { return nil }
 func (t ticket) Delivered(ctx context.Context) (uint64, error) {
 	return t.first, t.ledger.Await(ctx, t.first)
 }
+
+// Checkpoint implements [ledger.Service] for a ledger that has no members to sign.
+func (*Ledger) Checkpoint(context.Context, uint64, bool) ([]byte, error) {
+	return nil, ledger.ErrUnsigned
+}
+
+// Prove implements [ledger.Service]. The text is only the entry.
+func (l *Ledger) Prove(_ context.Context, index uint64) (ledger.Proof, error) {
+	page, err := l.Read(index, 1, 0)
+	if err != nil || len(page.Entries) == 0 {
+		return nil, cmp.Or(err, ledger.ErrNotDelivered)
+	}
+	return func() ([]byte, error) { return page.Entries[0].Payload, nil }, nil
+}
+
+// ProveConsistency implements [ledger.Service] for a ledger that has no tree.
+func (*Ledger) ProveConsistency(context.Context, uint64) (ledger.Proof, error) {
+	return nil, ledger.ErrNoTree
+}
+
+// Membership implements [ledger.Service] for a ledger that has none.
+func (*Ledger) Membership() ([]byte, error) { return nil, nil }

@@ -1,0 +1,264 @@
+package cli
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/proof"
+)
+
+// mostProofBytes holds the largest entry in base64, saved as UTF-32.
+const mostProofBytes = 96 << 20
+
+func newProofCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "proof",
+		Short: "Get proofs from any node, and check them offline",
+		Long: `A proof is text, and rests on the signatures of f+1 members. Whoever has the ledger's membership.yaml can
+check it, with no node and no trust in the one that gave it.`,
+		Example: `  dl proof get 0 > entry.tlog-proof
+  dl proof check --membership demo/node-0/membership.yaml entry.tlog-proof`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newProofGetCommand(), newProofCheckpointCommand(), newProofConsistencyCommand(), newProofMembershipCommand(),
+		newProofCheckCommand(), newProofPolicyCommand())
+	return cmd
+}
+
+// A textCall gets a text from a node.
+type textCall func(context.Context, *client.Client, *ledgerv1.StatusResponse) ([]byte, error)
+
+// printsText makes a command print what a call returns. The call is made from its arguments before any node is asked.
+func printsText(cmd *cobra.Command, prepare func(args []string) (textCall, error)) *cobra.Command {
+	var conn connection
+	conn.addFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		call, err := prepare(args)
+		if err != nil {
+			return err
+		}
+		node, status, err := conn.connect(cmd)
+		if err != nil {
+			return err
+		}
+		defer node.Close()
+		ctx, cancel := context.WithTimeout(cmd.Context(), 3*callTimeout)
+		defer cancel()
+		text, err := call(ctx, node, status)
+		if err != nil {
+			return err
+		}
+		if isTerminal(cmd.OutOrStdout()) {
+			text = printableLines(text)
+		}
+		_, err = cmd.OutOrStdout().Write(text)
+		return err
+	}
+	return cmd
+}
+
+func printableLines(text []byte) (safe []byte) {
+	for line := range strings.Lines(string(text)) {
+		safe = fmt.Appendln(safe, printable(strings.TrimSuffix(line, "\n")))
+	}
+	return safe
+}
+
+func newProofGetCommand() *cobra.Command {
+	return printsText(&cobra.Command{
+		Use:     "get INDEX",
+		Short:   "Print a proof that an entry is in the ledger, with the entry in it",
+		Example: "  dl proof get 0 > entry.tlog-proof",
+		Args:    cobra.ExactArgs(1),
+	}, func(args []string) (textCall, error) {
+		index, err := strconv.ParseUint(args[0], 10, 64)
+		if err != nil {
+			return nil, usagef("%q is not an index, which is a whole number from 0 on", args[0])
+		}
+		return func(ctx context.Context, node *client.Client, _ *ledgerv1.StatusResponse) ([]byte, error) {
+			return node.Prove(ctx, index)
+		}, nil
+	})
+}
+
+func newProofCheckpointCommand() *cobra.Command {
+	return printsText(&cobra.Command{
+		Use:     "checkpoint",
+		Short:   "Print where the ledger stands, signed by f+1 members",
+		Example: "  dl proof checkpoint > monday.checkpoint",
+		Args:    cobra.NoArgs,
+	}, func([]string) (textCall, error) {
+		return func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
+			return node.Checkpoint(ctx, status.GetDelivered())
+		}, nil
+	})
+}
+
+func newProofConsistencyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "consistency EARLIER|-",
+		Short: "Print a proof that the ledger has only grown since an earlier checkpoint or proof",
+		Example: `  dl proof consistency monday.checkpoint > tuesday.proof
+  dl proof check --membership membership.yaml --since monday.checkpoint tuesday.proof`,
+		Args: cobra.ExactArgs(1),
+	}
+	return printsText(cmd, func(args []string) (textCall, error) {
+		earlier, err := readProof(cmd, args[0], proof.ParseUnverified)
+		return func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
+			if id := fmt.Sprintf("%x", earlier.Ledger); id != status.GetCluster() {
+				return nil, fmt.Errorf("%s is of ledger %.16s, and the node has %.16s", args[0], id, status.GetCluster())
+			}
+			return node.ProveConsistency(ctx, earlier.Count)
+		}, err
+	})
+}
+
+func newProofMembershipCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "membership",
+		Short:   "Print a node's membership file, whose fingerprint you must confirm elsewhere",
+		Example: "  dl proof membership > membership.yaml",
+		Args:    cobra.NoArgs,
+	}
+	return printsText(cmd, func([]string) (textCall, error) {
+		return func(ctx context.Context, node *client.Client, _ *ledgerv1.StatusResponse) ([]byte, error) {
+			text, err := node.Membership(ctx)
+			if err != nil {
+				return nil, err
+			}
+			membership, err := config.ParseMembership(text)
+			if err == nil {
+				note(cmd, "its fingerprint is %x", membership.ID())
+			}
+			return text, err
+		}, nil
+	})
+}
+
+// readProof gives the text of a file, or of standard input, to a check. Its errors name the file.
+func readProof[T any](cmd *cobra.Command, path string, check func([]byte) (T, error)) (result T, err error) {
+	var text []byte
+	if path == "-" {
+		path = "standard input"
+		if text, err = io.ReadAll(io.LimitReader(cmd.InOrStdin(), mostProofBytes)); err == nil {
+			text, err = textfile.Decode(text)
+		}
+	} else if text, err = textfile.Read(path); err != nil {
+		return result, err
+	}
+	if err == nil {
+		result, err = check(text)
+	}
+	if err != nil {
+		return result, fmt.Errorf("%s: %w", path, err)
+	}
+	return result, nil
+}
+
+func readMembership(path string) (config.Membership, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return config.Membership{}, err
+	}
+	membership, err := config.ParseMembership(text)
+	if err != nil {
+		return membership, fmt.Errorf("%s: %w", path, err)
+	}
+	return membership, nil
+}
+
+func addMembershipFlag(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "membership", "", "the ledger's membership.yaml, a `FILE` that you trust")
+}
+
+func newProofCheckCommand() *cobra.Command {
+	var membershipFile, since string
+	cmd := &cobra.Command{
+		Use:   "check --membership FILE PROOF|-",
+		Short: "Check a proof offline, and print its entry",
+		Long: `Check a proof with only the membership file. The exit status is 0 only if it holds. The entry goes to
+standard output, as 'dl tail' prints it, and its index to standard error. No proof shows that it is recent.`,
+		Example: `  dl proof get 0 | dl proof check --membership demo/node-0/membership.yaml -
+  dl proof check --membership membership.yaml --since monday.checkpoint tuesday.proof`,
+		Args: cobra.ExactArgs(1),
+	}
+	addMembershipFlag(cmd, &membershipFile)
+	cmd.Flags().StringVar(&since, "since", "", "check a proof of consistency with the earlier checkpoint or proof in this `FILE`")
+	output := addChoice(cmd, "output", "o", "print the entry as a line, as it is, or in JSON with its index", "text", "raw", "json")
+	_ = cmd.MarkFlagRequired("membership")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		membership, err := readMembership(membershipFile)
+		if err != nil {
+			return err
+		}
+		verifier := proof.NewVerifier(membership)
+		if since != "" {
+			return checkConsistency(cmd, verifier, since, args[0])
+		}
+		entry, err := readProof(cmd, args[0], verifier.Inclusion)
+		if err != nil {
+			return err
+		}
+		note(cmd, "entry %d is in ledger %.8x, whose members have signed its first %d", entry.Index, entry.Checkpoint.Ledger, entry.Checkpoint.Count)
+		return printProven(cmd.OutOrStdout(), entry, output.value)
+	}
+	return cmd
+}
+
+func printProven(out io.Writer, entry proof.Entry, format string) (err error) {
+	switch {
+	case format == "json":
+		_, err = fmt.Fprintf(out, "{\"index\":%d,\"payload\":%q}\n", entry.Index, base64.StdEncoding.EncodeToString(entry.Payload))
+	case format == "raw":
+		_, err = out.Write(entry.Payload)
+	case isTerminal(out):
+		_, err = fmt.Fprintln(out, printable(string(entry.Payload)))
+	default:
+		_, err = fmt.Fprintf(out, "%s\n", entry.Payload)
+	}
+	return err
+}
+
+func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile, proofFile string) error {
+	earlier, err := readProof(cmd, earlierFile, verifier.Checkpoint)
+	if err != nil {
+		return err
+	}
+	later, err := readProof(cmd, proofFile, func(text []byte) (proof.Checkpoint, error) { return verifier.Consistency(earlier, text) })
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Ledger %.8x has only grown, from %d entries to %d.\n", later.Ledger, earlier.Count, later.Count)
+	return err
+}
+
+func newProofPolicyCommand() *cobra.Command {
+	var membershipFile string
+	cmd := &cobra.Command{
+		Use:     "policy --membership FILE",
+		Short:   "Print the members' keys as a policy file, for other transparency-log tools",
+		Example: "  dl proof policy --membership membership.yaml > ledger.policy",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			membership, err := readMembership(membershipFile)
+			if err == nil {
+				_, err = cmd.OutOrStdout().Write(proof.NewVerifier(membership).Policy())
+			}
+			return err
+		},
+	}
+	addMembershipFlag(cmd, &membershipFile)
+	_ = cmd.MarkFlagRequired("membership")
+	return cmd
+}

@@ -1,0 +1,37 @@
+package cosign
+
+import (
+	"encoding/base64"
+	"fmt"
+	"slices"
+
+	"golang.org/x/mod/sumdb/tlog"
+)
+
+// The fixed parts of the texts that carry a signed checkpoint. Package proof reads them.
+const (
+	InclusionHeader = "c2sp.org/tlog-proof@v1"
+	ExtraPrefix     = "extra "
+	IndexPrefix     = "index "
+	OldPrefix       = "old "
+	// EntryMark gives the version of the extra data. It is three bytes long, so the entry's own base64 follows unchanged.
+	EntryMark = "dl1"
+)
+
+// InclusionText returns a proof in the format of c2sp.org/tlog-proof.
+func InclusionText(payload []byte, leaf uint64, path []tlog.Hash, checkpoint []byte) []byte {
+	text := base64.StdEncoding.AppendEncode([]byte(InclusionHeader+"\n"+ExtraPrefix), slices.Concat([]byte(EntryMark), payload))
+	return appendPath(fmt.Appendf(text, "\n%s%d\n", IndexPrefix, leaf), path, checkpoint)
+}
+
+// ConsistencyText returns a proof as c2sp.org/tlog-witness sends one to a witness.
+func ConsistencyText(oldSize uint64, path []tlog.Hash, checkpoint []byte) []byte {
+	return appendPath(fmt.Appendf(nil, "%s%d\n", OldPrefix, oldSize), path, checkpoint)
+}
+
+func appendPath(text []byte, path []tlog.Hash, checkpoint []byte) []byte {
+	for _, hash := range path {
+		text = fmt.Appendln(text, hash)
+	}
+	return append(append(text, '\n'), checkpoint...)
+}

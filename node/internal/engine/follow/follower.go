@@ -1,0 +1,167 @@
+package follow
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+const (
+	// parcelsUnderWay fill a link of 100 MB/s and 150 ms, and bound the follower's memory.
+	parcelsUnderWay = 16
+	// pruneInterval is how often an idle follower looks at its retention.
+	pruneInterval = time.Second
+)
+
+// ErrForked ends a follower whose disk holds another ledger than the members do.
+var ErrForked = errors.New("this observer's ledger differs from the members': move its data directory aside, and it will copy theirs")
+
+// A Follower copies the members' ledger into a replica.
+type Follower struct {
+	settings *part.Config
+	coder    *avid.Coder
+	sources  *sources
+	replica  *replica.Replica
+	// commit stores the replica's writes and its tip.
+	commit func() error
+}
+
+// NewFollower returns one that goes on from where the replica is.
+func NewFollower(settings *part.Config, members *Members, into *replica.Replica, commit func() error) (*Follower, error) {
+	coder, err := avid.NewCoder(settings.Sizes)
+	return &Follower{
+		settings: settings, coder: coder, replica: into, commit: commit,
+		sources: &sources{Members: members, standings: make([]Standing, settings.N), changed: make(chan struct{})},
+	}, err
+}
+
+// Standings tells of each member. It is safe for concurrent use.
+func (f *Follower) Standings() []Standing { return f.sources.snapshot() }
+
+// Reached returns the newest epoch that f+1 members say that they have delivered. It is safe for concurrent use.
+func (f *Follower) Reached() wire.Epoch {
+	claims, _ := f.sources.claims()
+	return claims.Delivered
+}
+
+// Run follows until ctx ends, or the replica fails.
+func (f *Follower) Run(ctx context.Context) error {
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for m := range f.settings.Members() {
+		watching.Go(func() { f.sources.watch(ctx, m) })
+	}
+	for ctx.Err() == nil {
+		f.replica.Advance(time.Now(), time.Now().Round(0))
+		f.replica.Prune()
+		if err := f.commit(); err != nil {
+			return err
+		}
+		switch err := f.step(ctx); {
+		case errors.Is(err, errNoSource) || errors.Is(err, context.Canceled):
+			sleep(ctx, redialPause)
+		case err != nil:
+			return err
+		}
+	}
+	return nil
+}
+
+// step copies one run of epochs, or skips, or waits a while for something to do.
+func (f *Follower) step(ctx context.Context) error {
+	claims, changed := f.sources.claims()
+	have := f.replica.Tip().Delivered
+	switch {
+	case claims.Pruned > have:
+		o, err := f.outline(ctx, claims.Pruned, 1)
+		if err != nil {
+			return err
+		}
+		f.replica.SkipTo(o.epochs[0])
+		return f.commit()
+	case claims.Delivered > have:
+		o, err := f.outline(ctx, have+1, min(claims.Delivered-have, f.settings.ResultWindow()))
+		if err != nil {
+			return err
+		}
+		return f.copy(ctx, o)
+	}
+	select {
+	case <-ctx.Done():
+	case <-changed:
+	case <-time.After(pruneInterval):
+	}
+	return nil
+}
+
+// outline returns the one on which f+1 members agree. Liars may have claimed epochs that only one correct member
+// has, so those that were behind are asked again.
+func (f *Follower) outline(ctx context.Context, first, count wire.Epoch) (*outline, error) {
+	q := question{kind: askOutlineHash, epoch: first, count: count}
+	ask := func(ctx context.Context, m quorum.Member) ([]byte, error) {
+		for last := first + count - 1; ; {
+			_, changed := f.sources.claims()
+			if f.sources.whose(func(h Head) bool { return h.Delivered >= last }).Has(m) {
+				return f.sources.ask(ctx, m, q, sha256.Size)
+			}
+			select {
+			case <-ctx.Done():
+				return nil, ctx.Err()
+			case <-changed:
+			}
+		}
+	}
+	var hashes quorum.Tally[outlineHash]
+	var agreed outlineHash
+	asking, cancel := context.WithTimeout(ctx, stallTimeout)
+	defer cancel()
+	believed := poll(asking, f.sources.whose(func(Head) bool { return true }), ask, func(m quorum.Member, answer []byte) bool {
+		agreed = outlineHash{}
+		copy(agreed[:], answer)
+		votes, _ := hashes.Add(m, agreed)
+		return votes >= f.settings.OneCorrect()
+	})
+	if !believed {
+		return nil, errNoSource
+	}
+	q.kind = askOutline
+	holders := func() quorum.Set { return f.sources.whose(func(h Head) bool { return h.Delivered >= first+count-1 }) }
+	text, err := f.fetchUnlessPruned(ctx, holders, q, mostOutlineBytes, first+f.settings.Rules.HistorySlack,
+		func(answer []byte) bool { return sha256.Sum256(answer) == agreed })
+	if err != nil {
+		return nil, err
+	}
+	o, err := decodeOutline(text, f.settings.N)
+	if err == nil && wire.Epoch(len(o.epochs)) != count {
+		err = fmt.Errorf("it has %d epochs, not %d", len(o.epochs), count)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("f+1 members agree on an outline that this release cannot read: %w", err)
+	}
+	return o, nil
+}
+
+// fetchUnlessPruned gives up once f+1 members have pruned an epoch. Only a liar may still claim to have it then.
+func (f *Follower) fetchUnlessPruned(ctx context.Context, from func() quorum.Set, q question, limit int, e wire.Epoch, check func([]byte) bool) ([]byte, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func() {
+		for sleep(ctx, pruneInterval) {
+			if claims, _ := f.sources.claims(); claims.Pruned >= e {
+				cancel()
+			}
+		}
+	}()
+	return f.sources.fetch(ctx, from, q, limit, check)
+}

@@ -1,0 +1,140 @@
+// Package replica writes a ledger for somebody who takes no part in ordering it: an observer, or a restore.
+//
+// It joins the core's own delivery and pruning, so its records are those that a member would have written, and
+// are read in the same way. The caller vouches for every result and payload.
+package replica
+
+import (
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/age"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/delivery"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/pruning"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/retrieval"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// A Replica is not safe for concurrent use. Each call of [Replica.Take] ends a batch of writes, which must
+// be applied before the next call of anything.
+type Replica struct {
+	env      part.Env
+	out      effect.Outbox
+	source   source
+	delivery *delivery.Delivery
+	pruner   *pruning.Pruner
+}
+
+// Open goes on from a tip. Of the settings it uses the sizes, the rules, the start and the retention.
+func Open(settings part.Config, disk record.Disk, tip *record.Tip, now time.Time) (*Replica, error) {
+	r := new(Replica)
+	r.out.SetNow(now)
+	r.source.out = &r.out
+	settings.Self = part.Nobody
+	r.env = part.Env{Config: settings, Progress: progress{replica: r}, Out: &r.out, Disk: disk, Work: part.NewWork(nil, settings.Rules)}
+	ignored := delivery.Links{BadUpload: func(wire.Epoch) {}, Counted: func(*wire.Ref, int) {}}
+	r.delivery, r.pruner = delivery.New(&r.env, &r.source, ignored, tip), pruning.New(&r.env, tip)
+	var err error
+	if r.env.Ages, err = age.Open(disk, time.Time{}); err != nil {
+		return nil, err
+	}
+	return r, r.delivery.Restore()
+}
+
+// Advance tells the steady time, and the wall clock's.
+func (r *Replica) Advance(now, wall time.Time) {
+	r.env.Ages.Pass(now.Sub(r.out.Now()))
+	r.out.SetNow(now)
+	r.env.Ages.Read(wall)
+}
+
+// Tip is how far the ledger has come.
+func (r *Replica) Tip() record.Tip {
+	e := r.delivery.Epoch()
+	return record.Tip{
+		Closed: e, Settled: e, Paced: e, Delivered: e, Offset: r.delivery.Blocks(), Position: r.delivery.Position(),
+		Pruned: r.pruner.Pruned(), First: r.pruner.First(),
+	}
+}
+
+// Expect replaces the results that are still to be delivered. The first is that of the epoch after the tip's.
+func (r *Replica) Expect(results []*wire.Result) { r.source.results = results }
+
+// Append delivers the next blocks with transactions, and the epochs that they complete. The payload of a bad
+// uploader's block is nil.
+func (r *Replica) Append(refs []wire.Ref, payloads [][]byte) {
+	for i, ref := range refs {
+		r.source.blocks = append(r.source.blocks, &retrieval.Block{Ref: ref, Done: true, Payload: payloads[i]})
+	}
+	for r.delivery.Step(); r.out.Err() == nil && len(r.source.blocks) > 0; r.delivery.Step() {
+		r.out.RunJobs()
+	}
+}
+
+// EndedAt reports false if this batch has ended an epoch anywhere but at a position.
+func (r *Replica) EndedAt(e wire.Epoch, position wire.Position) bool {
+	value := r.out.Written(record.Key(record.TagMark, e))
+	return value == nil || record.ReadMark(codec.NewReader(value)).Position == position
+}
+
+// SkipTo restarts the ledger at a checkpoint beyond its end. Call it only at the start of a batch.
+func (r *Replica) SkipTo(checkpoint *wire.Checkpoint) {
+	r.source.results = nil
+	r.pruner.PruneTo(checkpoint.Result, r.delivery.SkipTo(checkpoint))
+	r.out.Write(record.ResultWrite(checkpoint.Result))
+}
+
+// Prune deletes what retention lets go. Call it only at the start of a batch.
+func (r *Replica) Prune() { r.pruner.Retain(r.delivery.Epoch()) }
+
+// Take returns the writes since the last call, without one for the tip.
+func (r *Replica) Take() ([]record.Write, error) {
+	if r.out.HasWrites() {
+		r.out.Write(r.env.Ages.Writes()...)
+	}
+	return r.out.Take().Writes, r.out.Err()
+}
+
+// source is the [delivery.Source] of a replica. It stores each result as it is passed.
+type source struct {
+	out     *effect.Outbox
+	results []*wire.Result
+	blocks  []*retrieval.Block
+}
+
+func (s *source) NextResult() *wire.Result {
+	if len(s.results) == 0 {
+		return nil
+	}
+	return s.results[0]
+}
+
+func (s *source) PassResult() {
+	s.out.Write(record.ResultWrite(s.results[0]))
+	s.results = s.results[1:]
+}
+
+func (s *source) Finished() []*retrieval.Block { return s.blocks }
+
+func (s *source) PassBlock() { s.blocks[0], s.blocks = nil, s.blocks[1:] }
+
+// progress answers the two questions that delivery and retention ask. The others concern ordering.
+type progress struct {
+	part.Progress
+	replica *Replica
+}
+
+func (p progress) Delivered() wire.Epoch { return p.replica.delivery.Epoch() }
+
+func (p progress) Result(e wire.Epoch) *wire.Result {
+	env := &p.replica.env
+	result, err := record.Load(env.Disk, record.Key(record.TagResult, e), record.ResultReader(env.N))
+	if err != nil {
+		env.Out.Fail(err)
+		return &wire.Result{Epoch: e, Cut: wire.Cut{Lanes: make([]wire.LaneCut, env.N)}}
+	}
+	return result
+}

@@ -1,0 +1,163 @@
+// Package proof checks, offline and with only a ledger's membership, that an entry is in the ledger and that
+// one checkpoint extends another. It links no node.
+//
+// A [Checkpoint] counts once f+1 members have signed it, since one of them is then correct. The texts are those of
+// transparency logs, and docs/proofs.md describes them. No proof shows that a checkpoint is the newest.
+package proof
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+)
+
+// Each refusal wraps one of these.
+var (
+	ErrMalformed        = errors.New("the text is damaged")
+	ErrOtherLedger      = errors.New("it is of another ledger")
+	ErrTooFewSignatures = errors.New("too few members have signed")
+	ErrRepeatedSigner   = errors.New("a signer is repeated")
+	ErrBadSignature     = errors.New("a signature does not match")
+	ErrNotIncluded      = errors.New("the entry is not at that index of the signed ledger")
+	ErrFork             = errors.New("the checkpoints fork")
+)
+
+// A Verifier checks the proofs of one ledger. It is safe for concurrent use.
+type Verifier struct {
+	origin             string
+	needed             int
+	members            []string
+	issuers, cosigners []cosign.Key // by member
+}
+
+// NewVerifier trusts a membership, which must come from elsewhere than the proofs do.
+func NewVerifier(membership config.Membership) *Verifier {
+	id := membership.ID()
+	v := &Verifier{origin: cosign.Origin(id), needed: membership.Faults + 1}
+	for _, m := range membership.Members {
+		v.members = append(v.members, m.Name)
+		v.issuers = append(v.issuers, cosign.NewKey(cosign.Plain, id, m.Name, m.Identity))
+		v.cosigners = append(v.cosigners, cosign.NewKey(cosign.Cosignature, id, m.Name, m.Identity))
+	}
+	return v
+}
+
+// Checkpoint checks a signed checkpoint, or the one that ends a proof of either kind, and returns what it states.
+func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
+	signed := withoutPath(tidy(text))
+	c, err := parseCheckpoint(signed)
+	if err != nil {
+		return Checkpoint{}, err
+	}
+	if origin := cosign.Origin(c.Ledger); origin != v.origin {
+		return Checkpoint{}, fmt.Errorf("%w: it is of %s, and the membership is that of %s", ErrOtherLedger, origin, v.origin)
+	}
+	if err := v.checkSignatures(signed); err != nil {
+		return Checkpoint{}, err
+	}
+	return c, nil
+}
+
+func (v *Verifier) checkSignatures(signed []byte) error {
+	var known []note.Verifier
+	for i := range v.members {
+		known = append(known, v.issuers[i], v.cosigners[i])
+	}
+	opened, err := note.Open(signed, note.VerifierList(known...))
+	if invalid, ok := errors.AsType[*note.InvalidSignatureError](err); ok {
+		return fmt.Errorf("%w: that of %s is not for this checkpoint, so one of the two was changed", ErrBadSignature, strings.TrimPrefix(invalid.Name, v.origin+"/"))
+	}
+	if unknown, ok := errors.AsType[*note.UnverifiedNoteError](err); ok {
+		opened, err = unknown.Note, nil
+	}
+	if err != nil {
+		return fmt.Errorf("%w: the checkpoint's signatures: %w", ErrMalformed, err)
+	}
+	count := 0
+	for i, key := range v.cosigners {
+		// Package note passes over a signer's further lines, so they are looked for here.
+		switch lines := countLines(signed[len(opened.Text):], key); {
+		case lines > 1:
+			return fmt.Errorf("%w: %s has signed %d times, and counts once", ErrRepeatedSigner, v.members[i], lines)
+		case hasVerified(opened, key):
+			count++
+		}
+	}
+	if count < v.needed {
+		return fmt.Errorf("%w: the checkpoint has the signatures of %d, and needs %d", ErrTooFewSignatures, count, v.needed)
+	}
+	return nil
+}
+
+// An Entry is one that has been proven.
+type Entry struct {
+	Index   uint64
+	Payload []byte
+	// Checkpoint is the ledger that holds it.
+	Checkpoint Checkpoint
+}
+
+// Inclusion checks a proof that an entry is in the ledger, and returns the entry.
+func (v *Verifier) Inclusion(text []byte) (Entry, error) {
+	p, err := parseInclusion(tidy(text))
+	if err != nil {
+		return Entry{}, err
+	}
+	c, err := v.Checkpoint(p.checkpoint)
+	if err != nil {
+		return Entry{}, err
+	}
+	if p.leaf >= c.TreeSize {
+		return Entry{}, fmt.Errorf("%w: the index is %d, and the signed tree has %d leaves", ErrNotIncluded, p.leaf, c.TreeSize)
+	}
+	if tlog.CheckRecord(p.path, int64(c.TreeSize), c.Root, int64(p.leaf), tlog.RecordHash(p.payload)) != nil {
+		return Entry{}, fmt.Errorf("%w: the entry, its index or the hashes were changed", ErrNotIncluded)
+	}
+	return Entry{Index: c.Base() + p.leaf, Payload: p.payload, Checkpoint: c}, nil
+}
+
+// Consistency checks a proof that the ledger has only grown since a checkpoint, and returns the later one.
+func (v *Verifier) Consistency(since Checkpoint, text []byte) (Checkpoint, error) {
+	p, err := parseConsistency(tidy(text))
+	if err != nil {
+		return Checkpoint{}, err
+	}
+	c, err := v.Checkpoint(p.checkpoint)
+	switch {
+	case err != nil:
+		return Checkpoint{}, err
+	case since.Ledger != c.Ledger:
+		return Checkpoint{}, fmt.Errorf("%w: the earlier checkpoint is of %s", ErrOtherLedger, cosign.Origin(since.Ledger))
+	case since.Count == c.Count && (since.Root != c.Root || since.Digest != c.Digest):
+		return Checkpoint{}, fmt.Errorf("%w: both have %d entries, and they differ", ErrFork, c.Count)
+	case p.oldSize != since.TreeSize || since.Base() != c.Base() || since.Count > c.Count:
+		return Checkpoint{}, fmt.Errorf("%w: the proof leads from %d to %d entries, and the earlier checkpoint has %d", ErrMalformed, c.Base()+p.oldSize, c.Count, since.Count)
+	case since.TreeSize > 0 && tlog.CheckTree(p.path, int64(c.TreeSize), c.Root, int64(since.TreeSize), since.Root) != nil:
+		return Checkpoint{}, fmt.Errorf("%w: the ledger of %d entries does not extend that of %d, unless the proof's hashes were changed", ErrFork, c.Count, since.Count)
+	}
+	return c, nil
+}
+
+// Policy returns the same trust as a policy file for other tools: each member is a log and a witness, and
+// f+1 witnesses are a quorum. Their addresses lead nowhere, and are there because some parsers want one.
+func (v *Verifier) Policy() []byte {
+	var b bytes.Buffer
+	fmt.Fprintf(&b, "# The origin is %s\n", v.origin)
+	for _, key := range v.issuers {
+		fmt.Fprintln(&b, "log", key)
+	}
+	var witnesses []string
+	for i, key := range v.cosigners {
+		witnesses = append(witnesses, "member-"+v.members[i])
+		fmt.Fprintln(&b, "witness", witnesses[i], key, "https://witness.invalid")
+	}
+	fmt.Fprintf(&b, "group members %d %s\nquorum members\n", v.needed, strings.Join(witnesses, " "))
+	return b.Bytes()
+}
