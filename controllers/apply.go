@@ -89,7 +89,7 @@ func apply[T any, P object[T]](ctx context.Context, p *pass, want P) (P, error) 
 func drifted(have, want client.Object) bool {
 	set, isSet := have.(*appsv1.StatefulSet)
 	wanted, _ := want.(*appsv1.StatefulSet)
-	return isSet && (unruly(set) || specs.MountedClaim(set.Spec.Template.Spec) != specs.MountedClaim(wanted.Spec.Template.Spec) ||
+	return isSet && wanted.Labels[specs.LabelRole] == "" && (unruly(set) || specs.MountedClaim(set.Spec.Template.Spec) != specs.MountedClaim(wanted.Spec.Template.Spec) ||
 		set.Spec.Template.Annotations[specs.AnnotationRevision] != wanted.Spec.Template.Annotations[specs.AnnotationRevision])
 }
 

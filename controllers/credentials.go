@@ -3,14 +3,12 @@ package controllers
 import (
 	"cmp"
 	"context"
-	"slices"
 	"sync"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/credentials"
-	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
@@ -69,6 +67,9 @@ func (p *pass) applyCredentials(ctx context.Context) error {
 	if _, err := apply(ctx, p, p.ledger.ConnectionSecret(published)); err != nil {
 		return err
 	}
+	if _, err := applyOrRemove(ctx, p, p.names.ReadConnection(), p.ledger.ReadConnectionSecret(published)); err != nil {
+		return err
+	}
 	p.cluster.Status.ConnectionSecret, p.cluster.Status.CredentialsGeneration = p.names.Connection(), published.Generation
 	if have != nil && published.Token != before.Published().Token {
 		p.event(corev1.EventTypeNormal, "CredentialsRotated", "Secret %s holds generation %d; the one before works for %s more",
@@ -96,14 +97,20 @@ func (p *pass) ownCertificate(ctx context.Context) (credentials.Own, error) {
 	return own, nil
 }
 
-// worksEverywhere tries the members that answer. The others will start from the current Secret.
+// worksEverywhere tries the members that answer, and the observers that are ready. The others will start from the current Secret.
 func (p *pass) worksEverywhere(ctx context.Context, access credentials.Access) bool {
-	members := slices.DeleteFunc(slices.Clone(p.view.Local), func(m health.Member) bool { return m.Report == nil })
-	failures := make([]error, len(members))
+	pods := p.observerPods(ctx)
+	observers := len(pods)
+	for _, m := range p.view.Local {
+		if m.Report != nil {
+			pods = append(pods, m.Pod)
+		}
+	}
+	failures := make([]error, len(pods))
 	var trials sync.WaitGroup
-	for i, m := range members {
-		trials.Go(func() { failures[i] = p.prober.Try(ctx, podAddress(m.Pod, specs.ClientPort), access) })
+	for i, pod := range pods {
+		trials.Go(func() { failures[i] = p.prober.Try(ctx, podAddress(pod, specs.ClientPort), access) })
 	}
 	trials.Wait()
-	return len(members) > 0 && cmp.Or(failures...) == nil
+	return len(pods) > observers && cmp.Or(failures...) == nil
 }

@@ -52,7 +52,13 @@ func (p *pass) newDeal(ctx context.Context) (*corev1.Secret, error) {
 	if err := specs.ValidateSecretMetadata(p.cluster); err != nil {
 		return nil, problemf("InvalidSpec", "%v", err)
 	}
-	membership, keys, err := config.Generate(rand.Reader, specs.Plan(p.cluster))
+	plan := specs.Plan(p.cluster)
+	if p.cluster.Spec.Restore != nil {
+		if err := p.planRestore(ctx, &plan); err != nil {
+			return nil, err
+		}
+	}
+	membership, keys, err := config.Generate(rand.Reader, plan)
 	if err != nil {
 		return nil, problemf("InvalidSpec", "%v", err)
 	}

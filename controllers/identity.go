@@ -142,6 +142,10 @@ func (p *pass) checkIdentity(m config.Membership) error {
 	if pinned := p.cluster.Spec.Fingerprint; pinned != "" && pinned != fingerprint(m) {
 		return problemf("KeysMismatch", "the keys are those of ledger %s, but spec.fingerprint is %s", fingerprint(m), pinned)
 	}
+	if restore := p.cluster.Spec.Restore; restore != nil && (restore.Fingerprint == fingerprint(m) || m.Start == nil) {
+		return problemf("KeysMismatch", "spec.restore asks for a new ledger, but the Secrets of ledger %.16s, such as %s, are still here. "+
+			"Use another name, or delete them and their claims", fingerprint(m), p.names.Keys(0))
+	}
 	plan := specs.Plan(p.cluster)
 	if len(m.Members) != len(plan.Members) || m.Faults != plan.Faults {
 		return problemf("KeysMismatch", "the existing keys are for nodes: %d and faults: %d, but the spec has %d and %d",

@@ -79,11 +79,19 @@ func (p *pass) newFirstDisk(seen health.Member) string {
 	if seen.Report == nil {
 		return ""
 	}
-	underWay := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return m.TakesPart() && m.Report.Epoch > 0 })
+	underWay := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return m.TakesPart() && p.hasRun(m.Report) })
 	if underWay && seen.Phase() == health.PhaseBlank {
 		return unknownDisk
 	}
 	return seen.Report.DiskID
+}
+
+// hasRun reports whether a member's ledger shows that the cluster has run. A restored one has epochs before it has.
+func (p *pass) hasRun(report *health.Report) bool {
+	if start := p.ledger.Membership.Start; start != nil && start.Restored != start.Base {
+		return report.Quorum || report.Delivered > int64(start.Restored.Count)
+	}
+	return report.Epoch > 0
 }
 
 // recordedFirstDisk reads the record from any of its copies, since the Secret may come back from a backup

@@ -35,7 +35,7 @@ import (
 )
 
 // Secrets are read by name and never listed or watched. Events are listed to learn why a pod was refused.
-// A claim is deleted only if it never had a volume. No StatefulSet or budget ever is, but some clusters
+// A claim is deleted only if it never had a volume. No member's StatefulSet or budget ever is, but some clusters
 // ask for that right of whoever changes an object's owner.
 //
 // +kubebuilder:rbac:groups=dispersedledger.io,resources=dispersedledgerclusters,verbs=get;list;watch

@@ -75,14 +75,22 @@ func (p *pass) annotatePods(ctx context.Context) error {
 		if m.FirstDisk != "" && p.mayStart(m) {
 			metav1.SetMetaDataAnnotation(&pod.ObjectMeta, specs.AnnotationFirstDisk, m.FirstDisk)
 		}
-		// The kubelet's own cache may have been behind at the last nudge, so repeat it while needed.
-		if p.filesLag || m.Phase() == health.PhaseBlank || !strings.HasPrefix(pod.Annotations[specs.AnnotationFiles], files) {
-			nudge := fmt.Sprint(files, "-", p.view.Time.Truncate(busyInterval).Unix())
-			metav1.SetMetaDataAnnotation(&pod.ObjectMeta, specs.AnnotationFiles, nudge)
-		}
+		p.nudge(pod, files, m.Phase() == health.PhaseBlank)
 		err = cmp.Or(err, p.patchPod(ctx, m.Pod, pod))
 	}
+	for _, observer := range p.observerPods(ctx) {
+		pod := observer.DeepCopy()
+		p.nudge(pod, files, false)
+		err = cmp.Or(err, p.patchPod(ctx, observer, pod))
+	}
 	return err
+}
+
+// nudge changes a pod if its files have. The kubelet's own cache may have been behind the last time, so that is repeated while needed.
+func (p *pass) nudge(pod *corev1.Pod, files string, waitsForFiles bool) {
+	if p.filesLag || waitsForFiles || !strings.HasPrefix(pod.Annotations[specs.AnnotationFiles], files) {
+		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, specs.AnnotationFiles, fmt.Sprint(files, "-", p.view.Time.Truncate(busyInterval).Unix()))
+	}
 }
 
 // patchPod changes the labels and annotations of this very pod. Its successor has the same name, and may

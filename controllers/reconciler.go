@@ -31,6 +31,7 @@ const (
 
 type prober interface {
 	Status(ctx context.Context, address string) (*health.Report, error)
+	Backup(ctx context.Context, address string) (*health.BackupReport, error)
 	Try(ctx context.Context, address string, access credentials.Access) error
 	Digest(ctx context.Context, address string, access credentials.Access, count int64) (string, error)
 }
@@ -131,6 +132,7 @@ func (p *pass) run(ctx context.Context) error {
 	}
 	p.planMembers()
 	p.warnOfSpec()
+	p.observeBackup(ctx)
 	p.note(ctx, p.shield(ctx))
 	switch {
 	case unsound != nil:
@@ -153,6 +155,7 @@ func (p *pass) applyAll(ctx context.Context) error {
 		return err
 	}
 	p.note(ctx, p.applyShared(ctx))
+	p.note(ctx, p.applyHelpers(ctx))
 	if startable, err := p.applyNetwork(ctx); err != nil || !startable {
 		return err
 	}
@@ -199,6 +202,9 @@ func (p *pass) specHash() string {
 
 // note keeps a failure for the status.
 func (p *pass) note(ctx context.Context, err error) {
+	if errors.Is(err, errAwaited) {
+		return
+	}
 	// In a namespace that is being deleted, the cluster itself is about to go.
 	if err == nil || lostRace(err) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
 		p.raced = p.raced || err != nil

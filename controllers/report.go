@@ -21,7 +21,9 @@ import (
 func (p *pass) report(ctx context.Context) error {
 	before := p.stored.Conditions
 	degraded := health.Describe(p.cluster, p.view, p.facts)
-	p.metrics.set(client.ObjectKeyFromObject(p.cluster), ledgerMetrics{conditions: slices.Clone(p.cluster.Status.Conditions), degraded: degraded})
+	p.metrics.set(client.ObjectKeyFromObject(p.cluster), ledgerMetrics{
+		conditions: slices.Clone(p.cluster.Status.Conditions), degraded: degraded, backup: backupMetricsOf(p.cluster),
+	})
 	if err := p.storeStatus(ctx); err != nil {
 		return err
 	}
@@ -34,6 +36,7 @@ func (p *pass) report(ctx context.Context) error {
 		switch {
 		case now.Type == v1alpha1.ConditionDegraded && now.Status != metav1.ConditionFalse,
 			now.Type == v1alpha1.ConditionWarning,
+			now.Type == v1alpha1.ConditionBackedUp && !holds && old != nil && old.Status == metav1.ConditionTrue,
 			now.Type == v1alpha1.ConditionQuorum && now.Status == metav1.ConditionFalse && old != nil,
 			now.Type == v1alpha1.ConditionSurvivesRegionLoss && !holds:
 			p.event(corev1.EventTypeWarning, now.Reason, "%s", now.Message)

@@ -15,6 +15,7 @@ import (
 // +kubebuilder:resource:shortName=dlc
 // +kubebuilder:validation:XValidation:rule="self.metadata.name.size() <= 48",message="the name may have at most 48 characters, so that the labels of its pods fit"
 // +kubebuilder:validation:XValidation:rule="self.metadata.name.matches('^[a-z][-a-z0-9]*$')",message="the name is also a Service's, so it must begin with a letter and have no dots"
+// +kubebuilder:validation:XValidation:rule="self.metadata.name.size() <= 43 || !has(self.spec.backup) && !has(self.spec.restore) && (!has(self.spec.observers) || self.spec.observers == 0)",message="with observers, backup or restore, the name may have at most 43 characters"
 // +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.spec.nodes`
 // +kubebuilder:printcolumn:name="Faults",type=integer,JSONPath=`.status.faults`
 // +kubebuilder:printcolumn:name="Active",type=integer,JSONPath=`.status.activeMembers`
@@ -22,6 +23,7 @@ import (
 // +kubebuilder:printcolumn:name="Delivered",type=integer,JSONPath=`.status.delivered`
 // +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
 // +kubebuilder:printcolumn:name="Network",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="NetworkShaped")].reason`
+// +kubebuilder:printcolumn:name="Backup",type=date,priority=1,JSONPath=`.status.backup.upToDate`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
 type DispersedLedgerCluster struct {
 	metav1.TypeMeta   `json:",inline"`
@@ -52,6 +54,9 @@ type DispersedLedgerClusterList struct {
 // +kubebuilder:validation:XValidation:rule="has(self.membership) == has(oldSelf.membership)",message="membership cannot be added or removed"
 // +kubebuilder:validation:XValidation:rule="!has(self.membership) || !has(self.limits)",message="with membership, the limits come from its file"
 // +kubebuilder:validation:XValidation:rule="has(self.membership) || !has(self.expose)",message="expose needs membership, which gives the members' external addresses"
+// +kubebuilder:validation:XValidation:rule="!has(self.restore) || !has(self.membership)",message="restore needs keys that the operator makes, so it cannot go with membership"
+// +kubebuilder:validation:XValidation:rule="!has(self.restore) || has(oldSelf.restore)",message="restore can be given only to a new resource"
+// +kubebuilder:validation:XValidation:rule="!has(self.restore) || !has(self.backup) || self.backup.to != self.restore.from",message="a restored ledger is another ledger, so backup.to must differ from restore.from"
 type ClusterSpec struct {
 	// The number of members of the whole ledger, N. Immutable.
 	// +kubebuilder:validation:Minimum=1
@@ -75,6 +80,23 @@ type ClusterSpec struct {
 	// +kubebuilder:validation:Pattern=`^([0-9a-f]{64})?$`
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
+
+	// Whether the ledger gets inclusion proofs, when the operator makes its keys. The default is true unless an
+	// image is named, since a release from before proofs cannot run such a ledger.
+	// +optional
+	Proofs *bool `json:"proofs,omitempty"`
+	// A backup to start from. It can be removed once the ledger is ready.
+	// +optional
+	Restore *Restore `json:"restore,omitempty"`
+	// Continuous backup.
+	// +optional
+	Backup *Backup `json:"backup,omitempty"`
+	// The number of observers, which hold the ledger, serve reads and proofs behind the Service NAME-read, and
+	// never vote. They take the cluster's image, resources, storage and pod settings.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=64
+	// +optional
+	Observers int32 `json:"observers,omitempty"`
 
 	MemberSettings `json:",inline"`
 

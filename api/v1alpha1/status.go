@@ -17,6 +17,10 @@ const (
 	ConditionNetworkShaped = "NetworkShaped"
 	// ConditionSurvivesRegionLoss is false when more than f members of a wider ledger run here.
 	ConditionSurvivesRegionLoss = "SurvivesRegionLoss"
+	// ConditionBackedUp is true while spec.backup follows the ledger, with no gap.
+	ConditionBackedUp = "BackedUp"
+	// ConditionObserversReady is true when every observer serves.
+	ConditionObserversReady = "ObserversReady"
 	// ConditionWarning is present, and true, while the ledger works but the spec invites trouble.
 	ConditionWarning = "Warning"
 )
@@ -26,7 +30,8 @@ type ClusterStatus struct {
 	// The generation of the spec that this status describes.
 	// +optional
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
-	// Ready, Quorum, Progressing and Degraded; and NetworkShaped, SurvivesRegionLoss and Warning where they apply.
+	// Ready, Quorum, Progressing and Degraded; and NetworkShaped, SurvivesRegionLoss, BackedUp, ObserversReady and
+	// Warning where they apply.
 	// +listType=map
 	// +listMapKey=type
 	// +optional
@@ -58,6 +63,12 @@ type ClusterStatus struct {
 	// The operator that runs this ledger. Any other leaves it alone.
 	// +optional
 	Operator *OperatorStatus `json:"operator,omitempty"`
+	// The backup, if the spec asks for one.
+	// +optional
+	Backup *BackupStatus `json:"backup,omitempty"`
+	// The observers, if there are any.
+	// +optional
+	Observers *ObserversStatus `json:"observers,omitempty"`
 	// The local members.
 	// +listType=map
 	// +listMapKey=name

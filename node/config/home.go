@@ -43,7 +43,7 @@ func Load(dir string) (*Home, error) {
 		return nil, err
 	}
 	if c.Observer {
-		if home.Keys, err = parseFile(c.KeysFile, parseObserverKeys); err != nil {
+		if home.Keys, err = parseFile(c.KeysFile, ParseObserverKeys); err != nil {
 			return nil, err
 		}
 		return &home, nil

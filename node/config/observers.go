@@ -79,7 +79,8 @@ type observerKeysFile struct {
 	Identity yamlfile.Hex32 `yaml:"identity" required:"true"`
 }
 
-func parseObserverKeys(data []byte) (Keys, error) {
+// ParseObserverKeys reads the content of an observer's keys file.
+func ParseObserverKeys(data []byte) (Keys, error) {
 	var file observerKeysFile
 	if err := yamlfile.Unmarshal(data, &file); err != nil {
 		return Keys{}, fmt.Errorf("as an observer's keys: %w", err)

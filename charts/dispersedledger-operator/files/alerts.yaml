@@ -26,6 +26,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The spec of {{ $labels.ledger }} invites trouble: {{ $labels.reason }}."
+      - alert: LedgerBackupStale
+        expr: max by (namespace, ledger) (dl_operator_backup_age_seconds{operator="$operator"}) > 900
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A restore of {{ $labels.ledger }} would lose over 15 minutes. Its condition BackedUp says why."
+      - alert: LedgerBackupHasGap
+        expr: max by (namespace, ledger) (dl_operator_condition{operator="$operator", reason="BackupHasGap"})
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.ledger }} was pruned before it was backed up."
       - alert: LedgerHasTwoOperators
         expr: max by (namespace, ledger, operator, owner) (dl_operator_other_owner{operator="$operator"})
         for: 5m

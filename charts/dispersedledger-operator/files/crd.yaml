@@ -39,6 +39,10 @@ spec:
       name: Network
       priority: 1
       type: string
+    - jsonPath: .status.backup.upToDate
+      name: Backup
+      priority: 1
+      type: date
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
@@ -68,6 +72,36 @@ spec:
           spec:
             description: The ledger that is wanted.
             properties:
+              backup:
+                description: Continuous backup.
+                properties:
+                  credentialsSecretName:
+                    description: |-
+                      A Secret whose keys become variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and files in
+                      /etc/dl/s3. Without it, the role of pod.serviceAccountName is used.
+                    type: string
+                  endpoint:
+                    description: The URL of a service other than AWS, such as https://s3.example.org:9000.
+                    pattern: ^https?://[^/\s]+/?$
+                    type: string
+                  interval:
+                    description: How often new entries are copied. The default is
+                      10s.
+                    maxLength: 32
+                    pattern: ^([0-9]{1,6}(\.[0-9]+)?(us|ms|s|m|h))+$
+                    type: string
+                  region:
+                    description: The bucket's region. By default the service is asked.
+                    type: string
+                  to:
+                    description: Where the backup is. Each ledger needs a place of
+                      its own.
+                    maxLength: 900
+                    pattern: ^s3://[^/\s]{3,63}(/\S*)?$
+                    type: string
+                required:
+                - to
+                type: object
               client:
                 description: The client Service and its credentials.
                 properties:
@@ -3122,6 +3156,14 @@ spec:
                 x-kubernetes-validations:
                 - message: nodes is immutable
                   rule: self == oldSelf
+              observers:
+                description: |-
+                  The number of observers, which hold the ledger, serve reads and proofs behind the Service NAME-read, and
+                  never vote. They take the cluster's image, resources, storage and pod settings.
+                format: int32
+                maximum: 64
+                minimum: 0
+                type: integer
               paused:
                 description: Stops the operator from changing the ledger. It still
                   reports status.
@@ -4549,6 +4591,11 @@ spec:
                       type: object
                     type: array
                 type: object
+              proofs:
+                description: |-
+                  Whether the ledger gets inclusion proofs, when the operator makes its keys. The default is true unless an
+                  image is named, since a release from before proofs cannot run such a ledger.
+                type: boolean
               protocol:
                 default: DL
                 description: DispersedLedger, or for experiments a baseline. All regions
@@ -4621,6 +4668,42 @@ spec:
                       otherwise to an implementation-defined value. Requests cannot exceed Limits.
                       More info: https://kubernetes.io/docs/concepts/configuration/manage-resources-containers/
                     type: object
+                type: object
+              restore:
+                description: A backup to start from. It can be removed once the ledger
+                  is ready.
+                properties:
+                  credentialsSecretName:
+                    description: |-
+                      A Secret whose keys become variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and files in
+                      /etc/dl/s3. Without it, the role of pod.serviceAccountName is used.
+                    type: string
+                  endpoint:
+                    description: The URL of a service other than AWS, such as https://s3.example.org:9000.
+                    pattern: ^https?://[^/\s]+/?$
+                    type: string
+                  fingerprint:
+                    description: The fingerprint of the ledger that was backed up.
+                      The new ledger gets another.
+                    pattern: ^[0-9a-f]{64}$
+                    type: string
+                  first:
+                    description: In a backup with gaps, the index at which the wanted
+                      generation begins. The default is the newest.
+                    format: int64
+                    minimum: 0
+                    type: integer
+                  from:
+                    description: Where the backup is.
+                    maxLength: 900
+                    pattern: ^s3://[^/\s]{3,63}(/\S*)?$
+                    type: string
+                  region:
+                    description: The bucket's region. By default the service is asked.
+                    type: string
+                required:
+                - fingerprint
+                - from
                 type: object
               retention:
                 description: How long delivered entries are kept. The default is for
@@ -4806,6 +4889,15 @@ spec:
             - message: expose needs membership, which gives the members' external
                 addresses
               rule: has(self.membership) || !has(self.expose)
+            - message: restore needs keys that the operator makes, so it cannot go
+                with membership
+              rule: '!has(self.restore) || !has(self.membership)'
+            - message: restore can be given only to a new resource
+              rule: '!has(self.restore) || has(oldSelf.restore)'
+            - message: a restored ledger is another ledger, so backup.to must differ
+                from restore.from
+              rule: '!has(self.restore) || !has(self.backup) || self.backup.to !=
+                self.restore.from'
           status:
             default:
               conditions:
@@ -4826,9 +4918,28 @@ spec:
                 description: A hash of the spec that the operator last acted on, by
                   which it knows of edits while it is paused.
                 type: string
+              backup:
+                description: The backup, if the spec asks for one.
+                properties:
+                  firstIndex:
+                    description: The index from which the backup has no gap.
+                    format: int64
+                    type: integer
+                  index:
+                    description: The index of the newest entry in the backup. It is
+                      absent while there is none.
+                    format: int64
+                    type: integer
+                  upToDate:
+                    description: When the backup last held all that was delivered.
+                      Its age is what a restore could lose.
+                    format: date-time
+                    type: string
+                type: object
               conditions:
-                description: Ready, Quorum, Progressing and Degraded; and NetworkShaped,
-                  SurvivesRegionLoss and Warning where they apply.
+                description: |-
+                  Ready, Quorum, Progressing and Degraded; and NetworkShaped, SurvivesRegionLoss, BackedUp, ObserversReady and
+                  Warning where they apply.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -4972,6 +5083,21 @@ spec:
                 description: The generation of the spec that this status describes.
                 format: int64
                 type: integer
+              observers:
+                description: The observers, if there are any.
+                properties:
+                  identity:
+                    description: Their public key, which the members of other regions
+                      must list.
+                    type: string
+                  ready:
+                    description: How many are ready.
+                    format: int32
+                    type: integer
+                required:
+                - identity
+                - ready
+                type: object
               operator:
                 description: The operator that runs this ledger. Any other leaves
                   it alone.
@@ -5002,6 +5128,10 @@ spec:
         - message: the name is also a Service's, so it must begin with a letter and
             have no dots
           rule: self.metadata.name.matches('^[a-z][-a-z0-9]*$')
+        - message: with observers, backup or restore, the name may have at most 43
+            characters
+          rule: self.metadata.name.size() <= 43 || !has(self.spec.backup) && !has(self.spec.restore)
+            && (!has(self.spec.observers) || self.spec.observers == 0)
     served: true
     storage: true
     subresources:

@@ -10,7 +10,10 @@
 package credentials
 
 import (
+	"crypto/hmac"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -77,6 +80,21 @@ func (s State) Tokens() []string {
 		return []string{s.Current.Token, s.Next.Token}
 	}
 	return []string{s.Current.Token}
+}
+
+// ReadToken returns the read-only token that goes with a token, and does not give that away. So the two rotate together.
+func ReadToken(token string) string {
+	mac := hmac.New(sha256.New, []byte(token))
+	mac.Write([]byte("dispersedledger read-only token"))
+	return hex.EncodeToString(mac.Sum(nil)[:16])
+}
+
+// ReadTokens returns those of [State.Tokens].
+func (s State) ReadTokens() (tokens []string) {
+	for _, token := range s.Tokens() {
+		tokens = append(tokens, ReadToken(token))
+	}
+	return tokens
 }
 
 // Served returns the certificates and keys of the members. The operator's comes last, which makes it

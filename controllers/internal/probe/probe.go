@@ -33,6 +33,15 @@ func (HTTP) Status(ctx context.Context, address string) (*health.Report, error) 
 	return report, nil
 }
 
+// Backup reads the report of a backup, or of its check.
+func (HTTP) Backup(ctx context.Context, address string) (*health.BackupReport, error) {
+	report := new(health.BackupReport)
+	if err := call(ctx, address, nil, "/status", "", report); err != nil {
+		return nil, err
+	}
+	return report, nil
+}
+
 // Try checks that a member's client port works with these credentials.
 func (HTTP) Try(ctx context.Context, address string, access credentials.Access) error {
 	return call(ctx, address, &access, "/status", "", new(health.Report))

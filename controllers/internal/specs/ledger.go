@@ -26,6 +26,8 @@ type Ledger struct {
 	// Membership is what the local members are given. They reach one another by cluster DNS.
 	Membership config.Membership
 	Local      []Member
+	// DefaultImage is the operator's own.
+	DefaultImage string
 	// Platform holds what the operator knows of the Kubernetes cluster. It is set after [Resolve].
 	Platform Platform
 }
@@ -63,6 +65,9 @@ func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
 		setSize(&plan.Limits.MaxTransactionBytes, limits.MaxTransactionSize)
 		setSize(&plan.Limits.MaxBatchBytes, limits.MaxBatchSize)
 	}
+	if *cmp.Or(cluster.Spec.Proofs, new(!namesAnImage(&cluster.Spec))) {
+		plan.Start = new(config.Start)
+	}
 	for i := range int(cluster.Spec.Nodes) {
 		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprint("node-", i), Address: Names(cluster.Name).peerAddress(i)})
 	}
@@ -71,7 +76,7 @@ func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
 
 // Resolve picks the local members of a membership, and applies their overrides.
 func Resolve(cluster *v1alpha1.DispersedLedgerCluster, membership config.Membership, defaultImage string) Ledger {
-	l := Ledger{Cluster: cluster, Names: Names(cluster.Name), Membership: membership}
+	l := Ledger{Cluster: cluster, Names: Names(cluster.Name), Membership: membership, DefaultImage: defaultImage}
 	l.Membership.Members = slices.Clone(membership.Members)
 	for i, public := range membership.Members {
 		if local := l.localNames(); len(local) > 0 && !slices.Contains(local, public.Name) {

@@ -63,6 +63,8 @@ const (
 	KeyCA               = "ca.crt"
 	keyToken            = "token"
 	keyTokens           = "tokens"
+	keyReadToken        = "read-token"
+	keyReadTokens       = "read-tokens"
 )
 
 // Names gives the names of one cluster's objects. Members go by index, which keeps the names short.

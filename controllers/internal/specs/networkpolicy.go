@@ -17,34 +17,74 @@ const (
 
 // NetworkPolicy limits whom the members talk to. It is nil unless the spec asks for one.
 func (l Ledger) NetworkPolicy(operatorNamespace string) *networkingv1.NetworkPolicy {
-	wanted := l.Cluster.Spec.NetworkPolicy
-	if wanted == nil {
+	if l.Cluster.Spec.NetworkPolicy == nil {
 		return nil
 	}
-	members := metav1.LabelSelector{MatchLabels: Selector(l.Cluster)}
+	policy := l.policy(l.Cluster.Name, Selector(l.Cluster), operatorNamespace)
+	peers := l.peers()
+	if l.hasHelpers() {
+		helpers := podsWith(helpersSelector(l.Cluster))
+		policy.Spec.Ingress[0].From = slices.Concat(policy.Spec.Ingress[0].From, helpers)
+		if !l.Regional() {
+			peers = slices.Concat(peers, helpers)
+		}
+	}
+	policy.Spec.Ingress = slices.Insert(policy.Spec.Ingress, 0, networkingv1.NetworkPolicyIngressRule{From: peers, Ports: policyPorts(corev1.ProtocolUDP, PeerPort)})
+	return policy
+}
+
+// HelpersPolicy does the same for the observers, the backup and the check of a restore. It is nil if there are none.
+func (l Ledger) HelpersPolicy(operatorNamespace string) *networkingv1.NetworkPolicy {
+	if l.Cluster.Spec.NetworkPolicy == nil || !l.hasHelpers() {
+		return nil
+	}
+	policy := l.policy(l.Names.HelpersPolicy(), helpersSelector(l.Cluster), operatorNamespace)
+	policy.Spec.Egress = append(policy.Spec.Egress,
+		networkingv1.NetworkPolicyEgressRule{To: podsWith(Selector(l.Cluster)), Ports: policyPorts(corev1.ProtocolTCP, ClientPort)})
+	return policy
+}
+
+// HelpersPolicy is the name of that policy.
+func (n Names) HelpersPolicy() string { return string(n) + "-helpers" }
+
+func (l Ledger) hasHelpers() bool {
+	spec := &l.Cluster.Spec
+	return spec.Observers > 0 || spec.Backup != nil || spec.Restore != nil
+}
+
+func podsWith(labels map[string]string) []networkingv1.NetworkPolicyPeer {
+	return []networkingv1.NetworkPolicyPeer{{PodSelector: &metav1.LabelSelector{MatchLabels: labels}}}
+}
+
+// peers is nil, which is anybody, if some members run elsewhere. Load balancers hide where their packets come from,
+// and peers prove who they are in any case.
+func (l Ledger) peers() []networkingv1.NetworkPolicyPeer {
+	if l.Regional() {
+		return nil
+	}
+	return podsWith(Selector(l.Cluster))
+}
+
+// policy has the rules that members and helpers share. Its first rule for ingress is that of the client port.
+func (l Ledger) policy(name string, pods map[string]string, operatorNamespace string) *networkingv1.NetworkPolicy {
+	wanted := l.Cluster.Spec.NetworkPolicy
 	operator := []networkingv1.NetworkPolicyPeer{{
 		NamespaceSelector: &metav1.LabelSelector{MatchLabels: map[string]string{corev1.LabelMetadataName: operatorNamespace}},
 		PodSelector:       &metav1.LabelSelector{MatchLabels: map[string]string{"app.kubernetes.io/name": Operator}},
 	}}
-	clients := orSlice(wanted.Clients, []networkingv1.NetworkPolicyPeer{{PodSelector: &metav1.LabelSelector{}}})
-	// Load balancers hide where other regions' packets come from. Peers prove who they are in any case.
-	var peers []networkingv1.NetworkPolicyPeer
-	if !l.Regional() {
-		peers = []networkingv1.NetworkPolicyPeer{{PodSelector: &members}}
-	}
+	clients := orSlice(wanted.Clients, podsWith(nil))
 	return &networkingv1.NetworkPolicy{
-		ObjectMeta: Meta(l.Cluster, l.Cluster.Name),
+		ObjectMeta: Meta(l.Cluster, name),
 		Spec: networkingv1.NetworkPolicySpec{
-			PodSelector: members,
+			PodSelector: metav1.LabelSelector{MatchLabels: pods},
 			PolicyTypes: []networkingv1.PolicyType{networkingv1.PolicyTypeIngress, networkingv1.PolicyTypeEgress},
 			Ingress: []networkingv1.NetworkPolicyIngressRule{
-				{From: peers, Ports: policyPorts(corev1.ProtocolUDP, PeerPort)},
 				{From: slices.Concat(operator, clients), Ports: policyPorts(corev1.ProtocolTCP, ClientPort)},
 				{From: slices.Concat(operator, wanted.Monitoring), Ports: policyPorts(corev1.ProtocolTCP, OpsPort, shaperPort)},
 			},
 			Egress: slices.Concat([]networkingv1.NetworkPolicyEgressRule{
 				// Other regions choose their own ports.
-				{To: peers, Ports: []networkingv1.NetworkPolicyPort{{Protocol: new(corev1.ProtocolUDP)}}},
+				{To: l.peers(), Ports: []networkingv1.NetworkPolicyPort{{Protocol: new(corev1.ProtocolUDP)}}},
 				// Where DNS runs differs from cluster to cluster, and may be on the host.
 				{Ports: slices.Concat(policyPorts(corev1.ProtocolUDP, dnsPort, openShiftDNSPort), policyPorts(corev1.ProtocolTCP, dnsPort, openShiftDNSPort))},
 			}, wanted.Egress),

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -13,37 +14,46 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
+// commonConfig has the settings that members and observers share.
+func (l Ledger) commonConfig() (config.Config, error) {
+	spec := &l.Cluster.Spec
+	c := config.Default()
+	c.ClientListen, c.OpsListen = anyAddress(ClientPort), anyAddress(OpsPort)
+	c.DataDir = dataDir + "/data" // below the mount, which may hold lost+found
+	c.Client.TLS = config.TLS{CertFile: corev1.TLSCertKey, KeyFile: corev1.TLSPrivateKeyKey}
+	c.Client.TokenFile = keyTokens
+	c.Log.Format = config.LogJSON
+	setSize(&c.Retention.MaxBytes, spec.Retention.MaxSize)
+	err := setDuration(&c.Retention.MaxAge, spec.Retention.MaxAge)
+	if err == nil && spec.Tuning.LogLevel != "" {
+		err = c.Log.Level.UnmarshalText([]byte(spec.Tuning.LogLevel))
+	}
+	return c, err
+}
+
 // nodeConfig returns a member's config file.
 func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 	spec := &l.Cluster.Spec
-	c := config.Default()
-	c.Name = m.Name
-	c.PeerListen, c.ClientListen, c.OpsListen = anyAddress(PeerPort), anyAddress(ClientPort), anyAddress(OpsPort)
-	c.DataDir = dataDir + "/data" // below the mount, which may hold lost+found
-	c.FirstDiskFile = KeyFirstDisk
+	c, err := l.commonConfig()
+	c.Name, c.PeerListen, c.FirstDiskFile = m.Name, anyAddress(PeerPort), KeyFirstDisk
 	c.LowBandwidth = m.IsLowBandwidth()
 	c.Protocol, c.LagLimit = cmp.Or(config.Protocol(spec.Protocol), c.Protocol), int(spec.LagLimit)
-	c.Client.TLS = config.TLS{CertFile: corev1.TLSCertKey, KeyFile: corev1.TLSPrivateKeyKey}
-	c.Client.TokenFile = keyTokens
 	c.Client.Advertise = l.clientAddress(l.Names.Host(m.Index))
-	c.Log.Format = config.LogJSON
+	if l.HasReadTokens() {
+		c.Client.ReadTokenFile = keyReadTokens
+	}
+	if spec.Restore != nil {
+		c.RestoreFrom = string(spec.Restore.From)
+	}
 	if l.hasShaper() {
 		c.NetworkFile = handoverFile
 	} else {
 		c.NetworkFile, c.NetworkFileOptional = networkFile, true
 	}
 
-	setSize(&c.Retention.MaxBytes, spec.Retention.MaxSize)
 	setSize(&c.Batch.Bytes, spec.Tuning.BatchSize)
 	setSize(&c.Mempool.MaxBytes, spec.Tuning.MempoolSize)
-	err := errors.Join(
-		setDuration(&c.Retention.MaxAge, spec.Retention.MaxAge),
-		setDuration(&c.Batch.Interval, spec.Tuning.BatchInterval),
-		setDuration(&c.Idempotency.Keep, spec.Tuning.IdempotencyWindow),
-	)
-	if err == nil && spec.Tuning.LogLevel != "" {
-		err = c.Log.Level.UnmarshalText([]byte(spec.Tuning.LogLevel))
-	}
+	err = errors.Join(err, setDuration(&c.Batch.Interval, spec.Tuning.BatchInterval), setDuration(&c.Idempotency.Keep, spec.Tuning.IdempotencyWindow))
 	if err != nil {
 		return nil, err
 	}
@@ -55,6 +65,16 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 		return nil, fmt.Errorf("the node would refuse spec.tuning or spec.retention: %w", err)
 	}
 	return file, nil
+}
+
+// HasReadTokens is whether the members take read-only tokens. An image that the spec names may be of a release
+// that would refuse the setting, unless the ledger has proofs.
+func (l Ledger) HasReadTokens() bool {
+	return l.Membership.Start != nil || !namesAnImage(&l.Cluster.Spec)
+}
+
+func namesAnImage(spec *v1alpha1.ClusterSpec) bool {
+	return spec.Image != "" || slices.ContainsFunc(spec.Members, func(m v1alpha1.MemberOverride) bool { return m.Image != "" })
 }
 
 // IsLowBandwidth is whether the spec has the member retrieve nothing.

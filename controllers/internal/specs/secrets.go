@@ -38,6 +38,7 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 			corev1.TLSCertKey:       []byte(served.Certificate),
 			corev1.TLSPrivateKeyKey: []byte(served.Key),
 			keyTokens:               []byte(strings.Join(state.Tokens(), "\n") + "\n"),
+			keyReadTokens:           []byte(strings.Join(state.ReadTokens(), "\n") + "\n"),
 			KeyCA:                   []byte(published.Authorities),
 			keyToken:                []byte(published.Token),
 		},
@@ -52,7 +53,7 @@ func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
 			members = append(members, l.clientAddress(l.Names.Host(m.Index)))
 		}
 	}
-	return &corev1.Secret{
+	secret := &corev1.Secret{
 		ObjectMeta: withOwn(Meta(l.Cluster, l.Names.Connection()), l.Cluster.Spec.SecretMetadata),
 		Data: map[string][]byte{
 			"server":  []byte(l.clientAddress(l.Cluster.Name)),
@@ -61,6 +62,29 @@ func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
 			keyToken:  []byte(access.Token),
 		},
 	}
+	if l.HasReadTokens() {
+		secret.Data[keyReadToken] = []byte(credentials.ReadToken(access.Token))
+	}
+	return secret
+}
+
+// ReadConnection is the name of the Secret for applications that only read.
+func (n Names) ReadConnection() string { return n.Read() + "-connection" }
+
+// ReadConnectionSecret has the keys of [Ledger.ConnectionSecret], with the read-only token, and leads to the
+// observers if there are any. It is nil if nobody would take that token.
+func (l Ledger) ReadConnectionSecret(access credentials.Access) *corev1.Secret {
+	service := l.Cluster.Name
+	if l.Cluster.Spec.Observers > 0 {
+		service = l.Names.Read()
+	} else if !l.HasReadTokens() {
+		return nil
+	}
+	secret := l.ConnectionSecret(access)
+	secret.Name = l.Names.ReadConnection()
+	secret.Data["server"], secret.Data[keyToken] = []byte(l.clientAddress(service)), []byte(credentials.ReadToken(access.Token))
+	delete(secret.Data, keyReadToken)
+	return secret
 }
 
 // ReadAccess returns the client's side of a credentials Secret.
@@ -83,6 +107,9 @@ func (l Ledger) InnerHosts() []string {
 	namespace := "." + l.Cluster.Namespace
 	for _, suffix := range []string{"", namespace, namespace + ".svc", namespace + ".svc.cluster.local"} {
 		hosts = append(hosts, l.Cluster.Name+suffix, "*."+l.Names.Peers()+suffix)
+		if l.Cluster.Spec.Observers > 0 {
+			hosts = append(hosts, l.Names.Read()+suffix)
+		}
 	}
 	return hosts
 }

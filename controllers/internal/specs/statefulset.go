@@ -55,24 +55,32 @@ func (l Ledger) StatefulSet(m Member) (*appsv1.StatefulSet, error) {
 }
 
 func (l Ledger) podSpec(m Member) corev1.PodSpec {
-	pod := corev1.PodSpec{
+	pod := l.placedPod(m)
+	pod.Affinity = l.apartOnHosts(m.Pod.Affinity)
+	pod.TopologySpreadConstraints = orSlice(m.Pod.TopologySpreadConstraints, l.spreadOverZones())
+	pod.Containers = []corev1.Container{node(m)}
+	pod.Volumes = []corev1.Volume{l.homeVolume(m), {Name: dataVolume, VolumeSource: corev1.VolumeSource{
+		PersistentVolumeClaim: &corev1.PersistentVolumeClaimVolumeSource{ClaimName: l.Names.Claim(m.Index, m.Volume)},
+	}}}
+	if restore := l.Cluster.Spec.Restore; restore != nil {
+		pod.Volumes = append(pod.Volumes, addS3(&pod.Containers[0], restore.S3Access)...)
+	}
+	l.addNetwork(&pod, m)
+	return pod
+}
+
+// placedPod has what the pods of members and helpers share.
+func (l Ledger) placedPod(m Member) corev1.PodSpec {
+	return corev1.PodSpec{
 		AutomountServiceAccountToken: new(false),
 		EnableServiceLinks:           new(false),
 		SecurityContext:              l.podSecurity(m),
 		ServiceAccountName:           m.Pod.ServiceAccountName,
 		NodeSelector:                 m.Pod.NodeSelector,
 		Tolerations:                  m.Pod.Tolerations,
-		Affinity:                     l.apartOnHosts(m.Pod.Affinity),
 		PriorityClassName:            m.Pod.PriorityClassName,
 		ImagePullSecrets:             l.pullSecrets(m),
-		TopologySpreadConstraints:    orSlice(m.Pod.TopologySpreadConstraints, l.spreadOverZones()),
-		Containers:                   []corev1.Container{node(m)},
-		Volumes: []corev1.Volume{l.homeVolume(m), {Name: dataVolume, VolumeSource: corev1.VolumeSource{
-			PersistentVolumeClaim: &corev1.PersistentVolumeClaimVolumeSource{ClaimName: l.Names.Claim(m.Index, m.Volume)},
-		}}},
 	}
-	l.addNetwork(&pod, m)
-	return pod
 }
 
 // MountedClaim returns the name of the claim that holds a pod's data.
@@ -176,16 +184,24 @@ func httpProbe(path string, port, periodSeconds, failures int32) *corev1.Probe {
 }
 
 func (l Ledger) homeVolume(m Member) corev1.Volume {
-	return corev1.Volume{Name: "home", VolumeSource: corev1.VolumeSource{Projected: &corev1.ProjectedVolumeSource{
-		DefaultMode: new(int32(0o440)),
-		Sources: []corev1.VolumeProjection{
-			secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile),
-			secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, KeyCA, keyToken),
-			{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
-				annotationFile(AnnotationConfig, config.ConfigFile),
-				annotationFile(AnnotationFirstDisk, KeyFirstDisk),
-			}}},
-		},
+	served := []string{corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, KeyCA, keyToken}
+	if l.HasReadTokens() {
+		served = append(served, keyReadTokens)
+	}
+	return projected("home",
+		secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile),
+		secretFiles(l.Names.Credentials(), served...),
+		corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
+			annotationFile(AnnotationConfig, config.ConfigFile),
+			annotationFile(AnnotationFirstDisk, KeyFirstDisk),
+		}}},
+		l.observersFile(config.ObserversFile, true), // always, so that the first observer restarts nobody
+	)
+}
+
+func projected(name string, sources ...corev1.VolumeProjection) corev1.Volume {
+	return corev1.Volume{Name: name, VolumeSource: corev1.VolumeSource{Projected: &corev1.ProjectedVolumeSource{
+		DefaultMode: new(int32(0o440)), Sources: sources,
 	}}}
 }
 
