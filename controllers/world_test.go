@@ -55,6 +55,7 @@ type world struct {
 	deadHosts  map[string]bool      // by pod name
 	staleFiles bool                 // the kubelet has not refreshed the pods' files
 	blind      bool                 // the operator reaches no node
+	backup     health.BackupReport  // what the helpers say
 	tweak      func(*health.Report) // changes what the nodes say
 
 	// spoken holds the disks on which a node has voted, and lastSpoke the latest of each member.
@@ -367,6 +368,10 @@ func (w *world) Status(_ context.Context, address string) (*health.Report, error
 		w.tweak(report)
 	}
 	return report, nil
+}
+
+func (w *world) Backup(context.Context, string) (*health.BackupReport, error) {
+	return new(w.backup), nil
 }
 
 // Digest models a ledger whose digest is its branch and its length.

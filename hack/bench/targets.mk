@@ -1,4 +1,4 @@
-.PHONY: paper paper-quick bench-adverse bench-node bench-clients bench-peers bench-method measure-shaping measure-netem
+.PHONY: paper paper-quick bench-adverse bench-node bench-backup bench-clients bench-peers bench-method measure-shaping measure-netem
 
 # For example: make bench-peers PEERS_FLAGS='-size 4096 -duration 1m'
 PEERS_FLAGS ?=
@@ -14,6 +14,9 @@ bench-adverse: bin/dl ## Measure goodput and latency under packet loss and besid
 
 bench-node: bin/dl ## Measure a node's CPU, disk and memory under overload, and its restart as history grows
 	$(RELEASE) go run ./hack/bench/node -dl bin/dl
+
+bench-backup: bin/dl ## Measure proofs, backup, restore and a new observer as history grows
+	$(RELEASE) go run ./hack/bench/node -dl bin/dl -copies
 
 bench-clients: bin/dl ## Measure a node's peak memory while clients press on each limit, in each protocol and codec
 	$(RELEASE) go run ./hack/bench/clients -dl bin/dl

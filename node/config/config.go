@@ -38,6 +38,7 @@ type Config struct {
 	KeysFile       string `yaml:"keysFile"`
 	DataDir        string `yaml:"dataDir"`
 	// ObserversFile lists the observers that may follow this member. It may come, change and go while the node runs.
+	// The default is observers.yaml, beside the membership file.
 	ObserversFile string `yaml:"observersFile"`
 	// RestoreFrom, if set, is the backup from which a member of a restored ledger fills its first disk.
 	RestoreFrom string `yaml:"restoreFrom"`
@@ -144,7 +145,6 @@ func Default() Config {
 		MembershipFile: MembershipFile,
 		KeysFile:       KeysFile,
 		DataDir:        "data",
-		ObserversFile:  ObserversFile,
 		Protocol:       DispersedLedger,
 		Batch:          Batch{Interval: 100 * time.Millisecond, Bytes: 150_000},
 		Mempool:        Mempool{MaxBytes: 32 << 20},

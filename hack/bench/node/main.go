@@ -1,5 +1,6 @@
 // Benchnode measures what one of four dl processes on loopback takes: its CPU, disk writes and memory
-// under overload, and its memory and time to restart as the ledger grows tenfold. It needs Linux.
+// under overload, and its memory and time to restart as the ledger grows tenfold. With -copies it
+// measures proofs, backup, restore and observers at those two sizes. It needs Linux.
 package main
 
 import (
@@ -25,6 +26,7 @@ const (
 
 var (
 	dlPath  = flag.String("dl", "bin/dl", "the dl binary")
+	copies  = flag.Bool("copies", false, "measure proofs, backup, restore and observers")
 	history = flag.Float64("history", 200, "the MB of the shorter ledger")
 )
 
@@ -56,7 +58,11 @@ func measure(ctx context.Context) (err error) {
 	}
 	fmt.Printf("%d processes on loopback and %d CPUs; the figures are the first one's\n", nodes, runtime.NumCPU())
 	for _, megabytes := range []float64{*history, 10 * *history} {
-		if err := c.report(ctx, megabytes); err != nil {
+		report := c.report
+		if *copies {
+			report = c.reportCopies
+		}
+		if err := report(ctx, megabytes); err != nil {
 			return err
 		}
 	}

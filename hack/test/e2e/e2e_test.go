@@ -22,6 +22,7 @@ func TestOperator(t *testing.T) {
 		"HelmWaits": testHelmWaits, "SharedCluster": testSharedCluster, "DoomedVolumes": testDoomedVolumes,
 		"NoFaultToSpare": testNoFaultToSpare, "StorageClassTypo": testStorageClassTypo,
 	})
+	t.Run("BackupAndRestore", func(t *testing.T) { testBackupAndRestore(t, operator.in(t)) })
 	operator.wantAlertedMetrics()
 	if !operator.may("get", "secrets") || operator.may("list", "secrets") || operator.may("watch", "secrets") {
 		t.Error("the operator must be able to get a Secret, and not to cache them")
@@ -46,14 +47,16 @@ func runTogether(t *testing.T, group string, tests map[string]func(*testing.T)) 
 func testAdmission(t *testing.T) {
 	n := newNamespace(t, "restricted")
 	for cluster, want := range map[string]string{
-		manifest("a", "{nodes: 0}"):                               "greater than or equal to 1",
-		manifest("a", "{nodes: 257}"):                             "less than or equal to 256",
-		manifest("a", "{nodes: 6, faults: 2}"):                    "at least 3 * faults + 1",
-		manifest("a", "{nodes: 4, network: {bandwidth: 10M}}"):    "10MB/s (bytes) or 10Mbit/s (bits)",
-		manifest("a", "{nodes: 4, network: {latency: 10ms}}"):     "unknown field",
-		manifest("a", "{nodes: 4, retention: {maxAge: forever}}"): "spec.retention.maxAge",
-		manifest("a.b", "{nodes: 4}"):                             "no dots",
-		manifest(strings.Repeat("a", 49), "{nodes: 4}"):           "at most 48 characters",
+		manifest("a", "{nodes: 0}"):                                   "greater than or equal to 1",
+		manifest("a", "{nodes: 257}"):                                 "less than or equal to 256",
+		manifest("a", "{nodes: 6, faults: 2}"):                        "at least 3 * faults + 1",
+		manifest("a", "{nodes: 4, network: {bandwidth: 10M}}"):        "10MB/s (bytes) or 10Mbit/s (bits)",
+		manifest("a", "{nodes: 4, network: {latency: 10ms}}"):         "unknown field",
+		manifest("a", "{nodes: 4, retention: {maxAge: forever}}"):     "spec.retention.maxAge",
+		manifest("a", "{nodes: 4, backup: {to: /var/backups}}"):       "spec.backup.to",
+		manifest(strings.Repeat("a", 44), "{nodes: 4, observers: 1}"): "at most 43 characters",
+		manifest("a.b", "{nodes: 4}"):                                 "no dots",
+		manifest(strings.Repeat("a", 49), "{nodes: 4}"):               "at most 48 characters",
 	} {
 		_, err := n.try("---\n"+cluster, "create", "--dry-run=server", "-f", "-")
 		n.wantText(fmt.Sprint(err), want)

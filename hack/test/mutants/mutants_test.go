@@ -38,6 +38,18 @@ var mutants = []struct {
 		"from, hash) >= d.env.Quorum()", "from, hash) >= d.env.OneCorrect()", simulator,
 	},
 	{
+		"an observer believes one member's outline", "engine/follow/follower.go",
+		"votes >= f.settings.OneCorrect()", "votes >= 1", engineTest("ObserverBesideALiar"),
+	},
+	{
+		"an observer takes any block", "engine/follow/parcel.go",
+		"err != nil || encoding.Root() != refs[i].Root", "err != nil || encoding == nil", engineTest("ObserverBesideALiar"),
+	},
+	{
+		"a skip loses the frontier", "protocol/delivery/delivery.go",
+		"Hashes: checkpoint.Frontier}", "Hashes: append(checkpoint.Frontier[:0:0], d.tree.Hashes...)}", simulator,
+	},
+	{
 		"no Ready on f+1 Ready", "protocol/dispersal/dispersal.go",
 		"count >= d.env.OneCorrect()", "count >= d.env.Quorum()", simulator,
 	},

@@ -35,6 +35,7 @@ type cluster struct {
 	network *emulator.Memory
 	plan    *netplan.Plan
 	members []*member
+	atEnd   []func()
 }
 
 type member struct {
@@ -47,6 +48,7 @@ type member struct {
 	logger         *slog.Logger
 
 	journal journal
+	backup  engine.Entries
 
 	clockError atomic.Int64 // a duration
 	hang       atomic.Pointer[hang]
@@ -72,7 +74,7 @@ func inCluster(t *testing.T, n int, links wan.Network, test func(*cluster)) {
 func inRealTime(t *testing.T, n int, links wan.Network, test func(*cluster)) {
 	t.Helper()
 	c := &cluster{t: t, rng: rand.New(rand.NewPCG(1, 2)), network: emulator.NewMemory()}
-	plan := config.Membership{Faults: (n - 1) / 3}
+	plan := config.Membership{Faults: (n - 1) / 3, Start: new(config.Start)}
 	for i := range n {
 		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprintf("node-%d", i), Address: fmt.Sprintf("127.0.0.1:%d", 7000+i)})
 	}
@@ -89,6 +91,9 @@ func inRealTime(t *testing.T, n int, links wan.Network, test func(*cluster)) {
 	}
 	c.rewire(links)
 	defer func() {
+		for _, do := range c.atEnd {
+			do()
+		}
 		for _, m := range c.members {
 			m.stop()
 		}
@@ -179,6 +184,7 @@ func (m *member) start() {
 	links := emulator.New(switched{m.network, m.powered}, m.plan, m.index, time.Now())
 	e, err := engine.Open(&m.home, engine.Options{
 		Files: storetest.Intercept(m.files, m.disk), Network: links, Metrics: m.metrics, Logger: m.logger,
+		Backup:    m.backup,
 		WallClock: func() time.Time { return time.Now().Add(time.Duration(m.clockError.Load())) },
 	})
 	m.must(err)

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -127,7 +128,8 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 }
 
 func (e *Engine) transportConfig() transport.Config {
-	guests := &guestList{path: e.home.Config.ObserversFile, members: e.home.Membership.Members, log: e.log}
+	list := cmp.Or(e.home.Config.ObserversFile, filepath.Join(filepath.Dir(e.home.Config.MembershipFile), config.ObserversFile))
+	guests := &guestList{path: list, members: e.home.Membership.Members, log: e.log}
 	return transport.Config{
 		Self: e.protocol.Self, Key: e.home.Keys.Identity, Cluster: e.protocol.Cluster, Members: transportMembers(&e.home),
 		Followers:     follow.NewServer(&e.protocol.Settings, followed{&e.shelf}, guests.replicas),

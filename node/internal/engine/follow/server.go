@@ -77,7 +77,7 @@ func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Co
 		}
 		_ = conn.CloseWithError(0, "the member is stopping, or no longer lists this observer")
 	})
-	c := &served{Server: s, pace: pace{conn: conn, source: s.source}, isMember: isMember}
+	c := &served{Server: s, pace: pace{conn: conn, source: s.source}, isMember: isMember, brief: make(chan struct{}, 1), large: make(chan struct{}, 1)}
 	for {
 		stream, err := conn.AcceptStream(ctx)
 		if err != nil {
@@ -116,8 +116,8 @@ func (s *Server) enter(key string, conn *quic.Conn, replicas int) (leave func())
 type served struct {
 	*Server
 	isMember bool
-	// Each lock lets its kind of question be worked on one at a time. That of the large ones guards the pace too.
-	brief, large sync.Mutex
+	// Each holds a token while a question of its kind is worked on. That of the large ones guards the pace too.
+	brief, large chan struct{}
 	pace         pace
 }
 
@@ -150,7 +150,7 @@ func (c *served) answerBriefly(ctx context.Context, q question, stream *quic.Str
 		q.epoch++ // which wraps around for a caller that wants no wait
 	}
 	unreached := c.source.AwaitEpoch(waiting, q.epoch)
-	c.brief.Lock()
+	c.brief <- struct{}{}
 	tip := c.source.Tip()
 	var answer []byte
 	switch {
@@ -161,7 +161,7 @@ func (c *served) answerBriefly(ctx context.Context, q question, stream *quic.Str
 	default:
 		answer, err = c.source.Cosign(q.epoch)
 	}
-	time.AfterFunc(briefGap, c.brief.Unlock)
+	time.AfterFunc(briefGap, func() { <-c.brief })
 	if err != nil {
 		return err
 	}
@@ -172,8 +172,8 @@ func (c *served) answerBriefly(ctx context.Context, q question, stream *quic.Str
 
 func (c *served) answerAtLength(ctx context.Context, q question, stream *quic.Stream) error {
 	stream.SetPriority(lowestUrgency, false)
-	c.large.Lock()
-	defer c.large.Unlock()
+	c.large <- struct{}{}
+	defer func() { <-c.large }()
 	if q.kind == askBlocks {
 		for _, slot := range q.slots {
 			payload, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return readPayload(disk, slot) })

@@ -1,0 +1,351 @@
+package backup
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign/signers"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/proof"
+)
+
+// epochEntries is how many entries each epoch of a fakeNode has.
+const epochEntries = 10
+
+type fakeNode struct {
+	*signers.Signers
+	first, count uint64
+	unsigned     uint64 // how many of the last entries f+1 members lack
+	lies         bool
+	read         int // entries that it has served
+}
+
+func newNode(t testing.TB, count uint64) *fakeNode {
+	return &fakeNode{Signers: signers.New(t, 1), count: count}
+}
+
+func payloadOf(index uint64) []byte { return bytes.Repeat([]byte{byte(index)}, int(index%7)) }
+
+func (n *fakeNode) at(count uint64) proof.Checkpoint {
+	c := proof.Checkpoint{Ledger: n.Membership.ID(), Count: count}
+	var chain ledger.Chain
+	for i := range count {
+		chain.Add(payloadOf(i))
+		c.Bytes += uint64(len(payloadOf(i)))
+	}
+	c.Digest = chain.Digest
+	return c
+}
+
+func (n *fakeNode) Status(context.Context) (*ledgerv1.StatusResponse, error) {
+	return &ledgerv1.StatusResponse{Cluster: fmt.Sprintf("%x", n.Membership.ID()), Delivered: n.count, FirstIndex: n.first}, nil
+}
+
+// served is the node without its field Membership, which has the name of a method.
+type served struct{ *fakeNode }
+
+func (s served) Membership(context.Context) ([]byte, error) { return s.Signers.Membership.Marshal() }
+
+func (n *fakeNode) Digest(_ context.Context, count uint64) (string, error) {
+	if n.lies {
+		count++
+	}
+	return fmt.Sprintf("%x", n.at(count).Digest), nil
+}
+
+func (n *fakeNode) Checkpoint(context.Context, uint64) ([]byte, error) {
+	return n.Sign(n.at(n.count-n.unsigned).Text(), 0, 1, 2), nil
+}
+
+func (n *fakeNode) EarliestCheckpoint(_ context.Context, count uint64) ([]byte, error) {
+	return n.Sign(n.at((count+epochEntries-1)/epochEntries*epochEntries).Text(), 0, 1, 2), nil
+}
+
+func (n *fakeNode) Subscribe(_ context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
+	return func(yield func(*ledgerv1.Page, error) bool) {
+		if from < n.first {
+			yield(nil, &client.PrunedError{First: n.first})
+			return
+		}
+		for i := from; i < n.count; i++ {
+			n.read++
+			entry := &ledgerv1.Entry{Index: i, Payload: payloadOf(i)}
+			if n.lies && i == n.count-1 {
+				entry.Payload = []byte("forged")
+			}
+			if !yield(&ledgerv1.Page{Entries: []*ledgerv1.Entry{entry}}, nil) {
+				return
+			}
+		}
+	}
+}
+
+// A memory is a store whose writer is killed at its lastWrite, which may yet take effect.
+type memory struct {
+	mutex             sync.Mutex
+	objects           map[string][]byte
+	writes, lastWrite int
+	lastTakesEffect   bool
+}
+
+var errKilled = errors.New("killed")
+
+func newMemory() *memory { return &memory{objects: map[string][]byte{}} }
+
+func (*memory) Path(name string) string { return "memory/" + name }
+
+func (m *memory) Get(_ context.Context, name string, _ int64) ([]byte, error) {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	if data, found := m.objects[name]; found {
+		return data, nil
+	}
+	return nil, fs.ErrNotExist
+}
+
+func (m *memory) Put(_ context.Context, name string, data []byte) error {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	m.writes++
+	killed := m.lastWrite > 0 && m.writes >= m.lastWrite
+	if !killed || m.writes == m.lastWrite && m.lastTakesEffect {
+		m.objects[name] = data
+	}
+	if killed {
+		return errKilled
+	}
+	return nil
+}
+
+func (m *memory) Create(ctx context.Context, name string, data []byte) error {
+	if _, err := m.Get(ctx, name, 0); err == nil {
+		return fs.ErrExist
+	}
+	return m.Put(ctx, name, data)
+}
+
+func newWriter(to objects.Store, n *fakeNode) *Writer {
+	return &Writer{Store: to, Node: served{n}, ChapterBytes: 100}
+}
+
+func backUp(t testing.TB, to objects.Store, n *fakeNode) {
+	t.Helper()
+	if err := newWriter(to, n).CatchUp(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// held returns the entries that a restore would give, after checking each.
+func held(t *testing.T, store objects.Store, choice Choice) (first, end uint64, err error) {
+	t.Helper()
+	b, err := Open(t.Context(), store, choice)
+	if err != nil {
+		return 0, 0, err
+	}
+	end, wrong := b.First, false
+	err = b.Entries(t.Context(), func(payload []byte) error {
+		wrong = wrong || !bytes.Equal(payload, payloadOf(end))
+		end++
+		return nil
+	})
+	if err == nil && wrong {
+		t.Error("a backup with a wrong entry passes")
+	}
+	return b.First, end, err
+}
+
+func wantHeld(t *testing.T, store objects.Store, wantFirst, wantEnd uint64) {
+	t.Helper()
+	if first, end, err := held(t, store, Choice{}); err != nil || first != wantFirst || end != wantEnd {
+		t.Errorf("it holds the entries from %d up to %d, not from %d up to %d: %v", first, end, wantFirst, wantEnd, err)
+	}
+}
+
+func TestABackupThatIsKilledAtAnyWriteNeverReadsAsCompleteAndGoesOn(t *testing.T) {
+	for _, before := range []uint64{0, 30} {
+		for step := 2; ; step++ {
+			store := newMemory()
+			if before > 0 {
+				backUp(t, store, newNode(t, before))
+			}
+			store.writes, store.lastWrite, store.lastTakesEffect = 0, step/2, step%2 == 1
+			node := newNode(t, 150)
+			if newWriter(store, node).CatchUp(t.Context()) == nil {
+				break
+			}
+			if _, end, err := held(t, store, Choice{}); err == nil && end != 150 && (end != before || end == 0) || err != nil && before > 0 {
+				t.Errorf("killed at step %d, it reads as %d entries: %v", step, end, err)
+			}
+			store.lastWrite = 0
+			backUp(t, store, node)
+			wantHeld(t, store, 0, 150)
+			if node.read > 150+40 {
+				t.Errorf("killed at step %d, it has read %d entries", step, node.read)
+			}
+		}
+	}
+}
+
+func TestEveryDamageIsRefusedWithItsFile(t *testing.T) {
+	store := newMemory()
+	backUp(t, store, newNode(t, 50))
+	for name, whole := range maps.Clone(store.objects) {
+		variants := [][]byte{nil, {}, whole[:len(whole)/2], whole[:len(whole)-1], append(slices.Clone(whole), '\n')}
+		for i := 0; i < len(whole); i += 1 + i/40 {
+			flipped := slices.Clone(whole)
+			flipped[i] ^= 1 << (i % 8)
+			variants = append(variants, flipped)
+		}
+		for i, variant := range variants {
+			if store.objects[name] = variant; variant == nil {
+				delete(store.objects, name)
+			}
+			if _, _, err := held(t, store, Choice{}); !strings.Contains(fmt.Sprint(err), name) {
+				t.Errorf("damage %d to %s gives %v", i, name, err)
+			}
+		}
+		store.objects[name] = whole
+	}
+}
+
+func TestAForgerWhoMendsTheChecksumsIsRefused(t *testing.T) {
+	store := newMemory()
+	backUp(t, store, newNode(t, 10))
+	var c chapter
+	segments := newSegmenter(t.Context(), store, 0)
+	for range 10 {
+		_ = segments.add([]byte("forged")) // finish tells
+	}
+	if err := errors.Join(segments.finish(true), load(t.Context(), store, chapterName(0), &c)); err != nil {
+		t.Fatal(err)
+	}
+	store.objects[chapterName(0)] = encode(chapter{segments.written, c.Checkpoint})
+	if _, _, err := held(t, store, Choice{}); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), chapterName(0)) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestALyingNodeLeavesNothingThatACorrectOneCannotMend(t *testing.T) {
+	for _, first := range []uint64{0, 20} {
+		store, node := newMemory(), newNode(t, 100)
+		node.first, node.lies = first, true
+		if err := newWriter(store, node).CatchUp(t.Context()); !errors.Is(err, ErrNotAsSigned) {
+			t.Errorf("got %v", err)
+		}
+		if _, _, err := held(t, store, Choice{}); err == nil {
+			t.Error("it reads as complete")
+		}
+		node.lies = false
+		backUp(t, store, node)
+		wantHeld(t, store, first, 100)
+	}
+}
+
+func TestAnotherLedgerIsRefusedBothWays(t *testing.T) {
+	store, other := newMemory(), &fakeNode{Signers: signers.New(t, 2), count: 20}
+	backUp(t, store, newNode(t, 10))
+	writes := store.writes
+	if err := newWriter(store, other).CatchUp(t.Context()); !errors.Is(err, ErrOtherLedger) {
+		t.Errorf("backing it up gives %v", err)
+	}
+	if _, _, err := held(t, store, Choice{Ledger: new(other.Membership.ID())}); !strings.Contains(fmt.Sprint(err), "manifest.json: the backup is of another ledger") {
+		t.Errorf("restoring for it gives %v", err)
+	}
+	if backUp(t, store, newNode(t, 10)); store.writes != writes {
+		t.Error("something was written, although nothing is new")
+	}
+}
+
+func TestPruningBeginsAGenerationAndKeepsTheLast(t *testing.T) {
+	store, node := newMemory(), newNode(t, 30)
+	backUp(t, store, node)
+	node.first, node.count = 50, 90
+	w, gaps := newWriter(store, node), 0
+	w.OnGap = func() { gaps++ }
+	if err := w.CatchUp(t.Context()); err != nil || gaps != 1 || w.Progress().Gaps != 1 {
+		t.Errorf("%+v after %d alarms: %v", w.Progress(), gaps, err)
+	}
+	wantHeld(t, store, 50, 90)
+	if _, end, err := held(t, store, Choice{First: new(uint64(0))}); err != nil || end != 30 {
+		t.Errorf("the first generation ends at %d: %v", end, err)
+	}
+	b, err := Open(t.Context(), store, Choice{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if start, err := b.Check(t.Context()); err != nil || start.Base.Bytes != node.at(50).Bytes || start.Base.Digest != node.at(50).Digest {
+		t.Errorf("%+v, %v", start, err)
+	}
+}
+
+func TestWhatTheSurvivorsCanSignIsKept(t *testing.T) {
+	store, node := newMemory(), newNode(t, 0)
+	backUp(t, store, node)
+	wantHeld(t, store, 0, 0)
+	node.count, node.unsigned = 50, 10
+	if err := newWriter(store, node).CatchUp(t.Context()); !errors.Is(err, ErrUnsigned) {
+		t.Errorf("got %v", err)
+	}
+	wantHeld(t, store, 0, 40)
+}
+
+func TestTwoWritersLeaveOneWholeBackup(t *testing.T) {
+	store, node := newMemory(), newNode(t, 20)
+	writers := []*Writer{newWriter(store, node), newWriter(store, node)}
+	for i := range 6 {
+		node.count += 10 * uint64(i)
+		if err := writers[i%2].CatchUp(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		wantHeld(t, store, 0, node.count)
+	}
+}
+
+// The backup in testdata/format1 came from a running ledger, and never changes.
+func TestFormat1StillRestores(t *testing.T) {
+	store, _ := objects.Open("testdata/format1") // a directory is always opened
+	b, err := Open(t.Context(), store, Choice{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var all []string
+	err = b.Entries(t.Context(), func(payload []byte) error {
+		all = append(all, string(payload))
+		return nil
+	})
+	if err != nil || !slices.Equal(all, []string{"one", "", "three", "four"}) {
+		t.Errorf("%q, %v", all, err)
+	}
+}
+
+func FuzzAnyFileGivesTheLedgerOrARefusal(f *testing.F) {
+	whole := newMemory()
+	backUp(f, whole, newNode(f, 30))
+	names := slices.Sorted(maps.Keys(whole.objects))
+	for i, name := range names {
+		var e envelope
+		if json.Unmarshal(whole.objects[name], &e) == nil {
+			f.Add(uint8(i), []byte(e.Content))
+		}
+	}
+	f.Fuzz(func(t *testing.T, which uint8, content []byte) {
+		store := &memory{objects: maps.Clone(whole.objects)}
+		store.objects[names[int(which)%len(names)]] = seal(content)
+		if _, end, err := held(t, store, Choice{}); err == nil && end%epochEntries != 0 {
+			t.Errorf("it holds %d entries", end)
+		}
+	})
+}
