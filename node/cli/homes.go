@@ -74,8 +74,10 @@ func (c *localCluster) existingHome() (string, error) {
 		return "", err
 	}
 	for _, entry := range entries {
-		if strings.HasPrefix(entry.Name(), homePrefix) || strings.HasPrefix(entry.Name(), observerPrefix) {
-			return filepath.Join(c.dir, entry.Name()), nil
+		name := entry.Name()
+		besideAHome := entry.Type().IsRegular() && filepath.Ext(name) != "" // such as node-0.log
+		if !besideAHome && (strings.HasPrefix(name, homePrefix) || strings.HasPrefix(name, observerPrefix)) {
+			return filepath.Join(c.dir, name), nil
 		}
 	}
 	return "", nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -55,6 +56,7 @@ func testRollout(t *testing.T, release, today tree) {
 		r.restart(member, today, syscall.SIGTERM)
 	}
 	wantKept(t, releasedMetrics, r.metrics())
+	r.backUp(today)
 	// A kill leaves the older version a log to replay.
 	for _, member := range []int{3, 0, 1, 2} {
 		r.restart(member, release, syscall.SIGKILL)
@@ -125,6 +127,19 @@ func (r *rollout) useWithEachVersion() {
 			r.dl(v, member, "", "verify", "--faults", "1", "--against", strings.Join(others, ","))
 		}
 		r.written[library], r.written[command] = members, members
+	}
+}
+
+// backUp copies a ledger that was begun without proofs, and restores it.
+func (r *rollout) backUp(today tree) {
+	place, program := r.t.TempDir(), r.Using(today.program("dl"))
+	r.dl(today, 0, "", "backup", "--to", place)
+	_, err := program.Run(r.t.Context(), nil, "restore", "--from", place, "--membership", filepath.Join(r.Home(0), "membership.yaml"),
+		"--dir", r.t.TempDir(), "--nodes", "1")
+	check(r.t, err)
+	_, err = program.Run(r.t.Context(), nil, "proof", "get", "0", "--server", r.Address(0))
+	if !strings.Contains(fmt.Sprint(err), "has no inclusion proofs") {
+		r.t.Errorf("a proof from a released ledger gives %v", err)
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
@@ -34,13 +36,24 @@ func samples() []Message {
 		&Agree{5, 3, agreement.Message{Kind: agreement.Conf, Values: agreement.Both, Round: 200}},
 		&Agree{5, 0, agreement.Message{Kind: agreement.Share, Round: 3, Share: &coin.Share{9}}},
 		&Request{slot, hash, true}, &Reply{Request{slot, hash, false}, Found, chunk}, &Reply{Outcome: Bad},
-		&AskResults{1, 256}, &TellResult{result}, &AskCheckpoint{7}, &Checkpoint{result, Position{1, 2, hash}},
+		&AskResults{1, 256}, &TellResult{result}, &AskCheckpoint{7}, &Checkpoint{result, Position{1, 2, hash}, nil},
 	}
 }
 
+// treeSamples are sent only among members whose membership has proofs.
+func treeSamples() []Message {
+	result := &Result{7, quorum.Set{}, Cut{Lanes: make([]LaneCut, n)}, nil}
+	return []Message{&Checkpoint{result, Position{1, 3, avid.Hash{1}}, []tlog.Hash{{2}, {3}}}}
+}
+
 func TestEveryMessageHasItsBytes(t *testing.T) {
+	wantBytes(t, samples(), fmt.Sprintf("testdata/version-%d.txt", OldestVersion))
+	wantBytes(t, treeSamples(), "testdata/tree.txt")
+}
+
+func wantBytes(t *testing.T, messages []Message, path string) {
 	var lines strings.Builder
-	for _, m := range samples() {
+	for _, m := range messages {
 		frame := Append(nil, m)
 		fmt.Fprintf(&lines, "%T %s\n", m, hex.EncodeToString(frame))
 		if got, err := Decode(frame, m.Class(), n); err != nil || !reflect.DeepEqual(got, []Message{m}) {
@@ -55,7 +68,6 @@ func TestEveryMessageHasItsBytes(t *testing.T) {
 			}
 		}
 	}
-	path := fmt.Sprintf("testdata/version-%d.txt", OldestVersion)
 	if *update {
 		if err := os.WriteFile(path, []byte(lines.String()), 0o600); err != nil {
 			t.Fatal(err)
@@ -67,7 +79,7 @@ func TestEveryMessageHasItsBytes(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, m := range samples() {
+	for _, m := range append(samples(), treeSamples()...) {
 		f.Add(Append(nil, m), uint8(m.Class()))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte, class uint8) {
