@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -70,7 +71,8 @@ func TestNodeRefusesWhatIsNotItsOwn(t *testing.T) {
 	check(t, c.Stop(syscall.SIGTERM, 1))
 	c.refuses("node-1", map[string][]byte{config.KeysFile: c.file(1, config.KeysFile), config.ConfigFile: c.file(1, config.ConfigFile)})
 	for _, name := range []string{config.ConfigFile, config.MembershipFile, config.KeysFile} {
-		c.refuses("format 2 is newer", map[string][]byte{name: bytes.Replace(c.file(0, name), []byte("version: 1"), []byte("version: 2"), 1)})
+		newer := regexp.MustCompile(`(?m)^version: \d+`).ReplaceAll(c.file(0, name), []byte("version: 99"))
+		c.refuses("format 99 is newer", map[string][]byte{name: newer})
 	}
 	const identity = "data/identity.json"
 	c.refuses("it has format 2", map[string][]byte{identity: bytes.Replace(c.file(0, identity), []byte(`"version":1`), []byte(`"version":2`), 1)})

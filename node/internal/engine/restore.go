@@ -53,11 +53,15 @@ func Restore(ctx context.Context, homes []*config.Home, entries Entries) (err er
 	return restore(ctx, homes[0], stores, entries)
 }
 
-// A restoring cuts entries into blocks, and writes each to all of its targets.
+// A restoring cuts entries into blocks, and writes each to all of its stores.
 type restoring struct {
 	settings part.Config
 	coder    *avid.Coder
-	targets  []restoreTarget
+	stores   []*store.Store
+	// replica reads the first store. All members have the same records, so it works them out once for all.
+	replica *replica.Replica
+	// writing has the replica and the stores, for one batch, while the next is read.
+	writing errgroup.Group
 
 	count   uint64 // of the entries in the ledger so far, those in no block yet included
 	open    []byte
@@ -68,22 +72,20 @@ type restoring struct {
 	blocks  [][]byte
 }
 
-type restoreTarget struct {
-	store   *store.Store
-	replica *replica.Replica
-}
-
-// restore goes on from what an earlier attempt has written. The stores stay blank: their tip has another key.
+// restore goes on from what an earlier attempt has written, which must be the same in all the stores. They stay
+// blank: their tip has another key.
 func restore(ctx context.Context, home *config.Home, stores []*store.Store, entries Entries) (err error) {
-	r := &restoring{settings: ledgerSettings(home)}
+	r := &restoring{settings: ledgerSettings(home), stores: stores}
 	r.count, r.last = r.settings.Start.Count, &wire.Result{Cut: wire.Cut{Lanes: make([]wire.LaneCut, r.settings.N)}}
 	if r.coder, err = avid.NewCoder(r.settings.Sizes); err != nil {
 		return err
 	}
-	for _, s := range stores {
-		if err := r.addTarget(s); err != nil {
-			return err
-		}
+	tip, err := restoredTip(stores[0], &r.settings)
+	if err != nil {
+		return err
+	}
+	if r.replica, err = replica.Open(r.settings, keepingPayloads{stores[0]}, tip, time.Now()); err != nil {
+		return err
 	}
 	want := wire.Position(home.Membership.Start.Restored)
 	err = entries(ctx, func(payload []byte) error {
@@ -92,26 +94,16 @@ func restore(ctx context.Context, home *config.Home, stores []*store.Store, entr
 		}
 		return r.add(payload)
 	})
-	if err != nil && !errors.Is(err, errEnough) {
+	if err == nil || errors.Is(err, errEnough) {
+		err = cmp.Or(r.endBlock(), r.endBatch())
+	}
+	if err := cmp.Or(r.writing.Wait(), err); err != nil {
 		return err
 	}
-	if err := errors.Join(r.endBlock(), r.endBatch()); err != nil {
-		return err
-	}
-	if got := r.targets[0].replica.Tip().Position; got != want {
+	if got := r.replica.Tip().Position; got != want {
 		return fmt.Errorf("the backup gives %d entries with the digest %x, and the membership names %d with %x", got.Count, got.Digest, want.Count, want.Digest)
 	}
 	return nil
-}
-
-func (r *restoring) addTarget(s *store.Store) error {
-	tip, err := restoredTip(s, &r.settings)
-	if err != nil {
-		return err
-	}
-	into, err := replica.Open(r.settings, s, tip, time.Now())
-	r.targets = append(r.targets, restoreTarget{s, into})
-	return err
 }
 
 // restoredTip returns how far a restore has come, which may be nowhere.
@@ -161,27 +153,52 @@ func (r *restoring) endBlock() error {
 }
 
 func (r *restoring) endBatch() error {
-	var writing errgroup.Group
-	for _, target := range r.targets {
-		writing.Go(func() error { return r.write(target) })
-	}
-	err := writing.Wait()
+	results, refs, blocks := r.results, r.refs, r.blocks
 	r.results, r.refs, r.blocks = nil, nil, nil
-	return err
+	if err := r.writing.Wait(); err != nil {
+		return err
+	}
+	r.writing.Go(func() error { return r.write(results, refs, blocks) })
+	return nil
 }
 
-func (r *restoring) write(target restoreTarget) error {
-	next := slices.IndexFunc(r.refs, func(ref wire.Ref) bool { return ref.Epoch > target.replica.Tip().Delivered })
+func (r *restoring) write(results []*wire.Result, refs []wire.Ref, blocks [][]byte) error {
+	next := slices.IndexFunc(refs, func(ref wire.Ref) bool { return ref.Epoch > r.replica.Tip().Delivered })
 	if next < 0 {
 		return nil
 	}
-	target.replica.Advance(time.Now(), time.Now().Round(0))
-	target.replica.Expect(r.results[next:])
-	target.replica.Append(r.refs[next:], r.blocks[next:])
-	writes, err := target.replica.Take()
+	r.replica.Advance(time.Now(), time.Now().Round(0))
+	r.replica.Expect(results[next:])
+	r.replica.Append(refs[next:], blocks[next:])
+	writes, err := r.replica.Take()
 	if err != nil {
 		return err
 	}
-	tip := target.replica.Tip()
-	return target.store.Write(append(writes, record.Write{Key: record.TagRestored.First(), Value: tip.Write().Value})...)
+	tip := r.replica.Tip()
+	writes = append(writes, record.Write{Key: record.TagRestored.First(), Value: tip.Write().Value})
+	var writing errgroup.Group
+	for _, s := range r.stores {
+		writing.Go(func() error { return writeRestored(s, writes) })
+	}
+	return writing.Wait()
+}
+
+// keepingPayloads leaves the payloads in the writes, since each store must set them aside for itself.
+type keepingPayloads struct{ record.Reader }
+
+func (keepingPayloads) SetAside([]record.Write) error { return nil }
+
+func writeRestored(s *store.Store, writes []record.Write) error {
+	var blocks, others []record.Write
+	for _, w := range writes {
+		if record.Tag(w.Key[0]) == record.TagBlock {
+			blocks = append(blocks, w)
+		} else {
+			others = append(others, w)
+		}
+	}
+	if err := s.SetAside(blocks); err != nil {
+		return err
+	}
+	return s.Write(append(blocks, others...)...)
 }
