@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -206,7 +208,7 @@ standard output, as 'dl tail' prints it, and its index to standard error. No pro
 		if since != "" {
 			return checkConsistency(cmd, verifier, since, args[0])
 		}
-		entry, err := readProof(cmd, args[0], verifier.Inclusion)
+		entry, err := readProof(cmd, args[0], func(text []byte) (proof.Entry, error) { return checkInclusion(verifier, text) })
 		if err != nil {
 			return err
 		}
@@ -214,6 +216,17 @@ standard output, as 'dl tail' prints it, and its index to standard error. No pro
 		return printProven(cmd.OutOrStdout(), entry, output.value)
 	}
 	return cmd
+}
+
+// checkInclusion does not call a text damaged that is sound, and only of another kind.
+func checkInclusion(verifier *proof.Verifier, text []byte) (proof.Entry, error) {
+	entry, err := verifier.Inclusion(text)
+	if errors.Is(err, proof.ErrMalformed) && !bytes.Contains(text, []byte("\nindex ")) {
+		if _, other := verifier.Checkpoint(text); other == nil {
+			err = errors.New("it has a signed checkpoint and no entry: if it is a proof of consistency, name the earlier checkpoint with --since")
+		}
+	}
+	return entry, err
 }
 
 func printProven(out io.Writer, entry proof.Entry, format string) (err error) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -186,7 +187,7 @@ func (c *cluster) restoreFrom(texts []string, pruned int) {
 	for _, m := range c.members {
 		m.home.Membership.Start = &start
 		m.backup = func(_ context.Context, each func([]byte) error) error {
-			for _, text := range append(texts[pruned:], "backed up later") {
+			for _, text := range append(slices.Clone(texts[pruned:]), "backed up later") {
 				if err := each([]byte(text)); err != nil {
 					return err
 				}
