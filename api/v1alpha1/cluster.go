@@ -15,7 +15,9 @@ import (
 // +kubebuilder:resource:shortName=dlc
 // +kubebuilder:validation:XValidation:rule="self.metadata.name.size() <= 48",message="the name may have at most 48 characters, so that the labels of its pods fit"
 // +kubebuilder:validation:XValidation:rule="self.metadata.name.matches('^[a-z][-a-z0-9]*$')",message="the name is also a Service's, so it must begin with a letter and have no dots"
-// +kubebuilder:validation:XValidation:rule="self.metadata.name.size() <= 43 || !has(self.spec.backup) && !has(self.spec.restore) && (!has(self.spec.observers) || self.spec.observers == 0)",message="with observers, backup or restore, the name may have at most 43 characters"
+// +kubebuilder:validation:XValidation:rule="!has(self.spec.observers) || self.spec.observers == 0 || self.metadata.name.size() <= 43",message="with observers, the name may have at most 43 characters"
+// +kubebuilder:validation:XValidation:rule="!has(self.spec.backup) || self.metadata.name.size() <= 43",message="with backup, the name may have at most 43 characters"
+// +kubebuilder:validation:XValidation:rule="!has(self.spec.restore) || self.metadata.name.size() <= 43",message="with restore, the name may have at most 43 characters"
 // +kubebuilder:printcolumn:name="Nodes",type=integer,JSONPath=`.spec.nodes`
 // +kubebuilder:printcolumn:name="Faults",type=integer,JSONPath=`.status.faults`
 // +kubebuilder:printcolumn:name="Active",type=integer,JSONPath=`.status.activeMembers`

@@ -58,6 +58,7 @@ type Client struct {
 // A link is a connection that is made when it is needed.
 type link struct {
 	ledgerv1connect.LedgerClient
+	ledgerv1connect.ProofsClient
 	transport *http.Transport
 }
 
@@ -146,14 +147,15 @@ func (c *Client) newLink(via string) link {
 			return (&tls.Dialer{NetDialer: &dialer, Config: config}).DialContext(ctx, network, cmp.Or(via, address))
 		}
 	}
+	calls, options := caller{transport, c.options.Token}, connect.WithClientOptions(
+		connect.WithCodec(apicodec.Proto{}),
+		connect.WithAcceptCompression("gzip", nil, nil),
+		connect.WithReadMaxBytes(maxResponseBytes),
+	)
 	return link{
-		transport: transport,
-		LedgerClient: ledgerv1connect.NewLedgerClient(
-			caller{transport, c.options.Token}, c.baseURL,
-			connect.WithCodec(apicodec.Proto{}),
-			connect.WithAcceptCompression("gzip", nil, nil),
-			connect.WithReadMaxBytes(maxResponseBytes),
-		),
+		transport:    transport,
+		LedgerClient: ledgerv1connect.NewLedgerClient(calls, c.baseURL, options),
+		ProofsClient: ledgerv1connect.NewProofsClient(calls, c.baseURL, options),
 	}
 }
 

@@ -1637,7 +1637,7 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04Wait\x12\x14\n" +
 	"\x10WAIT_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eWAIT_DELIVERED\x10\x01\x12\x11\n" +
-	"\rWAIT_ACCEPTED\x10\x022\xba\t\n" +
+	"\rWAIT_ACCEPTED\x10\x022\xa4\x06\n" +
 	"\x06Ledger\x12]\n" +
 	"\x06Submit\x12(.dispersedledger.ledger.v1.SubmitRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12g\n" +
 	"\vSubmitBatch\x12-.dispersedledger.ledger.v1.SubmitBatchRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12l\n" +
@@ -1646,7 +1646,8 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12]\n" +
 	"\x06Status\x12(.dispersedledger.ledger.v1.StatusRequest\x1a).dispersedledger.ledger.v1.StatusResponse\x12]\n" +
 	"\x06Digest\x12(.dispersedledger.ledger.v1.DigestRequest\x1a).dispersedledger.ledger.v1.DigestResponse\x12x\n" +
-	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse\x12a\n" +
+	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse2\x9e\x03\n" +
+	"\x06Proofs\x12a\n" +
 	"\n" +
 	"Checkpoint\x12,.dispersedledger.ledger.v1.CheckpointRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12W\n" +
 	"\x05Prove\x12'.dispersedledger.ledger.v1.ProveRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12m\n" +
@@ -1709,10 +1710,10 @@ var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	9,  // 11: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
 	14, // 12: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
 	16, // 13: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	18, // 14: dispersedledger.ledger.v1.Ledger.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
-	19, // 15: dispersedledger.ledger.v1.Ledger.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
-	20, // 16: dispersedledger.ledger.v1.Ledger.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
-	22, // 17: dispersedledger.ledger.v1.Ledger.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	18, // 14: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	19, // 15: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	20, // 16: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	22, // 17: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
 	3,  // 18: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	3,  // 19: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	3,  // 20: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
@@ -1721,10 +1722,10 @@ var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	10, // 23: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
 	15, // 24: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
 	17, // 25: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	21, // 26: dispersedledger.ledger.v1.Ledger.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
-	21, // 27: dispersedledger.ledger.v1.Ledger.Prove:output_type -> dispersedledger.ledger.v1.SignedText
-	21, // 28: dispersedledger.ledger.v1.Ledger.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
-	23, // 29: dispersedledger.ledger.v1.Ledger.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	21, // 26: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	21, // 27: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	21, // 28: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	23, // 29: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
 	18, // [18:30] is the sub-list for method output_type
 	6,  // [6:18] is the sub-list for method input_type
 	6,  // [6:6] is the sub-list for extension type_name
@@ -1748,7 +1749,7 @@ func file_api_ledger_v1_ledger_proto_init() {
 			NumEnums:      1,
 			NumMessages:   23,
 			NumExtensions: 0,
-			NumServices:   1,
+			NumServices:   2,
 		},
 		GoTypes:           file_api_ledger_v1_ledger_proto_goTypes,
 		DependencyIndexes: file_api_ledger_v1_ledger_proto_depIdxs,

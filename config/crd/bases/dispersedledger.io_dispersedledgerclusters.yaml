@@ -5128,10 +5128,13 @@ spec:
         - message: the name is also a Service's, so it must begin with a letter and
             have no dots
           rule: self.metadata.name.matches('^[a-z][-a-z0-9]*$')
-        - message: with observers, backup or restore, the name may have at most 43
-            characters
-          rule: self.metadata.name.size() <= 43 || !has(self.spec.backup) && !has(self.spec.restore)
-            && (!has(self.spec.observers) || self.spec.observers == 0)
+        - message: with observers, the name may have at most 43 characters
+          rule: '!has(self.spec.observers) || self.spec.observers == 0 || self.metadata.name.size()
+            <= 43'
+        - message: with backup, the name may have at most 43 characters
+          rule: '!has(self.spec.backup) || self.metadata.name.size() <= 43'
+        - message: with restore, the name may have at most 43 characters
+          rule: '!has(self.spec.restore) || self.metadata.name.size() <= 43'
     served: true
     storage: true
     subresources:

@@ -120,7 +120,7 @@ func isWidened(keyword string, old, now object) bool {
 		return dropped || wasNumber && isNumber && after < before
 	case "x-kubernetes-validations":
 		return !slices.ContainsFunc(rules(now), func(rule string) bool {
-			return !slices.Contains(rules(old), rule) && !isAboutNewField(rule, old, now)
+			return !slices.Contains(rules(old), rule) && !isAboutNewField(rule, "self", old, now)
 		})
 	}
 	return false
@@ -139,13 +139,29 @@ func rules(schema object) (all []string) {
 }
 
 // isAboutNewField reports whether a rule holds for anything that lacks a field which the old schema did not have.
-func isAboutNewField(rule string, old, now object) bool {
+func isAboutNewField(rule, path string, old, now object) bool {
 	for name := range now.child("properties") {
-		if old.child("properties")[name] == nil && strings.HasPrefix(rule, "!has(self."+name+") || ") {
+		before, after := old.child("properties").child(name), now.child("properties").child(name)
+		if before == nil && strings.HasPrefix(rule, "!has("+path+"."+name+") || ") {
+			return true
+		}
+		// The rule would fail on an object that lacks the parent.
+		if slices.Contains(old.list("required"), any(name)) && isAboutNewField(rule, path+"."+name, before, after) {
 			return true
 		}
 	}
 	return false
+}
+
+func TestOnlyARuleAboutANewFieldMayBeAdded(t *testing.T) {
+	var before, after object
+	check(t, yaml.Unmarshal([]byte("{required: [spec], properties: {spec: {properties: {old: {}}}, optional: {}}}"), &before))
+	check(t, yaml.Unmarshal([]byte("{properties: {spec: {properties: {old: {}, new: {}}}, optional: {properties: {new: {}}}}}"), &after))
+	for field, want := range map[string]bool{"spec.new": true, "spec.old": false, "spec": false, "optional.new": false} {
+		if got := isAboutNewField("!has(self."+field+") || false", "self", before, after); got != want {
+			t.Errorf("%s gives %v", field, got)
+		}
+	}
 }
 
 func TestNarrowingIsToldFromWidening(t *testing.T) {

@@ -158,7 +158,7 @@ func (g *guard) needsToken() bool { return g.tokens != nil || g.readTokens != ni
 var errReadOnly = errors.New("the bearer token is for reading only")
 
 // readCalls are those of the Ledger service that a read-only token may make. A call that is not listed counts as a write.
-var readCalls = []string{"Read", "Subscribe", "Status", "Digest", "Checkpoint", "Prove", "ProveConsistency", "Membership"}
+var readCalls = []string{"Read", "Subscribe", "Status", "Digest"}
 
 func isWrite(path string) bool {
 	call, isLedger := strings.CutPrefix(path, "/"+ledgerv1connect.LedgerName+"/")
@@ -183,7 +183,7 @@ func (g *guard) authenticate(header string, writes bool) error {
 	return nil
 }
 
-// meter keeps the request's body from the Ledger service's Connect handler. It runs behind admit.
+// meter keeps the request's body from a service's Connect handler. It runs behind admit.
 func (g *guard) meter(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		kind := strings.ToLower(r.Header.Get("Content-Type"))

@@ -21,7 +21,7 @@ type health struct {
 }
 
 func (h health) Check(_ context.Context, request *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
-	if request.Service != "" && request.Service != ledgerv1connect.LedgerName {
+	if request.Service != "" && request.Service != ledgerv1connect.LedgerName && request.Service != ledgerv1connect.ProofsName {
 		return nil, connect.NewError(connect.CodeNotFound,
 			fmt.Errorf("%.64q is not a service here: ask for %s, or for none", request.Service, ledgerv1connect.LedgerName))
 	}

@@ -11,6 +11,17 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
+func allCalls() (calls []string) {
+	services := ledgerv1.File_api_ledger_v1_ledger_proto.Services()
+	for i := range services.Len() {
+		service := services.Get(i)
+		for j := range service.Methods().Len() {
+			calls = append(calls, string(service.Name()+"/"+service.Methods().Get(j).Name()))
+		}
+	}
+	return calls
+}
+
 func TestAReadOnlyTokenChangesNothing(t *testing.T) {
 	tokens, readTokens := filepath.Join(t.TempDir(), "tokens"), filepath.Join(t.TempDir(), "read-tokens")
 	writeFile(t, tokens, "writer")
@@ -19,7 +30,7 @@ func TestAReadOnlyTokenChangesNothing(t *testing.T) {
 		l := servertest.NewLedger()
 		address, _ := servertest.Start(t, l, func(c *config.Config) { c.Client.TokenFile, c.Client.ReadTokenFile = tokenFile, readTokens })
 		status := func(token, call string) int {
-			request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://"+address+"/dispersedledger.ledger.v1.Ledger/"+call, strings.NewReader("{}"))
+			request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://"+address+"/dispersedledger.ledger.v1."+call, strings.NewReader("{}"))
 			request.Header.Set("Authorization", "Bearer "+token)
 			request.Header.Set("Content-Type", "application/json")
 			response, err := http.DefaultTransport.RoundTrip(request)
@@ -29,10 +40,8 @@ func TestAReadOnlyTokenChangesNothing(t *testing.T) {
 			_ = response.Body.Close()
 			return response.StatusCode
 		}
-		calls := ledgerv1.File_api_ledger_v1_ledger_proto.Services().Get(0).Methods()
-		for i := range calls.Len() {
-			call := string(calls.Get(i).Name())
-			writes := strings.HasPrefix(call, "Submit") || strings.HasPrefix(call, "Set")
+		for _, call := range allCalls() {
+			writes := strings.Contains(call, "/Submit") || strings.Contains(call, "/Set")
 			if got := status("reader", call); (got == http.StatusForbidden) != writes || got == http.StatusUnauthorized {
 				t.Errorf("%s gives a reader the status %d", call, got)
 			}
@@ -40,7 +49,7 @@ func TestAReadOnlyTokenChangesNothing(t *testing.T) {
 				t.Errorf("%s gives a stranger the status %d", call, got)
 			}
 		}
-		if got := status("writer", "Status"); (got == http.StatusOK) != (tokenFile != "") {
+		if got := status("writer", "Ledger/Status"); (got == http.StatusOK) != (tokenFile != "") {
 			t.Errorf("with the tokenFile %q, a writer gets %d", tokenFile, got)
 		}
 	}

@@ -41,10 +41,13 @@ func unprotected(h http.Handler) http.Handler { return h }
 // clientRoutes serves the client port, where all but the probes needs a token.
 func clientRoutes(g *guard, ops opsHandlers) http.Handler {
 	mux := ops.mux(unprotected)
-	path, api := ledgerv1connect.NewLedgerHandler(ops.api, handlerOptions(connect.WithInterceptors(outcomes{g.metrics})))
+	counted := handlerOptions(connect.WithInterceptors(outcomes{g.metrics}))
+	path, api := ledgerv1connect.NewLedgerHandler(ops.api, counted)
 	mux.Handle(path, g.meter(api))
+	path, proofs := ledgerv1connect.NewProofsHandler(ops.api, counted)
+	mux.Handle(path, g.meter(proofs))
 	mux.Handle(grpchealth.NewHandler(watchedHealth{health{g.service}}, handlerOptions()))
-	reflector := grpcreflect.NewStaticReflector(ledgerv1connect.LedgerName, grpchealth.HealthV1ServiceName)
+	reflector := grpcreflect.NewStaticReflector(ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, grpchealth.HealthV1ServiceName)
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 

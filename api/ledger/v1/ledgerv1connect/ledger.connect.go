@@ -23,6 +23,8 @@ const _ = connect.IsAtLeastVersion1_13_0
 const (
 	// LedgerName is the fully-qualified name of the Ledger service.
 	LedgerName = "dispersedledger.ledger.v1.Ledger"
+	// ProofsName is the fully-qualified name of the Proofs service.
+	ProofsName = "dispersedledger.ledger.v1.Proofs"
 )
 
 // These constants are the fully-qualified names of the RPCs defined in this package. They're
@@ -49,14 +51,14 @@ const (
 	LedgerDigestProcedure = "/dispersedledger.ledger.v1.Ledger/Digest"
 	// LedgerSetLowBandwidthProcedure is the fully-qualified name of the Ledger's SetLowBandwidth RPC.
 	LedgerSetLowBandwidthProcedure = "/dispersedledger.ledger.v1.Ledger/SetLowBandwidth"
-	// LedgerCheckpointProcedure is the fully-qualified name of the Ledger's Checkpoint RPC.
-	LedgerCheckpointProcedure = "/dispersedledger.ledger.v1.Ledger/Checkpoint"
-	// LedgerProveProcedure is the fully-qualified name of the Ledger's Prove RPC.
-	LedgerProveProcedure = "/dispersedledger.ledger.v1.Ledger/Prove"
-	// LedgerProveConsistencyProcedure is the fully-qualified name of the Ledger's ProveConsistency RPC.
-	LedgerProveConsistencyProcedure = "/dispersedledger.ledger.v1.Ledger/ProveConsistency"
-	// LedgerMembershipProcedure is the fully-qualified name of the Ledger's Membership RPC.
-	LedgerMembershipProcedure = "/dispersedledger.ledger.v1.Ledger/Membership"
+	// ProofsCheckpointProcedure is the fully-qualified name of the Proofs's Checkpoint RPC.
+	ProofsCheckpointProcedure = "/dispersedledger.ledger.v1.Proofs/Checkpoint"
+	// ProofsProveProcedure is the fully-qualified name of the Proofs's Prove RPC.
+	ProofsProveProcedure = "/dispersedledger.ledger.v1.Proofs/Prove"
+	// ProofsProveConsistencyProcedure is the fully-qualified name of the Proofs's ProveConsistency RPC.
+	ProofsProveConsistencyProcedure = "/dispersedledger.ledger.v1.Proofs/ProveConsistency"
+	// ProofsMembershipProcedure is the fully-qualified name of the Proofs's Membership RPC.
+	ProofsMembershipProcedure = "/dispersedledger.ledger.v1.Proofs/Membership"
 )
 
 // LedgerClient is a client for the dispersedledger.ledger.v1.Ledger service.
@@ -79,14 +81,6 @@ type LedgerClient interface {
 	Digest(context.Context, *v1.DigestRequest) (*v1.DigestResponse, error)
 	// SetLowBandwidth stops or resumes this node's retrieval of blocks, until it restarts.
 	SetLowBandwidth(context.Context, *v1.SetLowBandwidthRequest) (*v1.SetLowBandwidthResponse, error)
-	// Checkpoint returns where the ledger stands, signed by f+1 members.
-	Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error)
-	// Prove returns a proof that an entry is in the ledger, with the entry in it.
-	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
-	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
-	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
-	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
-	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
 }
 
 // NewLedgerClient constructs a client for the dispersedledger.ledger.v1.Ledger service. By default,
@@ -148,47 +142,19 @@ func NewLedgerClient(httpClient connect.HTTPClient, baseURL string, opts ...conn
 			connect.WithSchema(ledgerMethods.ByName("SetLowBandwidth")),
 			connect.WithClientOptions(opts...),
 		),
-		checkpoint: connect.NewClient[v1.CheckpointRequest, v1.SignedText](
-			httpClient,
-			baseURL+LedgerCheckpointProcedure,
-			connect.WithSchema(ledgerMethods.ByName("Checkpoint")),
-			connect.WithClientOptions(opts...),
-		),
-		prove: connect.NewClient[v1.ProveRequest, v1.SignedText](
-			httpClient,
-			baseURL+LedgerProveProcedure,
-			connect.WithSchema(ledgerMethods.ByName("Prove")),
-			connect.WithClientOptions(opts...),
-		),
-		proveConsistency: connect.NewClient[v1.ProveConsistencyRequest, v1.SignedText](
-			httpClient,
-			baseURL+LedgerProveConsistencyProcedure,
-			connect.WithSchema(ledgerMethods.ByName("ProveConsistency")),
-			connect.WithClientOptions(opts...),
-		),
-		membership: connect.NewClient[v1.MembershipRequest, v1.MembershipResponse](
-			httpClient,
-			baseURL+LedgerMembershipProcedure,
-			connect.WithSchema(ledgerMethods.ByName("Membership")),
-			connect.WithClientOptions(opts...),
-		),
 	}
 }
 
 // ledgerClient implements LedgerClient.
 type ledgerClient struct {
-	submit           *connect.Client[v1.SubmitRequest, v1.SubmitResponse]
-	submitBatch      *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
-	submitStream     *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
-	read             *connect.Client[v1.ReadRequest, v1.Page]
-	subscribe        *connect.Client[v1.SubscribeRequest, v1.Page]
-	status           *connect.Client[v1.StatusRequest, v1.StatusResponse]
-	digest           *connect.Client[v1.DigestRequest, v1.DigestResponse]
-	setLowBandwidth  *connect.Client[v1.SetLowBandwidthRequest, v1.SetLowBandwidthResponse]
-	checkpoint       *connect.Client[v1.CheckpointRequest, v1.SignedText]
-	prove            *connect.Client[v1.ProveRequest, v1.SignedText]
-	proveConsistency *connect.Client[v1.ProveConsistencyRequest, v1.SignedText]
-	membership       *connect.Client[v1.MembershipRequest, v1.MembershipResponse]
+	submit          *connect.Client[v1.SubmitRequest, v1.SubmitResponse]
+	submitBatch     *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
+	submitStream    *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
+	read            *connect.Client[v1.ReadRequest, v1.Page]
+	subscribe       *connect.Client[v1.SubscribeRequest, v1.Page]
+	status          *connect.Client[v1.StatusRequest, v1.StatusResponse]
+	digest          *connect.Client[v1.DigestRequest, v1.DigestResponse]
+	setLowBandwidth *connect.Client[v1.SetLowBandwidthRequest, v1.SetLowBandwidthResponse]
 }
 
 // Submit calls dispersedledger.ledger.v1.Ledger.Submit.
@@ -255,42 +221,6 @@ func (c *ledgerClient) SetLowBandwidth(ctx context.Context, req *v1.SetLowBandwi
 	return nil, err
 }
 
-// Checkpoint calls dispersedledger.ledger.v1.Ledger.Checkpoint.
-func (c *ledgerClient) Checkpoint(ctx context.Context, req *v1.CheckpointRequest) (*v1.SignedText, error) {
-	response, err := c.checkpoint.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// Prove calls dispersedledger.ledger.v1.Ledger.Prove.
-func (c *ledgerClient) Prove(ctx context.Context, req *v1.ProveRequest) (*v1.SignedText, error) {
-	response, err := c.prove.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// ProveConsistency calls dispersedledger.ledger.v1.Ledger.ProveConsistency.
-func (c *ledgerClient) ProveConsistency(ctx context.Context, req *v1.ProveConsistencyRequest) (*v1.SignedText, error) {
-	response, err := c.proveConsistency.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// Membership calls dispersedledger.ledger.v1.Ledger.Membership.
-func (c *ledgerClient) Membership(ctx context.Context, req *v1.MembershipRequest) (*v1.MembershipResponse, error) {
-	response, err := c.membership.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
 // LedgerHandler is an implementation of the dispersedledger.ledger.v1.Ledger service.
 type LedgerHandler interface {
 	// Submit adds one transaction. It fails at once if the mempool is full.
@@ -311,14 +241,6 @@ type LedgerHandler interface {
 	Digest(context.Context, *v1.DigestRequest) (*v1.DigestResponse, error)
 	// SetLowBandwidth stops or resumes this node's retrieval of blocks, until it restarts.
 	SetLowBandwidth(context.Context, *v1.SetLowBandwidthRequest) (*v1.SetLowBandwidthResponse, error)
-	// Checkpoint returns where the ledger stands, signed by f+1 members.
-	Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error)
-	// Prove returns a proof that an entry is in the ledger, with the entry in it.
-	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
-	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
-	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
-	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
-	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
 }
 
 // NewLedgerHandler builds an HTTP handler from the service implementation. It returns the path on
@@ -376,30 +298,6 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 		connect.WithSchema(ledgerMethods.ByName("SetLowBandwidth")),
 		connect.WithHandlerOptions(opts...),
 	)
-	ledgerCheckpointHandler := connect.NewUnaryHandlerSimple(
-		LedgerCheckpointProcedure,
-		svc.Checkpoint,
-		connect.WithSchema(ledgerMethods.ByName("Checkpoint")),
-		connect.WithHandlerOptions(opts...),
-	)
-	ledgerProveHandler := connect.NewUnaryHandlerSimple(
-		LedgerProveProcedure,
-		svc.Prove,
-		connect.WithSchema(ledgerMethods.ByName("Prove")),
-		connect.WithHandlerOptions(opts...),
-	)
-	ledgerProveConsistencyHandler := connect.NewUnaryHandlerSimple(
-		LedgerProveConsistencyProcedure,
-		svc.ProveConsistency,
-		connect.WithSchema(ledgerMethods.ByName("ProveConsistency")),
-		connect.WithHandlerOptions(opts...),
-	)
-	ledgerMembershipHandler := connect.NewUnaryHandlerSimple(
-		LedgerMembershipProcedure,
-		svc.Membership,
-		connect.WithSchema(ledgerMethods.ByName("Membership")),
-		connect.WithHandlerOptions(opts...),
-	)
 	return "/dispersedledger.ledger.v1.Ledger/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case LedgerSubmitProcedure:
@@ -418,14 +316,6 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 			ledgerDigestHandler.ServeHTTP(w, r)
 		case LedgerSetLowBandwidthProcedure:
 			ledgerSetLowBandwidthHandler.ServeHTTP(w, r)
-		case LedgerCheckpointProcedure:
-			ledgerCheckpointHandler.ServeHTTP(w, r)
-		case LedgerProveProcedure:
-			ledgerProveHandler.ServeHTTP(w, r)
-		case LedgerProveConsistencyProcedure:
-			ledgerProveConsistencyHandler.ServeHTTP(w, r)
-		case LedgerMembershipProcedure:
-			ledgerMembershipHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -467,18 +357,174 @@ func (UnimplementedLedgerHandler) SetLowBandwidth(context.Context, *v1.SetLowBan
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.SetLowBandwidth is not implemented"))
 }
 
-func (UnimplementedLedgerHandler) Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Checkpoint is not implemented"))
+// ProofsClient is a client for the dispersedledger.ledger.v1.Proofs service.
+type ProofsClient interface {
+	// Checkpoint returns where the ledger stands, signed by f+1 members.
+	Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error)
+	// Prove returns a proof that an entry is in the ledger, with the entry in it.
+	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
+	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
+	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
+	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
+	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
 }
 
-func (UnimplementedLedgerHandler) Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Prove is not implemented"))
+// NewProofsClient constructs a client for the dispersedledger.ledger.v1.Proofs service. By default,
+// it uses the Connect protocol with the binary Protobuf Codec, asks for gzipped responses, and
+// sends uncompressed requests. To use the gRPC or gRPC-Web protocols, supply the connect.WithGRPC()
+// or connect.WithGRPCWeb() options.
+//
+// The URL supplied here should be the base URL for the Connect or gRPC server (for example,
+// http://api.acme.com or https://acme.com/grpc).
+func NewProofsClient(httpClient connect.HTTPClient, baseURL string, opts ...connect.ClientOption) ProofsClient {
+	baseURL = strings.TrimRight(baseURL, "/")
+	proofsMethods := v1.File_api_ledger_v1_ledger_proto.Services().ByName("Proofs").Methods()
+	return &proofsClient{
+		checkpoint: connect.NewClient[v1.CheckpointRequest, v1.SignedText](
+			httpClient,
+			baseURL+ProofsCheckpointProcedure,
+			connect.WithSchema(proofsMethods.ByName("Checkpoint")),
+			connect.WithClientOptions(opts...),
+		),
+		prove: connect.NewClient[v1.ProveRequest, v1.SignedText](
+			httpClient,
+			baseURL+ProofsProveProcedure,
+			connect.WithSchema(proofsMethods.ByName("Prove")),
+			connect.WithClientOptions(opts...),
+		),
+		proveConsistency: connect.NewClient[v1.ProveConsistencyRequest, v1.SignedText](
+			httpClient,
+			baseURL+ProofsProveConsistencyProcedure,
+			connect.WithSchema(proofsMethods.ByName("ProveConsistency")),
+			connect.WithClientOptions(opts...),
+		),
+		membership: connect.NewClient[v1.MembershipRequest, v1.MembershipResponse](
+			httpClient,
+			baseURL+ProofsMembershipProcedure,
+			connect.WithSchema(proofsMethods.ByName("Membership")),
+			connect.WithClientOptions(opts...),
+		),
+	}
 }
 
-func (UnimplementedLedgerHandler) ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.ProveConsistency is not implemented"))
+// proofsClient implements ProofsClient.
+type proofsClient struct {
+	checkpoint       *connect.Client[v1.CheckpointRequest, v1.SignedText]
+	prove            *connect.Client[v1.ProveRequest, v1.SignedText]
+	proveConsistency *connect.Client[v1.ProveConsistencyRequest, v1.SignedText]
+	membership       *connect.Client[v1.MembershipRequest, v1.MembershipResponse]
 }
 
-func (UnimplementedLedgerHandler) Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Membership is not implemented"))
+// Checkpoint calls dispersedledger.ledger.v1.Proofs.Checkpoint.
+func (c *proofsClient) Checkpoint(ctx context.Context, req *v1.CheckpointRequest) (*v1.SignedText, error) {
+	response, err := c.checkpoint.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Prove calls dispersedledger.ledger.v1.Proofs.Prove.
+func (c *proofsClient) Prove(ctx context.Context, req *v1.ProveRequest) (*v1.SignedText, error) {
+	response, err := c.prove.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ProveConsistency calls dispersedledger.ledger.v1.Proofs.ProveConsistency.
+func (c *proofsClient) ProveConsistency(ctx context.Context, req *v1.ProveConsistencyRequest) (*v1.SignedText, error) {
+	response, err := c.proveConsistency.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Membership calls dispersedledger.ledger.v1.Proofs.Membership.
+func (c *proofsClient) Membership(ctx context.Context, req *v1.MembershipRequest) (*v1.MembershipResponse, error) {
+	response, err := c.membership.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ProofsHandler is an implementation of the dispersedledger.ledger.v1.Proofs service.
+type ProofsHandler interface {
+	// Checkpoint returns where the ledger stands, signed by f+1 members.
+	Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error)
+	// Prove returns a proof that an entry is in the ledger, with the entry in it.
+	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
+	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
+	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
+	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
+	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
+}
+
+// NewProofsHandler builds an HTTP handler from the service implementation. It returns the path on
+// which to mount the handler and the handler itself.
+//
+// By default, handlers support the Connect, gRPC, and gRPC-Web protocols with the binary Protobuf
+// and JSON codecs. They also support gzip compression.
+func NewProofsHandler(svc ProofsHandler, opts ...connect.HandlerOption) (string, http.Handler) {
+	proofsMethods := v1.File_api_ledger_v1_ledger_proto.Services().ByName("Proofs").Methods()
+	proofsCheckpointHandler := connect.NewUnaryHandlerSimple(
+		ProofsCheckpointProcedure,
+		svc.Checkpoint,
+		connect.WithSchema(proofsMethods.ByName("Checkpoint")),
+		connect.WithHandlerOptions(opts...),
+	)
+	proofsProveHandler := connect.NewUnaryHandlerSimple(
+		ProofsProveProcedure,
+		svc.Prove,
+		connect.WithSchema(proofsMethods.ByName("Prove")),
+		connect.WithHandlerOptions(opts...),
+	)
+	proofsProveConsistencyHandler := connect.NewUnaryHandlerSimple(
+		ProofsProveConsistencyProcedure,
+		svc.ProveConsistency,
+		connect.WithSchema(proofsMethods.ByName("ProveConsistency")),
+		connect.WithHandlerOptions(opts...),
+	)
+	proofsMembershipHandler := connect.NewUnaryHandlerSimple(
+		ProofsMembershipProcedure,
+		svc.Membership,
+		connect.WithSchema(proofsMethods.ByName("Membership")),
+		connect.WithHandlerOptions(opts...),
+	)
+	return "/dispersedledger.ledger.v1.Proofs/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case ProofsCheckpointProcedure:
+			proofsCheckpointHandler.ServeHTTP(w, r)
+		case ProofsProveProcedure:
+			proofsProveHandler.ServeHTTP(w, r)
+		case ProofsProveConsistencyProcedure:
+			proofsProveConsistencyHandler.ServeHTTP(w, r)
+		case ProofsMembershipProcedure:
+			proofsMembershipHandler.ServeHTTP(w, r)
+		default:
+			http.NotFound(w, r)
+		}
+	})
+}
+
+// UnimplementedProofsHandler returns CodeUnimplemented from all methods.
+type UnimplementedProofsHandler struct{}
+
+func (UnimplementedProofsHandler) Checkpoint(context.Context, *v1.CheckpointRequest) (*v1.SignedText, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.Checkpoint is not implemented"))
+}
+
+func (UnimplementedProofsHandler) Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.Prove is not implemented"))
+}
+
+func (UnimplementedProofsHandler) ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.ProveConsistency is not implemented"))
+}
+
+func (UnimplementedProofsHandler) Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.Membership is not implemented"))
 }
