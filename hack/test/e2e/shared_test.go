@@ -39,8 +39,8 @@ func testSharedCluster(t *testing.T) {
 	l.submit(l.pod(0), "hello\n")
 	l.wantText(l.kubectl("get", "pod", l.pod(0), "-o", "jsonpath={.spec.serviceAccountName}"), "members")
 	l.wantText(l.await(v1alpha1.ConditionWarning, "RetentionExceedsVolume").Message, "20Gi")
-	if labelled := strings.Fields(l.kubectl("get", "pvc,secret", "--selector", "backup=daily", "-o", "name")); len(labelled) != 4 {
-		t.Errorf("the claim and three Secrets should have the label, not %v", labelled)
+	if labelled := strings.Fields(l.kubectl("get", "pvc,secret", "--selector", "backup=daily", "-o", "name")); len(labelled) != 5 {
+		t.Errorf("the claim and four Secrets should have the label, not %v", labelled)
 	}
 	if pruned := l.argoWouldPrune(); len(pruned) > 0 {
 		t.Errorf("Argo CD would prune %v", pruned)
