@@ -252,7 +252,7 @@ func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile,
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Ledger %.8x has only grown, from %d entries to %d.\n", later.Ledger, earlier.Count, later.Count)
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Ledger %.8x has only grown, from a length of %d to %d.\n", later.Ledger, earlier.Count, later.Count)
 	return err
 }
 
