@@ -15,6 +15,7 @@ linters:
     - errname
     - errorlint
     - exhaustive
+    - forbidigo
     - forcetypeassert
     - gocheckcompilerdirectives
     - gocritic
@@ -35,6 +36,10 @@ linters:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
     exhaustive:
       default-signifies-exhaustive: true
+    forbidigo:
+      forbid:
+        - pattern: ^synctest\.Test$
+          msg: use bubble.Run, which does not crash the race detector
     nolintlint:
       require-explanation: true
       require-specific: true

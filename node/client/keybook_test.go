@@ -3,12 +3,13 @@ package client
 import (
 	"fmt"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 )
 
 func TestKeysAreRememberedAsLongAsPromisedAndNotForEver(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var book keyBook
 		first, second := Destination{Member: "first"}, Destination{Member: "second"}
 		succeed := func(prefix string, count int) {

@@ -34,7 +34,7 @@ var layers = [][]string{
 		"node/internal/lab/liars",
 	},
 	{"node/internal/protocol", "node/internal/logqueue"},
-	{"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build", "node/internal/cosign"},
+	{"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build", "node/internal/cosign", "node/internal/bubble"},
 }
 
 func within(name, tree string) bool { return name == tree || strings.HasPrefix(name, tree+"/") }
@@ -138,13 +138,13 @@ func TestOnlyTheBenchmarkBorrowsTheClockOfTests(t *testing.T) {
 	var users []string
 	for name, p := range readModule(t) {
 		for _, imported := range p.imports {
-			if imported == "testing/synctest" {
+			if imported == "testing/synctest" && name != "node/internal/bubble" || strings.HasSuffix(imported, "node/internal/bubble") {
 				users = append(users, name)
 			}
 		}
 	}
 	if !slices.Equal(users, []string{"node/internal/lab/bench"}) {
-		t.Errorf("outside tests, synctest is imported by files in %v, and only inVirtualTime may use it", users)
+		t.Errorf("outside tests, the virtual clock is imported by files in %v, and only inVirtualTime may use it", users)
 	}
 }
 

@@ -11,7 +11,6 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -19,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store/storetest"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
@@ -64,7 +64,7 @@ type member struct {
 // inCluster runs a test on n members that have not been started.
 func inCluster(t *testing.T, n int, links wan.Network, test func(*cluster)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		defer time.Sleep(time.Minute) // QUIC's timers run out
 		inRealTime(t, n, links, test)
 	})

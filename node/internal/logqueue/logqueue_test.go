@@ -7,6 +7,8 @@ import (
 	"syscall"
 	"testing"
 	"testing/synctest"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 )
 
 // A reader takes nothing until it is resumed.
@@ -25,7 +27,7 @@ func (r *reader) Write(b []byte) (int, error) {
 }
 
 func TestAStuckReaderHoldsNobodyUpAndIsToldWhatItMissed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		out := &reader{resumed: make(chan struct{})}
 		queue := New(slog.NewTextHandler(out, nil))
 		log := slog.New(queue).With("node", "a")
@@ -51,7 +53,7 @@ func TestAStuckReaderHoldsNobodyUpAndIsToldWhatItMissed(t *testing.T) {
 }
 
 func TestLinesThatCannotBeWrittenAreCounted(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		out := &reader{resumed: make(chan struct{}), gone: true}
 		close(out.resumed)
 		queue := New(slog.NewTextHandler(out, nil))

@@ -11,9 +11,9 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -40,7 +40,7 @@ func dualStack(c *Config, _ *end) {
 
 func TestEveryAddressOfANameIsTried(t *testing.T) {
 	for working, broken := range map[string]string{overIPv4: overIPv6, overIPv6: overIPv4} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			memory := emulator.NewMemory()
 			var dead atomic.Pointer[string]
 			dead.Store(&broken)
@@ -54,7 +54,7 @@ func TestEveryAddressOfANameIsTried(t *testing.T) {
 }
 
 func TestOnlyOneOfSeveralHandshakesFinishes(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		networks := shaped(t, delay("400ms"))
 		b := start(t, networks[1], 1, silent, dualStack)
 		a := start(t, networks[0], 0, dualStack)
@@ -71,7 +71,7 @@ func TestOnlyOneOfSeveralHandshakesFinishes(t *testing.T) {
 }
 
 func TestAnAddressThatPassesOnlyHandshakesIsLeft(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		const allowance = 8
 		var mutex sync.Mutex
 		passed := map[netip.AddrPort]int{}
@@ -88,7 +88,7 @@ func TestAnAddressThatPassesOnlyHandshakesIsLeft(t *testing.T) {
 }
 
 func TestKnownAddressesOutlastTheNameService(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var down atomic.Bool
 		memory := emulator.NewMemory()
 		b := start(t, memory, 1, silent)
@@ -135,7 +135,7 @@ func TestEachFailureIsExplainedAndLoggedSparingly(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				memory, peer := emulator.NewMemory(), 1-c.self
 				start(t, memory, peer, c.peers, silent)
 				e := start(t, memory, c.self, c.ours)

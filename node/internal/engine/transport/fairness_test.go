@@ -2,9 +2,9 @@ package transport
 
 import (
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
@@ -51,7 +51,7 @@ func TestARenoFlowKeepsAShareOfTheBottleneck(t *testing.T) {
 		"1% loss": {"1%", "100ms", 0.1},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				links := wan.Network{Impairment: wan.Impairment{Delay: "50ms", Loss: c.loss}, Capacity: wan.Capacity{Queue: c.queue}}
 				if share := shareOfReno(t, links); share < c.least {
 					t.Errorf("Reno keeps %.0f%%", 100*share)

@@ -11,11 +11,11 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
@@ -68,7 +68,7 @@ func TestStrangersKeepNoMemberOut(t *testing.T) {
 		"many hosts":                      {sockets(200, "192.0.2.%d:1"), func(*Config, *end) {}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				memory := emulator.NewMemory()
 				b := start(t, memory, 1, silent)
 				stallHandshakes(t, memory, 1, c.from)
@@ -84,7 +84,7 @@ func TestStrangersKeepNoMemberOut(t *testing.T) {
 }
 
 func TestEveryPlaceAtTheGateIsGivenBack(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		memory := emulator.NewMemory()
 		b := start(t, memory, 1)
 		start(t, memory, 0)
@@ -115,7 +115,7 @@ func TestEveryPlaceAtTheGateIsGivenBack(t *testing.T) {
 }
 
 func TestOnlyAFreshKnockOfAMemberReservesAPlace(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		memory := emulator.NewMemory()
 		a, b := start(t, memory, 0, silent), start(t, memory, 1, silent)
 		impostor := start(t, memory, 2, silent, func(c *Config, _ *end) { c.Key = key(9) })

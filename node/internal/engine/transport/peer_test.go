@@ -5,9 +5,9 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -16,7 +16,7 @@ import (
 
 func TestAMemberThatCannotBeCalledCallsOut(t *testing.T) {
 	for walled := range 2 {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			var ends [2]*end
 			networks := shaped(t, wan.Network{Links: []wan.Link{
 				{Between: []wan.Selector{"0", "1"}, OneWay: true, Impairment: wan.Impairment{Delay: "300ms"}},
@@ -42,7 +42,7 @@ func TestCallsThatCrossSettleOnOneConnection(t *testing.T) {
 	for _, oneWay := range []wan.Duration{"1ms", "100ms", "700ms"} {
 		for lead := courtesy - time.Second; lead <= 2*courtesy; lead += 300 * time.Millisecond {
 			t.Run(fmt.Sprint(oneWay, " with the higher index ahead by ", lead), func(t *testing.T) {
-				synctest.Test(t, func(t *testing.T) {
+				bubble.Run(t, func(t *testing.T) {
 					networks := shaped(t, delay(oneWay))
 					b := start(t, networks[1], 1)
 					time.Sleep(lead)
@@ -57,7 +57,7 @@ func TestCallsThatCrossSettleOnOneConnection(t *testing.T) {
 
 func TestAPeerOfVersionOneWorksOnEitherSide(t *testing.T) {
 	for old := range quorum.Member(2) {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			networks := shaped(t, delay("20ms"))
 			today := start(t, networks[1-old], 1-old)
 			time.Sleep(5 * time.Second)
@@ -71,7 +71,7 @@ func TestAPeerOfVersionOneWorksOnEitherSide(t *testing.T) {
 }
 
 func TestACrashedPeerIsLetInAtOnceAndIsNoTwin(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		memory := emulator.NewMemory()
 		b := start(t, memory, 1)
 		for run := 1; run <= 5; run++ {
@@ -90,7 +90,7 @@ func TestACrashedPeerIsLetInAtOnceAndIsNoTwin(t *testing.T) {
 func TestATwinIsNamedAndKeptOut(t *testing.T) {
 	for cloned := range quorum.Member(3) {
 		t.Run(fmt.Sprint("of member ", cloned), func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				var ends [3]*end
 				networks := shaped(t, delay("5ms"))
 				for m := range ends {
@@ -124,7 +124,7 @@ func TestATwinIsNamedAndKeptOut(t *testing.T) {
 }
 
 func TestATwinDoesNotStormAPeerOfVersionOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		memory := emulator.NewMemory()
 		b := start(t, memory, 1, versionOne)
 		start(t, memory, 0)

@@ -3,9 +3,9 @@ package transport
 import (
 	"fmt"
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
@@ -30,7 +30,7 @@ func (e *end) strandsTo(peer quorum.Member) int {
 
 func TestEitherEndOfALossyPathGetsStrands(t *testing.T) {
 	for from := range quorum.Member(2) {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			sender, _ := lossyPair(t, from, 15)
 			if strands, downs := sender.strandsTo(1-from), sender.seen(fmt.Sprint("down ", 1-from)); strands < 4 || downs > 0 {
 				t.Errorf("member %d has %d strands, and has lost the session %d times", from, strands, downs)
@@ -40,7 +40,7 @@ func TestEitherEndOfALossyPathGetsStrands(t *testing.T) {
 }
 
 func TestAPeerOfVersionOneGetsNoStrands(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		if sender, _ := lossyPair(t, 1, 3, versionOne); sender.strandsTo(0) != 1 {
 			t.Errorf("there are %d strands", sender.strandsTo(0))
 		}
@@ -48,7 +48,7 @@ func TestAPeerOfVersionOneGetsNoStrands(t *testing.T) {
 }
 
 func TestASessionEndsWithAnyOfItsStrandsAndComesBack(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		sender, receiver := lossyPair(t, 0, 10)
 		conns := *sender.peers[1].current.Load().strands.conns.Load()
 		check(t, conns[len(conns)-1].CloseWithError(endOther, "a test has ended it"))

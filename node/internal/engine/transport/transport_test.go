@@ -12,6 +12,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -20,7 +21,7 @@ import (
 )
 
 func TestPeersStartInAnyOrderAndReconnect(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		network := emulator.NewMemory()
 		var resolves atomic.Bool
 		a := start(t, network, 0, func(c *Config, _ *end) {
@@ -46,7 +47,7 @@ func TestPeersStartInAnyOrderAndReconnect(t *testing.T) {
 
 func TestEmulationBeginsAndEndsWithItsFile(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "network.yaml")
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		network := emulator.NewMemory()
 		var ends [2]*end
 		var standby *emulator.Standby
@@ -104,7 +105,7 @@ func TestTheWrongIdentityIsRefused(t *testing.T) {
 		"the limits differ": {listener: func(c *Config, _ *end) { c.Cluster[0]++ }, logged: "different memberships, limits"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				network := emulator.NewMemory()
 				given := func(change func(*Config, *end)) []func(*Config, *end) {
 					return slices.DeleteFunc([]func(*Config, *end){change}, func(f func(*Config, *end)) bool { return f == nil })
@@ -118,7 +119,7 @@ func TestTheWrongIdentityIsRefused(t *testing.T) {
 }
 
 func TestVotesGoBeforeDispersalAndDispersalBeforeRetrieval(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		links := wan.Network{Impairment: wan.Impairment{Delay: "10ms"}, Capacity: wan.Capacity{Bandwidth: "1MB/s"}}
 		plan, err := netplan.Compile(&links, []string{"a", "b", "c"}, nil)
 		if err != nil {
@@ -139,7 +140,7 @@ func TestVotesGoBeforeDispersalAndDispersalBeforeRetrieval(t *testing.T) {
 }
 
 func TestATunnelWithAnMTUOf1280(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		const ipv6AndUDP = 48
 		network := lossy{emulator.NewMemory(), func(p packet) bool { return p.size+ipv6AndUDP > 1280 }}
 		a, b := start(t, network, 0), start(t, network, 1)
@@ -150,7 +151,7 @@ func TestATunnelWithAnMTUOf1280(t *testing.T) {
 }
 
 func TestASwallowedFlowIsRedialledFromANewPort(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var stale sync.Map // the ports that were in use before the fault
 		var broken atomic.Bool
 		memory := emulator.NewMemory()
@@ -170,7 +171,7 @@ func TestASwallowedFlowIsRedialledFromANewPort(t *testing.T) {
 }
 
 func TestAnOversizedFrameEndsTheConnection(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		network := emulator.NewMemory()
 		a, b := start(t, network, 0), start(t, network, 1)
 		b.expect(t, "", "up 0")
@@ -180,7 +181,7 @@ func TestAnOversizedFrameEndsTheConnection(t *testing.T) {
 }
 
 func TestAPeerThatReadsNothingFillsNoMemory(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		network, blocked := emulator.NewMemory(), make(chan struct{})
 		defer close(blocked)
 		a := start(t, network, 0)
@@ -192,7 +193,7 @@ func TestAPeerThatReadsNothingFillsNoMemory(t *testing.T) {
 }
 
 func TestAnIdlePeerThatCrashedIsFoundAgainSoon(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var crashed atomic.Bool
 		memory := emulator.NewMemory()
 		a, b := start(t, memory, 0), start(t, lossy{memory, func(packet) bool { return crashed.Load() }}, 1)
@@ -210,7 +211,7 @@ func TestAnIdlePeerThatCrashedIsFoundAgainSoon(t *testing.T) {
 }
 
 func TestARoundTripOfNearlyThreeSecondsConnects(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		networks := shaped(t, delay("1.4s"))
 		b, a := start(t, networks[1], 1), start(t, networks[0], 0)
 		a.expect(t, "", "up 1")

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -61,7 +61,7 @@ func TestAFallingMTUIsSurvived(t *testing.T) {
 			for _, sender := range []quorum.Member{0, 1} {
 				for _, bothWays := range []bool{false, true} {
 					t.Run(fmt.Sprintf("to %d under %d bytes from member %d, both ways %v", limit, size, sender, bothWays), func(t *testing.T) {
-						synctest.Test(t, func(t *testing.T) {
+						bubble.Run(t, func(t *testing.T) {
 							var paths [2]narrowable
 							networks := shaped(t, delay("20ms"))
 							ends := [2]*end{start(t, paths[0].over(networks[0]), 0), start(t, paths[1].over(networks[1]), 1)}
@@ -85,7 +85,7 @@ func TestAFallingMTUIsSurvived(t *testing.T) {
 }
 
 func TestAnMTUThatFallsAndRisesAgainAndAgain(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var path narrowable
 		networks := shaped(t, delay("5ms"))
 		a, b := start(t, path.over(networks[0]), 0), start(t, path.over(networks[1]), 1)
@@ -101,7 +101,7 @@ func TestAnMTUThatFallsAndRisesAgainAndAgain(t *testing.T) {
 }
 
 func TestIdlePathsAreFoundOutTogetherWithABusyOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var path narrowable
 		var ends [3]*end
 		for m, network := range shaped(t, delay("5ms")) {
@@ -129,7 +129,7 @@ func TestASlowLinkThatMovesIsKept(t *testing.T) {
 		"lossy":        {wan.Network{Impairment: wan.Impairment{Delay: "50ms", Loss: "10%"}}, 1_000_000},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				var path narrowable
 				networks := shaped(t, c.links)
 				a, b := start(t, path.over(networks[0]), 0), start(t, path.over(networks[1]), 1)
@@ -153,7 +153,7 @@ func TestASlowLinkThatMovesIsKept(t *testing.T) {
 }
 
 func TestABriefOutageEndsNoConnection(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var path narrowable
 		networks := shaped(t, delay("20ms"))
 		a, b := start(t, path.over(networks[0]), 0), start(t, path.over(networks[1]), 1)
@@ -167,7 +167,7 @@ func TestABriefOutageEndsNoConnection(t *testing.T) {
 }
 
 func TestMessagesThatNearlyFillAPacketAreNoFault(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var path narrowable
 		networks := shaped(t, delay("20ms"))
 		a, b := start(t, path.over(networks[0]), 0), start(t, path.over(networks[1]), 1)
@@ -183,7 +183,7 @@ func TestMessagesThatNearlyFillAPacketAreNoFault(t *testing.T) {
 }
 
 func TestAStrangersLargePacketEndsNoConnection(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var path narrowable
 		path.limit.Store(1372)
 		memory := emulator.NewMemory()
@@ -209,7 +209,7 @@ func TestAStrangersLargePacketEndsNoConnection(t *testing.T) {
 }
 
 func TestNothingCrawlsOnAFastLinkOrADeadOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		var path narrowable
 		networks := shaped(t, delay("1ms"))
 		a, b := start(t, path.over(networks[0]), 0), start(t, path.over(networks[1]), 1)
@@ -226,7 +226,7 @@ func TestNothingCrawlsOnAFastLinkOrADeadOne(t *testing.T) {
 }
 
 func TestABusyHandlerIsNotABrokenPath(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		networks, blocked := shaped(t, delay("1ms")), make(chan struct{})
 		defer close(blocked)
 		a, b := start(t, networks[0], 0), start(t, networks[1], 1, func(_ *Config, e *end) { e.blocked = blocked })
@@ -242,7 +242,7 @@ func TestABusyHandlerIsNotABrokenPath(t *testing.T) {
 
 func TestOneDirectionFailsAndHeals(t *testing.T) {
 	for failing := range 2 {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			var paths [2]narrowable
 			networks := shaped(t, delay("20ms"))
 			a, b := start(t, paths[0].over(networks[0]), 0), start(t, paths[1].over(networks[1]), 1)

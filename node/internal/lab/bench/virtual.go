@@ -3,8 +3,9 @@ package bench
 import (
 	"context"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 )
 
 // inVirtualTime runs f on a clock that moves only while all of its goroutines wait.
@@ -13,7 +14,7 @@ import (
 // makes, so an empty one serves. Go does not promise that, so this is the only place that relies on it,
 // and virtual_test.go fails if a release of Go breaks it.
 func inVirtualTime(outside context.Context, f func(context.Context) error) (err error) {
-	synctest.Test(new(testing.T), func(*testing.T) {
+	bubble.Run(new(testing.T), func(*testing.T) {
 		// To wait on the outer context's channel would stop the clock, so it is polled.
 		ctx, cancel := context.WithCancelCause(context.Background())
 		defer cancel(nil)

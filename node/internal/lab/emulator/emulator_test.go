@@ -11,11 +11,11 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 )
 
@@ -161,7 +161,7 @@ func (b *testbed) metric(member int, name string, labels ...string) float64 {
 
 func inVirtualTime(t *testing.T, description string, test func(*testing.T, *testbed)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) { test(t, newTestbed(t, NewMemory(), description)) })
+	bubble.Run(t, func(t *testing.T) { test(t, newTestbed(t, NewMemory(), description)) })
 }
 
 func TestEachDirectionHasItsRate(t *testing.T) {

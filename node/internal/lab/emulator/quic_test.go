@@ -17,6 +17,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 )
 
@@ -74,7 +75,7 @@ func TestQUICOverRealSocketsIsHeldBack(t *testing.T) {
 }
 
 func TestMemorySocketsBehaveAsRealOnes(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		b, memory, buffer := testbed{t: t}, NewMemory(), make([]byte, 2000)
 		listener, err := memory.Listen("[::1]:7000")
 		b.check(err)

@@ -15,6 +15,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 )
 
@@ -116,7 +117,7 @@ func TestEachPartHasOneOwner(t *testing.T) {
 		"a refusal":    {func(r *rig) { r.netem, r.applyErr = true, errors.New("no u32") }, "Emulator", "no u32"},
 		"loopback":     {func(r *rig) { r.options.Members[2].Address = "[::1]:1" }, "Emulator", "c is on loopback"},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			r := newRig(t)
 			c.prepare(r)
 			r.start("delay: 5ms")
@@ -136,7 +137,7 @@ func TestEachPartHasOneOwner(t *testing.T) {
 }
 
 func TestEditsReachKernelAndNodeAndABadOneIsReported(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		r := newRig(t)
 		r.start("delay: 5ms")
 		r.after(time.Second)
@@ -156,7 +157,7 @@ func TestEditsReachKernelAndNodeAndABadOneIsReported(t *testing.T) {
 }
 
 func TestTracesCountFromTheSharedStart(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		r := newRig(t)
 		r.write("trace", "0\n500\n0\n0\n0\n0.1\n80")
 		r.start("start: " + time.Now().Add(-1500*ms).Format(time.RFC3339Nano) +
@@ -171,7 +172,7 @@ func TestTracesCountFromTheSharedStart(t *testing.T) {
 }
 
 func TestAddressesAreFollowed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		r := newRig(t)
 		peer := func(member int, address string) netplan.Peer {
 			return netplan.Peer{Member: member, Address: netip.MustParseAddr(address)}
@@ -201,7 +202,7 @@ func TestAddressesAreFollowed(t *testing.T) {
 }
 
 func TestAMemberMayMoveToAnotherName(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		r := newRig(t)
 		r.hosts["elsewhere"] = "192.0.2.9"
 		r.options.Moved = func() []Member { return []Member{{"a", "a:1"}, {"b", "b:1"}, {"c", "elsewhere:1"}} }

@@ -8,8 +8,9 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 )
 
 // A pipe is a strand that takes its own time over each write.
@@ -28,7 +29,7 @@ func (p *pipe) Write(b []byte) (int, error) {
 }
 
 func TestAStreamComesOutWholeAtAnyWidthWithOrWithoutCopies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		const strands = 5
 		ctx, cancel := context.WithCancel(t.Context())
 		splitter, joiner := NewSplitter(ctx, strands), NewJoiner(ctx)
@@ -70,7 +71,7 @@ func FuzzJoiner(f *testing.F) {
 	f.Add([]byte("\x00\x00\x00\x00\x00\x00\x00\x00\x00\x02hi"))
 	f.Add([]byte("\x00\x00\x00\x00\x00\x00\x00\x07\xff\xff"))
 	f.Fuzz(func(t *testing.T, strand []byte) {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Run(t, func(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
 			joiner := NewJoiner(ctx)

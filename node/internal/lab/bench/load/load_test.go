@@ -8,8 +8,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 )
 
 // A model is a node that serves transactions one at a time, and delivers each a fixed delay later.
@@ -70,7 +71,7 @@ func (m *model) Digest(_ context.Context, count uint64) (string, error) {
 }
 
 func measure(t *testing.T, rate Rate, inFlight int, nodes ...Target) (result *Result, err error) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		result, err = Run(t.Context(), nodes, Options{
 			Rate: rate, TransactionBytes: 100, InFlightBytes: inFlight, WarmUp: 2500 * time.Millisecond, Duration: 10 * time.Second,
 		})
