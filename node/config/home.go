@@ -65,7 +65,7 @@ func Load(dir string) (*Home, error) {
 
 // Validate checks a home that was built in memory, as [Load] checks one on disk.
 func (h *Home) Validate() error {
-	if err := errors.Join(h.Config.validate(), h.Membership.validate()); err != nil {
+	if err := errors.Join(h.Config.validate(), h.Membership.Validate()); err != nil {
 		return err
 	}
 	if h.Config.Observer {

@@ -55,7 +55,7 @@ func Generate(rand io.Reader, plan Membership) (Membership, []Keys, error) {
 		m.Members[i].Identity, m.Members[i].Coin = public, verifiers[i]
 		keys[i] = Keys{Identity: private, Coin: secrets[i]}
 	}
-	return m, keys, m.validate()
+	return m, keys, m.Validate()
 }
 
 // ParseKeys reads the content of a keys file. [Membership.Index] checks whose they are.

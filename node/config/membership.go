@@ -97,12 +97,12 @@ func ParseMembership(data []byte) (Membership, error) {
 	for _, member := range file.Members {
 		m.Members = append(m.Members, Member{member.Name, member.Address, member.Identity[:], member.Coin})
 	}
-	return m, m.validate()
+	return m, m.Validate()
 }
 
 // Marshal checks m, and returns its file.
 func (m Membership) Marshal() ([]byte, error) {
-	if err := m.validate(); err != nil {
+	if err := m.Validate(); err != nil {
 		return nil, err
 	}
 	file := membershipFile{Faults: m.Faults, Limits: m.Limits}
@@ -116,7 +116,8 @@ func (m Membership) Marshal() ([]byte, error) {
 	return yamlfile.MarshalAs(version, "The cluster's public identity. Once it has run, only addresses may change.", file, nil)
 }
 
-func (m Membership) validate() error {
+// Validate checks a membership that was built in memory, as [ParseMembership] checks a file.
+func (m Membership) Validate() error {
 	if err := checkSize(len(m.Members), m.Faults); err != nil {
 		return err
 	}

@@ -27,7 +27,8 @@ var layers = [][]string{
 		"node/client", "node/internal/engine", "node/internal/server", "node/internal/protocol/sim",
 		"node/internal/ceremony", "node/internal/lab/emulator", "node/internal/lab/shaper",
 	},
-	{"node/proof", "node/internal/cosign/signers"},
+	{"node/proof", "node/terms", "node/internal/succession"},
+	{"node/internal/chain", "node/internal/cosign/signers"},
 	{
 		"node/config", "node/internal/engine/store", "node/internal/engine/transport", "node/internal/engine/mempool",
 		"node/internal/engine/health", "node/internal/server/apicodec", "node/internal/lab/netplan", "node/internal/lab/baseline",

@@ -86,7 +86,8 @@ func (o *Observer) resume() error {
 
 // commit syncs what the replica has written, and then shows it to clients.
 func (o *Observer) commit() error {
-	writes, err := o.replica.Take()
+	effects, err := o.replica.Take()
+	writes := effects.Writes
 	if len(writes) == 0 || err != nil {
 		return err
 	}

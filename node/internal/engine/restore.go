@@ -170,12 +170,12 @@ func (r *restoring) write(results []*wire.Result, refs []wire.Ref, blocks [][]by
 	r.replica.Advance(time.Now(), time.Now().Round(0))
 	r.replica.Expect(results[next:])
 	r.replica.Append(refs[next:], blocks[next:])
-	writes, err := r.replica.Take()
+	effects, err := r.replica.Take()
 	if err != nil {
 		return err
 	}
 	tip := r.replica.Tip()
-	writes = append(writes, record.Write{Key: record.TagRestored.First(), Value: tip.Write().Value})
+	writes := append(effects.Writes, record.Write{Key: record.TagRestored.First(), Value: tip.Write().Value})
 	var writing errgroup.Group
 	for _, s := range r.stores {
 		writing.Go(func() error { return writeRestored(s, writes) })

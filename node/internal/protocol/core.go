@@ -66,8 +66,9 @@ type Core struct {
 	comparer *comparison.Comparer
 
 	// wantsLowBandwidth is the mode that was asked for. The member retrieves in spite of it while it recovers,
-	// or while pruning cannot do without it.
+	// while pruning cannot do without it, and once the term is sealed.
 	wantsLowBandwidth bool
+	plans             Plans
 	storedTip         record.Tip
 	waits             Waits
 }

@@ -103,7 +103,7 @@ func (c *Core) settleUpTo(e wire.Epoch) {
 
 // applyMode pauses or resumes retrieval, and reports whether it did.
 func (c *Core) applyMode() bool {
-	paused := c.wantsLowBandwidth && !c.rejoiner.MustRetrieve() && !c.retention.NeedsEveryDeliverer()
+	paused := c.wantsLowBandwidth && !c.rejoiner.MustRetrieve() && !c.retention.NeedsEveryDeliverer() && !c.env.Sealed()
 	if paused == c.fetcher.Paused() {
 		return false
 	}

@@ -86,7 +86,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 	c.delivery = delivery.New(env, c.fetcher, delivery.Links{BadUpload: c.rejoiner.OnBadUpload, Counted: c.door.OnDelivered}, tip)
 	c.ordering = ordering.New(env, ordering.Links{Header: header, Link: c.seams.Link}, tip.Closed, tip.Settled)
 	c.dispersal = dispersal.New(env, dispersal.Links{
-		Admit:     c.seams.Admit,
+		Admit:     c.admit,
 		Numbering: c.seams.Numbering,
 		Stored: func(ref *wire.Ref, piece *avid.Piece, holders quorum.Set) {
 			c.proposer.OnAcknowledged(ref)
@@ -109,6 +109,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 		AnyUncut:  c.dispersal.AnyUncut,
 		Observe:   c.dispersal.Observe,
 		Notices:   c.rejoiner.Notices,
+		Plan:      func() wire.PlanID { return c.plans.Named },
 		Disperse: func(h *wire.Header, encoding *avid.Encoding, payload []byte) {
 			c.fetcher.KeepOwn(&h.Ref, payload)
 			c.dispersal.Disperse(h, encoding)

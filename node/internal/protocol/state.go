@@ -15,6 +15,8 @@ type State struct {
 	// Silent is set while the member rejoins, and Behind while it catches up or makes good a lost disk.
 	Silent, Behind bool
 	LowBandwidth   bool
+	// Seal is set once the closed epoch is the last of the term.
+	Seal wire.PlanID
 	// These have been submitted here and are not yet cut.
 	PendingBatches, PendingBytes int
 	// CoinTosses counts the coin shares that the member has released since it started.
@@ -46,6 +48,7 @@ func (c *Core) State() State {
 		Silent:       c.env.Silent(),
 		Behind:       c.results.FarBehind() || c.rejoiner.Recovering(),
 		LowBandwidth: c.fetcher.Paused(),
+		Seal:         c.ordering.Cut().Seal,
 		CoinTosses:   c.ordering.CoinShares(),
 		Open:         c.ordering.OpenEpochs() + c.dispersal.OpenSlots() + c.fetcher.Open(),
 		Retrieving:   c.fetcher.Open(),

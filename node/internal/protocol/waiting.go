@@ -48,6 +48,8 @@ const (
 	Followers
 	// Verdicts are those of 2f+1 members on a bad upload, which end this member's recovery.
 	Verdicts
+	// Handover is the signatures that let the next term begin.
+	Handover
 )
 
 // linkingEpochs is how many epochs after its own still count as progress for a complete block.
@@ -61,6 +63,8 @@ func (c *Core) orderingWait() Wait {
 	closed := c.ordering.Closed()
 	progress := [3]uint64{uint64(closed), uint64(c.ordering.Decided(closed + 1))}
 	switch {
+	case c.env.Sealed():
+		return Wait{Handover, progress}
 	case c.peers.Claims().ClosedByOneCorrect > closed:
 		return Wait{Results, progress}
 	case c.env.Silent():
@@ -87,8 +91,8 @@ func (c *Core) deliveryWait() Wait {
 
 // proposalWait follows the oldest batch that was accepted here and is not yet cut.
 func (c *Core) proposalWait() Wait {
-	if batches, _ := c.proposer.Pending(); batches == 0 || c.env.Silent() || c.results.FarBehind() {
-		return Wait{} // in the last two cases the batch waits for ordering
+	if batches, _ := c.proposer.Pending(); batches == 0 || c.env.Silent() || c.results.FarBehind() || c.env.Sealed() {
+		return Wait{} // in the last three cases the batch waits for ordering
 	}
 	sequence, block := c.proposer.Oldest()
 	wait := func(awaited Awaited, step uint64) Wait {

@@ -68,7 +68,7 @@ func (c *Comparer) Ask() {
 		m := (first + i) % env.Members()
 		peer, asked := env.Peers.Peer(m), &c.asked[m]
 		common := min(env.Delivered(), peer.Delivered)
-		if !peer.Heard() || common == 0 || common == asked.epoch {
+		if !peer.Heard() || common <= env.Began() || common == asked.epoch {
 			continue
 		}
 		if asked.epoch != 0 && !env.Out.Due(c.notBefore) {
@@ -84,7 +84,7 @@ func (c *Comparer) Ask() {
 // OnCheckpoint takes the hash of a peer's checkpoint for an epoch.
 func (c *Comparer) OnCheckpoint(from quorum.Member, e wire.Epoch, theirs avid.Hash) {
 	asked := &c.asked[from]
-	if asked.unanswered == 0 || e > asked.epoch {
+	if asked.unanswered == 0 || e > asked.epoch || e <= c.env.Began() {
 		return
 	}
 	asked.unanswered--

@@ -51,9 +51,7 @@ func New(env *part.Env, source Source, links Links, tip *record.Tip) *Delivery {
 
 // Restore reads what the tip does not hold.
 func (d *Delivery) Restore() (err error) {
-	if d.env.HasTree {
-		d.tree, err = tree.Load(d.env.Disk, record.TagTree.First(), d.position.Count-d.env.Start.Count)
-	}
+	d.tree, err = tree.Load(d.env.Disk, record.TagTree.First(), d.env.Leaves(d.position.Count))
 	return err
 }
 
@@ -106,13 +104,11 @@ func (d *Delivery) endEpoch(result *wire.Result) *record.Mark {
 // SkipTo restarts the ledger at a checkpoint beyond its end, and returns the mark of that. Call it only at
 // the start of a flush, when every receipt is on disk.
 func (d *Delivery) SkipTo(checkpoint *wire.Checkpoint) *record.Mark {
-	if d.env.Self != part.Nobody {
-		d.skipReceipts(&checkpoint.Result.Cut)
-	}
+	d.skipReceipts(&checkpoint.Result.Cut)
 	d.Abandon()
 	d.position = checkpoint.Position
 	if d.env.HasTree {
-		d.tree = tree.Frontier{Size: d.position.Count - d.env.Start.Count, Hashes: checkpoint.Frontier}
+		d.tree = tree.Frontier{Size: d.env.Leaves(d.position.Count), Hashes: checkpoint.Frontier}
 		d.saveTree()
 	}
 	return d.endEpoch(checkpoint.Result)
@@ -124,9 +120,10 @@ func (d *Delivery) saveTree() {
 	}
 }
 
+// skipReceipts also serves a member whose blocks are of an earlier term than the cut, since their numbers are below its base.
 func (d *Delivery) skipReceipts(cut *wire.Cut) {
 	env := d.env
-	first, end := record.TagReceipt.First(), record.Key(record.TagReceipt, cut.Lanes[env.Self].Number+1)
+	first, end := record.TagReceipt.First(), record.Key(record.TagReceipt, cut.TopOfAny(env.Self)+1)
 	env.Out.Fail(record.Each(env.Disk, first, end, record.ReadReceipt, func(_ []byte, batches *record.Receipt) {
 		env.Out.ReportSkipped(batches)
 	}))

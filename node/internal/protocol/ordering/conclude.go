@@ -31,7 +31,7 @@ func LinkObserved(sizes quorum.Sizes) Linker {
 // or the header of a block that the epoch takes.
 func (o *Ordering) Conclude() *wire.Result {
 	e := o.epochs[o.closed+1]
-	if e == nil || e.decided.Len() < o.env.N {
+	if e == nil || e.decided.Len() < o.env.N || o.cut.Seal.IsSet() {
 		return nil
 	}
 	chosen := make([]*wire.Header, 0, o.env.N)
@@ -61,6 +61,7 @@ func (o *Ordering) Conclude() *wire.Result {
 		return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), cmp.Compare(a.Proposer, b.Proposer))
 	})
 	o.countNotices(result, chosen)
+	result.Cut.Seal = o.countPlans(chosen)
 	return result
 }
 

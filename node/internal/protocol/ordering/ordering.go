@@ -10,6 +10,7 @@
 //   - A result follows from the cut before it, the agreements and the headers alone, so it is the same on
 //     every correct member.
 //   - Nobody takes part in an epoch beyond a barrier that is not settled.
+//   - Nobody closes an epoch beyond a seal.
 package ordering
 
 import (

@@ -34,18 +34,13 @@ func (o *Ordering) TrimResults() {
 	}
 }
 
-// Result returns the result of an epoch from the pruned one to the closed one. If it cannot be read the
-// core has failed, and an empty one stands in until the flush ends.
+// Result returns the result of an epoch from the pruned one to the closed one.
 func (o *Ordering) Result(e wire.Epoch) *wire.Result {
 	if r := &o.results; e >= r.first && e-r.first < wire.Epoch(len(r.cached)) {
 		return r.cached[e-r.first]
 	}
-	if e > 0 {
-		result, err := record.Load(o.env.Disk, record.Key(record.TagResult, e), record.ResultReader(o.env.N))
-		if err == nil {
-			return result
-		}
-		o.env.Out.Fail(err)
+	if opening := o.env.Opening; opening != nil && e == opening.Epoch {
+		return opening
 	}
-	return &wire.Result{Epoch: e, Cut: wire.Cut{Lanes: make([]wire.LaneCut, o.env.N)}}
+	return o.env.StoredResult(e)
 }

@@ -18,9 +18,12 @@ type Config struct {
 	Cluster [32]byte
 	Coin    agreement.Coin
 	Rules   Rules
-	// Start is where the ledger stands before its first epoch. If HasTree is set, the tree's leaves begin there.
+	// Start is where the tree's leaves begin, if HasTree is set. In the first term, the ledger itself begins there.
 	Start   wire.Position
 	HasTree bool
+	// Earlier are the terms before this one, and Opening stands for the last epoch of those, in this term's shape.
+	Earlier []Term
+	Opening *wire.Result
 
 	// While its last epoch is open, a member begins another when BatchInterval has passed since its last
 	// block, or BatchBytes are waiting. Admission and the windows can hold a batch for longer.

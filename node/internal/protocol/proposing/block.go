@@ -86,7 +86,7 @@ func (p *Proposer) handOnEncoded() (moved bool) {
 		if b.handedOn {
 			continue
 		}
-		if err := p.seal(b); err != nil {
+		if err := p.giveHeader(b); err != nil {
 			p.env.Out.Fail(err)
 			break
 		}
@@ -96,8 +96,8 @@ func (p *Proposer) handOnEncoded() (moved bool) {
 	return moved
 }
 
-// seal gives an encoded block its header, and stores that. A block from before a restart has one already.
-func (p *Proposer) seal(b *block) error {
+// giveHeader gives an encoded block its header, and stores that. A block from before a restart has one already.
+func (p *Proposer) giveHeader(b *block) error {
 	if b.ref.Length > 0 {
 		b.ref.Root = b.encoding.Root()
 	}
@@ -107,7 +107,7 @@ func (p *Proposer) seal(b *block) error {
 		}
 		return nil
 	}
-	b.header = &wire.Header{Ref: b.ref, V: p.links.Observe(b.ref.Epoch), Notices: p.links.Notices()}
+	b.header = &wire.Header{Ref: b.ref, V: p.links.Observe(b.ref.Epoch), Notices: p.links.Notices(), Plan: p.links.Plan()}
 	p.env.Out.Write((&record.Proposal{Header: b.header, Batches: len(b.batches)}).Write())
 	return nil
 }

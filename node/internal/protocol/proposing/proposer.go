@@ -36,9 +36,10 @@ type Links struct {
 	Timed func(time.Duration)
 	// AnyUncut reports whether complete blocks, of any lane, wait for an epoch to cut them.
 	AnyUncut func() bool
-	// Observe and Notices give the rest of a header.
+	// Observe, Notices and Plan give the rest of a header.
 	Observe func(wire.Epoch) []wire.Number
 	Notices func() []wire.Notice
+	Plan    func() wire.PlanID
 	// Disperse takes each block once it is ready. The encoding and payload of an empty one are nil.
 	Disperse func(header *wire.Header, encoding *avid.Encoding, payload []byte)
 }

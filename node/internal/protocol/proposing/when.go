@@ -14,7 +14,7 @@ import (
 // a barrier waits to be reached. When none of that holds nobody proposes, and an idle ledger writes nothing.
 
 func (p *Proposer) proposeIfCalledFor() bool {
-	if p.env.Silent() || p.LaneIsFull() {
+	if p.env.Silent() || p.env.Sealed() || p.LaneIsFull() {
 		return false
 	}
 	lastNumber, lastEpoch := p.last()
@@ -77,15 +77,17 @@ func (p *Proposer) OnAcknowledged(ref *wire.Ref) {
 
 // isDue is Nagle's rule: a batch leaves at once if this member's last epoch has closed. Behind an open one
 // it waits for enough bytes to join it, or for the batch interval. With no batch to send,
-// a peer's request to rejoin is reason enough, since it counts only in a header.
+// a peer's request to rejoin or a plan is reason enough, since those count only in a header.
 func (p *Proposer) isDue(room admission.Room, lastEpoch wire.Epoch) bool {
 	env := p.env
 	intervalEnds := p.lastBlock.Add(env.BatchInterval)
 	if p.Fitting(room) == 0 {
-		return lastEpoch <= env.Closed() && len(p.links.Notices()) > 0 && env.Out.Due(intervalEnds)
+		return lastEpoch <= env.Closed() && p.hasNews() && env.Out.Due(intervalEnds)
 	}
 	return lastEpoch <= env.Closed() || min(p.waitingBytes, room.Soft) >= env.BatchBytes || env.Out.Due(intervalEnds)
 }
+
+func (p *Proposer) hasNews() bool { return len(p.links.Notices()) > 0 || p.links.Plan().IsSet() }
 
 // Room returns what admission allows the next block.
 func (p *Proposer) Room() admission.Room {

@@ -32,7 +32,7 @@ type Pruner struct {
 func New(env *part.Env, tip *record.Tip) *Pruner {
 	return &Pruner{
 		env: env, pruned: tip.Pruned, first: tip.First,
-		chunks: newSweep(record.TagChunk, env.N), locators: newSweep(record.TagLocator, env.N),
+		chunks: sweep{tag: record.TagChunk}, locators: sweep{tag: record.TagLocator},
 	}
 }
 
@@ -76,7 +76,7 @@ func (p *Pruner) pruneChunks() {
 	}
 	to = min(to, env.Settled())
 	if to >= max(p.chunks.epoch, p.pruned)+min(chunkStep, env.Rules.ChunkSlack) {
-		p.chunks.advance(env.Out, env.Result(to))
+		p.chunks.advance(env, env.Result(to))
 	}
 }
 
@@ -84,7 +84,7 @@ func (p *Pruner) pruneChunks() {
 func (p *Pruner) PruneTo(result *wire.Result, mark *record.Mark) {
 	env := p.env
 	eraseRange(env.Out, record.TagBlock, p.first+1, mark.Position.Count+1)
-	p.chunks.advance(env.Out, result)
+	p.chunks.advance(env, result)
 	// Members prune unevenly, and it takes f+1 to vouch for a result, a checkpoint or a bad uploader. So
 	// those records stay longer.
 	oldestBefore, oldestAfter := epochsBefore(p.pruned, env.Rules.HistorySlack), epochsBefore(result.Epoch, env.Rules.HistorySlack)
@@ -93,12 +93,12 @@ func (p *Pruner) PruneTo(result *wire.Result, mark *record.Mark) {
 	if env.HasTree { // the frontier at the new beginning stands for all the hashes before it
 		eraseRange(env.Out, record.TagFrontier, oldestBefore, oldestAfter)
 		eraseRange(env.Out, record.TagLeaves, p.first+1, mark.Position.Count+1)
-		eraseRange(env.Out, record.TagSubtree, p.first-env.Start.Count+1, mark.Position.Count-env.Start.Count+1)
+		eraseRange(env.Out, record.TagSubtree, env.Leaves(p.first)+1, env.Leaves(mark.Position.Count)+1)
 	}
-	oldest, err := record.Find(env.Disk, record.Key(record.TagResult, oldestAfter), record.ResultReader(env.N))
+	oldest, err := record.Find(env.Disk, record.Key(record.TagResult, oldestAfter), record.ResultReader(env.LanesAt(oldestAfter)))
 	env.Out.Fail(err)
 	if oldest != nil {
-		p.locators.advance(env.Out, oldest)
+		p.locators.advance(env, oldest)
 	}
 	p.pruned, p.first = result.Epoch, mark.Position.Count
 }
@@ -120,16 +120,15 @@ type sweep struct {
 	next  []wire.Number // by lane
 }
 
-func newSweep(tag record.Tag, lanes int) sweep {
-	return sweep{tag: tag, next: make([]wire.Number, lanes)}
-}
-
-// advance takes the sweep up to a result's cut.
-func (s *sweep) advance(out *effect.Outbox, result *wire.Result) {
+// advance takes the sweep up to a result's cut, in the lanes of every term.
+func (s *sweep) advance(env *part.Env, result *wire.Result) {
+	for len(s.next) < env.MostLanes() {
+		s.next = append(s.next, 0)
+	}
 	s.epoch = max(s.epoch, result.Epoch)
 	for lane := range quorum.Member(len(s.next)) {
-		if end := result.Cut.Top(lane) + 1; end > s.next[lane] {
-			out.EraseRange(
+		if end := result.Cut.TopOfAny(lane) + 1; end > s.next[lane] {
+			env.Out.EraseRange(
 				record.SlotKey(s.tag, wire.Slot{Proposer: lane, Number: s.next[lane]}),
 				record.SlotKey(s.tag, wire.Slot{Proposer: lane, Number: end}),
 			)

@@ -6,6 +6,7 @@
 //	tag  fields             value                  kept until
 //	'B' 'D'                 owned by package store for ever
 //	'C' 'N'                 owned by package age   for ever
+//	'E'                     Seat, after a change   for ever
 //	'F'                     hashes: the frontier   for ever
 //	'I'…                    owned by package mempool
 //	'R'                     Tip, after a restore   for ever
@@ -26,7 +27,8 @@
 //	'u'                     LostChunk              the member has recovered from a lost disk
 //
 // A reader ignores the tags that it does not know, so a tag that it can do without needs no new version.
-// The hashes exist only under a membership of format 2, which no release without them can read.
+// The hashes exist only under a membership of format 2, or in a data directory of format 2, which no release
+// without them can read. The seat exists only in the latter. Results are in the shape of their epoch's term.
 package record
 
 import (
@@ -43,6 +45,7 @@ const (
 	TagBatch       Tag = 'B'
 	TagSpans       Tag = 'C'
 	TagDisk        Tag = 'D'
+	TagSeat        Tag = 'E'
 	TagTree        Tag = 'F'
 	TagIdempotency Tag = 'I'
 	TagStamp       Tag = 'N'

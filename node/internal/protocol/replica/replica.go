@@ -1,4 +1,5 @@
-// Package replica writes a ledger for somebody who takes no part in ordering it: an observer, or a restore.
+// Package replica writes a ledger for somebody who takes no part in ordering it: an observer, a restore, or a
+// member that has yet to reach its term.
 //
 // It joins the core's own delivery and pruning, so its records are those that a member would have written, and
 // are read in the same way. The caller vouches for every result and payload.
@@ -26,14 +27,15 @@ type Replica struct {
 	source   source
 	delivery *delivery.Delivery
 	pruner   *pruning.Pruner
+	opened   record.Tip
 }
 
-// Open goes on from a tip. Of the settings it uses the sizes, the rules, the start and the retention.
+// Open goes on from a tip. Of the settings it uses the terms, the rules, the start and the retention. The blocks
+// of their Self, unless that is nobody, get receipts.
 func Open(settings part.Config, disk record.Disk, tip *record.Tip, now time.Time) (*Replica, error) {
-	r := new(Replica)
+	r := &Replica{opened: *tip}
 	r.out.SetNow(now)
 	r.source.out = &r.out
-	settings.Self = part.Nobody
 	r.env = part.Env{Config: settings, Progress: progress{replica: r}, Out: &r.out, Disk: disk, Work: part.NewWork(nil, settings.Rules)}
 	ignored := delivery.Links{BadUpload: func(wire.Epoch) {}, Counted: func(*wire.Ref, int) {}}
 	r.delivery, r.pruner = delivery.New(&r.env, &r.source, ignored, tip), pruning.New(&r.env, tip)
@@ -44,6 +46,9 @@ func Open(settings part.Config, disk record.Disk, tip *record.Tip, now time.Time
 	return r, r.delivery.Restore()
 }
 
+// SetTerm gives the settings for the epochs that follow.
+func (r *Replica) SetTerm(settings part.Config) { r.env.Config = settings }
+
 // Advance tells the steady time, and the wall clock's.
 func (r *Replica) Advance(now, wall time.Time) {
 	r.env.Ages.Pass(now.Sub(r.out.Now()))
@@ -51,12 +56,15 @@ func (r *Replica) Advance(now, wall time.Time) {
 	r.env.Ages.Read(wall)
 }
 
+// Ages returns the clock that stamps records.
+func (r *Replica) Ages() *age.Clock { return r.env.Ages }
+
 // Tip is how far the ledger has come.
 func (r *Replica) Tip() record.Tip {
 	e := r.delivery.Epoch()
 	return record.Tip{
 		Closed: e, Settled: e, Paced: e, Delivered: e, Offset: r.delivery.Blocks(), Position: r.delivery.Position(),
-		Pruned: r.pruner.Pruned(), First: r.pruner.First(),
+		Pruned: r.pruner.Pruned(), First: r.pruner.First(), Nonce: r.opened.Nonce, Next: r.opened.Next,
 	}
 }
 
@@ -90,12 +98,12 @@ func (r *Replica) SkipTo(checkpoint *wire.Checkpoint) {
 // Prune deletes what retention lets go. Call it only at the start of a batch.
 func (r *Replica) Prune() { r.pruner.Retain(r.delivery.Epoch()) }
 
-// Take returns the writes since the last call, without one for the tip.
-func (r *Replica) Take() ([]record.Write, error) {
+// Take returns the writes and the receipts since the last call, without a write for the tip.
+func (r *Replica) Take() (effect.Effects, error) {
 	if r.out.HasWrites() {
 		r.out.Write(r.env.Ages.Writes()...)
 	}
-	return r.out.Take().Writes, r.out.Err()
+	return r.out.Take(), r.out.Err()
 }
 
 // source is the [delivery.Source] of a replica. It stores each result as it is passed.
@@ -129,12 +137,4 @@ type progress struct {
 
 func (p progress) Delivered() wire.Epoch { return p.replica.delivery.Epoch() }
 
-func (p progress) Result(e wire.Epoch) *wire.Result {
-	env := &p.replica.env
-	result, err := record.Load(env.Disk, record.Key(record.TagResult, e), record.ResultReader(env.N))
-	if err != nil {
-		env.Out.Fail(err)
-		return &wire.Result{Epoch: e, Cut: wire.Cut{Lanes: make([]wire.LaneCut, env.N)}}
-	}
-	return result
-}
+func (p progress) Result(e wire.Epoch) *wire.Result { return p.replica.env.StoredResult(e) }

@@ -93,14 +93,21 @@ func (t *turn) fillFromLedger(reply *wire.Reply) error {
 }
 
 func (t *turn) tellResults(q *wire.AskResults) error {
+	first := max(q.First, t.env.Began()+1) // earlier terms' have another shape
 	last := min(q.Last, q.First+t.env.ResultWindow())
-	from, to := record.Key(record.TagResult, q.First), record.Key(record.TagResult, last+1)
+	if last < first {
+		return nil
+	}
+	from, to := record.Key(record.TagResult, first), record.Key(record.TagResult, last+1)
 	return record.Each(t.env.Disk, from, to, record.ResultReader(t.env.N), func(_ []byte, result *wire.Result) {
 		t.answer(&wire.TellResult{Result: result}, (t.env.N+len(result.Blocks))*wire.RecordWeight)
 	})
 }
 
 func (t *turn) tellCheckpoint(e wire.Epoch) error {
+	if e <= t.env.Began() {
+		return nil
+	}
 	checkpoint, err := record.FindCheckpoint(t.env.Disk, t.env.N, e)
 	if checkpoint != nil {
 		t.answer(checkpoint, t.env.N*wire.RecordWeight)

@@ -20,19 +20,45 @@ import (
 // The checker sees what correct members write and send, and fails the run at the first broken promise.
 type checker struct {
 	*world
-	results map[wire.Epoch][]byte
-	entries []entry // the one ledger, as far as anybody has delivered it
+	*history
 	// words holds what a correct member has said in a place where it may say one thing only.
-	words      map[place]avid.Hash
-	lengths    map[wire.Epoch]uint64 // of the ledger after each
-	treeHashes []tlog.Hash           // as package tlog stores them
+	words   map[place]avid.Hash
+	accused map[effect.Fault]bool
+	// invented holds the hashes of the headers that name a plan which nobody has approved.
+	invented map[avid.Hash]bool
+	sealed   wire.Epoch // the term's last, or 0
+}
+
+// A history is the one ledger, through all terms.
+type history struct {
+	results map[wire.Epoch][]byte
+	entries []entry // as far as anybody has delivered them
+	marks   map[wire.Epoch]wire.Position
+	// treeHashes are as package tlog stores them.
+	treeHashes []tlog.Hash
 
 	submissions []*submission
 	byText      map[string]*submission // by each of their transactions
-	bySequence  []map[record.Sequence]*submission
-	lastSerial  []int // of each member's newest delivered submission
-	accused     map[effect.Fault]bool
 }
+
+func newHistory() *history {
+	return &history{results: make(map[wire.Epoch][]byte), marks: make(map[wire.Epoch]wire.Position), byText: make(map[string]*submission)}
+}
+
+// An account follows the batches of one member, through all the terms that it is in.
+type account struct {
+	name       string
+	bySequence map[record.Sequence]*submission
+	lastSerial int // of its newest delivered submission
+	batches    int // that it has made up
+	syncedTip  record.Tip
+}
+
+func newAccount(name string) *account {
+	return &account{name: name, bySequence: make(map[record.Sequence]*submission)}
+}
+
+func (a *account) String() string { return a.name }
 
 type entry struct {
 	text   string
@@ -40,7 +66,7 @@ type entry struct {
 }
 
 type submission struct {
-	member quorum.Member
+	member *account
 	serial int
 	words  []string
 	// owed is set once it is synced, and cleared if that disk is lost.
@@ -56,19 +82,15 @@ type place struct {
 }
 
 func newChecker(w *world) checker {
-	c := checker{
-		world: w, results: make(map[wire.Epoch][]byte), words: make(map[place]avid.Hash), lengths: make(map[wire.Epoch]uint64),
-		byText: make(map[string]*submission), lastSerial: make([]int, w.cfg.N), accused: make(map[effect.Fault]bool),
+	return checker{
+		world: w, history: w.history,
+		words: make(map[place]avid.Hash), accused: make(map[effect.Fault]bool), invented: make(map[avid.Hash]bool),
 	}
-	for range w.cfg.N {
-		c.bySequence = append(c.bySequence, make(map[record.Sequence]*submission))
-	}
-	return c
 }
 
-func (c *checker) submitted(m quorum.Member, sequence record.Sequence, words []string) *submission {
+func (c *checker) submitted(m *account, sequence record.Sequence, words []string) *submission {
 	s := &submission{member: m, serial: len(c.submissions) + 1, words: words}
-	c.submissions, c.bySequence[m][sequence] = append(c.submissions, s), s
+	c.submissions, m.bySequence[sequence] = append(c.submissions, s), s
 	for _, word := range words {
 		c.byText[word] = s
 	}
@@ -76,7 +98,7 @@ func (c *checker) submitted(m quorum.Member, sequence record.Sequence, words []s
 }
 
 // synced checks a batch that has reached the disk. Until then it rests on votes that a crash can undo.
-func (c *checker) synced(m quorum.Member, f *flushed) {
+func (c *checker) synced(m *account, f *flushed) {
 	for _, w := range f.Writes {
 		switch tag := record.Tag(w.Key[0]); {
 		case tag == record.TagReceipt && w.End != nil:
@@ -94,27 +116,29 @@ func (c *checker) synced(m quorum.Member, f *flushed) {
 			c.marked(m, wire.Epoch(record.LastField(w.Key)), record.ReadMark(codec.NewReader(w.Value)))
 		}
 	}
+	m.syncedTip = f.state.Tip
 	if p := f.state.Tip.Position; p.Count > uint64(len(c.entries)) || p.Count > 0 && c.entries[p.Count-1].digest != p.Digest {
-		c.failf("total order: member %d has a digest at %d entries that is not the ledger's", m, p.Count)
+		c.failf("total order: %v has a digest at %d entries that is not the ledger's", m, p.Count)
 	}
 	for _, s := range f.submitted {
 		s.owed = true
 	}
 	for _, r := range f.Receipts {
-		s := c.bySequence[m][r.Sequence]
+		s := m.bySequence[r.Sequence]
 		if s == nil || s.receipted || !r.Skipped && (!s.delivered || s.index != r.Index) {
-			c.failf("receipts: member %d reports %+v for %+v", m, r, s)
+			c.failf("receipts: %v reports %+v for %+v", m, r, s)
 			return
 		}
 		s.receipted = true
 	}
 }
 
-func (c *checker) wiped(m quorum.Member) {
-	for _, s := range c.bySequence[m] {
+func (a *account) wiped() {
+	for _, s := range a.bySequence {
 		s.owed = false
 	}
-	clear(c.bySequence[m])
+	clear(a.bySequence)
+	a.syncedTip = record.Tip{}
 }
 
 // sent fails if a member contradicts itself, whatever has happened to it in between.
@@ -126,6 +150,9 @@ func (c *checker) sent(from quorum.Member, m wire.Message) {
 		at, word = place{from, from, "block", uint64(m.Header.Number), 0}, m.Header.Hash(c.cfg.Cluster)
 	case *wire.GotChunk:
 		at, word = place{from, m.Proposer, "GotChunk", uint64(m.Number), 0}, m.Hash
+		if c.invented[m.Hash] {
+			c.failf("authority: member %d acknowledges a header that names an invented plan", from)
+		}
 	case *wire.Ready:
 		at, word = place{from, m.Proposer, "Ready", uint64(m.Number), 0}, m.Hash
 	case *wire.Agree:
@@ -163,13 +190,19 @@ func (c *checker) flushed(m quorum.Member, effects *protocol.Effects, state *pro
 	c.checkAge(c.members[m], effects.Writes, state)
 }
 
-func (c *checker) closed(m quorum.Member, encoded []byte) {
+func (c *checker) closed(m *account, encoded []byte) {
 	result := wire.ReadResult(codec.NewReader(encoded), c.cfg.N)
 	if before, ok := c.results[result.Epoch]; ok {
 		if !bytes.Equal(before, encoded) {
-			c.failf("agreement: member %d has another result for epoch %d", m, result.Epoch)
+			c.failf("agreement: %v has another result for epoch %d", m, result.Epoch)
 		}
 		return
+	}
+	if c.sealed != 0 && result.Epoch > c.sealed {
+		c.failf("agreement: %v closes epoch %d beyond the seal", m, result.Epoch)
+	}
+	if result.Cut.Seal.IsSet() {
+		c.sealed = result.Epoch
 	}
 	c.results[result.Epoch] = encoded
 	c.stats.Epochs++
@@ -186,23 +219,21 @@ func (c *checker) closed(m quorum.Member, encoded []byte) {
 	}
 }
 
-func (c *checker) marked(m quorum.Member, e wire.Epoch, mark *record.Mark) {
-	at := place{what: "mark", at: uint64(e)}
-	if before, ok := c.words[at]; ok && before != mark.Position.Digest {
-		c.failf("total order: member %d ends epoch %d with another digest", m, e)
+func (c *checker) marked(m *account, e wire.Epoch, mark *record.Mark) {
+	if before, ok := c.marks[e]; ok && before != mark.Position {
+		c.failf("total order: %v ends epoch %d with another digest", m, e)
 	}
-	c.words[at] = mark.Position.Digest
-	c.lengths[e] = mark.Position.Count
+	c.marks[e] = mark.Position
 }
 
-func (c *checker) delivered(m quorum.Member, block *record.Block) {
+func (c *checker) delivered(m *account, block *record.Block) {
 	index := block.Before.Count
 	for tx := range wire.Transactions(block.Payload) {
 		switch {
 		case index == uint64(len(c.entries)):
 			c.extend(block.Proposer, tx)
 		case index > uint64(len(c.entries)) || c.entries[index].text != string(tx):
-			c.failf("total order: member %d delivers %q at index %d", m, tx, index)
+			c.failf("total order: %v delivers %q at index %d", m, tx, index)
 			return
 		}
 		index++
@@ -219,20 +250,21 @@ func (c *checker) extend(proposer quorum.Member, tx []byte) {
 	chain.Add(tx)
 	c.entries = append(c.entries, entry{string(tx), chain.Digest})
 	c.stats.Entries++
-	if m := c.members[proposer]; m.liar != nil || m.besieger != nil {
+	m := c.members[proposer]
+	if m.liar != nil || m.besieger != nil {
 		return
 	}
 	switch s := c.byText[string(tx)]; {
-	case s == nil || s.member != proposer:
+	case s == nil || s.member != m.account:
 		c.failf("integrity: %q was never submitted to member %d", tx, proposer)
 	case s.delivered:
 		if at := index - s.index; at >= uint64(len(s.words)) || s.words[at] != string(tx) {
 			c.failf("exactly once: %q is delivered again, or apart from its batch", tx)
 		}
-	case s.serial < c.lastSerial[proposer] || s.words[0] != string(tx):
+	case s.serial < m.account.lastSerial || s.words[0] != string(tx):
 		c.failf("per-node order: %q is delivered out of turn", tx)
 	default:
-		s.delivered, s.index, c.lastSerial[proposer] = true, index, s.serial
+		s.delivered, s.index, m.account.lastSerial = true, index, s.serial
 	}
 }
 
@@ -255,14 +287,14 @@ func (c *checker) atStandstill() {
 
 // atRest checks a cluster in which nothing more will happen.
 func (c *checker) atRest() {
-	for _, s := range c.submissions {
-		if s.owed && c.members[s.member].core != nil && (!s.delivered || !s.receipted) {
-			c.failf("validity: member %d accepted %q, and it is delivered: %t, reported: %t", s.member, s.words[0], s.delivered, s.receipted)
-		}
-	}
 	for _, m := range c.members {
 		if m.core == nil {
 			continue
+		}
+		for _, s := range c.submissions {
+			if s.member == m.account && s.owed && (!s.delivered || !s.receipted) {
+				c.failf("validity: %v accepted %q, and it is delivered: %t, reported: %t", s.member, s.words[0], s.delivered, s.receipted)
+			}
 		}
 		for _, peer := range c.members {
 			if peer.liar == nil && m.core.Peer(peer.id).Differs {

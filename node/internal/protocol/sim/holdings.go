@@ -59,8 +59,11 @@ func (c *checker) checkRestart(m *member) {
 // checkRedundancy fails unless every block would outlive as many more lost disks as the fault model
 // allows now. It is called when a member says that it has recovered.
 func (c *checker) checkRedundancy() {
+	if c.sealed != 0 {
+		return // the members may have handed over, and deleted their chunks
+	}
 	var sound []*member
-	var pruned wire.Epoch
+	pruned := c.cfg.Began()
 	for _, m := range c.members {
 		if m.liar == nil && !m.rejoining {
 			sound = append(sound, m)

@@ -36,6 +36,7 @@ type liar struct {
 	tricks trick
 	silent bool
 
+	blocks int // that it has made up
 	number wire.Number
 	epoch  wire.Epoch
 	chunks map[avid.Hash]avid.Chunk
@@ -204,8 +205,8 @@ func (l *liar) propose(seen *wire.Header) {
 }
 
 func (l *liar) block(seen *wire.Header) (*wire.Header, *avid.Encoding) {
-	l.serial++
-	payload := wire.AppendTransaction(nil, fmt.Appendf(nil, "lie-%d-%d", l.id, l.serial))
+	l.blocks++
+	payload := wire.AppendTransaction(nil, fmt.Appendf(nil, "lie-%d-%d", l.id, l.blocks))
 	if l.network.jitter > 0 && l.tries(badEncoding, 0.15) {
 		payload[0]++ // the transaction is cut short
 	}
@@ -230,7 +231,19 @@ func (l *liar) block(seen *wire.Header) (*wire.Header, *avid.Encoding) {
 		}
 	}
 	h.Root = encoding.Root()
+	if l.plans != nil {
+		l.namePlan(h)
+	}
 	return h, encoding
+}
+
+// namePlan names an approved plan whether or not its members are ready, or now and then an invented one.
+func (l *liar) namePlan(h *wire.Header) {
+	h.Plan = l.plans()
+	if l.tries(falseV, 0.1) {
+		h.Plan = wire.PlanID{1}
+		l.checker.invented[h.Hash(l.cfg.Cluster)] = true
+	}
 }
 
 // spoil changes or lengthens one chunk, and commits to the result.

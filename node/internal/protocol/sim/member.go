@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/liars"
@@ -14,10 +15,12 @@ import (
 // A member drives one core as the node does: apply the writes, sync them later, and only then send.
 type member struct {
 	*world
-	id   quorum.Member
-	disk *disk
-	core *protocol.Core // nil while it is down
-	liar *liar          // set, in place of all else, if it is Byzantine
+	id      quorum.Member
+	account *account
+	host    *host // set if the member outlasts its term
+	disk    *disk
+	core    *protocol.Core // nil while it is down
+	liar    *liar          // set, in place of all else, if it is Byzantine
 	// besieger is set if it runs the real core, and lies only to slow the others down.
 	besieger *liars.Liar
 
@@ -32,7 +35,8 @@ type member struct {
 	flushing    bool
 	submitted   []*submission // since the last flush
 	unsynced    []flushed
-	serial      int
+	refusing    bool           // new batches
+	told        protocol.Plans // by its host
 }
 
 type flushed struct {
@@ -85,7 +89,7 @@ func (m *member) crash(keep int) {
 	m.stats.Crashes++
 	m.disk.crash(keep)
 	for i := range m.unsynced[:keep] {
-		m.checker.synced(m.id, &m.unsynced[i])
+		m.checker.synced(m.account, &m.unsynced[i])
 	}
 	m.core, m.unsynced, m.submitted, m.wake, m.flushing = nil, nil, nil, time.Time{}, false
 	m.network.hangUp(m.id)
@@ -95,18 +99,18 @@ func (m *member) wipe() {
 	m.crash(0)
 	m.stats.Wipes++
 	m.disk, m.rejoining = newDisk(protocol.LostDisk(wire.Nonce(m.rng.Uint64()|1))), true
-	m.checker.wiped(m.id)
+	m.account.wiped()
 }
 
 // submit hands the member one batch. With no words it makes up unique transactions.
 func (m *member) submit(words ...string) {
-	if m.core == nil {
+	if m.core == nil || m.refusing {
 		return
 	}
 	if len(words) == 0 {
 		for range 1 + m.rng.IntN(3) {
-			m.serial++
-			words = append(words, fmt.Sprintf("%d/%0*d", m.id, 1+m.rng.IntN(50), m.serial))
+			m.account.batches++
+			words = append(words, fmt.Sprintf("%s/%0*d", strings.TrimPrefix(m.account.name, "member "), 1+m.rng.IntN(50), m.account.batches))
 		}
 	}
 	var payload []byte
@@ -114,7 +118,7 @@ func (m *member) submit(words ...string) {
 		payload = wire.AppendTransaction(payload, []byte(word))
 	}
 	m.handle(func(c *protocol.Core) {
-		m.submitted = append(m.submitted, m.checker.submitted(m.id, c.Submit(payload, len(words)), words))
+		m.submitted = append(m.submitted, m.checker.submitted(m.account, c.Submit(payload, len(words)), words))
 	})
 }
 
@@ -163,6 +167,9 @@ func (m *member) flush() {
 		traceFlush(m.trace, m.id, &effects, &state)
 	}
 	m.checker.flushed(m.id, &effects, &state)
+	if m.host != nil {
+		m.host.poke()
+	}
 	m.network.post(m.id, effects.SendNow)
 	if len(effects.Writes)+len(effects.Send)+len(effects.Receipts) > 0 {
 		m.disk.apply(effects.Writes)
@@ -197,7 +204,7 @@ func (m *member) sync() {
 	m.later(m.network.work(), func() {
 		for _, f := range m.unsynced[:count] {
 			m.disk.syncOldest()
-			m.checker.synced(m.id, &f)
+			m.checker.synced(m.account, &f)
 			if m.rejoining && f.state.Phase() == ledger.PhaseActive {
 				m.rejoining = false
 				m.stats.Recoveries++

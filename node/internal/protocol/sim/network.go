@@ -122,7 +122,7 @@ func (n *network) delay(from quorum.Member) time.Duration {
 			d *= 4
 		}
 	}
-	if n.slow.Has(from) {
+	if from >= 0 && n.slow.Has(from) {
 		d *= 10
 	}
 	return d

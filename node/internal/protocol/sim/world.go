@@ -19,13 +19,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A world is one simulated cluster.
-type world struct {
-	rng    *rand.Rand
-	cfg    protocol.Config // of every member, but for Self and Coin
-	policy baseline.Policy // which cfg applies
-	coder  *avid.Coder
-	coins  *coins
+// A universe is what the terms of one simulated ledger share.
+type universe struct {
+	rng *rand.Rand
 	// trialRestarts opens a second core from each state that a disk passes through, which is slow.
 	trialRestarts bool
 	// trace, if set, takes every flush.
@@ -36,10 +32,25 @@ type world struct {
 	serial uint64
 	err    error
 
+	worlds     []*world // by term
+	history    *history
+	stats      Stats
+	mostEvents int
+}
+
+// A world is one term: a cluster with one membership.
+type world struct {
+	*universe
+	cfg    protocol.Config // of every member, but for Self and Coin
+	policy baseline.Policy // which cfg applies
+	coder  *avid.Coder
+	coins  *coins
+
 	members []*member
 	network network
 	checker checker
-	stats   Stats
+	// plans, if set, gives a liar one to name.
+	plans func() wire.PlanID
 }
 
 // Stats count what runs have reached, to show that the checks were not idle.
@@ -77,63 +88,73 @@ func smallRules() part.Rules {
 }
 
 func newWorld(seed uint64, sizes quorum.Sizes) (*world, error) {
-	if err := sizes.Validate(); err != nil {
+	u := &universe{rng: rand.New(rand.NewPCG(seed, uint64(sizes.N))), history: newHistory(), stats: Stats{Runs: 1}}
+	settings := protocol.Settings{Sizes: sizes, Rules: smallRules(), HasTree: seed%4 != 0, BatchInterval: 100 * time.Millisecond, BatchBytes: 100}
+	binary.BigEndian.PutUint64(settings.Cluster[:], seed)
+	return u.addWorld(settings)
+}
+
+// addWorld begins the next term, whose members have empty disks and are down.
+func (u *universe) addWorld(settings protocol.Settings) (*world, error) {
+	if err := settings.Validate(); err != nil {
 		return nil, err
 	}
-	coder, err := avid.NewCoder(sizes)
+	coder, err := avid.NewCoder(settings.Sizes)
 	if err != nil {
 		return nil, err
 	}
-	w := &world{
-		rng:   rand.New(rand.NewPCG(seed, uint64(sizes.N))),
-		cfg:   protocol.Config{Settings: protocol.Settings{Sizes: sizes, Rules: smallRules(), HasTree: seed%4 != 0, BatchInterval: 100 * time.Millisecond, BatchBytes: 100}},
-		coder: coder,
-		coins: &coins{sizes: sizes},
-		stats: Stats{Runs: 1},
-	}
-	binary.BigEndian.PutUint64(w.cfg.Cluster[:], seed)
-	for id := range sizes.Members() {
-		w.members = append(w.members, &member{world: w, id: id, disk: newDisk(protocol.FirstBoot()), deliveredAt: make(map[wire.Epoch]time.Duration)})
+	w := &world{universe: u, cfg: protocol.Config{Settings: settings}, coder: coder, coins: &coins{sizes: settings.Sizes}}
+	for id := range settings.Members() {
+		w.members = append(w.members, &member{
+			world: w, id: id, account: newAccount(fmt.Sprint("member ", id)),
+			disk: newDisk(protocol.FirstBoot()), deliveredAt: make(map[wire.Epoch]time.Duration),
+		})
 	}
 	w.network, w.checker = newNetwork(w), newChecker(w)
+	u.worlds = append(u.worlds, w)
+	u.mostEvents += 20_000 * settings.N * settings.N
 	return w, nil
 }
 
-func (w *world) clock() time.Time { return time.Unix(1e9, 0).Add(w.now) }
+func (u *universe) clock() time.Time { return time.Unix(1e9, 0).Add(u.now) }
 
-func (w *world) failf(format string, args ...any) {
-	if w.err == nil {
-		w.err = fmt.Errorf("at %v: %s", w.now.Round(time.Millisecond), fmt.Sprintf(format, args...))
+func (u *universe) failf(format string, args ...any) {
+	if u.err == nil {
+		u.err = fmt.Errorf("at %v: %s", u.now.Round(time.Millisecond), fmt.Sprintf(format, args...))
 	}
 }
 
-func (w *world) chance(p float64) bool { return w.rng.Float64() < p }
+func (u *universe) chance(p float64) bool { return u.rng.Float64() < p }
 
-func (w *world) upTo(d time.Duration) time.Duration { return time.Duration(w.rng.Int64N(int64(d) + 1)) }
+func (u *universe) upTo(d time.Duration) time.Duration {
+	return time.Duration(u.rng.Int64N(int64(d) + 1))
+}
 
-func (w *world) after(d time.Duration, do func()) {
-	w.serial++
-	heap.Push(&w.events, event{w.now + d, w.serial, do})
+func (u *universe) after(d time.Duration, do func()) {
+	u.serial++
+	heap.Push(&u.events, event{u.now + d, u.serial, do})
 }
 
 // run carries out the events of the next stretch of time, and reports whether none is left.
-func (w *world) run(d time.Duration) bool {
-	end := w.now + d
-	for w.err == nil && len(w.events) > 0 && w.events[0].at <= end {
-		e := w.events[0]
-		heap.Pop(&w.events)
-		w.now = e.at
+func (u *universe) run(d time.Duration) bool {
+	end := u.now + d
+	for u.err == nil && len(u.events) > 0 && u.events[0].at <= end {
+		e := u.events[0]
+		heap.Pop(&u.events)
+		u.now = e.at
 		e.do()
-		w.stats.Events++
-		if w.stats.Events > 20_000*w.cfg.N*w.cfg.N {
-			w.failf("the cluster spins: %d events", w.stats.Events)
+		u.stats.Events++
+		if u.stats.Events > u.mostEvents {
+			u.failf("the cluster spins: %d events", u.stats.Events)
 		}
 	}
-	w.now = end
-	if len(w.events) == 0 {
-		w.checker.atStandstill()
+	u.now = end
+	if len(u.events) == 0 {
+		for _, w := range u.worlds {
+			w.checker.atStandstill()
+		}
 	}
-	return len(w.events) == 0
+	return len(u.events) == 0
 }
 
 // rest runs until nothing more happens, and checks that nothing is owed.

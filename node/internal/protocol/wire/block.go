@@ -43,15 +43,44 @@ type Notice struct {
 	Nonce  Nonce
 }
 
+// A PlanID names a plan for the next membership.
+type PlanID [32]byte
+
+// IsSet reports whether it names any.
+func (id PlanID) IsSet() bool { return id != PlanID{} }
+
+// appendCount writes a count that is at most some limit, and then a plan if it is set. With a plan the count is
+// raised beyond the limit, so that wire version 1 refuses the whole message and cannot overlook the plan.
+func appendCount(b []byte, count, limit int, plan PlanID) []byte {
+	if !plan.IsSet() {
+		return codec.Append(b, count)
+	}
+	return append(codec.Append(b, count+limit+1), plan[:]...)
+}
+
+func readCount(r *codec.Reader, limit int) (count int, plan PlanID) {
+	count = r.UpTo(2*limit + 1)
+	if count <= limit {
+		return count, plan
+	}
+	r.Fill(plan[:])
+	if !plan.IsSet() {
+		r.Fail("a plan is named by zeros")
+	}
+	return count - limit - 1, plan
+}
+
 // A Header is what dispersal agrees on.
 //
-//	ref | N × zigzag(V[j] − number) | count | count × (member | nonce), members rising
+//	ref | N × zigzag(V[j] − number) | count, plus N+1 with a plan | plan[32], if so | count × (member | nonce), members rising
 type Header struct {
 	Ref
 	// V holds, for each lane, the number up to which the proposer has seen it complete, counting no
 	// block of a later epoch than this one.
 	V       []Number
 	Notices []Notice
+	// Plan is set if the proposer is ready to end the term for it.
+	Plan PlanID
 }
 
 // Hash names the header within one cluster.
@@ -102,7 +131,7 @@ func readNear(r *codec.Reader, base Number, n int) []Number {
 
 // Append writes the header.
 func (h *Header) Append(b []byte) []byte {
-	b = codec.Append(appendNear(h.append(b), h.Number, h.V), len(h.Notices))
+	b = appendCount(appendNear(h.append(b), h.Number, h.V), len(h.Notices), len(h.V), h.Plan)
 	for _, notice := range h.Notices {
 		b = codec.Append(codec.Append(b, notice.Member), notice.Nonce)
 	}
@@ -113,7 +142,9 @@ func (h *Header) Append(b []byte) []byte {
 func ReadHeader(r *codec.Reader, n int) *Header {
 	h := &Header{Ref: readRef(r, n)}
 	h.V = readNear(r, h.Number, n)
-	for i := range r.UpTo(n) {
+	var notices int
+	notices, h.Plan = readCount(r, n)
+	for i := range notices {
 		notice := Notice{readMember(r, n), Nonce(r.Uint())}
 		if notice.Nonce == 0 || i > 0 && notice.Member <= h.Notices[i-1].Member {
 			r.Fail("a notice is empty or out of order")

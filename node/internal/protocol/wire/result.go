@@ -30,17 +30,27 @@ type Cut struct {
 	// Weight is the length of all blocks so far, with an allowance for their records.
 	Weight uint64
 	Lanes  []LaneCut
+	// Seal is set if the epoch is the last of its term, and names the plan for the next. A result holds it apart.
+	Seal PlanID
 }
 
 // Top is the number above which a lane is open.
 func (c *Cut) Top(j quorum.Member) Number { return max(c.Lanes[j].Number, c.Base) }
+
+// TopOfAny is [Cut.Top] for a lane that only another term may have.
+func (c *Cut) TopOfAny(j quorum.Member) Number {
+	if j < 0 || int(j) >= len(c.Lanes) {
+		return c.Base
+	}
+	return c.Top(j)
+}
 
 // TopEpoch is the epoch that the lane's next block must exceed.
 func (c *Cut) TopEpoch(j quorum.Member) Epoch { return max(c.Lanes[j].Epoch, c.BaseEpoch) }
 
 // A Result is the outcome of one epoch.
 //
-//	epoch | N × chosen | cut | count | count × ref
+//	epoch | N × chosen | cut | count, plus 64N+1 with a seal | seal[32], if so | count × ref
 type Result struct {
 	Epoch  Epoch
 	Chosen quorum.Set // the agreements that decided 1
@@ -61,7 +71,7 @@ func (res *Result) Append(b []byte) []byte {
 		b = codec.Append(codec.Append(b, lane.Number), lane.Epoch)
 		b = codec.Append(codec.Append(b, lane.Resuming), lane.Resumed)
 	}
-	b = codec.Append(b, len(res.Blocks))
+	b = appendCount(b, len(res.Blocks), len(c.Lanes)*MaxCutStep, c.Seal)
 	for i := range res.Blocks {
 		b = res.Blocks[i].append(b)
 	}
@@ -76,11 +86,13 @@ func ReadResult(r *codec.Reader, n int) *Result {
 			res.Chosen.Add(j)
 		}
 	}
-	res.Cut = Cut{Number(r.Uint()), Epoch(r.Uint()), Epoch(r.Uint()), r.Uint(), make([]LaneCut, n)}
+	res.Cut = Cut{Number(r.Uint()), Epoch(r.Uint()), Epoch(r.Uint()), r.Uint(), make([]LaneCut, n), PlanID{}}
 	for j := range n {
 		res.Cut.Lanes[j] = LaneCut{Number(r.Uint()), Epoch(r.Uint()), Nonce(r.Uint()), Nonce(r.Uint())}
 	}
-	for count := r.UpTo(n * MaxCutStep); count > 0 && r.Err() == nil; count-- {
+	var count int
+	count, res.Cut.Seal = readCount(r, n*MaxCutStep)
+	for ; count > 0 && r.Err() == nil; count-- {
 		res.Blocks = append(res.Blocks, readRef(r, n))
 	}
 	return res

@@ -1,0 +1,110 @@
+// Package turnover takes a member's disk out of a term that has been handed over.
+//
+// The member need not have seen the term end. The handover says how far its lane was cut, and that alone decides
+// which of its batches are in the ledger. What it has said and the chunks that it holds are of no more use, since
+// f+1 correct members of the next term hold the ledger.
+//
+// Invariant: each accepted batch is afterwards either named by a receipt or pending, and never both.
+package turnover
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/proposing"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// A Batch is one that a member has accepted.
+type Batch struct {
+	Sequence record.Sequence
+	Payload  []byte
+}
+
+// Pending returns the batches that the disk holds, in the order of their submission.
+func Pending(disk record.Reader) (batches []Batch, err error) {
+	read := func(r *codec.Reader) []byte { return slices.Clone(r.Rest()) }
+	err = record.Each(disk, record.TagPending.First(), record.TagPending.End(), read, func(key, payload []byte) {
+		batches = append(batches, Batch{record.Sequence(record.LastField(key)), payload})
+	})
+	return batches, err
+}
+
+// Leave returns the writes that end a term on a disk, which must be applied as one batch while no core runs, and the
+// batches that are then still pending. The settings are that term's. The last block of this member's that it cut
+// has the number lastCut.
+func Leave(disk record.Reader, settings *part.Config, lastCut wire.Number) (writes []record.Write, uncut []Batch, err error) {
+	tip, err := record.Load(disk, record.TagTip.First(), record.ReadTip)
+	if err != nil {
+		return nil, nil, err
+	}
+	if uncut, err = Pending(disk); err != nil {
+		return nil, nil, err
+	}
+	proposals, err := readProposals(disk, settings.N)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := checkRemembered(disk, settings, tip, proposals, lastCut); err != nil {
+		return nil, nil, err
+	}
+	for _, p := range proposals {
+		if p.Header.Number > lastCut || p.Batches == 0 {
+			continue
+		}
+		if p.Batches > len(uncut) {
+			return nil, nil, fmt.Errorf("%w: block %d lacks its batches", record.ErrDamaged, p.Header.Number)
+		}
+		writes, uncut = append(writes, retire(p.Header.Number, uncut[:p.Batches])...), uncut[p.Batches:]
+	}
+	for _, tag := range []record.Tag{record.TagSaid, record.TagStance, record.TagChunk, record.TagProposal, record.TagLostChunk} {
+		writes = append(writes, record.Write{Key: tag.First(), End: tag.End()})
+	}
+	// The nonce stays: a member that lost its disk may have spoken in the next term too.
+	tip.Closed, tip.Settled, tip.Paced, tip.Rejoined = tip.Delivered, tip.Delivered, tip.Delivered, 0
+	return append(writes, tip.Write(), record.Seat{Standing: record.Left, Term: len(settings.Earlier)}.Write()), uncut, nil
+}
+
+func readProposals(disk record.Reader, n int) (proposals []*record.Proposal, err error) {
+	read := func(r *codec.Reader) *record.Proposal { return record.ReadProposal(r, n) }
+	err = record.Each(disk, record.TagProposal.First(), record.TagProposal.End(), read, func(_ []byte, p *record.Proposal) {
+		proposals = append(proposals, p)
+	})
+	return proposals, err
+}
+
+// checkRemembered fails if the ledger has a block of this member's that the disk knows nothing of. Its pending
+// batches may then be in the ledger already.
+func checkRemembered(disk record.Reader, settings *part.Config, tip *record.Tip, proposals []*record.Proposal, lastCut wire.Number) error {
+	var known wire.Number
+	if len(proposals) > 0 {
+		known = proposals[len(proposals)-1].Header.Number
+	} else if tip.Closed > settings.Began() {
+		result, err := record.Load(disk, record.Key(record.TagResult, tip.Closed), record.ResultReader(settings.N))
+		if err != nil {
+			return err
+		}
+		known = result.Cut.Lanes[settings.Self].Number
+	}
+	if tip.Nonce == 0 && known < lastCut {
+		return proposing.ErrForgotten
+	}
+	return nil
+}
+
+// retire replaces the batches of a block that was cut by a note of whom to tell of its delivery.
+func retire(number wire.Number, batches []Batch) (writes []record.Write) {
+	receipt := &record.Receipt{First: batches[0].Sequence}
+	for _, b := range batches {
+		entries := 0
+		for range wire.Transactions(b.Payload) {
+			entries++
+		}
+		receipt.Entries = append(receipt.Entries, entries)
+		writes = append(writes, record.Write{Key: record.Key(record.TagPending, b.Sequence)})
+	}
+	return append(writes, receipt.Write(number))
+}

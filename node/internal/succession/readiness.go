@@ -1,0 +1,209 @@
+package succession
+
+import (
+	"crypto/ed25519"
+	"fmt"
+	"maps"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// nearEpochs is how far a ready member's ledger may lag. With less, a busy ledger would never find all ready at
+// once. More adds to the pause, which lasts until they have caught up.
+const nearEpochs = 16
+
+// Local is how this node stands, as far as that is synced.
+type Local struct {
+	Seat              record.Seat
+	Closed, Delivered wire.Epoch
+	// Silent is set from the loss of a disk until the member has rejoined.
+	Silent, LowBandwidth bool
+	// Drained is set if the member had no batch uncut, at a time when it was refusing new ones.
+	Drained bool
+	// Outdated are the connected members of the seat's term whose wire version knows of no plans.
+	Outdated quorum.Set
+	// Handover is set if the ledger ends with a sealed epoch.
+	Handover *chain.Handover
+}
+
+// Observe takes how this node stands.
+func (s *Succession) Observe(local Local) {
+	s.local = local
+	s.signHandover()
+}
+
+// A Report is what a member says of itself, under one of its keys. It counts only while the member answers, since
+// a plan must not be sealed for members that were ready long ago.
+type Report struct {
+	Key ed25519.PublicKey
+	// Term is the newest that it knows to have begun, and Plan the approved one that the rest is about.
+	Term      int
+	Plan      wire.PlanID
+	Delivered wire.Epoch
+	Hindrance Hindrance
+	Drained   bool
+}
+
+// A Hindrance keeps a member from being ready for the next term.
+type Hindrance uint8
+
+// The hindrances.
+const (
+	Unhindered Hindrance = iota
+	LostDisk
+	NotRetrieving
+	Unconnected
+	LastHindrance = Unconnected
+)
+
+var hindrances = [...]string{
+	LostDisk:      "has lost its disk, and has not rejoined",
+	NotRetrieving: "is in low-bandwidth mode",
+	Unconnected:   "does not reach a quorum of the next members",
+}
+
+// A hearing is the last report under a key.
+type hearing struct {
+	Report
+	address string
+	// The member's ledger is measured against what was closed here at the hearing before, since a fast ledger
+	// moves many epochs between two.
+	closedBefore, closed wire.Epoch
+}
+
+// Reports returns this node's, each with the key that it is under.
+func (s *Succession) Reports() (reports []Report, keys []ed25519.PrivateKey) {
+	newest := s.history.Newest()
+	r := Report{Term: newest.Number, Delivered: s.local.Delivered}
+	keys = append(keys, s.identityIn(newest.Members))
+	if len(s.history.Approved) > 0 {
+		p := s.history.Approved[0]
+		r.Plan, r.Hindrance = p.ID(), s.hindrance(p)
+		r.Drained = s.local.Drained && s.local.Seat == record.Seat{Standing: record.Voting, Term: newest.Number}
+		if !p.Repeats(newest) {
+			keys = append(keys, s.identityIn(p.Members))
+		}
+	}
+	var held []ed25519.PrivateKey
+	for _, key := range keys {
+		if key != nil {
+			r.Key, _ = key.Public().(ed25519.PublicKey)
+			reports, held = append(reports, r), append(held, key)
+		}
+	}
+	return reports, held
+}
+
+func (s *Succession) hindrance(p *chain.Plan) Hindrance {
+	reached := 0
+	for _, m := range p.Members {
+		if _, answers := s.heard[string(m.Identity)]; answers || m.Name == s.name {
+			reached++
+		}
+	}
+	switch {
+	case s.local.Silent:
+		return LostDisk
+	case s.local.LowBandwidth:
+		return NotRetrieving
+	case reached < p.Sizes().Quorum():
+		return Unconnected
+	}
+	return Unhindered
+}
+
+// Hear replaces the reports from an address, which are none if it does not answer. Each must be fresh, and be
+// proven to come from the holder of its key.
+func (s *Succession) Hear(address string, reports []Report) {
+	fresh := map[string]hearing{}
+	for _, r := range reports {
+		if !s.livesAt(r.Key, address) {
+			continue
+		}
+		h := hearing{r, address, s.local.Closed, s.local.Closed}
+		if before, known := s.heard[string(r.Key)]; known {
+			h.closedBefore = before.closed
+		}
+		fresh[string(r.Key)] = h
+	}
+	maps.DeleteFunc(s.heard, func(_ string, h hearing) bool { return h.address == address })
+	maps.Copy(s.heard, fresh)
+}
+
+// hearingOf returns the last word under a key, which may be this node's own.
+func (s *Succession) hearingOf(key ed25519.PublicKey, own []Report) (hearing, bool) {
+	for _, r := range own {
+		if r.Key.Equal(key) {
+			return hearing{Report: r, closedBefore: s.local.Closed}, true
+		}
+	}
+	h, known := s.heard[string(key)]
+	return h, known
+}
+
+// Plans returns what the core of the newest term should know.
+func (s *Succession) Plans() (plans protocol.Plans) {
+	for _, p := range s.history.Approved {
+		plans.Stored = append(plans.Stored, p.ID())
+	}
+	// A member names the best plan whether or not its own party has approved it. Otherwise a scheduler could
+	// always choose the dissenters' headers.
+	if len(plans.Stored) > 0 && len(s.obstacles(s.history.Approved[0])) == 0 {
+		plans.Named = plans.Stored[0]
+	}
+	return plans
+}
+
+// obstacles says what keeps an approved plan from being named.
+func (s *Succession) obstacles(p *chain.Plan) (all []string) {
+	own, _ := s.Reports()
+	id, outgoing := p.ID(), s.history.Newest()
+	var unready []string
+	for i, m := range p.Members {
+		switch why := s.whyUnready(m.Identity, id, own); {
+		case why == "":
+		case p.New.Has(quorum.Member(i)):
+			all = append(all, fmt.Sprintf("the new member %s %s", m.Name, why))
+			fallthrough
+		default:
+			unready = append(unready, m.Name+" "+why)
+		}
+	}
+	if len(all) == 0 && len(unready) > p.Faults {
+		all = unready
+	}
+	for i, m := range outgoing.Members {
+		if p.Evicted.Has(quorum.Member(i)) {
+			continue
+		}
+		if s.local.Seat.Term == outgoing.Number && s.local.Outdated.Has(quorum.Member(i)) {
+			all = append(all, m.Name+" runs a release that cannot change terms: upgrade it, or evict it")
+		}
+		switch h, answers := s.hearingOf(m.Identity, own); {
+		case p.Keeps(m.Name):
+		case !answers:
+			all = append(all, fmt.Sprintf("the leaving member %s does not answer: start it, or evict it", m.Name))
+		case h.Plan != id || !h.Drained:
+			all = append(all, fmt.Sprintf("the leaving member %s has yet to report that all its batches are ordered", m.Name))
+		}
+	}
+	return all
+}
+
+func (s *Succession) whyUnready(key ed25519.PublicKey, plan wire.PlanID, own []Report) string {
+	switch h, answers := s.hearingOf(key, own); {
+	case !answers:
+		return "does not answer with its new keys"
+	case h.Plan != plan:
+		return "has not stored this plan"
+	case h.Hindrance != Unhindered:
+		return hindrances[h.Hindrance]
+	case h.Delivered+nearEpochs < h.closedBefore:
+		return fmt.Sprintf("is %d epochs behind", h.closedBefore-h.Delivered)
+	}
+	return ""
+}
