@@ -19,8 +19,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
-	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/logqueue"
 	"github.com/dispersedledger/dispersedledger/node/internal/server"
@@ -40,7 +38,7 @@ type Options struct {
 type Node struct {
 	log       *logqueue.Handler
 	dataDir   string
-	emulation emulation // nil unless the config names a network file
+	emulation *emulation // nil unless the config names a network file
 	engine    runner
 	server    *server.Server
 }
@@ -73,9 +71,7 @@ func (n *Node) open(home *config.Home, logger *slog.Logger) (err error) {
 	}, func() float64 { return float64(n.log.Dropped()) }))
 	surroundings := engine.Options{Logger: logger, Metrics: registry}
 	if home.Config.NetworkFile != "" {
-		if err := n.emulate(home, &surroundings); err != nil {
-			return err
-		}
+		n.emulation = emulate(&home.Config, &surroundings)
 	}
 	resolved := *home
 	resolved.Config.DataDir = realPath(home.Config.DataDir)
@@ -115,40 +111,6 @@ func realPath(path string) string {
 	return path
 }
 
-type emulation interface {
-	udp.Network
-	Status() emulator.Status
-	Close()
-}
-
-// emulate puts the link emulator under the engine.
-func (n *Node) emulate(home *config.Home, surroundings *engine.Options) error {
-	self, err := home.Membership.Index(home.Keys)
-	if err != nil {
-		return err
-	}
-	options := emulator.Options{File: home.Config.NetworkFile, Self: self, Logger: surroundings.Logger, Metrics: surroundings.Metrics}
-	for _, m := range home.Membership.Members {
-		options.Members = append(options.Members, m.Name)
-	}
-	if home.Config.NetworkFileOptional {
-		standby, err := emulator.OpenStandby(udp.System{}, options)
-		if err != nil {
-			return err
-		}
-		n.emulation, surroundings.NetworkChanged = standby, standby.Changed()
-	} else {
-		always, err := emulator.Open(udp.System{}, options)
-		if err != nil {
-			return err
-		}
-		n.emulation = always
-	}
-	surroundings.Network = n.emulation
-	surroundings.NetworkStatus = func() ledger.Network { return ledger.Network(n.emulation.Status()) }
-	return nil
-}
-
 // ClientAddr is where the client API listens.
 func (n *Node) ClientAddr() net.Addr { return n.server.Addr() }
 
@@ -183,7 +145,7 @@ func (n *Node) close() (err error) {
 		err = n.engine.Close()
 	}
 	if n.emulation != nil {
-		n.emulation.Close()
+		n.emulation.close()
 	}
 	return err
 }

@@ -131,6 +131,7 @@ func newRootCommand() *cobra.Command {
 		newRestoreCommand(),
 		newLowBandwidthCommand(),
 		newKeysCommand(),
+		newMembersCommand(),
 		newLoadCommand(),
 		newBenchCommand(),
 		asService(newShaperCommand()),

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -180,6 +181,28 @@ func readMembership(path string) (config.Membership, error) {
 	return membership, nil
 }
 
+// readVerifier trusts a ledger's first membership, or the members of a later plan.
+func readVerifier(path string) (verifier *proof.Verifier, err error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	if planField.Match(text) {
+		verifier, err = proof.NewVerifierOfPlan(text)
+	} else {
+		var membership config.Membership
+		membership, err = config.ParseMembership(text)
+		verifier = proof.NewVerifier(membership)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return verifier, nil
+}
+
+// planField is in every plan's file, and in no membership's.
+var planField = regexp.MustCompile(`(?m)^\s*"?serial"?\s*:`)
+
 func addMembershipFlag(cmd *cobra.Command, path *string) {
 	cmd.Flags().StringVar(path, "membership", "", "the ledger's membership.yaml, a `FILE` that you trust")
 }
@@ -190,7 +213,8 @@ func newProofCheckCommand() *cobra.Command {
 		Use:   "check --membership FILE PROOF|-",
 		Short: "Check a proof offline, and print its entry",
 		Long: `Check a proof with only the membership file. The exit status is 0 only if it holds. The entry goes to
-standard output, as 'dl tail' prints it, and its index to standard error. No proof shows that it is recent.`,
+standard output, as 'dl tail' prints it, and its index to standard error. No proof shows that it is recent. A proof carries the changes
+of the membership. --membership may also be the plan of a later term, and then earlier terms' keys count for nothing.`,
 		Example: `  dl proof get 0 | dl proof check --membership demo/node-0/membership.yaml -
   dl proof check --membership membership.yaml --since monday.checkpoint tuesday.proof`,
 		Args: cobra.ExactArgs(1),
@@ -200,11 +224,10 @@ standard output, as 'dl tail' prints it, and its index to standard error. No pro
 	output := addChoice(cmd, "output", "o", "print the entry as a line, as it is, or in JSON with its index", "text", "raw", "json")
 	_ = cmd.MarkFlagRequired("membership")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		membership, err := readMembership(membershipFile)
+		verifier, err := readVerifier(membershipFile)
 		if err != nil {
 			return err
 		}
-		verifier := proof.NewVerifier(membership)
 		if since != "" {
 			return checkConsistency(cmd, verifier, since, args[0])
 		}
@@ -264,9 +287,9 @@ func newProofPolicyCommand() *cobra.Command {
 		Example: "  dl proof policy --membership membership.yaml > ledger.policy",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			membership, err := readMembership(membershipFile)
+			verifier, err := readVerifier(membershipFile)
 			if err == nil {
-				_, err = cmd.OutOrStdout().Write(proof.NewVerifier(membership).Policy())
+				_, err = cmd.OutOrStdout().Write(verifier.Policy())
 			}
 			return err
 		},

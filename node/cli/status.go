@@ -65,6 +65,9 @@ func statusText(s *ledgerv1.StatusResponse) []byte {
 	row("Node\t%s, %s", s.GetName(), describePhase(s))
 	row("Health\t%s", describeHealth(s))
 	row("Cluster\t%.16s: %s, tolerating %s", s.GetCluster(), plural(s.GetNodes(), "node"), plural(s.GetFaults(), "fault"))
+	if s.GetStanding() != "" && s.GetTerm() > 0 || s.GetChange() != nil {
+		row("Term\t%d, %s", s.GetTerm(), cmp.Or(s.GetStanding(), "observed"))
+	}
 	row("Delivered\t%s, %s", plural(s.GetDelivered(), "transaction"), plural(s.GetDeliveredBytes(), "byte"))
 	if s.GetFirstIndex() > 0 {
 		row("Kept\tfrom index %d", s.GetFirstIndex())
@@ -85,6 +88,9 @@ func statusText(s *ledgerv1.StatusResponse) []byte {
 	}
 	_ = table.Flush()
 
+	if s.GetChange() != nil {
+		fmt.Fprintf(&out, "\n%s", printableLines([]byte(describeChange(s))))
+	}
 	explain := func(subject, cause, advice string) {
 		fmt.Fprintf(&out, "\n%s\n", printable(subject+": "+cause))
 		if advice != "" {
@@ -111,7 +117,7 @@ func describeHealth(s *ledgerv1.StatusResponse) string {
 	switch {
 	case len(kinds) > 0:
 		return "NOT WELL: " + strings.Join(kinds, ", ")
-	case s.GetPhase() != string(ledger.PhaseActive) || !s.GetQuorum():
+	case s.GetPhase() != string(ledger.PhaseActive) || s.GetStanding() == string(ledger.StandingLeaving) || !s.GetQuorum():
 		return "not ready"
 	case !s.GetReportsProblems():
 		return "unknown: this release of the node does not check"
@@ -134,7 +140,7 @@ func describePeer(peer *ledgerv1.Peer) string {
 
 func describePhase(s *ledgerv1.StatusResponse) string {
 	text := s.GetPhase() + ", with a quorum"
-	if s.GetPhase() == string(ledger.PhaseHalted) {
+	if s.GetPhase() == string(ledger.PhaseHalted) || s.GetPhase() == string(ledger.PhaseRetired) {
 		return s.GetPhase()
 	}
 	if s.GetObserver() {

@@ -33,7 +33,7 @@ checked is named on standard error.`,
 	}
 	conn.addFlags(cmd)
 	cmd.Flags().StringSliceVar(&addresses, "against", nil, "the `ADDRESSES` of other members, which get the same TLS settings and token")
-	cmd.Flags().IntVar(&faults, "faults", 0, "the cluster's `F`, from a source other than its nodes")
+	cmd.Flags().IntVar(&faults, "faults", 0, "the present term's `F`, from a source other than its nodes")
 	cmd.Flags().Uint64Var(&count, "count", 0, "check the first `C` entries (default: the whole ledger)")
 	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for nodes that lag or are out of reach")
 	_ = cmd.MarkFlagRequired("faults")
@@ -79,6 +79,9 @@ checked is named on standard error.`,
 		}
 		if from > 0 {
 			note(cmd, "not checked: the first %s, which %s says it has pruned", plural(from, "transaction"), conn.server)
+		}
+		if claimed := others.mostFaults(status); claimed > faults && status.GetTerm() > 0 {
+			note(cmd, "a node says that the ledger now tolerates %s, so %s may not be enough: see 'dl members status'", plural(claimed, "fault"), plural(faults+1, "node"))
 		}
 		for _, w := range others {
 			switch {

@@ -9,6 +9,7 @@ import (
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 const (
@@ -25,6 +26,7 @@ type witness struct {
 
 	answered  bool
 	delivered uint64
+	faults    int
 	unusable  error // why its word counts for nothing
 }
 
@@ -64,10 +66,14 @@ func (ws witnesses) ask(ctx context.Context, source *ledgerv1.StatusResponse, fa
 		case a.status.GetObserver():
 			w.unusable = fmt.Errorf("%s: it is an observer, and only members count", w.address)
 			failures = append(failures, w.unusable)
+		case a.status.GetStanding() == string(ledger.StandingJoining) || a.status.GetPhase() == string(ledger.PhaseRetired):
+			w.unusable = fmt.Errorf("%s: it is not in term %d, and only members count", w.address, a.status.GetTerm())
+			failures = append(failures, w.unusable)
 		case name == source.GetName() || names[name]:
 			failures = append(failures, fmt.Errorf("%s: it is %.63q, which is counted already", w.address, name))
 		default:
 			names[name], w.answered, w.delivered = true, true, a.status.GetDelivered()
+			w.faults = int(a.status.GetFaults())
 		}
 	}
 	if len(names) < faults {
@@ -120,4 +126,13 @@ func (ws witnesses) usable() (nodes []*client.Client) {
 		}
 	}
 	return nodes
+}
+
+// mostFaults returns the largest f that any node claims, which a change of the membership may have raised.
+func (ws witnesses) mostFaults(source *ledgerv1.StatusResponse) int {
+	most := int(source.GetFaults())
+	for _, w := range ws {
+		most = max(most, w.faults)
+	}
+	return most
 }

@@ -33,7 +33,7 @@ func (c *Client) EarliestCheckpoint(ctx context.Context, minCount uint64) ([]byt
 	return textOf(c.reads.Checkpoint(ctx, &ledgerv1.CheckpointRequest{MinCount: minCount, Earliest: true}))
 }
 
-// Membership returns the node's membership file. Trust it only if its ID is known from elsewhere.
+// Membership returns the ledger's first membership file. Trust it only if its ID is known from elsewhere.
 func (c *Client) Membership(ctx context.Context) ([]byte, error) {
 	return textOf(c.reads.Membership(ctx, &ledgerv1.MembershipRequest{}))
 }
@@ -46,4 +46,13 @@ func textOf(response interface{ GetText() string }, err error) ([]byte, error) {
 		return nil, asPruned(err)
 	}
 	return []byte(response.GetText()), nil
+}
+
+// History returns every change of the membership that the node knows of. Package terms checks it.
+func (c *Client) History(ctx context.Context) ([]byte, error) {
+	response, err := c.reads.History(ctx, &ledgerv1.HistoryRequest{})
+	if connect.CodeOf(err) == connect.CodeUnimplemented {
+		return nil, fmt.Errorf("the node's release cannot change the membership, so upgrade the members: %w", err)
+	}
+	return response.GetHistory(), err
 }

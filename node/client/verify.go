@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 // ErrUnconfirmed reports that too few nodes vouch for a digest.
@@ -40,6 +41,7 @@ func (p *Prefix) Add(entry *ledgerv1.Entry) error {
 // waits for nodes that lag or are out of reach, until ctx ends or too few are left.
 //
 // Those must be different members of one cluster, and no observers. Faults must not come from a node, since it may lie.
+// After a change of the membership, give the present members and their f, which package terms can check.
 func Confirm(ctx context.Context, prefix Prefix, faults int, nodes ...*Client) error {
 	if faults < 0 || len(nodes) <= faults {
 		return fmt.Errorf("%w: tolerating %d faults takes %d nodes, and %d were given", ErrUnconfirmed, faults, faults+1, len(nodes))
@@ -94,6 +96,9 @@ func (c *Client) vouch(ctx context.Context, prefix Prefix) (member Destination, 
 		if node.GetObserver() {
 			return false, errors.New("it is an observer, and only members count")
 		}
+		if isOutsider(node) {
+			return false, fmt.Errorf("it is not in term %d, and only members count", node.GetTerm())
+		}
 		if node.GetDelivered() < prefix.Count {
 			if _, err := c.reads.Read(ctx, &ledgerv1.ReadRequest{From: prefix.Count - 1, MaxEntries: 1, Wait: true}); err != nil {
 				return false, err
@@ -106,4 +111,9 @@ func (c *Client) vouch(ctx context.Context, prefix Prefix) (member Destination, 
 		return false, err
 	})
 	return member, err
+}
+
+// isOutsider reports whether a node says that it has yet to join, or has left.
+func isOutsider(node *ledgerv1.StatusResponse) bool {
+	return node.GetStanding() == string(ledger.StandingJoining) || node.GetPhase() == string(ledger.PhaseRetired)
 }

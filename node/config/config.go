@@ -40,6 +40,9 @@ type Config struct {
 	// ObserversFile lists the observers that may follow this member. It may come, change and go while the node runs.
 	// The default is observers.yaml, beside the membership file.
 	ObserversFile string `yaml:"observersFile"`
+	// TermsDir holds the plans and keys of later memberships. Files may come and go while the node runs. [Load]
+	// defaults it to terms, in the home.
+	TermsDir string `yaml:"termsDir"`
 	// RestoreFrom, if set, is the backup from which a member of a restored ledger fills its first disk.
 	RestoreFrom string `yaml:"restoreFrom"`
 	// FirstDiskFile, if set, will hold the ID of the first disk that this member ever had. A node

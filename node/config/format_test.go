@@ -18,7 +18,7 @@ func TestFormat1StillOpens(t *testing.T) {
 	const dir = "testdata/format1/"
 	want := config.Config{
 		Name: "node-2", PeerListen: ":7402", ClientListen: "[::]:8443", OpsListen: "127.0.0.1:9090",
-		MembershipFile: dir + "membership.yaml", KeysFile: dir + "keys.yaml", NetworkFile: dir + "network.yaml",
+		MembershipFile: dir + "membership.yaml", KeysFile: dir + "keys.yaml", NetworkFile: dir + "network.yaml", TermsDir: dir + "terms",
 		DataDir: "/var/lib/dl", FirstDiskFile: "/etc/dl/first-disk", LowBandwidth: true, Protocol: config.DispersedLedger,
 		Batch:       config.Batch{Interval: 50 * time.Millisecond, Bytes: 1e6},
 		Mempool:     config.Mempool{MaxBytes: 8 << 20},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -18,6 +19,8 @@ const (
 	KeysFile       = "keys.yaml"
 	// ObserversFile is needed only by members that have observers.
 	ObserversFile = "observers.yaml"
+	// TermsDir is there once the membership is changed.
+	TermsDir = "terms"
 	// FirstBootFile, in the data directory, says that this member has never run. The node removes
 	// it. An empty data directory without it is a lost disk.
 	FirstBootFile = "first-boot"
@@ -25,9 +28,12 @@ const (
 
 // A Home is all that one node starts from.
 type Home struct {
-	Config     Config
+	Config Config
+	// Membership is the ledger's first.
 	Membership Membership
-	Keys       Keys
+	// Keys are those in the first membership. They are unset in the home of a member that has joined later, or has
+	// erased them. Its config must then have a name, and its terms directory must exist.
+	Keys Keys
 }
 
 // Load reads and checks a home directory. It applies defaults, and resolves paths against dir.
@@ -38,6 +44,7 @@ func Load(dir string) (*Home, error) {
 	if *c, err = parseFile(configPath, ParseConfig); err != nil {
 		return nil, err
 	}
+	c.TermsDir = cmp.Or(c.TermsDir, TermsDir)
 	c.resolvePaths(dir)
 	if home.Membership, err = parseFile(c.MembershipFile, ParseMembership); err != nil {
 		return nil, err
@@ -48,7 +55,14 @@ func Load(dir string) (*Home, error) {
 		}
 		return &home, nil
 	}
-	if home.Keys, err = parseFile(c.KeysFile, ParseKeys); err != nil {
+	home.Keys, err = parseFile(c.KeysFile, ParseKeys)
+	if errors.Is(err, fs.ErrNotExist) && c.hasTerms() {
+		if err := home.Validate(); err != nil {
+			return nil, fmt.Errorf("%s: %w", configPath, err)
+		}
+		return &home, nil
+	}
+	if err != nil {
 		return nil, err
 	}
 	self, err := home.Membership.Index(home.Keys)
@@ -70,6 +84,12 @@ func (h *Home) Validate() error {
 	}
 	if h.Config.Observer {
 		return h.Keys.checkIdentity()
+	}
+	if h.Keys.Identity == nil && h.Config.hasTerms() {
+		if h.Config.Name == "" {
+			return errors.New("name: must be set, since the home has no keys of the first membership to tell it by")
+		}
+		return h.Config.suits(Member{Name: h.Config.Name}, h.Membership.Limits)
 	}
 	self, err := h.Membership.Index(h.Keys)
 	if err != nil {
@@ -116,7 +136,7 @@ func (h *Home) Create(dir string) error {
 
 func (c *Config) resolvePaths(dir string) {
 	for _, path := range []*string{
-		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile, &c.ObserversFile,
+		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile, &c.ObserversFile, &c.TermsDir,
 		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile, &c.Client.ReadTokenFile,
 	} {
 		if *path != "" && !filepath.IsAbs(*path) {
@@ -126,6 +146,11 @@ func (c *Config) resolvePaths(dir string) {
 	if from := c.RestoreFrom; from != "" && !filepath.IsAbs(from) && !strings.Contains(from, "://") {
 		c.RestoreFrom = filepath.Join(dir, from)
 	}
+}
+
+func (c *Config) hasTerms() bool {
+	info, err := os.Stat(c.TermsDir)
+	return err == nil && info.IsDir()
 }
 
 // suits checks the settings that depend on the membership.

@@ -9,12 +9,15 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"path"
 	"strings"
+	"sync/atomic"
 
 	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 )
 
@@ -26,27 +29,54 @@ var (
 	ErrRepeatedSigner   = errors.New("a signer is repeated")
 	ErrBadSignature     = errors.New("a signature does not match")
 	ErrNotIncluded      = errors.New("the entry is not at that index of the signed ledger")
+	ErrOtherTerm        = errors.New("its signers are not shown to be members")
 	ErrFork             = errors.New("the checkpoints fork")
 )
 
 // A Verifier checks the proofs of one ledger. It is safe for concurrent use.
 type Verifier struct {
-	origin             string
+	origin string
+	// trusted has only the term that the verifier was given. known also has the later ones that proofs have shown,
+	// which spares checking them again.
+	trusted *chain.Chain
+	known   atomic.Pointer[chain.Chain]
+}
+
+// NewVerifier trusts a ledger's first membership, which must come from elsewhere than the proofs do. It follows the
+// changes of the membership that a proof shows.
+func NewVerifier(membership config.Membership) *Verifier { return newVerifier(chain.New(membership)) }
+
+// NewVerifierOfPlan trusts the members of a plan's file, and refuses what the terms before that one have signed. So
+// keys that have retired cannot deceive it.
+func NewVerifierOfPlan(file []byte) (*Verifier, error) {
+	d, err := chain.ParseDocument(file)
+	if err != nil {
+		return nil, err
+	}
+	return newVerifier(chain.Trusting(d.Plan)), nil
+}
+
+func newVerifier(trusted *chain.Chain) *Verifier {
+	v := &Verifier{origin: cosign.Origin(trusted.Ledger), trusted: trusted}
+	v.known.Store(trusted)
+	return v
+}
+
+// signers are the keys of one term.
+type signers struct {
 	needed             int
 	members            []string
 	issuers, cosigners []cosign.Key // by member
 }
 
-// NewVerifier trusts a membership, which must come from elsewhere than the proofs do.
-func NewVerifier(membership config.Membership) *Verifier {
-	id := membership.ID()
-	v := &Verifier{origin: cosign.Origin(id), needed: membership.Faults + 1}
-	for _, m := range membership.Members {
-		v.members = append(v.members, m.Name)
-		v.issuers = append(v.issuers, cosign.NewKey(cosign.Plain, id, m.Name, m.Identity))
-		v.cosigners = append(v.cosigners, cosign.NewKey(cosign.Cosignature, id, m.Name, m.Identity))
+func (v *Verifier) signersOf(term *chain.Term) *signers {
+	s := &signers{needed: term.Sizes().OneCorrect()}
+	for _, m := range term.Members {
+		s.members = append(s.members, m.Name)
+		s.issuers = append(s.issuers, cosign.NewKey(cosign.Plain, v.trusted.Ledger, m.Name, m.Identity))
+		s.cosigners = append(s.cosigners, cosign.NewKey(cosign.Cosignature, v.trusted.Ledger, m.Name, m.Identity))
 	}
-	return v
+	return s
 }
 
 // Checkpoint checks a signed checkpoint, or the one that ends a proof of either kind, and returns what it states.
@@ -59,20 +89,24 @@ func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
 	if origin := cosign.Origin(c.Ledger); origin != v.origin {
 		return Checkpoint{}, fmt.Errorf("%w: it is of %s, and the membership is that of %s", ErrOtherLedger, origin, v.origin)
 	}
-	if err := v.checkSignatures(signed); err != nil {
+	term, err := v.termOf(c, signed)
+	if err != nil {
+		return Checkpoint{}, err
+	}
+	if err := v.signersOf(term).check(signed); err != nil {
 		return Checkpoint{}, err
 	}
 	return c, nil
 }
 
-func (v *Verifier) checkSignatures(signed []byte) error {
+func (s *signers) check(signed []byte) error {
 	var known []note.Verifier
-	for i := range v.members {
-		known = append(known, v.issuers[i], v.cosigners[i])
+	for i := range s.members {
+		known = append(known, s.issuers[i], s.cosigners[i])
 	}
 	opened, err := note.Open(signed, note.VerifierList(known...))
 	if invalid, ok := errors.AsType[*note.InvalidSignatureError](err); ok {
-		return fmt.Errorf("%w: that of %s is not for this checkpoint, so one of the two was changed", ErrBadSignature, strings.TrimPrefix(invalid.Name, v.origin+"/"))
+		return fmt.Errorf("%w: that of %s is not for this checkpoint, so one of the two was changed", ErrBadSignature, path.Base(invalid.Name))
 	}
 	if unknown, ok := errors.AsType[*note.UnverifiedNoteError](err); ok {
 		opened, err = unknown.Note, nil
@@ -81,17 +115,17 @@ func (v *Verifier) checkSignatures(signed []byte) error {
 		return fmt.Errorf("%w: the checkpoint's signatures: %w", ErrMalformed, err)
 	}
 	count := 0
-	for i, key := range v.cosigners {
+	for i, key := range s.cosigners {
 		// Package note passes over a signer's further lines, so they are looked for here.
 		switch lines := countLines(signed[len(opened.Text):], key); {
 		case lines > 1:
-			return fmt.Errorf("%w: %s has signed %d times, and counts once", ErrRepeatedSigner, v.members[i], lines)
+			return fmt.Errorf("%w: %s has signed %d times, and counts once", ErrRepeatedSigner, s.members[i], lines)
 		case hasVerified(opened, key):
 			count++
 		}
 	}
-	if count < v.needed {
-		return fmt.Errorf("%w: the checkpoint has the signatures of %d, and needs %d", ErrTooFewSignatures, count, v.needed)
+	if count < s.needed {
+		return fmt.Errorf("%w: the checkpoint has the signatures of %d, and needs %d", ErrTooFewSignatures, count, s.needed)
 	}
 	return nil
 }
@@ -145,19 +179,20 @@ func (v *Verifier) Consistency(since Checkpoint, text []byte) (Checkpoint, error
 	return c, nil
 }
 
-// Policy returns the same trust as a policy file for other tools: each member is a log and a witness, and
+// Policy returns the trusted term as a policy file for other tools, which cannot follow a change: each member is a log and a witness, and
 // f+1 witnesses are a quorum. Their addresses lead nowhere, and are there because some parsers want one.
 func (v *Verifier) Policy() []byte {
 	var b bytes.Buffer
+	s := v.signersOf(v.trusted.Oldest())
 	fmt.Fprintf(&b, "# The origin is %s\n", v.origin)
-	for _, key := range v.issuers {
+	for _, key := range s.issuers {
 		fmt.Fprintln(&b, "log", key)
 	}
 	var witnesses []string
-	for i, key := range v.cosigners {
-		witnesses = append(witnesses, "member-"+v.members[i])
+	for i, key := range s.cosigners {
+		witnesses = append(witnesses, "member-"+s.members[i])
 		fmt.Fprintln(&b, "witness", witnesses[i], key, "https://witness.invalid")
 	}
-	fmt.Fprintf(&b, "group members %d %s\nquorum members\n", v.needed, strings.Join(witnesses, " "))
+	fmt.Fprintf(&b, "group members %d %s\nquorum members\n", s.needed, strings.Join(witnesses, " "))
 	return b.Bytes()
 }

@@ -582,7 +582,7 @@ type StatusResponse struct {
 	DiskId string `protobuf:"bytes,3,opt,name=disk_id,json=diskId,proto3" json:"disk_id,omitempty"`
 	Nodes  uint32 `protobuf:"varint,4,opt,name=nodes,proto3" json:"nodes,omitempty"`
 	Faults uint32 `protobuf:"varint,5,opt,name=faults,proto3" json:"faults,omitempty"`
-	// Blank, Rejoining, CatchingUp, Active or Halted.
+	// Blank, Rejoining, CatchingUp, Active, Halted or Retired.
 	Phase string `protobuf:"bytes,6,opt,name=phase,proto3" json:"phase,omitempty"`
 	// Whether this node is connected to enough active members to make N-f.
 	Quorum       bool `protobuf:"varint,7,opt,name=quorum,proto3" json:"quorum,omitempty"`
@@ -618,7 +618,13 @@ type StatusResponse struct {
 	// Whether the node only follows the ledger. Its quorum is then f+1 members, and its peers are all of them.
 	Observer bool `protobuf:"varint,25,opt,name=observer,proto3" json:"observer,omitempty"`
 	// Whether the ledger has inclusion proofs.
-	Proofs        bool `protobuf:"varint,26,opt,name=proofs,proto3" json:"proofs,omitempty"`
+	Proofs bool `protobuf:"varint,26,opt,name=proofs,proto3" json:"proofs,omitempty"`
+	// How many memberships came before the one that nodes, faults and peers describe.
+	Term uint32 `protobuf:"varint,27,opt,name=term,proto3" json:"term,omitempty"`
+	// Joining, Member, Leaving or Retired. Empty for an observer, and from a release that cannot change terms.
+	Standing string `protobuf:"bytes,28,opt,name=standing,proto3" json:"standing,omitempty"`
+	// Present while a plan for the next term is known here.
+	Change        *Change `protobuf:"bytes,29,opt,name=change,proto3" json:"change,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -835,11 +841,120 @@ func (x *StatusResponse) GetProofs() bool {
 	return false
 }
 
+func (x *StatusResponse) GetTerm() uint32 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *StatusResponse) GetStanding() string {
+	if x != nil {
+		return x.Standing
+	}
+	return ""
+}
+
+func (x *StatusResponse) GetChange() *Change {
+	if x != nil {
+		return x.Change
+	}
+	return nil
+}
+
+// Change is the plan that would end the term, as one node sees it.
+type Change struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Serial uint64                 `protobuf:"varint,1,opt,name=serial,proto3" json:"serial,omitempty"`
+	// Covers the whole plan, in hex.
+	Fingerprint string `protobuf:"bytes,2,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	Nodes       uint32 `protobuf:"varint,3,opt,name=nodes,proto3" json:"nodes,omitempty"`
+	Faults      uint32 `protobuf:"varint,4,opt,name=faults,proto3" json:"faults,omitempty"`
+	// Approving, Preparing, Sealing or HandingOver.
+	Stage string `protobuf:"bytes,5,opt,name=stage,proto3" json:"stage,omitempty"`
+	// What that stage waits for.
+	Waits         []string `protobuf:"bytes,6,rep,name=waits,proto3" json:"waits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Change) Reset() {
+	*x = Change{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Change) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Change) ProtoMessage() {}
+
+func (x *Change) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Change.ProtoReflect.Descriptor instead.
+func (*Change) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Change) GetSerial() uint64 {
+	if x != nil {
+		return x.Serial
+	}
+	return 0
+}
+
+func (x *Change) GetFingerprint() string {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return ""
+}
+
+func (x *Change) GetNodes() uint32 {
+	if x != nil {
+		return x.Nodes
+	}
+	return 0
+}
+
+func (x *Change) GetFaults() uint32 {
+	if x != nil {
+		return x.Faults
+	}
+	return 0
+}
+
+func (x *Change) GetStage() string {
+	if x != nil {
+		return x.Stage
+	}
+	return ""
+}
+
+func (x *Change) GetWaits() []string {
+	if x != nil {
+		return x.Waits
+	}
+	return nil
+}
+
 // Problem is a reason not to take a node for well.
 type Problem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, Stalled or
-	// Twin. A later release may add kinds.
+	// Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, Stalled,
+	// Twin or BadTerms. A later release may add kinds.
 	Kind string `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
 	// What was seen, and the likely reason.
 	Cause string `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
@@ -853,7 +968,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -865,7 +980,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -878,7 +993,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Problem) GetKind() string {
@@ -931,7 +1046,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -943,7 +1058,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -956,7 +1071,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Peer) GetName() string {
@@ -1036,7 +1151,7 @@ type Network struct {
 
 func (x *Network) Reset() {
 	*x = Network{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1048,7 +1163,7 @@ func (x *Network) String() string {
 func (*Network) ProtoMessage() {}
 
 func (x *Network) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1061,7 +1176,7 @@ func (x *Network) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Network.ProtoReflect.Descriptor instead.
 func (*Network) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Network) GetMethod() string {
@@ -1095,7 +1210,7 @@ type DigestRequest struct {
 
 func (x *DigestRequest) Reset() {
 	*x = DigestRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1107,7 +1222,7 @@ func (x *DigestRequest) String() string {
 func (*DigestRequest) ProtoMessage() {}
 
 func (x *DigestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1120,7 +1235,7 @@ func (x *DigestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestRequest.ProtoReflect.Descriptor instead.
 func (*DigestRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *DigestRequest) GetCount() uint64 {
@@ -1139,7 +1254,7 @@ type DigestResponse struct {
 
 func (x *DigestResponse) Reset() {
 	*x = DigestResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1151,7 +1266,7 @@ func (x *DigestResponse) String() string {
 func (*DigestResponse) ProtoMessage() {}
 
 func (x *DigestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1164,7 +1279,7 @@ func (x *DigestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestResponse.ProtoReflect.Descriptor instead.
 func (*DigestResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *DigestResponse) GetDigest() string {
@@ -1184,7 +1299,7 @@ type SetLowBandwidthRequest struct {
 
 func (x *SetLowBandwidthRequest) Reset() {
 	*x = SetLowBandwidthRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1196,7 +1311,7 @@ func (x *SetLowBandwidthRequest) String() string {
 func (*SetLowBandwidthRequest) ProtoMessage() {}
 
 func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1209,7 +1324,7 @@ func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthRequest.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *SetLowBandwidthRequest) GetEnabled() bool {
@@ -1227,7 +1342,7 @@ type SetLowBandwidthResponse struct {
 
 func (x *SetLowBandwidthResponse) Reset() {
 	*x = SetLowBandwidthResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1239,7 +1354,7 @@ func (x *SetLowBandwidthResponse) String() string {
 func (*SetLowBandwidthResponse) ProtoMessage() {}
 
 func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1252,7 +1367,7 @@ func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthResponse.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
 }
 
 type CheckpointRequest struct {
@@ -1267,7 +1382,7 @@ type CheckpointRequest struct {
 
 func (x *CheckpointRequest) Reset() {
 	*x = CheckpointRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1279,7 +1394,7 @@ func (x *CheckpointRequest) String() string {
 func (*CheckpointRequest) ProtoMessage() {}
 
 func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1292,7 +1407,7 @@ func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointRequest.ProtoReflect.Descriptor instead.
 func (*CheckpointRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *CheckpointRequest) GetMinCount() uint64 {
@@ -1318,7 +1433,7 @@ type ProveRequest struct {
 
 func (x *ProveRequest) Reset() {
 	*x = ProveRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1330,7 +1445,7 @@ func (x *ProveRequest) String() string {
 func (*ProveRequest) ProtoMessage() {}
 
 func (x *ProveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1343,7 +1458,7 @@ func (x *ProveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveRequest.ProtoReflect.Descriptor instead.
 func (*ProveRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ProveRequest) GetIndex() uint64 {
@@ -1363,7 +1478,7 @@ type ProveConsistencyRequest struct {
 
 func (x *ProveConsistencyRequest) Reset() {
 	*x = ProveConsistencyRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1375,7 +1490,7 @@ func (x *ProveConsistencyRequest) String() string {
 func (*ProveConsistencyRequest) ProtoMessage() {}
 
 func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1388,7 +1503,7 @@ func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveConsistencyRequest.ProtoReflect.Descriptor instead.
 func (*ProveConsistencyRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ProveConsistencyRequest) GetCount() uint64 {
@@ -1408,7 +1523,7 @@ type SignedText struct {
 
 func (x *SignedText) Reset() {
 	*x = SignedText{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1420,7 +1535,7 @@ func (x *SignedText) String() string {
 func (*SignedText) ProtoMessage() {}
 
 func (x *SignedText) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1433,7 +1548,7 @@ func (x *SignedText) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignedText.ProtoReflect.Descriptor instead.
 func (*SignedText) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *SignedText) GetText() string {
@@ -1451,7 +1566,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1463,7 +1578,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1476,7 +1591,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
 }
 
 type MembershipResponse struct {
@@ -1489,7 +1604,7 @@ type MembershipResponse struct {
 
 func (x *MembershipResponse) Reset() {
 	*x = MembershipResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1501,7 +1616,7 @@ func (x *MembershipResponse) String() string {
 func (*MembershipResponse) ProtoMessage() {}
 
 func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1514,7 +1629,7 @@ func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipResponse.ProtoReflect.Descriptor instead.
 func (*MembershipResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *MembershipResponse) GetText() string {
@@ -1522,6 +1637,87 @@ func (x *MembershipResponse) GetText() string {
 		return x.Text
 	}
 	return ""
+}
+
+type HistoryRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryRequest) Reset() {
+	*x = HistoryRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryRequest) ProtoMessage() {}
+
+func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
+func (*HistoryRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
+}
+
+type HistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Package terms reads it.
+	History       []byte `protobuf:"bytes,1,opt,name=history,proto3" json:"history,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryResponse) Reset() {
+	*x = HistoryResponse{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryResponse) ProtoMessage() {}
+
+func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
+func (*HistoryResponse) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *HistoryResponse) GetHistory() []byte {
+	if x != nil {
+		return x.History
+	}
+	return nil
 }
 
 var File_api_ledger_v1_ledger_proto protoreflect.FileDescriptor
@@ -1562,7 +1758,7 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
 	"firstIndex\"\x0f\n" +
-	"\rStatusRequest\"\x99\a\n" +
+	"\rStatusRequest\"\x84\b\n" +
 	"\x0eStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x17\n" +
@@ -1591,7 +1787,17 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\bproblems\x18\x17 \x03(\v2\".dispersedledger.ledger.v1.ProblemR\bproblems\x12)\n" +
 	"\x10reports_problems\x18\x18 \x01(\bR\x0freportsProblems\x12\x1a\n" +
 	"\bobserver\x18\x19 \x01(\bR\bobserver\x12\x16\n" +
-	"\x06proofs\x18\x1a \x01(\bR\x06proofs\"e\n" +
+	"\x06proofs\x18\x1a \x01(\bR\x06proofs\x12\x12\n" +
+	"\x04term\x18\x1b \x01(\rR\x04term\x12\x1a\n" +
+	"\bstanding\x18\x1c \x01(\tR\bstanding\x129\n" +
+	"\x06change\x18\x1d \x01(\v2!.dispersedledger.ledger.v1.ChangeR\x06change\"\x9c\x01\n" +
+	"\x06Change\x12\x16\n" +
+	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12 \n" +
+	"\vfingerprint\x18\x02 \x01(\tR\vfingerprint\x12\x14\n" +
+	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12\x16\n" +
+	"\x06faults\x18\x04 \x01(\rR\x06faults\x12\x14\n" +
+	"\x05stage\x18\x05 \x01(\tR\x05stage\x12\x14\n" +
+	"\x05waits\x18\x06 \x03(\tR\x05waits\"e\n" +
 	"\aProblem\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x16\n" +
@@ -1633,7 +1839,10 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04text\x18\x01 \x01(\tR\x04text\"\x13\n" +
 	"\x11MembershipRequest\"(\n" +
 	"\x12MembershipResponse\x12\x12\n" +
-	"\x04text\x18\x01 \x01(\tR\x04text*C\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\"\x10\n" +
+	"\x0eHistoryRequest\"+\n" +
+	"\x0fHistoryResponse\x12\x18\n" +
+	"\ahistory\x18\x01 \x01(\fR\ahistory*C\n" +
 	"\x04Wait\x12\x14\n" +
 	"\x10WAIT_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eWAIT_DELIVERED\x10\x01\x12\x11\n" +
@@ -1646,14 +1855,15 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12]\n" +
 	"\x06Status\x12(.dispersedledger.ledger.v1.StatusRequest\x1a).dispersedledger.ledger.v1.StatusResponse\x12]\n" +
 	"\x06Digest\x12(.dispersedledger.ledger.v1.DigestRequest\x1a).dispersedledger.ledger.v1.DigestResponse\x12x\n" +
-	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse2\x9e\x03\n" +
+	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse2\x80\x04\n" +
 	"\x06Proofs\x12a\n" +
 	"\n" +
 	"Checkpoint\x12,.dispersedledger.ledger.v1.CheckpointRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12W\n" +
 	"\x05Prove\x12'.dispersedledger.ledger.v1.ProveRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12m\n" +
 	"\x10ProveConsistency\x122.dispersedledger.ledger.v1.ProveConsistencyRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12i\n" +
 	"\n" +
-	"Membership\x12,.dispersedledger.ledger.v1.MembershipRequest\x1a-.dispersedledger.ledger.v1.MembershipResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
+	"Membership\x12,.dispersedledger.ledger.v1.MembershipRequest\x1a-.dispersedledger.ledger.v1.MembershipResponse\x12`\n" +
+	"\aHistory\x12).dispersedledger.ledger.v1.HistoryRequest\x1a*.dispersedledger.ledger.v1.HistoryResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
 
 var (
 	file_api_ledger_v1_ledger_proto_rawDescOnce sync.Once
@@ -1668,7 +1878,7 @@ func file_api_ledger_v1_ledger_proto_rawDescGZIP() []byte {
 }
 
 var file_api_ledger_v1_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(Wait)(0),                       // 0: dispersedledger.ledger.v1.Wait
 	(*SubmitRequest)(nil),           // 1: dispersedledger.ledger.v1.SubmitRequest
@@ -1681,56 +1891,62 @@ var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(*Pruned)(nil),                  // 8: dispersedledger.ledger.v1.Pruned
 	(*StatusRequest)(nil),           // 9: dispersedledger.ledger.v1.StatusRequest
 	(*StatusResponse)(nil),          // 10: dispersedledger.ledger.v1.StatusResponse
-	(*Problem)(nil),                 // 11: dispersedledger.ledger.v1.Problem
-	(*Peer)(nil),                    // 12: dispersedledger.ledger.v1.Peer
-	(*Network)(nil),                 // 13: dispersedledger.ledger.v1.Network
-	(*DigestRequest)(nil),           // 14: dispersedledger.ledger.v1.DigestRequest
-	(*DigestResponse)(nil),          // 15: dispersedledger.ledger.v1.DigestResponse
-	(*SetLowBandwidthRequest)(nil),  // 16: dispersedledger.ledger.v1.SetLowBandwidthRequest
-	(*SetLowBandwidthResponse)(nil), // 17: dispersedledger.ledger.v1.SetLowBandwidthResponse
-	(*CheckpointRequest)(nil),       // 18: dispersedledger.ledger.v1.CheckpointRequest
-	(*ProveRequest)(nil),            // 19: dispersedledger.ledger.v1.ProveRequest
-	(*ProveConsistencyRequest)(nil), // 20: dispersedledger.ledger.v1.ProveConsistencyRequest
-	(*SignedText)(nil),              // 21: dispersedledger.ledger.v1.SignedText
-	(*MembershipRequest)(nil),       // 22: dispersedledger.ledger.v1.MembershipRequest
-	(*MembershipResponse)(nil),      // 23: dispersedledger.ledger.v1.MembershipResponse
+	(*Change)(nil),                  // 11: dispersedledger.ledger.v1.Change
+	(*Problem)(nil),                 // 12: dispersedledger.ledger.v1.Problem
+	(*Peer)(nil),                    // 13: dispersedledger.ledger.v1.Peer
+	(*Network)(nil),                 // 14: dispersedledger.ledger.v1.Network
+	(*DigestRequest)(nil),           // 15: dispersedledger.ledger.v1.DigestRequest
+	(*DigestResponse)(nil),          // 16: dispersedledger.ledger.v1.DigestResponse
+	(*SetLowBandwidthRequest)(nil),  // 17: dispersedledger.ledger.v1.SetLowBandwidthRequest
+	(*SetLowBandwidthResponse)(nil), // 18: dispersedledger.ledger.v1.SetLowBandwidthResponse
+	(*CheckpointRequest)(nil),       // 19: dispersedledger.ledger.v1.CheckpointRequest
+	(*ProveRequest)(nil),            // 20: dispersedledger.ledger.v1.ProveRequest
+	(*ProveConsistencyRequest)(nil), // 21: dispersedledger.ledger.v1.ProveConsistencyRequest
+	(*SignedText)(nil),              // 22: dispersedledger.ledger.v1.SignedText
+	(*MembershipRequest)(nil),       // 23: dispersedledger.ledger.v1.MembershipRequest
+	(*MembershipResponse)(nil),      // 24: dispersedledger.ledger.v1.MembershipResponse
+	(*HistoryRequest)(nil),          // 25: dispersedledger.ledger.v1.HistoryRequest
+	(*HistoryResponse)(nil),         // 26: dispersedledger.ledger.v1.HistoryResponse
 }
 var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	0,  // 0: dispersedledger.ledger.v1.SubmitRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	0,  // 1: dispersedledger.ledger.v1.SubmitBatchRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	7,  // 2: dispersedledger.ledger.v1.Page.entries:type_name -> dispersedledger.ledger.v1.Entry
-	12, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
-	13, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
-	11, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
-	1,  // 6: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
-	2,  // 7: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
-	2,  // 8: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
-	4,  // 9: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
-	5,  // 10: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
-	9,  // 11: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
-	14, // 12: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
-	16, // 13: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	18, // 14: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
-	19, // 15: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
-	20, // 16: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
-	22, // 17: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
-	3,  // 18: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 19: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 20: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	6,  // 21: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
-	6,  // 22: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
-	10, // 23: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
-	15, // 24: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
-	17, // 25: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	21, // 26: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
-	21, // 27: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
-	21, // 28: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
-	23, // 29: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
-	18, // [18:30] is the sub-list for method output_type
-	6,  // [6:18] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	13, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
+	14, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
+	12, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
+	11, // 6: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
+	1,  // 7: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
+	2,  // 8: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
+	2,  // 9: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
+	4,  // 10: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
+	5,  // 11: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
+	9,  // 12: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
+	15, // 13: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
+	17, // 14: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
+	19, // 15: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	20, // 16: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	21, // 17: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	23, // 18: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	25, // 19: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
+	3,  // 20: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 21: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 22: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	6,  // 23: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
+	6,  // 24: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
+	10, // 25: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
+	16, // 26: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
+	18, // 27: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
+	22, // 28: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	22, // 29: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	22, // 30: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	24, // 31: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	26, // 32: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
+	20, // [20:33] is the sub-list for method output_type
+	7,  // [7:20] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_api_ledger_v1_ledger_proto_init() }
@@ -1740,14 +1956,14 @@ func file_api_ledger_v1_ledger_proto_init() {
 	}
 	file_api_ledger_v1_ledger_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_ledger_v1_ledger_proto_msgTypes[2].OneofWrappers = []any{}
-	file_api_ledger_v1_ledger_proto_msgTypes[15].OneofWrappers = []any{}
+	file_api_ledger_v1_ledger_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_ledger_v1_ledger_proto_rawDesc), len(file_api_ledger_v1_ledger_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -22,7 +22,7 @@ var layers = [][]string{
 	{"controllers", "node/cli"},
 	{"api/v1alpha1", "node/wan/bundle", "node/internal/lab/bench", "node/internal/nodetest"},
 	{"node"},
-	{"node/internal/backup"},
+	{"node/internal/backup", "node/internal/party"},
 	{
 		"node/client", "node/internal/engine", "node/internal/server", "node/internal/protocol/sim",
 		"node/internal/ceremony", "node/internal/lab/emulator", "node/internal/lab/shaper",
@@ -151,6 +151,7 @@ func TestOnlyTheBenchmarkBorrowsTheClockOfTests(t *testing.T) {
 
 func TestEachPackageIsDocumentedAndFewArePublic(t *testing.T) {
 	public := []string{
+		"node/terms",
 		"api/ledger/v1", "api/ledger/v1/ledgerv1connect", "api/v1alpha1", "node", "node/client", "node/config", "node/proof", "node/wan",
 		// These are public only because Go lets their one user import them no other way.
 		"controllers", "node/cli", "node/wan/bundle",

@@ -120,19 +120,19 @@ func (l local) home(cards []card, deals []deal) (*config.Home, error) {
 		}
 	}
 	share, verifiers := joint.Result()
-	home := &config.Home{Config: settingsOf(self), Membership: membershipOf(cards, t), Keys: config.Keys{Identity: l.identity(), Coin: share}}
+	home := &config.Home{Config: SettingsOf(self.Name, self.Address), Membership: membershipOf(cards, t), Keys: config.Keys{Identity: l.identity(), Coin: share}}
 	for i, verifier := range verifiers {
 		home.Membership.Members[i].Coin = verifier
 	}
 	return home, home.Validate()
 }
 
-// settingsOf serves clients on loopback. A public address is often a NAT's, so peers are heard on all
+// SettingsOf returns a new member's. It serves clients on loopback. A public address is often a NAT's, so peers are heard on all
 // interfaces.
-func settingsOf(member card) config.Config {
-	host, port, _ := net.SplitHostPort(member.Address)
+func SettingsOf(name, address string) config.Config {
+	host, port, _ := net.SplitHostPort(address)
 	c := config.Default()
-	c.Name, c.ClientListen = member.Name, net.JoinHostPort("127.0.0.1", port)
+	c.Name, c.ClientListen = name, net.JoinHostPort("127.0.0.1", port)
 	if ip, _ := netip.ParseAddr(host); !ip.IsLoopback() && host != "localhost" {
 		c.PeerListen = ":" + port
 	}

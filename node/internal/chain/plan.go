@@ -154,3 +154,25 @@ func (c *Chain) CheckApproved(p *Plan) error {
 	}
 	return p.Acceptances.check("acceptances", p.Members, p.Acceptance(), acceptances)
 }
+
+// Propose returns a plan for the term after the newest, whose shape it has checked. Those to replace begin on an
+// empty disk, although an outgoing member has their name.
+func (c *Chain) Propose(serial uint64, faults int, members Members, replace, evict []string) (*Plan, error) {
+	if len(members) > quorum.MaxMembers {
+		return nil, fmt.Errorf("members: a cluster has 1 to %d, not %d", quorum.MaxMembers, len(members))
+	}
+	p, outgoing := c.Draft(serial, faults, members), c.Newest()
+	for _, name := range replace {
+		if members.Named(name) < 0 {
+			return nil, fmt.Errorf("%q cannot be replaced, since it is not among the next members", name)
+		}
+		p.New.Add(members.Named(name))
+	}
+	for _, name := range evict {
+		if outgoing.Members.Named(name) < 0 || p.Keeps(name) {
+			return nil, fmt.Errorf("%q cannot be evicted, since it is no member of term %d that leaves or is replaced", name, outgoing.Number)
+		}
+		p.Evicted.Add(outgoing.Members.Named(name))
+	}
+	return p, c.CheckDraft(p)
+}

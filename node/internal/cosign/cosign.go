@@ -79,3 +79,16 @@ func Sign(private ed25519.PrivateKey, text []byte, at time.Time) []byte {
 func stamped(text []byte, seconds uint64) []byte {
 	return fmt.Appendf(nil, "cosignature/v1\ntime %d\n%s", seconds, text)
 }
+
+// TermsName is that of the line in which a checkpoint carries the changes of the membership that lead to its signers.
+// It has the form of a signature, so other tools pass over it as one by an unknown key. Its hash is its version.
+func TermsName(ledger [32]byte) string { return Origin(ledger) + ":terms" }
+
+// TermsVersion stands in that line for a key's hash.
+const TermsVersion = 1
+
+// TermsLine returns that line.
+func TermsLine(ledger [32]byte, links []byte) note.Signature {
+	withHash := append(binary.BigEndian.AppendUint32(nil, TermsVersion), links...)
+	return note.Signature{Name: TermsName(ledger), Hash: TermsVersion, Base64: base64.StdEncoding.EncodeToString(withHash)}
+}

@@ -11,7 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
-// An addressBook follows the membership file, so that a member can move without the others restarting.
+// An addressBook follows the membership file, so that a member of the first term can move without the others restarting.
 type addressBook struct {
 	path string
 	log  *slog.Logger

@@ -10,11 +10,11 @@ import (
 const keysWarningInterval = time.Hour
 
 // readWallClock lets the stamps on records follow the host's clock, and logs a step of it.
-func (e *Engine) readWallClock() {
+func (d *driver) readWallClock() {
 	// Round drops the steady reading, with which no step could be seen.
-	if step := e.core.Ages().Read(e.options.WallClock().Round(0)); step != 0 {
-		e.clockSteps.Add(1)
-		e.log.Warn("the host's clock has stepped, which does not shorten how long entries and idempotency keys are kept", "by", step.Round(time.Second))
+	if step := d.core.Ages().Read(d.options.WallClock().Round(0)); step != 0 {
+		d.clockSteps.Add(1)
+		d.log.Warn("the host's clock has stepped, which does not shorten how long entries and idempotency keys are kept", "by", step.Round(time.Second))
 	}
 }
 
@@ -23,7 +23,7 @@ func (d *driver) expireKeys(now time.Time) (writes []record.Write, err error) {
 	if writes, d.expiring, err = d.pool.Expire(d.core.Ages()); err != nil {
 		return nil, err
 	}
-	bytes, limit := d.pool.KeyBytes(), d.protocol.RetainBytes
+	bytes, limit := d.pool.KeyBytes(), d.first.RetainBytes
 	counted := d.core.Reserve(bytes)
 	if limit != 0 && counted < bytes && now.Sub(d.warnedOfKeys) >= keysWarningInterval {
 		d.warnedOfKeys = now
@@ -35,7 +35,7 @@ func (d *driver) expireKeys(now time.Time) (writes []record.Write, err error) {
 
 // saveAges stores the time that has passed since the last write, which an idle member would otherwise
 // not count toward the age of its records.
-func (e *Engine) saveAges() error {
-	e.core.Advance(time.Now())
-	return e.store.Write(e.core.Ages().Writes()...)
+func (d *driver) saveAges() error {
+	d.core.Advance(time.Now())
+	return d.store.Write(d.core.Ages().Writes()...)
 }

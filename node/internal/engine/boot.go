@@ -12,40 +12,60 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 const firstDiskPoll = 200 * time.Millisecond
 
-// boot opens the core, unless the disk is blank and it is not yet known whether it is the first.
+// boot begins a stint, which does nothing while the disk is blank and it is not yet known whether it is the first.
 func (e *Engine) boot() error {
-	tip, err := e.store.Get(record.TagTip.First())
+	ready, err := e.prepareDisk()
 	if err != nil {
 		return err
 	}
-	if tip == nil {
-		first, known, err := e.isFirstDisk()
-		if !known || err != nil {
+	if ready {
+		// The mark must be gone before the member speaks, or it could outlive the database.
+		if err := e.store.Remove(config.FirstBootFile); err != nil {
 			return err
 		}
-		if ready, err := e.prepare(first); !ready || err != nil {
-			return err
-		}
+		e.show(new(view))
 	}
-	// The mark must be gone before the member speaks, or it could outlive the database.
-	if err := e.store.Remove(config.FirstBootFile); err != nil {
+	if ready || e.stint.Load() == nil {
+		return e.beginStint()
+	}
+	return nil
+}
+
+func (e *Engine) prepareDisk() (ready bool, err error) {
+	tip, err := e.store.Get(record.TagTip.First())
+	if tip != nil || err != nil {
+		return err == nil, err
+	}
+	first, known, err := e.isFirstDisk()
+	if !known || err != nil {
+		return false, err
+	}
+	return e.giveTip(first)
+}
+
+// blankSeat is the seat that a blank disk will have.
+func (e *Engine) blankSeat() record.Seat {
+	if e.home.Keys.Identity == nil {
+		return record.Seat{Standing: record.Newcomer}
+	}
+	return record.Seat{}
+}
+
+func (e *Engine) writeTip(tip *record.Tip) error {
+	seat := e.blankSeat()
+	if seat == (record.Seat{}) {
+		return e.store.Write(tip.Write())
+	}
+	if err := e.store.Upgrade(); err != nil {
 		return err
 	}
-	if e.core, err = protocol.Open(e.protocol, e.disk, time.Now()); err != nil {
-		return fmt.Errorf("data directory %s: %w", e.home.Config.DataDir, err)
-	}
-	e.core.Advance(time.Now())
-	e.readWallClock()
-	e.core.SetLowBandwidth(e.lowBandwidth.Load())
-	e.publish(e.observe())
-	return nil
+	return e.store.Write(tip.Write(), seat.Write())
 }
 
 func (e *Engine) isFirstDisk() (first, known bool, err error) {
@@ -62,17 +82,18 @@ func (e *Engine) isFirstDisk() (first, known bool, err error) {
 	return string(id) == e.store.DiskID(), len(id) > 0, err
 }
 
-// prepare gives a blank disk its tip. It reports false if a backup must be restored first, which [Engine.awaitBoot] does.
-func (e *Engine) prepare(first bool) (ready bool, err error) {
-	tip, err := restoredTip(e.store, &e.protocol.Settings)
+// giveTip gives a blank disk its tip. It reports false if a backup must be restored first, which [Engine.awaitBoot] does.
+func (e *Engine) giveTip(first bool) (ready bool, err error) {
+	tip, err := restoredTip(e.store, &e.first)
 	if err != nil {
 		return false, err
 	}
 	start := e.home.Membership.Start
-	hasHistory := start == nil || tip.Position == wire.Position(start.Restored)
+	// A member that joins later copies the restored entries with all the others.
+	hasHistory := start == nil || e.blankSeat().Standing == record.Newcomer || tip.Position == wire.Position(start.Restored)
 	switch {
 	case first && hasHistory:
-		return true, e.store.Write(tip.Write())
+		return true, e.writeTip(tip)
 	case first && e.options.Backup != nil:
 		e.mustRestore = true
 		return false, nil
@@ -82,20 +103,20 @@ func (e *Engine) prepare(first bool) (ready bool, err error) {
 	default:
 		e.log.Warn("the data directory is empty and this is not the member's first boot: it stays silent until its peers have let it rejoin")
 	}
-	if e.protocol.F == 0 {
+	if e.steward.Outlook().History.Newest().Faults == 0 {
 		e.log.Error("a cluster that tolerates no fault cannot go on without this member's data, and cannot let it rejoin")
 	}
 	var random [8]byte
 	_, _ = rand.Read(random[:]) // never fails
 	tip.Nonce = wire.Nonce(binary.BigEndian.Uint64(random[:]) | 1)
-	return true, e.store.Write(tip.Write())
+	return true, e.writeTip(tip)
 }
 
 func (e *Engine) awaitBoot() error {
-	if e.core == nil && !e.mustRestore {
+	if e.view.Load().blank && !e.mustRestore {
 		e.log.Info("the disk is blank: waiting to be told whether it is this member's first", "file", e.home.Config.FirstDiskFile)
 	}
-	for e.core == nil {
+	for e.view.Load().blank {
 		select {
 		case <-e.life.Done():
 			return e.life.Err()

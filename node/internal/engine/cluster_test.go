@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -76,17 +77,14 @@ func inRealTime(t *testing.T, n int, links wan.Network, test func(*cluster)) {
 	c := &cluster{t: t, rng: rand.New(rand.NewPCG(1, 2)), network: emulator.NewMemory()}
 	plan := config.Membership{Faults: (n - 1) / 3, Start: new(config.Start)}
 	for i := range n {
-		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprintf("node-%d", i), Address: fmt.Sprintf("127.0.0.1:%d", 7000+i)})
+		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprintf("node-%d", i), Address: fmt.Sprintf("127.0.0.1:%d", firstPort+i)})
 	}
 	membership, keys, err := config.Generate(rand.NewChaCha8([32]byte{}), plan)
 	c.must(err)
 	for i := range n {
 		m := &member{cluster: c, index: i, home: config.Home{Config: config.Default(), Membership: membership, Keys: keys[i]}}
 		m.home.Config.DataDir, m.home.Config.MembershipFile = "data", "/no/membership"
-		m.wipe()
-		mark, err := m.files.Create("data/"+config.FirstBootFile, vfs.WriteCategoryUnspecified)
-		c.must(err)
-		c.must(mark.Close())
+		m.giveFirstDisk()
 		c.members = append(c.members, m)
 	}
 	c.rewire(links)
@@ -118,7 +116,7 @@ func (c *cluster) must(err error) {
 func (c *cluster) rewire(links wan.Network, restart ...*member) {
 	var names []string
 	for _, m := range c.members {
-		names = append(names, m.home.Membership.Members[m.index].Name)
+		names = append(names, fmt.Sprint("node-", m.index))
 	}
 	var err error
 	c.plan, err = netplan.Compile(&links, names, nil)
@@ -174,6 +172,13 @@ func (m *member) wipe() {
 	m.must(root.Close())
 }
 
+func (m *member) giveFirstDisk() {
+	m.wipe()
+	mark, err := m.files.Create("data/"+config.FirstBootFile, vfs.WriteCategoryUnspecified)
+	m.must(err)
+	m.must(mark.Close())
+}
+
 func (m *member) start() {
 	m.t.Helper()
 	if m.Engine != nil {
@@ -183,7 +188,7 @@ func (m *member) start() {
 	m.metrics = prometheus.NewRegistry()
 	links := emulator.New(switched{m.network, m.powered}, m.plan, m.index, time.Now())
 	e, err := engine.Open(&m.home, engine.Options{
-		Files: storetest.Intercept(m.files, m.disk), Network: links, Metrics: m.metrics, Logger: m.logger,
+		Files: storetest.Intercept(m.files, m.disk), Network: byPort{links}, Metrics: m.metrics, Logger: m.logger,
 		Backup:    m.backup,
 		WallClock: func() time.Time { return time.Now().Add(time.Duration(m.clockError.Load())) },
 	})
@@ -341,6 +346,15 @@ func (m *member) metric(name string, labels ...string) (sum float64) {
 	}
 	return sum
 }
+
+// byPort tells the emulator whom a socket is for by the port, since places change with the term.
+type byPort struct{ udp.Network }
+
+func (b byPort) Dial(ctx context.Context, _ int, address string) (net.PacketConn, net.Addr, error) {
+	return b.Network.Dial(ctx, int(netip.MustParseAddrPort(address).Port())-firstPort, address)
+}
+
+const firstPort = 7000
 
 // switched is a network whose sockets send nothing once the power is off.
 type switched struct {

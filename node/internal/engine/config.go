@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
@@ -17,38 +18,45 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// CoreConfig returns what a member's core is given.
+// CoreConfig returns what a member's core is given in the first term.
 func CoreConfig(home *config.Home) (protocol.Config, error) {
-	cfg, membership := &home.Config, &home.Membership
-	self, err := membership.Index(home.Keys)
+	return coreConfig(&home.Config, ledgerSettings(home), home.Membership.Members, home.Keys)
+}
+
+func coreConfig(cfg *config.Config, term protocol.Settings, members chain.Members, keys config.Keys) (protocol.Config, error) {
+	self, err := config.Membership{Members: members}.Index(keys)
 	if err != nil {
 		return protocol.Config{}, err
 	}
-	verifiers := make([]coin.Verifier, len(membership.Members))
-	for i, m := range membership.Members {
+	verifiers := make([]coin.Verifier, len(members))
+	for i, m := range members {
 		verifiers[i] = m.Coin
 	}
-	share, err := coin.New(membership.Faults, self, home.Keys.Coin, verifiers)
+	share, err := coin.New(term.F, self, keys.Coin, verifiers)
 	if err != nil {
 		return protocol.Config{}, err
 	}
 	// An epoch costs each member N² hashes, so a large cluster runs fewer epochs with larger blocks.
-	n := len(membership.Members)
-	scale := max(1, float64(n*n)/(16*16))
-	core := protocol.Config{Settings: ledgerSettings(home)}
-	core.Self, core.Coin = quorum.Member(self), share
+	scale := max(1, float64(term.N*term.N)/(16*16))
+	core := protocol.Config{Settings: term}
+	core.Self, core.Coin, core.Cluster = quorum.Member(self), share, clusterOf(cfg, term.Cluster)
 	core.BatchInterval = time.Duration(float64(cfg.Batch.Interval) * scale)
 	core.BatchBytes = min(int(float64(cfg.Batch.Bytes)*scale), core.Rules.MaxBlockBytes)
 	if p := policy(cfg); p != (baseline.Policy{}) {
 		core.Variant = p.Apply
 	}
-	if cfg.Protocol == config.HoneyBadger { // which delivers another ledger
-		core.Cluster = sha256.Sum256(append(core.Cluster[:], config.HoneyBadger...))
-	}
 	return core, nil
 }
 
-// ledgerSettings are those that it takes to hold the ledger, without ordering it.
+// clusterOf returns what members must have in common to connect, given the ID of their term.
+func clusterOf(cfg *config.Config, term [32]byte) [32]byte {
+	if cfg.Protocol == config.HoneyBadger { // which delivers another ledger
+		return sha256.Sum256(append(term[:], config.HoneyBadger...))
+	}
+	return term
+}
+
+// ledgerSettings are those that it takes to hold the first term of the ledger, without ordering it.
 func ledgerSettings(home *config.Home) protocol.Settings {
 	membership, limits := &home.Membership, limits(home)
 	settings := protocol.Settings{
@@ -71,9 +79,9 @@ func storeIdentity(home *config.Home, member string) store.Identity {
 	return identity
 }
 
-func transportMembers(home *config.Home) []transport.Member {
-	members := make([]transport.Member, len(home.Membership.Members))
-	for i, m := range home.Membership.Members {
+func transportMembers(all chain.Members) []transport.Member {
+	members := make([]transport.Member, len(all))
+	for i, m := range all {
 		members[i] = transport.Member{Name: m.Name, Key: m.Identity}
 	}
 	return members

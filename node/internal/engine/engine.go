@@ -1,4 +1,4 @@
-// Package engine drives one protocol core with a real store, transport and mempool, and offers the
+// Package engine drives one protocol core at a time with a real store, transport and mempool, and offers the
 // result as a [ledger.Service]. An [Observer] offers the same without a core.
 package engine
 
@@ -16,13 +16,15 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // Options are an engine's surroundings. The zero value is the real machine, with no log or metrics.
@@ -35,6 +37,8 @@ type Options struct {
 	NetworkChanged <-chan struct{}
 	// NetworkStatus, if set, says how Network is emulated.
 	NetworkStatus func() ledger.Network
+	// OnTerm, if set, is told the members of each term before Network is used for it, and this node's place or -1.
+	OnTerm func(members []config.Member, self int) error
 	// WallClock, if set, stands in for the host's.
 	WallClock func() time.Time
 	// Backup, if set, fills the first disk of a member of a restored ledger, unless that has been done.
@@ -53,17 +57,14 @@ type Conduct interface {
 type Engine struct {
 	shelf
 	options   Options
-	log       *slog.Logger
-	limits    mempool.Limits
 	disk      *timedDisk
-	transport *transport.Transport
 	pool      *mempool.Pool
+	followers *follow.Server
 	metrics   *metrics
 
-	core        *protocol.Core // nil while the disk is blank
-	mustRestore bool           // before the core can open
-	flushCore   func(*protocol.Core) (protocol.Effects, error)
-	inbox       chan func(*protocol.Core)
+	// These belong to the goroutine that runs the stints.
+	driver      *driver // nil unless the stint votes
+	mustRestore bool    // before the core can open
 
 	lowBandwidth atomic.Bool
 	modeChanged  chan struct{}
@@ -80,66 +81,62 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 		return nil, err
 	}
 	options.Files = cmp.Or(options.Files, vfs.Default)
-	options.Network = cmp.Or(options.Network, udp.Network(udp.System{}))
 	if options.WallClock == nil {
 		options.WallClock = time.Now
 	}
-	e := &Engine{
-		options: options, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		inbox: make(chan func(*protocol.Core), 16), modeChanged: make(chan struct{}, 1),
-	}
-	e.home, e.id = *home, home.Membership.ID()
+	e := &Engine{options: options, modeChanged: make(chan struct{}, 1)}
+	e.prepare(home, memberName(home), &options)
 	var err error
-	if e.protocol, err = CoreConfig(home); err != nil {
-		return nil, err
-	}
-	e.flushCore = (*protocol.Core).Flush
-	if options.Conduct != nil {
-		e.protocol.Variant, e.flushCore = options.Conduct.Apply, options.Conduct.Flush
-	}
-	e.limits, e.ownName = limits(home), e.name(e.protocol.Self)
 	if e.store, err = store.Open(options.Files, home.Config.DataDir, storeIdentity(home, e.ownName), e.log); err != nil {
 		return nil, err
 	}
-	e.view.Store(&view{next: make(chan struct{})})
-	e.lowBandwidth.Store(home.Config.LowBandwidth)
-	e.disk = newTimedDisk(e.store)
-	if err = e.recallRefusal(); err == nil {
-		err = e.boot()
-	}
-	if err == nil {
-		e.transport, err = transport.Listen(e.transportConfig())
-	}
-	if err != nil {
-		return nil, errors.Join(err, e.store.Close())
-	}
-	e.life, e.stop = context.WithCancelCause(context.Background())
-	e.openNotary(e.transport.Follow)
-	e.pool = mempool.New(e.life, e.limits, e.disk, backlog(&e.view.Load().State))
-	e.measureVolume()
-	e.examine()
-	e.metrics = newMetrics(e)
-	if options.Metrics != nil {
-		if err := options.Metrics.Register(e.metrics); err != nil {
-			return nil, errors.Join(err, e.Close())
-		}
+	if err := e.open(); err != nil {
+		return nil, errors.Join(err, e.Close())
 	}
 	return e, nil
 }
 
-func (e *Engine) transportConfig() transport.Config {
-	list := cmp.Or(e.home.Config.ObserversFile, filepath.Join(filepath.Dir(e.home.Config.MembershipFile), config.ObserversFile))
-	guests := &guestList{path: list, members: e.home.Membership.Members, log: e.log}
-	return transport.Config{
-		Self: e.protocol.Self, Key: e.home.Keys.Identity, Cluster: e.protocol.Cluster, Members: transportMembers(&e.home),
-		Followers:     follow.NewServer(&e.protocol.Settings, followed{&e.shelf}, guests.replicas),
-		Address:       newAddressBook(&e.home, e.log).lookUp,
-		Listen:        cmp.Or(e.home.Config.PeerListen, e.home.Membership.Members[e.protocol.Self].Address),
-		Network:       e.options.Network,
-		Reopen:        e.options.NetworkChanged,
-		MaxBlockBytes: e.protocol.Rules.MaxBlockBytes,
-		Logger:        e.log,
+func memberName(home *config.Home) string {
+	if self, err := home.Membership.Index(home.Keys); err == nil {
+		return home.Membership.Members[self].Name
 	}
+	return home.Config.Name
+}
+
+func (e *Engine) open() (err error) {
+	e.view.Store(&view{blank: true, seat: e.blankSeat(), next: make(chan struct{})})
+	e.lowBandwidth.Store(e.home.Config.LowBandwidth)
+	e.disk = newTimedDisk(e.store)
+	if err := e.recallRefusal(); err != nil {
+		return err
+	}
+	e.steward, err = steward.Open(steward.Config{
+		Home: &e.home, Name: e.ownName, Store: e.store, Network: e.network, Logger: e.log, Local: e.tellSteward, OnChange: e.refuseAsDue,
+	})
+	if err != nil {
+		return err
+	}
+	list := cmp.Or(e.home.Config.ObserversFile, filepath.Join(filepath.Dir(e.home.Config.MembershipFile), config.ObserversFile))
+	e.followers = follow.NewServer(followed{&e.shelf}, (&guestList{path: list, steward: e.steward, log: e.log}).passOf)
+	if err := e.boot(); err != nil {
+		return err
+	}
+	e.pool = mempool.New(e.life, limits(&e.home), e.disk, backlog(&e.view.Load().State))
+	e.refuseAsDue(e.steward.Outlook())
+	e.measureVolume()
+	e.examine()
+	e.metrics = newMetrics(e)
+	if e.options.Metrics != nil {
+		return e.options.Metrics.Register(e.metrics)
+	}
+	return nil
+}
+
+func (e *Engine) tellSteward(newest *chain.Term, wantsHandover bool) (_ succession.Local, hasQuorum bool, _ error) {
+	v := e.view.Load()
+	local, err := e.local(v, newest, wantsHandover)
+	local.LowBandwidth = e.lowBandwidth.Load()
+	return local, v.seat.Term == newest.Number && v.active() >= newest.Sizes().Quorum(), err
 }
 
 // Run takes part in the protocol until ctx ends, when it returns nil, or until the node fails. A member
@@ -159,7 +156,7 @@ func (e *Engine) Run(ctx context.Context) error {
 		return err
 	}
 	e.stop(err)
-	if err := e.transport.Close(); err != nil {
+	if err := e.closeTransport(); err != nil {
 		return err
 	}
 	<-ctx.Done()
@@ -168,8 +165,9 @@ func (e *Engine) Run(ctx context.Context) error {
 
 func (e *Engine) takePart(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { e.stop(nil) })()
-	e.log.Info("the node is starting", "nodes", e.protocol.N, "faults", e.protocol.F, "disk", e.store.DiskID(),
-		"delivered", e.view.Load().Tip.Position.Count, "udpReceiveBuffer", e.transport.ReceiveBuffer())
+	s := e.stint.Load()
+	e.log.Info("the node is starting", "term", s.role.Newest, "nodes", s.N, "faults", s.F, "disk", e.store.DiskID(),
+		"delivered", e.view.Load().Tip.Position.Count, "udpReceiveBuffer", s.receiveBuffer())
 	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
@@ -178,8 +176,8 @@ func (e *Engine) takePart(ctx context.Context) error {
 			return
 		}
 		var tasks sync.WaitGroup
-		tasks.Go(func() { e.stop(e.transport.Run(e.life, handler{e})) })
-		tasks.Go(func() { e.stop(e.loop()) })
+		tasks.Go(func() { e.stop(e.steward.Run(e.life)) })
+		tasks.Go(func() { e.stop(e.runStints()) })
 		tasks.Go(e.watchVolume)
 		tasks.Wait()
 	}()
@@ -208,5 +206,12 @@ func (e *Engine) takePart(ctx context.Context) error {
 // Close releases the socket and the data directory. Call it after Run, and every other call, has returned.
 func (e *Engine) Close() error {
 	e.stop(nil)
-	return errors.Join(e.transport.Close(), e.store.Close())
+	return errors.Join(e.closeTransport(), e.store.Close())
+}
+
+func (e *Engine) closeTransport() error {
+	if s := e.stint.Load(); s != nil && s.transport != nil {
+		return s.transport.Close()
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -24,8 +25,9 @@ func fixtureHome(version, member int) string {
 }
 
 // makeFixture stops a cluster with every kind of record on its disks: a pruned ledger, remembered
-// keys, a block that is ordered and not delivered, and an epoch that is half agreed.
-func makeFixture(c *cluster) {
+// keys, a term that has ended, a block that is ordered and not delivered, and an epoch that is half agreed.
+func makeFixture(o *owner) {
+	c := o.cluster
 	for _, m := range c.members {
 		m.home.Config.Retention.MaxBytes, m.home.Config.Idempotency.Keep = 3000, 24*time.Hour*365*100
 	}
@@ -33,6 +35,7 @@ func makeFixture(c *cluster) {
 	first, low := c.members[0], c.members[3]
 	first.deliver("pruned")
 	first.indexOf(first.accept(batch("delivered", longText, "two")))
+	o.change(firstIndexes(4))
 	time.Sleep(5 * time.Second)
 	for _, m := range c.members {
 		m.stop()
@@ -48,9 +51,9 @@ func makeFixture(c *cluster) {
 	c.losePower(c.members...)
 	for _, m := range c.members {
 		dir, home := fixtureHome(store.Version, m.index), m.home
-		home.Config.MembershipFile = config.MembershipFile
+		home.Config.MembershipFile, home.Config.KeysFile, home.Config.TermsDir = config.MembershipFile, config.KeysFile, ""
 		c.must(home.Create(dir))
-		c.must(os.RemoveAll(dir + "/data"))
+		c.must(errors.Join(os.RemoveAll(dir+"/data"), os.Remove(dir+"/keys.yaml"), os.CopyFS(dir+"/terms", os.DirFS(m.home.Config.TermsDir))))
 		_, err := vfs.Clone(m.files, vfs.Default, "data", dir+"/data")
 		c.must(err)
 	}
@@ -60,12 +63,14 @@ func makeFixture(c *cluster) {
 // carry on. A fixture is never written again.
 func TestEveryFormatOpens(t *testing.T) {
 	if *writeFixture {
-		inCluster(t, 4, delayed("10ms"), makeFixture)
+		inChangingCluster(t, 4, 4, delayed("10ms"), makeFixture)
 	}
 	for version := 1; version <= store.Version; version++ {
 		inCluster(t, 4, delayed("10ms"), func(c *cluster) {
 			for _, m := range c.members {
-				home, err := config.Load(fixtureHome(version, m.index))
+				dir := t.TempDir() // a node erases keys that it is done with
+				c.must(os.CopyFS(dir, os.DirFS(fixtureHome(version, m.index))))
+				home, err := config.Load(dir)
 				c.must(err)
 				m.wipe()
 				_, err = vfs.Clone(vfs.Default, m.files, home.Config.DataDir, "data")

@@ -11,7 +11,10 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // rereadInterval is the age at which the observers file is read again, when it is next needed.
@@ -20,7 +23,7 @@ const rereadInterval = time.Second
 // A guestList knows who may follow this member. While the observers file is unreadable, the last good one stands.
 type guestList struct {
 	path    string
-	members []config.Member
+	steward *steward.Steward
 	log     *slog.Logger
 
 	mutex     sync.Mutex
@@ -29,11 +32,21 @@ type guestList struct {
 	failing   bool
 }
 
-// replicas returns how many processes may follow with a key, and whether it is a member's.
-func (g *guestList) replicas(key ed25519.PublicKey) (count int, isMember bool) {
-	if slices.ContainsFunc(g.members, func(m config.Member) bool { return m.Identity.Equal(key) }) {
-		return 1, true
+// connectionsOfANode are one for the ledger and its signatures, and one for the terms.
+const connectionsOfANode = 2
+
+func (g *guestList) passOf(key ed25519.PublicKey) follow.Pass {
+	if access := g.steward.AccessOf(key); access.Dossiers {
+		return follow.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks}
 	}
+	if replicas := g.replicas(key); replicas > 0 {
+		return follow.Pass{Connections: connectionsOfANode * replicas, Outlines: succession.NoEnd, Blocks: succession.NoEnd}
+	}
+	return follow.Pass{}
+}
+
+// replicas returns how many processes may observe with a key.
+func (g *guestList) replicas(key ed25519.PublicKey) int {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
 	if time.Since(g.readAt) >= rereadInterval {
@@ -44,9 +57,9 @@ func (g *guestList) replicas(key ed25519.PublicKey) (count int, isMember bool) {
 		g.readAt, g.failing = time.Now(), err != nil
 	}
 	if i := slices.IndexFunc(g.observers, func(o config.Observer) bool { return o.Identity.Equal(key) }); i >= 0 {
-		return g.observers[i].Replicas, false
+		return g.observers[i].Replicas
 	}
-	return 0, false
+	return 0
 }
 
 func (g *guestList) read() error {

@@ -46,17 +46,20 @@ func (e *Engine) examine() {
 }
 
 func (e *Engine) observation() *health.Observation {
-	v := e.view.Load()
+	s, v := e.stint.Load(), e.view.Load()
 	o := &health.Observation{
-		Sizes: e.protocol.Sizes, Status: e.status(v), Waits: v.Waits, Crawled: e.transport.CrawlingBytes(),
+		Sizes: s.Sizes, Status: e.status(s, v), Waits: v.Waits, Terms: e.termsFailure(s),
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
 	}
-	for m := range e.protocol.Members() {
-		if m == e.protocol.Self && v.Silent || v.peer(m).Rejoining {
-			o.Rejoining = append(o.Rejoining, e.name(m))
+	if s.transport != nil {
+		o.Crawled = s.transport.CrawlingBytes()
+	}
+	for m := range s.Members() {
+		if m == s.Self && v.Silent || v.peer(m).Rejoining {
+			o.Rejoining = append(o.Rejoining, s.name(m))
 		}
-		if e.transport.Link(m).Twin {
-			o.Twins = append(o.Twins, e.name(m))
+		if s.link(m).Twin {
+			o.Twins = append(o.Twins, s.name(m))
 		}
 	}
 	return o

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"runtime"
 	"sync"
 	"time"
@@ -31,6 +32,15 @@ type flush struct {
 // A driver is the state of the goroutine that owns the core.
 type driver struct {
 	*Engine
+	stint          *stint
+	seat           record.Seat
+	core           *protocol.Core
+	flushCore      func(*protocol.Core) (protocol.Effects, error)
+	inbox          chan func(*protocol.Core)
+	outlookChanged chan struct{}
+	// outdated are the connected peers that know of no plans.
+	outdated quorum.Set
+
 	// While flushes is full the driver waits, and events pile up for one larger flush: a group commit.
 	flushes      chan flush
 	tasks        sync.WaitGroup
@@ -43,52 +53,78 @@ type driver struct {
 	owesSync bool
 }
 
-func (e *Engine) loop() error {
-	d := &driver{
-		Engine: e, flushes: make(chan flush), workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
-		wake: time.NewTimer(0),
+func (e *Engine) newDriver(s *stint, cfg protocol.Config, seat record.Seat) (d *driver, err error) {
+	d = &driver{
+		Engine: e, stint: s, seat: seat, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), outlookChanged: make(chan struct{}, 1),
+		flushes: make(chan flush), workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
 	}
+	if conduct := e.options.Conduct; conduct != nil {
+		cfg.Variant, d.flushCore = conduct.Apply, conduct.Flush
+	}
+	if d.core, err = protocol.Open(cfg, e.disk, time.Now()); err != nil {
+		return nil, err
+	}
+	d.core.Advance(time.Now())
+	d.readWallClock()
+	d.core.SetLowBandwidth(e.lowBandwidth.Load())
+	return d, nil
+}
+
+// run returns once the stint is over, and all that the core has written is synced.
+func (d *driver) run() error {
+	d.wake = time.NewTimer(0)
 	d.tasks.Go(d.release)
 	err := d.drive()
 	if err != nil {
-		err = e.recordRefusal(err)
-		e.stop(err)
+		err = d.recordRefusal(err)
+		d.stop(err)
 	}
 	close(d.flushes)
 	d.tasks.Wait()
-	if err != nil || e.store.Err() != nil {
-		return err
+	if err != nil || d.store.Err() != nil {
+		return cmp.Or(err, d.store.Err())
 	}
-	return e.saveAges()
+	return d.saveAges()
 }
 
-// drive gives the core its events until the engine stops, or the core or the store fails.
+// notice tells the driver that the steward has a new outlook.
+func (d *driver) notice() {
+	select {
+	case d.outlookChanged <- struct{}{}:
+	default:
+	}
+}
+
+// drive gives the core its events until the stint ends, or the core or the store fails.
 func (d *driver) drive() error {
-	e := d.Engine
 	chores := time.NewTicker(choreInterval)
 	defer chores.Stop()
 	for {
 		var event func(*protocol.Core)
 		select {
-		case <-e.life.Done():
+		case <-d.stint.life.Done():
 			return nil
-		case event = <-e.inbox:
-		case <-e.pool.Wake():
+		case event = <-d.inbox:
+		case <-d.pool.Wake():
 		case <-d.wake.C:
-		case <-e.modeChanged:
-			e.core.SetLowBandwidth(e.lowBandwidth.Load())
+		case <-d.modeChanged:
+			d.core.SetLowBandwidth(d.lowBandwidth.Load())
+		case <-d.outlookChanged:
+			if o := d.steward.Outlook(); d.stint.suits(o) {
+				d.core.SetPlans(o.Plans)
+			}
 		case <-chores.C:
-			e.core.Advance(time.Now())
-			e.readWallClock()
+			d.core.Advance(time.Now())
+			d.readWallClock()
 			d.expiring = true
 		}
 		now := time.Now()
-		e.core.Advance(now)
+		d.core.Advance(now)
 		for count := 1; event != nil; count++ {
-			event(e.core)
+			event(d.core)
 			event = nil
-			if count < maxEvents && len(e.inbox) > 0 {
-				event = <-e.inbox
+			if count < maxEvents && len(d.inbox) > 0 {
+				event = <-d.inbox
 			}
 		}
 		if err := d.flush(now); err != nil {
@@ -108,6 +144,7 @@ func (d *driver) flush(now time.Time) error {
 		return err
 	}
 	f := flush{send: effects.Send, handover: handover, view: d.observe()}
+	f.view.drained = handover.Last && f.view.PendingBatches == 0
 	held := backlog(&f.view.State)
 	if d.options.Conduct != nil {
 		held = mempool.Backlog{} // a liar makes up its own batches, which have taken no room in the pool
@@ -129,7 +166,7 @@ func (d *driver) flush(now time.Time) error {
 		d.tasks.Go(func() { d.work(job) })
 	}
 	for _, fault := range effects.Faults {
-		d.metrics.accuse(fault)
+		d.metrics.accuse(d.stint.name(fault.Member), fault.Offence)
 	}
 	if !effects.Wake.IsZero() {
 		d.wake.Reset(time.Until(effects.Wake))
@@ -178,57 +215,63 @@ func (d *driver) release() {
 	}
 }
 
-func (e *Engine) post(envelopes []effect.Envelope) {
+func (d *driver) post(envelopes []effect.Envelope) {
 	for _, envelope := range envelopes {
-		e.transport.Queue(envelope.To, envelope.Message)
+		d.stint.transport.Queue(envelope.To, envelope.Message)
 	}
 	if len(envelopes) > 0 {
-		e.transport.Flush()
+		d.stint.transport.Flush()
 	}
 }
 
 func (d *driver) work(job effect.Job) {
 	d.workers <- struct{}{}
-	if d.life.Err() == nil {
+	if d.stint.life.Err() == nil {
 		job.Run()
 	}
 	<-d.workers
-	if d.life.Err() == nil {
+	if d.stint.life.Err() == nil {
 		d.tell(func(c *protocol.Core) { c.Finish(job) })
 	}
 }
 
 // tell hands an event to the core's goroutine.
-func (e *Engine) tell(event func(*protocol.Core)) {
+func (d *driver) tell(event func(*protocol.Core)) {
 	select {
-	case e.inbox <- event:
-	case <-e.life.Done():
+	case d.inbox <- event:
+	case <-d.stint.life.Done():
 	}
 }
 
-// handler passes on what the transport receives.
-type handler struct{ *Engine }
+// sessions passes on what the transport receives.
+type sessions struct{ *driver }
 
-func (h handler) Connected(peer quorum.Member, version int) {
+func (h sessions) Connected(peer quorum.Member, version int) {
 	h.tell(func(c *protocol.Core) {
 		c.Connect(peer)
 		c.SetWireVersion(peer, version)
+		if version < wire.TermsVersion {
+			h.outdated.Add(peer)
+		}
 	})
 }
 
-func (h handler) Disconnected(peer quorum.Member) {
-	h.tell(func(c *protocol.Core) { c.Disconnect(peer) })
+func (h sessions) Disconnected(peer quorum.Member) {
+	h.tell(func(c *protocol.Core) {
+		c.Disconnect(peer)
+		h.outdated.Remove(peer)
+	})
 }
 
-func (h handler) Repairing(peer quorum.Member, delay time.Duration) {
+func (h sessions) Repairing(peer quorum.Member, delay time.Duration) {
 	h.tell(func(c *protocol.Core) { c.SetRepairDelay(peer, delay) })
 }
 
-func (h handler) Oversized(peer quorum.Member) {
-	h.metrics.accuse(effect.Fault{Member: peer, Offence: effect.Malformed})
+func (h sessions) Oversized(peer quorum.Member) {
+	h.metrics.accuse(h.stint.name(peer), effect.Malformed)
 }
 
-func (h handler) Frame(peer quorum.Member, class wire.Class, frame []byte) {
+func (h sessions) Frame(peer quorum.Member, class wire.Class, frame []byte) {
 	inputs := h.core.Check(peer, class, frame)
 	h.tell(func(c *protocol.Core) {
 		for _, in := range inputs {

@@ -17,43 +17,42 @@ type metrics struct {
 	misbehaviour *prometheus.CounterVec
 
 	mutex  sync.Mutex
-	logged map[effect.Fault]time.Time
+	logged map[accusation]time.Time
+}
+
+type accusation struct {
+	member  string
+	offence effect.Offence
 }
 
 func newMetrics(e *Engine) *metrics {
 	m := &metrics{
-		engine: e, logged: make(map[effect.Fault]time.Time),
+		engine: e, logged: make(map[accusation]time.Time),
 		misbehaviour: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "dl_misbehaviour_total", Help: "Things that a member did and no correct member does.",
 		}, []string{"member", "offence"}),
-	}
-	// A counter must be seen at zero for its first rise to count.
-	for member := range e.protocol.Members() {
-		for _, offence := range effect.Offences() {
-			m.misbehaviour.WithLabelValues(e.name(member), string(offence))
-		}
 	}
 	return m
 }
 
 // accuse counts every fault, and logs each kind from each member once a minute.
-func (m *metrics) accuse(fault effect.Fault) {
-	name := m.engine.name(fault.Member)
-	m.misbehaviour.WithLabelValues(name, string(fault.Offence)).Inc()
+func (m *metrics) accuse(name string, offence effect.Offence) {
+	fault := accusation{name, offence}
+	m.misbehaviour.WithLabelValues(name, string(offence)).Inc()
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	if time.Since(m.logged[fault]) > time.Minute {
 		m.logged[fault] = time.Now()
-		m.engine.log.Warn("a member misbehaves", "member", name, "offence", fault.Offence)
+		m.engine.log.Warn("a member misbehaves", "member", name, "offence", offence)
 	}
 }
 
-// Describe implements [prometheus.Collector].
-func (m *metrics) Describe(ch chan<- *prometheus.Desc) { prometheus.DescribeByCollect(m, ch) }
+// Describe implements [prometheus.Collector]. It names nothing, since the members in the labels change.
+func (*metrics) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements [prometheus.Collector].
 func (m *metrics) Collect(ch chan<- prometheus.Metric) {
-	e, v := m.engine, m.engine.view.Load()
+	e, s, v := m.engine, m.engine.stint.Load(), m.engine.view.Load()
 	status, active := e.Status(), v.active()
 	if status.Phase == ledger.PhaseHalted {
 		active = 0
@@ -64,8 +63,10 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	gauge := func(name, help string, value uint64) { emit(prometheus.GaugeValue, name, help, value, nil) }
 	counter := func(name, help string, value uint64) { emit(prometheus.CounterValue, name, help, value, nil) }
 
-	gauge("members", "N, the size of the cluster.", uint64(e.protocol.N))
-	gauge("faults", "f, the members that may fail.", uint64(e.protocol.F))
+	gauge("members", "N, the size of the cluster.", uint64(s.N))
+	gauge("term", "How many memberships came before this one.", uint64(status.Term))
+	gauge("changing", "1 while a plan for the next membership is known here.", bit(status.Change != nil))
+	gauge("faults", "f, the members that may fail.", uint64(s.F))
 	gauge("active_members", "Members that this one knows to be voting, itself included.", uint64(active))
 	gauge("quorum", "1 if the active members are at least N-f.", bit(status.Quorum))
 	gauge("low_bandwidth", "1 if this member retrieves nothing.", bit(e.lowBandwidth.Load()))
@@ -86,7 +87,7 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	gauge("volume_bytes", "The size of that volume.", volume.total)
 	gauge("disk_wait_seconds", "How long the oldest call to the disk has been under way.", uint64(e.disk.longestWait().Seconds()))
 	e.disk.syncs.Collect(ch)
-	gauge("udp_receive_buffer_bytes", "The buffer that the kernel granted the socket for peers.", uint64(e.transport.ReceiveBuffer()))
+	gauge("udp_receive_buffer_bytes", "The buffer that the kernel granted the socket for peers.", uint64(s.receiveBuffer()))
 
 	for _, kind := range ledger.ProblemKinds() {
 		emit(prometheus.GaugeValue, "problem", "1 while the member has a problem of this kind.", bit(status.Has(kind)), prometheus.Labels{"kind": string(kind)})
@@ -97,9 +98,19 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 		emit(prometheus.GaugeValue, "peer_differs", "1 if the member reports another ledger than this one's.", bit(peer.Differs), labels)
 	}
 	for class, name := range [wire.Classes]string{wire.Control: "control", wire.Dispersal: "dispersal", wire.Retrieval: "retrieval"} {
+		var sent, received uint64
+		if s.transport != nil {
+			sent, received = s.transport.Sent[class].Load(), s.transport.Received[class].Load()
+		}
 		labels := prometheus.Labels{"class": name}
-		emit(prometheus.CounterValue, "peer_sent_bytes_total", "Bytes of frames sent to peers.", e.transport.Sent[class].Load(), labels)
-		emit(prometheus.CounterValue, "peer_received_bytes_total", "Bytes of frames from peers.", e.transport.Received[class].Load(), labels)
+		emit(prometheus.CounterValue, "peer_sent_bytes_total", "Bytes of frames sent to peers.", sent, labels)
+		emit(prometheus.CounterValue, "peer_received_bytes_total", "Bytes of frames from peers.", received, labels)
+	}
+	// A counter must be seen at zero for its first rise to count.
+	for _, member := range s.members {
+		for _, offence := range effect.Offences() {
+			m.misbehaviour.WithLabelValues(member.Name, string(offence))
+		}
 	}
 	m.misbehaviour.Collect(ch)
 }

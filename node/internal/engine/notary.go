@@ -7,13 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"sort"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -36,9 +35,6 @@ const (
 // A notary gathers the members' signatures on checkpoints. It does so only when a client asks, and keeps them only
 // in memory, so an idle ledger still writes nothing.
 type notary struct {
-	members *follow.Members
-	newest  atomic.Pointer[statement]
-
 	turn      chan struct{} // holds a token while a round runs, which guards the rest
 	notBefore time.Time
 }
@@ -51,13 +47,9 @@ type statement struct {
 	signed    []byte // once f+1 members have
 }
 
-func (e *shelf) openNotary(dial follow.Dial) {
-	e.notary.members, e.notary.turn = follow.NewMembers(e.life, e.protocol.Sizes, dial), make(chan struct{}, 1)
-}
-
-// statementAfter returns the checkpoint after an epoch that is delivered and synced.
-func (e *shelf) statementAfter(epoch wire.Epoch) (*statement, error) {
-	disk, mark := e.store.ForClients(), &record.Mark{Position: e.protocol.Start, Time: time.Now()}
+// statementAfter returns the checkpoint after an epoch that is delivered and synced, for the members of a stint's term to sign.
+func (e *shelf) statementAfter(stint *stint, epoch wire.Epoch) (*statement, error) {
+	disk, mark := e.store.ForClients(), &record.Mark{Position: e.first.Start, Time: time.Now()}
 	err := e.forked()
 	if err == nil && epoch > 0 {
 		mark, err = record.Find(disk, record.Key(record.TagMark, epoch), record.ReadMark)
@@ -69,55 +61,59 @@ func (e *shelf) statementAfter(epoch wire.Epoch) (*statement, error) {
 		return nil, fmt.Errorf("%w: epoch %d is not kept here", ledger.ErrUnsigned, epoch)
 	}
 	s := &statement{delivered: mark.Time}
-	if e.protocol.HasTree {
-		if s.tree, err = tree.After(disk, epoch, mark.Position.Count-e.protocol.Start.Count); err != nil {
-			return nil, err
-		}
+	if s.tree, err = tree.After(disk, epoch, stint.Leaves(mark.Position.Count)); err != nil {
+		return nil, err
 	}
 	s.Checkpoint = proof.Checkpoint{
-		Ledger: e.id, Epoch: uint64(epoch), TreeSize: s.tree.Size, Root: s.tree.Root(),
+		Ledger: e.id, Term: uint64(stint.role.Newest), Epoch: uint64(epoch), TreeSize: s.tree.Size, Root: s.tree.Root(),
 		Count: mark.Position.Count, Bytes: mark.Position.Bytes, Digest: mark.Position.Digest,
 	}
 	return s, nil
 }
 
-func (e *shelf) cosign(s *statement) []byte {
-	return cosign.Sign(e.home.Keys.Identity, s.Text(), s.delivered)
+func (s *statement) cosign(key ed25519.PrivateKey) []byte {
+	return cosign.Sign(key, s.Text(), s.delivered)
 }
 
 // others returns the members whose signatures must be asked for, and how many of those it takes.
-func (e *shelf) others() (members quorum.Set, needed int) {
-	for m := range e.protocol.Members() {
-		if m != e.protocol.Self {
+func (s *stint) others() (members quorum.Set, needed int) {
+	for m := range s.Members() {
+		if m != s.Self {
 			members.Add(m)
 		}
 	}
-	if e.protocol.Self == part.Nobody {
-		return members, e.protocol.OneCorrect()
+	if s.Self == part.Nobody {
+		return members, s.OneCorrect()
 	}
-	return members, e.protocol.F
+	return members, s.F
 }
 
 // gather has f+1 members sign the checkpoint after an epoch.
-func (e *shelf) gather(ctx context.Context, epoch wire.Epoch) (*statement, error) {
-	s, err := e.statementAfter(epoch)
+func (e *shelf) gather(ctx context.Context, stint *stint, epoch wire.Epoch) (*statement, error) {
+	if stint.voice == nil {
+		return nil, fmt.Errorf("%w: this node has no keys, so ask another", ledger.ErrUnsigned)
+	}
+	s, err := e.statementAfter(stint, epoch)
 	if err != nil {
 		return nil, err
 	}
-	text, own := s.Text(), e.home.Keys.Identity
+	text, own := s.Text(), stint.voice
 	public, _ := own.Public().(ed25519.PublicKey)
 	lines := []note.Signature{cosign.NewKey(cosign.Plain, e.id, e.ownName, public).Line(ed25519.Sign(own, text))}
 	take := func(m quorum.Member, signature []byte) (enough bool) {
-		if key := cosign.NewKey(cosign.Cosignature, e.id, e.name(m), e.home.Membership.Members[m].Identity); key.Verify(text, signature) {
+		if key := cosign.NewKey(cosign.Cosignature, e.id, stint.name(m), stint.members[m].Identity); key.Verify(text, signature) {
 			lines = append(lines, key.Line(signature))
 		}
-		return len(lines) > e.protocol.OneCorrect()
+		return len(lines) > stint.OneCorrect()
 	}
-	others, _ := e.others()
-	enough := e.protocol.Self != part.Nobody && take(e.protocol.Self, e.cosign(s))
-	if !enough && !e.notary.members.Cosignatures(ctx, others, epoch, take) {
+	others, _ := stint.others()
+	enough := stint.Self != part.Nobody && take(stint.Self, s.cosign(own))
+	if !enough && !stint.peers.Cosignatures(ctx, others, epoch, take) {
 		return nil, fmt.Errorf("%w: %d have signed epoch %d, and it takes %d: the others may be down, behind, or of a release without checkpoints",
-			ledger.ErrUnsigned, len(lines)-1, epoch, e.protocol.OneCorrect())
+			ledger.ErrUnsigned, len(lines)-1, epoch, stint.OneCorrect())
+	}
+	if links := stint.terms.LinksAfter(0); len(links) > 0 {
+		lines = append(lines, cosign.TermsLine(e.id, chain.AppendLinks(nil, links)))
 	}
 	s.signed, err = note.Sign(&note.Note{Text: string(text), Sigs: lines})
 	return s, err
@@ -144,47 +140,47 @@ func (n *notary) inTurn(ctx context.Context, isNeeded func() bool, round func() 
 func (e *shelf) signedUpTo(ctx context.Context, count uint64) (*statement, error) {
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
 	defer cancel()
-	n := &e.notary
+	var s *statement
 	isShort := func() bool {
-		s := n.newest.Load()
+		s = e.stint.Load().signed.Load()
 		return s == nil || s.Count < count
 	}
 	failure := fmt.Errorf("%w a ledger of %d entries: too few have delivered that many, or can be reached", ledger.ErrUnsigned, count)
 	for isShort() {
 		if ctx.Err() != nil {
-			return n.newest.Load(), failure
+			return s, failure
 		}
-		err := n.inTurn(ctx, isShort, func() error { return e.gatherNewest(ctx, count) })
+		err := e.notary.inTurn(ctx, isShort, func() error { return e.gatherNewest(ctx, e.stint.Load(), count) })
 		if err != nil && !errors.Is(err, ledger.ErrUnsigned) {
 			return nil, err
 		}
 	}
-	return n.newest.Load(), nil
+	return s, nil
 }
 
 // gatherNewest asks for the newest epoch that f+1 members claim, which serves the most clients to come. But liars
 // may claim more than f+1 correct members have, so it falls back on the oldest with so many entries.
-func (e *shelf) gatherNewest(ctx context.Context, count uint64) error {
+func (e *shelf) gatherNewest(ctx context.Context, stint *stint, count uint64) error {
 	tip := e.view.Load().Tip
-	others, needed := e.others()
-	reached, known := e.notary.members.Reached(ctx, others, needed, tip.Delivered)
+	others, needed := stint.others()
+	reached, known := stint.peers.Reached(ctx, others, needed, tip.Delivered)
 	if !known {
 		return ledger.ErrUnsigned
 	}
-	if before := e.notary.newest.Load(); before != nil && wire.Epoch(before.Epoch) >= reached {
+	if before := stint.signed.Load(); before != nil && wire.Epoch(before.Epoch) >= reached {
 		return nil
 	}
 	brief, cancel := context.WithTimeout(ctx, newestPatience)
 	defer cancel()
-	s, err := e.gather(brief, reached)
+	s, err := e.gather(brief, stint, reached)
 	if errors.Is(err, ledger.ErrUnsigned) {
 		var oldest wire.Epoch
 		if oldest, err = e.epochReaching(count); err == nil {
-			s, err = e.gather(ctx, min(oldest, reached))
+			s, err = e.gather(ctx, stint, min(oldest, reached))
 		}
 	}
-	if before := e.notary.newest.Load(); err == nil && (before == nil || before.Epoch < s.Epoch) {
-		e.notary.newest.Store(s)
+	if before := stint.signed.Load(); err == nil && (before == nil || before.Epoch < s.Epoch) {
+		stint.signed.Store(s)
 	}
 	return err
 }
@@ -195,7 +191,7 @@ func (e *shelf) epochReaching(count uint64) (_ wire.Epoch, err error) {
 	passed := sort.Search(int(tip.Delivered-tip.Pruned), func(i int) bool {
 		epoch := tip.Pruned + wire.Epoch(i)
 		if epoch == 0 {
-			return e.protocol.Start.Count >= count
+			return e.first.Start.Count >= count
 		}
 		mark, failure := record.Find(e.store.ForClients(), record.Key(record.TagMark, epoch), record.ReadMark)
 		err = cmp.Or(err, failure)
@@ -222,7 +218,7 @@ func (e *shelf) Checkpoint(ctx context.Context, count uint64, earliest bool) ([]
 	err := e.notary.inTurn(ctx, func() bool { return true }, func() error {
 		epoch, err := e.epochReaching(count)
 		if err == nil {
-			s, err = e.gather(ctx, epoch)
+			s, err = e.gather(ctx, e.stint.Load(), epoch)
 		}
 		return err
 	})

@@ -5,22 +5,23 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
-	"log/slog"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // observerMark stands for the member in the identity of an observer's data directory. No member can have that name.
@@ -29,31 +30,20 @@ const observerMark = "(an observer)"
 // An Observer holds the ledger and serves reads and proofs. It never votes, and the members never wait for it.
 type Observer struct {
 	shelf
-	log      *slog.Logger
-	replica  *replica.Replica
-	follower *follow.Follower
+	replica *replica.Replica
 }
 
 // OpenObserver opens an observer's data directory. Of the options it uses the logger, the metrics, the files and the network.
-func OpenObserver(home *config.Home, options Options) (*Observer, error) {
+func OpenObserver(home *config.Home, options Options) (_ *Observer, err error) {
 	if err := home.Validate(); err != nil {
 		return nil, err
 	}
-	o := &Observer{log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
-	o.home, o.id, o.ownName, o.protocol.Settings = *home, home.Membership.ID(), observerName(home), ledgerSettings(home)
-	caller, err := transport.NewCaller(transport.Config{
-		Key: home.Keys.Identity, Members: transportMembers(home), Address: newAddressBook(home, o.log).lookUp,
-		Network: cmp.Or(options.Network, udp.Network(udp.System{})),
-	})
-	if err != nil {
-		return nil, err
-	}
+	o := new(Observer)
+	o.prepare(home, observerName(home), &options)
 	identity := store.Identity{Cluster: hex.EncodeToString(o.id[:]), Member: observerMark}
 	if o.store, err = store.Open(cmp.Or(options.Files, vfs.Default), home.Config.DataDir, identity, o.log); err != nil {
 		return nil, err
 	}
-	o.life, o.stop = context.WithCancelCause(context.Background())
-	o.openNotary(caller.Follow)
 	err = o.resume()
 	if err == nil && options.Metrics != nil {
 		err = options.Metrics.Register(observerMetrics{o})
@@ -75,13 +65,29 @@ func (o *Observer) resume() error {
 	if err != nil {
 		return err
 	}
-	tip = cmp.Or(tip, firstTip(&o.protocol.Settings))
-	o.view.Store(&view{State: protocol.State{Tip: *tip}, next: make(chan struct{})})
-	if o.replica, err = replica.Open(o.protocol.Settings, o.store, tip, time.Now()); err != nil {
+	o.view.Store(&view{State: protocol.State{Tip: *cmp.Or(tip, firstTip(&o.first))}, next: make(chan struct{})})
+	local := func(*chain.Term, bool) (succession.Local, bool, error) {
+		return succession.Local{Seat: record.Seat{Standing: record.Newcomer}}, true, nil
+	}
+	if o.steward, err = steward.Open(steward.Config{Home: &o.home, Store: o.store, Network: o.network, Logger: o.log, Local: local}); err != nil {
 		return err
 	}
-	o.follower, err = follow.NewFollower(&o.protocol.Settings, o.notary.members, o.replica, o.commit)
-	return err
+	return o.beginStint()
+}
+
+func (o *Observer) beginStint() (err error) {
+	if err := o.steward.Look(); err != nil {
+		return err
+	}
+	s, tip := o.newStint(o.steward.Outlook()), o.view.Load().Tip
+	route := o.route(s, -1)
+	if o.replica, err = replica.Open(route.Terms[s.TermOf(tip.Delivered+1)], o.store, &tip, time.Now()); err != nil {
+		s.end()
+		return err
+	}
+	s.follower = follow.NewFollower(route, s.peers, o.replica, o.commit)
+	o.stint.Store(s)
+	return nil
 }
 
 // commit syncs what the replica has written, and then shows it to clients.
@@ -104,17 +110,31 @@ func (o *Observer) commit() error {
 // Run follows the members until ctx ends, when it returns nil, or until the observer fails.
 func (o *Observer) Run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { o.stop(nil) })()
-	o.log.Info("the observer is starting", "nodes", o.protocol.N, "faults", o.protocol.F, "delivered", o.view.Load().Tip.Position.Count)
-	go func() {
+	s := o.stint.Load()
+	o.log.Info("the observer is starting", "term", s.role.Newest, "nodes", s.N, "faults", s.F, "delivered", o.view.Load().Tip.Position.Count)
+	var tasks sync.WaitGroup
+	tasks.Go(func() { o.stop(o.steward.Run(o.life)) })
+	tasks.Go(func() {
 		select {
 		case <-o.life.Done():
 		case <-o.store.Failed():
 			o.stop(o.store.Err())
 		}
-	}()
-	err := o.follower.Run(o.life)
-	o.stop(err)
-	return cmp.Or(o.store.Err(), err)
+	})
+	for o.life.Err() == nil {
+		s := o.stint.Load()
+		tasks.Go(func() { o.endWhenOutdated(s, nil) })
+		if err := s.follower.Run(s.life); err != nil {
+			o.stop(err)
+		} else if err := o.beginStint(); err != nil {
+			o.stop(err)
+		}
+	}
+	tasks.Wait()
+	if err := cmp.Or(o.store.Err(), context.Cause(o.life)); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
 }
 
 // Close releases the data directory. Call it after Run, and every other call, has returned.

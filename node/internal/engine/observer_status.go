@@ -15,50 +15,67 @@ import (
 
 // Status implements [ledger.Service].
 func (o *Observer) Status() ledger.Status {
-	s := o.statusOfLedger(o.view.Load())
-	s.Observer, s.Phase, s.Epoch = true, ledger.PhaseActive, max(s.Epoch, uint64(o.follower.Reached()))
-	if s.Epoch > s.DeliveredEpoch+uint64(o.protocol.ResultWindow()) {
+	stint := o.stint.Load()
+	s := o.statusOfLedger(stint, o.view.Load())
+	s.Observer, s.Phase = true, ledger.PhaseActive
+	if s.Epoch > s.DeliveredEpoch+uint64(stint.ResultWindow()) {
 		s.Phase = ledger.PhaseCatchingUp
 	}
-	connected := 0
-	for m, standing := range o.follower.Standings() {
-		peer := ledger.Peer{
-			Name: o.name(quorum.Member(m)), Address: o.home.Membership.Members[m].Address, Connected: standing.Connected, Active: standing.Connected,
-			Epoch: uint64(standing.Delivered), DeliveredEpoch: uint64(standing.Delivered),
-		}
-		if standing.Connected {
-			connected++
-		} else if standing.Err != nil {
-			peer.LastError, peer.Advice = strings.ReplaceAll(standing.Err.Error(), "\n", "; "), adviseObserver(standing.Err)
-		}
-		s.Peers = append(s.Peers, peer)
-	}
-	if s.Quorum = connected >= o.protocol.OneCorrect(); !s.Quorum {
+	if s.Peers, s.Quorum = o.describeSources(stint); !s.Quorum {
 		s.Problems = []ledger.Problem{{
 			Kind:   ledger.NoQuorum,
-			Cause:  fmt.Sprintf("this observer reaches %d members, and believes only what %d say alike", connected, o.protocol.OneCorrect()),
-			Advice: "See why each member is not connected.",
+			Cause:  fmt.Sprintf("this observer believes only what %d members say alike, and reaches fewer", stint.OneCorrect()),
+			Advice: "See why each member is not connected. If they have all been replaced, put the newest plan in its terms directory.",
 		}}
 	}
 	return s
 }
 
-func adviseObserver(err error) string {
+// describeSources returns the members as a stint's follower knows them, and whether it reaches f+1.
+func (e *shelf) describeSources(stint *stint) (peers []ledger.Peer, enough bool) {
+	connected := 0
+	for i, standing := range stint.follower.Standings() {
+		m := quorum.Member(i)
+		if m == stint.Self {
+			continue
+		}
+		peer := ledger.Peer{
+			Name: stint.name(m), Address: stint.members[m].Address, Connected: standing.Connected, Active: standing.Connected,
+			Epoch: uint64(standing.Delivered), DeliveredEpoch: uint64(standing.Delivered),
+		}
+		if standing.Connected {
+			connected++
+		} else if standing.Err != nil {
+			peer.LastError, peer.Advice = strings.ReplaceAll(standing.Err.Error(), "\n", "; "), e.adviseFollower(standing.Err)
+		}
+		peers = append(peers, peer)
+	}
+	return peers, connected >= stint.OneCorrect()
+}
+
+func (e *shelf) adviseFollower(err error) string {
 	if refusal, ok := errors.AsType[*quic.TransportError](err); ok && refusal.Remote && refusal.ErrorCode.IsCryptoError() {
+		if !e.home.Config.Observer {
+			return "That member admits this one once it has the approved plan. Check that its release can change terms."
+		}
 		return "List this observer in that member's observers.yaml, and check that its release has observers."
 	}
 	return "Check that the member runs, and that UDP reaches its address."
 }
 
 // statusOfLedger has what members and observers have in common.
-func (e *shelf) statusOfLedger(v *view) ledger.Status {
-	limits := e.home.Membership.Limits
+func (e *shelf) statusOfLedger(stint *stint, v *view) ledger.Status {
+	limits, outlook, epoch := e.home.Membership.Limits, e.steward.Outlook(), v.Tip.Closed
+	if stint.follower != nil {
+		epoch = max(epoch, min(stint.follower.Reached(), stint.role.Last))
+	}
 	return ledger.Status{
-		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: e.protocol.N, Faults: e.protocol.F,
+		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: stint.N, Faults: stint.F,
+		Term: stint.role.Newest, Standing: outlook.Standing, Change: outlook.Change,
 		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
-		FirstIndex: v.Tip.First, Epoch: uint64(v.Tip.Closed), DeliveredEpoch: uint64(v.Tip.Delivered),
+		FirstIndex: v.Tip.First, Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
 		MaxTransactionBytes: int(limits.MaxTransactionBytes), MaxBatchBytes: int(limits.MaxBatchBytes),
-		Proofs: e.protocol.HasTree, Peers: make([]ledger.Peer, 0, e.protocol.N),
+		Proofs: stint.HasTree, Peers: make([]ledger.Peer, 0, stint.N),
 	}
 }
 

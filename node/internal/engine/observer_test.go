@@ -23,8 +23,10 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 type observer struct {
@@ -165,13 +167,17 @@ func TestAnObserverWithAnotherHistoryStops(t *testing.T) {
 // A forger serves followers from a member's disk, and changes what it reads.
 type forger struct {
 	*store.Store
-	tip   record.Tip
-	forge func(key, value []byte) []byte
+	settings *part.Config
+	tip      record.Tip
+	forge    func(key, value []byte) []byte
 }
 
 func (f *forger) Disk() record.Reader             { return f }
 func (f *forger) Tip() record.Tip                 { return f.tip }
 func (*forger) Cosign(wire.Epoch) ([]byte, error) { return make([]byte, 72), nil }
+
+func (f *forger) Settings() *part.Config           { return f.settings }
+func (*forger) AnswerTerms([]byte) ([]byte, error) { return []byte("nonsense"), nil }
 
 func (f *forger) AwaitEpoch(ctx context.Context, e wire.Epoch) error {
 	if e > f.tip.Delivered {
@@ -200,10 +206,12 @@ func (c *cluster) forgeAs(m *member, claim func(*record.Tip), forge func(key, va
 	claim(tip)
 	core, err := engine.CoreConfig(&m.home)
 	c.must(err)
-	everybody := func(ed25519.PublicKey) (int, bool) { return 1, false }
+	everybody := func(ed25519.PublicKey) follow.Pass {
+		return follow.Pass{Connections: 2, Outlines: succession.NoEnd, Blocks: succession.NoEnd}
+	}
 	t, err := transport.Listen(transport.Config{
 		Key: m.home.Keys.Identity, Members: []transport.Member{{}}, Listen: m.home.Membership.Members[m.index].Address, Network: c.network, Logger: discard,
-		Followers: follow.NewServer(&core.Settings, &forger{disk, *tip, forge}, everybody),
+		Followers: follow.NewServer(&forger{disk, &core.Settings, *tip, forge}, everybody),
 	})
 	c.must(err)
 	ctx, cancel := context.WithCancel(context.Background())

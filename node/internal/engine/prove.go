@@ -26,7 +26,7 @@ func (e *shelf) checkDelivered(count uint64) error {
 
 // Prove implements [ledger.Service].
 func (e *shelf) Prove(ctx context.Context, index uint64) (ledger.Proof, error) {
-	if index >= e.view.Load().Tip.Position.Count && e.protocol.HasTree {
+	if index >= e.view.Load().Tip.Position.Count && e.stint.Load().HasTree {
 		return nil, fmt.Errorf("%w: the ledger has %d entries here, so none has the index %d", ledger.ErrNotDelivered, e.view.Load().Tip.Position.Count, index)
 	}
 	s, err := e.signedForProof(ctx, index+1, index)
@@ -34,7 +34,7 @@ func (e *shelf) Prove(ctx context.Context, index uint64) (ledger.Proof, error) {
 		return nil, err
 	}
 	return func() ([]byte, error) {
-		leaf := index - e.protocol.Start.Count
+		leaf := index - s.Base()
 		path, err := e.path(s, index, func(p *tree.Prover) ([]tlog.Hash, error) { return p.Inclusion(leaf) })
 		if err != nil {
 			return nil, err
@@ -54,7 +54,7 @@ func (e *shelf) ProveConsistency(ctx context.Context, count uint64) (ledger.Proo
 		return nil, err
 	}
 	return func() ([]byte, error) {
-		size := count - e.protocol.Start.Count
+		size := count - s.Base()
 		path, err := e.path(s, count, func(p *tree.Prover) ([]tlog.Hash, error) { return p.Consistency(size) })
 		return cosign.ConsistencyText(size, path, s.signed), err
 	}, nil
@@ -62,8 +62,11 @@ func (e *shelf) ProveConsistency(ctx context.Context, count uint64) (ledger.Proo
 
 // signedForProof returns a checkpoint with so many entries, for a proof that needs those from an index on.
 func (e *shelf) signedForProof(ctx context.Context, count, from uint64) (*statement, error) {
-	if !e.protocol.HasTree {
+	switch stint := e.stint.Load(); {
+	case !stint.HasTree:
 		return nil, ledger.ErrNoTree
+	case from < stint.Start.Count && !e.first.HasTree:
+		return nil, fmt.Errorf("%w: they begin at index %d, where the membership was first changed", ledger.ErrBeforeTree, stint.Start.Count)
 	}
 	if err := cmp.Or(e.checkDelivered(count), e.checkKept(from)); err != nil {
 		return nil, err
@@ -80,7 +83,7 @@ func (e *shelf) checkKept(index uint64) error {
 
 // path makes the hashes of a proof that needs the entries from an index on.
 func (e *shelf) path(s *statement, from uint64, prove func(*tree.Prover) ([]tlog.Hash, error)) (path []tlog.Hash, err error) {
-	disk, base := e.store.ForClients(), e.protocol.Start.Count
+	disk, base := e.store.ForClients(), s.Base()
 	// Pruning shows on disk before it does in the view, and may run during the proof.
 	for pruned := wire.Epoch(0); ; {
 		tip, failure := record.Load(disk, record.TagTip.First(), record.ReadTip)
@@ -94,7 +97,7 @@ func (e *shelf) path(s *statement, from uint64, prove func(*tree.Prover) ([]tlog
 		}
 		pruned = tip.Pruned
 		p := &tree.Prover{Disk: disk, Base: base, Whole: s.tree}
-		if p.Pruned, err = tree.After(disk, tip.Pruned, tip.First-base); err != nil {
+		if p.Pruned, err = tree.After(disk, tip.Pruned, tip.First-min(tip.First, base)); err != nil {
 			continue
 		}
 		if path, err = prove(p); err == nil {

@@ -73,7 +73,10 @@ func (r *reading) scan() error {
 	err := e.store.ForClients().Scan(record.Key(record.TagBlock, r.next+1), record.Key(record.TagBlock, r.end+1), func(key, value []byte) bool {
 		var block *record.Block
 		block, r.damage = record.Parse(key, value, record.ReadBlock)
-		if r.damage != nil || r.next < block.Before.Count || r.next >= block.After.Count || int(block.Proposer) >= e.protocol.N {
+		if r.damage != nil || r.next < block.Before.Count || r.next >= block.After.Count {
+			return false
+		}
+		if _, known := e.proposerOf(block); !known {
 			return false
 		}
 		r.take(e.blocks.hold(block))
@@ -87,7 +90,8 @@ func (r *reading) scan() error {
 // take adds what it can of a block that holds the next entry.
 func (r *reading) take(block *heldBlock) {
 	start, ok := block.seek(r.next)
-	epoch, proposer := uint64(block.Epoch), r.engine.name(block.Proposer)
+	epoch := uint64(block.Epoch)
+	proposer, _ := r.engine.proposerOf(&block.Block)
 	if r.engine.isRestored(r.next) {
 		epoch, proposer = 0, ""
 	}
@@ -118,8 +122,8 @@ func (e *shelf) Digest(count uint64) (ledger.Digest, error) {
 	switch tip := &e.view.Load().Tip; {
 	case count == 0:
 		return ledger.Digest{}, nil
-	case count == e.protocol.Start.Count:
-		return e.protocol.Start.Digest, nil
+	case count == e.first.Start.Count:
+		return e.first.Start.Digest, nil
 	case count == tip.Position.Count:
 		return tip.Position.Digest, nil
 	case count > tip.Position.Count:

@@ -85,7 +85,7 @@ func (e *Engine) recordRefusal(failure error) error {
 	case isFork:
 		r.Reason, r.Epoch = forkedLedger, uint64(fork.Epoch)
 		for m := range fork.Peers.All() {
-			r.Peers = append(r.Peers, e.name(m))
+			r.Peers = append(r.Peers, e.stint.Load().name(m))
 		}
 		e.fork.Store(r)
 		e.examine()

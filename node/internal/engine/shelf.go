@@ -3,36 +3,71 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"sync/atomic"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // A shelf is a node's stored ledger, as its readers see it. Members and observers have the same.
 type shelf struct {
-	home     config.Home
-	id       [32]byte // of the membership
-	ownName  string
-	protocol protocol.Config
-	store    *store.Store
-	blocks   blockCache // what clients have read lately
-	notary   notary
+	home    config.Home
+	id      [32]byte // of the first membership
+	ownName string
+	first   protocol.Settings // of the first term
+	log     *slog.Logger
+	network udp.Network
+	store   *store.Store
+	blocks  blockCache // what clients have read lately
+	notary  notary
 
-	life context.Context
-	stop context.CancelCauseFunc
+	steward   *steward.Steward
+	addresses *addressBook
 
-	view atomic.Pointer[view]
-	fork atomic.Pointer[refusalError]
+	life  context.Context
+	stop  context.CancelCauseFunc
+	stint atomic.Pointer[stint]
+	view  atomic.Pointer[view]
+	fork  atomic.Pointer[refusalError]
 }
 
-func (e *shelf) name(m quorum.Member) string { return e.home.Membership.Members[m].Name }
+// prepare does what needs no disk.
+func (e *shelf) prepare(home *config.Home, name string, options *Options) {
+	e.home, e.id, e.ownName, e.first = *home, home.Membership.ID(), name, ledgerSettings(home)
+	e.log, e.network = cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), cmp.Or(options.Network, udp.Network(udp.System{}))
+	e.addresses, e.notary.turn = newAddressBook(home, e.log), make(chan struct{}, 1)
+	e.life, e.stop = context.WithCancelCause(context.Background())
+}
+
+// local tells the steward how the ledger stands in a view.
+func (e *shelf) local(v *view, newest *chain.Term, wantsHandover bool) (local succession.Local, err error) {
+	local = succession.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained, Outdated: v.outdated}
+	if wantsHandover && v.Tip.Delivered > newest.Began() {
+		local.Handover, err = succession.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
+	}
+	return local, err
+}
+
+// proposerOf returns the name of a block's proposer, and whether its term has one in that place.
+func (e *shelf) proposerOf(block *record.Block) (string, bool) {
+	members := e.stint.Load().terms.TermOf(block.Epoch).Members
+	if int(block.Proposer) >= len(members) {
+		return "", false
+	}
+	return members[block.Proposer].Name, true
+}
 
 // show makes a view the current one, and returns the one before.
 func (e *shelf) show(v *view) (before *view) {
@@ -72,6 +107,9 @@ func (e *shelf) isRestored(index uint64) bool {
 // Membership implements [ledger.Service].
 func (e *shelf) Membership() ([]byte, error) { return e.home.Membership.Marshal() }
 
+// History implements [ledger.Service].
+func (e *shelf) History() ([]byte, error) { return e.steward.Outlook().History.Marshal() }
+
 // followed is the shelf as a [follow.Source].
 type followed struct{ *shelf }
 
@@ -84,9 +122,17 @@ func (f followed) AwaitEpoch(ctx context.Context, e wire.Epoch) error {
 }
 
 func (f followed) Cosign(e wire.Epoch) ([]byte, error) {
-	s, err := f.statementAfter(e)
+	stint := f.stint.Load()
+	if stint.Self == part.Nobody {
+		return nil, errors.New("this node is no member")
+	}
+	s, err := f.statementAfter(stint, e)
 	if err != nil {
 		return nil, fmt.Errorf("epoch %d: %w", e, err)
 	}
-	return f.cosign(s), nil
+	return s.cosign(stint.voice), nil
 }
+
+func (f followed) Settings() *part.Config { return &f.stint.Load().Config }
+
+func (f followed) AnswerTerms(question []byte) ([]byte, error) { return f.steward.Answer(question) }

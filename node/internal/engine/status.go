@@ -9,20 +9,27 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A view is the core's state as of a flush that is synced. Clients see nothing newer.
+// A view is the node's state as of a write that is synced. Clients see nothing newer.
 type view struct {
 	protocol.State
-	peers []protocol.PeerState // nil while the disk is blank
-	next  chan struct{}        // closed when a view with more entries or epochs is published
+	blank bool
+	seat  record.Seat
+	// These are set only while a core runs.
+	peers    []protocol.PeerState
+	outdated quorum.Set
+	drained  bool
+
+	next chan struct{} // closed when a view with more entries or epochs is published
 }
 
-func (e *Engine) observe() *view {
-	v := &view{State: e.core.State(), peers: make([]protocol.PeerState, e.protocol.N)}
-	for m := range e.protocol.Members() {
-		v.peers[m] = e.core.Peer(m)
+func (d *driver) observe() *view {
+	v := &view{State: d.core.State(), seat: d.seat, peers: make([]protocol.PeerState, d.stint.N), outdated: d.outdated}
+	for m := range d.stint.Members() {
+		v.peers[m] = d.core.Peer(m)
 	}
 	return v
 }
@@ -35,14 +42,21 @@ func (e *Engine) publish(v *view) {
 	if before.peers != nil && !slices.EqualFunc(before.peers, v.peers, func(a, b protocol.PeerState) bool { return a.Differs == b.Differs }) {
 		e.examine() // a member must not look well for the rest of the interval
 	}
-	if before.peers != nil && v.Tip.First > before.Tip.Position.Count {
+	if v.Tip.First > before.Tip.Position.Count {
 		e.log.Warn("peers no longer keep what this member lacks, so its ledger now begins at a checkpoint", "firstIndex", v.Tip.First)
+	}
+	mayEndATerm := v.Seal.IsSet() || v.peers == nil
+	if mayEndATerm && v.Tip.Delivered != before.Tip.Delivered || v.drained != before.drained {
+		e.steward.Nudge()
 	}
 }
 
 func (v *view) phase() ledger.Phase {
-	if v.peers == nil {
+	switch {
+	case v.blank:
 		return ledger.PhaseBlank
+	case v.peers == nil && !v.Silent:
+		return ledger.PhaseCatchingUp
 	}
 	return v.Phase()
 }
@@ -60,9 +74,9 @@ func (v *view) active() (count int) {
 	return count
 }
 
-// peer returns what another member last reported, which is nothing while the disk is blank.
+// peer returns what another member last reported, which is nothing while no core runs.
 func (v *view) peer(m quorum.Member) protocol.PeerState {
-	if v.peers == nil {
+	if int(m) >= len(v.peers) {
 		return protocol.PeerState{}
 	}
 	return v.peers[m]
@@ -70,31 +84,39 @@ func (v *view) peer(m quorum.Member) protocol.PeerState {
 
 // Status implements [ledger.Service].
 func (e *Engine) Status() ledger.Status {
-	s := e.status(e.view.Load())
+	s := e.status(e.stint.Load(), e.view.Load())
 	s.Problems = *e.problems.Load()
 	return s
 }
 
 // status has all but the problems, which are worked out from it.
-func (e *Engine) status(v *view) ledger.Status {
-	s := e.statusOfLedger(v)
-	s.Phase, s.Quorum, s.LowBandwidth = v.phase(), v.active() >= e.protocol.Quorum(), e.lowBandwidth.Load()
+func (e *Engine) status(stint *stint, v *view) ledger.Status {
+	s := e.statusOfLedger(stint, v)
+	s.Phase, s.Quorum, s.LowBandwidth = v.phase(), v.active() >= stint.Quorum(), e.lowBandwidth.Load()
 	s.PendingBytes = uint64(v.PendingBytes)
+	switch {
+	case stint.follower != nil:
+		s.Peers, s.Quorum = e.describeSources(stint)
+		return s
+	case stint.role.Retired:
+		s.Phase = ledger.PhaseRetired
+		return s
+	}
 	fork := e.fork.Load()
 	if fork != nil {
 		s.Phase, s.Quorum = ledger.PhaseHalted, false
 	}
-	for m := range e.protocol.Members() {
-		if m == e.protocol.Self {
+	for m := range stint.Members() {
+		if m == stint.Self {
 			continue
 		}
-		p, link := v.peer(m), e.transport.Link(m)
+		p, link := v.peer(m), stint.link(m)
 		if fork != nil {
 			// The view is from before the member left its peers.
-			p.Connected, p.Active, p.Differs, link = false, false, fork.names(e.name(m)), transport.Link{}
+			p.Connected, p.Active, p.Differs, link = false, false, fork.names(stint.name(m)), transport.Link{}
 		}
 		s.Peers = append(s.Peers, ledger.Peer{
-			Name: e.name(m), Connected: p.Connected, Active: p.Active, Epoch: uint64(p.Closed), DeliveredEpoch: uint64(p.Delivered),
+			Name: stint.name(m), Connected: p.Connected, Active: p.Active, Epoch: uint64(p.Closed), DeliveredEpoch: uint64(p.Delivered),
 			Address: link.Address, LastError: link.LastError, Advice: link.Advice, Differs: p.Differs,
 		})
 	}
@@ -131,7 +153,7 @@ func (e *Engine) SetLowBandwidth(on bool) {
 	}
 }
 
-// Counters are totals since the engine was opened.
+// Counters are totals since the term began or the engine was opened.
 type Counters struct {
 	// EpochTime and TimedEpochs are as in [protocol.State].
 	EpochTime   time.Duration
@@ -144,7 +166,7 @@ func (e *Engine) Counters() Counters {
 	v := e.view.Load()
 	c := Counters{EpochTime: v.EpochTime, TimedEpochs: v.TimedEpochs}
 	for class := range c.Received {
-		c.Received[class] = e.transport.Received[class].Load()
+		c.Received[class] = e.stint.Load().transport.Received[class].Load()
 	}
 	return c
 }

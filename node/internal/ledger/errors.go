@@ -20,8 +20,12 @@ var (
 	ErrObserver     = errors.New("this node is an observer, which only serves reads: ask a member")
 	ErrUnsigned     = errors.New("f+1 members have not signed")
 	ErrNoTree       = errors.New("this ledger has no inclusion proofs, since its membership was made without them: " +
-		"it has signed checkpoints and can be backed up, and a ledger restored from that backup has proofs")
-	ErrStopped = errors.New("the node is stopping")
+		"it has signed checkpoints and can be backed up, and any change of the membership gives the later entries proofs")
+	ErrBeforeTree = errors.New("that part of the ledger has no inclusion proofs")
+	ErrJoining    = errors.New("this node is not a member yet: ask one that is")
+	ErrLeaving    = errors.New("this member is leaving the ledger, and takes no new batches: ask another")
+	ErrStranded   = errors.New("this member has left, and the batch is not in the ledger: submit it to another")
+	ErrStopped    = errors.New("the node is stopping")
 )
 
 // PrunedError reports a read of entries that retention has removed.

@@ -27,8 +27,11 @@ type Service interface {
 	Prove(ctx context.Context, index uint64) (Proof, error)
 	// ProveConsistency does the same for a proof that the ledger extends its first count entries.
 	ProveConsistency(ctx context.Context, count uint64) (Proof, error)
-	// Membership returns the membership file.
+	// Membership returns the first membership's file.
 	Membership() ([]byte, error)
+	// History returns the terms and the approved plans, as package chain writes them.
+	History() ([]byte, error)
+
 	// Status describes the node now.
 	Status() Status
 	// SetLowBandwidth stops or resumes retrieval, until the node restarts.

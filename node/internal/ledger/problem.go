@@ -37,11 +37,13 @@ const (
 	Stalled ProblemKind = "Stalled"
 	// Twin is a peer that seems to run in two places.
 	Twin ProblemKind = "Twin"
+	// BadTerms is a plan or keys that the home lacks, or has and cannot use.
+	BadTerms ProblemKind = "BadTerms"
 )
 
 // ProblemKinds lists them all, the gravest first.
 func ProblemKinds() []ProblemKind {
-	return []ProblemKind{Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, Stalled, Twin}
+	return []ProblemKind{Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, Stalled, Twin, BadTerms}
 }
 
 // Has reports whether the node has a problem of this kind.
@@ -60,6 +62,8 @@ func (s *Status) Unready() string {
 		}
 	}
 	switch {
+	case s.Standing == StandingLeaving:
+		return "the member is leaving"
 	case s.Phase != PhaseActive:
 		return fmt.Sprintf("the phase is %s", s.Phase)
 	case !s.Quorum && s.Observer:

@@ -9,12 +9,15 @@ const (
 	PhaseBlank Phase = "Blank"
 	// PhaseRejoining lost its disk, and is silent until it cannot contradict its past.
 	PhaseRejoining Phase = "Rejoining"
-	// PhaseCatchingUp is fetching the results of epochs that its peers have closed, or the blocks that it lost with its disk.
+	// PhaseCatchingUp is fetching the results of epochs that its peers have closed, the blocks that it lost with its disk,
+	// or the ledger before its term.
 	PhaseCatchingUp Phase = "CatchingUp"
 	// PhaseActive votes in the current epochs, and no longer counts among the f for a lost disk.
 	PhaseActive Phase = "Active"
 	// PhaseHalted has a ledger that f+1 members contradict. It takes no part, and serves nothing.
 	PhaseHalted Phase = "Halted"
+	// PhaseRetired is in no term any more. It serves the ledger up to the end of its last.
+	PhaseRetired Phase = "Retired"
 )
 
 // Status is a snapshot of one node.
@@ -33,6 +36,11 @@ type Status struct {
 	Observer bool
 	// Proofs is whether the ledger has a tree.
 	Proofs bool
+	// Term counts the memberships before the newest, which Nodes, Faults and Peers describe.
+	Term     int
+	Standing Standing
+	// Change is nil unless one is under way.
+	Change *Change
 
 	Delivered      uint64 // entries, pruned ones included
 	DeliveredBytes uint64 // their payload bytes

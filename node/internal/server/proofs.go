@@ -62,3 +62,8 @@ func (h *handler) Membership(context.Context, *ledgerv1.MembershipRequest) (*led
 	text, err := h.service.Membership()
 	return &ledgerv1.MembershipResponse{Text: string(text)}, err
 }
+
+func (h *handler) History(context.Context, *ledgerv1.HistoryRequest) (*ledgerv1.HistoryResponse, error) {
+	history, err := h.service.History()
+	return &ledgerv1.HistoryResponse{History: history}, err
+}

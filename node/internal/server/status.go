@@ -57,6 +57,13 @@ func (h *handler) status() *ledgerv1.StatusResponse {
 		ReportsProblems:     true,
 		Observer:            s.Observer,
 		Proofs:              s.Proofs,
+		Term:                uint32(s.Term),
+		Standing:            string(s.Standing),
+	}
+	if c := s.Change; c != nil {
+		message.Change = &ledgerv1.Change{
+			Serial: c.Serial, Fingerprint: c.Fingerprint, Nodes: uint32(c.Nodes), Faults: uint32(c.Faults), Stage: string(c.Stage), Waits: c.Waits,
+		}
 	}
 	if s.Network != (ledger.Network{}) {
 		message.Network = &ledgerv1.Network{Method: s.Network.Method, Revision: s.Network.Revision, Failure: validText(s.Network.Failure)}
@@ -91,6 +98,7 @@ func (o opsHandlers) mux(protect func(http.Handler) http.Handler) *http.ServeMux
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", o.ready)
 	mux.Handle("GET /status", protect(http.HandlerFunc(o.status)))
+	mux.Handle("GET /history", protect(http.HandlerFunc(o.history)))
 	mux.Handle("GET /metrics", protect(o.metrics))
 	return mux
 }
@@ -107,4 +115,14 @@ func (o opsHandlers) ready(w http.ResponseWriter, _ *http.Request) {
 func (o opsHandlers) status(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
 	_, _ = w.Write(apicodec.StatusJSON(o.api.status()))
+}
+
+func (o opsHandlers) history(w http.ResponseWriter, _ *http.Request) {
+	history, err := o.api.service.History()
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "application/octet-stream")
+	_, _ = w.Write(history)
 }

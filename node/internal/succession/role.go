@@ -135,6 +135,8 @@ func (s *Succession) hasBegunWithoutHelp(term *chain.Term) bool {
 func (s *Succession) SpentKeys() (spent []config.Keys) {
 	newest, role := s.history.Newest(), s.Role()
 	switch {
+	case role.Retired && s.local.Seat.Standing == record.Newcomer:
+		return nil // nothing else tells it that it has retired
 	case role.Retired && role.Duty == Rest && s.Standing() == ledger.StandingRetired:
 	case !role.Retired && role.Duty != Leave && s.identityIn(newest.Members) != nil:
 	default:

@@ -59,6 +59,8 @@ const (
 	ProofsProveConsistencyProcedure = "/dispersedledger.ledger.v1.Proofs/ProveConsistency"
 	// ProofsMembershipProcedure is the fully-qualified name of the Proofs's Membership RPC.
 	ProofsMembershipProcedure = "/dispersedledger.ledger.v1.Proofs/Membership"
+	// ProofsHistoryProcedure is the fully-qualified name of the Proofs's History RPC.
+	ProofsHistoryProcedure = "/dispersedledger.ledger.v1.Proofs/History"
 )
 
 // LedgerClient is a client for the dispersedledger.ledger.v1.Ledger service.
@@ -365,8 +367,10 @@ type ProofsClient interface {
 	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
 	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
 	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
-	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
+	// Membership returns the ledger's first membership file. Trust it only if its ID is the one that you expect.
 	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
+	// History returns every change of the membership, with the signatures that lead to it from the first.
+	History(context.Context, *v1.HistoryRequest) (*v1.HistoryResponse, error)
 }
 
 // NewProofsClient constructs a client for the dispersedledger.ledger.v1.Proofs service. By default,
@@ -404,6 +408,12 @@ func NewProofsClient(httpClient connect.HTTPClient, baseURL string, opts ...conn
 			connect.WithSchema(proofsMethods.ByName("Membership")),
 			connect.WithClientOptions(opts...),
 		),
+		history: connect.NewClient[v1.HistoryRequest, v1.HistoryResponse](
+			httpClient,
+			baseURL+ProofsHistoryProcedure,
+			connect.WithSchema(proofsMethods.ByName("History")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -413,6 +423,7 @@ type proofsClient struct {
 	prove            *connect.Client[v1.ProveRequest, v1.SignedText]
 	proveConsistency *connect.Client[v1.ProveConsistencyRequest, v1.SignedText]
 	membership       *connect.Client[v1.MembershipRequest, v1.MembershipResponse]
+	history          *connect.Client[v1.HistoryRequest, v1.HistoryResponse]
 }
 
 // Checkpoint calls dispersedledger.ledger.v1.Proofs.Checkpoint.
@@ -451,6 +462,15 @@ func (c *proofsClient) Membership(ctx context.Context, req *v1.MembershipRequest
 	return nil, err
 }
 
+// History calls dispersedledger.ledger.v1.Proofs.History.
+func (c *proofsClient) History(ctx context.Context, req *v1.HistoryRequest) (*v1.HistoryResponse, error) {
+	response, err := c.history.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // ProofsHandler is an implementation of the dispersedledger.ledger.v1.Proofs service.
 type ProofsHandler interface {
 	// Checkpoint returns where the ledger stands, signed by f+1 members.
@@ -459,8 +479,10 @@ type ProofsHandler interface {
 	Prove(context.Context, *v1.ProveRequest) (*v1.SignedText, error)
 	// ProveConsistency returns a proof that the ledger has only grown since it had a length.
 	ProveConsistency(context.Context, *v1.ProveConsistencyRequest) (*v1.SignedText, error)
-	// Membership returns the ledger's membership file. Trust it only if its ID is the one that you expect.
+	// Membership returns the ledger's first membership file. Trust it only if its ID is the one that you expect.
 	Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error)
+	// History returns every change of the membership, with the signatures that lead to it from the first.
+	History(context.Context, *v1.HistoryRequest) (*v1.HistoryResponse, error)
 }
 
 // NewProofsHandler builds an HTTP handler from the service implementation. It returns the path on
@@ -494,6 +516,12 @@ func NewProofsHandler(svc ProofsHandler, opts ...connect.HandlerOption) (string,
 		connect.WithSchema(proofsMethods.ByName("Membership")),
 		connect.WithHandlerOptions(opts...),
 	)
+	proofsHistoryHandler := connect.NewUnaryHandlerSimple(
+		ProofsHistoryProcedure,
+		svc.History,
+		connect.WithSchema(proofsMethods.ByName("History")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/dispersedledger.ledger.v1.Proofs/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case ProofsCheckpointProcedure:
@@ -504,6 +532,8 @@ func NewProofsHandler(svc ProofsHandler, opts ...connect.HandlerOption) (string,
 			proofsProveConsistencyHandler.ServeHTTP(w, r)
 		case ProofsMembershipProcedure:
 			proofsMembershipHandler.ServeHTTP(w, r)
+		case ProofsHistoryProcedure:
+			proofsHistoryHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -527,4 +557,8 @@ func (UnimplementedProofsHandler) ProveConsistency(context.Context, *v1.ProveCon
 
 func (UnimplementedProofsHandler) Membership(context.Context, *v1.MembershipRequest) (*v1.MembershipResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.Membership is not implemented"))
+}
+
+func (UnimplementedProofsHandler) History(context.Context, *v1.HistoryRequest) (*v1.HistoryResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.History is not implemented"))
 }

@@ -22,26 +22,56 @@ const (
 	pruneInterval = time.Second
 )
 
-// ErrForked ends a follower whose disk holds another ledger than the members do.
-var ErrForked = errors.New("this observer's ledger differs from the members': move its data directory aside, and it will copy theirs")
+var (
+	// ErrForked ends a follower whose disk holds another ledger than the members do.
+	ErrForked = errors.New("this node's ledger differs from the members': move its data directory aside, and it will copy theirs")
+	// ErrPruned ends one that may not skip as far as it would have to.
+	ErrPruned = errors.New("the members no longer keep the end of this member's last term")
+)
+
+// A Route is the part of the ledger that a follower copies.
+type Route struct {
+	// Terms has the settings of each that is known. The members of the last are the sources.
+	Terms []part.Config
+	// Last is the epoch at which it ends. Unless it is Strict, a skip may lead beyond.
+	Last   wire.Epoch
+	Strict bool
+}
 
 // A Follower copies the members' ledger into a replica.
 type Follower struct {
-	settings *part.Config
-	coder    *avid.Coder
-	sources  *sources
-	replica  *replica.Replica
+	route   Route
+	newest  *part.Config
+	sources *sources
+	replica *replica.Replica
 	// commit stores the replica's writes and its tip.
 	commit func() error
+
+	// settings and coder are those of the term that is being copied.
+	settings *part.Config
+	coder    *avid.Coder
 }
 
 // NewFollower returns one that goes on from where the replica is.
-func NewFollower(settings *part.Config, members *Members, into *replica.Replica, commit func() error) (*Follower, error) {
-	coder, err := avid.NewCoder(settings.Sizes)
+func NewFollower(route Route, members *Members, into *replica.Replica, commit func() error) *Follower {
+	newest := &route.Terms[len(route.Terms)-1]
 	return &Follower{
-		settings: settings, coder: coder, replica: into, commit: commit,
-		sources: &sources{Members: members, standings: make([]Standing, settings.N), changed: make(chan struct{})},
-	}, err
+		route: route, newest: newest, replica: into, commit: commit,
+		sources: &sources{Members: members, standings: make([]Standing, newest.N), changed: make(chan struct{})},
+	}
+}
+
+// turnTo takes up the term of an epoch, and returns the last epoch of it that is on the route.
+func (f *Follower) turnTo(e wire.Epoch) (last wire.Epoch, err error) {
+	term, last := f.newest.TermOf(e), f.route.Last
+	if term < len(f.newest.Earlier) {
+		last = min(last, f.newest.Earlier[term].Last)
+	}
+	if settings := &f.route.Terms[term]; settings != f.settings {
+		f.settings = settings
+		f.coder, err = avid.NewCoder(settings.Sizes)
+	}
+	return last, err
 }
 
 // Standings tells of each member. It is safe for concurrent use.
@@ -53,16 +83,16 @@ func (f *Follower) Reached() wire.Epoch {
 	return claims.Delivered
 }
 
-// Run follows until ctx ends, or the replica fails.
+// Run follows until ctx or the route ends, or the replica fails.
 func (f *Follower) Run(ctx context.Context) error {
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	for m := range f.settings.Members() {
+	for m := range f.newest.Members() {
 		watching.Go(func() { f.sources.watch(ctx, m) })
 	}
-	for ctx.Err() == nil {
+	for ctx.Err() == nil && f.replica.Tip().Delivered < f.route.Last {
 		f.replica.Advance(time.Now(), time.Now().Round(0))
 		f.replica.Prune()
 		if err := f.commit(); err != nil {
@@ -83,15 +113,17 @@ func (f *Follower) step(ctx context.Context) error {
 	claims, changed := f.sources.claims()
 	have := f.replica.Tip().Delivered
 	switch {
+	case claims.Pruned > f.route.Last && f.route.Strict:
+		return ErrPruned
 	case claims.Pruned > have:
-		o, err := f.outline(ctx, claims.Pruned, 1)
+		o, err := f.outline(ctx, claims.Pruned, claims.Pruned)
 		if err != nil {
 			return err
 		}
 		f.replica.SkipTo(o.epochs[0])
 		return f.commit()
 	case claims.Delivered > have:
-		o, err := f.outline(ctx, have+1, min(claims.Delivered-have, f.settings.ResultWindow()))
+		o, err := f.outline(ctx, have+1, claims.Delivered)
 		if err != nil {
 			return err
 		}
@@ -105,9 +137,14 @@ func (f *Follower) step(ctx context.Context) error {
 	return nil
 }
 
-// outline returns the one on which f+1 members agree. Liars may have claimed epochs that only one correct member
-// has, so those that were behind are asked again.
-func (f *Follower) outline(ctx context.Context, first, count wire.Epoch) (*outline, error) {
+// outline returns one on which f+1 members agree, for some epochs of one term from first on, and readies the replica
+// for that term. Liars may have claimed epochs that only one correct member has, so those that were behind are asked again.
+func (f *Follower) outline(ctx context.Context, first, last wire.Epoch) (*outline, error) {
+	end, err := f.turnTo(first)
+	if err != nil {
+		return nil, err
+	}
+	count := min(max(min(last, end), first)-first+1, f.settings.ResultWindow(), f.newest.ResultWindow())
 	q := question{kind: askOutlineHash, epoch: first, count: count}
 	ask := func(ctx context.Context, m quorum.Member) ([]byte, error) {
 		for last := first + count - 1; ; {
@@ -130,7 +167,7 @@ func (f *Follower) outline(ctx context.Context, first, count wire.Epoch) (*outli
 		agreed = outlineHash{}
 		copy(agreed[:], answer)
 		votes, _ := hashes.Add(m, agreed)
-		return votes >= f.settings.OneCorrect()
+		return votes >= f.newest.OneCorrect()
 	})
 	if !believed {
 		return nil, errNoSource
@@ -142,13 +179,14 @@ func (f *Follower) outline(ctx context.Context, first, count wire.Epoch) (*outli
 	if err != nil {
 		return nil, err
 	}
-	o, err := decodeOutline(text, f.settings.N)
-	if err == nil && wire.Epoch(len(o.epochs)) != count {
-		err = fmt.Errorf("it has %d epochs, not %d", len(o.epochs), count)
-	}
+	o, err := decodeOutline(text, len(f.settings.Earlier), f.settings.N)
 	if err != nil {
 		return nil, fmt.Errorf("f+1 members agree on an outline that this release cannot read: %w", err)
 	}
+	if len(o.epochs) == 0 {
+		return nil, errNoSource // until this node hears of their term
+	}
+	f.replica.SetTerm(*f.settings)
 	return o, nil
 }
 

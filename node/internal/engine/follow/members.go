@@ -84,6 +84,15 @@ func (ms *Members) ask(ctx context.Context, m quorum.Member, q question, limit i
 	if err != nil {
 		return nil, err
 	}
+	return ask(ctx, conn, q.encode(), limit)
+}
+
+// Exchange puts a question about the terms to the steward of the node at the other end.
+func Exchange(ctx context.Context, conn *quic.Conn, question []byte) ([]byte, error) {
+	return ask(ctx, conn, append([]byte{byte(askTerms)}, question...), mostTermsBytes)
+}
+
+func ask(ctx context.Context, conn *quic.Conn, question []byte, limit int) ([]byte, error) {
 	stream, err := conn.OpenStreamSync(ctx)
 	if err != nil {
 		return nil, err
@@ -93,7 +102,7 @@ func (ms *Members) ask(ctx context.Context, m quorum.Member, q question, limit i
 		stream.CancelWrite(0)
 		stream.CancelRead(0)
 	})()
-	if _, err := stream.Write(q.encode()); err != nil {
+	if _, err := stream.Write(question); err != nil {
 		return nil, err
 	}
 	if err := stream.Close(); err != nil {

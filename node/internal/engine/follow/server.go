@@ -36,6 +36,18 @@ type Source interface {
 	AwaitEpoch(context.Context, wire.Epoch) error
 	// Cosign signs the checkpoint after a delivered epoch.
 	Cosign(wire.Epoch) ([]byte, error)
+	// Settings are those of the newest term.
+	Settings() *part.Config
+	// AnswerTerms takes a question of package steward.
+	AnswerTerms([]byte) ([]byte, error)
+}
+
+// A Pass says what a key may do. The zero value is nothing.
+type Pass struct {
+	// Connections is how many it may have at once.
+	Connections int
+	// It gets heads, signatures and outlines up to one epoch, and blocks up to another.
+	Outlines, Blocks wire.Epoch
 }
 
 // A Server answers followers from a member's disk.
@@ -43,31 +55,25 @@ type Source interface {
 // Followers cannot slow the member. One at a time reads the disk, each connection holds one large answer at a
 // time and sends it at a [pace], and each key has few connections.
 type Server struct {
-	settings *part.Config
-	source   Source
-	// replicas returns how many processes may follow with a key, and whether it is a member's.
-	replicas func(ed25519.PublicKey) (count int, isMember bool)
-	reading  chan struct{}
+	source  Source
+	passOf  func(ed25519.PublicKey) Pass
+	reading chan struct{}
 
 	mutex sync.Mutex
 	conns map[string][]*quic.Conn // by key, the oldest first
 }
 
-// NewServer returns one that admits each key for which replicas gives a count.
-func NewServer(settings *part.Config, source Source, replicas func(ed25519.PublicKey) (int, bool)) *Server {
-	return &Server{settings: settings, source: source, replicas: replicas, reading: make(chan struct{}, 1), conns: map[string][]*quic.Conn{}}
+// NewServer returns one that admits each key with a pass.
+func NewServer(source Source, passOf func(ed25519.PublicKey) Pass) *Server {
+	return &Server{source: source, passOf: passOf, reading: make(chan struct{}, 1), conns: map[string][]*quic.Conn{}}
 }
 
 // Admits reports whether a key may follow.
-func (s *Server) Admits(key ed25519.PublicKey) bool {
-	count, _ := s.replicas(key)
-	return count > 0
-}
+func (s *Server) Admits(key ed25519.PublicKey) bool { return s.passOf(key).Connections > 0 }
 
 // Serve answers a connection until it or ctx ends.
 func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Conn) {
-	count, isMember := s.replicas(key)
-	defer s.enter(string(key), conn, count)()
+	defer s.enter(string(key), conn, s.passOf(key).Connections)()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -77,7 +83,10 @@ func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Co
 		}
 		_ = conn.CloseWithError(0, "the member is stopping, or no longer lists this observer")
 	})
-	c := &served{Server: s, pace: pace{conn: conn, source: s.source}, isMember: isMember, brief: make(chan struct{}, 1), large: make(chan struct{}, 1)}
+	c := &served{
+		Server: s, key: key, pace: pace{conn: conn, source: s.source},
+		brief: make(chan struct{}, 1), large: make(chan struct{}, 1), terms: make(chan struct{}, 1),
+	}
 	for {
 		stream, err := conn.AcceptStream(ctx)
 		if err != nil {
@@ -94,11 +103,11 @@ func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Co
 
 // enter counts a connection, and ends the key's oldest if it has too many. One is spare, since a process that has
 // restarted leaves its last behind.
-func (s *Server) enter(key string, conn *quic.Conn, replicas int) (leave func()) {
+func (s *Server) enter(key string, conn *quic.Conn, most int) (leave func()) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.conns[key] = append(s.conns[key], conn)
-	if conns := s.conns[key]; len(conns) > replicas+1 {
+	if conns := s.conns[key]; len(conns) > most+1 {
 		go func() { _ = conns[0].CloseWithError(0, "more processes use this key than its replicas allow") }()
 		s.conns[key] = slices.Clone(conns[1:])
 	}
@@ -115,29 +124,58 @@ func (s *Server) enter(key string, conn *quic.Conn, replicas int) (leave func())
 // served is one connection.
 type served struct {
 	*Server
-	isMember bool
+	key ed25519.PublicKey
 	// Each holds a token while a question of its kind is worked on. That of the large ones guards the pace too.
-	brief, large chan struct{}
-	pace         pace
+	brief, large, terms chan struct{}
+	pace                pace
 }
 
 func (c *served) answer(ctx context.Context, stream *quic.Stream) error {
 	_ = stream.SetReadDeadline(time.Now().Add(stallTimeout))
+	var kind [1]byte
+	if _, err := io.ReadFull(stream, kind[:]); err != nil {
+		return err
+	}
+	if questionKind(kind[0]) == askTerms {
+		return c.answerTerms(stream)
+	}
 	text, err := io.ReadAll(io.LimitReader(stream, mostQuestionBytes))
 	if err != nil {
 		return err
 	}
-	q, err := decodeQuestion(text, c.settings.N, c.settings.ResultWindow())
+	q, err := decodeQuestion(append(kind[:], text...), c.source.Settings().ResultWindow())
+	pass := c.passOf(c.key)
 	switch {
 	case err != nil:
+	case pass.Outlines == 0: // its plan is not approved
+		err = errNotHere
 	case q.kind == askHead || q.kind == askSignature:
 		err = c.answerBriefly(ctx, q, stream)
-	case c.isMember:
-		err = errors.New("members get blocks through their sessions")
 	default:
-		err = c.answerAtLength(ctx, q, stream)
+		err = c.answerAtLength(ctx, q, pass, stream)
 	}
 	if err != nil {
+		return err
+	}
+	return stream.Close()
+}
+
+// answerTerms takes one question at a time, and rests after each in proportion, since checking signatures is dear.
+func (c *served) answerTerms(stream *quic.Stream) error {
+	c.terms <- struct{}{}
+	var took time.Duration
+	defer func() { time.AfterFunc(briefGap+took, func() { <-c.terms }) }()
+	question, err := io.ReadAll(io.LimitReader(stream, mostTermsBytes))
+	if err != nil {
+		return err
+	}
+	began := time.Now()
+	answer, err := c.source.AnswerTerms(question)
+	if took = time.Since(began); err != nil {
+		return err
+	}
+	_ = stream.SetWriteDeadline(time.Now().Add(stallTimeout))
+	if _, err := stream.Write(answer); err != nil {
 		return err
 	}
 	return stream.Close()
@@ -170,13 +208,13 @@ func (c *served) answerBriefly(ctx context.Context, q question, stream *quic.Str
 	return err
 }
 
-func (c *served) answerAtLength(ctx context.Context, q question, stream *quic.Stream) error {
+func (c *served) answerAtLength(ctx context.Context, q question, pass Pass, stream *quic.Stream) error {
 	stream.SetPriority(lowestUrgency, false)
 	c.large <- struct{}{}
 	defer func() { <-c.large }()
 	if q.kind == askBlocks {
 		for _, slot := range q.slots {
-			payload, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return readPayload(disk, slot) })
+			payload, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return readPayload(disk, slot, pass.Blocks) })
 			if err == nil {
 				err = c.pace.send(ctx, stream, payload)
 			}
@@ -186,7 +224,7 @@ func (c *served) answerAtLength(ctx context.Context, q question, stream *quic.St
 		}
 		return nil
 	}
-	text, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return c.readOutline(disk, q) })
+	text, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return c.readOutline(disk, q, pass.Outlines) })
 	if err != nil {
 		return err
 	}
@@ -210,27 +248,27 @@ func (c *served) read(ctx context.Context, from func(record.Reader) ([]byte, err
 	return from(c.source.Disk())
 }
 
-func (s *Server) readOutline(disk record.Reader, q question) (text []byte, err error) {
-	delivered := s.source.Tip().Delivered // the disk may hold more, which is not synced
+func (s *Server) readOutline(disk record.Reader, q question, upTo wire.Epoch) (text []byte, err error) {
+	delivered := min(upTo, s.source.Tip().Delivered) // the disk may hold more, which is not synced
 	for i := range q.count {
 		var found bool
 		if q.epoch > delivered || q.epoch+i > delivered {
 			return nil, errNotHere
 		}
-		if text, found, err = appendOutline(text, disk, s.settings.N, q.epoch+i); !found {
+		if text, found, err = appendOutline(text, disk, s.source.Settings(), q.epoch+i); !found {
 			return nil, errors.Join(errNotHere, err)
 		}
 	}
 	return text, nil
 }
 
-func readPayload(disk record.Reader, slot wire.Slot) ([]byte, error) {
+func readPayload(disk record.Reader, slot wire.Slot, upTo wire.Epoch) ([]byte, error) {
 	locator, err := record.Find(disk, record.SlotKey(record.TagLocator, slot), record.ReadLocator)
 	if locator == nil || err != nil {
 		return nil, errors.Join(errNotHere, err)
 	}
 	block, err := record.Find(disk, record.Key(record.TagBlock, locator.End), record.ReadBlock)
-	if block == nil || err != nil {
+	if block == nil || err != nil || block.Epoch > upTo {
 		return nil, errors.Join(errNotHere, err)
 	}
 	return block.Payload, nil

@@ -1,5 +1,5 @@
-// Package follow lets a node read the members' ledgers without taking part in ordering: an observer copies
-// them, and any node gathers signatures on a checkpoint. It needs no core.
+// Package follow lets a node read the members' ledgers without taking part in ordering: an observer or a new
+// member copies them, and any node gathers signatures on a checkpoint. It needs no core.
 //
 // Each question has a QUIC stream of its own, and the end of the stream ends it and its answer. Fields are drawn
 // as in package wire. A member that cannot answer resets the stream.
@@ -8,8 +8,9 @@
 //	1 | epoch                             delivered | pruned, once it is beyond that epoch, or after a while
 //	2 | epoch                             a cosignature of the checkpoint after it, once that is delivered
 //	3 | first | count                     the SHA-256 of the outline of those epochs
-//	4 | first | count                     the outline: for each epoch, length | wire.Checkpoint | for each block with a length, bad
+//	4 | first | count                     the outline: for each epoch, term | length | wire.Checkpoint | for each block with a length, bad
 //	5 | count | count × (lane | number)   the payloads of those blocks, one after the other
+//	6 | a question of package steward     its answer
 //
 // Nothing that one member says is believed. An outline needs f+1 members, and gives the root that each block must match.
 package follow
@@ -18,6 +19,7 @@ import (
 	"crypto/sha256"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -31,6 +33,7 @@ const (
 	askOutlineHash
 	askOutline
 	askBlocks
+	askTerms
 )
 
 const (
@@ -40,6 +43,8 @@ const (
 	mostQuestionBytes         = 16 * (parcelBlocks + 1)
 	// mostOutlineBytes is above what a window of the fullest results takes, at any N.
 	mostOutlineBytes = 24 << 20
+	// mostTermsBytes holds a hundred changes of the largest cluster.
+	mostTermsBytes = 16 << 20
 	// briefAnswerBytes holds a head, a hash or a signature.
 	briefAnswerBytes = 128
 )
@@ -67,8 +72,8 @@ func (q question) encode() []byte {
 	return b
 }
 
-// decodeQuestion takes the size of the cluster, and the most epochs in an outline.
-func decodeQuestion(b []byte, n int, window wire.Epoch) (question, error) {
+// decodeQuestion takes the most epochs in an outline.
+func decodeQuestion(b []byte, window wire.Epoch) (question, error) {
 	r := codec.NewReader(b)
 	q := question{kind: questionKind(r.UpTo(int(askBlocks)))}
 	switch q.kind {
@@ -78,7 +83,7 @@ func decodeQuestion(b []byte, n int, window wire.Epoch) (question, error) {
 		q.epoch, q.count = wire.Epoch(r.Uint()), wire.Epoch(r.UpTo(int(window)))
 	case askBlocks:
 		for range r.UpTo(parcelBlocks) {
-			q.slots = append(q.slots, wire.Slot{Proposer: quorum.Member(r.UpTo(n - 1)), Number: wire.Number(r.Uint())})
+			q.slots = append(q.slots, wire.Slot{Proposer: quorum.Member(r.UpTo(quorum.MaxMembers - 1)), Number: wire.Number(r.Uint())})
 		}
 	default:
 		r.Fail("no question has the kind 0")
@@ -103,13 +108,13 @@ type outline struct {
 }
 
 // appendOutline adds one epoch to an outline, and reports whether the disk has it.
-func appendOutline(b []byte, disk record.Reader, n int, e wire.Epoch) (_ []byte, found bool, err error) {
-	checkpoint, err := record.FindCheckpoint(disk, n, e)
+func appendOutline(b []byte, disk record.Reader, settings *part.Config, e wire.Epoch) (_ []byte, found bool, err error) {
+	checkpoint, err := record.FindCheckpoint(disk, settings.LanesAt(e), e)
 	if checkpoint == nil || err != nil {
 		return nil, false, err
 	}
 	message := wire.Append(nil, checkpoint)
-	b = append(codec.Append(b, len(message)), message...)
+	b = append(codec.Append(codec.Append(b, settings.TermOf(e)), len(message)), message...)
 	for _, ref := range checkpoint.Result.Blocks {
 		if ref.Length == 0 {
 			continue
@@ -123,9 +128,13 @@ func appendOutline(b []byte, disk record.Reader, n int, e wire.Epoch) (_ []byte,
 	return b, true, nil
 }
 
-func decodeOutline(b []byte, n int) (*outline, error) {
+// decodeOutline reads as far as the epochs are of one term. A later one may have begun, of which the reader knows nothing yet.
+func decodeOutline(b []byte, term, n int) (*outline, error) {
 	o, r := &outline{bad: map[wire.Slot]bool{}}, codec.NewReader(b)
 	for r.Len() > 0 {
+		if r.Uint() != uint64(term) {
+			return o, r.Err()
+		}
 		var checkpoint *wire.Checkpoint
 		if messages, _ := wire.Decode(r.Bytes(), wire.Dispersal, n); len(messages) == 1 {
 			checkpoint, _ = messages[0].(*wire.Checkpoint)

@@ -13,11 +13,11 @@ func FuzzQuestion(f *testing.F) {
 		f.Add(q.encode())
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
-		q, err := decodeQuestion(b, 4, 16)
+		q, err := decodeQuestion(b, 16)
 		if err != nil {
 			return
 		}
-		if again, err := decodeQuestion(q.encode(), 4, 16); err != nil || !reflect.DeepEqual(again, q) || q.count > 16 {
+		if again, err := decodeQuestion(q.encode(), 16); err != nil || !reflect.DeepEqual(again, q) || q.count > 16 {
 			t.Errorf("%+v became %+v: %v", q, again, err)
 		}
 	})
@@ -26,9 +26,9 @@ func FuzzQuestion(f *testing.F) {
 func FuzzOutline(f *testing.F) {
 	result := &wire.Result{Epoch: 1, Cut: wire.Cut{Lanes: make([]wire.LaneCut, 4)}, Blocks: []wire.Ref{{Length: 5}, {}, {Length: parcelBytes}}}
 	message := wire.Append(nil, &wire.Checkpoint{Result: result})
-	f.Add(append(append(codec.Append(nil, len(message)), message...), 1, 0))
+	f.Add(append(append(codec.Append([]byte{0}, len(message)), message...), 1, 0))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		o, err := decodeOutline(b, 4)
+		o, err := decodeOutline(b, 0, 4)
 		if err != nil {
 			return
 		}

@@ -95,6 +95,14 @@ func (o *Observation) twin() ledger.Problem {
 	}
 }
 
+func (o *Observation) badTerms() ledger.Problem {
+	return ledger.Problem{
+		Kind:   ledger.BadTerms,
+		Cause:  strings.ReplaceAll(o.Terms.Error(), "\n", "; "),
+		Advice: "Put the right files in the home's terms directory, or replace this member. The node notices by itself.",
+	}
+}
+
 func stillBlank() ledger.Problem {
 	return ledger.Problem{
 		Kind:   ledger.MemberStuck,
@@ -148,6 +156,9 @@ func (o *Observation) stall(awaited protocol.Awaited, stood time.Duration) ledge
 	case protocol.Verdicts:
 		return problem(ledger.Stalled, checkModes+" Empty no disk until this member is Active.",
 			"this member has waited for %d members to deliver a liar's block, whose chunk it lost with its disk", o.Sizes.Amplifying())
+	case protocol.Handover:
+		return problem(ledger.Stalled, "Start the members of the next term. dl members status says whose signatures are missing. Empty no disk.",
+			"the term has ended with epoch %d, and the next has not begun", s.Epoch)
 	case protocol.Followers:
 		return problem(ledger.Stalled, "If members were restored from copies, see Forks in docs/guarantees.md. Otherwise: "+checkMembers,
 			"this member has closed epoch %d, and the others have not followed", s.Epoch)

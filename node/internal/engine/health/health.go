@@ -40,6 +40,8 @@ type Observation struct {
 	DiskWait, LastSync time.Duration
 	// DiskRefusal and Fork are set while the member refuses batches, and everything.
 	DiskRefusal, Fork error
+	// Terms is what is wrong with the home's plans and keys.
+	Terms error
 }
 
 // A Monitor follows one member through time. The zero value is ready, and is not safe for concurrent use.
@@ -99,6 +101,9 @@ func (m *Monitor) find(now time.Time, o *Observation) (problems []ledger.Problem
 	if o.DiskRefusal != nil {
 		problems = append(problems, o.diskNearlyFull())
 	}
+	if o.Terms != nil {
+		problems = append(problems, o.badTerms())
+	}
 	if len(o.Twins) > 0 {
 		problems = append(problems, o.twin())
 	}
@@ -109,7 +114,7 @@ func (m *Monitor) find(now time.Time, o *Observation) (problems []ledger.Problem
 func (m *Monitor) obstacles(now time.Time, o *Observation) []ledger.Problem {
 	isBlank := o.Status.Phase == ledger.PhaseBlank
 	blankFor := m.blank.observe(now, isBlank, [3]uint64{})
-	noQuorumFor := m.noQuorum.observe(now, !isBlank && !o.Status.Quorum, [3]uint64{})
+	noQuorumFor := m.noQuorum.observe(now, !isBlank && !o.Status.Quorum && o.Status.Phase != ledger.PhaseRetired, [3]uint64{})
 	stalls := m.stalls(now, o)
 	switch {
 	case o.DiskWait >= diskLimit:

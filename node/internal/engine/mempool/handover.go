@@ -15,7 +15,9 @@ const maxTickets = 1 << 17
 type Handover struct {
 	pool *Pool
 	// Writes belong in the same atomic batch as the protocol's.
-	Writes              []record.Write
+	Writes []record.Write
+	// Last is set if the pool was refusing, so that no batch can follow these.
+	Last                bool
 	accepted, delivered []*ticket
 }
 
@@ -26,7 +28,7 @@ func (p *Pool) Wake() <-chan struct{} { return p.wake }
 func (p *Pool) Take(submit func(payload []byte, entries int) record.Sequence) *Handover {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	h := &Handover{pool: p, accepted: p.fresh}
+	h := &Handover{pool: p, accepted: p.fresh, Last: p.refusal != nil}
 	p.fresh = nil
 	for _, t := range h.accepted {
 		t.entry.sequence = submit(t.payload, t.entries)
@@ -38,6 +40,9 @@ func (p *Pool) Take(submit func(payload []byte, entries int) record.Sequence) *H
 	}
 	return h
 }
+
+// TakeNone is [Pool.Take] while no core runs. The waiting batches wait on.
+func (p *Pool) TakeNone() *Handover { return &Handover{pool: p} }
 
 // Flushed takes the outcome of the flush: it frees the room of what has been ordered, and records
 // what has been delivered, with a stamp.

@@ -59,8 +59,13 @@ type Pool struct {
 
 	keyBytes atomic.Uint64
 
-	mutex sync.Mutex
-	fresh []*ticket
+	// stranded is closed once no batch that is still waiting will ever be delivered.
+	stranded chan struct{}
+	strand   func()
+
+	mutex   sync.Mutex
+	refusal error
+	fresh   []*ticket
 	// A ticket is in these from Submit until its delivery is synced.
 	byKey      map[string]*ticket
 	bySequence map[record.Sequence]*ticket
@@ -73,11 +78,24 @@ func New(life context.Context, limits Limits, disk record.Reader, backlog Backlo
 		largeWaiter: make(chan struct{}, 1),
 		byKey:       make(map[string]*ticket), bySequence: make(map[record.Sequence]*ticket),
 	}
+	p.stranded = make(chan struct{})
+	p.strand = sync.OnceFunc(func() { close(p.stranded) })
 	p.size = max(limits.PendingBytes, p.held, Backlog{1, limits.PayloadBytes()}.weight())
 	p.room = semaphore.NewWeighted(p.size)
 	p.room.TryAcquire(p.held)
 	return p
 }
+
+// Refuse makes new batches fail with an error, or be taken again if that is nil. Retries are still answered. Once it
+// has returned, the next [Pool.Take] leaves no batch behind.
+func (p *Pool) Refuse(why error) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.refusal = why
+}
+
+// Strand tells all who wait for a batch that it will never be delivered.
+func (p *Pool) Strand() { p.strand() }
 
 // Recall returns the ticket of a batch that has come before under the same key, or else nil. It adds nothing.
 func (p *Pool) Recall(batch ledger.Batch) (ledger.Ticket, error) {
@@ -113,7 +131,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 	if !p.room.TryAcquire(weight) {
 		// A retry needs no room.
 		p.mutex.Lock()
-		first, err := p.recall(t)
+		first, err := p.recallOrRefuse(t)
 		p.mutex.Unlock()
 		if first != nil || err != nil {
 			return first, err
@@ -124,7 +142,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 	}
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	if first, err := p.recall(t); first != nil || err != nil {
+	if first, err := p.recallOrRefuse(t); first != nil || err != nil {
 		p.room.Release(weight)
 		return first, err
 	}
@@ -189,6 +207,13 @@ func (p *Pool) awaitRoom(ctx context.Context, weight int64, wait bool) error {
 		return context.Cause(ctx)
 	}
 	return nil
+}
+
+func (p *Pool) recallOrRefuse(t *ticket) (ledger.Ticket, error) {
+	if first, err := p.recall(t); first != nil || err != nil {
+		return first, err
+	}
+	return nil, p.refusal
 }
 
 // recall returns the ticket of the batch that first came with t's key, if there is one.

@@ -14,12 +14,12 @@ type ticket struct {
 	entries int
 
 	accepted, delivered chan struct{}
-	stopped             <-chan struct{}
+	stopped, stranded   <-chan struct{}
 	untracked           bool // the pool has given up following it; set before delivered is closed
 }
 
 func (p *Pool) newTicket(key string, entry keyEntry) *ticket {
-	return &ticket{key: key, entry: entry, accepted: make(chan struct{}), delivered: make(chan struct{}), stopped: p.life.Done()}
+	return &ticket{key: key, entry: entry, accepted: make(chan struct{}), delivered: make(chan struct{}), stopped: p.life.Done(), stranded: p.stranded}
 }
 
 func (t *ticket) Accepted(ctx context.Context) error { return t.await(ctx, t.accepted) }
@@ -39,10 +39,16 @@ func (t *ticket) await(ctx context.Context, done <-chan struct{}) error {
 	case <-done:
 	case <-ctx.Done():
 	case <-t.stopped:
+	case <-t.stranded:
 	}
 	select {
 	case <-done:
 		return nil
+	default:
+	}
+	select {
+	case <-t.stranded:
+		return ledger.ErrStranded
 	default:
 	}
 	if err := ctx.Err(); err != nil {

@@ -11,8 +11,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Version is that of the data directory: its files, and every key and value in package record.
-const Version = 1
+// Version is the newest format of the data directory: its files, and every key and value in package record. A
+// directory has firstVersion until its ledger knows of an approved plan, so until then an upgrade can be rolled back.
+const Version, firstVersion = 2, 1
 
 // identityFile lies beside the database, so that it can be checked before anything is written.
 const identityFile = "identity.json"
@@ -28,8 +29,13 @@ type identityRecord struct {
 	Identity
 }
 
-func (id Identity) encode() []byte {
-	b, _ := json.Marshal(identityRecord{Version, id}) // it holds only strings and a number
+// Upgrade gives the directory the format that has terms.
+func (s *Store) Upgrade() error { return s.WriteNote(identityFile, s.identity.encodeAs(Version)) }
+
+func (id Identity) encode() []byte { return id.encodeAs(firstVersion) }
+
+func (id Identity) encodeAs(version int) []byte {
+	b, _ := json.Marshal(identityRecord{version, id}) // it holds only strings and a number
 	return append(b, '\n')
 }
 

@@ -9,9 +9,9 @@ import (
 )
 
 // maxNoteBytes is far more than any note holds.
-const maxNoteBytes = 1 << 16
+const maxNoteBytes = 1 << 28
 
-// WriteNote durably puts a small file in the data directory, where a person can read it.
+// WriteNote durably puts a file in the data directory, where it can be read while the node runs.
 func (s *Store) WriteNote(name string, text []byte) error {
 	return s.explain(s.unlessWedged(func() error { return writeNote(s.files, s.dir, name, text) }))
 }

@@ -1,6 +1,7 @@
 // Package store keeps a member's records in Pebble, and guards its data directory:
 //
 //	identity.json   the format version, the cluster and the member
+//	history.bin     the terms and plans, from format 2 on
 //	db/             the database, with the key space of package record
 //	db/SYNCED       the witness of what the database must hold
 //	blocks/         the payloads of large blocks, to which the database points
@@ -45,12 +46,13 @@ const (
 
 // A Store is an open data directory. It implements [record.Disk].
 type Store struct {
-	files   *volume
-	dir     string
-	log     *slog.Logger
-	db      *pebble.DB
-	archive *archive
-	diskID  string
+	files    *volume
+	dir      string
+	log      *slog.Logger
+	db       *pebble.DB
+	archive  *archive
+	diskID   string
+	identity Identity
 
 	memTableBytes uint64
 
@@ -78,7 +80,7 @@ func Open(files vfs.FS, dir string, id Identity, logger *slog.Logger) (*Store, e
 // openSized lets a test reach flushes and compactions with few writes.
 func openSized(files vfs.FS, dir string, id Identity, logger *slog.Logger, memTableBytes uint64) (*Store, error) {
 	s := &Store{
-		dir: dir, log: logger, memTableBytes: memTableBytes,
+		identity: id, dir: dir, log: logger, memTableBytes: memTableBytes,
 		wedged: make(chan struct{}), clientReads: make(chan struct{}, concurrentClientReads()),
 	}
 	s.files = newVolume(files, s)

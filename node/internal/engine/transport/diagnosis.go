@@ -25,6 +25,7 @@ const (
 	endOtherCluster
 	endSilent
 	endOverrun
+	endOutdated
 )
 
 // An ending is a reason to close a connection that has a code of its own.
@@ -180,6 +181,8 @@ func explainEnding(closed *quic.ApplicationError) diagnosis {
 		d.advice = adviseCluster
 	case endSilent:
 		d.advice = adviseReach
+	case endOutdated:
+		d.advice = adviseVersion
 	case endOverrun:
 		d.advice = adviseOverrun
 	}

@@ -7,16 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"sync/atomic"
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 )
 
 const (
 	// followProtocol is spoken on the peer port by those who read a member's ledger: observers, and members that
-	// gather signatures. Its connections are apart from the sessions, and package follow gives them their meaning.
+	// gather signatures, catch up with a term or change it. Its connections are apart from the sessions, and package follow gives them their meaning.
 	followProtocol = "dispersedledger-follow/1"
 	// FollowStreams is how many questions one such connection may have open.
 	FollowStreams = 32
@@ -50,24 +49,40 @@ func (t *Transport) admitFollowers(config *tls.Config) {
 	}
 }
 
-// NewCaller returns a transport that listens nowhere, for an observer. Only [Transport.Follow] may be used.
-func NewCaller(cfg Config) (*Transport, error) {
-	certificate, err := selfSigned(cfg.Key)
-	return &Transport{cfg: cfg, certificate: certificate}, err
+// A Callee is a node that is called in order to follow it.
+type Callee struct {
+	// Index is its place among the members, for the link emulator, or -1.
+	Index   int
+	Address string
+	// Key, if set, is the one that it must prove.
+	Key ed25519.PublicKey
 }
 
-// Follow connects to a member in order to read its ledger. It tries the member's addresses in turn. The socket
-// is released when the connection ends.
-func (t *Transport) Follow(ctx context.Context, member quorum.Member) (*quic.Conn, error) {
+// Call connects to a node as a follower, with a key. It tries the node's addresses in turn. The socket is released
+// when the connection ends.
+func Call(ctx context.Context, network udp.Network, key ed25519.PrivateKey, callee Callee) (*quic.Conn, error) {
+	if key == nil {
+		return nil, errors.New("this node has no key any more")
+	}
+	certificate, err := selfSigned(key)
+	if err != nil {
+		return nil, err
+	}
+	config := pinnedTLS(certificate, []string{followProtocol}, func(state tls.ConnectionState) error {
+		if callee.Key != nil && !callee.Key.Equal(peerKey(state)) {
+			return wrongKeyError("another key than this member's answers at its address")
+		}
+		return nil
+	})
 	resolving, cancel := context.WithTimeout(ctx, resolveTimeout)
 	defer cancel()
-	addresses, err := t.cfg.Network.Resolve(resolving, t.cfg.Address(member))
+	addresses, err := network.Resolve(resolving, callee.Address)
 	if err != nil {
 		return nil, err
 	}
 	failures := []error{errors.New("no address answers")}
 	for _, address := range addresses {
-		conn, err := t.followAt(ctx, member, address)
+		conn, err := callAt(ctx, network, callee.Index, address, config)
 		if err == nil {
 			return conn, nil
 		}
@@ -76,13 +91,11 @@ func (t *Transport) Follow(ctx context.Context, member quorum.Member) (*quic.Con
 	return nil, errors.Join(failures[min(1, len(addresses)):]...)
 }
 
-func (t *Transport) followAt(ctx context.Context, member quorum.Member, address netip.AddrPort) (*quic.Conn, error) {
-	socket, remote, err := t.cfg.Network.Dial(ctx, int(member), address.String())
+func callAt(ctx context.Context, network udp.Network, index int, address netip.AddrPort, config *tls.Config) (*quic.Conn, error) {
+	socket, remote, err := network.Dial(ctx, index, address.String())
 	if err != nil {
 		return nil, err
 	}
-	config := t.clientTLS(member, new(atomic.Bool))
-	config.NextProtos = []string{followProtocol}
 	client := &quic.Transport{Conn: socket}
 	hangUp := func() { _, _ = client.Close(), socket.Close() }
 	conn, err := client.Dial(ctx, remote, config, quicConfig(initialPacketSize(socket)))

@@ -90,9 +90,25 @@ func (t *Transport) listenOn(address string) (*listener, error) {
 	if l.queue, err = l.server.Listen(t.serverTLS(), config); err != nil {
 		return nil, errors.Join(err, socket.Close())
 	}
-	l.close = sync.OnceValue(func() error { return errors.Join(l.server.Close(), socket.Close()) })
+	l.close = sync.OnceValue(func() error {
+		l.turnAway()
+		return errors.Join(l.server.Close(), socket.Close())
+	})
 	t.buffer.Store(int64(receiveBuffer(socket)))
 	return l, nil
+}
+
+// turnAway tells the callers that are not yet served to call again. The next listener may have another key, and
+// could then not end their connections, so they would wait for a timeout.
+func (l *listener) turnAway() {
+	_ = l.queue.Close() // which refuses the handshakes that are under way
+	for {
+		conn, err := l.queue.Accept(context.Background())
+		if err != nil {
+			return
+		}
+		_ = conn.CloseWithError(endOther, errStopping.Error())
+	}
 }
 
 // accept serves the members that dial a listener, as tasks, until ctx ends or the socket breaks.
@@ -111,6 +127,8 @@ func (t *Transport) accept(ctx context.Context, l *listener, handler Handler, ta
 			case state.NegotiatedProtocol == followProtocol:
 				t.cfg.Followers.Serve(ctx, peerKey(state), conn)
 			case err != nil: // the handshake has refused it already
+			case handler == nil:
+				_ = conn.CloseWithError(endOther, "the member does not vote yet")
 			case state.NegotiatedProtocol == strandProtocol:
 				t.acceptStrand(m, conn)
 			default:

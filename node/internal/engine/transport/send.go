@@ -36,7 +36,6 @@ type outbox struct {
 	empty   int      // how many empty frames to send after those
 	signals []uint32 // to send after those, in place of lengths
 	bytes   int      // queued or being written
-	overrun bool
 
 	// These totals are for the governor.
 	written      int
@@ -50,13 +49,12 @@ func (s *session) queue(class wire.Class, head, bulk []byte) {
 	o := &s.out[class]
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
-	if o.overrun {
+	if s.abandoned.Load() {
 		return
 	}
 	o.bytes += len(head) + len(bulk)
 	if o.bytes > queueAllowance+4*s.transport.cfg.MaxBlockBytes {
-		o.overrun = true
-		go s.close(ending{endOverrun, "the peer does not take what it is sent"})
+		s.abandon(ending{endOverrun, "the peer does not take what it is sent"})
 		return
 	}
 	last := len(o.frames) - 1
@@ -67,6 +65,13 @@ func (s *session) queue(class wire.Class, head, bulk []byte) {
 		o.frames[last].head = append(o.frames[last].head, head...)
 	default:
 		o.frames = append(o.frames, frame{head: append(make([]byte, 0, 256), head...)})
+	}
+}
+
+// abandon ends the connection without waiting for that. Nothing more is queued, so the peer gets no message after a gap.
+func (s *session) abandon(why ending) {
+	if !s.abandoned.Swap(true) {
+		go s.close(why)
 	}
 }
 

@@ -38,6 +38,7 @@ type session struct {
 	out         [wire.Classes]outbox
 	in          [wire.Classes]inbox
 	asked       atomic.Bool // the peer wants a full packet
+	abandoned   atomic.Bool
 	strands     strands
 	plan        atomic.Pointer[stripe.Plan]
 

@@ -46,24 +46,28 @@ type wrongKeyError string
 
 func (e wrongKeyError) Error() string { return string(e) }
 
-// tlsConfig admits the members for which allowed returns nil.
-func (t *Transport) tlsConfig(allowed func(quorum.Member) error) *tls.Config {
+func pinnedTLS(certificate tls.Certificate, protocols []string, verify func(tls.ConnectionState) error) *tls.Config {
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
-		Certificates:           []tls.Certificate{t.certificate},
-		NextProtos:             t.applicationProtocols(wire.OldestVersion),
+		Certificates:           []tls.Certificate{certificate},
+		NextProtos:             protocols,
 		ServerName:             "dispersedledger",
 		ClientAuth:             tls.RequireAnyClientCert,
 		SessionTicketsDisabled: true,
 		InsecureSkipVerify:     true, //nolint:gosec // VerifyConnection checks the pinned key in place of a chain.
-		VerifyConnection: func(state tls.ConnectionState) error {
-			m, err := t.identify(state)
-			if err != nil {
-				return err
-			}
-			return allowed(m)
-		},
+		VerifyConnection:       verify,
 	}
+}
+
+// tlsConfig admits the members for which allowed returns nil.
+func (t *Transport) tlsConfig(allowed func(quorum.Member) error) *tls.Config {
+	return pinnedTLS(t.certificate, t.applicationProtocols(wire.OldestVersion), func(state tls.ConnectionState) error {
+		m, err := t.identify(state)
+		if err != nil {
+			return err
+		}
+		return allowed(m)
+	})
 }
 
 func (t *Transport) identify(state tls.ConnectionState) (quorum.Member, error) {

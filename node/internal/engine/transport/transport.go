@@ -149,7 +149,8 @@ func quicConfig(initialPacketSize int) *quic.Config {
 	}
 }
 
-// Run connects and reconnects until ctx ends. It returns after its last call to the handler.
+// Run connects and reconnects until ctx ends. It returns after its last call to the handler. Without a handler
+// it serves only followers. It may be called again.
 func (t *Transport) Run(ctx context.Context, handler Handler) error {
 	for {
 		round, cancel := context.WithCancelCause(ctx)
@@ -182,7 +183,7 @@ func (t *Transport) connect(ctx context.Context, handler Handler) {
 	defer cancel(nil)
 	var tasks sync.WaitGroup
 	for m := range quorum.Member(len(t.peers)) {
-		if m != t.cfg.Self && t.cfg.Address != nil {
+		if m != t.cfg.Self && t.cfg.Address != nil && handler != nil {
 			tasks.Go(func() { (&dialler{transport: t, peer: m}).run(ctx, handler) })
 		}
 	}
@@ -209,8 +210,13 @@ func (t *Transport) Close() error {
 // that falls too far behind is disconnected. [Transport.Flush] starts the sending.
 func (t *Transport) Queue(to quorum.Set, m wire.Message) {
 	head, bulk := wire.Encode(make([]byte, 0, 64), m)
+	least := wire.LeastVersion(m)
 	for member := range to.All() {
-		if s := t.peers[member].current.Load(); s != nil {
+		switch s := t.peers[member].current.Load(); {
+		case s == nil:
+		case s.version < least:
+			s.abandon(ending{endOutdated, "the membership is being changed, which takes a newer release"})
+		default:
 			s.queue(m.Class(), head, bulk)
 		}
 	}

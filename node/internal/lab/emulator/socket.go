@@ -54,6 +54,9 @@ func (e *Emulator) Dial(ctx context.Context, peer int, address string) (net.Pack
 	if err != nil {
 		return nil, nil, err
 	}
+	if peer >= len(e.routes)-1 {
+		peer = anyPeer // it is of another term than the plan
+	}
 	return e.wrap(inner, peer), remote, nil
 }
 

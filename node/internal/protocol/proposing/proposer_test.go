@@ -34,6 +34,7 @@ func newFixture(rig *parttest.Rig) *fixture {
 		AnyUncut:  func() bool { return false },
 		Observe:   func(wire.Epoch) []wire.Number { return slices.Clone(rig.At.V) },
 		Notices:   func() []wire.Notice { return nil },
+		Plan:      func() wire.PlanID { return wire.PlanID{} },
 		Disperse:  func(h *wire.Header, _ *avid.Encoding, _ []byte) { f.dispersed = append(f.dispersed, h) },
 	}, 0)
 	return f

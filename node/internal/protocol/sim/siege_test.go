@@ -71,8 +71,8 @@ func newSiege(t *testing.T, strategy liars.Strategy, changes ...func(*siege)) *s
 func (s *siege) correct() []*member { return s.members[:s.cfg.Quorum()] }
 
 func (s *siege) submit(m *member, bytes int) {
-	m.serial++
-	m.submit(fmt.Sprintf("%d/%0*d", m.id, bytes, m.serial))
+	m.account.batches++
+	m.submit(fmt.Sprintf("%d/%0*d", m.id, bytes, m.account.batches))
 	s.pending[m.id] = append(s.pending[m.id], timedSubmission{s.checker.submissions[len(s.checker.submissions)-1], s.now})
 }
 

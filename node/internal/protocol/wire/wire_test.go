@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,10 +25,10 @@ const n = 4
 
 func samples() []Message {
 	slot, hash := Slot{2, 300}, avid.Hash{1, 2, 3}
-	header := &Header{Ref{slot, 310, 5, hash}, []Number{0, 299, 300, 1 << 63}, []Notice{{1, 9}, {3, 1 << 60}}}
+	header := &Header{Ref{slot, 310, 5, hash}, []Number{0, 299, 300, 1 << 63}, []Notice{{1, 9}, {3, 1 << 60}}, PlanID{}}
 	empty := &Header{Ref: Ref{Slot: slot, Epoch: 1}, V: make([]Number, n)}
 	chunk := avid.Chunk{Data: []byte("abc"), Proof: []avid.Hash{{4}, {5}}}
-	result := &Result{7, quorum.Set{0b1011}, Cut{1, 2, 3, 4, []LaneCut{{5, 6, 7, 8}, {}, {}, {}}}, []Ref{header.Ref, empty.Ref}}
+	result := &Result{7, quorum.Set{0b1011}, Cut{1, 2, 3, 4, []LaneCut{{5, 6, 7, 8}, {}, {}, {}}, PlanID{}}, []Ref{header.Ref, empty.Ref}}
 	return []Message{
 		&Status{4, 3, 2, 36, 99, []Number{8, 7, 9, 0}},
 		&Propose{header, chunk}, &Propose{Header: empty},
@@ -46,9 +47,17 @@ func treeSamples() []Message {
 	return []Message{&Checkpoint{result, Position{1, 3, avid.Hash{1}}, []tlog.Hash{{2}, {3}}}}
 }
 
+// sealSamples are sent only to members that can change terms.
+func sealSamples() []Message {
+	header := &Header{Ref: Ref{Slot: Slot{2, 300}, Epoch: 1}, V: make([]Number, n), Plan: PlanID{7}}
+	result := &Result{7, quorum.Set{}, Cut{Lanes: make([]LaneCut, n), Seal: PlanID{7}}, nil}
+	return []Message{&Propose{Header: header}, &TellHeader{header}, &TellResult{result}, &Checkpoint{result, Position{1, 2, avid.Hash{1}}, nil}}
+}
+
 func TestEveryMessageHasItsBytes(t *testing.T) {
 	wantBytes(t, samples(), fmt.Sprintf("testdata/version-%d.txt", OldestVersion))
 	wantBytes(t, treeSamples(), "testdata/tree.txt")
+	wantBytes(t, sealSamples(), "testdata/seal.txt")
 }
 
 func wantBytes(t *testing.T, messages []Message, path string) {
@@ -79,7 +88,7 @@ func wantBytes(t *testing.T, messages []Message, path string) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, m := range append(samples(), treeSamples()...) {
+	for _, m := range slices.Concat(samples(), treeSamples(), sealSamples()) {
 		f.Add(Append(nil, m), uint8(m.Class()))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte, class uint8) {

@@ -223,3 +223,6 @@ func (*Ledger) ProveConsistency(context.Context, uint64) (ledger.Proof, error) {
 
 // Membership implements [ledger.Service] for a ledger that has none.
 func (*Ledger) Membership() ([]byte, error) { return nil, nil }
+
+// History implements [ledger.Service].
+func (*Ledger) History() ([]byte, error) { return nil, nil }

@@ -1,0 +1,166 @@
+package cli
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+func newMembersCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "members",
+		Short: "Add, remove and replace members, or give them new keys, while the ledger runs",
+		Long: `One owner of all the homes uses change and cancel. Several parties hold a key ceremony for the next members,
+and then one of them proposes a plan, and each approves it. Running nodes notice by themselves.`,
+		Example: `  dl members change --dir demo --nodes 7
+  dl members status`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newMembersStatusCommand(), newMembersChangeCommand(), newMembersCancelCommand(), newMembersProposeCommand(),
+		newMembersShowCommand(), newMembersApproveCommand(), newMembersInstallCommand(), newMembersStrandedCommand())
+	return cmd
+}
+
+// askHistory returns a node's, which has been checked against its own first membership.
+func askHistory(cmd *cobra.Command, conn *connection) (chain.History, *ledgerv1.StatusResponse, error) {
+	node, status, err := conn.connect(cmd)
+	if err != nil {
+		return chain.History{}, nil, err
+	}
+	defer node.Close()
+	ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
+	defer cancel()
+	data, err := node.History(ctx)
+	if err != nil {
+		return chain.History{}, nil, err
+	}
+	history, err := chain.ParseHistory(data)
+	return history, status, err
+}
+
+func newMembersStatusCommand() *cobra.Command {
+	var conn connection
+	cmd := &cobra.Command{
+		Use:     "status",
+		Short:   "Show the present members, and what a change is waiting for",
+		Example: "  dl members status --server 127.0.0.1:7401",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			history, status, err := askHistory(cmd, &conn)
+			if err != nil {
+				return err
+			}
+			var out bytes.Buffer
+			term := history.Newest()
+			fmt.Fprintf(&out, "Ledger %.8x is in term %d: %s, tolerating %s.\n", history.Ledger, term.Number, plural(len(term.Members), "member"), plural(term.Faults, "fault"))
+			for _, m := range term.Members {
+				fmt.Fprintf(&out, "  %s  %s\n", m.Name, m.Address)
+			}
+			if status.GetStanding() != "" {
+				fmt.Fprintf(&out, "This node is %s: %s.\n", status.GetName(), status.GetStanding())
+			}
+			out.WriteString(describeChange(status))
+			_, err = cmd.OutOrStdout().Write(printableLines(out.Bytes()))
+			return err
+		},
+	}
+	conn.addFlags(cmd)
+	return cmd
+}
+
+func describeChange(status *ledgerv1.StatusResponse) string {
+	c := status.GetChange()
+	if c == nil {
+		return "No change is under way.\n"
+	}
+	text := fmt.Sprintf("Plan %d (%.16s), for %s tolerating %s, is at the stage %s.\n",
+		c.GetSerial(), c.GetFingerprint(), plural(c.GetNodes(), "member"), plural(c.GetFaults(), "fault"), c.GetStage())
+	for _, wait := range c.GetWaits() {
+		text += "  Waiting: " + wait + "\n"
+	}
+	return text
+}
+
+func describePlan(out io.Writer, d chain.Document) {
+	p, outgoing := d.Plan, d.History.Newest()
+	fmt.Fprintf(out, "Plan %d for term %d of ledger %.8x: %s, tolerating %s.\n", p.Serial, p.Term, p.Ledger, plural(len(p.Members), "member"), plural(p.Faults, "fault"))
+	for _, m := range p.Members {
+		fate := "goes on, with new keys"
+		if p.Repeats(outgoing) {
+			fate = "goes on, with its keys"
+		} else if !p.Keeps(m.Name) {
+			fate = "is new"
+		}
+		fmt.Fprintf(out, "  %s  %s  %s\n", m.Name, m.Address, fate)
+	}
+	for i, m := range outgoing.Members {
+		if p.Evicted.Has(quorum.Member(i)) {
+			fmt.Fprintf(out, "  %s  %s  is evicted, and its unordered batches stay behind\n", m.Name, m.Address)
+		} else if !p.Keeps(m.Name) {
+			fmt.Fprintf(out, "  %s  %s  leaves, once its batches are ordered\n", m.Name, m.Address)
+		}
+	}
+	fmt.Fprintf(out, "Fingerprint: %x\n", p.Fingerprint())
+}
+
+// sayWhatFollows tells the owner of some homes what is left to do.
+func sayWhatFollows(cmd *cobra.Command, outcome party.Outcome) {
+	out, d := cmd.OutOrStdout(), outcome.Document
+	if outcome.Resumed {
+		fmt.Fprintln(out, "This plan was made before, and is still under way.")
+	}
+	describePlan(out, d)
+	if acceptances, approvals := d.History.Needs(d.Plan); !d.History.HasEnough(d.Plan) {
+		fmt.Fprintf(out, "This copy has %d of %d approvals and %d of %d acceptances. The running nodes gather the others'.\n",
+			d.Plan.Approvals.Count(), approvals, d.Plan.Acceptances.Count(), acceptances)
+	}
+	for _, dir := range outcome.Former {
+		fmt.Fprintf(out, "A former home is now %s. After the change, 'dl members stranded' lists what it had not got ordered.\n", shellWord(dir))
+	}
+	if len(outcome.New) > 0 {
+		fmt.Fprintln(out, "Start each new member with:")
+	}
+	for _, dir := range outcome.New {
+		fmt.Fprintln(out, "  dl node --home", shellWord(dir))
+	}
+	fmt.Fprintln(out, "'dl members status' shows how far the change has come. A leaver may be stopped once it says Retired.")
+	if d.Plan.Term == 1 {
+		note(cmd, "every member must run a release that can change terms, and none can go back to an older one once the plan is approved")
+	}
+}
+
+func newMembersShowCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "show PLAN",
+		Short:   "Say what a plan's file would do, and print its fingerprint",
+		Example: "  dl members show plan.yaml",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			d, err := chain.ReadDocument(args[0])
+			if err == nil {
+				describePlan(cmd.OutOrStdout(), d)
+			}
+			return err
+		},
+	}
+}
+
+func addHomeFlag(cmd *cobra.Command, dir *string, usage string) {
+	cmd.Flags().StringVar(dir, "home", "", usage)
+	_ = cmd.MarkFlagDirname("home")
+}
+
+func addHomesFlag(cmd *cobra.Command, dir *string) {
+	cmd.Flags().StringVar(dir, "dir", "", "the directory `D` that holds the homes")
+	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagDirname("dir"))
+}

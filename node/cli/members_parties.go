@@ -1,0 +1,195 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ceremony"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/party"
+)
+
+// These commands are for several parties.
+
+// leastFingerprint is how many hex digits of a plan's fingerprint a party must give: too many to find another plan with them.
+const leastFingerprint = 32
+
+func newMembersProposeCommand() *cobra.Command {
+	var (
+		conn           connection
+		pin            ledgerPin
+		home, next     string
+		keep           bool
+		serial         uint64
+		replace, evict []string
+	)
+	cmd := &cobra.Command{
+		Use:   "propose --next MEMBERSHIP|--keep [--home DIR]",
+		Short: "Print a plan for the next membership, for the parties to approve",
+		Long: `The next members first hold a ceremony with 'dl keys', in new directories, and --next is the membership.yaml that
+it gives. A member keeps its disk if it keeps its name. The ledger's history comes from --home, or else from a node.`,
+		Example: `  dl members propose --home eu/eu-0 --next eu-next/eu-0/membership.yaml > plan.yaml
+  dl members propose --home eu/eu-0 --keep > cancel.yaml`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			known, err := partyAt(cmd, home, &conn, &pin)
+			if err != nil {
+				return err
+			}
+			members, faults := known.Members(), known.History.Newest().Faults
+			if !keep {
+				membership, err := readMembership(next)
+				if err != nil {
+					return err
+				}
+				members, faults = membership.Members, membership.Faults
+			}
+			if !cmd.Flags().Changed("serial") {
+				serial = known.NextSerial()
+			}
+			d := chain.Document{History: known.History}
+			if d.Plan, err = known.History.Propose(serial, faults, members, replace, evict); err != nil {
+				return err
+			}
+			text, err := d.Marshal()
+			if err != nil {
+				return err
+			}
+			describePlan(cmd.ErrOrStderr(), d)
+			_, err = cmd.OutOrStdout().Write(text)
+			return err
+		},
+	}
+	conn.addFlags(cmd)
+	pin.addFlags(cmd)
+	addHomeFlag(cmd, &home, "take the history from the home `DIR` of a present member")
+	flags := cmd.Flags()
+	flags.StringVar(&next, "next", "", "the next members, as the `FILE` that their ceremony has made")
+	flags.BoolVar(&keep, "keep", false, "keep the members and their keys, which cancels other plans")
+	flags.Uint64Var(&serial, "serial", 0, "the plan's rank, `S` (default: above every plan that the home or the node knows of)")
+	flags.StringSliceVar(&replace, "replace", nil, "the member `NAME` begins on an empty disk, although a present one has that name")
+	flags.StringSliceVar(&evict, "evict", nil, "do not wait for the batches of the member `NAME`, which leaves or is replaced")
+	cmd.MarkFlagsOneRequired("next", "keep")
+	cmd.MarkFlagsMutuallyExclusive("next", "keep")
+	return cmd
+}
+
+// partyAt returns what a home knows, or else a node.
+func partyAt(cmd *cobra.Command, home string, conn *connection, pin *ledgerPin) (*party.Party, error) {
+	known := new(party.Party)
+	if home != "" {
+		opened, err := party.OpenHome(home)
+		if err != nil {
+			return nil, err
+		}
+		known = party.Of(opened)
+	} else {
+		history, status, err := askHistory(cmd, conn)
+		if err != nil {
+			return nil, err
+		}
+		known.History, known.HeardSerial = history, status.GetChange().GetSerial()
+	}
+	id, err := pin.id()
+	if err == nil && id != nil && *id != known.History.Ledger {
+		err = fmt.Errorf("that is the ledger %.8x, and not %.8x", known.History.Ledger, *id)
+	}
+	return known, err
+}
+
+func newMembersApproveCommand() *cobra.Command {
+	var dir, keysDir, fingerprint string
+	cmd := &cobra.Command{
+		Use:   "approve PLAN --fingerprint F --dir D [--keys K]",
+		Short: "Approve a plan for this party's members, and give them their next keys",
+		Long: `Move the keys from the ceremony's directory K into the homes in D, write the homes of this party's new members, sign
+the plan, and install it. The running nodes pass the signatures on. An approval stands until the term ends, so confirm
+the fingerprint with the other parties first, over a channel that you trust.`,
+		Example: "  dl members approve plan.yaml --fingerprint 5d41402abc4b2a76b9719d911017c592 --dir eu --keys eu-next",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(fingerprint) < leastFingerprint {
+				return usagef("--fingerprint must have the first %d hex digits at least", leastFingerprint)
+			}
+			d, err := chain.ReadDocument(args[0])
+			if err != nil {
+				return err
+			}
+			if !strings.HasPrefix(fmt.Sprintf("%x", d.Plan.Fingerprint()), strings.ToLower(fingerprint)) {
+				return fmt.Errorf("%s has the fingerprint %x, so it is another plan or was changed", args[0], d.Plan.Fingerprint())
+			}
+			return approve(cmd, d, dir, keysDir)
+		},
+	}
+	addHomesFlag(cmd, &dir)
+	cmd.Flags().StringVar(&keysDir, "keys", "", "the directory `K` in which this party has finished the ceremony")
+	cmd.Flags().StringVar(&fingerprint, "fingerprint", "", "the plan's, `F`, as the parties have confirmed it")
+	_ = errors.Join(cmd.MarkFlagRequired("fingerprint"), cmd.MarkFlagDirname("keys"))
+	return cmd
+}
+
+func approve(cmd *cobra.Command, d chain.Document, dir, keysDir string) error {
+	own, err := party.Open(dir, &d.History.First)
+	if err != nil {
+		return err
+	}
+	var dealt []*config.Home
+	if entries, err := os.ReadDir(keysDir); keysDir != "" && (err != nil || len(entries) > 0) { // an earlier run leaves it empty
+		if dealt, err = (ceremony.Party{Dir: keysDir}).Homes(); err != nil {
+			return err
+		}
+	}
+	var keys []config.Keys
+	for _, home := range dealt {
+		if home.Membership.ID() == d.Plan.Ledger {
+			return fmt.Errorf("%s holds the ledger's own homes: --keys is the directory of the new ceremony", keysDir)
+		}
+		keys = append(keys, home.Keys)
+	}
+	outcome, err := own.Approve(d, keys)
+	if err != nil {
+		return err
+	}
+	// Those homes would be a ledger of their own, and a second copy of the keys.
+	for _, home := range dealt {
+		err = errors.Join(err, os.RemoveAll(filepath.Dir(home.Config.KeysFile)))
+	}
+	sayWhatFollows(cmd, outcome)
+	return err
+}
+
+func newMembersInstallCommand() *cobra.Command {
+	var dir string
+	cmd := &cobra.Command{
+		Use:   "install PLAN --home DIR",
+		Short: "Tell an observer, or a member that has slept, where the newest members are",
+		Long: `Put a plan in a home without signing it. A node needs that only if none of the members that it knows of is still
+at its address.`,
+		Example: "  dl members install plan.yaml --home reader",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			d, err := chain.ReadDocument(args[0])
+			if err != nil {
+				return err
+			}
+			home, err := party.OpenHome(dir)
+			if err != nil {
+				return err
+			}
+			if err := home.Install(d); err != nil {
+				return err
+			}
+			describePlan(cmd.OutOrStdout(), d)
+			return nil
+		},
+	}
+	addHomeFlag(cmd, &dir, "the node's home, `DIR`")
+	_ = cmd.MarkFlagRequired("home")
+	return cmd
+}

@@ -1,0 +1,117 @@
+package engine
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"sync/atomic"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+)
+
+// A stint is a stretch of a node's life with one role, one newest term and one key. The node's ledger never reaches
+// beyond that term, so its readers go by the stint too.
+type stint struct {
+	life context.Context
+	end  context.CancelFunc
+
+	role  succession.Role
+	terms *chain.Chain
+	voice ed25519.PrivateKey
+	// Config is the newest term's. Its Self is this node's place there, if it has the keys for one.
+	part.Config
+	members chain.Members
+
+	// peers are the members as a follower reaches them, for blocks and for signatures.
+	peers  *follow.Members
+	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
+
+	// follower is set while the stint copies the ledger.
+	follower *follow.Follower
+	// transport is nil at an observer, and at a member that has erased its keys.
+	transport *transport.Transport
+}
+
+func (e *shelf) newStint(o *steward.Outlook) *stint {
+	s := &stint{role: o.Role, terms: o.History.Chain, voice: o.Voice, members: o.Members}
+	s.life, s.end = context.WithCancel(e.life)
+	s.Config = succession.Settings(e.first, s.terms, o.Role.Newest)
+	if o.Voice != nil && !e.home.Config.Observer && !o.Role.Retired {
+		public, _ := o.Voice.Public().(ed25519.PublicKey)
+		s.Self = s.members.WithKey(public)
+	}
+	s.peers = follow.NewMembers(s.life, s.Sizes, func(ctx context.Context, m quorum.Member) (*quic.Conn, error) {
+		if m == s.Self {
+			return nil, errors.New("it is this node")
+		}
+		return transport.Call(ctx, e.network, s.voice, transport.Callee{Index: int(m), Address: e.addressOf(s, m), Key: s.members[m].Identity})
+	})
+	return s
+}
+
+// addressOf returns where a member of a stint's term is now.
+func (e *shelf) addressOf(s *stint, m quorum.Member) string {
+	if s.role.Newest == 0 {
+		return e.addresses.lookUp(m)
+	}
+	if o := e.steward.Outlook(); o.Role.Newest == s.role.Newest {
+		return o.Members[m].Address
+	}
+	return s.members[m].Address
+}
+
+func (s *stint) name(m quorum.Member) string { return s.members[m].Name }
+
+// suits reports whether an outlook is still that of the stint.
+func (s *stint) suits(o *steward.Outlook) bool { return o.Role == s.role && o.Voice.Equal(s.voice) }
+
+// endWhenOutdated runs until the stint is over. It calls news, if that is set, for each outlook until then.
+func (e *shelf) endWhenOutdated(s *stint, news func()) {
+	defer s.end()
+	for o := e.steward.Outlook(); s.suits(o); o = e.steward.Outlook() {
+		if news != nil {
+			news()
+		}
+		select {
+		case <-o.Outdated:
+		case <-s.life.Done():
+			return
+		}
+	}
+}
+
+// route returns what a stint's follower copies. Receipts are due for the blocks of a member's place in one term.
+func (e *shelf) route(s *stint, receiptsIn int) follow.Route {
+	route := follow.Route{Last: s.role.Last, Strict: s.role.Retired}
+	for _, term := range s.terms.Terms() {
+		settings := succession.Settings(e.first, s.terms, term.Number)
+		if term.Number == receiptsIn {
+			settings.Self = term.Members.Named(e.ownName)
+		}
+		route.Terms = append(route.Terms, settings)
+	}
+	return route
+}
+
+func (s *stint) receiveBuffer() int {
+	if s.transport == nil {
+		return 0
+	}
+	return s.transport.ReceiveBuffer()
+}
+
+// link describes the connection to a member, if the stint has sessions.
+func (s *stint) link(m quorum.Member) transport.Link {
+	if s.transport == nil || s.role.Duty != succession.Vote {
+		return transport.Link{}
+	}
+	return s.transport.Link(m)
+}

@@ -1,0 +1,274 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+)
+
+// A member's life is a run of stints. Between two, nothing writes its ledger, and clients' batches wait in the pool.
+
+// runStints goes on until the engine stops. The first stint has been begun.
+func (e *Engine) runStints() error {
+	for {
+		if err := e.runStint(e.stint.Load()); err != nil || e.life.Err() != nil {
+			return err
+		}
+		if err := e.beginStint(); err != nil {
+			return err
+		}
+	}
+}
+
+func (e *Engine) runStint(s *stint) (err error) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	defer s.end()
+	var handler transport.Handler
+	var news func()
+	if e.driver != nil {
+		handler, news = sessions{e.driver}, e.driver.notice
+	}
+	tasks.Go(func() { e.endWhenOutdated(s, news) })
+	if s.transport != nil {
+		tasks.Go(func() {
+			if err := s.transport.Run(s.life, handler); err != nil {
+				e.stop(err)
+			}
+		})
+	}
+	switch {
+	case e.driver != nil:
+		return e.driver.run()
+	case s.follower != nil:
+		err = s.follower.Run(s.life)
+	case s.role.Retired:
+		e.pool.Strand()
+	}
+	if errors.Is(err, follow.ErrPruned) {
+		e.log.Warn("this member cannot tell its clients the indexes of its last batches", "cause", err)
+	} else if err != nil {
+		return err
+	}
+	if err := e.steward.Look(); err != nil {
+		return err
+	}
+	<-s.life.Done()
+	return nil
+}
+
+// beginStint opens what the member's role calls for, unless its disk is blank.
+func (e *Engine) beginStint() error {
+	e.driver = nil
+	o, err := e.settleRole()
+	if err != nil {
+		return err
+	}
+	s := e.newStint(o)
+	if err := e.listen(s, o); err != nil {
+		s.end()
+		return err
+	}
+	switch {
+	case e.view.Load().blank:
+	case o.Role.Duty == succession.Vote:
+		err = e.openCore(s)
+	case o.Role.Duty == succession.Follow:
+		err = e.openFollower(s)
+	}
+	if before := e.stint.Swap(s); before != nil {
+		before.end()
+	}
+	if err != nil {
+		return fmt.Errorf("data directory %s: %w", e.home.Config.DataDir, err)
+	}
+	if e.driver != nil {
+		e.publish(e.driver.observe())
+	}
+	return nil
+}
+
+// settleRole takes the disk out of a term that has ended, and returns the outlook after that.
+func (e *Engine) settleRole() (*steward.Outlook, error) {
+	for {
+		if !e.view.Load().blank {
+			if err := e.showDisk(); err != nil {
+				return nil, fmt.Errorf("data directory %s: %w", e.home.Config.DataDir, err)
+			}
+		}
+		if err := e.steward.Look(); err != nil {
+			return nil, err
+		}
+		o, v := e.steward.Outlook(), e.view.Load()
+		if o.Role.Duty != succession.Leave || v.blank {
+			return o, nil
+		}
+		settings := succession.Settings(e.first, o.History.Chain, v.seat.Term)
+		self, lastCut := succession.LastCut(o.History.Chain, v.seat.Term, e.ownName)
+		settings.Self = self
+		writes, _, err := turnover.Leave(e.disk, &settings, lastCut)
+		if err != nil {
+			return nil, e.recordRefusal(err)
+		}
+		if err := e.store.Write(writes...); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// showDisk publishes what the disk holds, while nothing writes it and all of it is synced.
+func (e *Engine) showDisk() error {
+	tip, err := record.Load(e.disk, record.TagTip.First(), record.ReadTip)
+	if err != nil {
+		return err
+	}
+	v := &view{State: protocol.State{Tip: *tip, Silent: tip.Nonce != 0}}
+	if v.seat, err = record.LoadSeat(e.disk); err != nil {
+		return err
+	}
+	pending, err := turnover.Pending(e.disk)
+	for _, batch := range pending {
+		v.PendingBatches, v.PendingBytes = v.PendingBatches+1, v.PendingBytes+len(batch.Payload)
+	}
+	e.show(v)
+	return err
+}
+
+// listen gives a stint the transport of the one before, or a new one if the term or the key is another.
+func (e *Engine) listen(s *stint, o *steward.Outlook) (err error) {
+	before := e.stint.Load()
+	if before != nil && before.role.Newest == s.role.Newest && before.Self == s.Self && before.voice.Equal(s.voice) {
+		s.transport = before.transport
+		return nil
+	}
+	if before != nil && before.transport != nil {
+		if err := before.transport.Close(); err != nil {
+			return err
+		}
+	}
+	if e.options.OnTerm != nil {
+		if err := e.options.OnTerm(s.members, int(s.Self)); err != nil {
+			return err
+		}
+	}
+	if s.voice == nil {
+		return nil
+	}
+	cfg := transport.Config{
+		Self: s.Self, Key: s.voice, Cluster: clusterOf(&e.home.Config, s.Cluster), Members: transportMembers(s.members),
+		Followers: e.followers, Listen: cmp.Or(e.ownPeerListen(), o.Address),
+		Network: e.network, Reopen: e.options.NetworkChanged, MaxBlockBytes: s.Rules.MaxBlockBytes, Logger: e.log,
+	}
+	if s.Self != part.Nobody {
+		cfg.Address = func(m quorum.Member) string { return e.addressOf(s, m) }
+	}
+	s.transport, err = transport.Listen(cfg)
+	return err
+}
+
+// ownPeerListen is empty if the setting only repeats the member's first address, which a plan may have changed.
+func (e *Engine) ownPeerListen() string {
+	first, listen := chain.Members(e.home.Membership.Members), e.home.Config.PeerListen
+	if self := first.Named(e.ownName); self >= 0 && first[self].Address == listen {
+		return ""
+	}
+	return listen
+}
+
+func (e *Engine) openCore(s *stint) error {
+	keys, held := e.steward.KeysIn(s.members)
+	if !held {
+		return fmt.Errorf("the coin share of %s is not that of term %d", e.ownName, s.role.Newest)
+	}
+	cfg, err := coreConfig(&e.home.Config, s.Config, s.members, keys)
+	if err != nil {
+		return err
+	}
+	seat := record.Seat{Standing: record.Voting, Term: s.role.Newest}
+	if e.view.Load().seat != seat {
+		if err := e.store.Write(seat.Write()); err != nil {
+			return err
+		}
+	}
+	e.driver, err = e.newDriver(s, cfg, seat)
+	return err
+}
+
+func (e *Engine) openFollower(s *stint) error {
+	v, receiptsIn := e.view.Load(), -1
+	if v.seat.Standing == record.Left {
+		receiptsIn = v.seat.Term
+	}
+	route := e.route(s, receiptsIn)
+	copier, err := replica.Open(route.Terms[s.TermOf(v.Tip.Delivered+1)], e.disk, &v.Tip, time.Now())
+	if err != nil {
+		return err
+	}
+	s.follower = follow.NewFollower(route, s.peers, copier, func() error { return e.commitFollowed(copier) })
+	return nil
+}
+
+// commitFollowed syncs what a replica has written, and then tells the clients.
+func (e *Engine) commitFollowed(copier *replica.Replica) error {
+	effects, err := copier.Take()
+	if len(effects.Writes) == 0 || err != nil {
+		return err
+	}
+	v, handover := *e.view.Load(), e.pool.TakeNone()
+	v.Tip = copier.Tip()
+	if err := handover.Flushed(copier.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
+		return err
+	}
+	if err := e.store.Write(slices.Concat(effects.Writes, handover.Writes, []record.Write{v.Tip.Write()})...); err != nil {
+		return err
+	}
+	e.publish(&v)
+	handover.Synced()
+	return nil
+}
+
+// refuseAsDue keeps batches from a node that could not get them ordered. It runs before the steward lets anybody
+// know of a plan, and so before the member can report that it has drained.
+func (e *Engine) refuseAsDue(o *steward.Outlook) {
+	switch pool := e.pool; {
+	case pool == nil: // the engine is being opened
+	case o.Standing == ledger.StandingMember:
+		pool.Refuse(nil)
+	case o.Standing == ledger.StandingJoining:
+		pool.Refuse(ledger.ErrJoining)
+	default:
+		pool.Refuse(ledger.ErrLeaving)
+	}
+}
+
+// termsFailure says what the home lacks, or has in vain.
+func (e *Engine) termsFailure(s *stint) error {
+	switch o := e.steward.Outlook(); {
+	case o.Refused != nil:
+		return o.Refused
+	case s.Self != part.Nobody || s.role.Retired:
+		return nil
+	case o.Standing == ledger.StandingJoining && o.Change != nil && o.Voice != nil:
+		return nil
+	case o.Standing == ledger.StandingJoining:
+		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", e.ownName, s.role.Newest+1)
+	}
+	return fmt.Errorf("%s lacks its keys for term %d, which belong in a file *%s", cmp.Or(e.home.Config.TermsDir, config.TermsDir), s.role.Newest, chain.KeysSuffix)
+}

@@ -1,0 +1,272 @@
+package party
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"syscall"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+// Install puts a plan's file in the home, as it is.
+func (h *Home) Install(d chain.Document) error {
+	if _, err := merge(h.history, d.History); err != nil {
+		return fmt.Errorf("the plan does not fit %s: %w", h.Dir, err)
+	}
+	text, err := d.Marshal()
+	if err != nil {
+		return err
+	}
+	return textfile.Replace(filepath.Join(h.Config.TermsDir, d.Plan.FileStem()+chain.PlanSuffix), text, 0o644)
+}
+
+// checkNamed keeps a home from losing its name with its first keys.
+func (h *Home) checkNamed() error {
+	path := filepath.Join(h.Dir, config.ConfigFile)
+	text, err := textfile.Read(path)
+	if err != nil {
+		return err
+	}
+	if written, err := config.ParseConfig(text); err != nil || written.Name != "" {
+		return err
+	}
+	return fmt.Errorf("%s needs the line \"name: %s\", since the keys that now tell its name will be erased", path, h.Config.Name)
+}
+
+func (h *Home) storeKeys(plan *chain.Plan, keys config.Keys) error {
+	text, err := keys.Marshal()
+	if err != nil {
+		return err
+	}
+	if err := textfile.Replace(filepath.Join(h.Config.TermsDir, plan.FileStem()+chain.KeysSuffix), text, 0o600); err != nil {
+		return err
+	}
+	return h.readKeys()
+}
+
+// A placement is where one incoming member's keys go.
+type placement struct {
+	member config.Member
+	keys   config.Keys
+	home   *Home // or nil for a new one
+	// former is a home in the way of the new one, which is moved aside.
+	former *Home
+}
+
+// place finds the home of each of some incoming members. It changes nothing.
+func (p *Party) place(plan *chain.Plan, keys []config.Keys) (placements []placement, err error) {
+	for _, k := range keys {
+		i, err := config.Membership{Members: plan.Members}.Index(k)
+		if err != nil {
+			return nil, fmt.Errorf("some keys are not for this plan: %w", err)
+		}
+		at := placement{member: plan.Members[i], keys: k, home: p.homeOf(plan.Members[i])}
+		switch {
+		case at.home != nil:
+		case plan.New.Has(quorum.Member(i)):
+			err = p.placeNew(&at)
+		default:
+			err = p.placeContinuing(&at)
+		}
+		if err != nil {
+			return nil, err
+		}
+		placements = append(placements, at)
+	}
+	return placements, nil
+}
+
+func (p *Party) named(name string) *Home {
+	i := slices.IndexFunc(p.Homes, func(h *Home) bool { return h.Config.Name == name && !h.Config.Observer && !p.HasLeft(h) })
+	if i < 0 {
+		return nil
+	}
+	return p.Homes[i]
+}
+
+// lastTerm returns the newest term that a home has keys of, or -1.
+func (p *Party) lastTerm(h *Home) int {
+	for _, term := range slices.Backward(p.History.Terms()) {
+		if slices.ContainsFunc(term.Members, func(m config.Member) bool { _, held := h.keysOf(m); return held }) {
+			return term.Number
+		}
+	}
+	return -1
+}
+
+// isJoining reports whether a home is that of a new member in a plan for the next term.
+func (p *Party) isJoining(h *Home) bool {
+	return p.lastTerm(h) < 0 && slices.ContainsFunc(p.Pending(), func(plan *chain.Plan) bool {
+		m := plan.Members.Named(h.Config.Name)
+		return m >= 0 && plan.New.Has(m) && p.homeOf(plan.Members[m]) == h
+	})
+}
+
+// HasLeft reports whether a home is of a member that is in no term any more, or whose plan has lost.
+func (p *Party) HasLeft(h *Home) bool {
+	last := p.lastTerm(h)
+	if last < 0 {
+		return !h.Config.Observer && !p.isJoining(h)
+	}
+	return slices.ContainsFunc(p.History.Terms()[last+1:], func(t *chain.Term) bool { return !t.Link.Plan.Keeps(h.Config.Name) })
+}
+
+func (p *Party) placeContinuing(at *placement) error {
+	if at.home = p.named(at.member.Name); at.home == nil || p.isJoining(at.home) {
+		return fmt.Errorf("%s has no home of %s, which is to go on with its disk: if that is lost, replace the member", p.Dir, at.member.Name)
+	}
+	return at.home.checkNamed()
+}
+
+// placeNew keeps the home of a member that is joining already. Its earlier plan may yet win.
+func (p *Party) placeNew(at *placement) error {
+	for _, h := range p.Homes {
+		if h.Config.Name == at.member.Name && p.isJoining(h) {
+			at.home = h
+			return nil
+		}
+	}
+	dir := filepath.Join(p.Dir, at.member.Name)
+	if _, err := os.Lstat(dir); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	i := slices.IndexFunc(p.Homes, func(h *Home) bool { return h.Dir == dir && h.Config.Name == at.member.Name })
+	if i < 0 {
+		return fmt.Errorf("%s is in the way of the new member's home: move it", dir)
+	}
+	if at.former = p.Homes[i]; at.former.isRunning() {
+		return fmt.Errorf("the node of %s is running, and a new member is to take its name: stop it first. Its home will be moved to %s",
+			dir, filepath.Join(p.Dir, formerDir))
+	}
+	return nil
+}
+
+// isRunning goes by the node's client port, which it holds as long as it has its files open.
+func (h *Home) isRunning() bool {
+	listener, err := net.Listen("tcp", h.Config.ClientListen)
+	if err == nil {
+		_ = listener.Close()
+	}
+	return errors.Is(err, syscall.EADDRINUSE)
+}
+
+// An Outcome says what was done.
+type Outcome struct {
+	Document chain.Document
+	// New are the homes of the plan's new members, and Former where those in their way have gone.
+	New, Former []string
+	// Resumed is set if the plan had been made before.
+	Resumed bool
+}
+
+// approve stores some incoming members' keys, signs a plan with all keys that the party has for it, and installs it.
+func (p *Party) approve(d chain.Document, keys []config.Keys) (Outcome, error) {
+	var outcome Outcome
+	placements, err := p.place(d.Plan, keys)
+	if err != nil {
+		return outcome, err
+	}
+	for _, at := range placements {
+		if err := p.store(d, at, &outcome); err != nil {
+			return outcome, err
+		}
+	}
+	outcome.Document = p.sign(d)
+	// New members come first, since nobody could tell them of the plan.
+	var others []*Home
+	for _, h := range p.Homes {
+		if m := d.Plan.Members.Named(h.Config.Name); m < 0 || !d.Plan.New.Has(m) || p.homeOf(d.Plan.Members[m]) != h {
+			others = append(others, h)
+			continue
+		}
+		outcome.New, err = append(outcome.New, h.Dir), errors.Join(err, h.Install(outcome.Document))
+	}
+	for _, h := range others {
+		if err == nil && filepath.Dir(h.Dir) == filepath.Clean(p.Dir) {
+			err = h.Install(outcome.Document)
+		}
+	}
+	return outcome, err
+}
+
+func (p *Party) sign(d chain.Document) chain.Document {
+	for _, m := range slices.Concat(p.History.Newest().Members, d.Plan.Members) {
+		if h := p.homeOf(m); h != nil {
+			keys, _ := h.keysOf(m)
+			d = d.Signed(keys.Identity)
+		}
+	}
+	return d
+}
+
+func (p *Party) store(d chain.Document, at placement, outcome *Outcome) error {
+	if at.home != nil {
+		return at.home.storeKeys(d.Plan, at.keys)
+	}
+	draft := filepath.Join(p.Dir, ".unfinished-"+at.member.Name)
+	if err := p.writeNewHome(draft, d, at); err != nil {
+		return err
+	}
+	if at.former != nil {
+		if err := p.moveAside(at.former); err != nil {
+			return err
+		}
+		outcome.Former = append(outcome.Former, at.former.Dir)
+	}
+	dir := filepath.Join(p.Dir, at.member.Name)
+	if err := errors.Join(os.Rename(draft, dir), textfile.SyncDir(p.Dir)); err != nil {
+		return err
+	}
+	home, err := OpenHome(dir)
+	if err == nil {
+		p.Homes = append(p.Homes, home)
+	}
+	return err
+}
+
+// moveAside leaves the home among the party's, so that its keys still approve.
+func (p *Party) moveAside(h *Home) error {
+	parent := filepath.Join(p.Dir, formerDir)
+	if err := textfile.MakeDir(parent); err != nil {
+		return err
+	}
+	for number := 1; ; number++ {
+		to := filepath.Join(parent, fmt.Sprintf("%s-%d", h.Config.Name, number))
+		if _, err := os.Lstat(to); errors.Is(err, fs.ErrNotExist) {
+			from := h.Dir
+			h.Dir = to
+			return errors.Join(os.Rename(from, to), textfile.SyncDir(parent))
+		}
+	}
+}
+
+// writeNewHome gives a home its mark of a first boot together with its keys, and never again.
+func (p *Party) writeNewHome(dir string, d chain.Document, at placement) error {
+	if err := errors.Join(os.RemoveAll(dir), textfile.MakeDir(p.Dir), os.Mkdir(dir, 0o700)); err != nil {
+		return err
+	}
+	settings, files, err := p.settingsOf(at)
+	if err != nil {
+		return err
+	}
+	var failures [3]error
+	files[config.ConfigFile], failures[0] = settings.Marshal()
+	files[config.MembershipFile], failures[1] = d.History.First.Marshal()
+	files[filepath.Join(config.TermsDir, d.Plan.FileStem()+chain.KeysSuffix)], failures[2] = at.keys.Marshal()
+	files[filepath.Join(settings.DataDir, config.FirstBootFile)] = nil
+	err = errors.Join(failures[:]...)
+	for name, text := range files {
+		if err == nil {
+			err = textfile.Create(filepath.Join(dir, name), text, 0o600)
+		}
+	}
+	return err
+}

@@ -1,0 +1,137 @@
+// Package terms reads a ledger's changes of membership, and makes plans for the next.
+//
+// A term is one membership. A ledger begins in term 0, and keeps the ID of that membership for good.
+package terms
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+)
+
+// A History is a ledger's terms so far. Each has been checked against the one before.
+type History struct{ history chain.History }
+
+// NewHistory returns that of a ledger in its first term.
+func NewHistory(first config.Membership) History { return History{chain.NewHistory(first)} }
+
+// ParseHistory checks what a node says is the history of the ledger with an ID. It may be out of date, so take
+// the longest that several nodes give.
+func ParseHistory(data []byte, ledger [32]byte) (History, error) {
+	h, err := chain.ParseHistory(data)
+	if err == nil && h.Ledger != ledger {
+		err = fmt.Errorf("the history is of the ledger %x, not of %x", h.Ledger[:8], ledger[:8])
+	}
+	return History{h}, err
+}
+
+// Marshal returns what [ParseHistory] reads, without the plans that have not won.
+func (h History) Marshal() ([]byte, error) {
+	return chain.History{First: h.history.First, Chain: h.history.Chain}.Marshal()
+}
+
+// Term returns the number of the newest.
+func (h History) Term() int { return h.history.Newest().Number }
+
+// Members returns those of a term, and its f.
+func (h History) Members(term int) (members []config.Member, faults int) {
+	t := h.history.Term(term)
+	return slices.Clone(t.Members), t.Faults
+}
+
+// Joined returns the term since which a member of a term has had its disk.
+func (h History) Joined(term int, name string) int {
+	for term > 0 && h.history.Term(term).Link.Plan.Keeps(name) {
+		term--
+	}
+	return term
+}
+
+// Evicted reports whether a term began without waiting for the batches of a member of the one before.
+func (h History) Evicted(term int, name string) bool {
+	m := h.history.Term(term - 1).Members.Named(name)
+	return m >= 0 && h.history.Term(term).Link.Plan.Evicted.Has(m)
+}
+
+// Approved returns the plans for the next term that the node had, the one that should win first.
+func (h History) Approved() (plans []Plan) {
+	for _, p := range h.history.Approved {
+		plans = append(plans, Plan{chain.Document{History: h.history, Plan: p}})
+	}
+	return plans
+}
+
+// A Change is what a plan asks for.
+type Change struct {
+	// Serial ranks the plans for one term. The highest wins.
+	Serial uint64
+	Faults int
+	// Members must all have new keys, as [config.Generate] makes them. Or they are those of the present term, which
+	// cancels the other plans.
+	Members []config.Member
+	// Replace names members that begin on an empty disk, although a present member has their name.
+	Replace []string
+	// Evict names members that leave or are replaced, and whose unordered batches the change does not wait for.
+	Evict []string
+}
+
+// Propose returns a plan for the next term, with no signatures.
+func (h History) Propose(c Change) (Plan, error) {
+	p, err := h.history.Propose(c.Serial, c.Faults, c.Members, c.Replace, c.Evict)
+	return Plan{chain.Document{History: h.history, Plan: p}}, err
+}
+
+// A Plan describes the next term.
+type Plan struct{ document chain.Document }
+
+// ParsePlan reads and checks a plan's file.
+func ParsePlan(file []byte) (Plan, error) {
+	d, err := chain.ParseDocument(file)
+	return Plan{d}, err
+}
+
+// Marshal returns the plan's file.
+func (p Plan) Marshal() ([]byte, error) { return p.document.Marshal() }
+
+// FileNames returns the names that the plan, and a member's keys for it, have in a home's terms directory.
+func (p Plan) FileNames() (plan, keys string) {
+	stem := p.document.Plan.FileStem()
+	return stem + chain.PlanSuffix, stem + chain.KeysSuffix
+}
+
+// History returns the terms before the plan's.
+func (p Plan) History() History { return History{p.document.History} }
+
+// Ledger returns the ID of the ledger's first membership.
+func (p Plan) Ledger() [32]byte { return p.document.Plan.Ledger }
+
+// Fingerprint covers all of the plan but its signatures.
+func (p Plan) Fingerprint() [32]byte { return p.document.Plan.Fingerprint() }
+
+// Change returns what the plan asks for.
+func (p Plan) Change() Change {
+	plan, outgoing := p.document.Plan, p.document.History.Newest().Members
+	c := Change{Serial: plan.Serial, Faults: plan.Faults, Members: slices.Clone(plan.Members)}
+	for i, m := range outgoing {
+		if plan.Members.Named(m.Name) >= 0 && !plan.Keeps(m.Name) {
+			c.Replace = append(c.Replace, m.Name)
+		}
+		if plan.Evicted.Has(quorum.Member(i)) {
+			c.Evict = append(c.Evict, m.Name)
+		}
+	}
+	return c
+}
+
+// Won reports whether the plan has begun a term of a history.
+func (p Plan) Won(in History) bool {
+	plan := p.document.Plan
+	return plan.Term <= in.Term() && in.history.Term(plan.Term).ID == plan.ID()
+}
+
+// Signed returns the plan with a member's approval if these are its present keys, and with its acceptance if they
+// are its next ones. Sign with those only once they are stored.
+func (p Plan) Signed(keys config.Keys) Plan { return Plan{p.document.Signed(keys.Identity)} }
