@@ -20,7 +20,7 @@ func (p *pass) deal(ctx context.Context) error {
 		return err
 	}
 	if deal == nil {
-		if len(p.keys) > 0 {
+		if len(p.keys) > 0 || p.roster != nil {
 			return nil
 		}
 		if deal, err = p.newDeal(ctx); err != nil {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"slices"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -19,35 +20,40 @@ func (p *pass) resolve(ctx context.Context) error {
 	if err := p.observeClaims(ctx); err != nil {
 		return err
 	}
-	for i := range int(p.cluster.Spec.Nodes) {
-		secret, err := findOwn[corev1.Secret](ctx, p, p.names.Keys(i))
-		if err != nil {
-			return err
-		}
-		if secret == nil {
-			continue
-		}
-		// Adopting what the garbage collector has yet to reach would save half of a ledger.
-		if owner := metav1.GetControllerOf(secret); owner != nil && owner.Kind == specs.Kind && owner.UID != p.cluster.UID {
-			return problemf("AwaitingCleanup", "Secret %s is of an earlier cluster of this name, which is being deleted", secret.Name)
-		}
-		p.keys[i] = secret
+	if err := p.loadRoster(ctx); err != nil {
+		return err
+	}
+	if err := p.loadKeys(ctx, int(p.cluster.Spec.Nodes)); err != nil {
+		return err
 	}
 	membership, err := p.findMembership(ctx)
 	if membership == nil && p.cluster.Spec.Membership == nil && p.stored.Fingerprint != "" {
 		// The keys are lost, and the members that still run on them must be watched all the more.
-		membership = new(specs.Plan(p.cluster))
+		if membership = new(specs.Plan(p.cluster)); p.roster != nil {
+			*membership = p.roster.History.First()
+		}
 	}
 	if membership == nil {
 		return err
 	}
-	p.ledger = specs.Resolve(p.cluster, *membership, p.nodeImage)
+	if p.roster == nil {
+		if err := p.loadKeys(ctx, len(membership.Members)); err != nil {
+			return err
+		}
+		p.roster = p.firstRoster(*membership)
+	}
+	p.ledger = specs.ResolveRoster(p.cluster, *membership, p.roster, p.nodeImage)
 	p.ledger.Platform = p.platform
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(p.checkIdentity(*membership), p.checkProtocol()); err != nil {
+	if err := cmp.Or(p.checkIdentity(*membership), p.checkRoster(*membership), p.checkShape(), p.checkProtocol()); err != nil {
 		return err
+	}
+	if p.stored.Fingerprint == "" && p.rosterSecret == nil && p.cluster.Spec.Membership == nil && p.roster.StartAt(&p.cluster.Spec) {
+		if err := p.storeRoster(ctx); err != nil {
+			return err
+		}
 	}
 	p.cluster.Status.Fingerprint = fingerprint(*membership)
 	if err := cmp.Or(specs.ValidateSecretMetadata(p.cluster), p.ledger.Validate()); err != nil {
@@ -56,7 +62,44 @@ func (p *pass) resolve(ctx context.Context) error {
 	return nil
 }
 
-// findMembership returns the membership that the spec leads to. If there is none, it returns the one
+// loadKeys reads the Secrets that the roster names, or else those of a number of first members.
+func (p *pass) loadKeys(ctx context.Context, firstMembers int) error {
+	var indexes []int
+	if p.roster != nil {
+		indexes = p.roster.Indexes()
+	} else {
+		for i := range max(firstMembers, len(p.stored.Members)) {
+			indexes = append(indexes, i)
+		}
+	}
+	for _, i := range indexes {
+		if p.keys[i] != nil {
+			continue
+		}
+		secret, err := p.findDurable(ctx, p.names.Keys(i))
+		if err != nil {
+			return err
+		}
+		if secret != nil {
+			p.keys[i] = secret
+		}
+	}
+	return nil
+}
+
+// findDurable refuses what the garbage collector has yet to reach. To adopt that would save half of a ledger.
+func (p *pass) findDurable(ctx context.Context, name string) (*corev1.Secret, error) {
+	secret, err := findOwn[corev1.Secret](ctx, p, name)
+	if secret == nil {
+		return nil, err
+	}
+	if owner := metav1.GetControllerOf(secret); owner != nil && owner.Kind == specs.Kind && owner.UID != p.cluster.UID {
+		return nil, problemf("AwaitingCleanup", "Secret %s is of an earlier cluster of this name, which is being deleted", secret.Name)
+	}
+	return secret, nil
+}
+
+// findMembership returns the first membership that the spec leads to. If there is none, it returns the one
 // that the members hold, if any, beside the error.
 func (p *pass) findMembership(ctx context.Context) (*config.Membership, error) {
 	if p.cluster.Spec.Membership == nil {
@@ -88,10 +131,7 @@ func (p *pass) findMembership(ctx context.Context) (*config.Membership, error) {
 
 // heldMembership returns that of the first member's Secret that is of this ledger, or else of any.
 func (p *pass) heldMembership() (held *config.Membership) {
-	for i := range int(p.cluster.Spec.Nodes) {
-		if p.keys[i] == nil {
-			continue
-		}
+	for _, i := range slices.Sorted(maps.Keys(p.keys)) {
 		membership, err := config.ParseMembership(p.keys[i].Data[config.MembershipFile])
 		if err != nil {
 			continue
@@ -146,16 +186,32 @@ func (p *pass) checkIdentity(m config.Membership) error {
 		return problemf("KeysMismatch", "spec.restore asks for a new ledger, but the Secrets of ledger %.16s, such as %s, are still here. "+
 			"Use another name, or delete them and their claims", fingerprint(m), p.names.Keys(0))
 	}
-	plan := specs.Plan(p.cluster)
-	if len(m.Members) != len(plan.Members) || m.Faults != plan.Faults {
-		return problemf("KeysMismatch", "the existing keys are for nodes: %d and faults: %d, but the spec has %d and %d",
-			len(m.Members), m.Faults, len(plan.Members), plan.Faults)
-	}
-	if want := plan.Limits; p.cluster.Spec.Membership == nil &&
+	if want := specs.Plan(p.cluster).Limits; p.cluster.Spec.Membership == nil &&
 		(cmp.Or(want.MaxTransactionBytes, m.Limits.MaxTransactionBytes) != m.Limits.MaxTransactionBytes ||
 			cmp.Or(want.MaxBatchBytes, m.Limits.MaxBatchBytes) != m.Limits.MaxBatchBytes) {
 		return problemf("KeysMismatch", "the existing keys are for transactions of %s and batches of %s, but spec.limits differs",
 			m.Limits.MaxTransactionBytes, m.Limits.MaxBatchBytes)
+	}
+	return nil
+}
+
+// checkShape refuses a new resource that differs from the ledger that it finds, which is more likely a mistake than
+// a wish for a change. With keys from elsewhere, only a plan changes the ledger.
+func (p *pass) checkShape() error {
+	want, given := specs.Plan(p.cluster), p.cluster.Spec.Membership != nil
+	nodes, faults := len(p.ledger.Members), p.ledger.Faults
+	if d := p.roster.Best(); d != nil {
+		change := d.Plan.Change()
+		nodes, faults = len(change.Members), change.Faults
+	}
+	switch {
+	case nodes == len(want.Members) && faults == want.Faults:
+	case given && (p.stored.Fingerprint != "" || p.rosterSecret != nil || specs.GivenPlan(p.cluster) != nil):
+		p.warn("ShapeDiffers", "the ledger has, or is getting, nodes: %d and faults: %d, and the spec has %d and %d. Only spec.membership.plan changes it",
+			nodes, faults, len(want.Members), want.Faults)
+	case p.stored.Fingerprint == "":
+		return problemf("KeysMismatch", "the existing keys are for nodes: %d and faults: %d, but the spec has %d and %d",
+			nodes, faults, len(want.Members), want.Faults)
 	}
 	return nil
 }

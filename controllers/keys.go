@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
@@ -20,9 +21,16 @@ func (p *pass) applyKeys(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	p.files = append(p.files, string(membershipFile))
+	files, err := p.ledger.TermFiles()
+	if err != nil {
+		return err
+	}
+	files[config.MembershipFile] = membershipFile
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		p.files = append(p.files, string(files[name]))
+	}
 	for i, member := range p.ledger.Local {
-		if err := p.applyMemberKeys(ctx, member, &p.view.Local[i], membershipFile); err != nil {
+		if err := p.applyMemberKeys(ctx, member, &p.view.Local[i], files); err != nil {
 			if lostRace(err) {
 				return err
 			}
@@ -34,15 +42,15 @@ func (p *pass) applyKeys(ctx context.Context) error {
 	return nil
 }
 
-func (p *pass) applyMemberKeys(ctx context.Context, member specs.Member, seen *health.Member, membershipFile []byte) error {
+func (p *pass) applyMemberKeys(ctx context.Context, member specs.Member, seen *health.Member, files map[string][]byte) error {
 	if p.keys[member.Index] == nil {
-		if err := p.importKeys(ctx, member, membershipFile); err != nil {
+		if err := p.importKeys(ctx, member, files[config.MembershipFile]); err != nil {
 			return err
 		}
 		seen.FirstDisk = p.recordedFirstDisk(member)
 	}
 	secret := p.keys[member.Index]
-	if err := p.checkKeys(member, secret); err != nil {
+	if err := p.checkLiveKeys(member); err != nil {
 		return err
 	}
 
@@ -52,7 +60,10 @@ func (p *pass) applyMemberKeys(ctx context.Context, member specs.Member, seen *h
 	firstDisk := cmp.Or(seen.FirstDisk, p.newFirstDisk(*seen))
 	err := amend(ctx, p, secret, func(s *corev1.Secret) {
 		specs.Maintain(s, p.cluster, p.cluster.Spec.SecretMetadata)
-		s.Data[config.MembershipFile] = membershipFile
+		maps.Copy(s.Data, files)
+		if term := p.roster.Term(); term > 0 && !p.ledger.AreGuests && (p.newTermRuns() || seen.Report != nil && seen.Report.Term >= term) {
+			p.eraseSpent(s, member.Name, files)
+		}
 		if firstDisk != "" {
 			s.Data[specs.KeyFirstDisk] = []byte(firstDisk)
 		}
@@ -79,8 +90,8 @@ func (p *pass) newFirstDisk(seen health.Member) string {
 	if seen.Report == nil {
 		return ""
 	}
-	underWay := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return m.TakesPart() && p.hasRun(m.Report) })
-	if underWay && seen.Phase() == health.PhaseBlank {
+	underWay := p.roster.Term() > 0 || slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return m.TakesPart() && p.hasRun(m.Report) })
+	if underWay && !p.ledger.AreGuests && seen.Phase() == health.PhaseBlank {
 		return unknownDisk
 	}
 	return seen.Report.DiskID
@@ -104,15 +115,18 @@ func (p *pass) recordedFirstDisk(member specs.Member) string {
 	for _, claim := range p.claims[member.Index] {
 		onClaim = max(onClaim, claim.Annotations[specs.AnnotationFirstDisk])
 	}
-	return cmp.Or(inSecret, p.storedMember(member.Name).FirstDisk, onClaim)
+	return cmp.Or(inSecret, p.storedMember(member.Index).FirstDisk, onClaim)
 }
 
 // importKeys copies the keys that the user brought. The user's Secret is never written, since another
 // tool may own it.
 func (p *pass) importKeys(ctx context.Context, member specs.Member, membershipFile []byte) error {
 	if p.cluster.Spec.Membership == nil {
-		return problemf("KeysLost", "Secret %s, with the keys of %s, is missing. Keys are never made anew: restore it from a backup. "+
+		return problemf("KeysLost", "Secret %s, with the keys of %s, is missing. Restore it from a backup, or raise spec.keysGeneration. "+
 			"Until then do not delete its pod, which could not start again", p.names.Keys(member.Index), member.Name)
+	}
+	if p.roster.Term() > 0 || p.ledger.AreGuests {
+		return problemf("KeysMissing", "Secret %s is missing, and spec.membership.plan does not give the keys of %s", p.names.Keys(member.Index), member.Name)
 	}
 	name := p.cluster.Spec.Membership.ConfigMapName + "-" + member.Name
 	source, err := find[corev1.Secret](ctx, p.live, p.cluster.Namespace, name)
@@ -137,6 +151,20 @@ func (p *pass) importKeys(ctx context.Context, member specs.Member, membershipFi
 	return nil
 }
 
+// checkLiveKeys is content with the keys for a plan, with which a member waits for the next term.
+func (p *pass) checkLiveKeys(member specs.Member) error {
+	for _, members := range p.liveMembers() {
+		if _, held := p.keysAmong(members, member.Index, member.Name); held {
+			return nil
+		}
+	}
+	if p.roster.Term() == 0 && !p.ledger.AreGuests {
+		return p.checkKeys(member, p.keys[member.Index])
+	}
+	return problemf("KeysMismatch", "Secret %s does not hold the keys that %s has in term %d", p.names.Keys(member.Index), member.Name, p.roster.Term())
+}
+
+// checkKeys is for those of the first term.
 func (p *pass) checkKeys(member specs.Member, secret *corev1.Secret) error {
 	keys, err := config.ParseKeys(secret.Data[config.KeysFile])
 	index := member.Index

@@ -24,7 +24,7 @@ import (
 
 // observe fills p.view from the pods and from the nodes in them.
 func (p *pass) observe(ctx context.Context) error {
-	p.view = health.View{Time: p.now(), Names: p.ledger.MemberNames(), Faults: p.ledger.Membership.Faults}
+	p.view = health.View{Time: p.now(), Names: p.ledger.MemberNames(), Faults: p.ledger.Faults}
 	members := make([]health.Member, len(p.ledger.Local))
 	for i, member := range p.ledger.Local {
 		var err error
@@ -67,8 +67,8 @@ func (p *pass) observeClaims(ctx context.Context) error {
 
 // storedMember returns what the status last said of a member. Until the resource has taken a ledger for
 // its own, that may have been of another.
-func (p *pass) storedMember(name string) v1alpha1.MemberStatus {
-	i := slices.IndexFunc(p.stored.Members, func(m v1alpha1.MemberStatus) bool { return m.Name == name })
+func (p *pass) storedMember(index int) v1alpha1.MemberStatus {
+	i := slices.IndexFunc(p.stored.Members, func(m v1alpha1.MemberStatus) bool { return m.Pod == p.names.Pod(index) })
 	if i < 0 || p.stored.Fingerprint == "" {
 		return v1alpha1.MemberStatus{}
 	}
@@ -77,8 +77,8 @@ func (p *pass) storedMember(name string) v1alpha1.MemberStatus {
 
 func (p *pass) observePod(ctx context.Context, member specs.Member) (health.Member, error) {
 	seen := health.Member{
-		Name: member.Name, Index: member.Index, PodName: p.names.Pod(member.Index), LowBandwidth: member.IsLowBandwidth(),
-		FirstDisk: p.recordedFirstDisk(member), ExternalAddress: p.storedMember(member.Name).ExternalAddress,
+		Name: member.Name, Index: member.Index, Place: member.Place, PodName: p.names.Pod(member.Index), LowBandwidth: member.IsLowBandwidth(),
+		FirstDisk: p.recordedFirstDisk(member), ExternalAddress: p.storedMember(member.Index).ExternalAddress,
 	}
 	set, setErr := find[appsv1.StatefulSet](ctx, p.client, p.cluster.Namespace, p.names.Member(member.Index))
 	pod, podErr := find[corev1.Pod](ctx, p.client, p.cluster.Namespace, seen.PodName)
@@ -126,16 +126,16 @@ func (p *pass) askNode(ctx context.Context, m *health.Member) {
 	case report.Name != m.Name || report.Cluster != ledger:
 		m.Impostor, m.Trouble = true, fmt.Sprintf("at its address answers %q of ledger %.16s", report.Name, report.Cluster)
 	default:
-		m.Report, m.WaitingSince = report, p.waitingSince(report)
+		m.Report, m.WaitingSince = report, p.waitingSince(m.Index, report)
 	}
 }
 
 // waitingSince times a stall for a node that does not.
-func (p *pass) waitingSince(report *health.Report) *metav1.Time {
+func (p *pass) waitingSince(index int, report *health.Report) *metav1.Time {
 	if report.ReportsProblems || report.PendingBytes == 0 || !report.Quorum {
 		return nil
 	}
-	if before := p.storedMember(report.Name); before.WaitingSince != nil && before.Epoch == report.Epoch {
+	if before := p.storedMember(index); before.WaitingSince != nil && before.Epoch == report.Epoch {
 		return before.WaitingSince
 	}
 	return new(metav1.NewTime(p.view.Time))

@@ -43,7 +43,7 @@ func (p *pass) applyObservers(ctx context.Context) error {
 		return err
 	}
 	if list != nil {
-		p.files = append(p.files, list.Data[config.ObserversFile])
+		p.files = append(p.files, fmt.Sprint(list.Data))
 	}
 	_, listErr := applyOrRemove(ctx, p, p.names.Observers(), list)
 	_, serviceErr := applyOrRemove(ctx, p, p.names.Read(), p.ledger.ReadService())

@@ -60,7 +60,7 @@ func (p *pass) judgeVolume(member specs.Member, seen health.Member) health.Volum
 func (p *pass) volumeEvidence(member specs.Member, seen health.Member) volumes.Evidence {
 	evidence := volumes.Evidence{
 		Claims:    p.claims[member.Index],
-		Recorded:  p.storedMember(member.Name).VolumeGeneration,
+		Recorded:  p.storedMember(member.Index).VolumeGeneration,
 		Mounted:   p.mountedGeneration(seen),
 		Pod:       seen.Pod,
 		NoFaults:  p.view.Faults == 0,

@@ -2,6 +2,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -20,6 +21,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/controllers/internal/credentials"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/rollout"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/roster"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
@@ -32,6 +34,7 @@ const (
 type prober interface {
 	Status(ctx context.Context, address string) (*health.Report, error)
 	Backup(ctx context.Context, address string) (*health.BackupReport, error)
+	History(ctx context.Context, address string) ([]byte, error)
 	Try(ctx context.Context, address string, access credentials.Access) error
 	Digest(ctx context.Context, address string, access credentials.Access, count int64) (string, error)
 }
@@ -61,6 +64,15 @@ type pass struct {
 	stored v1alpha1.ClusterStatus
 
 	ledger specs.Ledger
+	// roster is nil until the first membership is known, and rosterSecret until a roster has been stored.
+	roster       *roster.Roster
+	rosterSecret *corev1.Secret
+	// rosterAhead says that the roster could not be stored, so the status must not go by it.
+	rosterAhead bool
+	// joiners and leavers are the passes of the guests.
+	joiners, leavers *pass
+	// changeWaits says why no plan is made, although the spec asks for one.
+	changeWaits string
 	// These hold the members' objects by index, and claims then by generation. A member whose keys are
 	// lost or wrong has no entry in keys.
 	keys   map[int]*corev1.Secret
@@ -127,9 +139,10 @@ func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (
 func (p *pass) run(ctx context.Context) error {
 	unsound := p.resolve(ctx)
 	p.note(ctx, unsound)
-	if err := p.observe(ctx); err != nil {
+	if err := cmp.Or(p.observe(ctx), p.observeGuests(ctx)); err != nil {
 		return err
 	}
+	defer p.describeChange()
 	p.planMembers()
 	p.warnOfSpec()
 	p.observeBackup(ctx)
@@ -150,6 +163,12 @@ func (p *pass) run(ctx context.Context) error {
 
 func (p *pass) applyAll(ctx context.Context) error {
 	p.note(ctx, p.applyBudget(ctx))
+	// A plan that is refused leaves the roster as it is stored. After any other failure it may not be.
+	if err := p.changeMembers(ctx); errors.As(err, new(problemError)) && !p.roster.HasUnsigned() {
+		p.note(ctx, err)
+	} else if err != nil {
+		return err
+	}
 	// Pods mount these, so they come before the members.
 	if err := errors.Join(p.applyKeys(ctx), p.applyCredentials(ctx)); err != nil {
 		return err
@@ -169,6 +188,8 @@ func (p *pass) applyAll(ctx context.Context) error {
 		}
 	}
 	p.note(ctx, p.annotatePods(ctx))
+	p.note(ctx, p.applyJoiners(ctx))
+	p.note(ctx, p.dismissLeavers(ctx))
 	p.cluster.Status.AppliedSpec = p.specHash()
 	return p.restart(ctx, step)
 }
@@ -206,7 +227,7 @@ func (p *pass) note(ctx context.Context, err error) {
 		return
 	}
 	// In a namespace that is being deleted, the cluster itself is about to go.
-	if err == nil || lostRace(err) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
+	if err == nil || lostRace(err) || errors.Is(err, errReplan) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
 		p.raced = p.raced || err != nil
 		return
 	}

@@ -15,9 +15,9 @@ const withheld = "withheld"
 // applyClientService keeps the ledger readable while no member is ready. The Service then leads to unready
 // pods too, so those that have nothing to serve are taken out of it first.
 func (p *pass) applyClientService(ctx context.Context) error {
-	serving := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return !m.LowBandwidth && m.Serving() })
+	serving := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return !m.LowBandwidth && m.Serving() && !m.IsLeaving() })
 	readable := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return !m.LowBandwidth && m.Readable() })
-	includeUnready := readable && !serving
+	includeUnready := readable && !serving // and a leaver, which takes no batches, serves only while nobody else can
 	var err error
 	for _, m := range p.view.Local {
 		if m.Pod == nil || m.Pod.Labels[specs.LabelServesClients] == "false" {
@@ -25,7 +25,7 @@ func (p *pass) applyClientService(ctx context.Context) error {
 		}
 		pod := m.Pod.DeepCopy()
 		pod.Labels[specs.LabelServesClients] = "true"
-		if includeUnready && !m.Readable() {
+		if includeUnready && !m.Readable() || serving && m.IsLeaving() {
 			pod.Labels[specs.LabelServesClients] = withheld
 		}
 		err = cmp.Or(err, p.patchPod(ctx, m.Pod, pod))

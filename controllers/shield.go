@@ -13,7 +13,7 @@ import (
 // wait, so it is done for a ledger that is paused or invalid too, and for one whose resource is deleted.
 func (p *pass) shield(ctx context.Context) error {
 	var err error
-	secrets := []string{p.names.Credentials()}
+	secrets := []string{p.names.Credentials(), p.names.Terms()}
 	for index, claims := range p.claims {
 		for _, claim := range claims {
 			err = cmp.Or(err, amend(ctx, p, claim, func(c *corev1.PersistentVolumeClaim) { specs.Shield(c) }))

@@ -58,6 +58,8 @@ type world struct {
 	backup     health.BackupReport  // what the helpers say
 	tweak      func(*health.Report) // changes what the nodes say
 
+	terms modelTerms
+
 	// spoken holds the disks on which a node has voted, and lastSpoke the latest of each member.
 	spoken    map[string]bool
 	lastSpoke map[string]string
@@ -209,6 +211,11 @@ func (w *world) step() {
 	w.bindClaims()
 	var sets appsv1.StatefulSetList
 	w.must(w.api.List(w.t.Context(), &sets))
+	for _, pod := range w.pods() {
+		if !slices.ContainsFunc(sets.Items, func(set appsv1.StatefulSet) bool { return set.Name+"-0" == pod.Name }) && slices.Contains(w.terms.retired, pod.Name) {
+			w.remove(&pod)
+		}
+	}
 	for _, set := range sets.Items {
 		pod := get[corev1.Pod](w, set.Name+"-0")
 		if pod == nil {
@@ -269,7 +276,7 @@ func (w *world) vote() {
 		if !(health.Member{Pod: &pod}).Running() {
 			continue
 		}
-		name, disk, told := pod.Labels[specs.LabelMember], w.diskOf(&pod), pod.Annotations[specs.AnnotationFirstDisk]
+		name, disk, told := pod.Name, w.diskOf(&pod), pod.Annotations[specs.AnnotationFirstDisk]
 		switch last := w.lastSpoke[name]; {
 		case disk == last:
 		case w.spoken[disk]:
@@ -283,8 +290,11 @@ func (w *world) vote() {
 }
 
 func (w *world) hasQuorum(active []string) bool {
-	spec := &w.cluster().Spec
-	return len(active) >= int(spec.Nodes-specs.Faults(spec))
+	if w.terms.quorum == 0 && len(active) > 0 {
+		spec := &w.cluster().Spec
+		w.terms.quorum = int(spec.Nodes - specs.Faults(spec))
+	}
+	return len(active) >= max(1, w.terms.quorum)
 }
 
 func (w *world) steps(n int) {
@@ -364,11 +374,14 @@ func (w *world) Status(_ context.Context, address string) (*health.Report, error
 			report.Network.Revision = bundle.Revision([]byte(network.Data[specs.KeyNetwork]))
 		}
 	}
+	w.terms.report(pod, report)
 	if w.tweak != nil {
 		w.tweak(report)
 	}
 	return report, nil
 }
+
+func (w *world) History(context.Context, string) ([]byte, error) { return w.terms.history, nil }
 
 func (w *world) Backup(context.Context, string) (*health.BackupReport, error) {
 	return new(w.backup), nil

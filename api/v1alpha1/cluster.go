@@ -24,6 +24,7 @@ import (
 // +kubebuilder:printcolumn:name="Quorum",type=string,JSONPath=`.status.conditions[?(@.type=="Quorum")].status`
 // +kubebuilder:printcolumn:name="Delivered",type=integer,JSONPath=`.status.delivered`
 // +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
+// +kubebuilder:printcolumn:name="Term",type=integer,priority=1,JSONPath=`.status.term`
 // +kubebuilder:printcolumn:name="Network",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="NetworkShaped")].reason`
 // +kubebuilder:printcolumn:name="Backup",type=date,priority=1,JSONPath=`.status.backup.upToDate`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
@@ -51,7 +52,6 @@ type DispersedLedgerClusterList struct {
 // ClusterSpec describes a ledger and its members.
 //
 // +kubebuilder:validation:XValidation:rule="!has(self.faults) || self.nodes >= 3 * self.faults + 1",message="nodes must be at least 3 * faults + 1"
-// +kubebuilder:validation:XValidation:rule="(has(self.faults) ? self.faults : (self.nodes - 1) / 3) == (has(oldSelf.faults) ? oldSelf.faults : (oldSelf.nodes - 1) / 3)",message="faults is immutable"
 // +kubebuilder:validation:XValidation:rule="has(self.limits) == has(oldSelf.limits) && (!has(self.limits) || self.limits == oldSelf.limits)",message="limits are immutable"
 // +kubebuilder:validation:XValidation:rule="has(self.membership) == has(oldSelf.membership)",message="membership cannot be added or removed"
 // +kubebuilder:validation:XValidation:rule="!has(self.membership) || !has(self.limits)",message="with membership, the limits come from its file"
@@ -59,17 +59,29 @@ type DispersedLedgerClusterList struct {
 // +kubebuilder:validation:XValidation:rule="!has(self.restore) || !has(self.membership)",message="restore needs keys that the operator makes, so it cannot go with membership"
 // +kubebuilder:validation:XValidation:rule="!has(self.restore) || has(oldSelf.restore)",message="restore can be given only to a new resource"
 // +kubebuilder:validation:XValidation:rule="!has(self.restore) || !has(self.backup) || self.backup.to != self.restore.from",message="a restored ledger is another ledger, so backup.to must differ from restore.from"
+// +kubebuilder:validation:XValidation:rule="!has(self.keysGeneration) || !has(self.membership)",message="keysGeneration needs keys that the operator makes: use membership.plan"
+// +kubebuilder:validation:XValidation:rule="!has(self.evict) || !has(self.membership)",message="evict needs keys that the operator makes: use membership.plan"
 type ClusterSpec struct {
-	// The number of members of the whole ledger, N. Immutable.
+	// The number of members of the whole ledger, N. An edit adds members, or removes the last, while the ledger runs.
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=256
-	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="nodes is immutable"
 	Nodes int32 `json:"nodes"`
-	// The number of members that may fail or lie, f. Immutable. The default is (nodes-1)/3.
+	// The number of members that may fail or lie, f. It can be edited too. The default is (nodes-1)/3.
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=85
 	// +optional
 	Faults *int32 `json:"faults,omitempty"`
+	// Raise this number to give all members new keys. They keep their volumes.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	KeysGeneration int32 `json:"keysGeneration,omitempty"`
+	// Members that a change does not wait for, if it removes or replaces them. What they have accepted and not
+	// got ordered stays on their volumes.
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:MaxLength=63
+	// +optional
+	Evict []string `json:"evict,omitempty"`
 	// Size limits, which are part of the ledger's identity. Immutable.
 	// +optional
 	Limits *Limits `json:"limits,omitempty"`
@@ -189,16 +201,36 @@ type Limits struct {
 
 // Membership names the result of a key ceremony.
 type Membership struct {
-	// The ConfigMap whose key membership.yaml lists all members. A local member's keys are read from
+	// The ConfigMap whose key membership.yaml lists the first members. A local member's keys are read from
 	// keys.yaml in the Secret named by this name, a hyphen and the member's name.
 	// +kubebuilder:validation:MinLength=1
 	ConfigMapName string `json:"configMapName"`
-	// The names of the members that run here. The default is all. Immutable.
+	// The names of the first members that run here. The default is all. Immutable.
 	// +listType=set
 	// +kubebuilder:validation:MaxItems=256
 	// +kubebuilder:validation:items:MaxLength=63
 	// +kubebuilder:default={}
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="local is immutable"
+	// +optional
+	Local []string `json:"local,omitempty"`
+	// The newest change of the membership, which the operator approves for the members that run here.
+	// +optional
+	Plan *Plan `json:"plan,omitempty"`
+}
+
+// Plan names a change of the membership that the parties have agreed on.
+type Plan struct {
+	// The ConfigMap whose key plan.yaml is the plan. A local member's new keys are read from keys.yaml in the
+	// Secret named by this name, a hyphen and the member's name.
+	// +kubebuilder:validation:MinLength=1
+	ConfigMapName string `json:"configMapName"`
+	// The plan's fingerprint, or its first 32 digits, as the parties have confirmed it.
+	// +kubebuilder:validation:Pattern=`^[0-9a-f]{32,64}$`
+	Fingerprint string `json:"fingerprint"`
+	// The names of the plan's members that run here. The default is none.
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:MaxLength=63
 	// +optional
 	Local []string `json:"local,omitempty"`
 }

@@ -43,6 +43,11 @@ type MemberOverride struct {
 	// +kubebuilder:validation:Minimum=0
 	// +optional
 	VolumeGeneration int32 `json:"volumeGeneration,omitempty"`
+	// Raise this number to replace the member by a new one of the same name, with its own keys, pod and volume.
+	// The old one goes once its batches are ordered, and its claim is left for you to delete.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	Generation int32 `json:"generation,omitempty"`
 }
 
 // Storage describes a member's volume claim.

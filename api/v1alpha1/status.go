@@ -42,6 +42,12 @@ type ClusterStatus struct {
 	// The f in force.
 	// +optional
 	Faults int32 `json:"faults"`
+	// How many times the membership has changed.
+	// +optional
+	Term int32 `json:"term,omitempty"`
+	// The change of the membership that is under way.
+	// +optional
+	Change *ChangeStatus `json:"change,omitempty"`
 	// How many members of the whole ledger take part.
 	// +optional
 	ActiveMembers int32 `json:"activeMembers"`
@@ -76,6 +82,35 @@ type ClusterStatus struct {
 	Members []MemberStatus `json:"members,omitempty"`
 }
 
+// ChangeStatus describes a change of the membership.
+type ChangeStatus struct {
+	// Waiting, Installing, Approving, Preparing, Sealing, HandingOver or Retiring, in that order.
+	Stage string `json:"stage"`
+	// What it waits for.
+	// +optional
+	Message string `json:"message,omitempty"`
+	// The rank of its plan among those for this term.
+	// +optional
+	Serial int64 `json:"serial,omitempty"`
+	// The fingerprint of that plan.
+	// +optional
+	Fingerprint string `json:"fingerprint,omitempty"`
+	// The plan's N.
+	// +optional
+	Nodes int32 `json:"nodes,omitempty"`
+	// The plan's f.
+	// +optional
+	Faults int32 `json:"faults,omitempty"`
+	// The local members whose term has not begun.
+	// +listType=atomic
+	// +optional
+	Joining []MemberStatus `json:"joining,omitempty"`
+	// Those whose term has ended, or whose plan has lost.
+	// +listType=atomic
+	// +optional
+	Leaving []MemberStatus `json:"leaving,omitempty"`
+}
+
 // OperatorStatus is one operator's claim to a ledger.
 type OperatorStatus struct {
 	// The namespace in which the operator runs.
@@ -90,7 +125,7 @@ type MemberStatus struct {
 	Name string `json:"name"`
 	// The name of its pod.
 	Pod string `json:"pod"`
-	// Down, Blank, Rejoining, CatchingUp, Active or Halted; or Unknown while the operator cannot tell.
+	// Down, Blank, Rejoining, CatchingUp, Active, Halted or Retired; or Unknown while the operator cannot tell.
 	Phase string `json:"phase"`
 	// Why the member does not take part.
 	// +optional

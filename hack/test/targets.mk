@@ -3,6 +3,7 @@
 CHAOS_DURATION ?= 10m
 CHAOS_SEED ?= 0
 SOAK_SEEDS ?= 100000
+SOAK_CHANGES ?= 3000
 SOAK_FIRST_SEED ?= 0
 FUZZ_TIME ?= 10s
 # For example: make lab LAB_DL=/path/to/another/dl LAB_FLAGS='-run MTU'
@@ -12,20 +13,21 @@ LAB_FLAGS ?=
 demo: bin/dl ## Order a file through four node processes, killing one on the way, and compare their ledgers
 	@$(RELEASE) go run ./hack/test/demo bin/dl "$$(go env GOROOT)/src/net/http/server.go"
 
-chaos: ## Kill, pause and partition four loaded node processes for CHAOS_DURATION, and check their ledgers
+chaos: ## Kill, pause, partition and change loaded node processes for CHAOS_DURATION, and check their ledgers
 	$(RELEASE) go test ./hack/test/proctest -run '^TestChaos$$' -v -count 1 -timeout 0 \
 		-chaos.duration $(CHAOS_DURATION) -chaos.seed $(CHAOS_SEED)
 
-soak: ## Run SOAK_SEEDS random histories in the simulator, and the long forms of the recovery tests
+soak: ## Run SOAK_SEEDS random histories in the simulator, SOAK_CHANGES with changes of membership, and the long forms of the recovery tests
 	go test ./node/internal/engine -run 'CatchingUp|PowerLoss' -v -count 1 -timeout 0 -epochs 10000 -cuts 300
 	go test ./node/internal/protocol/sim -run LargeCluster -v -count 1 -timeout 0 -members 256
 	GOGC=800 go test ./node/internal/protocol/sim -run RandomHistories -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -seeds $(SOAK_SEEDS)
+	GOGC=800 go test ./node/internal/protocol/sim -run RandomChanges -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -sagas $(SOAK_CHANGES)
 
 mutants: ## Break the protocol in one place at a time, and see a test catch each
 	go test ./hack/test/mutants -v -count 1 -timeout 0 -mutate
 
 fuzz: ## Run every fuzz target for FUZZ_TIME
-	grep -rEo --include='*_test.go' '^func Fuzz\w+' node | while IFS=': ' read -r file _ target; do \
+	grep -rEo --include='*_test.go' '^func Fuzz\w+' node controllers | while IFS=': ' read -r file _ target; do \
 		go test "./$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ_TIME) || exit; done
 
 compat: ## Build each release from the repository's history, and check that today's code keeps its promises to it

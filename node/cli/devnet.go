@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,11 +10,14 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/party"
 )
 
 func newDevnetCommand() *cobra.Command {
@@ -23,7 +27,8 @@ func newDevnetCommand() *cobra.Command {
 		Use:   "devnet",
 		Short: "Run a whole cluster on this host",
 		Long: `Run every node of a local cluster in this one process, until it is interrupted. The cluster is made as
-by 'dl init' if the directory holds none, and otherwise carries on with its ledger.`,
+by 'dl init' if the directory holds none, and otherwise carries on with its ledger. The members that
+'dl members change' adds are started too.`,
 		Example: `  dl devnet
   dl devnet --dir seven --nodes 7 --port 7500
   printf 'delay: 100ms\nbandwidth: 10MB/s\n' > wan.yaml && dl devnet --network wan.yaml`,
@@ -33,12 +38,7 @@ by 'dl init' if the directory holds none, and otherwise carries on with its ledg
 			if err != nil {
 				return err
 			}
-			for _, home := range homes {
-				if networkFile != "" {
-					home.Config.NetworkFile = networkFile
-				}
-			}
-			return runDevnet(cmd, cluster.dir, homes)
+			return (&devnet{cmd: cmd, dir: cluster.dir, networkFile: networkFile}).run(homes)
 		},
 	}
 	flags := cmd.Flags()
@@ -59,6 +59,9 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error
 	}
 	if err != nil {
 		return nil, err
+	}
+	if changed, _ := party.Open(cluster.dir, nil); changed != nil && (changed.History.Newest().Number > 0 || len(changed.Pending()) > 0) {
+		return loadChangedDevnet(cmd, changed)
 	}
 	first, err := config.Load(filepath.Join(cluster.dir, homePrefix+"0"))
 	if err != nil {
@@ -90,44 +93,104 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error
 	}
 }
 
-func runDevnet(cmd *cobra.Command, dir string, homes []*config.Home) error {
-	ctx, stop := context.WithCancel(cmd.Context())
-	defer stop()
-	group, ctx := errgroup.WithContext(ctx)
-	var flushes []func()
-	defer func() {
-		var flushing sync.WaitGroup
-		for _, flush := range flushes {
-			flushing.Go(flush)
+func loadChangedDevnet(cmd *cobra.Command, changed *party.Party) (homes []*config.Home, err error) {
+	if cmd.Flags().Changed("nodes") || cmd.Flags().Changed("port") {
+		return nil, fmt.Errorf("%s holds a cluster whose members have changed: leave out --nodes and --port, or choose another --dir", changed.Dir)
+	}
+	// Leavers come last, since the first home is the one to try.
+	var leavers []*config.Home
+	for _, h := range changed.Homes {
+		if changed.HasLeft(h) {
+			leavers = append(leavers, h.Home)
+		} else {
+			homes = append(homes, h.Home)
 		}
-		flushing.Wait()
-	}()
+	}
+	return append(homes, leavers...), nil
+}
+
+// A devnet runs the homes in a directory.
+type devnet struct {
+	cmd              *cobra.Command
+	dir, networkFile string
+
+	group   *errgroup.Group
+	started map[string]bool // by data directory
+	flushes []func()
+}
+
+func (d *devnet) run(homes []*config.Home) error {
+	ctx, stop := context.WithCancel(d.cmd.Context())
+	defer stop()
+	defer d.flush()
+	d.group, ctx = errgroup.WithContext(ctx)
+	d.started = map[string]bool{}
+	if err := d.start(ctx, homes); err != nil || ctx.Err() != nil {
+		stop()
+		return errors.Join(err, d.group.Wait())
+	}
+	out := new(strings.Builder)
+	fmt.Fprintf(out, "Running %s from %s. Ctrl-C stops them.\n", plural(len(homes), "node"), printable(d.dir))
 	for _, home := range homes {
+		fmt.Fprintf(out, "  %s  %s\n", home.Config.Name, home.Config.ClientListen)
+	}
+	fmt.Fprintf(out, "Try: echo hello | dl submit --server %[1]s && dl tail --server %[1]s\n", homes[0].Config.ClientListen)
+	writeBriefly(d.cmd.OutOrStdout(), out.String())
+	d.group.Go(func() error { return d.startNewMembers(ctx) })
+	return d.group.Wait()
+}
+
+// start passes over the homes that run already.
+func (d *devnet) start(ctx context.Context, homes []*config.Home) error {
+	for _, home := range homes {
+		if d.started[home.Config.DataDir] {
+			continue
+		}
 		name := home.Config.Name
-		logger, flush := newLogger(cmd.ErrOrStderr(), home.Config.Log, "node", name)
-		flushes = append(flushes, flush)
+		d.started[home.Config.DataDir], home.Config.NetworkFile = true, cmp.Or(d.networkFile, home.Config.NetworkFile)
+		logger, flush := newLogger(d.cmd.ErrOrStderr(), home.Config.Log, "node", name)
+		d.flushes = append(d.flushes, flush)
 		captureStandardLog(logger)
 		n, err := openNode(ctx, home, logger)
 		if err != nil {
-			stop()
-			return errors.Join(fmt.Errorf("%s: %w", name, err), group.Wait())
+			return fmt.Errorf("%s: %w", name, err)
 		}
 		if n == nil {
-			return group.Wait()
+			return nil
 		}
-		group.Go(func() error {
+		d.group.Go(func() error {
 			if err := n.Run(ctx); err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
 			return nil
 		})
 	}
-	out := new(strings.Builder)
-	fmt.Fprintf(out, "Running %s from %s. Ctrl-C stops them.\n", plural(len(homes), "node"), printable(dir))
-	for _, home := range homes {
-		fmt.Fprintf(out, "  %s  %s\n", home.Config.Name, home.Config.ClientListen)
+	return nil
+}
+
+func (d *devnet) startNewMembers(ctx context.Context) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(time.Second):
+		}
+		// A home without a plan is not yet whole, and would report a problem.
+		plans, _ := filepath.Glob(filepath.Join(d.dir, homePrefix+"*", config.TermsDir, "*"+chain.PlanSuffix))
+		for _, plan := range plans {
+			if home, err := config.Load(filepath.Dir(filepath.Dir(plan))); err == nil {
+				if err := d.start(ctx, []*config.Home{home}); err != nil {
+					return err
+				}
+			}
+		}
 	}
-	fmt.Fprintf(out, "Try: echo hello | dl submit --server %[1]s && dl tail --server %[1]s\n", homes[0].Config.ClientListen)
-	writeBriefly(cmd.OutOrStdout(), out.String())
-	return group.Wait()
+}
+
+func (d *devnet) flush() {
+	var flushing sync.WaitGroup
+	for _, flush := range d.flushes {
+		flushing.Go(flush)
+	}
+	flushing.Wait()
 }

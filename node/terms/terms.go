@@ -12,6 +12,12 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
+// A home's terms directory holds plans and keys in files with these endings.
+const (
+	PlanSuffix = chain.PlanSuffix
+	KeysSuffix = chain.KeysSuffix
+)
+
 // A History is a ledger's terms so far. Each has been checked against the one before.
 type History struct{ history chain.History }
 
@@ -31,6 +37,15 @@ func ParseHistory(data []byte, ledger [32]byte) (History, error) {
 // Marshal returns what [ParseHistory] reads, without the plans that have not won.
 func (h History) Marshal() ([]byte, error) {
 	return chain.History{First: h.history.First, Chain: h.history.Chain}.Marshal()
+}
+
+// First returns the ledger's first membership.
+func (h History) First() config.Membership { return h.history.First }
+
+// Agrees reports whether one of two histories continues the other. Stolen keys of a past term can make two that do not.
+func (h History) Agrees(other History) bool {
+	_, err := h.history.Extend(other.history.LinksAfter(0))
+	return err == nil && h.history.Ledger == other.history.Ledger
 }
 
 // Term returns the number of the newest.
@@ -104,6 +119,22 @@ func (p Plan) FileNames() (plan, keys string) {
 
 // History returns the terms before the plan's.
 func (p Plan) History() History { return History{p.document.History} }
+
+// Term returns the number of the one that the plan would begin.
+func (p Plan) Term() int { return p.document.Plan.Term }
+
+// Moved returns a plan that has won, with its members at other addresses. They must be in its order.
+func (p Plan) Moved(members []config.Member) Plan {
+	moved := p.document.Plan.Unsigned()
+	moved.Members = slices.Clone(moved.Members)
+	for i := range min(len(members), len(moved.Members)) {
+		moved.Members[i].Address = members[i].Address
+	}
+	if moved.Fingerprint() == p.Fingerprint() {
+		return p
+	}
+	return Plan{chain.Document{History: p.document.History, Plan: moved}}
+}
 
 // Ledger returns the ID of the ledger's first membership.
 func (p Plan) Ledger() [32]byte { return p.document.Plan.Ledger }

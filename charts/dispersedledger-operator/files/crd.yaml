@@ -35,6 +35,10 @@ spec:
     - jsonPath: .status.conditions[?(@.type=="Ready")].reason
       name: Status
       type: string
+    - jsonPath: .status.term
+      name: Term
+      priority: 1
+      type: integer
     - jsonPath: .status.conditions[?(@.type=="NetworkShaped")].reason
       name: Network
       priority: 1
@@ -177,6 +181,16 @@ spec:
                 format: int32
                 minimum: 0
                 type: integer
+              evict:
+                description: |-
+                  Members that a change does not wait for, if it removes or replaces them. What they have accepted and not
+                  got ordered stays on their volumes.
+                items:
+                  maxLength: 63
+                  type: string
+                maxItems: 256
+                type: array
+                x-kubernetes-list-type: set
               expose:
                 description: Gives each member a UDP address for its peers outside
                   this Kubernetes cluster.
@@ -208,8 +222,8 @@ spec:
                 - type
                 type: object
               faults:
-                description: The number of members that may fail or lie, f. Immutable.
-                  The default is (nodes-1)/3.
+                description: The number of members that may fail or lie, f. It can
+                  be edited too. The default is (nodes-1)/3.
                 format: int32
                 maximum: 85
                 minimum: 0
@@ -223,6 +237,12 @@ spec:
               image:
                 description: The container image. The default is the operator's own.
                 type: string
+              keysGeneration:
+                description: Raise this number to give all members new keys. They
+                  keep their volumes.
+                format: int32
+                minimum: 0
+                type: integer
               lagLimit:
                 description: A member holds back its transactions while its delivery
                   is this many epochs behind. 0 is no limit.
@@ -291,6 +311,13 @@ spec:
                       required:
                       - type
                       type: object
+                    generation:
+                      description: |-
+                        Raise this number to replace the member by a new one of the same name, with its own keys, pod and volume.
+                        The old one goes once its batches are ordered, and its claim is left for you to delete.
+                      format: int32
+                      minimum: 0
+                      type: integer
                     image:
                       description: The container image. The default is the operator's
                         own.
@@ -1849,14 +1876,14 @@ spec:
                 properties:
                   configMapName:
                     description: |-
-                      The ConfigMap whose key membership.yaml lists all members. A local member's keys are read from
+                      The ConfigMap whose key membership.yaml lists the first members. A local member's keys are read from
                       keys.yaml in the Secret named by this name, a hyphen and the member's name.
                     minLength: 1
                     type: string
                   local:
                     default: []
-                    description: The names of the members that run here. The default
-                      is all. Immutable.
+                    description: The names of the first members that run here. The
+                      default is all. Immutable.
                     items:
                       maxLength: 63
                       type: string
@@ -1866,6 +1893,34 @@ spec:
                     x-kubernetes-validations:
                     - message: local is immutable
                       rule: self == oldSelf
+                  plan:
+                    description: The newest change of the membership, which the operator
+                      approves for the members that run here.
+                    properties:
+                      configMapName:
+                        description: |-
+                          The ConfigMap whose key plan.yaml is the plan. A local member's new keys are read from keys.yaml in the
+                          Secret named by this name, a hyphen and the member's name.
+                        minLength: 1
+                        type: string
+                      fingerprint:
+                        description: The plan's fingerprint, or its first 32 digits,
+                          as the parties have confirmed it.
+                        pattern: ^[0-9a-f]{32,64}$
+                        type: string
+                      local:
+                        description: The names of the plan's members that run here.
+                          The default is none.
+                        items:
+                          maxLength: 63
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: set
+                    required:
+                    - configMapName
+                    - fingerprint
+                    type: object
                 required:
                 - configMapName
                 type: object
@@ -3148,14 +3203,12 @@ spec:
                     type: array
                 type: object
               nodes:
-                description: The number of members of the whole ledger, N. Immutable.
+                description: The number of members of the whole ledger, N. An edit
+                  adds members, or removes the last, while the ledger runs.
                 format: int32
                 maximum: 256
                 minimum: 1
                 type: integer
-                x-kubernetes-validations:
-                - message: nodes is immutable
-                  rule: self == oldSelf
               observers:
                 description: |-
                   The number of observers, which hold the ledger, serve reads and proofs behind the Service NAME-read, and
@@ -4876,9 +4929,6 @@ spec:
             x-kubernetes-validations:
             - message: nodes must be at least 3 * faults + 1
               rule: '!has(self.faults) || self.nodes >= 3 * self.faults + 1'
-            - message: faults is immutable
-              rule: '(has(self.faults) ? self.faults : (self.nodes - 1) / 3) == (has(oldSelf.faults)
-                ? oldSelf.faults : (oldSelf.nodes - 1) / 3)'
             - message: limits are immutable
               rule: has(self.limits) == has(oldSelf.limits) && (!has(self.limits)
                 || self.limits == oldSelf.limits)
@@ -4898,6 +4948,10 @@ spec:
                 from restore.from
               rule: '!has(self.restore) || !has(self.backup) || self.backup.to !=
                 self.restore.from'
+            - message: 'keysGeneration needs keys that the operator makes: use membership.plan'
+              rule: '!has(self.keysGeneration) || !has(self.membership)'
+            - message: 'evict needs keys that the operator makes: use membership.plan'
+              rule: '!has(self.evict) || !has(self.membership)'
           status:
             default:
               conditions:
@@ -4935,6 +4989,160 @@ spec:
                       Its age is what a restore could lose.
                     format: date-time
                     type: string
+                type: object
+              change:
+                description: The change of the membership that is under way.
+                properties:
+                  faults:
+                    description: The plan's f.
+                    format: int32
+                    type: integer
+                  fingerprint:
+                    description: The fingerprint of that plan.
+                    type: string
+                  joining:
+                    description: The local members whose term has not begun.
+                    items:
+                      description: MemberStatus describes one local member.
+                      properties:
+                        current:
+                          description: Whether its pod runs the current settings.
+                          type: boolean
+                        delivered:
+                          description: How many entries it has delivered.
+                          format: int64
+                          type: integer
+                        epoch:
+                          description: The newest epoch that it knows to be agreed.
+                          format: int64
+                          type: integer
+                        externalAddress:
+                          description: The address that its load balancer was given.
+                          type: string
+                        firstDisk:
+                          description: The ID of the first disk that it ever had.
+                            On any other empty disk it rejoins.
+                          type: string
+                        lag:
+                          description: How many agreed epochs it has yet to deliver.
+                          format: int64
+                          type: integer
+                        message:
+                          description: Why the member does not take part.
+                          type: string
+                        name:
+                          description: The member's name.
+                          type: string
+                        networkMethod:
+                          description: 'How its links are shaped: Kernel, Hybrid or
+                            Emulator.'
+                          type: string
+                        phase:
+                          description: Down, Blank, Rejoining, CatchingUp, Active,
+                            Halted or Retired; or Unknown while the operator cannot
+                            tell.
+                          type: string
+                        pod:
+                          description: The name of its pod.
+                          type: string
+                        volumeGeneration:
+                          description: The generation of the volume that holds its
+                            data. It never returns to an earlier one.
+                          format: int32
+                          type: integer
+                        waitingSince:
+                          description: Since when it has held transactions with no
+                            epoch closing. Set only for a node that does not report
+                            stalls itself.
+                          format: date-time
+                          type: string
+                      required:
+                      - name
+                      - phase
+                      - pod
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  leaving:
+                    description: Those whose term has ended, or whose plan has lost.
+                    items:
+                      description: MemberStatus describes one local member.
+                      properties:
+                        current:
+                          description: Whether its pod runs the current settings.
+                          type: boolean
+                        delivered:
+                          description: How many entries it has delivered.
+                          format: int64
+                          type: integer
+                        epoch:
+                          description: The newest epoch that it knows to be agreed.
+                          format: int64
+                          type: integer
+                        externalAddress:
+                          description: The address that its load balancer was given.
+                          type: string
+                        firstDisk:
+                          description: The ID of the first disk that it ever had.
+                            On any other empty disk it rejoins.
+                          type: string
+                        lag:
+                          description: How many agreed epochs it has yet to deliver.
+                          format: int64
+                          type: integer
+                        message:
+                          description: Why the member does not take part.
+                          type: string
+                        name:
+                          description: The member's name.
+                          type: string
+                        networkMethod:
+                          description: 'How its links are shaped: Kernel, Hybrid or
+                            Emulator.'
+                          type: string
+                        phase:
+                          description: Down, Blank, Rejoining, CatchingUp, Active,
+                            Halted or Retired; or Unknown while the operator cannot
+                            tell.
+                          type: string
+                        pod:
+                          description: The name of its pod.
+                          type: string
+                        volumeGeneration:
+                          description: The generation of the volume that holds its
+                            data. It never returns to an earlier one.
+                          format: int32
+                          type: integer
+                        waitingSince:
+                          description: Since when it has held transactions with no
+                            epoch closing. Set only for a node that does not report
+                            stalls itself.
+                          format: date-time
+                          type: string
+                      required:
+                      - name
+                      - phase
+                      - pod
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  message:
+                    description: What it waits for.
+                    type: string
+                  nodes:
+                    description: The plan's N.
+                    format: int32
+                    type: integer
+                  serial:
+                    description: The rank of its plan among those for this term.
+                    format: int64
+                    type: integer
+                  stage:
+                    description: Waiting, Installing, Approving, Preparing, Sealing,
+                      HandingOver or Retiring, in that order.
+                    type: string
+                required:
+                - stage
                 type: object
               conditions:
                 description: |-
@@ -5054,8 +5262,8 @@ spec:
                       description: 'How its links are shaped: Kernel, Hybrid or Emulator.'
                       type: string
                     phase:
-                      description: Down, Blank, Rejoining, CatchingUp, Active or Halted;
-                        or Unknown while the operator cannot tell.
+                      description: Down, Blank, Rejoining, CatchingUp, Active, Halted
+                        or Retired; or Unknown while the operator cannot tell.
                       type: string
                     pod:
                       description: The name of its pod.
@@ -5117,6 +5325,10 @@ spec:
               restarting:
                 description: The member that the rollout took down, and waits for.
                 type: string
+              term:
+                description: How many times the membership has changed.
+                format: int32
+                type: integer
             type: object
         required:
         - spec

@@ -26,7 +26,7 @@ func Found(reason, format string, args ...any) Finding {
 func (f Finding) Any() bool { return f.Reason != "" }
 
 func (v View) quorumCondition() (metav1.ConditionStatus, Finding) {
-	if len(v.Local) == 0 {
+	if len(v.Names) == 0 {
 		return metav1.ConditionUnknown, Found("MembersUnknown", "the membership cannot be read")
 	}
 	if _, ok := v.find(func(m Member) bool { return m.Report != nil && m.Report.Quorum }); ok {
@@ -112,7 +112,7 @@ func (v View) unshaped(revision string) Finding {
 		waiting = Found("MemberDown", "%s: %s", m.Name, m.Explain())
 	} else if m, ok := v.find(func(m Member) bool { return m.Report != nil && m.Report.Network.Revision != revision }); ok {
 		waiting = Found("Applying", "%s does not follow the current description yet", m.Name)
-	} else if len(v.Local) == 0 {
+	} else if len(v.Names) == 0 {
 		waiting = Found("MembersUnknown", "the membership cannot be read")
 	}
 	return cmp.Or(v.shapingFailure(), waiting, v.unseen())

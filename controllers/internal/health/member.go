@@ -19,6 +19,7 @@ const (
 	PhaseBlank     = "Blank"
 	PhaseRejoining = "Rejoining"
 	PhaseActive    = "Active"
+	PhaseRetired   = "Retired"
 	PhaseUnknown   = "Unknown"
 )
 
@@ -32,9 +33,10 @@ const (
 
 // Member is one local member, as observed.
 type Member struct {
-	Name    string
-	Index   int
-	PodName string
+	Name string
+	// Index is in the names of its objects, and Place is where it stands among the present members.
+	Index, Place int
+	PodName      string
 	// Revision is the template that its pod should have. It is empty when that is not known, and then
 	// the pod is left alone.
 	Revision string
@@ -119,6 +121,9 @@ var ownProblems = []string{ProblemForked, ProblemDiskStalled, ProblemMemberStuck
 
 // Readable is whether the member can serve what it has delivered, with or without a quorum.
 func (m Member) Readable() bool { return m.Report != nil && !m.Sidelined() }
+
+// IsLeaving is whether a plan removes the member, so that it takes no new batches.
+func (m Member) IsLeaving() bool { return m.Report != nil && m.Report.Standing == StandingLeaving }
 
 // PodReady is whether Services lead to the member's pod.
 func (m Member) PodReady() bool {

@@ -15,6 +15,13 @@ const (
 	ProblemTwin           = "Twin"
 )
 
+// The standings that the operator tells apart.
+const (
+	StandingJoining = "Joining"
+	StandingLeaving = "Leaving"
+	StandingRetired = "Retired"
+)
+
 // Report is the part of a node's /status that the operator reads.
 type Report struct {
 	Name           string  `json:"name"`
@@ -30,9 +37,20 @@ type Report struct {
 	PendingBytes   int64   `json:"pendingBytes"`
 	Peers          []Peer  `json:"peers"`
 	Network        Network `json:"network"`
+	Term           int     `json:"term"`
+	// Standing is empty from a release that cannot change terms.
+	Standing string       `json:"standing"`
+	Change   ChangeReport `json:"change"`
 	// ReportsProblems is false from the first release, whose silence does not mean that all is well.
 	ReportsProblems bool      `json:"reportsProblems"`
 	Problems        []Problem `json:"problems"`
+}
+
+// A ChangeReport is how far a node has come with a plan. It is empty if the node has none.
+type ChangeReport struct {
+	Fingerprint string   `json:"fingerprint"`
+	Stage       string   `json:"stage"`
+	Waits       []string `json:"waits"`
 }
 
 // Peer is another member, as a node sees it.

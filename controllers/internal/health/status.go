@@ -22,6 +22,8 @@ type Facts struct {
 	// stuck, which means that it needs help.
 	Rollout, Move           Finding
 	RolloutStuck, MoveStuck bool
+	// Change is the stage of a change of the membership.
+	Change Finding
 	// Growth names a volume that has yet to reach its size.
 	Growth Finding
 	// NetworkRevision is the bundle that should be in force, and NetworkProblem why the spec gives none.
@@ -39,9 +41,9 @@ func (f Facts) changes() (stuck []Finding, moving Finding) {
 		moving = f.Rollout
 	}
 	if f.MoveStuck {
-		return append(stuck, f.Move), moving
+		return append(stuck, f.Move), cmp.Or(moving, f.Change)
 	}
-	return stuck, cmp.Or(moving, f.Move)
+	return stuck, cmp.Or(moving, f.Move, f.Change)
 }
 
 // Describe writes the members and conditions into the cluster's status. It returns all the reasons for
@@ -49,7 +51,9 @@ func (f Facts) changes() (stuck []Finding, moving Finding) {
 func Describe(cluster *v1alpha1.DispersedLedgerCluster, v View, facts Facts) (degraded []Finding) {
 	status := &cluster.Status
 	status.ObservedGeneration = cluster.Generation
-	status.Faults = specs.Faults(&cluster.Spec)
+	if status.Faults = int32(v.Faults); len(v.Names) == 0 {
+		status.Faults = specs.Faults(&cluster.Spec)
+	}
 	status.ActiveMembers = int32(len(v.Up()))
 	describeMembers(status, v)
 	set := func(kind string, value metav1.ConditionStatus, f Finding) {
@@ -143,21 +147,26 @@ func verdict(f Finding, found, notFound metav1.ConditionStatus) metav1.Condition
 }
 
 func describeMembers(status *v1alpha1.ClusterStatus, v View) {
-	if len(v.Local) == 0 {
+	if len(v.Names) == 0 {
 		// The members cannot be told, but the record of their disks must outlast that.
 		for i, m := range status.Members {
 			status.Members[i] = v1alpha1.MemberStatus{Name: m.Name, Pod: m.Pod, Phase: PhaseUnknown, FirstDisk: m.FirstDisk, VolumeGeneration: m.VolumeGeneration}
 		}
 		return
 	}
+	status.Members = describeAll(v)
+	for _, m := range status.Members {
+		status.Delivered = max(status.Delivered, m.Delivered)
+	}
+}
+
+func describeAll(v View) (members []v1alpha1.MemberStatus) {
 	var newest int64
 	for _, m := range v.Local {
 		if m.Report != nil {
 			newest = max(newest, m.Report.Epoch)
-			status.Delivered = max(status.Delivered, m.Report.Delivered)
 		}
 	}
-	status.Members = nil
 	for _, m := range v.Local {
 		member := v1alpha1.MemberStatus{
 			Name: m.Name, Pod: m.PodName, Phase: m.Phase(), Message: clip(m.Explain()),
@@ -168,8 +177,9 @@ func describeMembers(status *v1alpha1.ClusterStatus, v View) {
 			member.Epoch, member.Lag, member.Delivered = r.Epoch, max(0, newest-r.DeliveredEpoch), r.Delivered
 			member.NetworkMethod = r.Network.Method
 		}
-		status.Members = append(status.Members, member)
+		members = append(members, member)
 	}
+	return members
 }
 
 func truth(holds bool) metav1.ConditionStatus {

@@ -18,7 +18,7 @@ import (
 
 const (
 	timeout        = 3 * time.Second
-	maxStatusBytes = 1 << 20
+	maxAnswerBytes = 1 << 20
 )
 
 // HTTP probes members over the network.
@@ -42,6 +42,15 @@ func (HTTP) Backup(ctx context.Context, address string) (*health.BackupReport, e
 	return report, nil
 }
 
+// History reads a member's record of the terms, which is yet to be checked.
+func (HTTP) History(ctx context.Context, address string) (history []byte, err error) {
+	err = fetch(ctx, address, nil, "/history", "", func(body io.Reader) error {
+		history, err = io.ReadAll(body)
+		return err
+	})
+	return history, err
+}
+
 // Try checks that a member's client port works with these credentials.
 func (HTTP) Try(ctx context.Context, address string, access credentials.Access) error {
 	return call(ctx, address, &access, "/status", "", new(health.Report))
@@ -54,8 +63,12 @@ func (HTTP) Digest(ctx context.Context, address string, access credentials.Acces
 	return answer.Digest, err
 }
 
-// call gets a path, or posts body to it if there is one. With access it uses TLS and the token.
 func call(ctx context.Context, address string, access *credentials.Access, path, body string, answer any) error {
+	return fetch(ctx, address, access, path, body, func(from io.Reader) error { return json.NewDecoder(from).Decode(answer) })
+}
+
+// fetch gets a path, or posts body to it if there is one. With access it uses TLS and the token.
+func fetch(ctx context.Context, address string, access *credentials.Access, path, body string, read func(io.Reader) error) error {
 	server, method := "http://"+address, http.MethodGet
 	transport := &http.Transport{DisableKeepAlives: true}
 	header := http.Header{}
@@ -89,7 +102,7 @@ func call(ctx context.Context, address string, access *credentials.Access, path,
 	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("%s answered with status %d", server, response.StatusCode)
 	}
-	if err := json.NewDecoder(io.LimitReader(response.Body, maxStatusBytes)).Decode(answer); err != nil {
+	if err := read(io.LimitReader(response.Body, maxAnswerBytes)); err != nil {
 		return fmt.Errorf("the answer of %s: %w", server, err)
 	}
 	return nil

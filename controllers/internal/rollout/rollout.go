@@ -114,7 +114,7 @@ func Plan(v health.View, awaited string) Step {
 		start := v.Time.Truncate(turnLength)
 		owner := int(start.Unix() / int64(turnLength.Seconds()) % int64(len(v.Names)))
 		step.Deadline = start.Add(turnOpen)
-		if !v.Time.Before(step.Deadline) || !slices.ContainsFunc(v.Local, func(m health.Member) bool { return m.Index == owner }) {
+		if !v.Time.Before(step.Deadline) || !slices.ContainsFunc(v.Local, func(m health.Member) bool { return m.Place == owner }) {
 			step.Finding = health.Found("WaitingForTurn", "%s restarts in this region's next turn", next.Name)
 			return step
 		}

@@ -45,7 +45,7 @@ func (m *model) view(region int) health.View {
 		if member.region != region {
 			continue
 		}
-		seen := health.Member{Name: v.Names[i], Index: i, Revision: "true", Pod: &corev1.Pod{ObjectMeta: metav1.ObjectMeta{
+		seen := health.Member{Name: v.Names[i], Index: i, Place: i, Revision: "true", Pod: &corev1.Pod{ObjectMeta: metav1.ObjectMeta{
 			CreationTimestamp: metav1.NewTime(member.left),
 			Annotations:       map[string]string{specs.AnnotationRevision: fmt.Sprint(member.updated)},
 		}}}

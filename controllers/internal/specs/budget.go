@@ -43,16 +43,16 @@ func (l Ledger) evictable(downElsewhere int) int {
 	if chosen := l.Cluster.Spec.DisruptionBudget; chosen != nil {
 		return int(*chosen)
 	}
-	if l.Membership.Faults == 0 {
+	if l.Faults == 0 {
 		return 1
 	}
 	share := 0
 	for _, m := range l.Local {
-		if m.Index%3 == 0 && m.Index/3 < l.Membership.Faults {
+		if m.Place%3 == 0 && m.Place/3 < l.Faults {
 			share++
 		}
 	}
-	return max(0, min(share, l.Membership.Faults-downElsewhere))
+	return max(0, min(share, l.Faults-downElsewhere))
 }
 
 // LeavesCordonedHosts is whether the operator must move members itself, because this region has no

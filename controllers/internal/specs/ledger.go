@@ -16,6 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/roster"
 	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
@@ -23,13 +24,20 @@ import (
 type Ledger struct {
 	Cluster *v1alpha1.DispersedLedgerCluster
 	Names   Names
-	// Membership is what the local members are given. They reach one another by cluster DNS.
+	// Membership is the first, as the local members are given it. They reach one another by cluster DNS.
 	Membership config.Membership
-	Local      []Member
+	// Members and Faults are those of the present term, likewise.
+	Members []config.Member
+	Faults  int
+	Local   []Member
+	// AreGuests is set if the local members are not of that term.
+	AreGuests bool
 	// DefaultImage is the operator's own.
 	DefaultImage string
 	// Platform holds what the operator knows of the Kubernetes cluster. It is set after [Resolve].
 	Platform Platform
+
+	roster *roster.Roster
 }
 
 // Platform holds the defaults that depend on where the operator runs.
@@ -43,7 +51,8 @@ type Platform struct {
 // A Member is a member that runs here, with its overrides applied.
 type Member struct {
 	v1alpha1.MemberOverride
-	Index int
+	// Index is in the names of its objects, and Place is where it stands among the present members.
+	Index, Place int
 	// Volume is the generation of the claim that its pod is to mount. VolumeGeneration is only a wish.
 	Volume int32
 	// PublicPort is the port of its address in the ledger's own membership.
@@ -69,53 +78,83 @@ func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
 		plan.Start = new(config.Start)
 	}
 	for i := range int(cluster.Spec.Nodes) {
-		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprint("node-", i), Address: Names(cluster.Name).peerAddress(i)})
+		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprint("node-", i), Address: Names(cluster.Name).PeerAddress(i)})
 	}
 	return plan
 }
 
-// Resolve picks the local members of a membership, and applies their overrides.
-func Resolve(cluster *v1alpha1.DispersedLedgerCluster, membership config.Membership, defaultImage string) Ledger {
-	l := Ledger{Cluster: cluster, Names: Names(cluster.Name), Membership: membership, DefaultImage: defaultImage}
-	l.Membership.Members = slices.Clone(membership.Members)
-	for i, public := range membership.Members {
-		if local := l.localNames(); len(local) > 0 && !slices.Contains(local, public.Name) {
+// RunsHere reports whether the spec has a member of the first term run here.
+func RunsHere(cluster *v1alpha1.DispersedLedgerCluster, name string) bool {
+	given := cluster.Spec.Membership
+	return given == nil || len(given.Local) == 0 || slices.Contains(given.Local, name)
+}
+
+// Resolve is [ResolveRoster] for a ledger that has never changed.
+func Resolve(cluster *v1alpha1.DispersedLedgerCluster, first config.Membership, defaultImage string) Ledger {
+	return ResolveRoster(cluster, first, roster.New(first, func(_ int, name string) bool { return RunsHere(cluster, name) }), defaultImage)
+}
+
+// ResolveRoster picks the local members of the present term, and applies their overrides.
+func ResolveRoster(cluster *v1alpha1.DispersedLedgerCluster, first config.Membership, r *roster.Roster, defaultImage string) Ledger {
+	l := Ledger{Cluster: cluster, Names: Names(cluster.Name), Membership: first, DefaultImage: defaultImage, roster: r}
+	l.Membership.Members = slices.Clone(first.Members)
+	if l.Members, l.Faults = r.Members(); r.Term() == 0 {
+		l.Members = slices.Clone(first.Members) // whose addresses may have been edited
+	}
+	for place, public := range l.Members {
+		seat, local := r.Seats.Named(public.Name)
+		if !local {
 			continue
 		}
-		member := Member{Index: i, PublicPort: portOf(public.Address)}
-		for _, override := range cluster.Spec.Members {
-			if override.Name == public.Name {
-				member.MemberOverride = override
-			}
+		l.Local = append(l.Local, l.member(seat, place, public.Address))
+		l.Members[place].Address = l.Names.PeerAddress(seat.Index)
+		if seat.Index < len(first.Members) {
+			l.Membership.Members[seat.Index].Address = l.Members[place].Address
 		}
-		member.Name = public.Name
-		member.MemberSettings = overlay(cluster.Spec.MemberSettings, member.MemberSettings)
-		member.Image = cmp.Or(member.Image, defaultImage)
-		l.Local = append(l.Local, member)
-		l.Membership.Members[i].Address = l.Names.peerAddress(i)
 	}
 	return l
+}
+
+func (l Ledger) member(seat roster.Seat, place int, publicAddress string) Member {
+	member := Member{Index: seat.Index, Place: place, PublicPort: portOf(publicAddress)}
+	for _, override := range l.Cluster.Spec.Members {
+		if override.Name == seat.Name {
+			member.MemberOverride = override
+		}
+	}
+	member.Name = seat.Name
+	member.MemberSettings = overlay(l.Cluster.Spec.MemberSettings, member.MemberSettings)
+	member.Image = cmp.Or(member.Image, l.DefaultImage)
+	return member
 }
 
 // Validate checks what admission cannot, because it depends on the membership or on the node's rules.
 func (l Ledger) Validate() error {
 	all := l.MemberNames()
 	for _, name := range l.localNames() {
-		if !slices.Contains(all, name) {
+		if !slices.Contains(all, name) && !l.knowsName(name) {
 			return fmt.Errorf("spec.membership.local names %q, but the members are %s", name, strings.Join(all, ", "))
 		}
 	}
+	for _, name := range l.Cluster.Spec.Evict {
+		if !l.knowsName(name) {
+			return fmt.Errorf("spec.evict names %q, but the members are %s", name, strings.Join(all, ", "))
+		}
+	}
 	for _, override := range l.Cluster.Spec.Members {
-		if !slices.ContainsFunc(l.Local, func(m Member) bool { return m.Name == override.Name }) {
-			return fmt.Errorf("spec.members names %q, which is no local member such as %q", override.Name, l.Local[0].Name)
+		if !l.knowsName(override.Name) {
+			return fmt.Errorf("spec.members names %q, which is no local member such as %q", override.Name, l.someName())
+		}
+		if override.Generation > 0 && l.Cluster.Spec.Membership != nil {
+			return fmt.Errorf("spec.members[%s].generation needs keys that the operator makes: replace the member by spec.membership.plan", override.Name)
 		}
 		if override.Expose != nil && l.Cluster.Spec.Membership == nil {
 			return fmt.Errorf("spec.members[%s].expose needs spec.membership", override.Name)
 		}
 	}
 	retrieving := len(all)
-	for _, member := range l.Local {
-		if member.IsLowBandwidth() {
+	for _, member := range slices.Concat(l.Local, l.Guests(l.roster.Joiners()).Local) {
+		if member.IsLowBandwidth() && member.Place >= 0 {
 			retrieving--
 		}
 		if problems := validation.IsValidLabelValue(member.Name); len(problems) > 0 {
@@ -131,24 +170,34 @@ func (l Ledger) Validate() error {
 			return err
 		}
 	}
-	if retrieving <= l.Membership.Faults {
+	if retrieving <= l.Faults {
 		return fmt.Errorf("lowBandwidth leaves %d members that retrieve the ledger, and it takes no transactions with fewer than %d",
-			retrieving, l.Membership.Faults+1)
+			retrieving, l.Faults+1)
 	}
 	return nil
 }
 
 // MemberNames lists all members in order.
 func (l Ledger) MemberNames() []string {
-	names := make([]string, len(l.Membership.Members))
-	for i, member := range l.Membership.Members {
+	names := make([]string, len(l.Members))
+	for i, member := range l.Members {
 		names[i] = member.Name
 	}
 	return names
 }
 
-// Regional is whether some members run elsewhere.
-func (l Ledger) Regional() bool { return len(l.Local) < len(l.Membership.Members) }
+func (l Ledger) someName() string {
+	if len(l.Local) == 0 {
+		return l.Members[0].Name
+	}
+	return l.Local[0].Name
+}
+
+// Regional is whether some members run elsewhere, or a plan has them do so.
+func (l Ledger) Regional() bool {
+	return len(l.roster.Seats) < len(l.Members) ||
+		slices.ContainsFunc(l.roster.Drafts, func(d *roster.Draft) bool { return len(d.Seats) < len(d.Plan.Change().Members) })
+}
 
 func (l Ledger) localNames() []string {
 	if l.Cluster.Spec.Membership == nil {
@@ -157,7 +206,8 @@ func (l Ledger) localNames() []string {
 	return l.Cluster.Spec.Membership.Local
 }
 
-func (n Names) peerAddress(index int) string {
+// PeerAddress is where the local members reach one of them.
+func (n Names) PeerAddress(index int) string {
 	return net.JoinHostPort(n.Host(index), strconv.Itoa(PeerPort))
 }
 

@@ -38,10 +38,12 @@ func (l Ledger) ObserversConfigMap(admitted config.Observers) (*corev1.ConfigMap
 	}
 	list, listErr := admitted.Marshal()
 	membership, err := l.Membership.Marshal()
-	return &corev1.ConfigMap{
-		ObjectMeta: Meta(l.Cluster, l.Names.Observers()),
-		Data:       map[string]string{config.ObserversFile: string(list), config.MembershipFile: string(membership)},
-	}, errors.Join(listErr, err)
+	files := map[string]string{config.ObserversFile: string(list), config.MembershipFile: string(membership)}
+	if plan := l.roster.Plan; plan != nil {
+		file, planErr := plan.Moved(l.Members).Marshal()
+		files[keyPresentPlan], err = string(file), errors.Join(err, planErr)
+	}
+	return &corev1.ConfigMap{ObjectMeta: Meta(l.Cluster, l.Names.Observers()), Data: files}, errors.Join(listErr, err)
 }
 
 // ReadService is nil if there are no observers.
@@ -73,9 +75,12 @@ func (l Ledger) ObserverSet() (*appsv1.StatefulSet, error) {
 	}
 	observer := node(m)
 	observer.Ports = slices.DeleteFunc(observer.Ports, func(p corev1.ContainerPort) bool { return p.Protocol == corev1.ProtocolUDP })
+	plan := l.observersFile(keyPresentPlan, true)
+	plan.ConfigMap.Items[0].Path = config.TermsDir + "/" + keyPresentPlan
 	set := l.helperSet(RoleObserver, l.Cluster.Spec.Observers, observer, projected("home",
 		secretFiles(l.Names.ObserverKeys(), config.KeysFile),
 		l.observersFile(config.MembershipFile, false),
+		plan,
 		secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, keyReadTokens, KeyCA, keyToken),
 		corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{annotationFile(AnnotationConfig, config.ConfigFile)}}},
 	))

@@ -9,7 +9,6 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 
-	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
@@ -34,7 +33,7 @@ func (l Ledger) NetworkConfigMap(bundle []byte, start time.Time) *corev1.ConfigM
 
 func (l Ledger) hasShaper() bool {
 	network := l.Cluster.Spec.Network
-	return network != nil && network.Method != wan.MethodEmulator
+	return network != nil && !l.AreGuests && network.Method != wan.MethodEmulator
 }
 
 // HasShaper reports whether a pod has the sidecar, which cannot do without the network's ConfigMap.
@@ -62,11 +61,11 @@ func (l Ledger) addNetwork(pod *corev1.PodSpec, m Member) {
 	pod.Volumes = append(pod.Volumes,
 		corev1.Volume{Name: "handover", VolumeSource: corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}}},
 		corev1.Volume{Name: "membership", VolumeSource: corev1.VolumeSource{Projected: &corev1.ProjectedVolumeSource{
-			Sources: []corev1.VolumeProjection{secretFiles(l.Names.Keys(m.Index), config.MembershipFile)},
+			Sources: []corev1.VolumeProjection{secretFiles(l.Names.Keys(m.Index), l.shapersMembership())},
 		}}},
 	)
 	shaper := container(m, shaperContainer, "shaper",
-		"--network", networkFile, "--membership", membershipDir+"/"+config.MembershipFile, "--name", m.Name,
+		"--network", networkFile, "--membership", membershipDir+"/"+l.shapersMembership(), "--name", m.Name,
 		"--port", strconv.Itoa(PeerPort), "--handover", handoverFile, "--listen", anyAddress(shaperPort))
 	shaper.RestartPolicy = new(corev1.ContainerRestartPolicyAlways)
 	// Only root's processes are given the capabilities that a container adds.

@@ -65,6 +65,7 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	if restore := l.Cluster.Spec.Restore; restore != nil {
 		pod.Volumes = append(pod.Volumes, addS3(&pod.Containers[0], restore.S3Access)...)
 	}
+	l.addTerms(&pod, m)
 	l.addNetwork(&pod, m)
 	return pod
 }
@@ -188,8 +189,11 @@ func (l Ledger) homeVolume(m Member) corev1.Volume {
 	if l.HasReadTokens() {
 		served = append(served, keyReadTokens)
 	}
+	firstKeys := secretFiles(l.Names.Keys(m.Index), config.KeysFile)
+	firstKeys.Secret.Optional = new(true) // they go with the first term
 	return projected("home",
-		secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile),
+		firstKeys,
+		secretFiles(l.Names.Keys(m.Index), config.MembershipFile),
 		secretFiles(l.Names.Credentials(), served...),
 		corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
 			annotationFile(AnnotationConfig, config.ConfigFile),

@@ -22,25 +22,28 @@ import (
 // A Cluster is the homes and processes of its nodes. Only [Cluster.Run] and the methods that name
 // things are safe for concurrent use.
 type Cluster struct {
-	dl, dir string
-	env     []string
-	port    int
-	nodes   []*Process
+	dl, dir    string
+	env        []string
+	port, size int
+	nodes      []*Process
 }
+
+// room is how many members a change may add.
+const room = 3
 
 // New runs dl init in dir, on ports that are free. It gives env to every process.
 func New(ctx context.Context, dl, dir string, nodes int, env ...string) (*Cluster, error) {
-	port, err := FreePorts(nodes)
+	port, err := FreePorts(nodes + room)
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{dl: dl, dir: dir, env: env, port: port, nodes: make([]*Process, nodes)}
+	c := &Cluster{dl: dl, dir: dir, env: env, port: port, size: nodes, nodes: make([]*Process, nodes+room)}
 	_, err = c.Run(ctx, nil, "init", "--dir", dir, "--nodes", strconv.Itoa(nodes), "--port", strconv.Itoa(port))
 	return c, err
 }
 
-// Size is the number of nodes.
-func (c *Cluster) Size() int { return len(c.nodes) }
+// Size is the number of nodes that it began with.
+func (c *Cluster) Size() int { return c.size }
 
 // Name is a node's name.
 func (c *Cluster) Name(i int) string { return fmt.Sprint("node-", i) }

@@ -62,6 +62,8 @@ func testRollout(t *testing.T, release, today tree) {
 		r.restart(member, release, syscall.SIGKILL)
 	}
 
+	r.changeMembers(release, today)
+
 	for _, s := range streams {
 		r.written[s.name] = s.stop(t)
 	}
@@ -127,6 +129,48 @@ func (r *rollout) useWithEachVersion() {
 			r.dl(v, member, "", "verify", "--faults", "1", "--against", strings.Join(others, ","))
 		}
 		r.written[library], r.written[command] = members, members
+	}
+}
+
+// changeMembers begins a change while a member still runs the release, which holds it up. After it, the ledger has
+// proofs, the release's clients go on, and its node refuses the data.
+func (r *rollout) changeMembers(release, today tree) {
+	for _, member := range []int{0, 1, 2} {
+		r.restart(member, today, syscall.SIGTERM)
+	}
+	_, err := r.Using(today.program("dl")).Run(r.t.Context(), nil, "members", "change", "--dir", filepath.Dir(r.Home(0)), "--rekey")
+	check(r.t, err)
+	r.awaitMembersStatus(today, 0, "node-3 runs a release that cannot change terms")
+	r.useWithEachVersion()
+	check(r.t, r.Stop(syscall.SIGTERM, 3))
+	check(r.t, r.Using(today.program("dl")).Start(3))
+	for member := range members {
+		r.awaitMembersStatus(today, member, "is in term 1")
+	}
+	r.awaitWhole()
+	r.useWithEachVersion()
+	index := strings.Count(r.dl(today, 0, "", "tail"), "\n") - 1
+	proof := r.dl(today, 0, "", "proof", "get", strconv.Itoa(index))
+	_, err = r.Using(today.program("dl")).Run(r.t.Context(), strings.NewReader(proof), "proof", "check", "--membership", filepath.Join(r.Home(0), "membership.yaml"), "-")
+	check(r.t, err)
+
+	check(r.t, r.Stop(syscall.SIGTERM, 1))
+	if _, err := r.Using(release.program("dl")).Run(r.t.Context(), nil, "node", "--home", r.Home(1)); err == nil {
+		r.t.Error("the release has run a member after a change")
+	}
+	check(r.t, r.Using(today.program("dl")).Start(1))
+	r.awaitWhole()
+}
+
+func (r *rollout) awaitMembersStatus(today tree, member int, text string) {
+	for deadline := time.Now().Add(patience); ; time.Sleep(100 * time.Millisecond) {
+		out, err := r.Using(today.program("dl")).Run(r.t.Context(), nil, "members", "status", "--server", r.Address(member))
+		if strings.Contains(string(out), text) {
+			return
+		}
+		if time.Now().After(deadline) {
+			r.t.Fatalf("%s never says %q: %s %v", r.Name(member), text, out, err)
+		}
 	}
 }
 

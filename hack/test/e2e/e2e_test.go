@@ -65,15 +65,14 @@ func testAdmission(t *testing.T) {
 
 	l := n.newLedger("fixed", "{nodes: 7, paused: true}")
 	for change, want := range map[string]string{
-		"{nodes: 8}":                          "nodes is immutable",
 		"{protocol: HB}":                      "protocol is immutable",
-		"{faults: 1}":                         "faults is immutable",
+		"{faults: 3}":                         "at least 3 * faults + 1",
 		"{limits: {maxTransactionSize: 2Mi}}": "limits are immutable",
 	} {
 		_, err := l.tryPatch(change)
 		n.wantText(fmt.Sprint(err), want)
 	}
-	l.patch("{faults: 2}") // the default, spelled out
+	l.patch("{nodes: 4, faults: 0}")
 }
 
 func testQuickStart(t *testing.T) {

@@ -15,8 +15,14 @@ import (
 // lines once all are acknowledged.
 func (l ledger) underLoad(label string, disturb func()) string {
 	l.t.Helper()
+	return l.underLoadAt("client", label, disturb)
+}
+
+// underLoadAt is [ledger.underLoad] from another pod. A member's submits to that member.
+func (l ledger) underLoadAt(pod, label string, disturb func()) string {
+	l.t.Helper()
 	submit := exec.CommandContext(l.t.Context(), "kubectl", "--context", kubeContext, "--namespace", l.name,
-		"exec", "-i", "client", "--", "dl", "submit", "--retry-for", patience.String())
+		"exec", "-i", pod, "--", "dl", "submit", "--retry-for", patience.String())
 	var stderr bytes.Buffer
 	submit.Stderr = &stderr
 	input, err := submit.StdinPipe()

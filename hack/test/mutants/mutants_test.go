@@ -22,6 +22,8 @@ type catcher []string
 
 var (
 	simulator = catcher{"protocol/sim", "-run", "RandomHistories", "-seeds", "4000"}
+	changes   = catcher{"protocol/sim", "-run", "RandomChanges", "-sagas", "600"}
+	links     = catcher{"chain", "-run", "EverySignature"}
 	scenarios = catcher{"protocol/sim", "-run", "Scenarios"}
 	coinTest  = catcher{"protocol/agreement", "-run", "SchedulerThatSeesTheCoin"}
 	powerLoss = catcher{"engine", "-run", "PowerLoss", "-cuts", "100"}
@@ -111,7 +113,7 @@ var mutants = []struct {
 	},
 	{
 		"verdicts are deleted with their blocks", "protocol/pruning/pruning.go",
-		"p.chunks.advance(env.Out, result)", "p.chunks.advance(env.Out, result)\n\tp.locators.advance(env.Out, result)", scenarios,
+		"p.chunks.advance(env, result)", "p.chunks.advance(env, result)\n\tp.locators.advance(env, result)", scenarios,
 	},
 	{
 		"a low-bandwidth member is Active without its chunks", "protocol/rejoin/recovery.go",
@@ -158,6 +160,42 @@ var mutants = []struct {
 	{
 		"the node that is verified chooses the range", "../cli/verify.go",
 		"max(status.GetDelivered(), others.leastLength(faults))", "status.GetDelivered()", catcher{"../cli", "-run", "TakeTheRange"},
+	},
+	{
+		"one header seals a term", "protocol/ordering/seal.go",
+		"count >= o.env.OneCorrect()", "count >= 1", changes,
+	},
+	{
+		"a header may name a plan that is not stored", "protocol/plans.go",
+		"h.Plan.IsSet() && !slices.Contains(c.plans.Stored, h.Plan)", "slices.Contains(c.plans.Stored, wire.PlanID{})", changes,
+	},
+	{
+		"a cut block is proposed again in the next term", "protocol/turnover/turnover.go",
+		"p.Header.Number > lastCut ||", "p.Header.Number >= lastCut ||", changes,
+	},
+	{
+		"an uncut block is dropped with its term", "protocol/turnover/turnover.go",
+		"p.Header.Number > lastCut || ", "", changes,
+	},
+	{
+		"a sleeper settles against the newest handover", "succession/role.go",
+		"terms.Term(number + 1).Link.Handover.LastCut[self]", "terms.Newest().Link.Handover.Highest", changes,
+	},
+	{
+		"a plan does not wait for its leavers' batches", "succession/readiness.go",
+		"case p.Keeps(m.Name):", "case true:", changes,
+	},
+	{
+		"a member votes without the ledger before its term", "succession/role.go",
+		"case s.local.Delivered < role.Last:", "case false:", changes,
+	},
+	{
+		"f+1 members approve a plan", "chain/plan.go",
+		"return acceptances, c.Newest().Sizes().Quorum()", "return acceptances, c.Newest().Sizes().OneCorrect()", links,
+	},
+	{
+		"f+1 members take a ledger over", "chain/handover.go",
+		"h.Receipt(), p.Sizes().Quorum())", "h.Receipt(), p.Sizes().OneCorrect())", links,
 	},
 	{
 		"the node acknowledges before the sync", "engine/store/commit.go",

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"syscall"
@@ -32,6 +33,8 @@ var faults = []fault{
 	{"pause of the first two", pausing(2)},
 	{"partition after the first", splitting(1)},
 	{"partition after the first two", splitting(2)},
+	{"a change of the membership, and kill -9 of the first", changing(1)},
+	{"a change of the membership, and kill -9 of the first two", changing(2)},
 	{"deafness of the first, and kill -9 of the second", func(c *cluster, n *network, members []int) func() {
 		n.block(members[1:], members[:1])
 		restart := killing(1)(c, n, members[1:])
@@ -46,6 +49,29 @@ func killing(count int) func(*cluster, *network, []int) func() {
 	return func(c *cluster, _ *network, members []int) func() {
 		check(c.t, c.Stop(syscall.SIGKILL, members[:count]...))
 		return func() { check(c.t, c.Start(members[:count]...)) }
+	}
+}
+
+// changing adds a fifth member, or removes it. The kills come at any stage of that.
+func changing(kills int) func(*cluster, *network, []int) func() {
+	return func(c *cluster, n *network, members []int) func() {
+		const fifth = 4
+		n.term++
+		grows := n.term%2 == 1
+		if c.changeMembers("--nodes", fmt.Sprint(len(all)+n.term%2)); grows {
+			check(c.t, c.Start(fifth))
+		}
+		time.Sleep(time.Duration(members[2]*len(all)+members[3]) * 120 * time.Millisecond)
+		restart := killing(kills)(c, n, members)
+		return func() {
+			restart()
+			if c.awaitTerm(n.term, all...); grows {
+				c.awaitTerm(n.term, fifth)
+			} else {
+				c.retire(fifth)
+			}
+			n.reroute(c)
+		}
 	}
 }
 
@@ -105,7 +131,7 @@ func TestChaos(t *testing.T) {
 	c.awaitProgress(l)
 	ledgers := c.settle(l)
 	check(t, checkHistory(l.senders, ledgers))
-	t.Logf("%d faults; %d transactions, each delivered once and in order at every node", count, len(ledgers[0]))
+	t.Logf("%d faults, %d of them changes; %d transactions, each delivered once and in order at every node", count, n.term, len(ledgers[0]))
 }
 
 // awaitProgress waits until every node has delivered more of what was sent to it.

@@ -30,7 +30,7 @@ var (
 	kvSeed   = flag.Uint64("kv.seed", 1, "the seed of the requests and the kills")
 )
 
-// TestKeyValueServiceIsLinearizable runs cmd/dl-kv beside each node, kills both under load, and checks
+// TestKeyValueServiceIsLinearizable runs cmd/dl-kv beside each node, kills both and changes the membership under load, and checks
 // all that the clients saw.
 func TestKeyValueServiceIsLinearizable(t *testing.T) {
 	t.Logf("-kv.seed=%d", *kvSeed)
@@ -46,7 +46,8 @@ func TestKeyValueServiceIsLinearizable(t *testing.T) {
 	}
 	s.awaitWrites(all...)
 
-	for range *kvRounds {
+	for round := range *kvRounds {
+		s.changeMembers("--rekey") // which goes on among the kills
 		for _, kill := range []struct{ nodes, replicas int }{{1, 0}, {0, 1}, {2, 1}, {4, 0}, {4, 4}} {
 			members := random.Perm(len(all))
 			nodes, replicas := members[:kill.nodes], members[:kill.replicas]
@@ -60,6 +61,8 @@ func TestKeyValueServiceIsLinearizable(t *testing.T) {
 			check(t, s.Start(nodes...))
 			s.awaitWrites(all...)
 		}
+		s.awaitTerm(round+1, all...)
+		s.awaitWrites(all...)
 	}
 	stop()
 	users.Wait()

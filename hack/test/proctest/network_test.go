@@ -1,8 +1,10 @@
 package proctest
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -13,11 +15,14 @@ import (
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/terms"
 )
 
 // A network relays all packets between the members, so that links can be cut without privileges.
 type network struct {
-	cut [4][4]atomic.Bool // by sender and receiver
+	cut    [4][4]atomic.Bool // by sender and receiver
+	relays [4][4]string      // their addresses, likewise
+	term   int
 }
 
 // newNetwork gives each member its own relays' addresses for its peers. The nodes must not run yet.
@@ -34,6 +39,7 @@ func newNetwork(c *cluster) *network {
 			check(c.t, err)
 			c.t.Cleanup(func() { _ = front.Close() })
 			membership.Members[to].Address = front.LocalAddr().String()
+			n.relays[from][to] = membership.Members[to].Address
 			go relay(front, netip.MustParseAddrPort(c.Address(to)), &n.cut[from][to], &n.cut[to][from])
 		}
 		text, err := membership.Marshal()
@@ -41,6 +47,24 @@ func newNetwork(c *cluster) *network {
 		check(c.t, os.WriteFile(filepath.Join(c.Home(from), config.MembershipFile), text, 0o600))
 	}
 	return n
+}
+
+// reroute puts the relays back between the first four members, once a term has begun.
+func (n *network) reroute(c *cluster) {
+	for _, from := range all {
+		paths, err := filepath.Glob(filepath.Join(c.Home(from), config.TermsDir, fmt.Sprintf("term-%d-*%s", n.term, terms.PlanSuffix)))
+		check(c.t, err)
+		text, err := os.ReadFile(paths[0])
+		check(c.t, err)
+		plan, err := terms.ParsePlan(text)
+		check(c.t, err)
+		members := plan.Change().Members
+		for _, to := range all {
+			members[to].Address = cmp.Or(n.relays[from][to], members[to].Address)
+		}
+		text, err = plan.Moved(members).Marshal()
+		check(c.t, errors.Join(err, os.WriteFile(paths[0]+".new", text, 0o600), os.Rename(paths[0]+".new", paths[0])))
+	}
 }
 
 // block drops what the senders send to the receivers.

@@ -186,20 +186,30 @@ func (p *Party) NextSerial() uint64 {
 	return p.HeardSerial + 1
 }
 
-// Members returns those of the newest term, with the addresses that the homes have for them.
+// Members returns those of the newest term, each at the address that its own home has for it, or else another.
 func (p *Party) Members() chain.Members {
 	newest := p.History.Newest()
-	for _, h := range p.Homes {
-		if newest.Number == 0 {
-			return slices.Clone(h.Membership.Members)
-		}
-		for _, d := range h.plans {
-			if d.Plan.ID() == newest.ID {
-				return slices.Clone(d.Plan.Members)
-			}
+	members := slices.Clone(newest.Members)
+	for i, m := range members {
+		if h := p.homeOf(m); h != nil {
+			members[i] = h.addressed(newest)[i]
+		} else if len(p.Homes) > 0 {
+			members[i] = p.Homes[0].addressed(newest)[i]
 		}
 	}
-	return slices.Clone(newest.Members)
+	return members
+}
+
+func (h *Home) addressed(term *chain.Term) chain.Members {
+	if term.Number == 0 {
+		return h.Membership.Members
+	}
+	for _, d := range h.plans {
+		if d.Plan.ID() == term.ID {
+			return d.Plan.Members
+		}
+	}
+	return term.Members
 }
 
 // Of returns the party of one home.

@@ -1,0 +1,161 @@
+package controllers
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/roster"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/terms"
+)
+
+// takeGivenPlan does this party's part in the plan that the spec names, and in no other.
+func (p *pass) takeGivenPlan(ctx context.Context) error {
+	given := specs.GivenPlan(p.cluster)
+	if given == nil {
+		return nil
+	}
+	plan, err := p.readPlan(ctx, given)
+	if err != nil {
+		return err
+	}
+	switch history := p.roster.History; {
+	case plan.History().Term() > history.Term():
+		return p.advance(ctx, plan.History())
+	case plan.Term() <= history.Term() && !plan.Won(history):
+		return problemf("PlanLost", "another plan has begun term %d. Name the plan of term %d in spec.membership.plan", plan.Term(), history.Term())
+	case plan.Term() < history.Term():
+		return nil
+	}
+	d, isNew, err := p.draftOf(plan, given)
+	if err != nil {
+		return err
+	}
+	if err := p.seatGiven(ctx, d, given); err != nil {
+		return err
+	}
+	if !isNew && d.Signed || p.isInForce(d) {
+		return nil
+	}
+	if plan.Term() > p.roster.Term() {
+		if p.changeWaits = p.objectToChange(); p.changeWaits != "" {
+			return nil
+		}
+	}
+	if isNew {
+		p.roster.Drafts = append(p.roster.Drafts, d)
+	}
+	return p.replan(ctx)
+}
+
+func (p *pass) readPlan(ctx context.Context, given *v1alpha1.Plan) (terms.Plan, error) {
+	files, err := p.userFiles(ctx, given.ConfigMapName)
+	if err != nil {
+		return terms.Plan{}, err
+	}
+	if files[specs.KeyPlan] == nil {
+		return terms.Plan{}, problemf("PlanMissing", "there is no ConfigMap %s with the key %s", given.ConfigMapName, specs.KeyPlan)
+	}
+	plan, err := terms.ParsePlan(files[specs.KeyPlan])
+	switch {
+	case err != nil:
+		return plan, problemf("InvalidPlan", "ConfigMap %s: %v", given.ConfigMapName, err)
+	case plan.Ledger() != p.ledger.Membership.ID():
+		return plan, problemf("InvalidPlan", "the plan in ConfigMap %s is for the ledger %.8x", given.ConfigMapName, plan.Ledger())
+	case !plan.History().Agrees(p.roster.History):
+		return plan, problemf("InvalidPlan", "the plan in ConfigMap %s tells of other terms than this ledger has had", given.ConfigMapName)
+	}
+	// Once it has won, its addresses may be edited.
+	if found := fmt.Sprintf("%x", plan.Fingerprint()); !plan.Won(p.roster.History) && !strings.HasPrefix(found, given.Fingerprint) {
+		return plan, problemf("InvalidPlan", "the plan in ConfigMap %s has the fingerprint %s, so it is another plan or was changed", given.ConfigMapName, found)
+	}
+	return plan, nil
+}
+
+// draftOf returns the roster's draft of a plan, or a new one that it does not have yet.
+func (p *pass) draftOf(plan terms.Plan, given *v1alpha1.Plan) (d *roster.Draft, isNew bool, err error) {
+	for _, d := range p.roster.Drafts {
+		if d.Plan.Fingerprint() == plan.Fingerprint() {
+			return d, false, nil
+		}
+	}
+	if best := p.roster.Best(); best != nil && plan.Term() > p.roster.Term() && best.Plan.Change().Serial >= plan.Change().Serial {
+		return nil, false, problemf("InvalidPlan", "plan %d has been approved here, so that in ConfigMap %s needs a higher serial",
+			best.Plan.Change().Serial, given.ConfigMapName)
+	}
+	return &roster.Draft{Plan: roster.Plan{Plan: plan}, Since: p.view.Time}, true, nil
+}
+
+// isInForce is whether a draft would only repeat the present term.
+func (p *pass) isInForce(d *roster.Draft) bool {
+	return p.roster.Plan != nil && p.roster.Plan.Fingerprint() == d.Plan.Fingerprint() && len(d.Undelivered) == 0
+}
+
+// seatGiven gives each of a plan's local members a seat, and the keys that its Secret lacks. It changes the draft
+// only if all of them can have that.
+func (p *pass) seatGiven(ctx context.Context, d *roster.Draft, given *v1alpha1.Plan) error {
+	change, begun := d.Plan.Change(), d.Plan.Term() == p.roster.Term()
+	isMember := func(members []config.Member, name string) bool {
+		return slices.ContainsFunc(members, func(m config.Member) bool { return m.Name == name })
+	}
+	outgoing, _ := d.Plan.History().Members(d.Plan.Term() - 1)
+	hasDisk := func(name string) bool {
+		return begun || isMember(outgoing, name) && !slices.Contains(change.Replace, name)
+	}
+	for _, seat := range p.roster.Seats {
+		if isMember(change.Members, seat.Name) && hasDisk(seat.Name) && !slices.Contains(given.Local, seat.Name) {
+			return problemf("InvalidPlan", "%s runs here and keeps its disk, so spec.membership.plan.local must name it. "+
+				"To move it, the plan must replace it", seat.Name)
+		}
+	}
+	next := roster.Draft{Plan: d.Plan, Seats: slices.Clone(d.Seats), Since: d.Since, Signed: d.Signed}
+	for _, name := range given.Local {
+		if !isMember(change.Members, name) {
+			return problemf("InvalidPlan", "spec.membership.plan.local names %q, which is no member of the plan", name)
+		}
+		if err := p.seatOne(ctx, &next, given.ConfigMapName+"-"+name, name, hasDisk(name)); err != nil {
+			return err
+		}
+	}
+	*d = next
+	return nil
+}
+
+func (p *pass) seatOne(ctx context.Context, d *roster.Draft, sourceName, name string, hasDisk bool) error {
+	members := d.Plan.Change().Members
+	seat, seated := d.Seats.Named(name)
+	if present, isPresent := p.roster.Seats.Named(name); !seated && isPresent && hasDisk {
+		seat, seated, d.Seats = present, true, append(d.Seats, present)
+	}
+	if _, held := p.keysAmong(members, seat.Index, name); seated && held {
+		return nil
+	}
+	source, err := find[corev1.Secret](ctx, p.live, p.cluster.Namespace, sourceName)
+	if err != nil {
+		return err
+	}
+	if source == nil {
+		return problemf("KeysMissing", "there is no Secret %s with the keys that %s has in the plan", sourceName, name)
+	}
+	keys, found := keysOf(members, name, source.Data[config.KeysFile])
+	if !found {
+		return problemf("KeysMismatch", "%s in Secret %s does not hold the keys that %s has in the plan", config.KeysFile, sourceName, name)
+	}
+	if !seated {
+		seat = p.roster.SeatForNew(name, 0)
+		d.Seats = append(d.Seats, seat)
+	}
+	if err := d.Give(seat, keys); err != nil {
+		return err
+	}
+	if firstDisk := source.Data[specs.KeyFirstDisk]; !seated && (hasDisk || firstDisk != nil) {
+		d.Undelivered[seat.Index][specs.KeyFirstDisk] = []byte(unknownDisk) // it may have voted elsewhere
+	}
+	return nil
+}

@@ -1,0 +1,134 @@
+package roster
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/terms"
+)
+
+// A Wish is the term that a spec asks for, where the operator holds all keys.
+type Wish struct {
+	// Members have no indexes.
+	Members        []Seat
+	Faults         int
+	KeysGeneration int32
+	Evict          []string
+}
+
+// WishOf reads a spec. A generation that is below the present one asks for nothing.
+func (r *Roster) WishOf(spec *v1alpha1.ClusterSpec, shape config.Membership) Wish {
+	w := Wish{Faults: shape.Faults, KeysGeneration: max(spec.KeysGeneration, r.KeysGeneration)}
+	for _, m := range shape.Members {
+		present, _ := r.Seats.Named(m.Name)
+		w.Members = append(w.Members, Seat{Name: m.Name, Generation: max(generationOf(spec, m.Name), present.Generation)})
+	}
+	for _, seat := range r.Seats {
+		if slices.Contains(spec.Evict, seat.Name) && !slices.Contains(w.Members, Seat{Name: seat.Name, Generation: seat.Generation}) {
+			w.Evict = append(w.Evict, seat.Name)
+		}
+	}
+	slices.Sort(w.Evict)
+	return w
+}
+
+func generationOf(spec *v1alpha1.ClusterSpec, name string) int32 {
+	for _, override := range spec.Members {
+		if override.Name == name {
+			return override.Generation
+		}
+	}
+	return 0
+}
+
+// StartAt makes a spec's generations those of the first term, and reports whether it has any.
+func (r *Roster) StartAt(spec *v1alpha1.ClusterSpec) (raised bool) {
+	r.KeysGeneration, raised = spec.KeysGeneration, spec.KeysGeneration > 0
+	for i, seat := range r.Seats {
+		r.Seats[i].Generation = generationOf(spec, seat.Name)
+		raised = raised || r.Seats[i].Generation > 0
+	}
+	return raised
+}
+
+// Heeds reports whether a wish has come true, or the best draft would make it.
+func (r *Roster) Heeds(w Wish) bool {
+	d := r.Best()
+	if d == nil {
+		return r.Has(w)
+	}
+	change := d.Plan.Change()
+	slices.Sort(change.Evict)
+	return w.is(d.Seats, change.Faults, d.KeysGeneration) && slices.Equal(w.Evict, change.Evict)
+}
+
+// Has reports whether the present term is as wished.
+func (r *Roster) Has(w Wish) bool {
+	_, faults := r.Members()
+	return w.is(r.Seats, faults, r.KeysGeneration)
+}
+
+func (w Wish) is(seats Seats, faults int, keysGeneration int32) bool {
+	return w.Faults == faults && w.KeysGeneration == keysGeneration && len(w.Members) == len(seats) &&
+		!slices.ContainsFunc(seats, func(seat Seat) bool {
+			return !slices.Contains(w.Members, Seat{Name: seat.Name, Generation: seat.Generation})
+		})
+}
+
+// Deal adds a draft for a wish, with new keys. If the present term is as wished, the draft cancels the others.
+func (r *Roster) Deal(w Wish, address func(index int) string, random io.Reader, now time.Time) (*Draft, error) {
+	d := &Draft{KeysGeneration: w.KeysGeneration, Since: now, Undelivered: map[int]map[string][]byte{}}
+	change := terms.Change{Serial: 1, Faults: w.Faults, Evict: w.Evict}
+	if best := r.Best(); best != nil {
+		change.Serial = best.Plan.Change().Serial + 1
+	}
+	for _, m := range w.Members {
+		seat, present := r.Seats.Named(m.Name)
+		if !present || seat.Generation != m.Generation {
+			seat = r.SeatForNew(m.Name, m.Generation)
+			if present {
+				change.Replace = append(change.Replace, m.Name)
+			}
+		}
+		d.Seats, change.Members = append(d.Seats, seat), append(change.Members, config.Member{Name: m.Name, Address: address(seat.Index)})
+	}
+	var keys []config.Keys
+	if r.Has(w) {
+		change.Members, _ = r.Members()
+	} else {
+		next, dealt, err := config.Generate(random, config.Membership{Faults: w.Faults, Members: change.Members})
+		if err != nil {
+			return nil, err
+		}
+		change.Members, keys = next.Members, dealt
+	}
+	var err error
+	if d.Plan.Plan, err = r.History.Propose(change); err != nil {
+		return nil, err
+	}
+	for i, own := range keys {
+		if err := d.Give(d.Seats[i], own); err != nil {
+			return nil, err
+		}
+	}
+	r.Drafts = append(r.Drafts, d)
+	return d, nil
+}
+
+// Give adds a member's keys for the plan to what must be delivered.
+func (d *Draft) Give(seat Seat, keys config.Keys) error {
+	file, err := keys.Marshal()
+	if err != nil {
+		return fmt.Errorf("the keys of %s: %w", seat.Name, err)
+	}
+	if d.Undelivered == nil {
+		d.Undelivered = map[int]map[string][]byte{}
+	}
+	_, name := d.Plan.FileNames()
+	d.Undelivered[seat.Index], d.Signed = map[string][]byte{name: file}, false
+	return nil
+}
