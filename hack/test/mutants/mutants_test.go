@@ -41,7 +41,7 @@ var mutants = []struct {
 	},
 	{
 		"an observer believes one member's outline", "engine/follow/follower.go",
-		"votes >= f.settings.OneCorrect()", "votes >= 1", engineTest("ObserverBesideALiar"),
+		"votes >= f.newest.OneCorrect()", "votes >= 1", engineTest("ObserverBesideALiar"),
 	},
 	{
 		"an observer takes any block", "engine/follow/parcel.go",

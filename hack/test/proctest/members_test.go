@@ -82,7 +82,9 @@ func TestOneOwnerChangesTheMembers(t *testing.T) {
 	c.changeMembers("--nodes", "5", "--remove", "node-3")
 	check(t, c.Start(4, 5))
 	c.awaitTerm(2, 0, 1, 2, 4, 5)
-	c.wantRefusal("is leaving", "submit", "--server", c.Address(3), "refused")
+	c.awaitPage(3, `"term": *2`)
+	_, err := c.dl("refused\n", "submit", "--server", c.Address(3))
+	c.wantText(fmt.Sprint(err), "another member")
 	c.retire(3)
 	c.mustRun("two\n", "submit", "--server", c.Address(5))
 	c.wantLedger("one\ntwo\n", 0, 1, 2)
@@ -93,7 +95,7 @@ func TestOneOwnerChangesTheMembers(t *testing.T) {
 
 	// The backup goes on from a member that was not there when it began.
 	c.mustRun("", "backup", "--to", place, "--server", c.Address(5))
-	c.wantText(c.mustRun("", "backup", "check", "--from", place, "--membership", first), "2 entries")
+	c.wantText(c.mustRun("", "backup", "check", "--from", place, "--membership", first), "entries 0 to 1")
 	c.mustRun("", "restore", "--from", place, "--membership", first, "--dir", t.TempDir(), "--nodes", "1")
 	if keys, _ := filepath.Glob(filepath.Join(c.Home(0), "terms", "*.keys.yaml")); len(keys) == 0 {
 		t.Error("node-0 has no keys")
