@@ -91,6 +91,11 @@ func (p *pass) planNetwork(ctx context.Context) (*corev1.ConfigMap, error) {
 	if len(inForce) == 0 {
 		return nil, nil
 	}
+	if len(network.Matrices) > 0 {
+		for _, warning := range bundle.Warnings(inForce, p.ledger.MemberNames()) {
+			p.warn("LinksUnmeasured", "%s", warning)
+		}
+	}
 	p.facts.NetworkRevision = bundle.Revision(inForce)
 	return p.ledger.NetworkConfigMap(inForce, start), nil
 }

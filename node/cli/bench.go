@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"runtime/pprof"
 	"strings"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench/load"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/liars"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 )
 
 func newBenchCommand() *cobra.Command {
@@ -21,22 +23,23 @@ func newBenchCommand() *cobra.Command {
 	var nodes, down int
 	var strategy liars.Strategy
 	var show, verbose, model bool
-	var profile string
+	var profile, network string
 	var protocols []config.Protocol
 	cmd := &cobra.Command{
-		Use:   "bench SCENARIO",
+		Use:   "bench [SCENARIO] [--network FILE]",
 		Short: "Measure a cluster on an emulated network, in virtual time",
 		Long: `Start a cluster of real nodes in this process, for each of the scenario's protocols and loads, and check
 that the ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.BuiltIn(), ", ") + `.
-Flags override what it says.
+Flags override what it says. With --network it defaults to quick.
 
 Virtual time stands still while any node computes, so the links can be faster than this host could keep
 up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach many gigabytes.`,
 		Example: `  dl bench quick --report results
   dl bench fixed --rate 3.5MB/s --down 5 --duration 10s
+  dl bench --network wan.yaml --nodes 7
   dl bench spatial --protocol DL,HB-Link,HB
   dl bench spatial --show > mine.yaml && dl bench mine.yaml`,
-		Args:              cobra.ExactArgs(1),
+		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(bench.BuiltIn(), cobra.ShellCompDirectiveDefault),
 	}
 	m, flags := newMeasurement(cmd, load.Options{}), cmd.Flags()
@@ -44,6 +47,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		protocols, err = appendList(protocols, list)
 		return err
 	})
+	flags.StringVar(&network, "network", "", "emulate the network that this `FILE` describes")
 	flags.IntVar(&nodes, "nodes", 0, "the number of members")
 	flags.Func("liars", fmt.Sprintf("make f members lie, by a `strategy` of %v", liars.Strategies()), func(name string) error {
 		return strategy.UnmarshalText([]byte(name))
@@ -55,6 +59,10 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 	flags.BoolVarP(&verbose, "verbose", "v", false, "show the nodes' logs")
 	flags.StringVar(&profile, "cpu-profile", "", "write a CPU profile for 'go tool pprof' to this `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 && network == "" {
+			return usagef("name a scenario, such as quick, or give --network")
+		}
+		args = append(args, "quick")
 		if show {
 			text, err := bench.Text(args[0])
 			if err == nil {
@@ -81,6 +89,12 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 				override()
 			}
 		}
+		if network != "" {
+			if err := s.UseNetwork(network); err != nil {
+				return err
+			}
+			s.Title = fmt.Sprintf("%s, with the loads of %s", filepath.Base(network), filepath.Base(args[0]))
+		}
 		if err := m.prepare(); err != nil {
 			return err
 		}
@@ -94,10 +108,20 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		if verbose {
 			options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		}
+		options.Network = func(plan *netplan.Plan) { tellOfNetwork(cmd, plan) }
 		options.Progress, options.Finished = m.progress, m.finished
 		return m.conclude(bench.Run(cmd.Context(), s, options))
 	}
 	return cmd
+}
+
+func tellOfNetwork(cmd *cobra.Command, plan *netplan.Plan) {
+	for _, text := range plan.Notes() {
+		note(cmd, "%s", text)
+	}
+	for _, text := range plan.Warnings() {
+		note(cmd, "warning: %s", text)
+	}
 }
 
 func startProfile(path string) (stop func(), err error) {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -30,6 +31,8 @@ const (
 const exitTimeout = 12 * time.Second
 
 var errInterrupted = errors.New("interrupted")
+
+var looksLikeServer = regexp.MustCompile(`^(https?://)?[\w.:\[\]-]*:\d+/?$`)
 
 // A usageError is a mistake on the command line that only the command itself can see.
 type usageError struct{ error }
@@ -87,6 +90,9 @@ func explainFailure(ctx context.Context, stderr io.Writer, cmd *cobra.Command, e
 		fmt.Fprintln(stderr, printable(strings.TrimSuffix(line, "\n")))
 	}
 	if _, usage := errors.AsType[usageError](err); usage || !parsed {
+		if args := cmd.Flags().Args(); cmd.Flag("server") != nil && len(args) > 0 && looksLikeServer.MatchString(args[0]) {
+			fmt.Fprintf(stderr, "To reach that node, write --server %s\n", args[0])
+		}
 		fmt.Fprintf(stderr, "Run '%s --help' for usage and examples.\n", cmd.CommandPath())
 		return exitUsage
 	}

@@ -261,6 +261,19 @@ func TestUsageErrors(t *testing.T) {
 	}
 }
 
+func TestFirstSteps(t *testing.T) {
+	dl(t, "status", "127.0.0.1:7401").exits(exitUsage, "write --server 127.0.0.1:7401")
+	dir := filepath.Join(t.TempDir(), "devnet")
+	dl(t, "devnet", "--dir", dir, "--network", "missing.yaml").exits(exitFailure, "--network", "missing.yaml")
+	if _, err := os.Stat(dir); err == nil {
+		t.Error("the directory was made")
+	}
+	network := file(t, "matrices: [{of: RoundTrip, csv: \",a,b,c\\na,,20,\\nb,20,,\\nc,,,\"}]")
+	dl(t, "bench", network).exits(exitFailure, "use --network")
+	dl(t, "bench").exits(exitUsage, "name a scenario")
+	dl(t, "bench", "--network", network, "--rate", "2KB/s", "--warm-up", "100ms", "--duration", "1s").exits(0, "a has node-0, node-3", "warning: ", "node-2 stay")
+}
+
 func TestEveryCommandHasAnExample(t *testing.T) {
 	for commands := []*cobra.Command{newRootCommand()}; len(commands) > 0; commands = append(commands[1:], commands[0].Commands()...) {
 		if cmd := commands[0]; !strings.Contains(cmd.Example, cmd.CommandPath()) {

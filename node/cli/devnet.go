@@ -17,6 +17,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/party"
 )
 
@@ -34,7 +35,7 @@ by 'dl init' if the directory holds none, and otherwise carries on with its ledg
   printf 'delay: 100ms\nbandwidth: 10MB/s\n' > wan.yaml && dl devnet --network wan.yaml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			homes, err := loadDevnet(cmd, cluster)
+			homes, err := loadDevnet(cmd, cluster, networkFile)
 			if err != nil {
 				return err
 			}
@@ -51,11 +52,13 @@ by 'dl init' if the directory holds none, and otherwise carries on with its ledg
 }
 
 // loadDevnet makes the cluster if there is none, and refuses flags that contradict the one there is.
-func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error) {
+func loadDevnet(cmd *cobra.Command, cluster localCluster, networkFile string) ([]*config.Home, error) {
 	existing, err := cluster.existingHome()
 	if err == nil && existing == "" {
 		cluster.faults = mostFaults(cluster.nodes)
-		_, err = cluster.create()
+		if err = checkNetwork(cluster, networkFile); err == nil {
+			_, err = cluster.create()
+		}
 	}
 	if err != nil {
 		return nil, err
@@ -91,6 +94,21 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster) ([]*config.Home, error
 		}
 		homes = append(homes, home)
 	}
+}
+
+// checkNetwork keeps a wrong file from leaving a cluster behind.
+func checkNetwork(cluster localCluster, path string) error {
+	if err := cluster.check(); err != nil || path == "" {
+		return err
+	}
+	var names []string
+	for i := range cluster.nodes {
+		names = append(names, cluster.name(i))
+	}
+	if _, err := netplan.NewWatcher(path, names).Poll(); err != nil {
+		return fmt.Errorf("--network: %w", err)
+	}
+	return nil
 }
 
 func loadChangedDevnet(cmd *cobra.Command, changed *party.Party) (homes []*config.Home, err error) {

@@ -74,7 +74,7 @@ type GaussMarkov struct {
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=1
 	Alpha float64 `json:"alpha"`
-	// Interval is how long a sample holds. The default is 1s.
+	// Interval is how long a sample holds. Samples needs it. The default is 1s.
 	// +optional
 	Interval Duration `json:"interval,omitempty"`
 	// Seed selects the series. With the same seed, a member's two directions move together.
@@ -83,32 +83,37 @@ type GaussMarkov struct {
 }
 
 // A Trace is a recording of a link's rate.
-//
-// +kubebuilder:validation:XValidation:rule="self.format == 'Samples' ? has(self.unit) && has(self.interval) : !has(self.unit) && !has(self.interval)",message="Samples needs unit and interval, and Mahimahi takes neither"
 type Trace struct {
 	// File names the recording.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=4096
 	File string `json:"file"`
-	// Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross, or Samples,
-	// where each line is a rate.
+	// Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross; Samples,
+	// where each line is a rate; TimeAndRate, where each is a time and the rate from then on; or Iperf3, which is
+	// the output of iperf3 --json.
 	Format TraceFormat `json:"format"`
-	// Unit is that of the samples, such as Mbit/s.
+	// Unit is that of the rates, such as Mbit/s. Samples and TimeAndRate need it.
 	// +kubebuilder:validation:MaxLength=16
 	// +optional
 	Unit string `json:"unit,omitempty"`
 	// Interval is how long a sample holds.
 	// +optional
 	Interval Duration `json:"interval,omitempty"`
+	// TimeUnit is that of the times in TimeAndRate. The default is s.
+	// +kubebuilder:validation:Enum=s;ms
+	// +optional
+	TimeUnit string `json:"timeUnit,omitempty"`
 }
 
 // A TraceFormat says how to read a trace.
 //
-// +kubebuilder:validation:Enum=Mahimahi;Samples
+// +kubebuilder:validation:Enum=Mahimahi;Samples;TimeAndRate;Iperf3
 type TraceFormat string
 
 // The formats of a trace.
 const (
-	TraceMahimahi TraceFormat = "Mahimahi"
-	TraceSamples  TraceFormat = "Samples"
+	TraceMahimahi    TraceFormat = "Mahimahi"
+	TraceSamples     TraceFormat = "Samples"
+	TraceTimeAndRate TraceFormat = "TimeAndRate"
+	TraceIperf3      TraceFormat = "Iperf3"
 )

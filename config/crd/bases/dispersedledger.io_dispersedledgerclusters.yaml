@@ -1969,7 +1969,7 @@ spec:
                                     rule: self.matches('^(0|[0-9]*[.]?[0-9]+ ?(([kKMG]i?)?B/s|(?i:([kmg]i?)?bit(/s)?)))$')
                                 interval:
                                   description: Interval is how long a sample holds.
-                                    The default is 1s.
+                                    Samples needs it. The default is 1s.
                                   maxLength: 32
                                   type: string
                                   x-kubernetes-validations:
@@ -2048,11 +2048,14 @@ spec:
                                   type: string
                                 format:
                                   description: |-
-                                    Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross, or Samples,
-                                    where each line is a rate.
+                                    Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross; Samples,
+                                    where each line is a rate; TimeAndRate, where each is a time and the rate from then on; or Iperf3, which is
+                                    the output of iperf3 --json.
                                   enum:
                                   - Mahimahi
                                   - Samples
+                                  - TimeAndRate
+                                  - Iperf3
                                   type: string
                                 interval:
                                   description: Interval is how long a sample holds.
@@ -2062,20 +2065,22 @@ spec:
                                   - message: a time needs its unit, as in 100ms or
                                       1.5s
                                     rule: self.matches('^(0|([0-9]*[.]?[0-9]+ ?(ns|us|µs|ms|s|m|h))+)$')
+                                timeUnit:
+                                  description: TimeUnit is that of the times in TimeAndRate.
+                                    The default is s.
+                                  enum:
+                                  - s
+                                  - ms
+                                  type: string
                                 unit:
-                                  description: Unit is that of the samples, such as
-                                    Mbit/s.
+                                  description: Unit is that of the rates, such as
+                                    Mbit/s. Samples and TimeAndRate need it.
                                   maxLength: 16
                                   type: string
                               required:
                               - file
                               - format
                               type: object
-                              x-kubernetes-validations:
-                              - message: Samples needs unit and interval, and Mahimahi
-                                  takes neither
-                                rule: 'self.format == ''Samples'' ? has(self.unit)
-                                  && has(self.interval) : !has(self.unit) && !has(self.interval)'
                           type: object
                         ingress:
                           description: Ingress overrides bandwidth for what a member
@@ -2103,7 +2108,7 @@ spec:
                                     rule: self.matches('^(0|[0-9]*[.]?[0-9]+ ?(([kKMG]i?)?B/s|(?i:([kmg]i?)?bit(/s)?)))$')
                                 interval:
                                   description: Interval is how long a sample holds.
-                                    The default is 1s.
+                                    Samples needs it. The default is 1s.
                                   maxLength: 32
                                   type: string
                                   x-kubernetes-validations:
@@ -2182,11 +2187,14 @@ spec:
                                   type: string
                                 format:
                                   description: |-
-                                    Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross, or Samples,
-                                    where each line is a rate.
+                                    Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross; Samples,
+                                    where each line is a rate; TimeAndRate, where each is a time and the rate from then on; or Iperf3, which is
+                                    the output of iperf3 --json.
                                   enum:
                                   - Mahimahi
                                   - Samples
+                                  - TimeAndRate
+                                  - Iperf3
                                   type: string
                                 interval:
                                   description: Interval is how long a sample holds.
@@ -2196,20 +2204,22 @@ spec:
                                   - message: a time needs its unit, as in 100ms or
                                       1.5s
                                     rule: self.matches('^(0|([0-9]*[.]?[0-9]+ ?(ns|us|µs|ms|s|m|h))+)$')
+                                timeUnit:
+                                  description: TimeUnit is that of the times in TimeAndRate.
+                                    The default is s.
+                                  enum:
+                                  - s
+                                  - ms
+                                  type: string
                                 unit:
-                                  description: Unit is that of the samples, such as
-                                    Mbit/s.
+                                  description: Unit is that of the rates, such as
+                                    Mbit/s. Samples and TimeAndRate need it.
                                   maxLength: 16
                                   type: string
                               required:
                               - file
                               - format
                               type: object
-                              x-kubernetes-validations:
-                              - message: Samples needs unit and interval, and Mahimahi
-                                  takes neither
-                                rule: 'self.format == ''Samples'' ? has(self.unit)
-                                  && has(self.interval) : !has(self.unit) && !has(self.interval)'
                           type: object
                         members:
                           description: Members each get this capacity.
@@ -2285,8 +2295,8 @@ spec:
                                 could be 10MB/s (bytes) or 10Mbit/s (bits)'
                               rule: self.matches('^(0|[0-9]*[.]?[0-9]+ ?(([kKMG]i?)?B/s|(?i:([kmg]i?)?bit(/s)?)))$')
                           interval:
-                            description: Interval is how long a sample holds. The
-                              default is 1s.
+                            description: Interval is how long a sample holds. Samples
+                              needs it. The default is 1s.
                             maxLength: 32
                             type: string
                             x-kubernetes-validations:
@@ -2363,11 +2373,14 @@ spec:
                             type: string
                           format:
                             description: |-
-                              Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross, or Samples,
-                              where each line is a rate.
+                              Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross; Samples,
+                              where each line is a rate; TimeAndRate, where each is a time and the rate from then on; or Iperf3, which is
+                              the output of iperf3 --json.
                             enum:
                             - Mahimahi
                             - Samples
+                            - TimeAndRate
+                            - Iperf3
                             type: string
                           interval:
                             description: Interval is how long a sample holds.
@@ -2376,19 +2389,22 @@ spec:
                             x-kubernetes-validations:
                             - message: a time needs its unit, as in 100ms or 1.5s
                               rule: self.matches('^(0|([0-9]*[.]?[0-9]+ ?(ns|us|µs|ms|s|m|h))+)$')
+                          timeUnit:
+                            description: TimeUnit is that of the times in TimeAndRate.
+                              The default is s.
+                            enum:
+                            - s
+                            - ms
+                            type: string
                           unit:
-                            description: Unit is that of the samples, such as Mbit/s.
+                            description: Unit is that of the rates, such as Mbit/s.
+                              Samples and TimeAndRate need it.
                             maxLength: 16
                             type: string
                         required:
                         - file
                         - format
                         type: object
-                        x-kubernetes-validations:
-                        - message: Samples needs unit and interval, and Mahimahi takes
-                            neither
-                          rule: 'self.format == ''Samples'' ? has(self.unit) && has(self.interval)
-                            : !has(self.unit) && !has(self.interval)'
                     type: object
                   ingress:
                     description: Ingress overrides bandwidth for what a member receives.
@@ -2414,8 +2430,8 @@ spec:
                                 could be 10MB/s (bytes) or 10Mbit/s (bits)'
                               rule: self.matches('^(0|[0-9]*[.]?[0-9]+ ?(([kKMG]i?)?B/s|(?i:([kmg]i?)?bit(/s)?)))$')
                           interval:
-                            description: Interval is how long a sample holds. The
-                              default is 1s.
+                            description: Interval is how long a sample holds. Samples
+                              needs it. The default is 1s.
                             maxLength: 32
                             type: string
                             x-kubernetes-validations:
@@ -2492,11 +2508,14 @@ spec:
                             type: string
                           format:
                             description: |-
-                              Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross, or Samples,
-                              where each line is a rate.
+                              Format is Mahimahi, where each line is a millisecond at which 1500 bytes may cross; Samples,
+                              where each line is a rate; TimeAndRate, where each is a time and the rate from then on; or Iperf3, which is
+                              the output of iperf3 --json.
                             enum:
                             - Mahimahi
                             - Samples
+                            - TimeAndRate
+                            - Iperf3
                             type: string
                           interval:
                             description: Interval is how long a sample holds.
@@ -2505,19 +2524,22 @@ spec:
                             x-kubernetes-validations:
                             - message: a time needs its unit, as in 100ms or 1.5s
                               rule: self.matches('^(0|([0-9]*[.]?[0-9]+ ?(ns|us|µs|ms|s|m|h))+)$')
+                          timeUnit:
+                            description: TimeUnit is that of the times in TimeAndRate.
+                              The default is s.
+                            enum:
+                            - s
+                            - ms
+                            type: string
                           unit:
-                            description: Unit is that of the samples, such as Mbit/s.
+                            description: Unit is that of the rates, such as Mbit/s.
+                              Samples and TimeAndRate need it.
                             maxLength: 16
                             type: string
                         required:
                         - file
                         - format
                         type: object
-                        x-kubernetes-validations:
-                        - message: Samples needs unit and interval, and Mahimahi takes
-                            neither
-                          rule: 'self.format == ''Samples'' ? has(self.unit) && has(self.interval)
-                            : !has(self.unit) && !has(self.interval)'
                     type: object
                   jitter:
                     description: Jitter moves each packet's delay by up to this much

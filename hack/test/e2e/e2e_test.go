@@ -75,17 +75,24 @@ func testAdmission(t *testing.T) {
 	l.patch("{nodes: 4, faults: 0}")
 }
 
+// followReadme runs the README's commands that come after installing the operator.
+func (n namespace) followReadme() string {
+	script := fmt.Sprintf("cd %s\nkubectl() { command kubectl --context %s --namespace %s \"$@\"; }\n", root, kubeContext, n.name)
+	_, block, _ := strings.Cut(readFile(n.t, "README.md"), "\nhelm install ")
+	block, _, _ = strings.Cut(block, "```")
+	_, block, _ = strings.Cut(block, "\n")
+	return n.must(run("", "bash", "-eo", "pipefail", "-c", script+block))
+}
+
 func testQuickStart(t *testing.T) {
 	l := ledger{newNamespace(t, "restricted"), "demo"}
 	// Admission lets this quantity through, and Go cannot read it. That must not hold up other clusters.
 	l.newLedger("broken", `{nodes: 1, storage: {size: "1e1.5"}}`)
-	l.kubectl("apply", "-f", root+"/config/samples/demo.yaml")
-	l.awaitReady()
+	l.wantText(l.followReadme(), "hello\n")
 	l.wantText(l.kubectl("events", "--for", "dlc/broken"), "cannot read this resource")
 	l.kubectl("delete", "dlc/broken")
 	t.Log("\n" + l.kubectl("get", "dlc"))
 	want := "hello\n"
-	l.submit("svc/demo", want)
 
 	l.startClient()
 	_, err := l.dl("client", "", "status", "--token-file", "/connection/server")

@@ -154,7 +154,7 @@ func TestEachPackageIsDocumentedAndFewArePublic(t *testing.T) {
 		"node/terms",
 		"api/ledger/v1", "api/ledger/v1/ledgerv1connect", "api/v1alpha1", "node", "node/client", "node/config", "node/proof", "node/wan",
 		// These are public only because Go lets their one user import them no other way.
-		"controllers", "node/cli", "node/wan/bundle",
+		"controllers", "node/cli", "node/wan/bundle", "node/terms/termstest",
 	}
 	for name, p := range readModule(t) {
 		if !p.documented {

@@ -45,7 +45,7 @@ var mutants = []struct {
 	},
 	{
 		"an observer takes any block", "engine/follow/parcel.go",
-		"err != nil || encoding.Root() != refs[i].Root", "err != nil || encoding == nil", engineTest("ObserverBesideALiar"),
+		"err != nil || encoding.Root() != refs[i].Root", "err != nil || encoding == nil || i < 0", engineTest("ObserverBesideALiar"),
 	},
 	{
 		"a skip loses the frontier", "protocol/delivery/delivery.go",

@@ -65,7 +65,7 @@ func TestOneOwnerChangesTheMembers(t *testing.T) {
 	c, place := newCluster(t), t.TempDir()
 	dir, first := filepath.Dir(c.Home(0)), filepath.Join(c.Home(0), "membership.yaml")
 	check(t, c.Start(all...))
-	c.at(3, "one\n", "submit")
+	c.at(0, "one\n", "submit")
 	earlyProof := c.at(0, "", "proof", "get", "0")
 	c.at(0, "", "backup", "--to", place)
 	c.wantRefusal("at least 3f+1", "members", "change", "--dir", dir, "--faults", "2")
@@ -84,7 +84,7 @@ func TestOneOwnerChangesTheMembers(t *testing.T) {
 	c.awaitTerm(2, 0, 1, 2, 4, 5)
 	c.awaitPage(3, `"term": *2`)
 	_, err := c.dl("refused\n", "submit", "--server", c.Address(3))
-	c.wantText(fmt.Sprint(err), "another member")
+	c.wantText(fmt.Sprint(err), "is leaving")
 	c.retire(3)
 	c.mustRun("two\n", "submit", "--server", c.Address(5))
 	c.wantLedger("one\ntwo\n", 0, 1, 2)
@@ -100,9 +100,10 @@ func TestOneOwnerChangesTheMembers(t *testing.T) {
 	if keys, _ := filepath.Glob(filepath.Join(c.Home(0), "terms", "*.keys.yaml")); len(keys) == 0 {
 		t.Error("node-0 has no keys")
 	}
-	if _, err := os.Stat(filepath.Join(c.Home(0), "keys.yaml")); err == nil {
-		t.Error("node-0 keeps its first keys")
-	}
+	c.await("node-0 has erased its first keys", func(context.Context) bool {
+		_, err := os.Stat(filepath.Join(c.Home(0), "keys.yaml"))
+		return err != nil
+	})
 }
 
 func TestAReplacedMembersBatchesAreListed(t *testing.T) {

@@ -27,7 +27,12 @@ func (p *Party) settingsOf(at placement) (settings config.Config, files map[stri
 	from := &model.Config
 	settings.Protocol, settings.LagLimit, settings.Log = from.Protocol, from.LagLimit, from.Log
 	settings.Batch, settings.Mempool, settings.Idempotency, settings.Retention = from.Batch, from.Mempool, from.Idempotency, from.Retention
-	settings.Client = from.Client
+	settings.Client, settings.NetworkFileOptional = from.Client, from.NetworkFileOptional
+	if from.NetworkFile != "" { // all members must follow the same one
+		if settings.NetworkFile, err = filepath.Abs(from.NetworkFile); err != nil {
+			return settings, nil, err
+		}
+	}
 	if model == at.former {
 		settings.ClientListen, settings.OpsListen = from.ClientListen, from.OpsListen
 	} else {

@@ -3,6 +3,7 @@ package bundle
 
 import (
 	"fmt"
+	"io/fs"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
@@ -39,6 +40,15 @@ func Encode(network *wan.Network, members []string, files map[string][]byte, sta
 		return nil, fmt.Errorf("the description and its files take %d bytes when compressed, but the limit is %d", len(data), maxBytes)
 	}
 	return data, nil
+}
+
+// Warnings says what is valid in a file from [Encode], and probably not meant.
+func Warnings(data []byte, members []string) []string {
+	_, plan, err := netplan.Parse(data, members, func(string) ([]byte, error) { return nil, fs.ErrNotExist })
+	if err != nil {
+		return nil
+	}
+	return plan.Warnings()
 }
 
 // Revision returns what a node reports in its status while this file is in force.

@@ -24,6 +24,8 @@ type Options struct {
 	// Progress is told of each sample of a run, and Finished of its end. Either may be nil.
 	Progress func(run string, elapsed, total time.Duration, goodput float64)
 	Finished func(report.Run)
+	// Network, unless it is nil, is given the network's plan before the first run.
+	Network func(*netplan.Plan)
 }
 
 // Run measures a new cluster for each protocol and load. With an error it returns the runs that were finished, if any.
@@ -31,6 +33,9 @@ func Run(ctx context.Context, source *Source, options Options) (*report.Report, 
 	plan, err := source.compile()
 	if err != nil {
 		return nil, err
+	}
+	if options.Network != nil {
+		options.Network(plan)
 	}
 	const nodes = "real nodes in one process over the link emulator, "
 	method := nodes + "in virtual time, which charges nothing for CPU or disk"

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -62,6 +63,18 @@ type Source struct {
 	dir string
 }
 
+// UseNetwork replaces the scenario's network by that of a file, which must fit its nodes.
+func (s *Source) UseNetwork(path string) error {
+	if s.Nodes < 1 || s.Nodes > config.MaxMembers {
+		return nil // which [Run] reports
+	}
+	snapshot, err := netplan.NewWatcher(path, s.names()).Poll()
+	if err == nil {
+		s.Network, s.dir = snapshot.Document.Network, filepath.Dir(path)
+	}
+	return err
+}
+
 // BuiltIn returns the names of the scenarios that need no file.
 func BuiltIn() []string {
 	paths, _ := fs.Glob(builtIn, "scenarios/*.yaml") // the pattern is valid
@@ -90,11 +103,20 @@ func Read(name string) (*Source, error) {
 		return nil, err
 	}
 	s, err := parse(data)
+	if err != nil && isNetwork(data) {
+		return nil, fmt.Errorf("%[1]s describes a network, and is no scenario: use --network %[1]s", name)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	s.Title = cmp.Or(s.Title, filepath.Base(name))
 	return &Source{s, filepath.Dir(name)}, nil
+}
+
+func isNetwork(data []byte) bool {
+	var network wan.Network
+	_, err := yamlfile.UnmarshalSpec(data, &network)
+	return err == nil && !reflect.ValueOf(network).IsZero()
 }
 
 func parse(data []byte) (Scenario, error) {

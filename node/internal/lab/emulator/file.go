@@ -79,11 +79,23 @@ type follower struct {
 	applied  *netplan.Snapshot
 }
 
+func (f *follower) tellOf(plan *netplan.Plan) {
+	for _, note := range plan.Notes() {
+		f.logger.Info("a file of the network was read", "result", note)
+	}
+	for _, warning := range plan.Warnings() {
+		f.logger.Warn("the network may not be as meant", "cause", warning)
+	}
+}
+
 func (f *follower) follow(snapshot *netplan.Snapshot, err error) {
 	e, handover, was := f.emulator, snapshot.Document.Handover, f.emulator.Status()
 	if snapshot != f.applied {
 		f.applied = snapshot
 		e.update(snapshot.Plan, snapshot.Document.Start, handover)
+		if snapshot.Revision != was.Revision {
+			f.tellOf(snapshot.Plan)
+		}
 	}
 	status := Status{Method: handover.Method(), Revision: snapshot.Revision}
 	if err != nil {

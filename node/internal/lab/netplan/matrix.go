@@ -1,6 +1,7 @@
 package netplan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -37,7 +38,7 @@ func (c *compiler) matrix(m wan.Matrix) error {
 	}
 	t, err := parseTable(text)
 	if err == nil {
-		err = c.applyTable(t, m.Of)
+		err = c.applyTable(t, m.Of, cmp.Or(m.File, "the matrix of "+string(m.Of)))
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", field, err)
@@ -45,54 +46,126 @@ func (c *compiler) matrix(m wan.Matrix) error {
 	return nil
 }
 
-// applyTable checks every cell, though it uses only the places that have members.
-func (c *compiler) applyTable(t *table, of wan.Quantity) error {
-	setters := make([][]func(*Link), len(t.places))
-	for i, r := range t.rows {
-		setters[i] = make([]func(*Link), len(t.places))
-		for j, place := range t.places {
-			var err error
-			if setters[i][j], err = t.parseCell(r.cells[j], of); err != nil {
-				return fmt.Errorf("line %d, column %q: %w", r.line, place, err)
-			}
-		}
-	}
-	homes, err := c.place(t)
+// applyTable checks every cell between places that have a row and a column, though it uses only those that have members.
+func (c *compiler) applyTable(t *table, of wan.Quantity, source string) error {
+	whole, halves := t.places()
+	c.deal(whole)
+	homes, err := c.place(slices.Concat(whole, halves))
 	if err != nil {
 		return err
 	}
-	for from, i := range homes {
-		for to, j := range homes {
-			set := setters[i][j]
+	inUse := whole
+	for _, place := range halves {
+		if slices.Contains(homes, place) {
+			inUse = append(inUse, place)
+		} else {
+			c.plan.notes = append(c.plan.notes, fmt.Sprintf("%s: %.40q has only a row or only a column, and is not used", source, place))
+		}
+	}
+	setters, err := t.setters(inUse, of)
+	if err != nil {
+		return err
+	}
+	for from, sender := range homes {
+		measured, hasOthers := false, false
+		for to, receiver := range homes {
+			set := setters[route{sender, receiver}]
 			if set == nil {
-				set = setters[j][i]
+				set = setters[route{receiver, sender}]
 			}
 			if set != nil {
 				set(&c.plan.links[from][to])
 			}
+			measured, hasOthers = measured || set != nil && sender != receiver, hasOthers || sender != receiver
+		}
+		if hasOthers && !measured {
+			c.plan.warnings = append(c.plan.warnings,
+				fmt.Sprintf("%s has no value between %q and the other members' places, so the links of %s stay as they were", source, sender, c.names[from]))
 		}
 	}
+	c.noteHomes(source, inUse, homes)
 	return nil
 }
 
-// place returns the row of each member.
-func (c *compiler) place(t *table) ([]int, error) {
-	c.deal(t.places)
-	homes := slices.Repeat([]int{-1}, len(c.names))
-	for i, place := range t.places {
-		// A place that selects nobody is not in use. If it is a misspelling, a member is left over below.
-		members, _ := c.one(wan.Selector(place))
-		for _, member := range members.indexes() {
-			if homes[member] >= 0 {
-				return nil, fmt.Errorf("line %d: %s is in both %q and %q", t.rows[i].line, c.names[member], t.places[homes[member]], place)
-			}
-			homes[member] = i
+type route struct{ from, to string }
+
+func (t *table) setters(places []string, of wan.Quantity) (map[route]func(*Link), error) {
+	var receivers []string
+	var columns []int
+	for _, place := range places {
+		if column := indexOf(t.columns, place); column >= 0 {
+			receivers, columns = append(receivers, place), append(columns, column)
 		}
 	}
-	if member := slices.Index(homes, -1); member >= 0 {
-		return nil, fmt.Errorf("no row is for %s: name it, its index %d, or its region", c.names[member], member)
+	// All cells are seen before any is parsed, since one decimal comma casts doubt on the points.
+	cells := map[string][]string{}
+	var err error
+	for _, place := range places {
+		if r := t.row(place); r != nil {
+			if cells[place], err = t.cells(r, columns); err != nil {
+				return nil, err
+			}
+		}
+	}
+	setters := map[route]func(*Link){}
+	for _, place := range places {
+		for i, cell := range cells[place] {
+			if setters[route{place, receivers[i]}], err = t.parseCell(cell, of); err != nil {
+				return nil, fmt.Errorf("line %d, column %q: %w", t.row(place).line, receivers[i], err)
+			}
+		}
+	}
+	return setters, nil
+}
+
+func (c *compiler) noteHomes(source string, places, homes []string) {
+	var rows []string
+	for _, place := range places {
+		var members []string
+		for member, home := range homes {
+			if home == place {
+				members = append(members, c.names[member])
+			}
+		}
+		if len(members) > 0 {
+			rows = append(rows, fmt.Sprintf("%s has %s", place, strings.Join(members, ", ")))
+		}
+	}
+	c.plan.notes = append(c.plan.notes, source+": "+strings.Join(rows, "; "))
+}
+
+// place returns that of each member.
+func (c *compiler) place(places []string) ([]string, error) {
+	homes := make([]string, len(c.names))
+	var unused []string
+	for _, place := range places {
+		// A place that selects nobody is not in use. If it is a misspelling, a member is left over below.
+		members, _ := c.one(wan.Selector(place))
+		if !slices.Contains(members, true) {
+			unused = append(unused, place)
+		}
+		for _, member := range members.indexes() {
+			if homes[member] != "" {
+				return nil, fmt.Errorf("%s is in both %q and %q", c.names[member], homes[member], place)
+			}
+			homes[member] = place
+		}
+	}
+	if member := slices.Index(homes, ""); member >= 0 {
+		return nil, c.homeless(member, unused)
 	}
 	return homes, nil
+}
+
+func (c *compiler) homeless(member int, unused []string) error {
+	name, problem := c.names[member], fmt.Sprintf("no row is for %s: name it, its index %d, or its region", c.names[member], member)
+	if region := c.regionOf[member]; region != "" {
+		name, problem = region, fmt.Sprintf("no row is for %s, or for its region %q", c.names[member], region)
+	}
+	if near := nearest(name, unused); near != "" {
+		return fmt.Errorf("%s. The nearest is %q", problem, near)
+	}
+	return errors.New(problem)
 }
 
 // parseCell returns what a cell does to a link, or nil if it is empty.

@@ -30,6 +30,8 @@ func (g group) indexes() []int {
 type roster struct {
 	names   []string
 	regions map[string]group // by folded name
+	// regionOf has each member's, as it is written.
+	regionOf []string
 }
 
 var indexRange = regexp.MustCompile(`^([0-9]{1,9})(?: ?[-–] ?([0-9]{1,9}))?$`)
@@ -87,7 +89,7 @@ func (r *roster) union(selectors []wan.Selector) (group, error) {
 }
 
 func (r *roster) define(regions []wan.Region) error {
-	home := make([]string, len(r.names))
+	r.regionOf = make([]string, len(r.names))
 	for i, region := range regions {
 		name := fold(region.Name)
 		if _, err := r.one(wan.Selector(name)); err == nil || name == "" || indexRange.MatchString(name) {
@@ -98,10 +100,10 @@ func (r *roster) define(regions []wan.Region) error {
 			return fmt.Errorf("regions[%d].members: %w", i, err)
 		}
 		for _, member := range g.indexes() {
-			if home[member] != "" {
-				return fmt.Errorf("regions[%d].members: %s is already in %q", i, r.names[member], home[member])
+			if r.regionOf[member] != "" {
+				return fmt.Errorf("regions[%d].members: %s is already in %q", i, r.names[member], r.regionOf[member])
 			}
-			home[member] = region.Name
+			r.regionOf[member] = region.Name
 		}
 		r.regions[name] = g
 	}
@@ -120,7 +122,7 @@ func (r *roster) deal(places []string) {
 	for i, place := range places {
 		g := make(group, len(r.names))
 		for member := i; member < len(g); member += len(places) {
-			g[member] = true
+			g[member], r.regionOf[member] = true, place
 		}
 		r.regions[fold(place)] = g
 	}

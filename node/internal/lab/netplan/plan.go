@@ -23,7 +23,15 @@ type Plan struct {
 	links  [][]Link // by sender, then receiver
 	access []access
 	cuts   []cut
+
+	notes, warnings []string
 }
+
+// Notes say what was made of the description's files: the row that each member has got, and each trace's mean.
+func (p *Plan) Notes() []string { return p.notes }
+
+// Warnings say what is valid, and probably not meant.
+func (p *Plan) Warnings() []string { return p.warnings }
 
 // A Link is what happens to packets from one member to another.
 type Link struct {

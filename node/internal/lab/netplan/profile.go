@@ -26,6 +26,14 @@ func (p *Profile) extend(rate float64, end time.Duration) {
 	p.ends, p.rates = append(p.ends, end), append(p.rates, rate)
 }
 
+// length is that of one period.
+func (p *Profile) length() time.Duration {
+	if len(p.ends) == 0 {
+		return 0
+	}
+	return p.ends[len(p.ends)-1]
+}
+
 func constant(rate float64) *Profile {
 	return &Profile{ends: []time.Duration{time.Second}, rates: []float64{rate}}
 }
@@ -36,7 +44,7 @@ func (p *Profile) At(t time.Duration) (rate float64, until time.Duration) {
 		return p.rates[0], Never
 	}
 	t = max(t, 0)
-	offset := t % p.ends[len(p.ends)-1]
+	offset := t % p.length()
 	step, _ := slices.BinarySearch(p.ends, offset+1)
 	return p.rates[step], t - offset + p.ends[step]
 }
@@ -54,7 +62,7 @@ func (p *Profile) Between(from, to time.Duration) float64 {
 }
 
 // Mean returns the mean rate over one period.
-func (p *Profile) Mean() float64 { return p.Between(0, p.ends[len(p.ends)-1]) }
+func (p *Profile) Mean() float64 { return p.Between(0, p.length()) }
 
 // Peak returns the highest rate.
 func (p *Profile) Peak() float64 { return slices.Max(p.rates) }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,13 +25,20 @@ const (
 // failedCell matches what a spreadsheet writes where a formula has failed, which looks like a comment.
 var failedCell = regexp.MustCompile(`^#(N/A|NV|[\p{Lu}/0¡¿]+[!?])$`)
 
-func (c *compiler) trace(t *wan.Trace) (supply, error) {
-	parse := parseMahimahi
+// parserOf checks that a trace has the settings of its format, and no others.
+func parserOf(t *wan.Trace) (func(text string) (*Profile, error), error) {
+	if t.TimeUnit != "" && t.Format != wan.TraceTimeAndRate {
+		return nil, fmt.Errorf("timeUnit: only %s takes one", wan.TraceTimeAndRate)
+	}
 	switch t.Format {
-	case wan.TraceMahimahi:
+	case wan.TraceMahimahi, wan.TraceIperf3:
 		if t.Unit != "" || t.Interval != "" {
-			return nil, errors.New("format: Mahimahi takes neither a unit nor an interval")
+			return nil, fmt.Errorf("format: %s takes neither a unit nor an interval", t.Format)
 		}
+		if t.Format == wan.TraceIperf3 {
+			return parseIperf3, nil
+		}
+		return parseMahimahi, nil
 	case wan.TraceSamples:
 		if t.Unit == "" || t.Interval == "" {
 			return nil, errors.New("format: Samples needs a unit, such as Mbit/s, and an interval, such as 1s")
@@ -43,9 +51,28 @@ func (c *compiler) trace(t *wan.Trace) (supply, error) {
 		if err != nil {
 			return nil, fmt.Errorf("interval: %w", err)
 		}
-		parse = func(text string) (*Profile, error) { return parseSamples(text, scale, interval) }
-	default:
-		return nil, fmt.Errorf("format: %q is neither %s nor %s", t.Format, wan.TraceMahimahi, wan.TraceSamples)
+		return func(text string) (*Profile, error) { return parseSamples(text, scale, interval) }, nil
+	case wan.TraceTimeAndRate:
+		if t.Unit == "" || t.Interval != "" {
+			return nil, errors.New("format: TimeAndRate needs a unit, such as Mbit/s, and takes no interval")
+		}
+		scale, err := parseUnit("", t.Unit)
+		if err != nil {
+			return nil, fmt.Errorf("unit: %w", err)
+		}
+		tick, known := map[string]time.Duration{"": time.Second, "s": time.Second, "ms": time.Millisecond}[t.TimeUnit]
+		if !known {
+			return nil, fmt.Errorf("timeUnit: %q is neither s nor ms", t.TimeUnit)
+		}
+		return func(text string) (*Profile, error) { return parseTimeAndRate(text, scale, tick) }, nil
+	}
+	return nil, fmt.Errorf("format: %q is not %s, %s, %s or %s", t.Format, wan.TraceMahimahi, wan.TraceSamples, wan.TraceTimeAndRate, wan.TraceIperf3)
+}
+
+func (c *compiler) trace(t *wan.Trace) (supply, error) {
+	parse, err := parserOf(t)
+	if err != nil {
+		return nil, err
 	}
 	text, err := c.text(t.File)
 	if err != nil {
@@ -54,6 +81,11 @@ func (c *compiler) trace(t *wan.Trace) (supply, error) {
 	profile, err := parse(text)
 	if err != nil {
 		return nil, fmt.Errorf("file: %s: %w", t.File, err)
+	}
+	mean := profile.Mean()
+	note := fmt.Sprintf("%s: the mean is %.2f Mbit/s, or %.2f MB/s, and it repeats after %v", t.File, mean*8/1e6, mean/1e6, profile.length())
+	if !slices.Contains(c.plan.notes, note) {
+		c.plan.notes = append(c.plan.notes, note)
 	}
 	return func(_, _, _ int) *Profile { return profile }, nil
 }
@@ -155,7 +187,7 @@ func parseSamples(text string, scale float64, interval time.Duration) (*Profile,
 		sample, ok := parseNumber(value)
 		switch {
 		case !ok && strings.ContainsAny(value, ",;\t "):
-			return nil, fmt.Errorf("line %d: %.40q is not one number: use one column, a decimal point and no unit", line, value)
+			return nil, fmt.Errorf("line %d: %.40q is not one number: use one column, a decimal point and no unit, or the format TimeAndRate", line, value)
 		case !ok:
 			return nil, fmt.Errorf("line %d: %.40q is not a number of 0 or more", line, value)
 		case sample*scale > maxRate:

@@ -47,10 +47,43 @@ func newChart(title, x, y string) *chart {
 		f.Variant, f.Size = "Sans", 10
 	}
 	p.Title.TextStyle.Font.Size = 12
+	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
 	grid := plotter.NewGrid()
 	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{Y: 225}, nil
 	p.Add(grid)
 	return &chart{Plot: p}
+}
+
+// roundTicks labels every multiple of 1, 2 or 5 times a power of ten, so that an axis has about four to nine labels.
+func roundTicks(least, most float64) (ticks []plot.Tick) {
+	const mostSteps = 8
+	if most <= least {
+		return []plot.Tick{{Value: least, Label: strconv.FormatFloat(least, 'g', 3, 64)}}
+	}
+	exponent := math.Floor(math.Log10((most - least) / mostSteps))
+	var step float64
+	for _, factor := range []float64{1, 2, 5, 10} {
+		if step = factor * math.Pow(10, exponent); (most-least)/step <= mostSteps {
+			break
+		}
+	}
+	decimals := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
+	for i := math.Ceil(least / step); i*step <= most; i++ {
+		ticks = append(ticks, plot.Tick{Value: i * step, Label: strconv.FormatFloat(i*step, 'f', decimals, 64)})
+	}
+	return ticks
+}
+
+// addPoints draws values that no line may join, since nothing lies between them.
+func (c *chart) addPoints(name string, points plotter.XYs, ink color.Color, shape int) {
+	marks, err := plotter.NewScatter(points)
+	c.err = cmp.Or(c.err, err)
+	if err != nil || len(points) == 0 {
+		return
+	}
+	marks.Color, marks.Shape, marks.Radius = ink, plotutil.Shape(shape), 3.5
+	c.Add(marks)
+	c.addLegend(name, marks)
 }
 
 // add draws one series. Its marks have the shape with that index, or there are none if it is negative.
@@ -68,6 +101,10 @@ func (c *chart) add(name string, points plotter.XYs, ink color.Color, dashes []v
 		c.Add(marks)
 		thumbnails = append(thumbnails, marks)
 	}
+	c.addLegend(name, thumbnails...)
+}
+
+func (c *chart) addLegend(name string, thumbnails ...plot.Thumbnailer) {
 	c.entries++
 	if c.entries <= maxLegend {
 		c.Legend.Add(graphic(name), thumbnails...)
@@ -106,9 +143,10 @@ func (r *Report) plotGoodput() (*plot.Plot, error) {
 				links = append(links, plotter.XY{X: float64(x), Y: *n.Link / 1e6})
 			}
 		}
-		c.add(run.Label(), points, ink(i), nil, i)
+		c.addPoints(run.Label(), points, ink(i), i)
 	}
-	c.add("its link", links, grey, dashes, 5)
+	c.addPoints("its link", links, grey, 4)
+	c.X.Min, c.X.Max = -0.5, max(c.X.Max, 0)+0.5
 	c.X.Tick.Marker = plot.TickerFunc(func(_, last float64) (ticks []plot.Tick) {
 		for x := 0.0; x <= last; x += math.Ceil((last + 1) / 20) {
 			ticks = append(ticks, plot.Tick{Value: x, Label: strconv.Itoa(int(x))})

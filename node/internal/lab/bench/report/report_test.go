@@ -89,3 +89,15 @@ func TestThePageStandsAloneAndNamesStayText(t *testing.T) {
 		}
 	}
 }
+
+func TestTicksAreRoundAndSeveral(t *testing.T) {
+	for most, want := range map[float64]string{2.6: "0.0 0.5 1.0 1.5 2.0 2.5", 1050: "0 200 400 600 800 1000", 0.031: "0.000 0.005 0.010 0.015 0.020 0.025 0.030"} {
+		var labels []string
+		for _, tick := range roundTicks(0, most) {
+			labels = append(labels, tick.Label)
+		}
+		if got := strings.Join(labels, " "); got != want {
+			t.Errorf("up to %v: %s", most, got)
+		}
+	}
+}
