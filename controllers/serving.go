@@ -25,7 +25,7 @@ func (p *pass) applyClientService(ctx context.Context) error {
 		}
 		pod := m.Pod.DeepCopy()
 		pod.Labels[specs.LabelServesClients] = "true"
-		if includeUnready && !m.Readable() || serving && m.IsLeaving() {
+		if includeUnready && !m.Readable() {
 			pod.Labels[specs.LabelServesClients] = withheld
 		}
 		err = cmp.Or(err, p.patchPod(ctx, m.Pod, pod))

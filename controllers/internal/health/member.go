@@ -147,9 +147,9 @@ func (m Member) answersKubelet() bool {
 	}))
 }
 
-// Serving is whether the member takes part, and Kubernetes has noticed.
+// Serving is whether the member takes part, and Kubernetes has noticed. A leaver's pod is never ready.
 func (m Member) Serving() bool {
-	return m.TakesPart() && m.PodReady()
+	return m.TakesPart() && (m.PodReady() || m.IsLeaving())
 }
 
 // Phase returns the member's phase.

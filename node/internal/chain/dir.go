@@ -18,7 +18,7 @@ const (
 	KeysSuffix = ".keys.yaml"
 )
 
-// HistoryFile, in a data directory, is the [History] that its node has stored.
+// HistoryFile holds, in a data directory, the [History] that its node has stored.
 const HistoryFile = "history.bin"
 
 // FileStem is how the files of a plan are named, so that they sort by age.

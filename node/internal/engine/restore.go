@@ -175,7 +175,7 @@ func (r *restoring) write(results []*wire.Result, refs []wire.Ref, blocks [][]by
 		return err
 	}
 	tip := r.replica.Tip()
-	writes := append(effects.Writes, record.Write{Key: record.TagRestored.First(), Value: tip.Write().Value})
+	writes := slices.Concat(effects.Writes, []record.Write{{Key: record.TagRestored.First(), Value: tip.Write().Value}})
 	var writing errgroup.Group
 	for _, s := range r.stores {
 		writing.Go(func() error { return writeRestored(s, writes) })

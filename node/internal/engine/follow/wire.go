@@ -59,6 +59,7 @@ type question struct {
 func (q question) encode() []byte {
 	b := codec.Append(nil, q.kind)
 	switch q.kind {
+	case askTerms: // the steward's question follows
 	case askHead, askSignature:
 		b = codec.Append(b, q.epoch)
 	case askOutlineHash, askOutline:

@@ -8,6 +8,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 )
 
 // These are the deeds of the parties that own a saga's hosts.
@@ -135,6 +136,7 @@ func (s *saga) removeSpentHosts() {
 		case h.deleted || h.lying:
 			continue
 		case s.hasLost(h):
+		case len(h.keys) == 0 && h.seat().Standing == record.Newcomer: // it had retired and erased its keys, and was then wiped
 		case h.terms != nil && h.terms.Standing() == ledger.StandingRetired:
 			s.tally.DeletedLeavers++
 			h.crash()

@@ -143,6 +143,7 @@ func (s *saga) addHost(name string) *host {
 		h.name = h.account.name
 	}
 	s.hosts = append(s.hosts, h)
+	s.mostEvents += 20_000 // it polls while a plan waits, although it may be in no term
 	return h
 }
 
