@@ -141,6 +141,8 @@ func TestFileErrorsNameLineAndCause(t *testing.T) {
 		{withTimes, "0 1\n2 1\n1 1", "line 3: 1 is less than"},
 		{withTimes, "0;1,5\n1;2", "line 1: \"0;1,5\" is not a time and a rate"},
 		{withTimes, "0 1\n1 NaN", "line 2: \"1 NaN\" is not two numbers"},
+		{withTimes, "NaN 1\n1 1\n2 1", "line 1: \"NaN 1\" is not two numbers"},
+		{withTimes, "#DIV/0!,1\n1,1\n2,1", "line 1: \"#DIV/0!,1\" is not two numbers"},
 		{withTimes, "5 1", "two different times"},
 		{withIperf3, `{"intervals": [], "error": "unable to connect"}`, "measured nothing: unable to connect"},
 		{withIperf3, `{"intervals": [{"sum": {"seconds": 1`, "not the whole output"},

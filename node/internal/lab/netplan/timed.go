@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"strings"
 	"time"
-	"unicode"
 )
 
 // parseTimeAndRate reads lines of two numbers. Each rate holds until the next line's time, so the last line only ends the trace.
 func parseTimeAndRate(text string, scale float64, tick time.Duration) (*Profile, error) {
 	p, began := new(Profile), false
 	var first, last, rate float64
-	for line, value := range column(text) {
+	for line, value := range column(text, isHeading) {
 		at, next, err := twoNumbers(value)
 		if !began {
 			first, last, began = at, at, true
@@ -40,8 +39,19 @@ func parseTimeAndRate(text string, scale float64, tick time.Duration) (*Profile,
 	return p, nil
 }
 
+// isHeading does not take a line for a title if only its time is damaged.
+func isHeading(line string, isFirst bool) bool {
+	const mostDamagedFields = 3 // as in "about 0 2.5"
+	fields := fieldsOf(line)
+	return isTitle(line, isFirst) && (len(fields) > mostDamagedFields || !number.MatchString(fields[len(fields)-1]))
+}
+
+func fieldsOf(line string) []string {
+	return strings.FieldsFunc(line, func(r rune) bool { return isPadding(r) || r == ',' })
+}
+
 func twoNumbers(line string) (first, second float64, err error) {
-	fields := strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r) })
+	fields := fieldsOf(line)
 	if len(fields) != 2 {
 		return 0, 0, fmt.Errorf("%.40q is not a time and a rate: use two columns, decimal points and no units", line)
 	}

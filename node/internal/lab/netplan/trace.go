@@ -107,7 +107,7 @@ func (c *compiler) text(name string) (string, error) {
 
 // column yields the values of a file with one on each line, and their line numbers. It passes over
 // blank lines, comments, a title, and the quotes and empty cells that a spreadsheet adds.
-func column(text string) iter.Seq2[int, string] {
+func column(text string, isTitle func(line string, isFirst bool) bool) iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
 		number, titles := 0, maxTitleLines
 		for line := range strings.Lines(text) {
@@ -115,7 +115,7 @@ func column(text string) iter.Seq2[int, string] {
 			// A leading comma stays: it may be a decimal one.
 			value := strings.TrimRightFunc(line, func(r rune) bool { return isPadding(r) || r == ',' })
 			value = strings.TrimLeftFunc(value, isPadding)
-			if value == "" || value[0] == '#' && !failedCell.MatchString(value) {
+			if value == "" || value[0] == '#' && !failedCell.MatchString(fieldsOf(value)[0]) {
 				continue
 			}
 			if titles > 0 && isTitle(value, titles == maxTitleLines) {
@@ -150,7 +150,7 @@ func isTitle(line string, isFirst bool) bool {
 // that say 0 fall on the same millisecond.
 func parseMahimahi(text string) (*Profile, error) {
 	var times []int64
-	for line, value := range column(text) {
+	for line, value := range column(text, isTitle) {
 		ms, err := strconv.ParseInt(value, 10, 64)
 		if err != nil || ms < 0 || ms > maxSpan.Milliseconds() {
 			return nil, fmt.Errorf("line %d: %.40q is not a whole number of milliseconds", line, value)
@@ -183,7 +183,7 @@ func parseMahimahi(text string) (*Profile, error) {
 
 func parseSamples(text string, scale float64, interval time.Duration) (*Profile, error) {
 	p, end := new(Profile), time.Duration(0)
-	for line, value := range column(text) {
+	for line, value := range column(text, isTitle) {
 		sample, ok := parseNumber(value)
 		switch {
 		case !ok && strings.ContainsAny(value, ",;\t "):
