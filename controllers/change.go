@@ -31,6 +31,10 @@ func (p *pass) changeMembers(ctx context.Context) error {
 		}
 	}
 	for _, d := range p.roster.Drafts {
+		if !d.Signed && p.cluster.Spec.Membership == nil && !p.roster.Heeds(p.wish()) {
+			p.roster.Drop(d, p.view.Time) // no node has seen it
+			return p.replan(ctx)
+		}
 		if !d.Signed {
 			return p.approve(ctx, d)
 		}
@@ -127,7 +131,12 @@ func (p *pass) approve(ctx context.Context, d *roster.Draft) error {
 // deliver adds files to a member's Secret. It makes one for a member that is new, or has lost its keys.
 func (p *pass) deliver(ctx context.Context, index int, files map[string][]byte) error {
 	if secret := p.keys[index]; secret != nil {
-		return amend(ctx, p, secret, func(s *corev1.Secret) { maps.Copy(s.Data, files) })
+		return amend(ctx, p, secret, func(s *corev1.Secret) {
+			if s.Data == nil {
+				s.Data = map[string][]byte{}
+			}
+			maps.Copy(s.Data, files)
+		})
 	}
 	membershipFile, err := p.ledger.Membership.Marshal()
 	if err != nil {

@@ -239,6 +239,10 @@ func TestARegionApprovesOnlyTheNamedPlan(t *testing.T) {
 	w.wantEqual(w.countFiles(1, terms.PlanSuffix), 0)
 
 	w.add(&corev1.Secret{ObjectMeta: named("next-new"), Data: map[string][]byte{config.KeysFile: file(nextKeys[0].Marshal())}})
+	w.until(v1alpha1.ConditionReady, "ChangingMembers")
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Membership.Plan.Local = nil })
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "InvalidPlan"), "new has been started here")
+	name(fmt.Sprintf("%x", plan.Fingerprint()))
 	w.wantEqual(w.untilTerm(1, firstKeys[0], nextKeys[1]), "new=demo-2-0")
 	w.until(v1alpha1.ConditionReady, "Ready")
 	planFile, _ := plan.FileNames()
@@ -249,4 +253,29 @@ func TestARegionApprovesOnlyTheNamedPlan(t *testing.T) {
 	before := w.writes
 	w.steps(3)
 	w.wantEqual(w.writes, before)
+}
+
+func TestANewResourceDoesNotSwallowNewKeys(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 1})
+	w.deleteCluster()
+	w.createCluster(v1alpha1.ClusterSpec{Nodes: 1, KeysGeneration: 1})
+	w.untilTerm(1)
+}
+
+func TestADraftThatCannotBeDeliveredIsDropped(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 1})
+	w.refused = demo.Keys(2)
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes = 3 })
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "ReconcileFailed"), "quota")
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes = 1 })
+	w.until(v1alpha1.ConditionReady, "Ready", w.keepsPods())
+	w.wantEqual([]any{w.countFiles(0, terms.PlanSuffix), get[corev1.Secret](w, demo.Keys(1)) == nil}, []any{0, true})
+}
+
+func TestAnEvictedMembersClaimIsSetApart(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 2})
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes, s.Evict = 1, []string{"node-1"} })
+	w.untilTerm(1)
+	w.wantEqual(specs.StateOf(get[corev1.PersistentVolumeClaim](w, demo.Claim(1, 0))), "evicted")
+	w.wantEvent("dl members stranded")
 }

@@ -114,6 +114,12 @@ func (p *pass) seatGiven(ctx context.Context, d *roster.Draft, given *v1alpha1.P
 				"To move it, the plan must replace it", seat.Name)
 		}
 	}
+	for _, seat := range d.Seats {
+		if !slices.Contains(given.Local, seat.Name) {
+			return problemf("InvalidPlan", "%s has been started here for this plan, and must not run anywhere else with the same keys. "+
+				"Put it back in spec.membership.plan.local, or cancel the plan and make another", seat.Name)
+		}
+	}
 	next := roster.Draft{Plan: d.Plan, Seats: slices.Clone(d.Seats), Since: d.Since, Signed: d.Signed}
 	for _, name := range given.Local {
 		if !isMember(change.Members, name) {

@@ -46,7 +46,7 @@ func (p *pass) observeGuests(ctx context.Context) error {
 // applyJoiners restarts an outdated one at once, since no term depends on it.
 func (p *pass) applyJoiners(ctx context.Context) error {
 	g := p.joiners
-	if len(g.ledger.Local) == 0 {
+	if len(g.ledger.Local) == 0 || p.roster.HasUnsigned() {
 		return nil
 	}
 	g.facts.Problems, g.filesLag = nil, p.filesLag
@@ -70,7 +70,7 @@ func (p *pass) dismissLeavers(ctx context.Context) error {
 	for i, leaver := range p.roster.Leavers {
 		if !p.mayGo(p.leavers.view.Local[i], p.view.Time.Sub(leaver.Since)) {
 			staying = append(staying, leaver)
-		} else if err := p.dismiss(ctx, leaver.Seat); err != nil {
+		} else if err := p.dismiss(ctx, leaver); err != nil {
 			return err
 		}
 	}
@@ -85,8 +85,10 @@ func (p *pass) mayGo(m health.Member, waited time.Duration) bool {
 	switch {
 	case waited < leaveGrace:
 		return false
-	case m.Phase() == health.PhaseRetired && m.Report.Standing == health.StandingRetired:
+	case m.Phase() == health.PhaseRetired && m.Report.Standing == health.StandingRetired, p.sets[m.Index] == nil && !m.Present():
 		return true
+	case len(p.view.Local) == 0:
+		return waited > leavePatience // nobody here can see the new term
 	case !p.newTermRuns():
 		return false // it may be the only one that can tell the others of the handover
 	}
@@ -94,7 +96,11 @@ func (p *pass) mayGo(m health.Member, waited time.Duration) bool {
 		m.Report != nil && m.Report.Standing == health.StandingJoining
 }
 
-func (p *pass) dismiss(ctx context.Context, seat roster.Seat) error {
+func (p *pass) dismiss(ctx context.Context, seat roster.Leaver) error {
+	state := specs.VolumeReplaced
+	if seat.Evicted {
+		state = specs.VolumeEvicted
+	}
 	if _, err := applyOrRemove[appsv1.StatefulSet](ctx, p, p.names.Member(seat.Index), nil); err != nil {
 		return err
 	}
@@ -102,7 +108,7 @@ func (p *pass) dismiss(ctx context.Context, seat roster.Seat) error {
 		return err
 	}
 	for _, claim := range p.claims[seat.Index] {
-		if err := amend(ctx, p, claim, func(c *corev1.PersistentVolumeClaim) { c.Labels[specs.LabelVolume] = string(specs.VolumeReplaced) }); err != nil {
+		if err := amend(ctx, p, claim, func(c *corev1.PersistentVolumeClaim) { c.Labels[specs.LabelVolume] = string(state) }); err != nil {
 			return err
 		}
 	}
@@ -110,6 +116,11 @@ func (p *pass) dismiss(ctx context.Context, seat roster.Seat) error {
 		if err := p.client.Delete(ctx, secret); client.IgnoreNotFound(err) != nil {
 			return err
 		}
+	}
+	if seat.Evicted {
+		p.event(corev1.EventTypeWarning, "MemberEvicted", "%s was evicted. The claims %s-data-* may hold batches that it accepted, which `dl members stranded` lists",
+			seat.Name, p.names.Member(seat.Index))
+		return nil
 	}
 	p.event(corev1.EventTypeNormal, "MemberRemoved", "%s has left, with its pod %s and its keys. The ledger no longer needs the claims %s-data-*, which are kept",
 		seat.Name, p.names.Pod(seat.Index), p.names.Member(seat.Index))

@@ -50,7 +50,8 @@ func (p *pass) resolve(ctx context.Context) error {
 	if err := cmp.Or(p.checkIdentity(*membership), p.checkRoster(*membership), p.checkShape(), p.checkProtocol()); err != nil {
 		return err
 	}
-	if p.stored.Fingerprint == "" && p.rosterSecret == nil && p.cluster.Spec.Membership == nil && p.roster.StartAt(&p.cluster.Spec) {
+	// The generations in the spec of a ledger that has never run ask for no change.
+	if len(p.claims) == 0 && p.stored.Fingerprint == "" && p.rosterSecret == nil && p.cluster.Spec.Membership == nil && p.roster.StartAt(&p.cluster.Spec) {
 		if err := p.storeRoster(ctx); err != nil {
 			return err
 		}

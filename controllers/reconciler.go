@@ -163,12 +163,11 @@ func (p *pass) run(ctx context.Context) error {
 
 func (p *pass) applyAll(ctx context.Context) error {
 	p.note(ctx, p.applyBudget(ctx))
-	// A plan that is refused leaves the roster as it is stored. After any other failure it may not be.
-	if err := p.changeMembers(ctx); errors.As(err, new(problemError)) && !p.roster.HasUnsigned() {
-		p.note(ctx, err)
-	} else if err != nil {
+	err := p.changeMembers(ctx)
+	if errors.Is(err, errReplan) || p.rosterAhead {
 		return err
 	}
+	p.note(ctx, err)
 	// Pods mount these, so they come before the members.
 	if err := errors.Join(p.applyKeys(ctx), p.applyCredentials(ctx)); err != nil {
 		return err

@@ -50,6 +50,7 @@ type world struct {
 
 	writes     int            // by the operator
 	failWrites func(int) bool // by their number
+	refused    string         // the name of an object that cannot be created
 	events     []string
 	admit      func(*corev1.Pod)    // a mutating webhook
 	deadHosts  map[string]bool      // by pod name
@@ -81,6 +82,9 @@ func newWorld(t *testing.T, spec v1alpha1.ClusterSpec) *world {
 		WithIndex(&corev1.Event{}, "involvedObject.uid", func(client.Object) []string { return []string{""} }).Build()
 	counted := interceptor.NewClient(w.api, interceptor.Funcs{
 		Create: func(ctx context.Context, c client.WithWatch, o client.Object, opts ...client.CreateOption) error {
+			if o.GetName() == w.refused {
+				return errors.New("exceeded quota")
+			}
 			o.SetUID(w.uid())
 			o.SetCreationTimestamp(metav1.NewTime(w.clock))
 			return w.write(func() error { return c.Create(ctx, o, opts...) })

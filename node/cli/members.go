@@ -127,6 +127,10 @@ func sayWhatFollows(cmd *cobra.Command, outcome party.Outcome) {
 	for _, dir := range outcome.Former {
 		fmt.Fprintf(out, "A former home is now %s. After the change, 'dl members stranded' lists what it had not got ordered.\n", shellWord(dir))
 	}
+	for _, name := range outcome.Homeless {
+		fmt.Fprintf(out, "%s goes on with its old keys and disk, and its home is not here. If it was being replaced: once this plan has won, "+
+			"stop and delete the new home, move the old one back from the directory former, and start it.\n", name)
+	}
 	if len(outcome.New) > 0 {
 		fmt.Fprintln(out, "Start each new member with:")
 	}

@@ -55,6 +55,8 @@ func (c Change) progress(fingerprint string) (stage, message string) {
 	for _, m := range c.Joiners.Local {
 		if m.Report == nil {
 			waits = append(waits, fmt.Sprintf("%s (pod %s): %s", m.Name, m.PodName, m.Explain()))
+		} else if m.FirstDisk != "" && m.FirstDisk != m.Report.DiskID {
+			waits = append(waits, fmt.Sprintf("%s is not on its first disk, so if it is new it cannot join: call the change off, and then ask again", m.Name))
 		}
 	}
 	knows := func(m Member) bool { return m.Report != nil && m.Report.Change.Fingerprint == fingerprint }

@@ -34,7 +34,8 @@ func (s Seats) Named(name string) (Seat, bool) {
 // A Leaver is in no term and no plan any more, and still has its objects.
 type Leaver struct {
 	Seat
-	Since time.Time `json:"since"`
+	Since   time.Time `json:"since"`
+	Evicted bool      `json:"evicted,omitempty"`
 }
 
 // A Draft is a plan that has neither won nor lost.
@@ -141,9 +142,11 @@ func (r *Roster) SeatForNew(name string, generation int32) Seat {
 // Advance takes a history that is at least as long, and settles the drafts that it decides.
 func (r *Roster) Advance(history terms.History, now time.Time) {
 	before := r.Staying()
+	var evicted []Seat
 	for term := r.Term(); term <= history.Term(); term++ {
 		if term > r.Term() {
 			r.Plan = nil
+			evicted = append(evicted, slices.DeleteFunc(slices.Clone(r.Seats), func(seat Seat) bool { return !history.Evicted(term, seat.Name) })...)
 			r.Seats = slices.DeleteFunc(r.Seats, func(seat Seat) bool { return history.Joined(term, seat.Name) == term })
 		}
 		for _, d := range r.Drafts {
@@ -154,9 +157,20 @@ func (r *Roster) Advance(history terms.History, now time.Time) {
 	}
 	r.History = history
 	r.Drafts = slices.DeleteFunc(r.Drafts, func(d *Draft) bool { return d.Plan.Term() <= history.Term() })
+	r.noteLeavers(before, evicted, now)
+}
+
+// Drop forgets a draft, which must never have been signed.
+func (r *Roster) Drop(d *Draft, now time.Time) {
+	before := r.Staying()
+	r.Drafts = slices.DeleteFunc(r.Drafts, func(other *Draft) bool { return other == d })
+	r.noteLeavers(before, nil, now)
+}
+
+func (r *Roster) noteLeavers(before, evicted []Seat, now time.Time) {
 	for _, seat := range before {
 		if !slices.Contains(r.Staying(), seat) {
-			r.Leavers = append(r.Leavers, Leaver{seat, now})
+			r.Leavers = append(r.Leavers, Leaver{seat, now, slices.Contains(evicted, seat)})
 		}
 	}
 }

@@ -21,6 +21,8 @@ const (
 	VolumeCurrent VolumeState = "current"
 	// VolumeReplaced has missed votes that the member has cast since. It must never run again.
 	VolumeReplaced VolumeState = "replaced"
+	// VolumeEvicted is of a member that has left, and may hold batches that the ledger lacks.
+	VolumeEvicted VolumeState = "evicted"
 )
 
 // StateOf reads a claim's state.

@@ -120,6 +120,12 @@ func TestAReplacedMembersBatchesAreListed(t *testing.T) {
 	c.wantLedger("stranded\n", all...)
 }
 
+func TestCancellingAReplacementNamesTheFormerHome(t *testing.T) {
+	c := newCluster(t)
+	c.changeMembers("--replace", "node-2")
+	c.wantText(c.mustRun("", "members", "cancel", "--dir", filepath.Dir(c.Home(0))), "node-2 goes on with its old keys", "former")
+}
+
 func TestPartiesChangeTheMembers(t *testing.T) {
 	c, work := newCluster(t), t.TempDir()
 	path := func(parts ...string) string { return filepath.Join(append([]string{work}, parts...)...) }

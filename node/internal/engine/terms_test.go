@@ -430,3 +430,17 @@ func TestAChangeOutlastsPowerCuts(t *testing.T) {
 		}
 	})
 }
+
+// An operator that mends a lost Secret shows the member a directory with only its next keys.
+func TestARunningMemberOutlastsItsKeysFile(t *testing.T) {
+	inChangingCluster(t, 4, 4, delayed("10ms"), func(o *owner) {
+		o.startPresent()
+		o.change(firstIndexes(4))
+		o.members[3].stop()
+		o.must(os.RemoveAll(o.members[2].home.Config.TermsDir))
+		o.must(os.Mkdir(o.members[2].home.Config.TermsDir, 0o700))
+		time.Sleep(2 * time.Second)
+		o.members[2].deliver("with the keys in its memory")
+		o.change(firstIndexes(4))
+	})
+}

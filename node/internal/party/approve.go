@@ -95,10 +95,18 @@ func (p *Party) Cancel() (Outcome, error) {
 	if err := p.checkQuorum(); err != nil {
 		return Outcome{}, err
 	}
-	if pending[0].Repeats(newest) {
-		return p.resume(pending[0])
+	plan, resumed := pending[0], pending[0].Repeats(newest)
+	if !resumed {
+		plan = p.History.Draft(p.NextSerial(), newest.Faults, p.Members())
 	}
-	return p.approve(chain.Document{History: p.History, Plan: p.History.Draft(p.NextSerial(), newest.Faults, p.Members())}, nil)
+	outcome, err := p.approve(chain.Document{History: p.History, Plan: plan}, nil)
+	outcome.Resumed = resumed
+	for _, m := range newest.Members {
+		if p.homeOf(m) == nil {
+			outcome.Homeless = append(outcome.Homeless, m.Name)
+		}
+	}
+	return outcome, err
 }
 
 // checkQuorum fails unless the party can approve by itself. A home that was moved aside counts only in the run that moved it.

@@ -163,6 +163,8 @@ type Outcome struct {
 	Document chain.Document
 	// New are the homes of the plan's new members, and Former where those in their way have gone.
 	New, Former []string
+	// Homeless are the members that a cancellation keeps, and whose homes are not in the directory.
+	Homeless []string
 	// Resumed is set if the plan had been made before.
 	Resumed bool
 }

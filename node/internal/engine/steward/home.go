@@ -37,6 +37,12 @@ func (s *Steward) readHome() {
 	if home.Keys.Identity != nil && !home.Config.Observer {
 		keys = append(keys, chain.File[config.Keys]{Path: home.Config.KeysFile, Content: home.Keys})
 	}
+	// A member goes on with keys whose file has gone. They may be the last copy, and its term may need its vote.
+	for _, held := range s.home.keys {
+		if !slices.ContainsFunc(keys, func(read chain.File[config.Keys]) bool { return read.Content.Identity.Equal(held.Content.Identity) }) {
+			keys = append(keys, held)
+		}
+	}
 	s.home.listing, s.home.read = listing, true
 	s.setKeys(slices.DeleteFunc(keys, s.isSpent))
 	plans, plansErr := chain.ReadPlans(dir)
