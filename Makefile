@@ -20,7 +20,10 @@ bin/dl:
 	$(RELEASE) go build -o bin/ ./cmd/dl
 
 test: ## Run the tests, with the race detector if there is a C compiler
-	go test $(RACE) $$(go list ./... | grep -v '/sim$$')
+	go test $(RACE) $$(go list ./... | grep -v -e '/sim$$' -e '/controllers$$')
+	@# The fake API server is ten times slower under the race detector. These two tests reach all of the reconciler's goroutines.
+	go test $(RACE) ./controllers -run 'NewTokenIsPublished|ComparesLedgers'
+	$(RELEASE) go test ./controllers
 	@# A simulation has one goroutine, so the race detector would only make it ten times slower.
 	GOGC=400 go test ./node/internal/protocol/sim
 

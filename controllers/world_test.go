@@ -275,6 +275,10 @@ func (w *world) canMount(pod *corev1.Pod) bool {
 // vote lets each node speak that may. It fails the test if one does so on a disk that has missed its votes.
 func (w *world) vote() {
 	w.t.Helper()
+	if w.terms.quorum == 0 && len(w.pods()) > 0 { // an edit of the spec changes it only by way of a term
+		spec := &w.cluster().Spec
+		w.terms.quorum = int(spec.Nodes - specs.Faults(spec))
+	}
 	quorum := w.hasQuorum(w.active())
 	for _, pod := range w.pods() {
 		if !(health.Member{Pod: &pod}).Running() {
@@ -294,10 +298,6 @@ func (w *world) vote() {
 }
 
 func (w *world) hasQuorum(active []string) bool {
-	if w.terms.quorum == 0 && len(active) > 0 {
-		spec := &w.cluster().Spec
-		w.terms.quorum = int(spec.Nodes - specs.Faults(spec))
-	}
 	return len(active) >= max(1, w.terms.quorum)
 }
 
