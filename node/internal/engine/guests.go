@@ -37,7 +37,7 @@ const connectionsOfANode = 2
 
 func (g *guestList) passOf(key ed25519.PublicKey) follow.Pass {
 	if access := g.steward.AccessOf(key); access.Dossiers {
-		return follow.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks}
+		return follow.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
 	}
 	if replicas := g.replicas(key); replicas > 0 {
 		return follow.Pass{Connections: connectionsOfANode * replicas, Outlines: succession.NoEnd, Blocks: succession.NoEnd}

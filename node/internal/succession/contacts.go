@@ -84,6 +84,8 @@ type Access struct {
 	Dossiers bool
 	// Outlines are given up to one epoch, and Blocks up to another.
 	Outlines, Blocks wire.Epoch
+	// Awaited is set for the key of a next member, for which a change waits.
+	Awaited bool
 }
 
 // AccessOf returns that of a key which is no observer's.
@@ -92,12 +94,12 @@ func (s *Succession) AccessOf(key ed25519.PublicKey) Access {
 	switch last, newest := s.lastTermOf(key), s.history.Newest(); {
 	case last == newest:
 		// It gets its own term's blocks through its session, where it is rationed. It may have to skip into that term.
-		return Access{true, NoEnd, newest.Began()}
+		return Access{Dossiers: true, Outlines: NoEnd, Blocks: newest.Began()}
 	case last != nil:
 		end := s.history.Term(last.Number + 1).Began()
-		return Access{true, end, end}
+		return Access{Dossiers: true, Outlines: end, Blocks: end}
 	case slices.ContainsFunc(s.history.Approved, has):
-		return Access{true, NoEnd, NoEnd}
+		return Access{Dossiers: true, Outlines: NoEnd, Blocks: NoEnd, Awaited: true}
 	}
 	return Access{Dossiers: slices.ContainsFunc(s.drafts, has)}
 }

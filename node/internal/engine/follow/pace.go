@@ -34,7 +34,9 @@ const (
 type pace struct {
 	conn   *quic.Conn
 	source Source
-	paidAt time.Time // when all that was sent and read has been paid for
+	// awaited leaves only the limit on the rate, which all members together exceed N times.
+	awaited bool
+	paidAt  time.Time // when all that was sent and read has been paid for
 
 	measuredAt time.Time
 	bytesThen  uint64
@@ -48,7 +50,11 @@ func (p *pace) charge(cost time.Duration) {
 	p.paidAt = p.paidAt.Add(cost)
 }
 
-func (p *pace) chargeWork(took time.Duration) { p.charge(took * (1 + workRest)) }
+func (p *pace) chargeWork(took time.Duration) {
+	if !p.awaited {
+		p.charge(took * (1 + workRest))
+	}
+}
 
 func (p *pace) await(ctx context.Context) error {
 	if ahead := time.Until(p.paidAt); ahead > burst {
@@ -79,7 +85,7 @@ func (p *pace) send(ctx context.Context, stream *quic.Stream, answer []byte) err
 		p.measureGrowth()
 		switch stats := p.conn.ConnectionStats(); {
 		case p.growth == 0:
-		case stats.SmoothedRTT-stats.MinRTT > toleratedQueue:
+		case !p.awaited && stats.SmoothedRTT-stats.MinRTT > toleratedQueue:
 			p.charge(queuedPause * time.Duration(len(piece)) / pieceBytes)
 		default:
 			p.charge(time.Duration(float64(len(piece)) / max(p.growth, leastRate) * float64(time.Second)))

@@ -48,6 +48,8 @@ type Pass struct {
 	Connections int
 	// It gets heads, signatures and outlines up to one epoch, and blocks up to another.
 	Outlines, Blocks wire.Epoch
+	// Awaited followers must catch up even with a busy ledger, so they do not yield to it.
+	Awaited bool
 }
 
 // A Server answers followers from a member's disk.
@@ -212,6 +214,7 @@ func (c *served) answerAtLength(ctx context.Context, q question, pass Pass, stre
 	stream.SetPriority(lowestUrgency, false)
 	c.large <- struct{}{}
 	defer func() { <-c.large }()
+	c.pace.awaited = pass.Awaited
 	if q.kind == askBlocks {
 		for _, slot := range q.slots {
 			payload, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return readPayload(disk, slot, pass.Blocks) })
