@@ -11,7 +11,11 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-const baseDelay = 10 * time.Millisecond
+const (
+	baseDelay = 10 * time.Millisecond
+	// votesOnABlock is what a member says of an undisputed block: GotChunk, Ready, Vote and Term.
+	votesOnABlock = 4
+)
 
 // The network keeps one connection for each pair. It reorders messages freely, except that statuses
 // keep their order, and it loses what is under way when a connection ends.
@@ -69,6 +73,8 @@ func (n *network) connect(a, b quorum.Member) {
 	if a == b || n.links[a][b].connection != 0 || n.side.Has(a) != n.side.Has(b) || !n.members[a].up() || !n.members[b].up() {
 		return
 	}
+	// Each end repeats its votes on every open block. Only faults make connections, so a cluster that spins earns nothing here.
+	n.mostEvents += 2 * votesOnABlock * n.cfg.N * int(n.cfg.Rules.EpochWindow)
 	n.serial++
 	n.links[a][b], n.links[b][a] = link{connection: int(n.serial)}, link{connection: int(n.serial)}
 	n.members[a].handle(func(c *protocol.Core) { c.Connect(b) })
