@@ -41,21 +41,21 @@ func Load(dir string) (*Home, error) {
 	var home Home
 	var err error
 	c, configPath := &home.Config, filepath.Join(dir, ConfigFile)
-	if *c, err = parseFile(configPath, ParseConfig); err != nil {
+	if *c, err = textfile.Parse(configPath, ParseConfig); err != nil {
 		return nil, err
 	}
 	c.TermsDir = cmp.Or(c.TermsDir, TermsDir)
 	c.resolvePaths(dir)
-	if home.Membership, err = parseFile(c.MembershipFile, ParseMembership); err != nil {
+	if home.Membership, err = textfile.Parse(c.MembershipFile, ParseMembership); err != nil {
 		return nil, err
 	}
 	if c.Observer {
-		if home.Keys, err = parseFile(c.KeysFile, ParseObserverKeys); err != nil {
+		if home.Keys, err = textfile.Parse(c.KeysFile, ParseObserverKeys); err != nil {
 			return nil, err
 		}
 		return &home, nil
 	}
-	home.Keys, err = parseFile(c.KeysFile, ParseKeys)
+	home.Keys, err = textfile.Parse(c.KeysFile, ParseKeys)
 	if errors.Is(err, fs.ErrNotExist) && c.hasTerms() {
 		if err := home.Validate(); err != nil {
 			return nil, fmt.Errorf("%s: %w", configPath, err)
@@ -162,15 +162,4 @@ func (c *Config) suits(self Member, limits Limits) error {
 		return fmt.Errorf("mempool.maxBytes: %s cannot hold the cluster's largest batch, %s", c.Mempool.MaxBytes, limits.MaxBatchBytes)
 	}
 	return nil
-}
-
-func parseFile[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return value, err
-	}
-	if value, err = parse(text); err != nil {
-		return value, fmt.Errorf("%s: %w", path, err)
-	}
-	return value, nil
 }

@@ -56,27 +56,16 @@ func ReadKeys(dir string) ([]File[config.Keys], error) {
 func ReadPlans(dir string) ([]File[Document], error) { return readAll(dir, PlanSuffix, ParseDocument) }
 
 // ReadDocument reads a plan's file.
-func ReadDocument(path string) (Document, error) { return readOne(path, ParseDocument) }
+func ReadDocument(path string) (Document, error) { return textfile.Parse(path, ParseDocument) }
 
 func readAll[T any](dir, suffix string, parse func([]byte) (T, error)) (files []File[T], err error) {
 	paths, err := ListDir(dir, suffix)
 	for _, path := range paths {
-		content, refusal := readOne(path, parse)
+		content, refusal := textfile.Parse(path, parse)
 		if refusal == nil {
 			files = append(files, File[T]{path, content})
 		}
 		err = errors.Join(err, refusal)
 	}
 	return files, err
-}
-
-func readOne[T any](path string, parse func([]byte) (T, error)) (content T, err error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return content, err
-	}
-	if content, err = parse(text); err != nil {
-		return content, fmt.Errorf("%s: %w", path, err)
-	}
-	return content, nil
 }

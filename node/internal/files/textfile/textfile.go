@@ -34,6 +34,18 @@ func Read(path string) ([]byte, error) {
 	return text, nil
 }
 
+// Parse returns what parse makes of a file's decoded content. Its errors name the file.
+func Parse[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
+	text, err := Read(path)
+	if err != nil {
+		return value, err
+	}
+	if value, err = parse(text); err != nil {
+		return value, fmt.Errorf("%s: %w", path, err)
+	}
+	return value, nil
+}
+
 // Decode returns data as UTF-8 with LF line ends and no byte-order mark. It never guesses a legacy
 // code page: such a file gets an error that names the line.
 func Decode(data []byte) ([]byte, error) {
