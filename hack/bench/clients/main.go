@@ -87,7 +87,7 @@ func measure(ctx context.Context, c benchCase) (r result, err error) {
 		return r, err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	cluster, err := localnet.New(ctx, *dlPath, dir, nodes)
+	cluster, err := localnet.New(ctx, *dlPath, dir, nodes, localnet.Options{})
 	if err != nil {
 		return r, err
 	}

@@ -47,7 +47,7 @@ func measure(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	started, err := localnet.New(ctx, *dlPath, dir, nodes)
+	started, err := localnet.New(ctx, *dlPath, dir, nodes, localnet.Options{})
 	if err != nil {
 		return err
 	}

@@ -67,7 +67,8 @@ func compare(ctx context.Context) error {
 	fmt.Printf("%-16s %-10s %9s %7s %16s %15s\n", "SYSTEM", "TOLERATES", "TX/S", "MB/S", "OURS OVER THEIRS", "ONE CLIENT, MS")
 	var ours float64
 	for _, s := range []system{
-		{"DispersedLedger", "a liar", *dlPath, measureLedger},
+		{"DispersedLedger", "a liar", *dlPath, measureWithProofs},
+		{"without proofs", "a liar", *dlPath, measureWithoutProofs},
 		{"CometBFT", "a liar", *cometPath, measureComet},
 		{"etcd", "a crash", *etcdPath, measureEtcd},
 		{"NATS JetStream", "a crash", *natsPath, measureNATS},

@@ -31,14 +31,21 @@ type Cluster struct {
 // room is how many members a change may add.
 const room = 3
 
-// New runs dl init in dir, on ports that are free. It gives env to every process.
-func New(ctx context.Context, dl, dir string, nodes int, env ...string) (*Cluster, error) {
+// Options are what a cluster may have beyond the defaults.
+type Options struct {
+	Env       []string // is given to every process
+	InitFlags []string // are added to dl init
+}
+
+// New runs dl init in dir, on ports that are free.
+func New(ctx context.Context, dl, dir string, nodes int, options Options) (*Cluster, error) {
 	port, err := FreePorts(nodes + room)
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{dl: dl, dir: dir, env: env, port: port, size: nodes, nodes: make([]*Process, nodes+room)}
-	_, err = c.Run(ctx, nil, "init", "--dir", dir, "--nodes", strconv.Itoa(nodes), "--port", strconv.Itoa(port))
+	c := &Cluster{dl: dl, dir: dir, env: options.Env, port: port, size: nodes, nodes: make([]*Process, nodes+room)}
+	args := []string{"init", "--dir", dir, "--nodes", strconv.Itoa(nodes), "--port", strconv.Itoa(port)}
+	_, err = c.Run(ctx, nil, append(args, options.InitFlags...)...)
 	return c, err
 }
 

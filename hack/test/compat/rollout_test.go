@@ -36,7 +36,7 @@ type rollout struct {
 }
 
 func testRollout(t *testing.T, release, today tree) {
-	cluster, err := localnet.New(t.Context(), release.program("dl"), t.TempDir(), members)
+	cluster, err := localnet.New(t.Context(), release.program("dl"), t.TempDir(), members, localnet.Options{})
 	check(t, err)
 	r := &rollout{Cluster: cluster, t: t, versions: []tree{release, today}, written: map[string]int{}}
 	t.Cleanup(r.finish)

@@ -47,7 +47,7 @@ func run(dl, path string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	cluster, err := localnet.New(ctx, dl, dir, 4)
+	cluster, err := localnet.New(ctx, dl, dir, 4, localnet.Options{})
 	if err != nil {
 		return err
 	}

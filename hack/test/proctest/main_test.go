@@ -52,7 +52,8 @@ func newCluster(t *testing.T) *cluster {
 	t.Helper()
 	self, err := os.Executable()
 	check(t, err)
-	local, err := localnet.New(t.Context(), cmp.Or(*otherDL, self), t.TempDir(), len(all), asDL+"=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0")
+	options := localnet.Options{Env: []string{asDL + "=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0"}}
+	local, err := localnet.New(t.Context(), cmp.Or(*otherDL, self), t.TempDir(), len(all), options)
 	check(t, err)
 	c := &cluster{Cluster: local, t: t}
 	for _, i := range all {
