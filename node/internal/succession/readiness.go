@@ -12,9 +12,12 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// nearEpochs is how far a ready member's ledger may lag. With less, a busy ledger would never find all ready at
-// once. More adds to the pause, which lasts until they have caught up.
-const nearEpochs = 16
+// A ready member's ledger may lag by nearEpochs, or by what was closed during the last nearHearings. With less, a
+// busy ledger would never find all ready at once. More adds to the pause, which lasts until they have caught up.
+//
+// No number of epochs would do by itself: a member that copies is always some round trips behind, and a ledger
+// in one site closes hundreds of epochs in that time. Each hearing takes a round trip too.
+const nearEpochs, nearHearings = 16, 4
 
 // Local is how this node stands, as far as that is synced.
 type Local struct {
@@ -70,9 +73,23 @@ var hindrances = [...]string{
 type hearing struct {
 	Report
 	address string
-	// The member's ledger is measured against what was closed here at the hearing before, since a fast ledger
-	// moves many epochs between two.
-	closedBefore, closed wire.Epoch
+	// closed is the newest epoch that was closed here at this hearing, and at each one before it.
+	closed [1 + nearHearings]wire.Epoch
+}
+
+// firstHearing returns one with no past, so that the member is measured against what is closed now.
+func (s *Succession) firstHearing(r Report, address string) hearing {
+	h := hearing{Report: r, address: address}
+	for i := range h.closed {
+		h.closed[i] = s.local.Closed
+	}
+	return h
+}
+
+// lags reports whether the member's ledger is too far behind. Its report is newer than the hearing before, and may be
+// older than this one.
+func (h hearing) lags() bool {
+	return h.Delivered+nearEpochs < h.closed[1] && h.Delivered < h.closed[nearHearings]
 }
 
 // Reports returns this node's, each with the key that it is under.
@@ -124,9 +141,9 @@ func (s *Succession) Hear(address string, reports []Report) {
 		if !s.livesAt(r.Key, address) {
 			continue
 		}
-		h := hearing{r, address, s.local.Closed, s.local.Closed}
+		h := s.firstHearing(r, address)
 		if before, known := s.heard[string(r.Key)]; known {
-			h.closedBefore = before.closed
+			copy(h.closed[1:], before.closed[:])
 		}
 		fresh[string(r.Key)] = h
 	}
@@ -138,7 +155,7 @@ func (s *Succession) Hear(address string, reports []Report) {
 func (s *Succession) hearingOf(key ed25519.PublicKey, own []Report) (hearing, bool) {
 	for _, r := range own {
 		if r.Key.Equal(key) {
-			return hearing{Report: r, closedBefore: s.local.Closed}, true
+			return s.firstHearing(r, ""), true
 		}
 	}
 	h, known := s.heard[string(key)]
@@ -202,8 +219,8 @@ func (s *Succession) whyUnready(key ed25519.PublicKey, plan wire.PlanID, own []R
 		return "has not stored this plan"
 	case h.Hindrance != Unhindered:
 		return hindrances[h.Hindrance]
-	case h.Delivered+nearEpochs < h.closedBefore:
-		return fmt.Sprintf("is %d epochs behind", h.closedBefore-h.Delivered)
+	case h.lags():
+		return fmt.Sprintf("is %d epochs behind", h.closed[1]-h.Delivered)
 	}
 	return ""
 }
