@@ -90,7 +90,7 @@ func drifted(have, want client.Object) bool {
 	set, isSet := have.(*appsv1.StatefulSet)
 	wanted, _ := want.(*appsv1.StatefulSet)
 	return isSet && wanted.Labels[specs.LabelRole] == "" && (unruly(set) || specs.MountedClaim(set.Spec.Template.Spec) != specs.MountedClaim(wanted.Spec.Template.Spec) ||
-		set.Spec.Template.Annotations[specs.AnnotationRevision] != wanted.Spec.Template.Annotations[specs.AnnotationRevision])
+		specs.Revision(set) != specs.Revision(wanted))
 }
 
 // unruly is whether a StatefulSet would stop its member, run its keys twice, or restart it unasked.

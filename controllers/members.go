@@ -32,7 +32,7 @@ func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *healt
 	if p.keys[member.Index] == nil {
 		return nil
 	}
-	want, err := p.ledger.StatefulSet(member)
+	want, err := p.wantedSet(member)
 	if err != nil {
 		return err
 	}

@@ -2,10 +2,12 @@ package controllers
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
 
+	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
@@ -28,10 +30,35 @@ func (p *pass) planMembers() {
 			member.Volume, seen.Volume.Leaving = member.VolumeGeneration, true
 		}
 		// An invalid spec is reported elsewhere, and leaves the revision unknown.
-		if want, err := p.ledger.StatefulSet(*member); err == nil {
-			seen.Revision = want.Spec.Template.Annotations[specs.AnnotationRevision]
+		if want, err := p.wantedSet(*member); err == nil {
+			seen.Revision = specs.Revision(want)
 		}
 	}
+}
+
+// wantedSet returns the StatefulSet that a member should have. One of the first release stays as it is until something
+// else changes it, or needs the files that it lacks. So an upgrade of the operator restarts no ledger that names its image.
+func (p *pass) wantedSet(member specs.Member) (*appsv1.StatefulSet, error) {
+	if have := p.sets[member.Index]; have != nil && p.keepsFirstPods {
+		same, err := p.ledger.FirstReleaseStatefulSet(member)
+		if err != nil || specs.Revision(same) == specs.Revision(have) {
+			return same, err
+		}
+	}
+	return p.ledger.StatefulSet(member)
+}
+
+// needsLaterFiles reports whether the members must see plans, or a list of observers.
+func (p *pass) needsLaterFiles(ctx context.Context) bool {
+	spec := &p.cluster.Spec
+	if spec.Observers > 0 || p.roster.Term() > 0 || len(p.roster.Drafts) > 0 {
+		return true
+	}
+	if spec.Membership == nil {
+		return !p.roster.Heeds(p.wish())
+	}
+	elsewhere, _ := p.observersElsewhere(ctx) // applyObservers reports the error
+	return spec.Membership.Plan != nil || len(elsewhere) > 0
 }
 
 func (p *pass) judgeVolume(member specs.Member, seen health.Member) health.Volume {

@@ -80,6 +80,8 @@ type pass struct {
 	sets   map[int]*appsv1.StatefulSet
 	// applied holds the StatefulSets that have the wanted template, so not those that the rollout spares.
 	applied map[int]*appsv1.StatefulSet
+	// keepsFirstPods is set while the pods of the first release lack nothing that the ledger needs.
+	keepsFirstPods bool
 	// files gathers what running pods must see promptly when it changes. filesLag says that one does not.
 	files    []string
 	filesLag bool
@@ -143,6 +145,7 @@ func (p *pass) run(ctx context.Context) error {
 		return err
 	}
 	defer p.describeChange()
+	p.keepsFirstPods = unsound != nil || !p.needsLaterFiles(ctx)
 	p.planMembers()
 	p.warnOfSpec()
 	p.observeBackup(ctx)

@@ -38,6 +38,8 @@ type Ledger struct {
 	Platform Platform
 
 	roster *roster.Roster
+	// asFirstRelease leaves out of a pod the files for terms and observers.
+	asFirstRelease bool
 }
 
 // Platform holds the defaults that depend on where the operator runs.

@@ -54,6 +54,18 @@ func (l Ledger) StatefulSet(m Member) (*appsv1.StatefulSet, error) {
 	}, nil
 }
 
+// FirstReleaseStatefulSet is what the first release made for a member, if the spec asks for nothing later.
+// Its pod can see neither a plan nor the list of observers.
+func (l Ledger) FirstReleaseStatefulSet(m Member) (*appsv1.StatefulSet, error) {
+	l.asFirstRelease = true
+	return l.StatefulSet(m)
+}
+
+// Revision returns the hash of a StatefulSet's template.
+func Revision(set *appsv1.StatefulSet) string {
+	return set.Spec.Template.Annotations[AnnotationRevision]
+}
+
 func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	pod := l.placedPod(m)
 	pod.Affinity = l.apartOnHosts(m.Pod.Affinity)
@@ -65,7 +77,9 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	if restore := l.Cluster.Spec.Restore; restore != nil {
 		pod.Volumes = append(pod.Volumes, addS3(&pod.Containers[0], restore.S3Access)...)
 	}
-	l.addTerms(&pod, m)
+	if !l.asFirstRelease {
+		l.addTerms(&pod, m)
+	}
 	l.addNetwork(&pod, m)
 	return pod
 }
@@ -189,16 +203,21 @@ func (l Ledger) homeVolume(m Member) corev1.Volume {
 	if l.HasReadTokens() {
 		served = append(served, keyReadTokens)
 	}
+	credentials := secretFiles(l.Names.Credentials(), served...)
+	annotations := corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
+		annotationFile(AnnotationConfig, config.ConfigFile),
+		annotationFile(AnnotationFirstDisk, KeyFirstDisk),
+	}}}
+	if l.asFirstRelease {
+		return projected("home", secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile), credentials, annotations)
+	}
 	firstKeys := secretFiles(l.Names.Keys(m.Index), config.KeysFile)
 	firstKeys.Secret.Optional = new(true) // they go with the first term
 	return projected("home",
 		firstKeys,
 		secretFiles(l.Names.Keys(m.Index), config.MembershipFile),
-		secretFiles(l.Names.Credentials(), served...),
-		corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
-			annotationFile(AnnotationConfig, config.ConfigFile),
-			annotationFile(AnnotationFirstDisk, KeyFirstDisk),
-		}}},
+		credentials,
+		annotations,
 		l.observersFile(config.ObserversFile, true), // always, so that the first observer restarts nobody
 	)
 }

@@ -108,10 +108,11 @@ func testUpgrade(t *testing.T, from release) {
 	pinned.wantWhole(firstLine)
 }
 
-// identity is all that an upgrade must leave as it is.
+// identity is all that an upgrade must leave as it is. The Secret for readers is newer than the first release.
 func (l ledger) identity() string {
 	l.t.Helper()
-	return l.kubectl("get", "secrets", l.selector(), "-o", `jsonpath={range .items[*]}{.metadata.uid} {.data.keys\.yaml} {.data.first-disk} {.data.token} {end}`) +
+	return l.kubectl("get", "secrets", l.selector(), "--field-selector", "metadata.name!="+l.cluster+"-read-connection",
+		"-o", `jsonpath={range .items[*]}{.metadata.uid} {.data.keys\.yaml} {.data.first-disk} {.data.token} {end}`) +
 		l.kubectl("get", "pvc", l.selector(), "-o", "jsonpath={.items[*].metadata.uid}") +
 		l.kubectl("get", "pods", l.selector(), "-o", "jsonpath={..claimName}") +
 		l.kubectl("get", "dlc", l.cluster, "-o", "jsonpath={.status.fingerprint} {..firstDisk}")
