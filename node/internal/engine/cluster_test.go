@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -235,10 +236,10 @@ func (m *member) stop() {
 	m.t.Helper()
 	if m.Engine != nil {
 		m.stopRun()
-		m.must(<-m.exited)
-		m.must(m.Close())
+		err := errors.Join(<-m.exited, m.Close())
 		m.Engine = nil
 		m.powerOff()
+		m.must(err) // last, since a failing test stops each member that still has an engine
 	}
 }
 
