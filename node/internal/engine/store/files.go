@@ -64,10 +64,3 @@ func (f manifestFile) Write(b []byte) (int, error) {
 	})
 	return f.writtenFile.Write(b)
 }
-
-// asLog takes the outcome of making one of Pebble's write-ahead logs. If a failure of a log shows while
-// Pebble replaces it, the process dies of a fatal error that nothing can recover.
-func asLog(file writtenFile, err error) (vfs.File, error) {
-	file.fragile = true
-	return file, file.screen(err)
-}

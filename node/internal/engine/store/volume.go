@@ -124,7 +124,7 @@ func (v *volume) OpenReadWrite(name string, category vfs.DiskWriteCategory, opti
 // ReuseForWrite is called only for logs.
 func (v *volume) ReuseForWrite(oldName, newName string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	tried := false
-	return asLog(v.openToWrite(func() (vfs.File, error) {
+	return asReusedLog(v.openToWrite(func() (vfs.File, error) {
 		file, err := v.FS.ReuseForWrite(oldName, newName, category)
 		if tried && errors.Is(err, fs.ErrNotExist) { // an earlier try renamed it, and could not open it
 			return v.FS.OpenReadWrite(newName, category)
