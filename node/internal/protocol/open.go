@@ -95,6 +95,9 @@ func (c *Core) joinParts(tip *record.Tip) {
 		Held:      c.fetcher.OnHeld,
 		Forgotten: c.fetcher.OnForgotten,
 		Completed: func(h *wire.Header) {
+			if h.Proposer == env.Self {
+				c.throttle.Completed(env.Out.Now(), h.Number)
+			}
 			c.ordering.Nominate(h)
 			c.seams.Vote(h)
 		},

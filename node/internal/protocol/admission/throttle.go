@@ -72,11 +72,12 @@ type Throttle struct {
 	flights  []flight
 	wasLate  bool // whether any block has ever missed the target
 
-	orderingTime time.Duration // the least from proposal to cut
-	lastOrdering time.Duration // the latest of those
-	deliveryTime time.Duration // the usual from proposal to delivery
-	roundTrip    time.Duration // the least that it has been told
-	repairDelay  time.Duration // what lost packets add to a message
+	orderingTime  time.Duration // the least from proposal to cut
+	lastOrdering  time.Duration // the latest of those
+	agreementTime time.Duration // the least from complete to cut
+	deliveryTime  time.Duration // the usual from proposal to delivery
+	roundTrip     time.Duration // the least that it has been told
+	repairDelay   time.Duration // what lost packets add to a message
 }
 
 // A flight is one block with transactions.
@@ -85,7 +86,10 @@ type flight struct {
 	bytes    int
 	behind   int // bytes that were in flight before it
 	proposed time.Time
+	complete time.Time  // or zero, if this member has not seen that
 	cut      wire.Epoch // that ordered it, or 0
+	// slowAgreement is how much longer than the least it took from complete to cut.
+	slowAgreement time.Duration
 }
 
 // NewThrottle returns one that has measured nothing.
@@ -130,6 +134,13 @@ func (t *Throttle) Proposed(now time.Time, number wire.Number, bytes int) {
 	t.inFlight += bytes
 }
 
+// Completed notes the end of a block's dispersal. An empty block has no flight.
+func (t *Throttle) Completed(now time.Time, number wire.Number) {
+	if i := t.find(number); i >= 0 {
+		t.flights[i].complete = now
+	}
+}
+
 // Voided ends the flight of a block that will never be ordered.
 func (t *Throttle) Voided(number wire.Number) {
 	i := t.find(number)
@@ -141,6 +152,7 @@ func (t *Throttle) Voided(number wire.Number) {
 func (t *Throttle) Ordered(now time.Time, number wire.Number, epoch wire.Epoch) {
 	f := &t.flights[t.find(number)]
 	f.cut = epoch
+	t.timeAgreement(now, f)
 	t.lastOrdering = now.Sub(f.proposed)
 	switch took := t.lastOrdering; {
 	case t.orderingTime == 0 || took < t.orderingTime:
@@ -149,6 +161,20 @@ func (t *Throttle) Ordered(now time.Time, number wire.Number, epoch wire.Epoch) 
 		// No window is small enough to reach the old time, so the network itself has become slower.
 		t.orderingTime += (took - t.orderingTime) / orderingSmoothing
 	}
+}
+
+// timeAgreement finds how much of a flight's time does not count against it. Agreement takes several more rounds
+// once any member is slow, down or lying, however little is proposed. A load that is too high shows in the other two
+// stages: dispersal, and the wait for delivery.
+func (t *Throttle) timeAgreement(now time.Time, f *flight) {
+	if f.complete.IsZero() {
+		return
+	}
+	took := max(now.Sub(f.complete), time.Nanosecond)
+	if t.agreementTime == 0 || took < t.agreementTime {
+		t.agreementTime = took
+	}
+	f.slowAgreement = took - t.agreementTime
 }
 
 // Delivered ends the flights that were cut up to an epoch, and adjusts the window to each.
@@ -163,7 +189,7 @@ func (t *Throttle) Delivered(now time.Time, epoch wire.Epoch) {
 
 func (t *Throttle) adjust(f flight, took time.Duration) {
 	t.deliveryTime += (took - t.deliveryTime) / deliverySmoothing
-	ratio := float64(t.target()) / float64(max(took, time.Nanosecond))
+	ratio := float64(t.target()+f.slowAgreement) / float64(max(took, time.Nanosecond))
 	late, inUse := ratio < 1, float64(f.behind+f.bytes) >= t.window*inUseShare
 	t.wasLate = t.wasLate || late
 	if !t.wasLate && ratio > ampleRatio {

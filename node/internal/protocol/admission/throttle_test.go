@@ -113,3 +113,31 @@ func TestAVoidedBlockGivesItsRoomBack(t *testing.T) {
 		t.Errorf("it allows %d bytes, and allowed %d", got, before)
 	}
 }
+
+func TestOnlyASlowAgreementDoesNotCountAgainstTheWindow(t *testing.T) {
+	const stage, slow = 100 * time.Millisecond, 2 * time.Second
+	for name, test := range map[string]struct {
+		dispersal, agreement, delivery time.Duration
+		shrinks                        bool
+	}{
+		"dispersal": {slow, stage, stage, true},
+		"agreement": {stage, slow, stage, false},
+		"delivery":  {stage, stage, slow, true},
+	} {
+		b := newBottleneck(t, 0, 0)
+		pass := func(dispersal, agreement, delivery time.Duration) {
+			b.number++
+			b.Proposed(b.now, b.number, 10_000)
+			b.Completed(b.now.Add(dispersal), b.number)
+			b.Ordered(b.now.Add(dispersal+agreement), b.number, wire.Epoch(b.number))
+			b.now = b.now.Add(dispersal + agreement + delivery)
+			b.Delivered(b.now, wire.Epoch(b.number))
+		}
+		pass(stage, stage, stage)
+		before := b.window
+		pass(test.dispersal, test.agreement, test.delivery)
+		if b.window < before != test.shrinks {
+			t.Errorf("after a slow %s the window has gone from %.0f to %.0f", name, before, b.window)
+		}
+	}
+}
