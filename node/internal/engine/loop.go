@@ -21,14 +21,6 @@ const (
 	choreInterval = time.Second
 )
 
-// A flush is what waits for one batch of writes to be synced.
-type flush struct {
-	commit   store.Commit
-	send     []effect.Envelope
-	handover *mempool.Handover
-	view     *view
-}
-
 // A driver is the state of the goroutine that owns the core.
 type driver struct {
 	*Engine
@@ -41,8 +33,6 @@ type driver struct {
 	// outdated are the connected peers that know of no plans.
 	outdated quorum.Set
 
-	// While flushes is full the driver waits, and events pile up for one larger flush: a group commit.
-	flushes      chan flush
 	tasks        sync.WaitGroup
 	workers      chan struct{}
 	wake         *time.Timer
@@ -56,7 +46,7 @@ type driver struct {
 func (e *Engine) newDriver(s *stint, cfg protocol.Config, seat record.Seat) (d *driver, err error) {
 	d = &driver{
 		Engine: e, stint: s, seat: seat, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), outlookChanged: make(chan struct{}, 1),
-		flushes: make(chan flush), workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
+		workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
 	}
 	if conduct := e.options.Conduct; conduct != nil {
 		cfg.Variant, d.flushCore = conduct.Apply, conduct.Flush
@@ -73,13 +63,11 @@ func (e *Engine) newDriver(s *stint, cfg protocol.Config, seat record.Seat) (d *
 // run returns once the stint is over, and all that the core has written is synced.
 func (d *driver) run() error {
 	d.wake = time.NewTimer(0)
-	d.tasks.Go(d.release)
 	err := d.drive()
 	if err != nil {
 		err = d.recordRefusal(err)
 		d.stop(err)
 	}
-	close(d.flushes)
 	d.tasks.Wait()
 	if err != nil || d.store.Err() != nil {
 		return cmp.Or(err, d.store.Err())
@@ -137,15 +125,18 @@ func backlog(s *protocol.State) mempool.Backlog {
 	return mempool.Backlog{Batches: s.PendingBatches, Bytes: s.PendingBytes}
 }
 
+// flush carries out the effects of the events so far, and returns once they are synced and told. Events pile up
+// meanwhile, and all share the next sync. Going on during the sync would give the first of them a sync to
+// itself, and make the others wait for that one too.
 func (d *driver) flush(now time.Time) error {
 	handover := d.pool.Take(d.core.Submit)
 	effects, err := d.flushCore(d.core)
 	if err != nil {
 		return err
 	}
-	f := flush{send: effects.Send, handover: handover, view: d.observe()}
-	f.view.drained = handover.Last && f.view.PendingBatches == 0
-	held := backlog(&f.view.State)
+	view := d.observe()
+	view.drained = handover.Last && view.PendingBatches == 0
+	held := backlog(&view.State)
 	if d.options.Conduct != nil {
 		held = mempool.Backlog{} // a liar makes up its own batches, which have taken no room in the pool
 	}
@@ -159,7 +150,9 @@ func (d *driver) flush(now time.Time) error {
 			return err
 		}
 	}
-	if err := d.write(&f, append(append(effects.Writes, handover.Writes...), expired...)); err != nil {
+	writes := append(append(effects.Writes, handover.Writes...), expired...)
+	commit, err := d.write(writes, view.Tip, len(effects.Send) > 0 || handover.TellsClients())
+	if err != nil {
 		return err
 	}
 	for _, job := range effects.Jobs {
@@ -171,48 +164,37 @@ func (d *driver) flush(now time.Time) error {
 	if !effects.Wake.IsZero() {
 		d.wake.Reset(time.Until(effects.Wake))
 	}
-	d.flushes <- f
+
+	if err := d.disk.awaitSync(commit); err != nil {
+		return err
+	}
+	d.post(effects.Send)
+	d.publish(view)
+	handover.Synced()
 	return nil
 }
 
 // write applies a flush's writes. It syncs them, and all before them, only if anybody will learn of them.
 // Notes on what peers have done are then left for the next sync, and do not hold up the votes behind them.
-func (d *driver) write(f *flush, writes []record.Write) (err error) {
-	shown := shownPart(f.view.Tip)
-	tells := len(f.send) > 0 || f.handover.TellsClients() || shown != d.shown
+func (d *driver) write(writes []record.Write, tip record.Tip, speaks bool) (store.Commit, error) {
+	shown := shownPart(tip)
+	tells := speaks || shown != d.shown
 	d.shown = shown
 	switch {
 	case tells && (len(writes) > 0 || d.owesSync):
 		d.owesSync = false
-		f.commit, err = d.disk.apply(writes)
+		return d.disk.apply(writes)
 	case len(writes) > 0:
 		d.owesSync = true
-		err = d.disk.applyUnsynced(writes)
+		return store.Commit{}, d.disk.applyUnsynced(writes)
 	}
-	return err
+	return store.Commit{}, nil
 }
 
 // shownPart leaves out of a tip what no client can see.
 func shownPart(tip record.Tip) record.Tip {
 	tip.Settled, tip.Paced = 0, 0
 	return tip
-}
-
-// release lets out what each flush holds back, once it and all before it are synced.
-func (d *driver) release() {
-	var failed error
-	for f := range d.flushes {
-		if err := d.disk.awaitSync(f.commit); failed == nil {
-			failed = err
-		}
-		if failed != nil {
-			d.stop(failed)
-			continue
-		}
-		d.post(f.send)
-		d.publish(f.view)
-		f.handover.Synced()
-	}
 }
 
 func (d *driver) post(envelopes []effect.Envelope) {
@@ -247,8 +229,10 @@ func (d *driver) tell(event func(*protocol.Core)) {
 type sessions struct{ *driver }
 
 func (h sessions) Connected(peer quorum.Member, version int) {
+	roundTrip := h.stint.transport.RoundTrip(peer)
 	h.tell(func(c *protocol.Core) {
 		c.Connect(peer)
+		c.SetRoundTrip(peer, roundTrip)
 		c.SetWireVersion(peer, version)
 		if version < wire.TermsVersion {
 			h.outdated.Add(peer)
@@ -273,7 +257,9 @@ func (h sessions) Oversized(peer quorum.Member) {
 
 func (h sessions) Frame(peer quorum.Member, class wire.Class, frame []byte) {
 	inputs := h.core.Check(peer, class, frame)
+	requestDelay := h.stint.transport.RequestDelay(peer)
 	h.tell(func(c *protocol.Core) {
+		c.SetRequestDelay(peer, requestDelay)
 		for _, in := range inputs {
 			c.Receive(in)
 		}

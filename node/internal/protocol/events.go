@@ -89,6 +89,11 @@ func (c *Core) SetWireVersion(peer quorum.Member, version int) {
 	c.fetcher.SetWireVersion(peer, version)
 }
 
+// SetRoundTrip follows [Core.Connect], with the connection's shortest. It may be left out if that is unknown.
+func (c *Core) SetRoundTrip(peer quorum.Member, roundTrip time.Duration) {
+	c.fetcher.SetRoundTrip(peer, roundTrip)
+}
+
 // Disconnect says that the connection to a peer is gone.
 func (c *Core) Disconnect(peer quorum.Member) { c.setConnected(peer, false) }
 
@@ -105,6 +110,11 @@ func (c *Core) setConnected(peer quorum.Member, connected bool) {
 func (c *Core) SetRepairDelay(peer quorum.Member, delay time.Duration) {
 	c.fetcher.SetRepairDelay(peer, delay)
 	c.throttle.SetRepairDelay(c.fetcher.RepairDelay())
+}
+
+// SetRequestDelay says how long this member's requests queue on their way to a peer, on this connection and by its word.
+func (c *Core) SetRequestDelay(peer quorum.Member, delay time.Duration) {
+	c.fetcher.SetRequestDelay(peer, delay)
 }
 
 // Finish takes back a job that has run.

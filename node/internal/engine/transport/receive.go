@@ -8,6 +8,7 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/quic-go/quic-go"
 
@@ -69,6 +70,8 @@ func (s *session) readFrames(class wire.Class, r io.Reader, handler Handler) err
 			s.asked.Store(true)
 		case hasSignals && word == stripedFromHere:
 			return errStriped
+		case hasSignals && prefix[0] == stampMark && class == wire.Control:
+			s.stamps.hear(time.Now(), word)
 		case hasSignals && prefix[0] == announcementMark:
 			in.state.Store(int32(inHandler))
 			s.hearAnnouncement(word, handler)

@@ -39,6 +39,7 @@ type session struct {
 	in          [wire.Classes]inbox
 	asked       atomic.Bool // the peer wants a full packet
 	abandoned   atomic.Bool
+	stamps      stamps
 	strands     strands
 	plan        atomic.Pointer[stripe.Plan]
 
@@ -49,7 +50,7 @@ type session struct {
 func newSession(t *Transport, peer quorum.Member, conn *quic.Conn, meter *meter, dialled bool) *session {
 	s := &session{
 		transport: t, peer: peer, conn: conn, meter: meter, dialled: dialled,
-		version: wireVersion(conn.ConnectionState().TLS), over: make(chan struct{}),
+		version: wireVersion(conn.ConnectionState().TLS), stamps: stamps{began: time.Now()}, over: make(chan struct{}),
 	}
 	for class := range s.out {
 		s.out[class].wake = make(chan struct{}, 1)

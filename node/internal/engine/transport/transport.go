@@ -8,11 +8,12 @@
 // An empty frame means nothing. Version 2 differs from version 1 in four ways. Either member of a pair
 // may dial, not only the lower index. The greeting names the sender's process. Every stream carries a
 // frame each second, so that its silence means something. And some words stand in place of a length, to ask
-// for a test of the path, or to spread the streams over further connections.
+// for a test of the path, to time each direction, or to spread the streams over further connections.
 //
 // A connection passes through these files in turn: listen.go and gate.go, or dial.go, make it;
 // greeting.go and peer.go decide whether it is the pair's one; send.go and receive.go run it; govern.go and
-// strands.go widen it under loss; watch.go ends it if it is stuck; and diagnosis.go says why it has ended.
+// strands.go widen it under loss; stamps.go times it; watch.go ends it if it is stuck; and diagnosis.go says
+// why it has ended.
 package transport
 
 import (

@@ -95,6 +95,17 @@ func (f *Fetcher) SetWireVersion(peer quorum.Member, version int) {
 	}
 }
 
+// SetRoundTrip takes that of a new connection, for the time of a reply on an idle path. A member that is loaded
+// from its start would otherwise take its first queue for distance, and then keep it.
+func (f *Fetcher) SetRoundTrip(peer quorum.Member, roundTrip time.Duration) {
+	f.scheduler.links[peer].window.idle = roundTrip
+}
+
+// SetRequestDelay says how long requests queue on their way to a peer.
+func (f *Fetcher) SetRequestDelay(peer quorum.Member, delay time.Duration) {
+	f.scheduler.links[peer].window.requestDelay = delay
+}
+
 // SetRepairDelay says how long a peer's replies wait for lost packets.
 func (f *Fetcher) SetRepairDelay(peer quorum.Member, delay time.Duration) {
 	f.scheduler.links[peer].window.repair = delay

@@ -10,9 +10,12 @@ import (
 )
 
 const (
-	// farBehind is the lag, in epochs, at which a member puts up with twice the queue. A smaller one would
-	// reward every hiccup, and a larger one would let members with equal links drift apart.
-	farBehind = 8
+	// A member that lags by farBehind epochs puts up with twice the queue. A smaller lag would reward every
+	// hiccup, and a larger one would let members with equal links drift apart.
+	farBehind = 4
+	// One that lags by leftBehind has a link that is too slow, and puts up with only the usual queue again. With
+	// less, a member would be given up after one bad second. With more, slow members' queues would hold up the votes.
+	leftBehind = 12
 	// probeAfter is how long a peer that was slow is left alone before it gets another chance. Each chance
 	// can make one block late, so the pause is also probeRests times the peer's usual time at least.
 	probeAfter = 2 * time.Second
@@ -132,11 +135,12 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 // SetBehind says how many epochs f+1 members have delivered beyond this one.
 func (s *Scheduler) SetBehind(epochs wire.Epoch) { s.behind = epochs }
 
-// target grows as the member falls behind, which wins it a larger share of each sender. So members
-// with equal links stay together. A slow member needs it too: its requests wait behind what it serves,
-// and without the allowance its windows would take that for a full link, and leave half of it idle.
+// target grows as the member falls behind, which wins it a larger share of each sender. So members with equal
+// links stay together. If it still falls behind, a longer queue is of no use to it, and the target shrinks again.
 func (s *Scheduler) target() time.Duration {
-	return queueTarget + queueTarget*time.Duration(min(s.behind, farBehind))/farBehind
+	behind := float64(s.behind)
+	urgency := min(behind/farBehind, (leftBehind-behind)/(leftBehind-farBehind))
+	return queueTarget + time.Duration(max(urgency, 0)*float64(queueTarget))
 }
 
 // patience is how long a reply may take before another peer is asked.

@@ -35,8 +35,8 @@ const (
 	// largeReply times the usual size is where the time of a lone reply says more of its size than of the path.
 	largeReply = 2
 
-	// mostRepair, in idle times, bounds what a peer may blame on retransmissions.
-	mostRepair = 2
+	// mostExcused, in idle times, bounds what a peer may blame on retransmissions and on the requests' way.
+	mostExcused = 2
 
 	// leastStep, of one reply, lets a window that is far smaller than its replies grow back.
 	leastStep = 0.125
@@ -52,13 +52,16 @@ const (
 // at which replies take a target longer than on an idle path, which keeps the link full and its queue short.
 type window struct {
 	bytes     float64
-	idle      time.Duration // the time of a reply on an idle path, or 0 before the first
+	idle      time.Duration // the time of a reply on an idle path, or 0 while that is unknown
 	usual     time.Duration
 	usualSize float64 // of a reply
 	// throughput is about the most bytes a second that replies have lately come at, from request to arrival.
 	throughput float64
 	// repair is what the peer says that retransmissions add. They are no queue, and a smaller window would not help.
 	repair time.Duration
+	// requestDelay is what it says that requests wait on their way to it, as behind what this member serves. Nor would
+	// a smaller window help with that, and a member whose uplink is full would leave half of its downlink idle.
+	requestDelay time.Duration
 }
 
 // A sample is one reply.
@@ -121,7 +124,8 @@ func (w *window) allowed(size float64, target time.Duration, meanRate float64) t
 	share := w.bytes / w.usual.Seconds() / meanRate
 	tolerance := min(max(1/math.Sqrt(share), leastTolerance), mostTolerance)
 	transmission := time.Duration(size / meanRate * transmissionShare * float64(time.Second))
-	return w.idle + min(w.repair, mostRepair*w.idle) + time.Duration(float64(target)*tolerance) + min(transmission, mostTransmission)
+	excused := min(w.repair+w.requestDelay, mostExcused*w.idle)
+	return w.idle + excused + time.Duration(float64(target)*tolerance) + min(transmission, mostTransmission)
 }
 
 func smooth(mean, sample time.Duration) time.Duration {

@@ -53,7 +53,7 @@ func TestAWindowThatIsNotInUseDoesNotGrow(t *testing.T) {
 // Two members share a sender's queue, and one of them has taken the idle path for 10 ms longer than it is.
 func TestNeitherAnErrorNorALagStarvesAMember(t *testing.T) {
 	const rate = 1e6
-	for behind, wantLarger := range map[wire.Epoch]bool{0: false, farBehind: true} {
+	for behind, wantLarger := range map[wire.Epoch]bool{0: false, farBehind: true, leftBehind: false, 1000: false} {
 		windows := [2]window{{idle: idlePath, bytes: 100_000}, {idle: idlePath + 10*time.Millisecond, bytes: 100_000}}
 		targets := [2]time.Duration{(&Scheduler{behind: behind}).target(), new(Scheduler).target()}
 		for range 2000 {
@@ -77,5 +77,39 @@ func TestALargeReplyAtTheLinksRateDoesNotShrinkTheWindow(t *testing.T) {
 	w.measure(sample{size: large, took: time.Duration(float64(large) / rate * float64(time.Second))}, queueTarget, rate)
 	if w.bytes < 0.85*before {
 		t.Errorf("it has gone from %.0f to %.0f", before, w.bytes)
+	}
+}
+
+// fill keeps a window full over a link whose requests wait before they leave. It returns the rate of the replies,
+// and how long they queue.
+func fill(w *window, requestsWait time.Duration, capacity float64) (rate float64, queue time.Duration) {
+	for range 2000 {
+		took := max(idlePath+requestsWait, time.Duration(w.bytes/capacity*float64(time.Second)))
+		w.measure(sample{size: replySize, behind: int(w.bytes), took: took}, queueTarget, capacity)
+		rate, queue = w.bytes/took.Seconds(), took-idlePath-requestsWait
+	}
+	return rate, queue
+}
+
+func TestAQueueOfRequestsDoesNotLeaveTheRepliesLinkIdle(t *testing.T) {
+	const capacity, requestsWait = 1e6, 4 * queueTarget
+	w := window{bytes: 100_000, idle: idlePath, requestDelay: requestsWait}
+	if rate, queue := fill(&w, requestsWait, capacity); rate < 0.95*capacity || queue > 2*queueTarget {
+		t.Errorf("it gets %.0f bytes a second, with a queue of %v", rate, queue)
+	}
+}
+
+func TestAPeersExcusesLengthenItsQueueOnlySoFar(t *testing.T) {
+	w := window{bytes: 100_000, idle: idlePath, requestDelay: time.Hour, repair: time.Hour}
+	if _, queue := fill(&w, 0, 1e6); queue > mostExcused*idlePath+2*queueTarget {
+		t.Errorf("the queue is %v", queue)
+	}
+}
+
+func TestAWindowThatKnowsTheRoundTripDoesNotTakeItsFirstQueueForDistance(t *testing.T) {
+	w := newWindow(4)
+	w.idle = idlePath
+	if _, queue := fill(&w, 0, w.bytes/(3*idlePath).Seconds()); queue > 2*queueTarget {
+		t.Errorf("the queue is %v", queue)
 	}
 }
