@@ -20,7 +20,8 @@ bin/dl:
 	$(RELEASE) go build -o bin/ ./cmd/dl
 
 test: ## Run the tests, with the race detector if there is a C compiler
-	go test $(RACE) $$(go list ./... | grep -v -e '/sim$$' -e '/controllers$$')
+	@# On a busy host the engine's tests come close to Go's default timeout.
+	go test $(RACE) -timeout 20m $$(go list ./... | grep -v -e '/sim$$' -e '/controllers$$')
 	@# The fake API server is ten times slower under the race detector. These two tests reach all of the reconciler's goroutines.
 	go test $(RACE) ./controllers -run 'NewTokenIsPublished|ComparesLedgers'
 	$(RELEASE) go test ./controllers
