@@ -142,8 +142,7 @@ func (f *Fetcher) OnStatus(from quorum.Member, status *wire.Status) {
 func (f *Fetcher) Ask() {
 	now := f.env.Out.Now()
 	if f.scheduler.HasWork(now) {
-		delivered := f.env.Delivered()
-		f.scheduler.SetBehind(max(f.env.Peers.Claims().DeliveredByOneCorrect, delivered) - delivered)
+		f.scheduler.SetProgress(f.env.Delivered(), f.env.Peers.Claims().DeliveredByOneCorrect)
 		f.scheduler.Ask(now, f.queue, f.early.blocks)
 	}
 	f.env.Out.WakeAt(f.scheduler.Wake())

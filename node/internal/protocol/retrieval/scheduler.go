@@ -10,12 +10,6 @@ import (
 )
 
 const (
-	// A member that lags by farBehind epochs puts up with twice the queue. A smaller lag would reward every
-	// hiccup, and a larger one would let members with equal links drift apart.
-	farBehind = 4
-	// One that lags by leftBehind has a link that is too slow, and puts up with only the usual queue again. With
-	// less, a member would be given up after one bad second. With more, slow members' queues would hold up the votes.
-	leftBehind = 12
 	// probeAfter is how long a peer that was slow is left alone before it gets another chance. Each chance
 	// can make one block late, so the pause is also probeRests times the peer's usual time at least.
 	probeAfter = 2 * time.Second
@@ -35,12 +29,12 @@ const (
 // A Scheduler holds one member's requests. It asks for no more than a block needs, of the peers that
 // should answer soonest, and of others when one is late.
 type Scheduler struct {
-	sizes  quorum.Sizes
-	coder  *avid.Coder
-	send   func(quorum.Member, *wire.Request)
-	links  []link
-	usual  time.Duration // how long a reply takes, at a peer that is no slower than some correct one
-	behind wire.Epoch
+	sizes quorum.Sizes
+	coder *avid.Coder
+	send  func(quorum.Member, *wire.Request)
+	links []link
+	usual time.Duration // how long a reply takes, at a peer that is no slower than some correct one
+	lag   lag
 	// throughput is such a peer's too, in bytes a second.
 	throughput float64
 	usualGiven float64
@@ -132,15 +126,12 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	return r.block
 }
 
-// SetBehind says how many epochs f+1 members have delivered beyond this one.
-func (s *Scheduler) SetBehind(epochs wire.Epoch) { s.behind = epochs }
+// SetProgress says which epoch this member has delivered, and which f+1 members have.
+func (s *Scheduler) SetProgress(delivered, leaders wire.Epoch) { s.lag.set(delivered, leaders) }
 
-// target grows as the member falls behind, which wins it a larger share of each sender. So members with equal
-// links stay together. If it still falls behind, a longer queue is of no use to it, and the target shrinks again.
+// target is up to twice as long while the member lags, which wins it a larger share of each sender.
 func (s *Scheduler) target() time.Duration {
-	behind := float64(s.behind)
-	urgency := min(behind/farBehind, (leftBehind-behind)/(leftBehind-farBehind))
-	return queueTarget + time.Duration(max(urgency, 0)*float64(queueTarget))
+	return queueTarget + time.Duration(s.lag.urgency()*float64(queueTarget))
 }
 
 // patience is how long a reply may take before another peer is asked.

@@ -3,8 +3,6 @@ package retrieval
 import (
 	"testing"
 	"time"
-
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 const (
@@ -53,9 +51,9 @@ func TestAWindowThatIsNotInUseDoesNotGrow(t *testing.T) {
 // Two members share a sender's queue, and one of them has taken the idle path for 10 ms longer than it is.
 func TestNeitherAnErrorNorALagStarvesAMember(t *testing.T) {
 	const rate = 1e6
-	for behind, wantLarger := range map[wire.Epoch]bool{0: false, farBehind: true, leftBehind: false, 1000: false} {
+	for behind, wantLarger := range map[float64]bool{0: false, farBehind: true} {
 		windows := [2]window{{idle: idlePath, bytes: 100_000}, {idle: idlePath + 10*time.Millisecond, bytes: 100_000}}
-		targets := [2]time.Duration{(&Scheduler{behind: behind}).target(), new(Scheduler).target()}
+		targets := [2]time.Duration{(&Scheduler{lag: lag{epochs: behind, usual: behind}}).target(), new(Scheduler).target()}
 		for range 2000 {
 			took := max(idlePath, time.Duration((windows[0].bytes+windows[1].bytes)/rate*float64(time.Second)))
 			for i := range windows {
@@ -63,7 +61,7 @@ func TestNeitherAnErrorNorALagStarvesAMember(t *testing.T) {
 			}
 		}
 		if share := windows[0].bytes / (windows[0].bytes + windows[1].bytes); share < 0.35 || share > 0.8 || share > 0.5 != wantLarger {
-			t.Errorf("%d epochs behind, the member without the error gets %.2f of the sender", behind, share)
+			t.Errorf("%g epochs behind, the member without the error gets %.2f of the sender", behind, share)
 		}
 	}
 }
