@@ -11,10 +11,10 @@ const (
 	// bytesForEntry is what an entry costs to deliver, as so many bytes of payload. A block with more
 	// entries than that allows for is made up for by a rest.
 	bytesForEntry = 32
-	// entryTime is about what a slow processor takes over one entry. The rest is N times as long, so that
-	// no lane takes more than its share of the time. With less, a liar could take more. More would hold
-	// back correct members with very small transactions.
-	entryTime = 200 * time.Nanosecond
+	// entryTime is about what a slow processor takes over one entry, for the digest and the tree. The rest is N
+	// times as long, so that no lane takes more than its share of the time. With less, a liar could take more.
+	// More would hold back correct members with very small transactions.
+	entryTime = 700 * time.Nanosecond
 	// forgivenRest spares the usual blocks of small transactions any wait.
 	forgivenRest = 100 * time.Millisecond
 )

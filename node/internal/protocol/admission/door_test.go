@@ -150,7 +150,7 @@ func TestALaneRestsForEntriesThatItsBytesDoNotPayFor(t *testing.T) {
 		if rests := !f.admits(f.next(liar, 1), 0); rests != wantRest || !f.admits(f.next(1, 1), 0) {
 			t.Errorf("after %d entries the lane rests: %v", entries, rests)
 		}
-		f.Pass(time.Second)
+		f.Pass(time.Duration(entries*f.N) * entryTime)
 		if !f.admits(f.next(liar, 1), 0) {
 			t.Errorf("after %d entries the rest does not end", entries)
 		}
