@@ -6,6 +6,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -21,6 +22,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store/storetest"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
@@ -36,12 +39,16 @@ type observer struct {
 	files            *storetest.Disk
 	list             string // the members' observers file
 	stop             func() error
+	links            udp.Network
 }
 
 // newObserver lists one at the members, which must not have started.
 func (c *cluster) newObserver() *observer {
 	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	o := &observer{cluster: c, home: c.members[0].home, files: storetest.NewDisk(), list: filepath.Join(c.t.TempDir(), config.ObserversFile)}
+	o := &observer{
+		cluster: c, home: c.members[0].home, files: storetest.NewDisk(), list: filepath.Join(c.t.TempDir(), config.ObserversFile),
+		links: c.network,
+	}
 	o.home.Config.Observer, o.home.Config.Name, o.home.Keys = true, "observer", config.Keys{Identity: key}
 	text, err := config.Observers{{Name: "observer", Identity: ed25519.PublicKey(key[ed25519.SeedSize:])}}.Marshal()
 	c.must(errors.Join(err, os.WriteFile(o.list, text, 0o600)))
@@ -52,7 +59,7 @@ func (c *cluster) newObserver() *observer {
 }
 
 func (o *observer) start() {
-	opened, err := engine.OpenObserver(&o.home, engine.Options{Files: o.files, Network: o.network})
+	opened, err := engine.OpenObserver(&o.home, engine.Options{Files: o.files, Network: o.links})
 	o.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	exited := make(chan error, 1)
@@ -224,6 +231,20 @@ func (c *cluster) forgeAs(m *member, claim func(*record.Tip), forge func(key, va
 	})
 }
 
+// A shortcut is a network that reaches one member by another.
+type shortcut struct {
+	udp.Network
+	to int
+	by udp.Network
+}
+
+func (s shortcut) Dial(ctx context.Context, peer int, address string) (net.PacketConn, net.Addr, error) {
+	if peer == s.to {
+		return s.by.Dial(ctx, peer, address)
+	}
+	return s.Network.Dial(ctx, peer, address)
+}
+
 func TestAnObserverBesideALiarGetsTheTrueLedger(t *testing.T) {
 	honest := func(_, value []byte) []byte { return value }
 	for name, lie := range map[string]struct {
@@ -262,6 +283,10 @@ func TestAnObserverBesideALiarGetsTheTrueLedger(t *testing.T) {
 					lie.claim = func(*record.Tip) {}
 				}
 				c.forgeAs(c.members[3], lie.claim, lie.forge)
+				// The observer sits beside the liar, whose answers therefore come first.
+				links := emulator.New(c.network, c.plan, 3, time.Now())
+				c.atEnd = append(c.atEnd, links.Close)
+				o.links = shortcut{Network: links, to: 3, by: c.network}
 				// For a while the liar is one of only two that the observer reaches.
 				c.members[1].stop()
 				c.members[2].stop()
