@@ -49,6 +49,7 @@ type Core struct {
 	strain    *admission.Strain
 	rivals    *admission.Rivals
 	retention *admission.Retention
+	rests     *admission.Rests
 	door      *admission.Door
 	gate      *admission.Gate
 	proposer  *proposing.Proposer

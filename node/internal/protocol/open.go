@@ -79,11 +79,12 @@ func (c *Core) joinParts(tip *record.Tip) {
 	c.strain = admission.NewStrain(env, c.share, c.fetcher)
 	c.rivals = admission.NewRivals(env, c.share, c.throttle, c.strain, load)
 	c.gate = admission.NewGate(env, c.budgets, c.throttle, c.rivals, c.retention)
-	c.door = admission.NewDoor(env, c.budgets, c.share, c.rivals, c.retention)
+	c.rests = admission.NewRests(env)
+	c.door = admission.NewDoor(env, c.budgets, c.share, c.rivals, c.retention, c.rests)
 
 	c.pruner = pruning.New(env, tip)
 	c.server = serving.New(env, serving.Links{Piece: piece, Own: c.fetcher.Own, Ration: c.strain.Ration})
-	c.delivery = delivery.New(env, c.fetcher, delivery.Links{BadUpload: c.rejoiner.OnBadUpload, Counted: c.door.OnDelivered}, tip)
+	c.delivery = delivery.New(env, c.fetcher, delivery.Links{BadUpload: c.rejoiner.OnBadUpload, Counted: c.rests.OnDelivered}, tip)
 	c.ordering = ordering.New(env, ordering.Links{Header: header, Link: c.seams.Link}, tip.Closed, tip.Settled)
 	c.dispersal = dispersal.New(env, dispersal.Links{
 		Admit:     c.admit,

@@ -17,6 +17,7 @@ import (
 const (
 	hogBatch       = 64 << 10
 	hogTransaction = 250
+	crumbBatch     = 4 << 10
 	// oldEpochs is how many a liar lets pass before it fills them.
 	oldEpochs = 300
 )
@@ -35,7 +36,7 @@ func (l *Liar) ignoreThrottle() {
 	rules := &l.env.Rules
 	l.seams.Room = func(demand admission.Demand) admission.Room {
 		room := min(rules.MaxBlockBytes, rules.UncutBudget-demand.UnderWay-part.BlockAllowance)
-		return admission.Room{Soft: room, Hard: room}
+		return admission.Room{Soft: room, Hard: room, Surplus: room}
 	}
 }
 
@@ -65,6 +66,19 @@ func hogWithEmptyEntries(l *Liar) {
 	l.keepPending(l.env.Rules.UncutBudget, make([]byte, hogBatch), hogBatch)
 }
 
+// hogWithFewerEntries brings each epoch as many empty entries as a correct member may, and so earns only the usual rests.
+func hogWithFewerEntries(l *Liar) {
+	correct := l.seams.Room
+	l.ignoreThrottle()
+	greedy := l.seams.Room
+	l.seams.Room = func(demand admission.Demand) admission.Room {
+		room := greedy(demand)
+		room.Surplus = correct(demand).Surplus
+		return room
+	}
+	l.keepPending(l.env.Rules.MaxBlockBytes, make([]byte, crumbBatch), crumbBatch)
+}
+
 // trickle always has a small block on its way, so that peers ask it for chunks.
 func trickle(l *Liar) { l.keepPending(1, wire.AppendTransaction(nil, []byte("bait")), 1) }
 
@@ -72,7 +86,9 @@ func trickle(l *Liar) { l.keepPending(1, wire.AppendTransaction(nil, []byte("bai
 func fillOldEpochs(l *Liar) {
 	rushing := false
 	l.env.BatchBytes = 1
-	l.seams.Room = func(admission.Demand) admission.Room { return admission.Room{Soft: 1, Hard: l.env.Rules.MaxBlockBytes} }
+	l.seams.Room = func(admission.Demand) admission.Room {
+		return admission.Room{Soft: 1, Hard: l.env.Rules.MaxBlockBytes, Surplus: 1}
+	}
 	l.seams.Schedule = func(last wire.Epoch, _ bool) proposing.Turn {
 		rushing = last+oldEpochs < l.env.Closed() || rushing && last < l.env.Closed()
 		if !rushing {

@@ -32,6 +32,7 @@ var strategies = map[Strategy][]func(*Liar){
 	"retention": {hog, claimNothingDelivered},
 	"boast":     {hog, claimAllDelivered},
 	"empty":     {hogWithEmptyEntries},
+	"crumbs":    {hogWithFewerEntries},
 	"backlog":   {fillOldEpochs},
 	"straggle":  {trickle, splitVotes},
 	"leech":     {leech},
@@ -41,6 +42,9 @@ var strategies = map[Strategy][]func(*Liar){
 
 // Strategies returns all of them, by name.
 func Strategies() []Strategy { return slices.Sorted(maps.Keys(strategies)) }
+
+// CostsOnlyCPU reports whether a strategy attacks the processor, and so does nothing in virtual time.
+func (s Strategy) CostsOnlyCPU() bool { return s == "empty" || s == "crumbs" }
 
 // UnmarshalText refuses a name that is no strategy's.
 func (s *Strategy) UnmarshalText(text []byte) error {

@@ -7,18 +7,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-const (
-	// bytesForEntry is what an entry costs to deliver, as so many bytes of payload. A block with more
-	// entries than that allows for is made up for by a rest.
-	bytesForEntry = 32
-	// entryTime is about what a slow processor takes over one entry, for the digest and the tree. The rest is N
-	// times as long, so that no lane takes more than its share of the time. With less, a liar could take more.
-	// More would hold back correct members with very small transactions.
-	entryTime = 700 * time.Nanosecond
-	// forgivenRest spares the usual blocks of small transactions any wait.
-	forgivenRest = 100 * time.Millisecond
-)
-
 // A Lane is what dispersal knows of a lane, when a block asks to join it.
 type Lane struct {
 	// UnderWay is the charge for the block, and for the others above the cut that are acknowledged here or complete.
@@ -38,16 +26,16 @@ type Door struct {
 	share     *Share
 	rivals    *Rivals
 	retention *Retention
-	// By lane: when its rest for many entries ends, when it may next add to a long run of old blocks, and when
-	// it may next exceed its share for an epoch's sake.
-	restEnds, nextOldBlock, nextNeededBlock []time.Time
+	rests     *Rests
+	// By lane: when it may next add to a long run of old blocks, and when it may next exceed its share for an epoch's sake.
+	nextOldBlock, nextNeededBlock []time.Time
 }
 
-// NewDoor returns one at which no lane rests.
-func NewDoor(env *part.Env, budgets *Budgets, share *Share, rivals *Rivals, retention *Retention) *Door {
+// NewDoor returns one that has let nothing in.
+func NewDoor(env *part.Env, budgets *Budgets, share *Share, rivals *Rivals, retention *Retention, rests *Rests) *Door {
 	return &Door{
-		env: env, budgets: budgets, share: share, rivals: rivals, retention: retention,
-		restEnds: make([]time.Time, env.N), nextOldBlock: make([]time.Time, env.N), nextNeededBlock: make([]time.Time, env.N),
+		env: env, budgets: budgets, share: share, rivals: rivals, retention: retention, rests: rests,
+		nextOldBlock: make([]time.Time, env.N), nextNeededBlock: make([]time.Time, env.N),
 	}
 }
 
@@ -66,7 +54,7 @@ func (d *Door) takeRoom(h *wire.Header, lane Lane) bool {
 	if lane.UnderWay > d.budgets.Left(h.Proposer) || d.retention.IsFull() {
 		return false
 	}
-	if !d.env.Out.Due(d.restEnds[h.Proposer].Add(-forgivenRest)) {
+	if !d.rests.isOver(h.Proposer) {
 		return false
 	}
 	owed := d.budgets.Owed(h.Proposer)
@@ -103,17 +91,4 @@ func (d *Door) isOld(h *wire.Header) bool {
 // than they are cut, and memory with them.
 func (d *Door) isTurnOfOld(h *wire.Header, lane Lane) bool {
 	return !d.isOld(h) || lane.IsNext && d.env.Out.Due(d.nextOldBlock[h.Proposer])
-}
-
-// OnDelivered takes the number of entries in a block, which nobody knows before it is retrieved.
-func (d *Door) OnDelivered(ref *wire.Ref, entries int) {
-	excess := entries - ref.Length/bytesForEntry
-	if excess <= 0 {
-		return
-	}
-	restEnds := &d.restEnds[ref.Proposer]
-	if now := d.env.Out.Now(); restEnds.Before(now) {
-		*restEnds = now
-	}
-	*restEnds = restEnds.Add(time.Duration(excess*d.env.N) * entryTime)
 }

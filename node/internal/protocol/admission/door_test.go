@@ -19,6 +19,7 @@ type fixture struct {
 	strain    *Strain
 	rivals    *Rivals
 	retention *Retention
+	rests     *Rests
 	door      *Door
 	gate      *Gate
 }
@@ -32,7 +33,8 @@ func newFixture(t *testing.T) *fixture {
 	f.sources = new(fakeSources)
 	f.strain = NewStrain(f.Env, f.share, f.sources)
 	f.rivals = NewRivals(f.Env, f.share, throttle, f.strain, f.budgets.Owed)
-	f.door = NewDoor(f.Env, f.budgets, f.share, f.rivals, f.retention)
+	f.rests = NewRests(f.Env)
+	f.door = NewDoor(f.Env, f.budgets, f.share, f.rivals, f.retention, f.rests)
 	f.gate = NewGate(f.Env, f.budgets, throttle, f.rivals, f.retention)
 	return f
 }
@@ -139,21 +141,6 @@ func TestALaneThatHasCrowdedAMemberOutRegainsItsShareSlowly(t *testing.T) {
 	f.Pass(curbDoubles)
 	if got := f.rivals.ShareOf(liar); got != f.share.Bytes() {
 		t.Errorf("its share stays at %d", got)
-	}
-}
-
-func TestALaneRestsForEntriesThatItsBytesDoNotPayFor(t *testing.T) {
-	const length = 1 << 20
-	for entries, wantRest := range map[int]bool{length / 250: false, length / 16: false, length: true} {
-		f := newFixture(t)
-		f.door.OnDelivered(&f.next(liar, length).Ref, entries)
-		if rests := !f.admits(f.next(liar, 1), 0); rests != wantRest || !f.admits(f.next(1, 1), 0) {
-			t.Errorf("after %d entries the lane rests: %v", entries, rests)
-		}
-		f.Pass(time.Duration(entries*f.N) * entryTime)
-		if !f.admits(f.next(liar, 1), 0) {
-			t.Errorf("after %d entries the rest does not end", entries)
-		}
 	}
 }
 

@@ -8,12 +8,13 @@ import (
 type Demand struct {
 	WaitingBytes int // of the batches that are in no block
 	UnderWay     int // the charge for its blocks that are not yet cut
+	Surplus      int // the sum of that of their batches
 }
 
 // Room is how much the next block may take. Batches are added while it is below Soft, and never so that
-// it exceeds Hard.
+// it exceeds Hard, or the sum of their [Surplus] exceeds that field.
 type Room struct {
-	Soft, Hard int
+	Soft, Hard, Surplus int
 	// OpensWith is what would make more room.
 	OpensWith Relief
 }
@@ -55,7 +56,8 @@ func (g *Gate) Room(demand Demand) Room {
 	}
 	withinBudget := g.budgets.Left(g.env.Self) - demand.UnderWay - part.BlockAllowance
 	return Room{
-		Soft: g.throttle.Allowance(demand.WaitingBytes, g.rivals.Window()),
-		Hard: min(g.env.Rules.MaxBlockBytes, withinBudget),
+		Soft:    g.throttle.Allowance(demand.WaitingBytes, g.rivals.Window()),
+		Hard:    min(g.env.Rules.MaxBlockBytes, withinBudget),
+		Surplus: laneSurplus(g.env.N) - demand.Surplus,
 	}
 }

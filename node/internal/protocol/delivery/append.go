@@ -99,7 +99,7 @@ func (d *Delivery) pass(ref *wire.Ref, block *record.Block) {
 		d.links.BadUpload(d.epoch + 1)
 	} else {
 		locator.End = block.After.Count
-		d.links.Counted(ref, int(block.After.Count-block.Before.Count))
+		d.links.Counted(d.epoch+1, ref, int(block.After.Count-block.Before.Count))
 	}
 	d.env.Out.Write(locator.Write(ref.Slot))
 	if ref.Proposer == d.env.Self {

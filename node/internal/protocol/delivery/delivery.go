@@ -27,8 +27,8 @@ type Source interface {
 type Links struct {
 	// BadUpload is told the epoch of each block that has turned out to hold nothing.
 	BadUpload func(wire.Epoch)
-	// Counted is told how many entries each of the others holds.
-	Counted func(ref *wire.Ref, entries int)
+	// Counted is told how many entries each of the others holds, and the epoch that has cut it.
+	Counted func(cut wire.Epoch, ref *wire.Ref, entries int)
 }
 
 // A Delivery owns the end of the ledger.

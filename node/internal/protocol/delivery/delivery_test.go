@@ -41,7 +41,7 @@ func newFixture(t *testing.T) *fixture {
 	f := &fixture{Rig: parttest.New(t)}
 	f.Delivery = New(f.Env, &f.shelf, Links{
 		BadUpload: func(e wire.Epoch) { f.badUploads = append(f.badUploads, e) },
-		Counted:   func(*wire.Ref, int) {},
+		Counted:   func(wire.Epoch, *wire.Ref, int) {},
 	}, new(record.Tip))
 	return f
 }

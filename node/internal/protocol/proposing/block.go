@@ -17,6 +17,7 @@ type block struct {
 	ref     wire.Ref
 	made    time.Time
 	batches []batch
+	surplus int          // the sum of theirs
 	header  *wire.Header // nil until it is stored
 
 	encoded  bool
@@ -40,6 +41,7 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 	}
 	for _, batch := range b.batches {
 		b.ref.Length += len(batch.payload)
+		b.surplus += batch.surplus()
 	}
 	p.inBlocks += batches
 	p.waitingBytes -= b.ref.Length

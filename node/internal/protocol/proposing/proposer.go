@@ -70,6 +70,8 @@ type batch struct {
 	entries  int
 }
 
+func (b batch) surplus() int { return admission.Surplus(b.entries, len(b.payload)) }
+
 // New returns a proposer with nothing pending, whose next batch gets a sequence.
 func New(env *part.Env, links Links, next record.Sequence) *Proposer {
 	return &Proposer{env: env, links: links, next: next}

@@ -13,7 +13,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A fixture is a proposer with all the room that it wants.
+const mostSurplus = 1000
+
+// A fixture is a proposer with all the room that it wants, but for its surplus of entries.
 type fixture struct {
 	*parttest.Rig
 	*Proposer
@@ -25,7 +27,9 @@ func newFixture(rig *parttest.Rig) *fixture {
 	f := &fixture{Rig: rig}
 	never := func(wire.Epoch) bool { return false }
 	f.Proposer = New(rig.Env, Links{
-		Room:      func(admission.Demand) admission.Room { return admission.Room{Soft: 1 << 20, Hard: 1 << 20} },
+		Room: func(d admission.Demand) admission.Room {
+			return admission.Room{Soft: 1 << 20, Hard: 1 << 20, Surplus: mostSurplus - d.Surplus}
+		},
 		Throttle:  admission.NewThrottle(&rig.Config),
 		Schedule:  Pipelined(rig.Env, never),
 		HasEnough: never,
@@ -81,6 +85,31 @@ func TestBehindABlockABatchWaitsForTheIntervalOrForMoreBytes(t *testing.T) {
 		if blocks := f.run(); len(blocks) != 1 || blocks[0].Number != 2 || blocks[0].Epoch != 2 {
 			t.Errorf("the %s released %v", name, blocks)
 		}
+	}
+}
+
+func TestUncutBlocksKeepWithinTheSurplusAcrossARestart(t *testing.T) {
+	const entries = 400 // all empty, so that two batches fit and three do not
+	f := newFixture(parttest.New(t))
+	for range 3 {
+		f.Submit(make([]byte, entries), entries)
+	}
+	first := f.run()
+	if len(first) != 1 || first[0].Length != 2*entries {
+		t.Fatalf("the first blocks are %v", first)
+	}
+	f = newFixture(f.Rig)
+	if err := f.Restore(); err != nil {
+		t.Fatal(err)
+	}
+	f.Pass(f.BatchInterval)
+	if again := f.run(); len(again) != 1 {
+		t.Fatalf("before a cut it went on with %v", again)
+	}
+	f.At.Close(first[0].Ref)
+	f.FollowCut()
+	if rest := f.run(); len(rest) != 1 || rest[0].Length != entries {
+		t.Errorf("after the cut it went on with %v", rest)
 	}
 }
 

@@ -94,18 +94,20 @@ func (p *Proposer) Room() admission.Room {
 	demand := admission.Demand{WaitingBytes: p.waitingBytes}
 	for _, b := range p.blocks {
 		demand.UnderWay += part.Charge(b.ref.Length)
+		demand.Surplus += b.surplus
 	}
 	return p.links.Room(demand)
 }
 
 // Fitting counts the waiting batches that a block with so much room can take.
 func (p *Proposer) Fitting(room admission.Room) (count int) {
-	bytes := 0
+	bytes, surplus := 0, 0
 	for _, b := range p.pending[p.inBlocks:] {
-		if bytes >= room.Soft || bytes+len(b.payload) > room.Hard {
+		if bytes >= room.Soft || bytes+len(b.payload) > room.Hard || surplus+b.surplus() > room.Surplus {
 			break
 		}
 		bytes += len(b.payload)
+		surplus += b.surplus()
 		count++
 	}
 	return count

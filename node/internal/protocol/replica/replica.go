@@ -37,7 +37,7 @@ func Open(settings part.Config, disk record.Disk, tip *record.Tip, now time.Time
 	r.out.SetNow(now)
 	r.source.out = &r.out
 	r.env = part.Env{Config: settings, Progress: progress{replica: r}, Out: &r.out, Disk: disk, Work: part.NewWork(nil, settings.Rules)}
-	ignored := delivery.Links{BadUpload: func(wire.Epoch) {}, Counted: func(*wire.Ref, int) {}}
+	ignored := delivery.Links{BadUpload: func(wire.Epoch) {}, Counted: func(wire.Epoch, *wire.Ref, int) {}}
 	r.delivery, r.pruner = delivery.New(&r.env, &r.source, ignored, tip), pruning.New(&r.env, tip)
 	var err error
 	if r.env.Ages, err = age.Open(disk, time.Time{}); err != nil {

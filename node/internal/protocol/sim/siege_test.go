@@ -155,7 +155,7 @@ func eachStrategy(t *testing.T, play func(*siege) outcome, compare func(t *testi
 	t.Helper()
 	silent := play(newSiege(t, "silent"))
 	for _, strategy := range liars.Strategies() {
-		if strategy == "silent" || strategy == "empty" { // which attacks the processor, and that costs nothing here
+		if strategy == "silent" || strategy.CostsOnlyCPU() { // which is free here
 			continue
 		}
 		t.Run(string(strategy), func(t *testing.T) {

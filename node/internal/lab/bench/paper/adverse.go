@@ -15,8 +15,6 @@ const (
 	burstPackets = 5
 
 	silent liars.Strategy = "silent"
-	// costsOnlyCPU is left out, since virtual time charges nothing for that.
-	costsOnlyCPU liars.Strategy = "empty"
 )
 
 // adverseExperiments vary the lossy scenario: by its loss, and with no loss by its liars.
@@ -33,7 +31,7 @@ func adverseExperiments() (all []experiment) {
 			add(rate, packetLoss{percent, burstPackets}, "")
 		}
 		for _, strategy := range liars.Strategies() {
-			if strategy != costsOnlyCPU {
+			if !strategy.CostsOnlyCPU() {
 				add(rate, packetLoss{}, strategy)
 			}
 		}
