@@ -119,6 +119,7 @@ func (c *Core) releaseLaneBudgets() bool {
 		return false
 	}
 	c.throttle.Calibrate(c.fetcher.RoundTrip())
+	c.throttle.SetQuorumIsSlow(c.fetcher.QuorumIsSlow())
 	c.throttle.Delivered(c.out.Now(), c.budgets.Paced())
 	c.share.OnDelivered(released)
 	return true

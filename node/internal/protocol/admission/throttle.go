@@ -22,6 +22,10 @@ const (
 
 	// repairsOnTheWay is how often a block waits for lost packets: in dispersal, and in retrieval.
 	repairsOnTheWay = 2
+	// dispersalShare of the target is the most that dispersal may take where a quorum needs slow members. The fast ones
+	// then deliver at once. With more, their spare time would go into the slow members' queues, until those overflow and
+	// epochs stop for seconds. With less, the slow links would idle.
+	dispersalShare = 0.6
 	// orderingRoundTrips is about the most that ordering takes on an idle network: seven message delays, with
 	// a member down.
 	orderingRoundTrips = 4
@@ -72,6 +76,8 @@ type Throttle struct {
 	flights  []flight
 	wasLate  bool // whether any block has ever missed the target
 
+	quorumIsSlow bool
+
 	orderingTime  time.Duration // the least from proposal to cut
 	lastOrdering  time.Duration // the latest of those
 	agreementTime time.Duration // the least from complete to cut
@@ -118,6 +124,10 @@ func (t *Throttle) Allowance(waitingBytes, leastWindow int) int {
 
 // SetRepairDelay says what lost packets add to a message's time. That is no backlog.
 func (t *Throttle) SetRepairDelay(delay time.Duration) { t.repairDelay = delay }
+
+// SetQuorumIsSlow says whether more than f members go far below the ledger's pace, so that their links limit dispersal.
+// Otherwise slow dispersal says little, and yielding to it would leave more to a liar.
+func (t *Throttle) SetQuorumIsSlow(slow bool) { t.quorumIsSlow = slow }
 
 // Calibrate takes the network's round trip, or 0 while that is unknown. A member that is loaded from its start
 // never sees an idle network, and would take its own first queue for distance and then keep it.
@@ -189,7 +199,7 @@ func (t *Throttle) Delivered(now time.Time, epoch wire.Epoch) {
 
 func (t *Throttle) adjust(f flight, took time.Duration) {
 	t.deliveryTime += (took - t.deliveryTime) / deliverySmoothing
-	ratio := float64(t.target()+f.slowAgreement) / float64(max(took, time.Nanosecond))
+	ratio := t.timeliness(f, max(took, time.Nanosecond))
 	late, inUse := ratio < 1, float64(f.behind+f.bytes) >= t.window*inUseShare
 	t.wasLate = t.wasLate || late
 	if !t.wasLate && ratio > ampleRatio {
@@ -200,6 +210,17 @@ func (t *Throttle) adjust(f flight, took time.Duration) {
 		t.window += float64(f.bytes) * (min(ratio-1, mostGrowth) + fairStep*t.least/t.window)
 	}
 	t.window = min(max(t.window, t.least), t.most)
+}
+
+// timeliness is the time that a flight was allowed, over the time that it took.
+func (t *Throttle) timeliness(f flight, took time.Duration) float64 {
+	overall := float64(t.target()+f.slowAgreement) / float64(took)
+	if !t.quorumIsSlow || f.complete.IsZero() {
+		return overall
+	}
+	// Adding the whole time to both keeps the window from swinging on one slow dispersal.
+	dispersal := f.complete.Sub(f.proposed)
+	return min(overall, (dispersalShare*float64(t.target())+float64(took))/float64(dispersal+took))
 }
 
 // target is how long a block should take to be delivered under overload: long enough that retrieval

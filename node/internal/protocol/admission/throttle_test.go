@@ -66,6 +66,16 @@ func (b *bottleneck) propose(bytes int) {
 	b.Proposed(b.now, b.number, bytes)
 }
 
+// pass takes one block through stages of these lengths.
+func (b *bottleneck) pass(dispersal, agreement, delivery time.Duration) {
+	b.number++
+	b.Proposed(b.now, b.number, 10_000)
+	b.Completed(b.now.Add(dispersal), b.number)
+	b.Ordered(b.now.Add(dispersal+agreement), b.number, wire.Epoch(b.number))
+	b.now = b.now.Add(dispersal + agreement + delivery)
+	b.Delivered(b.now, wire.Epoch(b.number))
+}
+
 const endless = 1 << 30
 
 func TestAThrottleFillsTheLinkWithABoundedBacklog(t *testing.T) {
@@ -125,19 +135,25 @@ func TestOnlyASlowAgreementDoesNotCountAgainstTheWindow(t *testing.T) {
 		"delivery":  {stage, stage, slow, true},
 	} {
 		b := newBottleneck(t, 0, 0)
-		pass := func(dispersal, agreement, delivery time.Duration) {
-			b.number++
-			b.Proposed(b.now, b.number, 10_000)
-			b.Completed(b.now.Add(dispersal), b.number)
-			b.Ordered(b.now.Add(dispersal+agreement), b.number, wire.Epoch(b.number))
-			b.now = b.now.Add(dispersal + agreement + delivery)
-			b.Delivered(b.now, wire.Epoch(b.number))
-		}
-		pass(stage, stage, stage)
+		b.pass(stage, stage, stage)
 		before := b.window
-		pass(test.dispersal, test.agreement, test.delivery)
+		b.pass(test.dispersal, test.agreement, test.delivery)
 		if b.window < before != test.shrinks {
 			t.Errorf("after a slow %s the window has gone from %.0f to %.0f", name, before, b.window)
+		}
+	}
+}
+
+func TestAQueueInDispersalCannotUseUpTheTimeForDeliveryWhereAQuorumIsSlow(t *testing.T) {
+	const stage = 200 * time.Millisecond
+	for _, quorumIsSlow := range []bool{false, true} {
+		b := newBottleneck(t, 0, 0)
+		b.SetQuorumIsSlow(quorumIsSlow)
+		b.pass(stage, stage, 0)
+		before := b.window
+		b.pass(b.target(), 0, 0)
+		if shrinks := b.window < before; shrinks != quorumIsSlow {
+			t.Errorf("with a slow quorum: %v, the window has gone from %.0f to %.0f", quorumIsSlow, before, b.window)
 		}
 	}
 }

@@ -125,6 +125,9 @@ func (f *Fetcher) RoundTrip() time.Duration {
 	return time.Duration(f.scheduler.median(func(w *window) float64 { return float64(w.idle) }))
 }
 
+// QuorumIsSlow reports whether more than f members deliver at far below the ledger's pace.
+func (f *Fetcher) QuorumIsSlow() bool { return f.scheduler.quorumLag.slip() > hopelessSlip }
+
 // IsUnhelpful reports whether a peer's chunks have long come far later than the others', or not at all.
 func (f *Fetcher) IsUnhelpful(peer quorum.Member) bool {
 	return f.scheduler.isUnhelpful(f.env.Out.Now(), peer)
@@ -142,7 +145,8 @@ func (f *Fetcher) OnStatus(from quorum.Member, status *wire.Status) {
 func (f *Fetcher) Ask() {
 	now := f.env.Out.Now()
 	if f.scheduler.HasWork(now) {
-		f.scheduler.SetProgress(f.env.Delivered(), f.env.Peers.Claims().DeliveredByOneCorrect)
+		claims := f.env.Peers.Claims()
+		f.scheduler.SetProgress(f.env.Delivered(), claims.DeliveredByQuorum, claims.DeliveredByOneCorrect)
 		f.scheduler.Ask(now, f.queue, f.early.blocks)
 	}
 	f.env.Out.WakeAt(f.scheduler.Wake())

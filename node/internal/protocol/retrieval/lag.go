@@ -12,9 +12,12 @@ const (
 	// Urgency ends between these shares of the epochs that a member fails to keep up with. Below them it may only
 	// have lost its share of the senders, and above them its own link is too slow.
 	harmlessSlip, hopelessSlip = 0.08, 0.25
+	// Starvation begins between these shares. Below them, retrieval is most of what a link carries, and would lose
+	// more than dispersal could gain.
+	hungrySlip, starvedSlip = 0.4, 0.6
 )
 
-// A lag is how far this member's delivery is behind that of the leaders, which are the f+1 furthest.
+// A lag is how far a member's delivery is behind that of the leaders, which are the f+1 furthest.
 type lag struct {
 	leaders wire.Epoch
 	epochs  float64
@@ -30,10 +33,17 @@ func (l *lag) set(delivered, leaders wire.Epoch) {
 	}
 }
 
+// slip is the share of the epochs that have lately not been kept up with.
+func (l *lag) slip() float64 { return (l.epochs - l.usual) / lagMemory }
+
 // urgency, from 0 to 1, is how much a larger share of each sender would help. It grows with the lag, so that members
 // with equal links stay together. If the lag still grows fast, a longer queue would only delay the member's votes.
 func (l *lag) urgency() float64 {
-	slip := (l.epochs - l.usual) / lagMemory
-	hope := (hopelessSlip - slip) / (hopelessSlip - harmlessSlip)
+	hope := (hopelessSlip - l.slip()) / (hopelessSlip - harmlessSlip)
 	return max(0, min(l.epochs/farBehind, hope, 1))
+}
+
+// starvation, from 0 to 1, is how surely a link is filled by dispersal alone.
+func (l *lag) starvation() float64 {
+	return min(max((l.slip()-hungrySlip)/(starvedSlip-hungrySlip), 0), 1)
 }

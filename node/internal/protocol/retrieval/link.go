@@ -28,6 +28,7 @@ type link struct {
 	outstanding int       // their bytes
 	window      window
 	heard       time.Time
+	pauseEnds   time.Time
 	// costs is the time that asking this peer usually costs. Unlike the window's, it counts useless replies, or a peer
 	// that never helps would rank best. No timer may depend on it, since it depends on a timer.
 	costs time.Duration

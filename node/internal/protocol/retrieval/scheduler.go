@@ -34,7 +34,8 @@ type Scheduler struct {
 	send  func(quorum.Member, *wire.Request)
 	links []link
 	usual time.Duration // how long a reply takes, at a peer that is no slower than some correct one
-	lag   lag
+	// lag is this member's, and quorumLag that of the slowest member that a quorum needs.
+	lag, quorumLag lag
 	// throughput is such a peer's too, in bytes a second.
 	throughput float64
 	usualGiven float64
@@ -117,7 +118,11 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	took := now.Sub(r.sent)
 	if useful {
 		l.given += float64(r.size)
-		l.window.measure(sample{size: r.size, behind: r.behind, took: took}, s.target(), s.meanRate)
+		timed := sample{size: r.size, behind: r.behind, took: took}
+		l.window.measure(timed, s.target(), s.meanRate)
+		if len(l.requests) == 0 {
+			l.pauseEnds = now.Add(time.Duration(s.yield() * float64(l.window.pause(timed))))
+		}
 	} else {
 		took += s.patience(l) // the time of asking another peer too
 	}
@@ -126,8 +131,15 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	return r.block
 }
 
-// SetProgress says which epoch this member has delivered, and which f+1 members have.
-func (s *Scheduler) SetProgress(delivered, leaders wire.Epoch) { s.lag.set(delivered, leaders) }
+// SetProgress says which epoch this member has delivered, and which N−f and f+1 members have.
+func (s *Scheduler) SetProgress(delivered, byQuorum, leaders wire.Epoch) {
+	s.lag.set(delivered, leaders)
+	s.quorumLag.set(byQuorum, leaders)
+}
+
+// yield, from 0 to 1, is how far retrieval gives way to dispersal. It does so where this member's link is far too slow,
+// and so are those of more than f. The ledger then waits for the chunks that these links carry.
+func (s *Scheduler) yield() float64 { return min(s.lag.starvation(), s.quorumLag.starvation()) }
 
 // target is up to twice as long while the member lags, which wins it a larger share of each sender.
 func (s *Scheduler) target() time.Duration {
@@ -214,7 +226,9 @@ func (s *Scheduler) survey(now time.Time) {
 		if !l.stalled() && (l.costs < patience || probing) {
 			s.sound.Add(peer)
 		}
-		if l.hasRoom() {
+		if now.Before(l.pauseEnds) {
+			s.wakeAt(l.pauseEnds)
+		} else if l.hasRoom() {
 			s.roomy.Add(peer)
 		}
 		if l.window.usual > 0 && !l.stalled() {

@@ -155,3 +155,42 @@ func TestUselessRepliesFromEverybodyDoNotStretchThePatience(t *testing.T) {
 		t.Errorf("it would wait %v", patience)
 	}
 }
+
+func TestAStarvedMemberPausesOnlyIfAQuorumNeedsIt(t *testing.T) {
+	const epochs, took = 4 * lagMemory, 100 * time.Millisecond
+	for name, test := range map[string]struct {
+		pace, quorumPace wire.Epoch // in tenths of the ledger's
+		pauses           bool
+	}{
+		"it is starved, like more than f": {1, 1, true},
+		"it alone is starved":             {1, 10, false},
+		"only others are starved":         {10, 1, false},
+		"many are a little slow":          {8, 8, false},
+	} {
+		b := newBench(t)
+		for leaders := range wire.Epoch(epochs) {
+			b.SetProgress(leaders*test.pace/10, leaders*test.quorumPace/10, leaders)
+		}
+		// Two peers are left, each with a window far below one reply.
+		for peer := quorum.Member(3); peer < 7; peer++ {
+			b.SetConnected(peer, false)
+		}
+		b.links[1].window.bytes, b.links[2].window.bytes = 1, 1
+		asked := b.now
+		b.round(func(quorum.Member) (time.Duration, bool) { return took, true })
+
+		b.asked = nil
+		next := b.block(1)
+		b.Ask(asked.Add(took), next)
+		if pauses := len(b.asked) == 0; pauses != test.pauses {
+			t.Errorf("%s: it pauses: %v", name, pauses)
+		}
+		if test.pauses {
+			wake := b.Wake()
+			b.Ask(wake, next)
+			if wake.After(asked.Add((1+longestPause)*took)) || len(b.asked) != 2 {
+				t.Errorf("%s: after %v it has asked %v", name, wake.Sub(asked), b.asked)
+			}
+		}
+	}
+}

@@ -35,8 +35,15 @@ const (
 	// largeReply times the usual size is where the time of a lone reply says more of its size than of the path.
 	largeReply = 2
 
-	// mostExcused, in idle times, bounds what a peer may blame on retransmissions and on the requests' way.
-	mostExcused = 2
+	// repairsInReply is how often a reply waits for a lost packet: it comes over several strands, and behind other replies.
+	// With fewer, heavy loss would shrink the windows and leave links idle.
+	repairsInReply = 2
+	// mostExcused, in idle times, bounds what a peer may blame on those, and on the requests' way. It holds the
+	// repairs of a path on which nearly every reply loses a packet.
+	mostExcused = 3
+
+	// longestPause is in times of a reply. More would leave a slow member next to nothing, and give the ledger no more.
+	longestPause = 2
 
 	// leastStep, of one reply, lets a window that is far smaller than its replies grow back.
 	leastStep = 0.125
@@ -124,8 +131,13 @@ func (w *window) allowed(size float64, target time.Duration, meanRate float64) t
 	share := w.bytes / w.usual.Seconds() / meanRate
 	tolerance := min(max(1/math.Sqrt(share), leastTolerance), mostTolerance)
 	transmission := time.Duration(size / meanRate * transmissionShare * float64(time.Second))
-	excused := min(w.repair+w.requestDelay, mostExcused*w.idle)
+	excused := min(repairsInReply*w.repair+w.requestDelay, mostExcused*w.idle)
 	return w.idle + excused + time.Duration(float64(target)*tolerance) + min(transmission, mostTransmission)
+}
+
+// pause is how long to ask for nothing after a lone reply, so that a window below its size is kept on average.
+func (w *window) pause(s sample) time.Duration {
+	return time.Duration(min(max(float64(s.size)/w.bytes-1, 0), longestPause) * float64(s.took))
 }
 
 func smooth(mean, sample time.Duration) time.Duration {

@@ -111,3 +111,11 @@ func TestAWindowThatKnowsTheRoundTripDoesNotTakeItsFirstQueueForDistance(t *test
 		t.Errorf("the queue is %v", queue)
 	}
 }
+
+func TestRepliesThatWaitForLostPacketsDoNotLeaveTheLinkIdle(t *testing.T) {
+	const capacity, repair = 1e6, idlePath * 3 / 2
+	w := window{bytes: 100_000, idle: idlePath, repair: repair}
+	if rate, _ := fill(&w, 2*repair, capacity); rate < 0.95*capacity {
+		t.Errorf("it gets %.0f bytes a second", rate)
+	}
+}
