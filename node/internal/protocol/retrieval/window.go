@@ -35,10 +35,7 @@ const (
 	// largeReply times the usual size is where the time of a lone reply says more of its size than of the path.
 	largeReply = 2
 
-	// repairsInReply is how often a reply waits for a lost packet: it comes over several strands, and behind other replies.
-	// With fewer, heavy loss would shrink the windows and leave links idle.
-	repairsInReply = 2
-	// mostExcused, in idle times, bounds what a peer may blame on those, and on the requests' way. It holds the
+	// mostExcused, in idle times, bounds what a peer may blame on retransmissions and on the requests' way. It holds the
 	// repairs of a path on which nearly every reply loses a packet.
 	mostExcused = 3
 
@@ -131,7 +128,7 @@ func (w *window) allowed(size float64, target time.Duration, meanRate float64) t
 	share := w.bytes / w.usual.Seconds() / meanRate
 	tolerance := min(max(1/math.Sqrt(share), leastTolerance), mostTolerance)
 	transmission := time.Duration(size / meanRate * transmissionShare * float64(time.Second))
-	excused := min(repairsInReply*w.repair+w.requestDelay, mostExcused*w.idle)
+	excused := min(w.repair+w.requestDelay, mostExcused*w.idle)
 	return w.idle + excused + time.Duration(float64(target)*tolerance) + min(transmission, mostTransmission)
 }
 

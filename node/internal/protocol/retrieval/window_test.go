@@ -113,9 +113,9 @@ func TestAWindowThatKnowsTheRoundTripDoesNotTakeItsFirstQueueForDistance(t *test
 }
 
 func TestRepliesThatWaitForLostPacketsDoNotLeaveTheLinkIdle(t *testing.T) {
-	const capacity, repair = 1e6, idlePath * 3 / 2
+	const capacity, repair = 1e6, 3 * idlePath
 	w := window{bytes: 100_000, idle: idlePath, repair: repair}
-	if rate, _ := fill(&w, 2*repair, capacity); rate < 0.95*capacity {
+	if rate, _ := fill(&w, repair, capacity); rate < 0.95*capacity {
 		t.Errorf("it gets %.0f bytes a second", rate)
 	}
 }

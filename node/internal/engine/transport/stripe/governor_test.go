@@ -104,3 +104,14 @@ func TestOnlyLightTrafficGoesTwiceAndOnlyWhileThereIsLoss(t *testing.T) {
 		}
 	}
 }
+
+func TestRepliesWaitLongerUnderHeavyLossThanUnderRareLoss(t *testing.T) {
+	delayAt := func(share float64) time.Duration {
+		l := losses{roundShare: 1, recent: lossRate{packets: lossMemory, lost: share * lossMemory}}
+		return l.repairDelay(distance)
+	}
+	rare, heavy, worse := delayAt(heavyLoss/100), delayAt(heavyLoss), delayAt(5*heavyLoss)
+	if rare > 2*distance || heavy != 3*distance || worse != heavy {
+		t.Errorf("the delays are %v, %v and %v", rare, heavy, worse)
+	}
+}

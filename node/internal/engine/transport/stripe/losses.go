@@ -40,6 +40,9 @@ const (
 	repairRoundTrips = 1.5
 	// stalledShare of the rounds having a loss is where nearly every reply waits for one.
 	stalledShare = 0.25
+	// At heavyLoss, or more, a reply waits twice, since strands then lose their last packets and their retransmissions too.
+	// With less, fast paths with rare loss would build queues. With more, windows would shrink and leave links idle.
+	heavyLoss = 0.01
 )
 
 // losses tells the loss that a path has by itself from that of a full buffer. The former is the same at any
@@ -132,5 +135,6 @@ func (l *losses) countRound(r Round, congested bool) {
 }
 
 func (l *losses) repairDelay(roundTrip time.Duration) time.Duration {
-	return time.Duration(repairRoundTrips * min(l.roundShare/stalledShare, 1) * float64(roundTrip))
+	waits := min(l.roundShare/stalledShare, 1) * (1 + min(l.recent.share()/heavyLoss, 1))
+	return time.Duration(waits * repairRoundTrips * float64(roundTrip))
 }
