@@ -103,7 +103,9 @@ func (c *Core) settleUpTo(e wire.Epoch) {
 
 // applyMode pauses or resumes retrieval, and reports whether it did.
 func (c *Core) applyMode() bool {
-	paused := c.wantsLowBandwidth && !c.rejoiner.MustRetrieve() && !c.retention.NeedsEveryDeliverer() && !c.env.Sealed()
+	awaited := c.rejoiner.MustRetrieve() || c.retention.NeedsEveryDeliverer() || c.env.Sealed()
+	c.fetcher.SetAwaited(awaited)
+	paused := c.wantsLowBandwidth && !awaited
 	if paused == c.fetcher.Paused() {
 		return false
 	}

@@ -67,6 +67,9 @@ func NewFetcher(env *part.Env, links Links) *Fetcher {
 // Paused reports whether the member retrieves nothing, as in low-bandwidth mode.
 func (f *Fetcher) Paused() bool { return f.paused }
 
+// SetAwaited says whether the ledger needs this member to deliver. Retrieval then does not give way to dispersal.
+func (f *Fetcher) SetAwaited(awaited bool) { f.scheduler.awaited = awaited }
+
 // Open counts the blocks that are being retrieved, or wait to be delivered.
 func (f *Fetcher) Open() int { return len(f.queue) + len(f.early.blocks) }
 

@@ -36,6 +36,7 @@ type Scheduler struct {
 	usual time.Duration // how long a reply takes, at a peer that is no slower than some correct one
 	// lag is this member's, and quorumLag that of the slowest member that a quorum needs.
 	lag, quorumLag lag
+	awaited        bool // whether the ledger needs this member to deliver
 	// throughput is such a peer's too, in bytes a second.
 	throughput float64
 	usualGiven float64
@@ -139,7 +140,12 @@ func (s *Scheduler) SetProgress(delivered, byQuorum, leaders wire.Epoch) {
 
 // yield, from 0 to 1, is how far retrieval gives way to dispersal. It does so where this member's link is far too slow,
 // and so are those of more than f. The ledger then waits for the chunks that these links carry.
-func (s *Scheduler) yield() float64 { return min(s.lag.starvation(), s.quorumLag.starvation()) }
+func (s *Scheduler) yield() float64 {
+	if s.awaited {
+		return 0
+	}
+	return min(s.lag.starvation(), s.quorumLag.starvation())
+}
 
 // target is up to twice as long while the member lags, which wins it a larger share of each sender.
 func (s *Scheduler) target() time.Duration {

@@ -160,14 +160,16 @@ func TestAStarvedMemberPausesOnlyIfAQuorumNeedsIt(t *testing.T) {
 	const epochs, took = 4 * lagMemory, 100 * time.Millisecond
 	for name, test := range map[string]struct {
 		pace, quorumPace wire.Epoch // in tenths of the ledger's
-		pauses           bool
+		awaited, pauses  bool
 	}{
-		"it is starved, like more than f": {1, 1, true},
-		"it alone is starved":             {1, 10, false},
-		"only others are starved":         {10, 1, false},
-		"many are a little slow":          {8, 8, false},
+		"it is starved, like more than f": {1, 1, false, true},
+		"but its delivery is awaited":     {1, 1, true, false},
+		"it alone is starved":             {1, 10, false, false},
+		"only others are starved":         {10, 1, false, false},
+		"many are a little slow":          {8, 8, false, false},
 	} {
 		b := newBench(t)
+		b.awaited = test.awaited
 		for leaders := range wire.Epoch(epochs) {
 			b.SetProgress(leaders*test.pace/10, leaders*test.quorumPace/10, leaders)
 		}
