@@ -33,7 +33,7 @@ func newFixture(t *testing.T) *fixture {
 	f.sources = new(fakeSources)
 	f.strain = NewStrain(f.Env, f.share, f.sources)
 	f.rivals = NewRivals(f.Env, f.share, throttle, f.strain, f.budgets.Owed)
-	f.rests = NewRests(f.Env)
+	f.rests = NewRests(f.Env, f.strain)
 	f.door = NewDoor(f.Env, f.budgets, f.share, f.rivals, f.retention, f.rests)
 	f.gate = NewGate(f.Env, f.budgets, throttle, f.rivals, f.retention)
 	return f

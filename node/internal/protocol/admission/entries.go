@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
@@ -26,6 +27,12 @@ const (
 	// penaltyRests is how many times the usual rest a lane gets beyond its part of that. The f liars then hold up
 	// delivery for less than 1% of the time. With less, they would set the 99th percentile of latency.
 	penaltyRests = 40
+
+	// strainedRests is how many times the usual rest a lane gets if its surplus stands out under strain. With less,
+	// f liars could have most of a busy processor. More would starve a correct lane that alone has tiny transactions.
+	strainedRests = 4
+	// surplusMemory is the time over which the lanes' surpluses are compared. With less, single blocks would decide.
+	surplusMemory = 10 * time.Second
 )
 
 // Surplus is how many entries a payload has beyond those that its bytes pay for. That of several payloads together
@@ -37,10 +44,13 @@ func laneSurplus(n int) int { return max(surplusInEpoch/n, leastLaneSurplus) }
 
 // Rests make each lane pause for the time that its entries took, since nobody knows their number before a block is
 // retrieved. A lane that brings more to one epoch than any correct one would pauses far longer. That is decided from
-// the ledger alone, so no delay can make a correct lane look guilty.
+// the ledger alone, so no delay can make a correct lane look guilty. Under strain, a lane with far more surplus
+// than the others pauses a few times as long.
 type Rests struct {
-	env   *part.Env
-	lanes []rest
+	env    *part.Env
+	strain *Strain
+	lanes  []rest
+	recent usage // the lanes' surpluses, as the bytes that would pay for them
 }
 
 type rest struct {
@@ -50,7 +60,9 @@ type rest struct {
 }
 
 // NewRests returns ones in which no lane rests.
-func NewRests(env *part.Env) *Rests { return &Rests{env: env, lanes: make([]rest, env.N)} }
+func NewRests(env *part.Env, strain *Strain) *Rests {
+	return &Rests{env: env, strain: strain, lanes: make([]rest, env.N), recent: newUsage(env.N)}
+}
 
 // OnDelivered takes the number of entries in a block, and the epoch that has cut it.
 func (r *Rests) OnDelivered(cut wire.Epoch, ref *wire.Ref, entries int) {
@@ -63,15 +75,27 @@ func (r *Rests) OnDelivered(cut wire.Epoch, ref *wire.Ref, entries int) {
 		lane.epoch, lane.surplus = cut, 0
 	}
 	lane.surplus += surplus
+	now := r.env.Out.Now()
+	r.recent.fade(now, surplusMemory)
+	r.recent.bytes[ref.Proposer] += float64(surplus * bytesForEntry)
 	charged := surplus
+	if r.standsOut(ref.Proposer) && r.strain.lasts() {
+		charged *= strainedRests
+	}
 	// A release that does not keep to the limit can be a member only of a ledger without a tree.
 	if beyond := lane.surplus - laneSurplus(r.env.N); beyond > 0 && r.env.HasTree {
 		charged += (penaltyRests - 1) * min(beyond, surplus)
 	}
-	if now := r.env.Out.Now(); lane.ends.Before(now) {
+	if lane.ends.Before(now) {
 		lane.ends = now
 	}
 	lane.ends = lane.ends.Add(time.Duration(charged) * time.Duration(r.env.N) * entryTime)
+}
+
+// standsOut reports whether a lane has lately had far more surplus than this member's own, and than some correct one's.
+func (r *Rests) standsOut(lane quorum.Member) bool {
+	usual := max(r.recent.bytes[r.env.Self], quorum.Reached(slices.Clone(r.recent.bytes), r.env.OneCorrect()))
+	return r.recent.bytes[lane] > standsOutBy*usual
 }
 
 // isOver reports whether a lane may go on, or else asks for a flush when it may.

@@ -55,6 +55,37 @@ func TestALaneRestsFarLongerIfOneEpochHasMoreOfItsEntriesThanACorrectOneWouldBri
 	}
 }
 
+func TestUnderStrainALaneRestsLongerIfItsSurplusStandsOut(t *testing.T) {
+	for name, c := range map[string]struct {
+		isStrained bool
+		alike      []quorum.Member // the lanes with as much surplus
+		wantLonger bool
+	}{
+		"without strain": {false, nil, false},
+		"alone":          {true, nil, true},
+		"as one of f+1":  {true, []quorum.Member{1}, false},
+	} {
+		f := newFixture(t)
+		if c.isStrained {
+			f.fallBehind()
+		}
+		surplus := laneSurplus(f.N)
+		length := 2 * surplus
+		for _, lane := range append(c.alike, liar) {
+			f.rests.OnDelivered(1, &f.next(lane, length).Ref, length/bytesForEntry+surplus)
+		}
+		usualRest := time.Duration(surplus*f.N) * entryTime
+		f.Pass(usualRest)
+		if isLonger := !f.rests.isOver(liar); isLonger != c.wantLonger {
+			t.Errorf("%s: the lane still rests: %v", name, isLonger)
+		}
+		f.Pass(strainedRests * usualRest)
+		if !f.rests.isOver(liar) {
+			t.Errorf("%s: the rest does not end", name)
+		}
+	}
+}
+
 func TestTheGateKeepsALaneWithinItsSurplus(t *testing.T) {
 	f := newFixture(t)
 	if room := f.gate.Room(Demand{WaitingBytes: 1, Surplus: laneSurplus(f.N) - 5}); room.Surplus != 5 {
