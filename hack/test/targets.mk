@@ -27,8 +27,9 @@ mutants: ## Break the protocol in one place at a time, and see a test catch each
 	go test ./hack/test/mutants -v -count 1 -timeout 0 -mutate
 
 fuzz: ## Run every fuzz target for FUZZ_TIME
+	@# By default Go may spend a minute on shrinking each new input, and tries no other meanwhile.
 	grep -rEo --include='*_test.go' '^func Fuzz\w+' node controllers | while IFS=': ' read -r file _ target; do \
-		go test "./$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ_TIME) || exit; done
+		go test "./$${file%/*}" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 10x || exit; done
 
 compat: ## Build each release from the repository's history, and check that today's code keeps its promises to it
 	$(RELEASE) go test ./hack/test/compat -v -count 1 -timeout 30m -releases
