@@ -122,7 +122,7 @@ func (d *driver) drive() error {
 }
 
 func backlog(s *protocol.State) mempool.Backlog {
-	return mempool.Backlog{Batches: s.PendingBatches, Bytes: s.PendingBytes}
+	return mempool.Backlog{Batches: s.PendingBatches, Bytes: s.PendingBytes, Surplus: s.PendingSurplus}
 }
 
 // flush carries out the effects of the events so far, and returns once they are synced and told. Events pile up

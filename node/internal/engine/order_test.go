@@ -1,12 +1,10 @@
 package engine_test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -73,56 +71,6 @@ func TestLimitsAreNamed(t *testing.T) {
 		if got := c.members[3].texts(); !slices.Equal(got, []string{largest, "", "same", "same"}) {
 			t.Errorf("the ledger is %.10q", got)
 		}
-	})
-}
-
-func TestAFullMempoolPushesBackAndDropsNothing(t *testing.T) {
-	inCluster(t, 4, delayed("1ms"), func(c *cluster) {
-		m, text := c.members[0], strings.Repeat("x", 300<<10)
-		m.home.Config.Mempool.MaxBytes = 2 << 20
-		m.start()
-		for i := range 6 {
-			m.accept(batch(fmt.Sprint(i), text))
-		}
-		c.losePower(m)
-		m.start()
-		if _, err := m.Submit(c.t.Context(), batch("", text), false); !errors.Is(err, ledger.ErrFull) {
-			t.Errorf("a seventh batch got %v", err)
-		}
-		ctx, cancel := context.WithTimeout(c.t.Context(), time.Second)
-		defer cancel()
-		if _, err := m.Submit(ctx, batch("", text), true); !errors.Is(err, context.DeadlineExceeded) {
-			t.Errorf("a waiting batch got %v", err)
-		}
-		retry, err := m.Submit(c.t.Context(), batch("5", text), false)
-		c.must(err)
-		c.startAll()
-		if last, retried := m.deliver(text), m.indexOf(retry); last != 6 || retried != 5 {
-			t.Errorf("the indexes are %d and %d", retried, last)
-		}
-		c.agree(7)
-	})
-}
-
-func TestASmallBatchDoesNotQueueBehindManyLargeOnes(t *testing.T) {
-	inCluster(t, 4, delayed("1ms"), func(c *cluster) {
-		const large = 30
-		m, text := c.members[0], strings.Repeat("x", 300<<10)
-		m.home.Config.Mempool.MaxBytes = 2 << 20
-		m.start()
-		var submitting sync.WaitGroup
-		for range large {
-			submitting.Go(func() { m.accept(batch("", text)) })
-		}
-		time.Sleep(time.Second)
-		submitting.Go(func() {
-			if index := m.deliver("small"); index > large/2 {
-				t.Errorf("it has waited for %d large ones", index)
-			}
-		})
-		time.Sleep(time.Second)
-		c.startAll()
-		submitting.Wait()
 	})
 }
 

@@ -145,7 +145,9 @@ func (e *Engine) showDisk() error {
 	}
 	pending, err := turnover.Pending(e.disk)
 	for _, batch := range pending {
-		v.PendingBatches, v.PendingBytes = v.PendingBatches+1, v.PendingBytes+len(batch.Payload)
+		v.PendingBatches++
+		v.PendingBytes += len(batch.Payload)
+		v.PendingSurplus += batch.Surplus()
 	}
 	e.show(v)
 	return err

@@ -19,6 +19,8 @@ type State struct {
 	Seal wire.PlanID
 	// These have been submitted here and are not yet cut.
 	PendingBatches, PendingBytes int
+	// PendingSurplus is how many entries those batches have beyond what their bytes pay for.
+	PendingSurplus int
 	// CoinTosses counts the coin shares that the member has released since it started.
 	CoinTosses uint64
 	// EpochTime is the sum, over the TimedEpochs that it has proposed in since it started, of the time
@@ -55,6 +57,7 @@ func (c *Core) State() State {
 		Waits:        c.waits,
 	}
 	s.PendingBatches, s.PendingBytes = c.proposer.Pending()
+	s.PendingSurplus = c.proposer.PendingSurplus()
 	s.EpochTime, s.TimedEpochs = c.proposer.EpochTime()
 	return s
 }

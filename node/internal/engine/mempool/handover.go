@@ -32,7 +32,7 @@ func (p *Pool) Take(submit func(payload []byte, entries int) record.Sequence) *H
 	p.fresh = nil
 	for _, t := range h.accepted {
 		t.entry.sequence = submit(t.payload, t.entries)
-		p.held += Backlog{1, len(t.payload)}.weight()
+		p.held += p.scale.weighBatch(t)
 		t.payload, p.bySequence[t.entry.sequence] = nil, t
 		if t.key != "" {
 			h.Writes = append(h.Writes, t.entry.write(t.key), record.Write{Key: sequenceKey(t.entry.sequence), Value: []byte(t.key)})
@@ -48,8 +48,10 @@ func (p *Pool) TakeNone() *Handover { return &Handover{pool: p} }
 // what has been delivered, with a stamp.
 func (h *Handover) Flushed(stamp time.Time, backlog Backlog, receipts []effect.Receipt) error {
 	p := h.pool
-	p.room.Release(p.held - backlog.weight())
-	p.held = backlog.weight()
+	// A backlog from before a restart can be more than the pool holds. It then keeps the pool full until it fits.
+	held := min(p.scale.weigh(backlog), p.held)
+	p.room.Release(p.held - held)
+	p.held = held
 
 	p.mutex.Lock()
 	defer p.mutex.Unlock()

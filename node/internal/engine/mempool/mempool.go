@@ -18,9 +18,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// batchOverhead is what a batch counts beside its bytes, so that tiny ones cannot be endless.
-const batchOverhead = 512
-
 // smallWeight is the most that a small batch has.
 const smallWeight = 16 << 10
 
@@ -37,18 +34,13 @@ func (l Limits) PayloadBytes() int {
 	return l.BatchBytes + ledger.MaxBatchEntries*binary.MaxVarintLen32
 }
 
-// A Backlog is what the protocol holds and has not yet ordered.
-type Backlog struct{ Batches, Bytes int }
-
-func (b Backlog) weight() int64 { return int64(b.Bytes) + int64(b.Batches)*batchOverhead }
-
 // A Pool stands between clients, who call Submit from any goroutine, and the protocol's goroutine.
 type Pool struct {
 	limits Limits
 	disk   record.Reader
 	life   context.Context
 	room   *semaphore.Weighted
-	size   int64
+	scale  scale
 	wake   chan struct{}
 	// Room is given in turn. Only one large batch queues for it at a time, so a small one never waits for many.
 	largeWaiter chan struct{}
@@ -74,14 +66,14 @@ type Pool struct {
 // New returns a pool that works until life ends. The backlog is what the protocol found on disk.
 func New(life context.Context, limits Limits, disk record.Reader, backlog Backlog) *Pool {
 	p := &Pool{
-		limits: limits, disk: disk, life: life, wake: make(chan struct{}, 1), held: backlog.weight(), cursors: newCursors(),
+		limits: limits, disk: disk, life: life, wake: make(chan struct{}, 1), scale: newScale(limits), cursors: newCursors(),
 		largeWaiter: make(chan struct{}, 1),
 		byKey:       make(map[string]*ticket), bySequence: make(map[record.Sequence]*ticket),
 	}
 	p.stranded = make(chan struct{})
 	p.strand = sync.OnceFunc(func() { close(p.stranded) })
-	p.size = max(limits.PendingBytes, p.held, Backlog{1, limits.PayloadBytes()}.weight())
-	p.room = semaphore.NewWeighted(p.size)
+	p.held = min(p.scale.weigh(backlog), p.scale.capacity)
+	p.room = semaphore.NewWeighted(p.scale.capacity)
 	p.room.TryAcquire(p.held)
 	return p
 }
@@ -127,7 +119,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 	if err != nil {
 		return nil, err
 	}
-	weight := Backlog{1, len(t.payload)}.weight()
+	weight := p.scale.weighBatch(t)
 	if !p.room.TryAcquire(weight) {
 		// A retry needs no room.
 		p.mutex.Lock()
@@ -190,7 +182,7 @@ func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
 
 func (p *Pool) awaitRoom(ctx context.Context, weight int64, wait bool) error {
 	if !wait {
-		return fmt.Errorf("%w: it holds up to %d bytes (mempool.maxBytes)", ledger.ErrFull, p.size)
+		return fmt.Errorf("%w: it holds up to %d bytes (mempool.maxBytes), and very small transactions count as larger", ledger.ErrFull, p.scale.capacity)
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// bytesForEntry is what an entry costs to deliver, as so many bytes of payload.
-	bytesForEntry = 32
+	// BytesForEntry is what an entry costs to deliver, as so many bytes of payload.
+	BytesForEntry = 32
 	// entryTime is about what a slow processor takes over one entry, for the digest and the tree. The rest is N
 	// times as long, so that no lane takes more than its share of the time. With less, a liar could take more.
 	// More would hold back correct members with very small transactions.
@@ -37,7 +37,7 @@ const (
 
 // Surplus is how many entries a payload has beyond those that its bytes pay for. That of several payloads together
 // is at most the sum of theirs.
-func Surplus(entries, length int) int { return max(entries-length/bytesForEntry, 0) }
+func Surplus(entries, length int) int { return max(entries-length/BytesForEntry, 0) }
 
 // laneSurplus is the most surplus that a correct member has in its uncut blocks, and so in one epoch's cut.
 func laneSurplus(n int) int { return max(surplusInEpoch/n, leastLaneSurplus) }
@@ -77,7 +77,7 @@ func (r *Rests) OnDelivered(cut wire.Epoch, ref *wire.Ref, entries int) {
 	lane.surplus += surplus
 	now := r.env.Out.Now()
 	r.recent.fade(now, surplusMemory)
-	r.recent.bytes[ref.Proposer] += float64(surplus * bytesForEntry)
+	r.recent.bytes[ref.Proposer] += float64(surplus * BytesForEntry)
 	charged := surplus
 	if r.standsOut(ref.Proposer) && r.strain.lasts() {
 		charged *= strainedRests

@@ -41,7 +41,7 @@ func TestALaneRestsFarLongerIfOneEpochHasMoreOfItsEntriesThanACorrectOneWouldBri
 		half := laneSurplus(f.N) / 2
 		length := 2 * half
 		for _, cut := range c.cuts {
-			f.rests.OnDelivered(cut, &f.next(liar, length).Ref, length/bytesForEntry+half)
+			f.rests.OnDelivered(cut, &f.next(liar, length).Ref, length/BytesForEntry+half)
 		}
 		usualRest := time.Duration(half*f.N) * entryTime
 		f.Pass(time.Duration(len(c.cuts)) * usualRest)
@@ -72,7 +72,7 @@ func TestUnderStrainALaneRestsLongerIfItsSurplusStandsOut(t *testing.T) {
 		surplus := laneSurplus(f.N)
 		length := 2 * surplus
 		for _, lane := range append(c.alike, liar) {
-			f.rests.OnDelivered(1, &f.next(lane, length).Ref, length/bytesForEntry+surplus)
+			f.rests.OnDelivered(1, &f.next(lane, length).Ref, length/BytesForEntry+surplus)
 		}
 		usualRest := time.Duration(surplus*f.N) * entryTime
 		f.Pass(usualRest)

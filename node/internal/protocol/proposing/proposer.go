@@ -51,10 +51,11 @@ type Proposer struct {
 
 	next record.Sequence
 	// pending holds every batch that is not yet cut. The first inBlocks of them are in blocks.
-	pending      []batch
-	inBlocks     int
-	pendingBytes int
-	waitingBytes int // of the batches that are in no block
+	pending        []batch
+	inBlocks       int
+	pendingBytes   int
+	pendingSurplus int
+	waitingBytes   int // of the batches that are in no block
 
 	blocks    []*block // not yet cut
 	lastBlock time.Time
@@ -89,6 +90,7 @@ func (p *Proposer) Submit(payload []byte, entries int) record.Sequence {
 func (p *Proposer) queue(b batch) {
 	p.pending = append(p.pending, b)
 	p.pendingBytes += len(b.payload)
+	p.pendingSurplus += b.surplus()
 	p.waitingBytes += len(b.payload)
 }
 
@@ -103,6 +105,9 @@ func (p *Proposer) NextSequence() record.Sequence { return p.next }
 
 // Pending returns what has been submitted and is not yet cut.
 func (p *Proposer) Pending() (batches, bytes int) { return len(p.pending), p.pendingBytes }
+
+// PendingSurplus returns the sum of the pending batches' [admission.Surplus].
+func (p *Proposer) PendingSurplus() int { return p.pendingSurplus }
 
 // Oldest returns the first pending batch, of which there must be one, and its block if it is in one.
 func (p *Proposer) Oldest() (record.Sequence, *wire.Ref) {

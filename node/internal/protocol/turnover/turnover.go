@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/admission"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/proposing"
@@ -22,6 +23,15 @@ import (
 type Batch struct {
 	Sequence record.Sequence
 	Payload  []byte
+}
+
+// Surplus is the batch's [admission.Surplus].
+func (b Batch) Surplus() int {
+	entries := 0
+	for range wire.Transactions(b.Payload) {
+		entries++
+	}
+	return admission.Surplus(entries, len(b.Payload))
 }
 
 // Pending returns the batches that the disk holds, in the order of their submission.
