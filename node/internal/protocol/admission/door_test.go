@@ -112,6 +112,24 @@ func TestALaneBeyondItsShareWaitsUnlessEpochsHaveStopped(t *testing.T) {
 	}
 }
 
+func TestALaneMayHaveTwoBatchesUnderWayAsLargeAsThisMembersOwn(t *testing.T) {
+	const large = 900 << 10
+	for ownBatch, wantAdmitted := range map[int]bool{large: true, large / 10: false} {
+		f := newFixture(t)
+		f.close(f.next(1, large))
+		f.Pass(10 * time.Second)
+		f.deliver()
+		f.close()
+		f.share.throttle.Proposed(f.Out.Now(), 1, large, ownBatch)
+		if got := f.admits(f.next(1, large), part.Charge(large)); got != wantAdmitted {
+			t.Errorf("with a batch of %d bytes of its own, a second block is admitted: %v", ownBatch, got)
+		}
+		if f.admits(f.next(1, large), 2*part.Charge(large)) {
+			t.Errorf("with a batch of %d bytes of its own, a third block is admitted", ownBatch)
+		}
+	}
+}
+
 func TestALaneThatCrowdsOutThisMembersClientsWaitsForItsDelivery(t *testing.T) {
 	for ownBytes, wantAdmitted := range map[int]bool{0: true, 100: false} {
 		f := newFixture(t)

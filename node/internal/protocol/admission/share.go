@@ -56,8 +56,11 @@ func NewShare(env *part.Env, throttle *Throttle) *Share {
 	return s
 }
 
-// Bytes is the share now.
-func (s *Share) Bytes() int { return s.bytes }
+// Bytes is the share now. It holds what this member's own batches need: with one large block in each lane at a time,
+// the links would idle during every agreement.
+func (s *Share) Bytes() int {
+	return min(max(s.bytes, s.throttle.leastUnderWay()), s.env.Rules.LaneBudget)
+}
 
 func (s *Share) set(bytes int) {
 	s.bytes = min(max(bytes, part.Charge(s.env.Rules.MaxBlockBytes)), s.env.Rules.LaneBudget)

@@ -15,7 +15,7 @@ func (*fakeSources) Throughput() float64                   { return 1e6 }
 // fallBehind orders as much for every lane, and has this member deliver it late.
 func (f *fixture) fallBehind() {
 	const block = 1 << 20
-	f.share.throttle.Proposed(f.Out.Now(), 1, block)
+	f.share.throttle.Proposed(f.Out.Now(), 1, block, 1)
 	f.close(f.next(f.Self, block), f.next(1, block), f.next(liar, block))
 	f.deliver()
 	f.Pass(time.Second)

@@ -88,12 +88,13 @@ type Throttle struct {
 
 // A flight is one block with transactions.
 type flight struct {
-	number   wire.Number
-	bytes    int
-	behind   int // bytes that were in flight before it
-	proposed time.Time
-	complete time.Time  // or zero, if this member has not seen that
-	cut      wire.Epoch // that ordered it, or 0
+	number       wire.Number
+	bytes        int
+	largestBatch int
+	behind       int // bytes that were in flight before it
+	proposed     time.Time
+	complete     time.Time  // or zero, if this member has not seen that
+	cut          wire.Epoch // that ordered it, or 0
 	// slowAgreement is how much longer than the least it took from complete to cut.
 	slowAgreement time.Duration
 }
@@ -138,10 +139,18 @@ func (t *Throttle) Calibrate(roundTrip time.Duration) {
 	}
 }
 
-// Proposed starts a block's flight.
-func (t *Throttle) Proposed(now time.Time, number wire.Number, bytes int) {
-	t.flights = append(t.flights, flight{number: number, bytes: bytes, behind: t.inFlight, proposed: now})
+// Proposed starts the flight of a block with so many bytes, and so many in its largest batch.
+func (t *Throttle) Proposed(now time.Time, number wire.Number, bytes, largestBatch int) {
+	t.flights = append(t.flights, flight{number: number, bytes: bytes, largestBatch: largestBatch, behind: t.inFlight, proposed: now})
 	t.inFlight += bytes
+}
+
+// leastUnderWay is the charge that this member allows itself even with the smallest window, since a batch cannot be split.
+func (t *Throttle) leastUnderWay() int {
+	if len(t.flights) == 0 {
+		return 0
+	}
+	return leastFlights * part.Charge(t.flights[len(t.flights)-1].largestBatch)
 }
 
 // Completed notes the end of a block's dispersal. An empty block has no flight.

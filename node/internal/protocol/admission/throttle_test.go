@@ -63,13 +63,13 @@ func (b *bottleneck) propose(bytes int) {
 	}
 	b.freeAt = b.freeAt.Add(time.Duration(float64(bytes) / b.rate * float64(time.Second)))
 	b.underWay = append(b.underWay, passage{number: b.number, bytes: bytes, proposed: b.now, ordered: ordered, delivered: b.freeAt})
-	b.Proposed(b.now, b.number, bytes)
+	b.Proposed(b.now, b.number, bytes, 1)
 }
 
 // pass takes one block through stages of these lengths.
 func (b *bottleneck) pass(dispersal, agreement, delivery time.Duration) {
 	b.number++
-	b.Proposed(b.now, b.number, 10_000)
+	b.Proposed(b.now, b.number, 10_000, 1)
 	b.Completed(b.now.Add(dispersal), b.number)
 	b.Ordered(b.now.Add(dispersal+agreement), b.number, wire.Epoch(b.number))
 	b.now = b.now.Add(dispersal + agreement + delivery)
@@ -111,7 +111,7 @@ func TestAVoidedBlockGivesItsRoomBack(t *testing.T) {
 	b := newBottleneck(t, time.Second, 1)
 	before := b.Allowance(endless, 0)
 	for number := range wire.Number(blocksInWindow + 1) {
-		b.Proposed(b.now, number, before)
+		b.Proposed(b.now, number, before, 1)
 	}
 	if got := b.Allowance(endless, 0); got > 0 {
 		t.Fatalf("a full window allows %d bytes", got)

@@ -39,7 +39,9 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 		batches: slices.Clone(p.pending[p.inBlocks:][:batches]),
 		encoded: batches == 0,
 	}
+	largestBatch := 0
 	for _, batch := range b.batches {
+		largestBatch = max(largestBatch, len(batch.payload))
 		b.ref.Length += len(batch.payload)
 		b.surplus += batch.surplus()
 	}
@@ -48,7 +50,7 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 	p.blocks = append(p.blocks, b)
 	p.lastBlock = now
 	if batches > 0 {
-		p.links.Throttle.Proposed(now, number, b.ref.Length)
+		p.links.Throttle.Proposed(now, number, b.ref.Length, largestBatch)
 		p.encode(b)
 	}
 	return b
