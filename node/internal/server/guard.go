@@ -41,6 +41,7 @@ type guard struct {
 	largestMessage int64
 	intake         *intake
 	decoding       *semaphore.Weighted
+	respite        respite
 	calls          atomic.Int64 // that are admitted
 	brief          atomic.Int64 // requests that are answered without being admitted
 }

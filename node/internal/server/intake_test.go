@@ -14,6 +14,7 @@ import (
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
@@ -146,6 +147,26 @@ func TestWhileTheMempoolIsFullLargeCallsAreRefusedUnread(t *testing.T) {
 	if !refusedUnread {
 		t.Error("every call was read")
 	}
+	c.awaitMetric(t, "dl_api_pending_bytes 0")
+}
+
+func TestAfterTheMempoolRefusesManyEntriesLargeCallsAreRefusedUndecoded(t *testing.T) {
+	l, _, c := start(t)
+	l.Set(func(s *servertest.State) { s.Full = true })
+	full := `{"payloads": [` + strings.Repeat(`"eA==",`, ledger.MaxBatchEntries-1) + `"eA=="]}`
+	malformed := strings.Repeat("?", 10_000)
+	// The pause is short, so a call may come too late for it.
+	refusedUndecoded := false
+	for try := 0; try < 100 && !refusedUndecoded; try++ {
+		contains(t, c.call(t, "SubmitBatch", full), "429", "mempool")
+		refusedUndecoded = strings.Contains(c.call(t, "SubmitBatch", malformed), "the mempool is full")
+	}
+	if !refusedUndecoded {
+		t.Error("every call was decoded")
+	}
+	l.Set(func(s *servertest.State) { s.Full = false })
+	contains(t, c.call(t, "Submit", payloadJSON(10)), "200")
+	servertest.Eventually(t, "a large call is taken", func() bool { return strings.HasPrefix(c.call(t, "SubmitBatch", full), "200") })
 	c.awaitMetric(t, "dl_api_pending_bytes 0")
 }
 

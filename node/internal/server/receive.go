@@ -107,9 +107,11 @@ func (c *call) releaseMessage() {
 	}
 }
 
-// releaseMessageLater is [call.releaseMessage] for one that a full mempool has refused. While it keeps its room,
+// refusedByMempool is [call.releaseMessage] for one that a full mempool has no room for. While it stays charged,
 // the next are refused unread. Otherwise reading them would take the processor that empties the mempool.
-func (c *call) releaseMessageLater() {
+func (c *call) refusedByMempool(decodedEntries int) {
+	c.guard.metrics.refuse(refusedMempool)
+	c.guard.respite.extend(decodedEntries)
 	if c.charged {
 		time.AfterFunc(refusedLinger, func() { c.guard.intake.release(&c.claim) })
 		c.charged = false
@@ -236,6 +238,10 @@ func (c *call) decode(ctx context.Context, data []byte, message any) error {
 			return err
 		}
 		defer c.guard.decoding.Release(1)
+		if !c.claim.waits && c.guard.respite.lasts() {
+			c.refusedByMempool(0)
+			return errRespite
+		}
 	}
 	if err := c.codec.Decode(data, message); err != nil {
 		return connect.NewError(connect.CodeInvalidArgument, fmt.Errorf("unmarshal message: %w", err))

@@ -141,8 +141,7 @@ func (h *handler) submit(ctx context.Context, request *ledgerv1.SubmitBatchReque
 	request.Reset()
 	s.ticket, err = h.service.Submit(ctx, ledger.Batch{Payloads: payloads, Key: key}, waitForRoom)
 	if errors.Is(err, ledger.ErrFull) {
-		h.metrics.refuse(refusedMempool)
-		callOf(ctx).releaseMessageLater()
+		callOf(ctx).refusedByMempool(len(payloads))
 	}
 	return s, err
 }
