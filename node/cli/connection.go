@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -27,7 +28,7 @@ const (
 	startupGrace = 5 * time.Second
 )
 
-// A connection is the flags that lead to one node.
+// A connection is the flags that lead to a node, or to several of one ledger.
 type connection struct {
 	credentials
 	server   string
@@ -45,7 +46,38 @@ func (c *connection) addRetryFlag(cmd *cobra.Command) {
 	cmd.Flags().DurationVar(&c.retryFor, "retry-for", time.Minute, "give up once the node has been out of reach for this long")
 }
 
+// servers returns the addresses that --server names.
+func (c *connection) servers() []string {
+	var addresses []string
+	for address := range strings.SplitSeq(c.server, ",") {
+		if address = strings.TrimSpace(address); address != "" && !slices.Contains(addresses, address) {
+			addresses = append(addresses, address)
+		}
+	}
+	if len(addresses) == 0 {
+		return []string{c.server} // which the client refuses
+	}
+	return addresses
+}
+
+// newClient returns one client, which uses whichever of the nodes serves it.
 func (c *connection) newClient(cmd *cobra.Command) (*client.Client, error) {
+	return c.clientOf(cmd, strings.Join(c.servers(), ","))
+}
+
+// newClients returns a client for each of the nodes.
+func (c *connection) newClients(cmd *cobra.Command) (nodes []*client.Client, err error) {
+	for _, address := range c.servers() {
+		node, err := c.clientOf(cmd, address)
+		if err != nil {
+			return nil, err
+		}
+		nodes = append(nodes, node)
+	}
+	return nodes, nil
+}
+
+func (c *connection) clientOf(cmd *cobra.Command, address string) (*client.Client, error) {
 	options, err := c.options()
 	if err != nil {
 		return nil, err
@@ -58,7 +90,7 @@ func (c *connection) newClient(cmd *cobra.Command) (*client.Client, error) {
 			note(cmd, "retrying for up to %s: %v", c.retryFor, err)
 		}
 	}
-	node, err := client.New(c.server, options)
+	node, err := client.New(address, options)
 	if err != nil {
 		return nil, usageError{err}
 	}
@@ -84,7 +116,7 @@ func (c *connection) status(ctx context.Context, node *client.Client) (*ledgerv1
 	defer cancel()
 	status, err := node.Status(ctx)
 	if err != nil {
-		return nil, contactError{c.server, err}
+		return nil, contactError{node.Address(), err}
 	}
 	return status, nil
 }

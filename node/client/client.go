@@ -78,6 +78,9 @@ func New(address string, options Options) (*Client, error) {
 	return c, nil
 }
 
+// Address returns the address that the client was made with.
+func (c *Client) Address() string { return c.address }
+
 // Close releases the connections. Close writers and end subscriptions first.
 func (c *Client) Close() {
 	c.reads.transport.CloseIdleConnections()
