@@ -494,7 +494,7 @@ func (x *Entry) GetProposer() string {
 // Pruned is the detail of an OUT_OF_RANGE error.
 type Pruned struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The oldest entry that the node keeps.
+	// The oldest entry that the node keeps after the one that was asked for.
 	FirstIndex    uint64 `protobuf:"varint,1,opt,name=first_index,json=firstIndex,proto3" json:"first_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -624,7 +624,14 @@ type StatusResponse struct {
 	// Joining, Member, Leaving or Retired. Empty for an observer, and from a release that cannot change terms.
 	Standing string `protobuf:"bytes,28,opt,name=standing,proto3" json:"standing,omitempty"`
 	// Present while a plan for the next term is known here.
-	Change        *Change `protobuf:"bytes,29,opt,name=change,proto3" json:"change,omitempty"`
+	Change *Change `protobuf:"bytes,29,opt,name=change,proto3" json:"change,omitempty"`
+	// Why the ledger may be longer than this node can tell. Empty while it follows the ledger, and from a release that does not say.
+	Stale string `protobuf:"bytes,30,opt,name=stale,proto3" json:"stale,omitempty"`
+	// Whether retention is on, so that the node prunes what no hold keeps.
+	Retains bool    `protobuf:"varint,31,opt,name=retains,proto3" json:"retains,omitempty"`
+	Holds   []*Hold `protobuf:"bytes,32,rep,name=holds,proto3" json:"holds,omitempty"`
+	// The entries after first_index that the node lacks, the oldest first.
+	Gaps          []*Gap `protobuf:"bytes,33,rep,name=gaps,proto3" json:"gaps,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -862,6 +869,142 @@ func (x *StatusResponse) GetChange() *Change {
 	return nil
 }
 
+func (x *StatusResponse) GetStale() string {
+	if x != nil {
+		return x.Stale
+	}
+	return ""
+}
+
+func (x *StatusResponse) GetRetains() bool {
+	if x != nil {
+		return x.Retains
+	}
+	return false
+}
+
+func (x *StatusResponse) GetHolds() []*Hold {
+	if x != nil {
+		return x.Holds
+	}
+	return nil
+}
+
+func (x *StatusResponse) GetGaps() []*Gap {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
+// Hold keeps the entries from an index on.
+type Hold struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Index         uint64                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hold) Reset() {
+	*x = Hold{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hold) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hold) ProtoMessage() {}
+
+func (x *Hold) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hold.ProtoReflect.Descriptor instead.
+func (*Hold) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Hold) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Hold) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+// Gap is a run of entries that the node never got, since its peers had pruned them.
+type Gap struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first index that is missing.
+	From uint64 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
+	// The first that is there again.
+	To            uint64 `protobuf:"varint,2,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Gap) Reset() {
+	*x = Gap{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Gap) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Gap) ProtoMessage() {}
+
+func (x *Gap) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Gap.ProtoReflect.Descriptor instead.
+func (*Gap) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Gap) GetFrom() uint64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Gap) GetTo() uint64 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
 // Change is the plan that would end the term, as one node sees it.
 type Change struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -880,7 +1023,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -892,7 +1035,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -905,7 +1048,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Change) GetSerial() uint64 {
@@ -953,8 +1096,8 @@ func (x *Change) GetWaits() []string {
 // Problem is a reason not to take a node for well.
 type Problem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, Stalled,
-	// Twin or BadTerms. A later release may add kinds.
+	// Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, NotFollowing, Stalled, Twin,
+	// BadTerms, BadCredentials, ChangeStuck, BackupStalled, HistoryGap or CertificateExpiring. A later release may add kinds.
 	Kind string `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
 	// What was seen, and the likely reason.
 	Cause string `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
@@ -968,7 +1111,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -980,7 +1123,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -993,7 +1136,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Problem) GetKind() string {
@@ -1046,7 +1189,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1058,7 +1201,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1071,7 +1214,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Peer) GetName() string {
@@ -1151,7 +1294,7 @@ type Network struct {
 
 func (x *Network) Reset() {
 	*x = Network{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1163,7 +1306,7 @@ func (x *Network) String() string {
 func (*Network) ProtoMessage() {}
 
 func (x *Network) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1176,7 +1319,7 @@ func (x *Network) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Network.ProtoReflect.Descriptor instead.
 func (*Network) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Network) GetMethod() string {
@@ -1210,7 +1353,7 @@ type DigestRequest struct {
 
 func (x *DigestRequest) Reset() {
 	*x = DigestRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1222,7 +1365,7 @@ func (x *DigestRequest) String() string {
 func (*DigestRequest) ProtoMessage() {}
 
 func (x *DigestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1235,7 +1378,7 @@ func (x *DigestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestRequest.ProtoReflect.Descriptor instead.
 func (*DigestRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *DigestRequest) GetCount() uint64 {
@@ -1254,7 +1397,7 @@ type DigestResponse struct {
 
 func (x *DigestResponse) Reset() {
 	*x = DigestResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1266,7 +1409,7 @@ func (x *DigestResponse) String() string {
 func (*DigestResponse) ProtoMessage() {}
 
 func (x *DigestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1279,7 +1422,7 @@ func (x *DigestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestResponse.ProtoReflect.Descriptor instead.
 func (*DigestResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *DigestResponse) GetDigest() string {
@@ -1299,7 +1442,7 @@ type SetLowBandwidthRequest struct {
 
 func (x *SetLowBandwidthRequest) Reset() {
 	*x = SetLowBandwidthRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1311,7 +1454,7 @@ func (x *SetLowBandwidthRequest) String() string {
 func (*SetLowBandwidthRequest) ProtoMessage() {}
 
 func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1324,7 +1467,7 @@ func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthRequest.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *SetLowBandwidthRequest) GetEnabled() bool {
@@ -1342,7 +1485,7 @@ type SetLowBandwidthResponse struct {
 
 func (x *SetLowBandwidthResponse) Reset() {
 	*x = SetLowBandwidthResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1354,7 +1497,7 @@ func (x *SetLowBandwidthResponse) String() string {
 func (*SetLowBandwidthResponse) ProtoMessage() {}
 
 func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1367,7 +1510,7 @@ func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthResponse.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
 }
 
 type CheckpointRequest struct {
@@ -1375,14 +1518,16 @@ type CheckpointRequest struct {
 	// The node waits some seconds for a checkpoint with this many entries, and otherwise returns the newest that it can get.
 	MinCount uint64 `protobuf:"varint,1,opt,name=min_count,json=minCount,proto3" json:"min_count,omitempty"`
 	// Ask for the first epoch that has that many, and not for a recent one.
-	Earliest      bool `protobuf:"varint,2,opt,name=earliest,proto3" json:"earliest,omitempty"`
+	Earliest bool `protobuf:"varint,2,opt,name=earliest,proto3" json:"earliest,omitempty"`
+	// The caller has the plan of this term, so the changes of membership up to it are left out.
+	KnownTerm     uint64 `protobuf:"varint,3,opt,name=known_term,json=knownTerm,proto3" json:"known_term,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckpointRequest) Reset() {
 	*x = CheckpointRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1394,7 +1539,7 @@ func (x *CheckpointRequest) String() string {
 func (*CheckpointRequest) ProtoMessage() {}
 
 func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1407,7 +1552,7 @@ func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointRequest.ProtoReflect.Descriptor instead.
 func (*CheckpointRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *CheckpointRequest) GetMinCount() uint64 {
@@ -1424,16 +1569,25 @@ func (x *CheckpointRequest) GetEarliest() bool {
 	return false
 }
 
+func (x *CheckpointRequest) GetKnownTerm() uint64 {
+	if x != nil {
+		return x.KnownTerm
+	}
+	return 0
+}
+
 type ProveRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Index         uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Index uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	// The caller has the plan of this term, so the changes of membership up to it are left out.
+	KnownTerm     uint64 `protobuf:"varint,2,opt,name=known_term,json=knownTerm,proto3" json:"known_term,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProveRequest) Reset() {
 	*x = ProveRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1445,7 +1599,7 @@ func (x *ProveRequest) String() string {
 func (*ProveRequest) ProtoMessage() {}
 
 func (x *ProveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1458,7 +1612,7 @@ func (x *ProveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveRequest.ProtoReflect.Descriptor instead.
 func (*ProveRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ProveRequest) GetIndex() uint64 {
@@ -1468,17 +1622,26 @@ func (x *ProveRequest) GetIndex() uint64 {
 	return 0
 }
 
+func (x *ProveRequest) GetKnownTerm() uint64 {
+	if x != nil {
+		return x.KnownTerm
+	}
+	return 0
+}
+
 type ProveConsistencyRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The number of entries in the earlier checkpoint.
-	Count         uint64 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	Count uint64 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	// The caller has the plan of this term, so the changes of membership up to it are left out.
+	KnownTerm     uint64 `protobuf:"varint,2,opt,name=known_term,json=knownTerm,proto3" json:"known_term,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProveConsistencyRequest) Reset() {
 	*x = ProveConsistencyRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1490,7 +1653,7 @@ func (x *ProveConsistencyRequest) String() string {
 func (*ProveConsistencyRequest) ProtoMessage() {}
 
 func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1503,12 +1666,19 @@ func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveConsistencyRequest.ProtoReflect.Descriptor instead.
 func (*ProveConsistencyRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ProveConsistencyRequest) GetCount() uint64 {
 	if x != nil {
 		return x.Count
+	}
+	return 0
+}
+
+func (x *ProveConsistencyRequest) GetKnownTerm() uint64 {
+	if x != nil {
+		return x.KnownTerm
 	}
 	return 0
 }
@@ -1523,7 +1693,7 @@ type SignedText struct {
 
 func (x *SignedText) Reset() {
 	*x = SignedText{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1535,7 +1705,7 @@ func (x *SignedText) String() string {
 func (*SignedText) ProtoMessage() {}
 
 func (x *SignedText) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1548,7 +1718,7 @@ func (x *SignedText) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignedText.ProtoReflect.Descriptor instead.
 func (*SignedText) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *SignedText) GetText() string {
@@ -1566,7 +1736,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1578,7 +1748,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1591,7 +1761,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
 }
 
 type MembershipResponse struct {
@@ -1604,7 +1774,7 @@ type MembershipResponse struct {
 
 func (x *MembershipResponse) Reset() {
 	*x = MembershipResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1616,7 +1786,7 @@ func (x *MembershipResponse) String() string {
 func (*MembershipResponse) ProtoMessage() {}
 
 func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1629,7 +1799,7 @@ func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipResponse.ProtoReflect.Descriptor instead.
 func (*MembershipResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *MembershipResponse) GetText() string {
@@ -1647,7 +1817,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1659,7 +1829,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1672,7 +1842,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{26}
 }
 
 type HistoryResponse struct {
@@ -1685,7 +1855,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1697,7 +1867,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1710,7 +1880,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *HistoryResponse) GetHistory() []byte {
@@ -1718,6 +1888,176 @@ func (x *HistoryResponse) GetHistory() []byte {
 		return x.History
 	}
 	return nil
+}
+
+type HoldRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 128 letters, digits, dots, dashes and underscores.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The first entry that must be kept.
+	Index         uint64 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HoldRequest) Reset() {
+	*x = HoldRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HoldRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HoldRequest) ProtoMessage() {}
+
+func (x *HoldRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HoldRequest.ProtoReflect.Descriptor instead.
+func (*HoldRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *HoldRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *HoldRequest) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+type HoldResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HoldResponse) Reset() {
+	*x = HoldResponse{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HoldResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HoldResponse) ProtoMessage() {}
+
+func (x *HoldResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HoldResponse.ProtoReflect.Descriptor instead.
+func (*HoldResponse) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{29}
+}
+
+type ReleaseRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReleaseRequest) Reset() {
+	*x = ReleaseRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReleaseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReleaseRequest) ProtoMessage() {}
+
+func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReleaseRequest.ProtoReflect.Descriptor instead.
+func (*ReleaseRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *ReleaseRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type ReleaseResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReleaseResponse) Reset() {
+	*x = ReleaseResponse{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReleaseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReleaseResponse) ProtoMessage() {}
+
+func (x *ReleaseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReleaseResponse.ProtoReflect.Descriptor instead.
+func (*ReleaseResponse) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{31}
 }
 
 var File_api_ledger_v1_ledger_proto protoreflect.FileDescriptor
@@ -1758,7 +2098,7 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
 	"firstIndex\"\x0f\n" +
-	"\rStatusRequest\"\x84\b\n" +
+	"\rStatusRequest\"\x9f\t\n" +
 	"\x0eStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x17\n" +
@@ -1790,7 +2130,17 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x06proofs\x18\x1a \x01(\bR\x06proofs\x12\x12\n" +
 	"\x04term\x18\x1b \x01(\rR\x04term\x12\x1a\n" +
 	"\bstanding\x18\x1c \x01(\tR\bstanding\x129\n" +
-	"\x06change\x18\x1d \x01(\v2!.dispersedledger.ledger.v1.ChangeR\x06change\"\x9c\x01\n" +
+	"\x06change\x18\x1d \x01(\v2!.dispersedledger.ledger.v1.ChangeR\x06change\x12\x14\n" +
+	"\x05stale\x18\x1e \x01(\tR\x05stale\x12\x18\n" +
+	"\aretains\x18\x1f \x01(\bR\aretains\x125\n" +
+	"\x05holds\x18  \x03(\v2\x1f.dispersedledger.ledger.v1.HoldR\x05holds\x122\n" +
+	"\x04gaps\x18! \x03(\v2\x1e.dispersedledger.ledger.v1.GapR\x04gaps\"0\n" +
+	"\x04Hold\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\x04R\x05index\")\n" +
+	"\x03Gap\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\x04R\x02to\"\x9c\x01\n" +
 	"\x06Change\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\tR\vfingerprint\x12\x14\n" +
@@ -1826,14 +2176,20 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\aenabled\x18\x01 \x01(\bH\x00R\aenabled\x88\x01\x01B\n" +
 	"\n" +
 	"\b_enabled\"\x19\n" +
-	"\x17SetLowBandwidthResponse\"L\n" +
+	"\x17SetLowBandwidthResponse\"k\n" +
 	"\x11CheckpointRequest\x12\x1b\n" +
 	"\tmin_count\x18\x01 \x01(\x04R\bminCount\x12\x1a\n" +
-	"\bearliest\x18\x02 \x01(\bR\bearliest\"$\n" +
+	"\bearliest\x18\x02 \x01(\bR\bearliest\x12\x1d\n" +
+	"\n" +
+	"known_term\x18\x03 \x01(\x04R\tknownTerm\"C\n" +
 	"\fProveRequest\x12\x14\n" +
-	"\x05index\x18\x01 \x01(\x04R\x05index\"/\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x1d\n" +
+	"\n" +
+	"known_term\x18\x02 \x01(\x04R\tknownTerm\"N\n" +
 	"\x17ProveConsistencyRequest\x12\x14\n" +
-	"\x05count\x18\x01 \x01(\x04R\x05count\" \n" +
+	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x1d\n" +
+	"\n" +
+	"known_term\x18\x02 \x01(\x04R\tknownTerm\" \n" +
 	"\n" +
 	"SignedText\x12\x12\n" +
 	"\x04text\x18\x01 \x01(\tR\x04text\"\x13\n" +
@@ -1842,7 +2198,14 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04text\x18\x01 \x01(\tR\x04text\"\x10\n" +
 	"\x0eHistoryRequest\"+\n" +
 	"\x0fHistoryResponse\x12\x18\n" +
-	"\ahistory\x18\x01 \x01(\fR\ahistory*C\n" +
+	"\ahistory\x18\x01 \x01(\fR\ahistory\"7\n" +
+	"\vHoldRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\x04R\x05index\"\x0e\n" +
+	"\fHoldResponse\"$\n" +
+	"\x0eReleaseRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\x11\n" +
+	"\x0fReleaseResponse*C\n" +
 	"\x04Wait\x12\x14\n" +
 	"\x10WAIT_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eWAIT_DELIVERED\x10\x01\x12\x11\n" +
@@ -1863,7 +2226,10 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x10ProveConsistency\x122.dispersedledger.ledger.v1.ProveConsistencyRequest\x1a%.dispersedledger.ledger.v1.SignedText\x12i\n" +
 	"\n" +
 	"Membership\x12,.dispersedledger.ledger.v1.MembershipRequest\x1a-.dispersedledger.ledger.v1.MembershipResponse\x12`\n" +
-	"\aHistory\x12).dispersedledger.ledger.v1.HistoryRequest\x1a*.dispersedledger.ledger.v1.HistoryResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
+	"\aHistory\x12).dispersedledger.ledger.v1.HistoryRequest\x1a*.dispersedledger.ledger.v1.HistoryResponse2\xc2\x01\n" +
+	"\x05Holds\x12W\n" +
+	"\x04Hold\x12&.dispersedledger.ledger.v1.HoldRequest\x1a'.dispersedledger.ledger.v1.HoldResponse\x12`\n" +
+	"\aRelease\x12).dispersedledger.ledger.v1.ReleaseRequest\x1a*.dispersedledger.ledger.v1.ReleaseResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
 
 var (
 	file_api_ledger_v1_ledger_proto_rawDescOnce sync.Once
@@ -1878,7 +2244,7 @@ func file_api_ledger_v1_ledger_proto_rawDescGZIP() []byte {
 }
 
 var file_api_ledger_v1_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
+var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(Wait)(0),                       // 0: dispersedledger.ledger.v1.Wait
 	(*SubmitRequest)(nil),           // 1: dispersedledger.ledger.v1.SubmitRequest
@@ -1891,62 +2257,74 @@ var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(*Pruned)(nil),                  // 8: dispersedledger.ledger.v1.Pruned
 	(*StatusRequest)(nil),           // 9: dispersedledger.ledger.v1.StatusRequest
 	(*StatusResponse)(nil),          // 10: dispersedledger.ledger.v1.StatusResponse
-	(*Change)(nil),                  // 11: dispersedledger.ledger.v1.Change
-	(*Problem)(nil),                 // 12: dispersedledger.ledger.v1.Problem
-	(*Peer)(nil),                    // 13: dispersedledger.ledger.v1.Peer
-	(*Network)(nil),                 // 14: dispersedledger.ledger.v1.Network
-	(*DigestRequest)(nil),           // 15: dispersedledger.ledger.v1.DigestRequest
-	(*DigestResponse)(nil),          // 16: dispersedledger.ledger.v1.DigestResponse
-	(*SetLowBandwidthRequest)(nil),  // 17: dispersedledger.ledger.v1.SetLowBandwidthRequest
-	(*SetLowBandwidthResponse)(nil), // 18: dispersedledger.ledger.v1.SetLowBandwidthResponse
-	(*CheckpointRequest)(nil),       // 19: dispersedledger.ledger.v1.CheckpointRequest
-	(*ProveRequest)(nil),            // 20: dispersedledger.ledger.v1.ProveRequest
-	(*ProveConsistencyRequest)(nil), // 21: dispersedledger.ledger.v1.ProveConsistencyRequest
-	(*SignedText)(nil),              // 22: dispersedledger.ledger.v1.SignedText
-	(*MembershipRequest)(nil),       // 23: dispersedledger.ledger.v1.MembershipRequest
-	(*MembershipResponse)(nil),      // 24: dispersedledger.ledger.v1.MembershipResponse
-	(*HistoryRequest)(nil),          // 25: dispersedledger.ledger.v1.HistoryRequest
-	(*HistoryResponse)(nil),         // 26: dispersedledger.ledger.v1.HistoryResponse
+	(*Hold)(nil),                    // 11: dispersedledger.ledger.v1.Hold
+	(*Gap)(nil),                     // 12: dispersedledger.ledger.v1.Gap
+	(*Change)(nil),                  // 13: dispersedledger.ledger.v1.Change
+	(*Problem)(nil),                 // 14: dispersedledger.ledger.v1.Problem
+	(*Peer)(nil),                    // 15: dispersedledger.ledger.v1.Peer
+	(*Network)(nil),                 // 16: dispersedledger.ledger.v1.Network
+	(*DigestRequest)(nil),           // 17: dispersedledger.ledger.v1.DigestRequest
+	(*DigestResponse)(nil),          // 18: dispersedledger.ledger.v1.DigestResponse
+	(*SetLowBandwidthRequest)(nil),  // 19: dispersedledger.ledger.v1.SetLowBandwidthRequest
+	(*SetLowBandwidthResponse)(nil), // 20: dispersedledger.ledger.v1.SetLowBandwidthResponse
+	(*CheckpointRequest)(nil),       // 21: dispersedledger.ledger.v1.CheckpointRequest
+	(*ProveRequest)(nil),            // 22: dispersedledger.ledger.v1.ProveRequest
+	(*ProveConsistencyRequest)(nil), // 23: dispersedledger.ledger.v1.ProveConsistencyRequest
+	(*SignedText)(nil),              // 24: dispersedledger.ledger.v1.SignedText
+	(*MembershipRequest)(nil),       // 25: dispersedledger.ledger.v1.MembershipRequest
+	(*MembershipResponse)(nil),      // 26: dispersedledger.ledger.v1.MembershipResponse
+	(*HistoryRequest)(nil),          // 27: dispersedledger.ledger.v1.HistoryRequest
+	(*HistoryResponse)(nil),         // 28: dispersedledger.ledger.v1.HistoryResponse
+	(*HoldRequest)(nil),             // 29: dispersedledger.ledger.v1.HoldRequest
+	(*HoldResponse)(nil),            // 30: dispersedledger.ledger.v1.HoldResponse
+	(*ReleaseRequest)(nil),          // 31: dispersedledger.ledger.v1.ReleaseRequest
+	(*ReleaseResponse)(nil),         // 32: dispersedledger.ledger.v1.ReleaseResponse
 }
 var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	0,  // 0: dispersedledger.ledger.v1.SubmitRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	0,  // 1: dispersedledger.ledger.v1.SubmitBatchRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	7,  // 2: dispersedledger.ledger.v1.Page.entries:type_name -> dispersedledger.ledger.v1.Entry
-	13, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
-	14, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
-	12, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
-	11, // 6: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
-	1,  // 7: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
-	2,  // 8: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
-	2,  // 9: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
-	4,  // 10: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
-	5,  // 11: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
-	9,  // 12: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
-	15, // 13: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
-	17, // 14: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	19, // 15: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
-	20, // 16: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
-	21, // 17: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
-	23, // 18: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
-	25, // 19: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
-	3,  // 20: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 21: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 22: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	6,  // 23: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
-	6,  // 24: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
-	10, // 25: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
-	16, // 26: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
-	18, // 27: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	22, // 28: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
-	22, // 29: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
-	22, // 30: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
-	24, // 31: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
-	26, // 32: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
-	20, // [20:33] is the sub-list for method output_type
-	7,  // [7:20] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	15, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
+	16, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
+	14, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
+	13, // 6: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
+	11, // 7: dispersedledger.ledger.v1.StatusResponse.holds:type_name -> dispersedledger.ledger.v1.Hold
+	12, // 8: dispersedledger.ledger.v1.StatusResponse.gaps:type_name -> dispersedledger.ledger.v1.Gap
+	1,  // 9: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
+	2,  // 10: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
+	2,  // 11: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
+	4,  // 12: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
+	5,  // 13: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
+	9,  // 14: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
+	17, // 15: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
+	19, // 16: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
+	21, // 17: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	22, // 18: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	23, // 19: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	25, // 20: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	27, // 21: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
+	29, // 22: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
+	31, // 23: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
+	3,  // 24: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 25: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 26: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	6,  // 27: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
+	6,  // 28: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
+	10, // 29: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
+	18, // 30: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
+	20, // 31: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
+	24, // 32: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	24, // 33: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	24, // 34: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	26, // 35: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	28, // 36: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
+	30, // 37: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
+	32, // 38: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
+	24, // [24:39] is the sub-list for method output_type
+	9,  // [9:24] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_api_ledger_v1_ledger_proto_init() }
@@ -1956,16 +2334,16 @@ func file_api_ledger_v1_ledger_proto_init() {
 	}
 	file_api_ledger_v1_ledger_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_ledger_v1_ledger_proto_msgTypes[2].OneofWrappers = []any{}
-	file_api_ledger_v1_ledger_proto_msgTypes[16].OneofWrappers = []any{}
+	file_api_ledger_v1_ledger_proto_msgTypes[18].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_ledger_v1_ledger_proto_rawDesc), len(file_api_ledger_v1_ledger_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   26,
+			NumMessages:   32,
 			NumExtensions: 0,
-			NumServices:   2,
+			NumServices:   3,
 		},
 		GoTypes:           file_api_ledger_v1_ledger_proto_goTypes,
 		DependencyIndexes: file_api_ledger_v1_ledger_proto_depIdxs,

@@ -39,6 +39,8 @@ type Options struct {
 	NetworkStatus func() ledger.Network
 	// OnTerm, if set, is told the members of each term before Network is used for it, and this node's place or -1.
 	OnTerm func(members []config.Member, self int) error
+	// Problems, if set, returns those of the parts around the engine. It is called once a second, and must not wait.
+	Problems func() []ledger.Problem
 	// WallClock, if set, stands in for the host's.
 	WallClock func() time.Time
 	// Backup, if set, fills the first disk of a member of a restored ledger, unless that has been done.
@@ -107,7 +109,7 @@ func (e *Engine) open() (err error) {
 	e.view.Store(&view{blank: true, seat: e.blankSeat(), next: make(chan struct{})})
 	e.lowBandwidth.Store(e.home.Config.LowBandwidth)
 	e.disk = newTimedDisk(e.store)
-	if err := e.recallRefusal(); err != nil {
+	if err := cmp.Or(e.recallRefusal(), e.holds.open(e.store)); err != nil {
 		return err
 	}
 	e.steward, err = steward.Open(steward.Config{

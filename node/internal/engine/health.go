@@ -51,6 +51,9 @@ func (e *Engine) observation() *health.Observation {
 		Sizes: s.Sizes, Status: e.status(s, v), Waits: v.Waits, Terms: e.termsFailure(s),
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
 	}
+	if e.options.Problems != nil {
+		o.Others = e.options.Problems()
+	}
 	if s.transport != nil {
 		o.Crawled = s.transport.CrawlingBytes()
 	}

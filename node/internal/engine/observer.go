@@ -62,7 +62,7 @@ func observerName(home *config.Home) string {
 
 func (o *Observer) resume() error {
 	tip, err := record.Find(o.store, record.TagTip.First(), record.ReadTip)
-	if err != nil {
+	if err := cmp.Or(err, o.holds.open(o.store)); err != nil {
 		return err
 	}
 	o.view.Store(&view{State: protocol.State{Tip: *cmp.Or(tip, firstTip(&o.first))}, next: make(chan struct{})})

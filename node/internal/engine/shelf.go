@@ -32,6 +32,7 @@ type shelf struct {
 	store   *store.Store
 	blocks  blockCache // what clients have read lately
 	notary  notary
+	holds   holds
 
 	steward   *steward.Steward
 	addresses *addressBook
@@ -46,6 +47,7 @@ type shelf struct {
 // prepare does what needs no disk.
 func (e *shelf) prepare(home *config.Home, name string, options *Options) {
 	e.home, e.id, e.ownName, e.first = *home, home.Membership.ID(), name, ledgerSettings(home)
+	e.first.Held = e.holds.oldest
 	e.log, e.network = cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), cmp.Or(options.Network, udp.Network(udp.System{}))
 	e.addresses, e.notary.turn = newAddressBook(home, e.log), make(chan struct{}, 1)
 	e.life, e.stop = context.WithCancelCause(context.Background())

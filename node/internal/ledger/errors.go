@@ -25,13 +25,15 @@ var (
 	ErrJoining    = errors.New("this node is not a member yet: ask one that is")
 	ErrLeaving    = errors.New("this member is leaving the ledger, and takes no new batches: ask another")
 	ErrStranded   = errors.New("this member has left, and the batch is not in the ledger: submit it to another")
+	ErrBadHold    = errors.New("the hold is refused")
+	ErrNoHold     = errors.New("this node has no hold of that name")
 	ErrStopped    = errors.New("the node is stopping")
 )
 
 // PrunedError reports a read of entries that retention has removed.
 type PrunedError struct {
 	Index uint64 // what was asked for
-	First uint64 // the oldest entry that is kept
+	First uint64 // the oldest entry after it that is kept
 }
 
 func (e *PrunedError) Error() string {

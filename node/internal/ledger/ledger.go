@@ -20,26 +20,23 @@ type Service interface {
 	Await(ctx context.Context, index uint64) error
 	// Digest returns the digest of the first count entries.
 	Digest(count uint64) (Digest, error)
-	// Checkpoint returns one that f+1 members have signed. It waits a while for one with at least count entries, and
-	// otherwise returns the newest that it can get. With earliest, it is that of the first epoch with so many.
-	Checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error)
-	// Prove waits for the signatures on a proof that an entry is in the ledger.
-	Prove(ctx context.Context, index uint64) (Proof, error)
-	// ProveConsistency does the same for a proof that the ledger extends its first count entries.
-	ProveConsistency(ctx context.Context, count uint64) (Proof, error)
+	Prover
 	// Membership returns the first membership's file.
 	Membership() ([]byte, error)
 	// History returns the terms and the approved plans, as package chain writes them.
 	History() ([]byte, error)
+
+	// Hold returns once this node is bound, across restarts, to prune no entry from an index on. It replaces the
+	// hold of that name.
+	Hold(ctx context.Context, hold Hold) error
+	// Release ends the hold of a name, or returns [ErrNoHold].
+	Release(ctx context.Context, name string) error
 
 	// Status describes the node now.
 	Status() Status
 	// SetLowBandwidth stops or resumes retrieval, until the node restarts.
 	SetLowBandwidth(on bool)
 }
-
-// A Proof makes its text, which reads the disk. Each call gives the same, unless the entries have been pruned.
-type Proof func() ([]byte, error)
 
 // MaxBatchEntries is the most transactions that one batch may hold.
 const MaxBatchEntries = 16384

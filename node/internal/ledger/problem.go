@@ -39,11 +39,26 @@ const (
 	Twin ProblemKind = "Twin"
 	// BadTerms is a plan or keys that the home lacks, or has and cannot use.
 	BadTerms ProblemKind = "BadTerms"
+	// NotFollowing is a node that copies the ledger, and stands still although the members have more.
+	NotFollowing ProblemKind = "NotFollowing"
+	// ChangeStuck is a change of the membership that does not get on.
+	ChangeStuck ProblemKind = "ChangeStuck"
+	// BackupStalled is a hold that stands still, and keeps entries that retention would prune.
+	BackupStalled ProblemKind = "BackupStalled"
+	// HistoryGap is a node that lacks entries which its own settings keep.
+	HistoryGap ProblemKind = "HistoryGap"
+	// BadCredentials is a file of tokens, observers or certificates that cannot be used.
+	BadCredentials ProblemKind = "BadCredentials"
+	// CertificateExpiring is a certificate for clients that has expired, or soon will.
+	CertificateExpiring ProblemKind = "CertificateExpiring"
 )
 
 // ProblemKinds lists them all, the gravest first.
 func ProblemKinds() []ProblemKind {
-	return []ProblemKind{Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, Stalled, Twin, BadTerms}
+	return []ProblemKind{
+		Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, NotFollowing, Stalled, Twin, BadTerms,
+		BadCredentials, ChangeStuck, BackupStalled, HistoryGap, CertificateExpiring,
+	}
 }
 
 // Has reports whether the node has a problem of this kind.
@@ -56,14 +71,28 @@ func (s *Status) Has(kind ProblemKind) bool {
 // A stall of the whole ledger is no such reason, since no other member would do better. Nor is one
 // peer with another ledger: it may be a liar, which must not be able to take members out of service.
 func (s *Status) Unready() string {
+	if cause := s.cutOff(); cause != "" || s.Standing != StandingLeaving {
+		return cause
+	}
+	return "the member is leaving"
+}
+
+// Stale says why the ledger may be longer than this node can tell, or is empty if the node follows it.
+func (s *Status) Stale() string {
+	if cause := s.cutOff(); cause != "" || !s.LowBandwidth {
+		return cause
+	}
+	return "the member is in low-bandwidth mode"
+}
+
+// cutOff says what keeps the node from the ledger's newest epochs.
+func (s *Status) cutOff() string {
 	for _, p := range s.Problems {
-		if p.Kind == Forked || p.Kind == DiskStalled || p.Kind == MemberStuck {
+		if p.Kind == Forked || p.Kind == DiskStalled || p.Kind == MemberStuck || p.Kind == NotFollowing {
 			return p.Cause
 		}
 	}
 	switch {
-	case s.Standing == StandingLeaving:
-		return "the member is leaving"
 	case s.Phase != PhaseActive:
 		return fmt.Sprintf("the phase is %s", s.Phase)
 	case !s.Quorum && s.Observer:

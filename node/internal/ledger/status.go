@@ -49,6 +49,11 @@ type Status struct {
 	Epoch          uint64 // the newest epoch that is agreed, with all before it
 	DeliveredEpoch uint64 // the newest epoch that is delivered whole
 
+	// Retains is whether retention is on, so that the node prunes what no hold keeps.
+	Retains bool
+	Holds   []Hold // by name
+	Gaps    []Gap  // the oldest first
+
 	PendingBytes uint64 // submitted here and not yet ordered
 	// MaxTransactionBytes and MaxBatchBytes bound one payload, and the sum of a batch's payloads.
 	MaxTransactionBytes int

@@ -25,6 +25,8 @@ const (
 	LedgerName = "dispersedledger.ledger.v1.Ledger"
 	// ProofsName is the fully-qualified name of the Proofs service.
 	ProofsName = "dispersedledger.ledger.v1.Proofs"
+	// HoldsName is the fully-qualified name of the Holds service.
+	HoldsName = "dispersedledger.ledger.v1.Holds"
 )
 
 // These constants are the fully-qualified names of the RPCs defined in this package. They're
@@ -61,6 +63,10 @@ const (
 	ProofsMembershipProcedure = "/dispersedledger.ledger.v1.Proofs/Membership"
 	// ProofsHistoryProcedure is the fully-qualified name of the Proofs's History RPC.
 	ProofsHistoryProcedure = "/dispersedledger.ledger.v1.Proofs/History"
+	// HoldsHoldProcedure is the fully-qualified name of the Holds's Hold RPC.
+	HoldsHoldProcedure = "/dispersedledger.ledger.v1.Holds/Hold"
+	// HoldsReleaseProcedure is the fully-qualified name of the Holds's Release RPC.
+	HoldsReleaseProcedure = "/dispersedledger.ledger.v1.Holds/Release"
 )
 
 // LedgerClient is a client for the dispersedledger.ledger.v1.Ledger service.
@@ -561,4 +567,114 @@ func (UnimplementedProofsHandler) Membership(context.Context, *v1.MembershipRequ
 
 func (UnimplementedProofsHandler) History(context.Context, *v1.HistoryRequest) (*v1.HistoryResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Proofs.History is not implemented"))
+}
+
+// HoldsClient is a client for the dispersedledger.ledger.v1.Holds service.
+type HoldsClient interface {
+	// Hold returns once the node is bound, across restarts, to prune no entry from an index on. It replaces the hold
+	// of that name. It takes a backup token or a write token.
+	Hold(context.Context, *v1.HoldRequest) (*v1.HoldResponse, error)
+	// Release ends a hold, or fails with NOT_FOUND. It takes a write token.
+	Release(context.Context, *v1.ReleaseRequest) (*v1.ReleaseResponse, error)
+}
+
+// NewHoldsClient constructs a client for the dispersedledger.ledger.v1.Holds service. By default,
+// it uses the Connect protocol with the binary Protobuf Codec, asks for gzipped responses, and
+// sends uncompressed requests. To use the gRPC or gRPC-Web protocols, supply the connect.WithGRPC()
+// or connect.WithGRPCWeb() options.
+//
+// The URL supplied here should be the base URL for the Connect or gRPC server (for example,
+// http://api.acme.com or https://acme.com/grpc).
+func NewHoldsClient(httpClient connect.HTTPClient, baseURL string, opts ...connect.ClientOption) HoldsClient {
+	baseURL = strings.TrimRight(baseURL, "/")
+	holdsMethods := v1.File_api_ledger_v1_ledger_proto.Services().ByName("Holds").Methods()
+	return &holdsClient{
+		hold: connect.NewClient[v1.HoldRequest, v1.HoldResponse](
+			httpClient,
+			baseURL+HoldsHoldProcedure,
+			connect.WithSchema(holdsMethods.ByName("Hold")),
+			connect.WithClientOptions(opts...),
+		),
+		release: connect.NewClient[v1.ReleaseRequest, v1.ReleaseResponse](
+			httpClient,
+			baseURL+HoldsReleaseProcedure,
+			connect.WithSchema(holdsMethods.ByName("Release")),
+			connect.WithClientOptions(opts...),
+		),
+	}
+}
+
+// holdsClient implements HoldsClient.
+type holdsClient struct {
+	hold    *connect.Client[v1.HoldRequest, v1.HoldResponse]
+	release *connect.Client[v1.ReleaseRequest, v1.ReleaseResponse]
+}
+
+// Hold calls dispersedledger.ledger.v1.Holds.Hold.
+func (c *holdsClient) Hold(ctx context.Context, req *v1.HoldRequest) (*v1.HoldResponse, error) {
+	response, err := c.hold.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Release calls dispersedledger.ledger.v1.Holds.Release.
+func (c *holdsClient) Release(ctx context.Context, req *v1.ReleaseRequest) (*v1.ReleaseResponse, error) {
+	response, err := c.release.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// HoldsHandler is an implementation of the dispersedledger.ledger.v1.Holds service.
+type HoldsHandler interface {
+	// Hold returns once the node is bound, across restarts, to prune no entry from an index on. It replaces the hold
+	// of that name. It takes a backup token or a write token.
+	Hold(context.Context, *v1.HoldRequest) (*v1.HoldResponse, error)
+	// Release ends a hold, or fails with NOT_FOUND. It takes a write token.
+	Release(context.Context, *v1.ReleaseRequest) (*v1.ReleaseResponse, error)
+}
+
+// NewHoldsHandler builds an HTTP handler from the service implementation. It returns the path on
+// which to mount the handler and the handler itself.
+//
+// By default, handlers support the Connect, gRPC, and gRPC-Web protocols with the binary Protobuf
+// and JSON codecs. They also support gzip compression.
+func NewHoldsHandler(svc HoldsHandler, opts ...connect.HandlerOption) (string, http.Handler) {
+	holdsMethods := v1.File_api_ledger_v1_ledger_proto.Services().ByName("Holds").Methods()
+	holdsHoldHandler := connect.NewUnaryHandlerSimple(
+		HoldsHoldProcedure,
+		svc.Hold,
+		connect.WithSchema(holdsMethods.ByName("Hold")),
+		connect.WithHandlerOptions(opts...),
+	)
+	holdsReleaseHandler := connect.NewUnaryHandlerSimple(
+		HoldsReleaseProcedure,
+		svc.Release,
+		connect.WithSchema(holdsMethods.ByName("Release")),
+		connect.WithHandlerOptions(opts...),
+	)
+	return "/dispersedledger.ledger.v1.Holds/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case HoldsHoldProcedure:
+			holdsHoldHandler.ServeHTTP(w, r)
+		case HoldsReleaseProcedure:
+			holdsReleaseHandler.ServeHTTP(w, r)
+		default:
+			http.NotFound(w, r)
+		}
+	})
+}
+
+// UnimplementedHoldsHandler returns CodeUnimplemented from all methods.
+type UnimplementedHoldsHandler struct{}
+
+func (UnimplementedHoldsHandler) Hold(context.Context, *v1.HoldRequest) (*v1.HoldResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Holds.Hold is not implemented"))
+}
+
+func (UnimplementedHoldsHandler) Release(context.Context, *v1.ReleaseRequest) (*v1.ReleaseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Holds.Release is not implemented"))
 }

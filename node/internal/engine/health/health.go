@@ -42,6 +42,8 @@ type Observation struct {
 	DiskRefusal, Fork error
 	// Terms is what is wrong with the home's plans and keys.
 	Terms error
+	// Others are the problems that other parts have found for themselves.
+	Others []ledger.Problem
 }
 
 // A Monitor follows one member through time. The zero value is ready, and is not safe for concurrent use.
@@ -107,7 +109,7 @@ func (m *Monitor) find(now time.Time, o *Observation) (problems []ledger.Problem
 	if len(o.Twins) > 0 {
 		problems = append(problems, o.twin())
 	}
-	return append(problems, m.obstacles(now, o)...)
+	return slices.Concat(problems, o.Others, m.obstacles(now, o))
 }
 
 // obstacles returns what keeps the member from moving. Where one thing explains the rest, it alone is named.

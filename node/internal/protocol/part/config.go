@@ -1,6 +1,7 @@
 package part
 
 import (
+	"math"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
@@ -32,7 +33,12 @@ type Config struct {
 	// RetainBytes and RetainAge bound the ledger that is kept. Zero is no bound.
 	RetainBytes uint64
 	RetainAge   time.Duration
+	// Held, if it is set, returns the first entry that a backup still needs, or [NothingHeld].
+	Held func() uint64
 }
+
+// NothingHeld is beyond every entry.
+const NothingHeld uint64 = math.MaxUint64
 
 // Rules must be the same on every member. They follow from the cluster's identity and the wire
 // version; only the simulator makes them smaller, to reach their edges in a short run.

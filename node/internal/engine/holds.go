@@ -1,0 +1,122 @@
+package engine
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"sync/atomic"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+)
+
+const (
+	holdsFile    = "holds.json"
+	holdsVersion = 1
+)
+
+// storedHolds is the content of the file.
+type storedHolds struct {
+	Version int               `json:"version"`
+	Holds   map[string]uint64 `json:"holds"`
+}
+
+// holds are a node's promises to backups. They are in a file beside the database, since they come from clients at
+// any time, and only the core or the follower may write that.
+type holds struct {
+	store *store.Store
+	turn  chan struct{} // holds a token while the file is replaced
+	// current is never changed in place. Pruning reads it, and must not wait for the disk.
+	current atomic.Pointer[map[string]uint64]
+}
+
+// open fails on a file that it cannot read, since pruning without it could delete what was promised.
+func (h *holds) open(s *store.Store) error {
+	h.store, h.turn = s, make(chan struct{}, 1)
+	stored := storedHolds{Version: holdsVersion}
+	text, found, err := s.ReadNote(holdsFile)
+	if err != nil {
+		return err
+	}
+	if found {
+		stored.Version = 0
+		err = json.Unmarshal(text, &stored)
+	}
+	switch {
+	case stored.Version > holdsVersion:
+		return fmt.Errorf("%s has version %d, and this release reads %d: run the newer release", holdsFile, stored.Version, holdsVersion)
+	case err != nil || stored.Version != holdsVersion:
+		return fmt.Errorf("%w: %s in the data directory does not say what the backups still need: stop pruning by turning retention off, "+
+			"delete that file, and turn it on again once each backup has run", ledger.ErrDamaged, holdsFile)
+	}
+	h.current.Store(&stored.Holds)
+	return nil
+}
+
+func (h *holds) list() (list []ledger.Hold) {
+	current := *h.current.Load()
+	for _, name := range slices.Sorted(maps.Keys(current)) {
+		list = append(list, ledger.Hold{Name: name, Index: current[name]})
+	}
+	return list
+}
+
+// oldest returns the first entry that any hold keeps.
+func (h *holds) oldest() uint64 {
+	oldest := part.NothingHeld
+	for _, index := range *h.current.Load() {
+		oldest = min(oldest, index)
+	}
+	return oldest
+}
+
+// change stores an edited copy. Only then does pruning see it, so no crash brings back a hold on what is gone.
+func (h *holds) change(ctx context.Context, edit func(map[string]uint64) error) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case h.turn <- struct{}{}:
+	}
+	defer func() { <-h.turn }()
+	before, after := *h.current.Load(), map[string]uint64{}
+	maps.Copy(after, before)
+	if err := edit(after); err != nil || maps.Equal(before, after) {
+		return err
+	}
+	text, err := json.Marshal(storedHolds{holdsVersion, after})
+	if err != nil {
+		return err
+	}
+	if err := h.store.WriteNote(holdsFile, text); err != nil {
+		return fmt.Errorf("%w: %w", ledger.ErrBusy, err)
+	}
+	h.current.Store(&after)
+	return nil
+}
+
+// Hold implements [ledger.Service].
+func (e *shelf) Hold(ctx context.Context, hold ledger.Hold) error {
+	if err := hold.Validate(); err != nil {
+		return err
+	}
+	return e.holds.change(ctx, func(holds map[string]uint64) error {
+		if holds[hold.Name] = hold.Index; len(holds) > ledger.MaxHolds {
+			return fmt.Errorf("%w: the node has %d already, so release those of backups that no longer run", ledger.ErrBadHold, ledger.MaxHolds)
+		}
+		return nil
+	})
+}
+
+// Release implements [ledger.Service].
+func (e *shelf) Release(ctx context.Context, name string) error {
+	return e.holds.change(ctx, func(holds map[string]uint64) error {
+		if _, held := holds[name]; !held {
+			return ledger.ErrNoHold
+		}
+		delete(holds, name)
+		return nil
+	})
+}
