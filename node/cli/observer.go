@@ -28,11 +28,11 @@ add its entry to the one that is there. The members need no restart.`,
 		Example: "  dl keys observer reader --membership demo/node-0/membership.yaml --home reader --listen 127.0.0.1:7410 > observers.yaml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			membership, err := readMembership(membershipFile)
+			anchor, err := readAnchor(membershipFile)
 			if err != nil {
 				return err
 			}
-			home, observer, err := newObserver(membership, args[0], listen)
+			home, observer, err := newObserver(anchor.Membership(), args[0], listen)
 			if err != nil {
 				return err
 			}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -170,41 +169,14 @@ func readProof[T any](cmd *cobra.Command, path string, check func([]byte) (T, er
 }
 
 func readMembership(path string) (config.Membership, error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return config.Membership{}, err
-	}
-	membership, err := config.ParseMembership(text)
-	if err != nil {
-		return membership, fmt.Errorf("%s: %w", path, err)
-	}
-	return membership, nil
+	return textfile.Parse(path, config.ParseMembership)
 }
 
-// readVerifier trusts a ledger's first membership, or the members of a later plan.
-func readVerifier(path string) (verifier *proof.Verifier, err error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	if planField.Match(text) {
-		verifier, err = proof.NewVerifierOfPlan(text)
-	} else {
-		var membership config.Membership
-		membership, err = config.ParseMembership(text)
-		verifier = proof.NewVerifier(membership)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return verifier, nil
-}
-
-// planField is in every plan's file, and in no membership's.
-var planField = regexp.MustCompile(`(?m)^\s*"?serial"?\s*:`)
+// readAnchor reads what --membership names: a ledger's first membership, or the plan of a later term.
+func readAnchor(path string) (proof.Anchor, error) { return textfile.Parse(path, proof.ParseAnchor) }
 
 func addMembershipFlag(cmd *cobra.Command, path *string) {
-	cmd.Flags().StringVar(path, "membership", "", "the ledger's membership.yaml, a `FILE` that you trust")
+	cmd.Flags().StringVar(path, "membership", "", "the ledger's membership.yaml, or the plan of a later term: a `FILE` that you trust")
 }
 
 func newProofCheckCommand() *cobra.Command {
@@ -224,10 +196,11 @@ of the membership. --membership may also be the plan of a later term, and then e
 	output := addChoice(cmd, "output", "o", "print the entry as a line, as it is, or in JSON with its index", "text", "raw", "json")
 	_ = cmd.MarkFlagRequired("membership")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		verifier, err := readVerifier(membershipFile)
+		anchor, err := readAnchor(membershipFile)
 		if err != nil {
 			return err
 		}
+		verifier := anchor.Verifier()
 		if since != "" {
 			return checkConsistency(cmd, verifier, since, args[0])
 		}
@@ -287,9 +260,9 @@ func newProofPolicyCommand() *cobra.Command {
 		Example: "  dl proof policy --membership membership.yaml > ledger.policy",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			verifier, err := readVerifier(membershipFile)
+			anchor, err := readAnchor(membershipFile)
 			if err == nil {
-				_, err = cmd.OutOrStdout().Write(verifier.Policy())
+				_, err = cmd.OutOrStdout().Write(anchor.Verifier().Policy())
 			}
 			return err
 		},

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
-	"strings"
 
 	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
@@ -16,6 +15,9 @@ import (
 
 // mostLeaves keeps the arithmetic of package tlog within its integers.
 const mostLeaves = 1 << 61
+
+// mostTextBytes is more than a checkpoint's four lines take.
+const mostTextBytes = 512
 
 // A Checkpoint is where a ledger stood after an epoch.
 type Checkpoint struct {
@@ -58,7 +60,7 @@ func parseCheckpoint(signed []byte) (c Checkpoint, err error) {
 	}
 	var ledger, digest []byte
 	var root string
-	_, err = fmt.Sscanf(string(text), "dispersedledger/%x\n%d\n%s\nterm=%d epoch=%d count=%d bytes=%d digest=%x\n",
+	_, err = fmt.Sscanf(string(text[:min(len(text), mostTextBytes)]), "dispersedledger/%x\n%d\n%s\nterm=%d epoch=%d count=%d bytes=%d digest=%x\n",
 		&ledger, &c.TreeSize, &root, &c.Term, &c.Epoch, &c.Count, &c.Bytes, &digest)
 	copy(c.Ledger[:], ledger)
 	copy(c.Digest[:], digest)
@@ -71,9 +73,10 @@ func parseCheckpoint(signed []byte) (c Checkpoint, err error) {
 
 // countLines counts the signature lines that name a key.
 func countLines(signatures []byte, key cosign.Key) (count int) {
-	for line := range strings.Lines(string(signatures)) {
-		if encoded, named := strings.CutPrefix(line, "— "+key.Name()+" "); named {
-			signature, err := base64.StdEncoding.DecodeString(encoded)
+	prefix := []byte("— " + key.Name() + " ")
+	for line := range bytes.Lines(signatures) {
+		if encoded, named := bytes.CutPrefix(line, prefix); named {
+			signature, err := base64.StdEncoding.AppendDecode(nil, encoded)
 			if err == nil && len(signature) >= 4 && binary.BigEndian.Uint32(signature) == key.KeyHash() {
 				count++
 			}

@@ -9,9 +9,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math/bits"
 	"path"
+	"slices"
 	"strings"
-	"sync/atomic"
 
 	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
@@ -30,36 +31,65 @@ var (
 	ErrBadSignature     = errors.New("a signature does not match")
 	ErrNotIncluded      = errors.New("the entry is not at that index of the signed ledger")
 	ErrOtherTerm        = errors.New("its signers are not shown to be members")
+	ErrOtherStart       = errors.New("the proof is for another earlier checkpoint")
 	ErrFork             = errors.New("the checkpoints fork")
 )
 
-// A Verifier checks the proofs of one ledger. It is safe for concurrent use.
-type Verifier struct {
-	origin string
-	// trusted has only the term that the verifier was given. known also has the later ones that proofs have shown,
-	// which spares checking them again.
-	trusted *chain.Chain
-	known   atomic.Pointer[chain.Chain]
-}
+// A Verifier checks the proofs of one ledger. Each must itself show the way from the trusted term to its signers. But
+// once any has shown that a term has ended, the keys of that term count only up to its handover. It is safe for
+// concurrent use.
+type Verifier struct{ terms *memory }
 
 // NewVerifier trusts a ledger's first membership, which must come from elsewhere than the proofs do. It follows the
 // changes of the membership that a proof shows.
-func NewVerifier(membership config.Membership) *Verifier { return newVerifier(chain.New(membership)) }
+func NewVerifier(membership config.Membership) *Verifier { return AnchorOf(membership).Verifier() }
 
 // NewVerifierOfPlan trusts the members of a plan's file, and refuses what the terms before that one have signed. So
 // keys that have retired cannot deceive it.
 func NewVerifierOfPlan(file []byte) (*Verifier, error) {
-	d, err := chain.ParseDocument(file)
+	anchor, err := parsePlan(file)
 	if err != nil {
 		return nil, err
 	}
-	return newVerifier(chain.Trusting(d.Plan)), nil
+	return anchor.Verifier(), nil
 }
 
-func newVerifier(trusted *chain.Chain) *Verifier {
-	v := &Verifier{origin: cosign.Origin(trusted.Ledger), trusted: trusted}
-	v.known.Store(trusted)
-	return v
+// Checkpoint checks a signed checkpoint, or the one that ends a proof of either kind, and returns what it states.
+func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
+	c, signed, err := v.terms.parse(text)
+	if err != nil {
+		return Checkpoint{}, err
+	}
+	trusted := v.terms.known.Load().Oldest()
+	from := uint64(trusted.Number)
+	if c.Term < from {
+		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, and only term %d and later ones are trusted: get a new proof", ErrOtherTerm, c.Term, from)
+	}
+	links, err := linksIn(signed, c.Ledger)
+	if err != nil {
+		return Checkpoint{}, err
+	}
+	way := between(links, from, c.Term)
+	if shown := leadsTo(way, from); shown != c.Term {
+		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, and does not show the change to term %d: it may be shortened for a later plan", ErrOtherTerm, c.Term, shown+1)
+	}
+	c, err = v.terms.verify(c, signed, way)
+	isRival := func(link *chain.Link) bool { return link.Plan.Term == trusted.Number && link.Plan.ID() != trusted.ID }
+	if err != nil && slices.ContainsFunc(links, isRival) {
+		err = errOtherPlan(trusted.Number)
+	}
+	return c, err
+}
+
+// leadsTo returns the term that some links reach from another, as far as they are in order.
+func leadsTo(links []*chain.Link, term uint64) uint64 {
+	for _, link := range links {
+		if uint64(link.Plan.Term) != term+1 {
+			break
+		}
+		term++
+	}
+	return term
 }
 
 // signers are the keys of one term.
@@ -69,34 +99,14 @@ type signers struct {
 	issuers, cosigners []cosign.Key // by member
 }
 
-func (v *Verifier) signersOf(term *chain.Term) *signers {
+func signersOf(ledger [32]byte, term *chain.Term) *signers {
 	s := &signers{needed: term.Sizes().OneCorrect()}
 	for _, m := range term.Members {
 		s.members = append(s.members, m.Name)
-		s.issuers = append(s.issuers, cosign.NewKey(cosign.Plain, v.trusted.Ledger, m.Name, m.Identity))
-		s.cosigners = append(s.cosigners, cosign.NewKey(cosign.Cosignature, v.trusted.Ledger, m.Name, m.Identity))
+		s.issuers = append(s.issuers, cosign.NewKey(cosign.Plain, ledger, m.Name, m.Identity))
+		s.cosigners = append(s.cosigners, cosign.NewKey(cosign.Cosignature, ledger, m.Name, m.Identity))
 	}
 	return s
-}
-
-// Checkpoint checks a signed checkpoint, or the one that ends a proof of either kind, and returns what it states.
-func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
-	signed := withoutPath(tidy(text))
-	c, err := parseCheckpoint(signed)
-	if err != nil {
-		return Checkpoint{}, err
-	}
-	if origin := cosign.Origin(c.Ledger); origin != v.origin {
-		return Checkpoint{}, fmt.Errorf("%w: it is of %s, and the membership is that of %s", ErrOtherLedger, origin, v.origin)
-	}
-	term, err := v.termOf(c, signed)
-	if err != nil {
-		return Checkpoint{}, err
-	}
-	if err := v.signersOf(term).check(signed); err != nil {
-		return Checkpoint{}, err
-	}
-	return c, nil
 }
 
 func (s *signers) check(signed []byte) error {
@@ -172,19 +182,41 @@ func (v *Verifier) Consistency(since Checkpoint, text []byte) (Checkpoint, error
 	case since.Count == c.Count && (since.Root != c.Root || since.Digest != c.Digest):
 		return Checkpoint{}, fmt.Errorf("%w: both have %d entries, and they differ", ErrFork, c.Count)
 	case p.oldSize != since.TreeSize || since.Base() != c.Base() || since.Count > c.Count:
-		return Checkpoint{}, fmt.Errorf("%w: the proof leads from %d to %d entries, and the earlier checkpoint has %d", ErrMalformed, c.Base()+p.oldSize, c.Count, since.Count)
-	case since.TreeSize > 0 && tlog.CheckTree(p.path, int64(c.TreeSize), c.Root, int64(since.TreeSize), since.Root) != nil:
-		return Checkpoint{}, fmt.Errorf("%w: the ledger of %d entries does not extend that of %d, unless the proof's hashes were changed", ErrFork, c.Count, since.Count)
+		return Checkpoint{}, fmt.Errorf("%w: it leads from %d to %d entries, and that checkpoint has %d", ErrOtherStart, c.Base()+p.oldSize, c.Count, since.Count)
+	case c.Term < since.Term && c.Count > since.Count:
+		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, which had ended by the earlier checkpoint, of term %d", ErrOtherTerm, c.Term, since.Term)
+	case since.TreeSize == 0 || tlog.CheckTree(p.path, int64(c.TreeSize), c.Root, int64(since.TreeSize), since.Root) == nil:
+		return c, nil
 	}
-	return c, nil
+	return Checkpoint{}, whyNotExtended(since, c, p.path)
+}
+
+// whyNotExtended tells a fork, which takes the keys of more than f members, from hashes that anybody could have changed.
+//
+// The hashes lead from the earlier tree's last complete subtree to the later root, and begin with that subtree. So
+// if they do lead there, the later tree has another past. Only where that subtree is the whole earlier tree is it
+// left out, and then nothing tells the two causes apart.
+func whyNotExtended(since, later Checkpoint, path []tlog.Hash) error {
+	level := bits.TrailingZeros64(since.TreeSize)
+	subtree, subtrees := (since.TreeSize-1)>>level, (later.TreeSize-1)>>level+1
+	fork := fmt.Errorf("%w: the ledger of %d entries does not extend that of %d", ErrFork, later.Count, since.Count)
+	switch {
+	case since.Count == later.Count || len(path) == 0:
+	case subtree == 0 && len(path) == bits.Len64(subtrees-1):
+		return fmt.Errorf("%w, unless the proof's hashes were changed", fork)
+	case subtree > 0 && tlog.CheckRecord(path[1:], int64(subtrees), later.Root, int64(subtree), path[0]) == nil:
+		return fork
+	}
+	return fmt.Errorf("%w: its hashes do not lead to its own checkpoint, so they were changed", ErrMalformed)
 }
 
 // Policy returns the trusted term as a policy file for other tools, which cannot follow a change: each member is a log and a witness, and
 // f+1 witnesses are a quorum. Their addresses lead nowhere, and are there because some parsers want one.
 func (v *Verifier) Policy() []byte {
 	var b bytes.Buffer
-	s := v.signersOf(v.trusted.Oldest())
-	fmt.Fprintf(&b, "# The origin is %s\n", v.origin)
+	known := v.terms.known.Load()
+	s := signersOf(known.Ledger, known.Oldest())
+	fmt.Fprintf(&b, "# The origin is %s\n", cosign.Origin(known.Ledger))
 	for _, key := range s.issuers {
 		fmt.Fprintln(&b, "log", key)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,7 +40,7 @@ func newHistory(t testing.TB, seed byte, word string) *history {
 func (h *history) entry(leaf uint64) []byte { return fmt.Append(nil, h.word, leaf) }
 
 func (h *history) checkpoint(size uint64) proof.Checkpoint {
-	return proof.Checkpoint{Ledger: h.Membership.ID(), Epoch: size, Count: base + size, TreeSize: size, Root: [32]byte(h.tree.HashAt(size))}
+	return proof.Checkpoint{Ledger: h.Membership.ID(), Term: uint64(h.History.Newest().Number), Epoch: size, Count: base + size, TreeSize: size, Root: [32]byte(h.tree.HashAt(size))}
 }
 
 func (h *history) hashes(path [][]byte, err error) (all []tlog.Hash) {
@@ -113,11 +114,34 @@ func TestAForkIsToldFromGrowth(t *testing.T) {
 			t.Errorf("a fork before %d gives %v", from, err)
 		}
 	}
-	if _, err := v.Consistency(h.checkpoint(13), h.consistency(0, 20)); err == nil {
-		t.Error("a proof from the empty tree passes for any checkpoint")
+	if _, err := v.Consistency(h.checkpoint(13), h.consistency(0, 20)); !errors.Is(err, proof.ErrOtherStart) {
+		t.Errorf("a proof from the empty tree gives %v", err)
 	}
-	if _, err := v.Consistency(h.checkpoint(13), h.consistency(0, 8)); err == nil {
-		t.Error("a ledger may shrink")
+	if _, err := v.Consistency(h.checkpoint(13), h.consistency(0, 8)); !errors.Is(err, proof.ErrOtherStart) {
+		t.Errorf("a ledger that shrinks gives %v", err)
+	}
+}
+
+func TestChangedHashesAreNoFork(t *testing.T) {
+	h, fork := newHistory(t, 1, "entry"), newHistory(t, 1, "other")
+	v, signed := proof.NewVerifier(h.Membership), h.Sign(h.checkpoint(20).Text(), 1, 2, 3)
+	for from := uint64(1); from <= 20; from++ {
+		if _, err := v.Consistency(h.checkpoint(from), fork.consistency(from, 20)); !errors.Is(err, proof.ErrFork) {
+			t.Errorf("a fork before %d gives %v", from, err)
+		}
+		path := h.hashes(h.tree.ConsistencyProof(from, 20))
+		changed := [][]tlog.Hash{append(slices.Clone(path), tlog.Hash{})}
+		for i := range path {
+			changed = append(changed, slices.Delete(slices.Clone(path), i, i+1))
+			if isWholeSubtree := from&(from-1) == 0; !isWholeSubtree {
+				changed = append(changed, slices.Replace(slices.Clone(path), i, i+1, tlog.Hash{}))
+			}
+		}
+		for _, path := range changed {
+			if _, err := v.Consistency(h.checkpoint(from), cosign.ConsistencyText(from, path, signed)); !errors.Is(err, proof.ErrMalformed) {
+				t.Errorf("from %d, changed hashes give %v", from, err)
+			}
+		}
 	}
 }
 

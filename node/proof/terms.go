@@ -1,54 +1,65 @@
 package proof
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/binary"
-	"errors"
 	"fmt"
-	"strings"
+	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 )
 
-// termOf returns the term whose members must have signed a checkpoint. The checkpoint itself must show the way there.
-func (v *Verifier) termOf(c Checkpoint, signed []byte) (*chain.Term, error) {
-	trusted := v.trusted.Oldest()
-	switch {
-	case c.Term == uint64(trusted.Number):
-		return trusted, nil
-	case c.Term < uint64(trusted.Number):
-		return nil, fmt.Errorf("%w: it is signed in term %d, and only term %d and later ones are trusted: get a new proof", ErrOtherTerm, c.Term, trusted.Number)
+// Shorten returns a checkpoint or a proof without the changes of the membership up to a term, which a verifier with
+// the plan of that term does not need. It checks no signature.
+func Shorten(text []byte, term uint64) ([]byte, error) {
+	text = tidy(text)
+	signed := withoutPath(text)
+	c, err := parseCheckpoint(signed)
+	if err != nil {
+		return nil, err
 	}
 	links, err := linksIn(signed, c.Ledger)
 	if err != nil {
 		return nil, err
 	}
-	if uint64(len(links)) != c.Term {
-		return nil, fmt.Errorf("%w: it is signed in term %d, and shows %d changes of the membership", ErrOtherTerm, c.Term, len(links))
-	}
-	known := v.known.Load()
-	longer, err := known.Extend(links)
-	switch {
-	case errors.Is(err, chain.ErrConflict):
-		return nil, fmt.Errorf("%w: %w", ErrFork, err)
-	case err != nil:
-		return nil, fmt.Errorf("%w: %w", ErrOtherTerm, err)
-	case uint64(longer.Newest().Number) < c.Term:
-		return nil, fmt.Errorf("%w: its changes of the membership end before term %d", ErrOtherTerm, c.Term)
-	}
-	v.known.CompareAndSwap(known, longer)
-	return longer.Term(int(c.Term)), nil
+	return append(text[:len(text)-len(signed)], withLinks(signed, c.Ledger, between(links, term, c.Term))...), nil
 }
 
+// between keeps the links that lead from one term to another.
+func between(links []*chain.Link, from, to uint64) []*chain.Link {
+	return slices.DeleteFunc(slices.Clone(links), func(link *chain.Link) bool {
+		return uint64(link.Plan.Term) <= from || uint64(link.Plan.Term) > to
+	})
+}
+
+func termsPrefix(ledger [32]byte) []byte { return []byte("— " + cosign.TermsName(ledger) + " ") }
+
+// withLinks returns a note with other links than it has.
+func withLinks(signed []byte, ledger [32]byte, links []*chain.Link) (text []byte) {
+	prefix := termsPrefix(ledger)
+	for line := range bytes.Lines(signed) {
+		if !bytes.HasPrefix(line, prefix) {
+			text = append(text, line...)
+		}
+	}
+	if len(links) == 0 {
+		return text
+	}
+	return fmt.Appendf(text, "%s%s\n", prefix, cosign.TermsLine(ledger, chain.AppendLinks(nil, links)).Base64)
+}
+
+// linksIn returns those that a note carries. They are yet to be checked.
 func linksIn(signed []byte, ledger [32]byte) ([]*chain.Link, error) {
-	for line := range strings.Lines(string(signed)) {
-		encoded, found := strings.CutPrefix(line, "— "+cosign.TermsName(ledger)+" ")
+	prefix := termsPrefix(ledger)
+	for line := range bytes.Lines(signed) {
+		encoded, found := bytes.CutPrefix(line, prefix)
 		if !found {
 			continue
 		}
-		b, err := base64.StdEncoding.DecodeString(encoded)
+		b, err := base64.StdEncoding.AppendDecode(nil, encoded)
 		if err == nil && len(b) >= 4 && binary.BigEndian.Uint32(b) > cosign.TermsVersion {
 			return nil, fmt.Errorf("%w: its line of terms has a format that a newer release may read", ErrMalformed)
 		}

@@ -15,7 +15,9 @@ import (
 // tidy undoes what editors and mail programs do to a text without changing its lines.
 func tidy(text []byte) []byte {
 	text = bytes.TrimSpace(bytes.TrimPrefix(text, []byte("\ufeff")))
-	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	if bytes.IndexByte(text, '\r') >= 0 {
+		text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	}
 	tidied := make([]byte, 0, len(text)+1)
 	for line := range bytes.Lines(text) {
 		tidied = append(append(tidied, bytes.TrimSpace(line)...), '\n')
@@ -31,6 +33,15 @@ func withoutPath(text []byte) []byte {
 	return text
 }
 
+// mostProofLines is more than a proof has before its checkpoint, with a hash for each level of the largest tree.
+const mostProofLines = 80
+
+// splitProof returns the lines before the checkpoint. If they are too many, the last holds the rest, and is no hash.
+func splitProof(text []byte) (lines []string, checkpoint []byte) {
+	head, checkpoint, _ := bytes.Cut(text, []byte("\n\n"))
+	return strings.SplitN(string(head), "\n", mostProofLines), checkpoint
+}
+
 type inclusion struct {
 	payload    []byte
 	leaf       uint64
@@ -39,8 +50,7 @@ type inclusion struct {
 }
 
 func parseInclusion(text []byte) (p inclusion, err error) {
-	head, checkpoint, _ := bytes.Cut(text, []byte("\n\n"))
-	lines := strings.Split(string(head), "\n")
+	lines, checkpoint := splitProof(text)
 	if lines[0] != cosign.InclusionHeader || len(lines) < 3 {
 		return p, fmt.Errorf("%w: a proof of an entry begins with the line %s, and then has its entry and its index", ErrMalformed, cosign.InclusionHeader)
 	}
@@ -68,8 +78,7 @@ type consistency struct {
 }
 
 func parseConsistency(text []byte) (p consistency, err error) {
-	head, checkpoint, _ := bytes.Cut(text, []byte("\n\n"))
-	lines := strings.Split(string(head), "\n")
+	lines, checkpoint := splitProof(text)
 	var known bool
 	if p.oldSize, known = parseNumber(lines[0], cosign.OldPrefix); !known {
 		return p, fmt.Errorf(`%w: a proof of consistency begins with "old" and a number`, ErrMalformed)

@@ -5,20 +5,27 @@ import (
 	"crypto/ed25519"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // Signers are the same for the same seed.
 type Signers struct {
+	// Membership is the ledger's first.
 	Membership config.Membership
-	t          testing.TB
-	keys       []config.Keys
+	// History ends with their term, and Plan is the file of the plan that began it, if that is not the first.
+	History chain.History
+	Plan    []byte
+	t       testing.TB
+	keys    []config.Keys
 }
 
 // New returns seven members, of which three must sign.
@@ -31,17 +38,50 @@ func New(t testing.TB, seed byte) *Signers {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &Signers{membership, t, keys}
+	return &Signers{Membership: membership, History: chain.NewHistory(membership), t: t, keys: keys}
 }
 
-// Sign returns a note that member 0 has issued, with the cosignatures of some members.
+// Next returns the members of the next term, who have new keys from a seed and take over where a handover says.
+func (s *Signers) Next(seed byte, end chain.Handover) *Signers {
+	next, outgoing := New(s.t, seed), s.History.Newest().Members
+	plan, err := s.History.Propose(1, next.Membership.Faults, next.Membership.Members, nil, nil)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	end.Plan, end.LastCut = plan.ID(), make([]wire.Number, len(outgoing))
+	d, link := chain.Document{History: s.History, Plan: plan}, &chain.Link{Handover: end}
+	for _, keys := range slices.Concat(s.keys, next.keys) {
+		d = d.Signed(keys.Identity)
+		link.Signatures = link.Signatures.With(outgoing, end.Release(), keys.Identity)
+		link.Countersignatures = link.Countersignatures.With(plan.Members, end.Receipt(), keys.Identity)
+	}
+	link.Plan, next.Membership, next.History.First = d.Plan, s.Membership, s.Membership
+	if next.History.Chain, err = s.History.Extend([]*chain.Link{link}); err == nil {
+		next.Plan, err = d.Marshal()
+	}
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	return next
+}
+
+// Sign returns a note that member 0 has issued, with the cosignatures of some members and the changes that lead to them.
 func (s *Signers) Sign(text []byte, members ...int) []byte {
+	return s.SignWith(s.History.LinksAfter(0), text, members...)
+}
+
+// SignWith is [Signers.Sign] with any links.
+func (s *Signers) SignWith(links []*chain.Link, text []byte, members ...int) []byte {
 	key := func(kind cosign.Kind, m int) cosign.Key {
-		return cosign.NewKey(kind, s.Membership.ID(), s.Membership.Members[m].Name, s.Membership.Members[m].Identity)
+		member := s.History.Newest().Members[m]
+		return cosign.NewKey(kind, s.History.Ledger, member.Name, member.Identity)
 	}
 	lines := []note.Signature{key(cosign.Plain, 0).Line(ed25519.Sign(s.keys[0].Identity, text))}
 	for _, m := range members {
 		lines = append(lines, key(cosign.Cosignature, m).Line(cosign.Sign(s.keys[m].Identity, text, time.Unix(1.8e9, 0))))
+	}
+	if len(links) > 0 {
+		lines = append(lines, cosign.TermsLine(s.History.Ledger, chain.AppendLinks(nil, links)))
 	}
 	signed, err := note.Sign(&note.Note{Text: string(text), Sigs: lines})
 	if err != nil {
