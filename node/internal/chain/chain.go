@@ -91,6 +91,26 @@ func (c *Chain) TermOf(e wire.Epoch) *Term {
 	return c.Oldest()
 }
 
+// Ended returns the handover with which a term ended, or nil if the chain knows of none. Whatever that term's keys
+// sign beyond it is false.
+func (c *Chain) Ended(number int) *Handover {
+	if number < c.Oldest().Number || number >= c.Newest().Number {
+		return nil
+	}
+	return &c.Term(number + 1).Link.Handover
+}
+
+// upTo returns the chain as it was in one of its terms.
+func (c *Chain) upTo(number int) *Chain {
+	return &Chain{c.Ledger, c.terms[:number-c.Oldest().Number+1]}
+}
+
+// has reports whether a link leads to one of the terms after the oldest, by the same handover.
+func (c *Chain) has(link *Link) bool {
+	ended := c.Ended(link.Plan.Term - 1)
+	return ended != nil && ended.Hash() == link.Handover.Hash()
+}
+
 // LinksAfter returns those that lead from a term to the newest.
 func (c *Chain) LinksAfter(number int) (links []*Link) {
 	for _, term := range c.terms[1:] {
@@ -109,18 +129,17 @@ var ErrConflict = errors.New("the histories differ")
 func (c *Chain) Extend(links []*Link) (*Chain, error) {
 	for _, link := range links {
 		number := link.Plan.Term
-		switch {
-		case number <= c.Oldest().Number:
-		case number <= c.Newest().Number:
-			if c.Term(number).Link.Handover.Hash() != link.Handover.Hash() {
-				return c, fmt.Errorf("%w at the beginning of term %d", ErrConflict, number)
-			}
-		default:
-			if err := c.checkLink(link); err != nil {
-				return c, fmt.Errorf("the change to term %d: %w", number, err)
-			}
-			c = &Chain{c.Ledger, append(slices.Clip(c.terms), link.Plan.asTerm(link))}
+		if number <= c.Oldest().Number || c.has(link) {
+			continue
 		}
+		// One that contradicts the chain is checked too, since anybody can make up a link that nobody has signed.
+		if err := c.upTo(min(number-1, c.Newest().Number)).checkLink(link); err != nil {
+			return c, fmt.Errorf("the change to term %d: %w", number, err)
+		}
+		if number <= c.Newest().Number {
+			return c, fmt.Errorf("%w at the beginning of term %d", ErrConflict, number)
+		}
+		c = &Chain{c.Ledger, append(slices.Clip(c.terms), link.Plan.asTerm(link))}
 	}
 	return c, nil
 }

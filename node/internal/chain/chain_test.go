@@ -100,6 +100,20 @@ func TestRetiredKeysCannotReplaceAKnownTerm(t *testing.T) {
 	}
 }
 
+func TestALinkThatTooFewHaveSignedIsNoConflict(t *testing.T) {
+	c, forged := newChange(), newChange()
+	forged.Plan.Serial++
+	known := must(c.History.Extend([]*Link{c.whole()}))
+	for _, link := range []*Link{{Plan: &Plan{Term: 1}}, forged.link(3, 7, 1, 5), forged.link(2, 7, 2, 5)} {
+		if _, err := known.Extend([]*Link{link}); err == nil || errors.Is(err, ErrConflict) {
+			t.Error(err)
+		}
+	}
+	if known.Ended(0).Epoch != 9 || known.Ended(1) != nil {
+		t.Errorf("the terms end with %+v and %+v", known.Ended(0), known.Ended(1))
+	}
+}
+
 func TestUnsafePlansAreRefused(t *testing.T) {
 	c := newChange()
 	reusing := slices.Clone(c.Plan.Members)
