@@ -38,12 +38,12 @@ type connection struct {
 func (c *connection) addFlags(cmd *cobra.Command) {
 	c.retryFor = startupGrace // for the commands that have no flag for it
 	cmd.Flags().StringVar(&c.server, "server", cmp.Or(os.Getenv("DL_SERVER"), config.Default().ClientListen),
-		"the node, as `HOST:PORT` or https://HOST:PORT [$DL_SERVER]")
+		"the node, as `HOST:PORT` or https://HOST:PORT, or several with commas between them [$DL_SERVER]")
 	c.credentials.addFlags(cmd)
 }
 
 func (c *connection) addRetryFlag(cmd *cobra.Command) {
-	cmd.Flags().DurationVar(&c.retryFor, "retry-for", time.Minute, "give up once the node has been out of reach for this long")
+	cmd.Flags().DurationVar(&c.retryFor, "retry-for", time.Minute, "give up once no node has been of use for this long")
 }
 
 // servers returns the addresses that --server names.
@@ -97,26 +97,57 @@ func (c *connection) clientOf(cmd *cobra.Command, address string) (*client.Clien
 	return node, nil
 }
 
-// connect returns once the node has answered.
+// connect returns once a node has answered.
 func (c *connection) connect(cmd *cobra.Command) (*client.Client, *ledgerv1.StatusResponse, error) {
-	node, err := c.newClient(cmd)
-	if err != nil {
-		return nil, nil, err
-	}
 	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
-		status, err := c.status(cmd.Context(), node)
+		node, status, err := c.choose(cmd)
 		if !errors.Is(err, syscall.ECONNREFUSED) || time.Since(start) > min(startupGrace, c.retryFor) {
 			return node, status, err
 		}
 	}
 }
 
+// choose returns a client that begins at the first node that follows the ledger, or else at the first that answers.
+func (c *connection) choose(cmd *cobra.Command) (chosen *client.Client, status *ledgerv1.StatusResponse, err error) {
+	var failures []error
+	servers := c.servers()
+	for i, server := range servers {
+		node, err := c.clientOf(cmd, strings.Join(slices.Concat(servers[i:], servers[:i]), ","))
+		if err != nil {
+			return nil, nil, err
+		}
+		answer, err := askStatus(cmd.Context(), node, server)
+		switch {
+		case err != nil:
+			failures = append(failures, err)
+			node.Close()
+		case answer.GetStale() == "":
+			if chosen != nil {
+				chosen.Close()
+			}
+			return node, answer, nil
+		case chosen == nil:
+			chosen, status = node, answer
+		default:
+			node.Close()
+		}
+	}
+	if chosen == nil {
+		return nil, nil, errors.Join(failures...)
+	}
+	return chosen, status, nil
+}
+
 func (c *connection) status(ctx context.Context, node *client.Client) (*ledgerv1.StatusResponse, error) {
+	return askStatus(ctx, node, node.Address())
+}
+
+func askStatus(ctx context.Context, node *client.Client, server string) (*ledgerv1.StatusResponse, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	status, err := node.Status(ctx)
 	if err != nil {
-		return nil, contactError{node.Address(), err}
+		return nil, contactError{server, err}
 	}
 	return status, nil
 }

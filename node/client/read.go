@@ -14,7 +14,7 @@ import (
 
 // PrunedError reports a read of entries that the node's retention has removed.
 type PrunedError struct {
-	// First is the oldest index that the node keeps.
+	// First is the oldest index that the node keeps after the one that was asked for.
 	First uint64
 	cause *connect.Error
 }
@@ -38,18 +38,25 @@ func (c *Client) Read(ctx context.Context, from uint64, maxEntries uint32) (*led
 // Subscribe yields every entry from an index on, in pages that are never empty, as they are
 // delivered. It goes on until the loop stops or it yields an error, as it does when ctx ends.
 //
+// A node that no longer follows the ledger counts as out of reach: Subscribe looks for another, at the next
+// address or behind the load balancer, and fails if it finds none within [Options.RetryFor].
+//
 // The payloads of a page share their memory, so copy one to keep it long after the others.
 func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
 	return func(yield func(*ledgerv1.Page, error) bool) {
 		next := from
 		var first *ledgerv1.StatusResponse
-		err := c.retry(ctx, c.reads, func(node *ledgerv1.StatusResponse) (bool, error) {
+		err := c.reads.retry(ctx, func(via *link, node *ledgerv1.StatusResponse) (bool, error) {
 			if err := sameCluster(first, node); err != nil {
 				return false, err
 			}
 			first = node
+			if node.GetStale() != "" && node.GetDelivered() <= next {
+				return false, connect.NewError(connect.CodeUnavailable,
+					fmt.Errorf("%s does not follow the ledger: %s", node.GetName(), node.GetStale()))
+			}
 			before := next
-			err := c.subscribe(ctx, &next, yield)
+			err := via.subscribe(ctx, &next, yield)
 			return next > before, err
 		})
 		if err != nil {
@@ -59,10 +66,10 @@ func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1
 }
 
 // subscribe advances next. It returns nil only if yield asks to stop.
-func (c *Client) subscribe(ctx context.Context, next *uint64, yield func(*ledgerv1.Page, error) bool) error {
+func (l *link) subscribe(ctx context.Context, next *uint64, yield func(*ledgerv1.Page, error) bool) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := c.reads.Subscribe(ctx, &ledgerv1.SubscribeRequest{From: *next})
+	stream, err := l.Subscribe(ctx, &ledgerv1.SubscribeRequest{From: *next})
 	if err != nil {
 		return err
 	}

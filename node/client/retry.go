@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"connectrpc.com/connect"
@@ -25,21 +26,28 @@ const (
 	steadyAfter = 5 * time.Second
 )
 
-// An attempt is one use of a connection. It reports whether the node answered anything.
-type attempt func(node *ledgerv1.StatusResponse) (progress bool, err error)
+// An attempt is one use of a link. It reports whether the node answered anything.
+type attempt func(via *link, node *ledgerv1.StatusResponse) (progress bool, err error)
+
+// retry is [route.retry] for an attempt that makes its calls on the route itself.
+func (c *Client) retry(ctx context.Context, r *route, try func(*ledgerv1.StatusResponse) (bool, error)) error {
+	return r.retry(ctx, func(_ *link, node *ledgerv1.StatusResponse) (bool, error) { return try(node) })
+}
 
 // retry learns which node is there and makes an attempt, until one succeeds or fails for good.
-func (c *Client) retry(ctx context.Context, l link, try attempt) error {
+func (r *route) retry(ctx context.Context, try attempt) error {
+	options := r.client.options
 	var outage time.Time
-	pause := firstPause
+	pause, refusals := firstPause, 0
 	for {
-		node, err := l.Status(ctx, &ledgerv1.StatusRequest{})
+		via := r.current.Load()
+		node, err := via.Status(ctx, &ledgerv1.StatusRequest{})
 		if err == nil {
 			start := time.Now()
 			var progress bool
-			progress, err = try(node)
+			progress, err = try(via, node)
 			if progress || time.Since(start) > steadyAfter && !errors.Is(err, ErrNodeChanged) {
-				outage, pause = time.Time{}, firstPause
+				outage, pause, refusals = time.Time{}, firstPause, 0
 			}
 		}
 		switch {
@@ -47,15 +55,17 @@ func (c *Client) retry(ctx context.Context, l link, try attempt) error {
 			return nil
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
+		case isLocal(err) && refusals < len(r.client.bases)-1:
+			refusals++
 		case !isTransient(err):
 			return asPruned(err)
 		case outage.IsZero():
 			outage = time.Now()
-		case time.Since(outage) > c.options.RetryFor:
-			return fmt.Errorf("gave up after %s: %w", c.options.RetryFor, err)
+		case time.Since(outage) > options.RetryFor:
+			return fmt.Errorf("gave up after %s: %w", options.RetryFor, err)
 		}
-		if c.options.OnRetry != nil {
-			c.options.OnRetry(err)
+		if options.OnRetry != nil {
+			options.OnRetry(err)
 		}
 		select {
 		case <-time.After(pause/2 + rand.N(pause/2)):
@@ -63,9 +73,14 @@ func (c *Client) retry(ctx context.Context, l link, try attempt) error {
 			return context.Cause(ctx)
 		}
 		pause = min(2*pause, lastPause)
-		// Behind a load balancer, only a new connection can lead to another member.
-		l.transport.CloseIdleConnections()
+		r.leave(via)
 	}
+}
+
+// isLocal reports whether a node refuses for good what another may grant.
+func isLocal(err error) bool {
+	codes := []connect.Code{connect.CodeFailedPrecondition, connect.CodeOutOfRange, connect.CodeDataLoss}
+	return slices.Contains(codes, connect.CodeOf(err)) && !isTransient(err)
 }
 
 func isTransient(err error) bool {

@@ -137,8 +137,8 @@ func (p *pipeline) run(ctx context.Context) error {
 	for {
 		switch unanswered, _, ended := p.state(); {
 		case unanswered > 0:
-			if err := p.client.retry(ctx, p.client.writes, func(node *ledgerv1.StatusResponse) (bool, error) {
-				return p.attempt(ctx, node)
+			if err := p.client.writes.retry(ctx, func(via *link, node *ledgerv1.StatusResponse) (bool, error) {
+				return p.attempt(ctx, via, node)
 			}); err != nil {
 				return err
 			}
@@ -156,15 +156,14 @@ func (p *pipeline) run(ctx context.Context) error {
 
 // attempt streams to the node. If that is the wrong member, as it may be behind a load balancer, it
 // tries the right one's own address.
-func (p *pipeline) attempt(ctx context.Context, node *ledgerv1.StatusResponse) (progress bool, err error) {
-	via := p.client.writes
+func (p *pipeline) attempt(ctx context.Context, via *link, node *ledgerv1.StatusResponse) (progress bool, err error) {
 	err = p.bind(node)
 	if address := p.to.Address; connect.CodeOf(err) == connect.CodeAborted && address != "" {
-		via = p.client.newLink(address)
+		via = p.client.newLink(via.turn, address)
 		defer via.transport.CloseIdleConnections()
 		own, ownErr := via.Status(ctx, &ledgerv1.StatusRequest{})
 		if ownErr != nil {
-			return false, fmt.Errorf("%w, whose own address fails: %w", err, ownErr)
+			return false, fmt.Errorf("%w, whose own address fails: %s", err, ownErr.Error())
 		}
 		err = p.bind(own)
 	}
@@ -198,7 +197,7 @@ func (p *pipeline) bind(node *ledgerv1.StatusResponse) error {
 type submitStream = connect.BidiStreamForClientSimple[ledgerv1.SubmitBatchRequest, ledgerv1.SubmitResponse]
 
 // stream uses one stream until it ends. That is an error only if it leaves batches unanswered.
-func (p *pipeline) stream(ctx context.Context, via link) (progress bool, err error) {
+func (p *pipeline) stream(ctx context.Context, via *link) (progress bool, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := via.SubmitStream(ctx)

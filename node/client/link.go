@@ -1,0 +1,186 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
+)
+
+// maxResponseBytes holds a proof, in base64, of the largest transaction that any cluster allows.
+const maxResponseBytes = 23 << 20
+
+// services are the calls of the API.
+type services struct {
+	ledgerv1connect.LedgerClient
+	ledgerv1connect.ProofsClient
+	ledgerv1connect.HoldsClient
+}
+
+// newServices leaves it to the caller to fill in where a request goes.
+func newServices(caller connect.HTTPClient) services {
+	const anywhere = "http://node.invalid"
+	options := connect.WithClientOptions(
+		connect.WithCodec(apicodec.Proto{}),
+		connect.WithAcceptCompression("gzip", nil, nil),
+		connect.WithReadMaxBytes(maxResponseBytes),
+	)
+	return services{
+		ledgerv1connect.NewLedgerClient(caller, anywhere, options),
+		ledgerv1connect.NewProofsClient(caller, anywhere, options),
+		ledgerv1connect.NewHoldsClient(caller, anywhere, options),
+	}
+}
+
+// A route uses one link at a time, and goes round the client's addresses.
+type route struct {
+	services
+	client  *Client
+	current atomic.Pointer[link]
+}
+
+func newRoute(c *Client) *route {
+	r := &route{client: c}
+	r.services = newServices(r)
+	r.current.Store(c.newLink(0, ""))
+	return r
+}
+
+// Do makes one attempt. If that does not reach its node, the next call tries another.
+func (r *route) Do(request *http.Request) (*http.Response, error) {
+	l := r.current.Load()
+	response, err := l.Do(request)
+	if err != nil && !errors.Is(request.Context().Err(), context.Canceled) {
+		r.leave(l)
+	}
+	return response, err
+}
+
+// leave gives up a link for one to the next address. That is a new connection even if there is only one address, since
+// behind a load balancer nothing else can lead to another node. Calls that still use the old link go on.
+func (r *route) leave(l *link) {
+	if r.current.Load() == l {
+		r.current.CompareAndSwap(l, r.client.newLink((l.turn+1)%len(r.client.bases), ""))
+	}
+	l.transport.CloseIdleConnections()
+}
+
+// A link is a connection to one address, which is made when it is needed. It follows no redirect.
+type link struct {
+	services
+	turn      int      // which of the client's addresses it stands for
+	base      *url.URL // that address
+	host      string   // what it dials
+	token     func() (string, error)
+	transport *http.Transport
+}
+
+// newLink dials via, if that is set, and otherwise one of the client's addresses. Either way TLS expects the
+// name in that address.
+func (c *Client) newLink(turn int, via string) *link {
+	base := c.bases[turn]
+	var protocols http.Protocols
+	protocols.SetHTTP2(true)
+	protocols.SetUnencryptedHTTP2(true)
+	l := &link{turn: turn, base: base, host: cmp.Or(via, base.Host), token: c.options.Token, transport: &http.Transport{
+		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		TLSHandshakeTimeout: 10 * time.Second,
+		Protocols:           &protocols,
+		DisableCompression:  true,
+		IdleConnTimeout:     time.Minute,
+		HTTP2:               &http.HTTP2Config{SendPingTimeout: 10 * time.Second, PingTimeout: 15 * time.Second},
+	}}
+	// A proxy tunnels only TLS. It would be sent plain requests to pass on, and those cannot carry streams.
+	if base.Scheme == "https" {
+		l.transport.Proxy, l.transport.TLSClientConfig = http.ProxyFromEnvironment, c.options.tlsFor(base.Hostname(), via != "")
+	}
+	l.services = newServices(l)
+	return l
+}
+
+func (l *link) Do(request *http.Request) (*http.Response, error) {
+	request = request.Clone(request.Context())
+	request.URL = &url.URL{Scheme: l.base.Scheme, Host: l.host, Path: strings.TrimRight(l.base.Path, "/") + request.URL.Path}
+	request.Host = l.base.Host
+	if l.token != nil {
+		token, err := l.token()
+		if err != nil {
+			return nil, connect.NewError(connect.CodeUnauthenticated, errors.Join(err, request.Body.Close()))
+		}
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	return l.transport.RoundTrip(request)
+}
+
+// tlsFor returns the settings that expect a name, also if another address is dialled.
+func (o Options) tlsFor(name string, elsewhere bool) *tls.Config {
+	given := cmp.Or(o.TLS, new(tls.Config))
+	config := given.Clone()
+	name = cmp.Or(given.ServerName, name)
+	if elsewhere {
+		config.ServerName = name
+	}
+	if o.Roots == nil || given.InsecureSkipVerify {
+		return config
+	}
+	// The built-in check knows only fixed roots, and a dialler of our own would not be used through a proxy. So this
+	// takes its place, and then calls the hooks that would have followed it.
+	config.InsecureSkipVerify, config.VerifyPeerCertificate = true, nil
+	config.VerifyConnection = func(state tls.ConnectionState) (err error) {
+		options := x509.VerifyOptions{DNSName: cmp.Or(state.ServerName, name), Intermediates: x509.NewCertPool()}
+		if options.Roots, err = o.Roots(); err != nil {
+			return err
+		}
+		if given.Time != nil {
+			options.CurrentTime = given.Time()
+		}
+		var raw [][]byte
+		for _, certificate := range state.PeerCertificates {
+			options.Intermediates.AddCert(certificate)
+			raw = append(raw, certificate.Raw)
+		}
+		if state.VerifiedChains, err = state.PeerCertificates[0].Verify(options); err != nil {
+			return &tls.CertificateVerificationError{UnverifiedCertificates: state.PeerCertificates, Err: err}
+		}
+		if given.VerifyPeerCertificate != nil {
+			err = given.VerifyPeerCertificate(raw, state.VerifiedChains)
+		}
+		if err == nil && given.VerifyConnection != nil {
+			err = given.VerifyConnection(state)
+		}
+		return err
+	}
+	return config
+}
+
+func parseAddress(address string, useTLS bool) (*url.URL, error) {
+	full := address
+	if !strings.Contains(address, "://") {
+		full = "http://" + address
+		if useTLS {
+			full = "https://" + address
+		}
+	}
+	u, err := url.Parse(full)
+	if err != nil || u.Hostname() == "" || u.Port() == "" && full != address ||
+		u.Scheme != "http" && u.Scheme != "https" || u.User != nil || u.RawQuery != "" {
+		return nil, fmt.Errorf("the address %q is not HOST:PORT or https://HOST:PORT", address)
+	}
+	if useTLS && u.Scheme == "http" {
+		return nil, fmt.Errorf("the address %q asks for no TLS, but TLS is configured", address)
+	}
+	return u, nil
+}
