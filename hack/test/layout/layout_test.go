@@ -28,7 +28,8 @@ var layers = [][]string{
 		"node/internal/ceremony", "node/internal/lab/emulator", "node/internal/lab/shaper",
 	},
 	{"node/proof", "node/terms", "node/internal/succession"},
-	{"node/internal/chain", "node/internal/cosign/signers"},
+	{"node/internal/cosign/signers"},
+	{"node/internal/chain"},
 	{
 		"node/config", "node/internal/engine/store", "node/internal/engine/transport", "node/internal/engine/mempool",
 		"node/internal/engine/health", "node/internal/server/apicodec", "node/internal/lab/netplan", "node/internal/lab/baseline",
