@@ -95,6 +95,7 @@ func (n *fakeNode) Subscribe(_ context.Context, from uint64) iter.Seq2[*ledgerv1
 
 // A memory is a store whose writer is killed at its lastWrite, which may yet take effect.
 type memory struct {
+	objects.Store
 	mutex             sync.Mutex
 	objects           map[string][]byte
 	writes, lastWrite int
