@@ -537,6 +537,62 @@ func (x *Pruned) GetFirstIndex() uint64 {
 	return 0
 }
 
+// Closing is the detail of an error with which a member sends a submitter elsewhere, since it is stopping or leaving.
+// The call took no batch that it has not answered.
+type Closing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether the batches that the call has answered are all in the ledger, so that none can be overtaken at another member.
+	Settled bool `protobuf:"varint,1,opt,name=settled,proto3" json:"settled,omitempty"`
+	// Whether the first unanswered batch is not on its way to the ledger through an earlier call either.
+	Unknown       bool `protobuf:"varint,2,opt,name=unknown,proto3" json:"unknown,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Closing) Reset() {
+	*x = Closing{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Closing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Closing) ProtoMessage() {}
+
+func (x *Closing) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Closing.ProtoReflect.Descriptor instead.
+func (*Closing) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Closing) GetSettled() bool {
+	if x != nil {
+		return x.Settled
+	}
+	return false
+}
+
+func (x *Closing) GetUnknown() bool {
+	if x != nil {
+		return x.Unknown
+	}
+	return false
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -545,7 +601,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -557,7 +613,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -570,7 +626,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{8}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{9}
 }
 
 type StatusResponse struct {
@@ -631,14 +687,16 @@ type StatusResponse struct {
 	Retains bool    `protobuf:"varint,31,opt,name=retains,proto3" json:"retains,omitempty"`
 	Holds   []*Hold `protobuf:"bytes,32,rep,name=holds,proto3" json:"holds,omitempty"`
 	// The entries after first_index that the node lacks, the oldest first.
-	Gaps          []*Gap `protobuf:"bytes,33,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	Gaps []*Gap `protobuf:"bytes,33,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	// How long an idempotency key is remembered after its batch's delivery. 0 from a release that does not say.
+	KeySeconds    uint64 `protobuf:"varint,34,opt,name=key_seconds,json=keySeconds,proto3" json:"key_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -650,7 +708,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -663,7 +721,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{9}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StatusResponse) GetName() string {
@@ -897,6 +955,13 @@ func (x *StatusResponse) GetGaps() []*Gap {
 	return nil
 }
 
+func (x *StatusResponse) GetKeySeconds() uint64 {
+	if x != nil {
+		return x.KeySeconds
+	}
+	return 0
+}
+
 // Hold keeps the entries from an index on.
 type Hold struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -908,7 +973,7 @@ type Hold struct {
 
 func (x *Hold) Reset() {
 	*x = Hold{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -920,7 +985,7 @@ func (x *Hold) String() string {
 func (*Hold) ProtoMessage() {}
 
 func (x *Hold) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -933,7 +998,7 @@ func (x *Hold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hold.ProtoReflect.Descriptor instead.
 func (*Hold) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Hold) GetName() string {
@@ -963,7 +1028,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -975,7 +1040,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -988,7 +1053,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Gap) GetFrom() uint64 {
@@ -1023,7 +1088,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1035,7 +1100,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1048,7 +1113,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Change) GetSerial() uint64 {
@@ -1097,7 +1162,7 @@ func (x *Change) GetWaits() []string {
 type Problem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, NotFollowing, Stalled, Twin,
-	// BadTerms, BadCredentials, ChangeStuck, BackupStalled, HistoryGap or CertificateExpiring. A later release may add kinds.
+	// BadTerms, KeysNotErased, BadCredentials, ChangeStuck, BackupStalled, HistoryGap or CertificateExpiring. A later release may add kinds.
 	Kind string `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
 	// What was seen, and the likely reason.
 	Cause string `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
@@ -1111,7 +1176,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1123,7 +1188,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1136,7 +1201,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Problem) GetKind() string {
@@ -1189,7 +1254,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1201,7 +1266,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1214,7 +1279,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Peer) GetName() string {
@@ -1294,7 +1359,7 @@ type Network struct {
 
 func (x *Network) Reset() {
 	*x = Network{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1306,7 +1371,7 @@ func (x *Network) String() string {
 func (*Network) ProtoMessage() {}
 
 func (x *Network) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1319,7 +1384,7 @@ func (x *Network) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Network.ProtoReflect.Descriptor instead.
 func (*Network) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Network) GetMethod() string {
@@ -1353,7 +1418,7 @@ type DigestRequest struct {
 
 func (x *DigestRequest) Reset() {
 	*x = DigestRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1365,7 +1430,7 @@ func (x *DigestRequest) String() string {
 func (*DigestRequest) ProtoMessage() {}
 
 func (x *DigestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1378,7 +1443,7 @@ func (x *DigestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestRequest.ProtoReflect.Descriptor instead.
 func (*DigestRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *DigestRequest) GetCount() uint64 {
@@ -1397,7 +1462,7 @@ type DigestResponse struct {
 
 func (x *DigestResponse) Reset() {
 	*x = DigestResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1409,7 +1474,7 @@ func (x *DigestResponse) String() string {
 func (*DigestResponse) ProtoMessage() {}
 
 func (x *DigestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1422,7 +1487,7 @@ func (x *DigestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestResponse.ProtoReflect.Descriptor instead.
 func (*DigestResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *DigestResponse) GetDigest() string {
@@ -1442,7 +1507,7 @@ type SetLowBandwidthRequest struct {
 
 func (x *SetLowBandwidthRequest) Reset() {
 	*x = SetLowBandwidthRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1454,7 +1519,7 @@ func (x *SetLowBandwidthRequest) String() string {
 func (*SetLowBandwidthRequest) ProtoMessage() {}
 
 func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1467,7 +1532,7 @@ func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthRequest.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *SetLowBandwidthRequest) GetEnabled() bool {
@@ -1485,7 +1550,7 @@ type SetLowBandwidthResponse struct {
 
 func (x *SetLowBandwidthResponse) Reset() {
 	*x = SetLowBandwidthResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1497,7 +1562,7 @@ func (x *SetLowBandwidthResponse) String() string {
 func (*SetLowBandwidthResponse) ProtoMessage() {}
 
 func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1510,7 +1575,7 @@ func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthResponse.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
 }
 
 type CheckpointRequest struct {
@@ -1527,7 +1592,7 @@ type CheckpointRequest struct {
 
 func (x *CheckpointRequest) Reset() {
 	*x = CheckpointRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1539,7 +1604,7 @@ func (x *CheckpointRequest) String() string {
 func (*CheckpointRequest) ProtoMessage() {}
 
 func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1552,7 +1617,7 @@ func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointRequest.ProtoReflect.Descriptor instead.
 func (*CheckpointRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *CheckpointRequest) GetMinCount() uint64 {
@@ -1587,7 +1652,7 @@ type ProveRequest struct {
 
 func (x *ProveRequest) Reset() {
 	*x = ProveRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1599,7 +1664,7 @@ func (x *ProveRequest) String() string {
 func (*ProveRequest) ProtoMessage() {}
 
 func (x *ProveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1612,7 +1677,7 @@ func (x *ProveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveRequest.ProtoReflect.Descriptor instead.
 func (*ProveRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ProveRequest) GetIndex() uint64 {
@@ -1641,7 +1706,7 @@ type ProveConsistencyRequest struct {
 
 func (x *ProveConsistencyRequest) Reset() {
 	*x = ProveConsistencyRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1653,7 +1718,7 @@ func (x *ProveConsistencyRequest) String() string {
 func (*ProveConsistencyRequest) ProtoMessage() {}
 
 func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1666,7 +1731,7 @@ func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveConsistencyRequest.ProtoReflect.Descriptor instead.
 func (*ProveConsistencyRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ProveConsistencyRequest) GetCount() uint64 {
@@ -1693,7 +1758,7 @@ type SignedText struct {
 
 func (x *SignedText) Reset() {
 	*x = SignedText{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1705,7 +1770,7 @@ func (x *SignedText) String() string {
 func (*SignedText) ProtoMessage() {}
 
 func (x *SignedText) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1718,7 +1783,7 @@ func (x *SignedText) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignedText.ProtoReflect.Descriptor instead.
 func (*SignedText) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *SignedText) GetText() string {
@@ -1736,7 +1801,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1748,7 +1813,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1761,7 +1826,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
 }
 
 type MembershipResponse struct {
@@ -1774,7 +1839,7 @@ type MembershipResponse struct {
 
 func (x *MembershipResponse) Reset() {
 	*x = MembershipResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1786,7 +1851,7 @@ func (x *MembershipResponse) String() string {
 func (*MembershipResponse) ProtoMessage() {}
 
 func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1799,7 +1864,7 @@ func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipResponse.ProtoReflect.Descriptor instead.
 func (*MembershipResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *MembershipResponse) GetText() string {
@@ -1817,7 +1882,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1829,7 +1894,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1842,7 +1907,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{26}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{27}
 }
 
 type HistoryResponse struct {
@@ -1855,7 +1920,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1867,7 +1932,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1880,7 +1945,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{27}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *HistoryResponse) GetHistory() []byte {
@@ -1895,14 +1960,16 @@ type HoldRequest struct {
 	// Up to 128 letters, digits, dots, dashes and underscores.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The first entry that must be kept.
-	Index         uint64 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	Index uint64 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	// Unless it is 0, the hold lapses this long after the call, or after the node's next start.
+	LeaseSeconds  uint32 `protobuf:"varint,3,opt,name=lease_seconds,json=leaseSeconds,proto3" json:"lease_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HoldRequest) Reset() {
 	*x = HoldRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1914,7 +1981,7 @@ func (x *HoldRequest) String() string {
 func (*HoldRequest) ProtoMessage() {}
 
 func (x *HoldRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1927,7 +1994,7 @@ func (x *HoldRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldRequest.ProtoReflect.Descriptor instead.
 func (*HoldRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{28}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *HoldRequest) GetName() string {
@@ -1944,6 +2011,13 @@ func (x *HoldRequest) GetIndex() uint64 {
 	return 0
 }
 
+func (x *HoldRequest) GetLeaseSeconds() uint32 {
+	if x != nil {
+		return x.LeaseSeconds
+	}
+	return 0
+}
+
 type HoldResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1952,7 +2026,7 @@ type HoldResponse struct {
 
 func (x *HoldResponse) Reset() {
 	*x = HoldResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1964,7 +2038,7 @@ func (x *HoldResponse) String() string {
 func (*HoldResponse) ProtoMessage() {}
 
 func (x *HoldResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1977,7 +2051,7 @@ func (x *HoldResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldResponse.ProtoReflect.Descriptor instead.
 func (*HoldResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{29}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{30}
 }
 
 type ReleaseRequest struct {
@@ -1989,7 +2063,7 @@ type ReleaseRequest struct {
 
 func (x *ReleaseRequest) Reset() {
 	*x = ReleaseRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2001,7 +2075,7 @@ func (x *ReleaseRequest) String() string {
 func (*ReleaseRequest) ProtoMessage() {}
 
 func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2014,7 +2088,7 @@ func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseRequest.ProtoReflect.Descriptor instead.
 func (*ReleaseRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{30}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ReleaseRequest) GetName() string {
@@ -2032,7 +2106,7 @@ type ReleaseResponse struct {
 
 func (x *ReleaseResponse) Reset() {
 	*x = ReleaseResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2044,7 +2118,7 @@ func (x *ReleaseResponse) String() string {
 func (*ReleaseResponse) ProtoMessage() {}
 
 func (x *ReleaseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2057,7 +2131,7 @@ func (x *ReleaseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseResponse.ProtoReflect.Descriptor instead.
 func (*ReleaseResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{31}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{32}
 }
 
 var File_api_ledger_v1_ledger_proto protoreflect.FileDescriptor
@@ -2097,8 +2171,11 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\bproposer\x18\x04 \x01(\tR\bproposer\")\n" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
-	"firstIndex\"\x0f\n" +
-	"\rStatusRequest\"\x9f\t\n" +
+	"firstIndex\"=\n" +
+	"\aClosing\x12\x18\n" +
+	"\asettled\x18\x01 \x01(\bR\asettled\x12\x18\n" +
+	"\aunknown\x18\x02 \x01(\bR\aunknown\"\x0f\n" +
+	"\rStatusRequest\"\xc0\t\n" +
 	"\x0eStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x17\n" +
@@ -2134,7 +2211,9 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x05stale\x18\x1e \x01(\tR\x05stale\x12\x18\n" +
 	"\aretains\x18\x1f \x01(\bR\aretains\x125\n" +
 	"\x05holds\x18  \x03(\v2\x1f.dispersedledger.ledger.v1.HoldR\x05holds\x122\n" +
-	"\x04gaps\x18! \x03(\v2\x1e.dispersedledger.ledger.v1.GapR\x04gaps\"0\n" +
+	"\x04gaps\x18! \x03(\v2\x1e.dispersedledger.ledger.v1.GapR\x04gaps\x12\x1f\n" +
+	"\vkey_seconds\x18\" \x01(\x04R\n" +
+	"keySeconds\"0\n" +
 	"\x04Hold\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x04R\x05index\")\n" +
@@ -2198,10 +2277,11 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04text\x18\x01 \x01(\tR\x04text\"\x10\n" +
 	"\x0eHistoryRequest\"+\n" +
 	"\x0fHistoryResponse\x12\x18\n" +
-	"\ahistory\x18\x01 \x01(\fR\ahistory\"7\n" +
+	"\ahistory\x18\x01 \x01(\fR\ahistory\"\\\n" +
 	"\vHoldRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05index\x18\x02 \x01(\x04R\x05index\"\x0e\n" +
+	"\x05index\x18\x02 \x01(\x04R\x05index\x12#\n" +
+	"\rlease_seconds\x18\x03 \x01(\rR\fleaseSeconds\"\x0e\n" +
 	"\fHoldResponse\"$\n" +
 	"\x0eReleaseRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x11\n" +
@@ -2244,7 +2324,7 @@ func file_api_ledger_v1_ledger_proto_rawDescGZIP() []byte {
 }
 
 var file_api_ledger_v1_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(Wait)(0),                       // 0: dispersedledger.ledger.v1.Wait
 	(*SubmitRequest)(nil),           // 1: dispersedledger.ledger.v1.SubmitRequest
@@ -2255,71 +2335,72 @@ var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(*Page)(nil),                    // 6: dispersedledger.ledger.v1.Page
 	(*Entry)(nil),                   // 7: dispersedledger.ledger.v1.Entry
 	(*Pruned)(nil),                  // 8: dispersedledger.ledger.v1.Pruned
-	(*StatusRequest)(nil),           // 9: dispersedledger.ledger.v1.StatusRequest
-	(*StatusResponse)(nil),          // 10: dispersedledger.ledger.v1.StatusResponse
-	(*Hold)(nil),                    // 11: dispersedledger.ledger.v1.Hold
-	(*Gap)(nil),                     // 12: dispersedledger.ledger.v1.Gap
-	(*Change)(nil),                  // 13: dispersedledger.ledger.v1.Change
-	(*Problem)(nil),                 // 14: dispersedledger.ledger.v1.Problem
-	(*Peer)(nil),                    // 15: dispersedledger.ledger.v1.Peer
-	(*Network)(nil),                 // 16: dispersedledger.ledger.v1.Network
-	(*DigestRequest)(nil),           // 17: dispersedledger.ledger.v1.DigestRequest
-	(*DigestResponse)(nil),          // 18: dispersedledger.ledger.v1.DigestResponse
-	(*SetLowBandwidthRequest)(nil),  // 19: dispersedledger.ledger.v1.SetLowBandwidthRequest
-	(*SetLowBandwidthResponse)(nil), // 20: dispersedledger.ledger.v1.SetLowBandwidthResponse
-	(*CheckpointRequest)(nil),       // 21: dispersedledger.ledger.v1.CheckpointRequest
-	(*ProveRequest)(nil),            // 22: dispersedledger.ledger.v1.ProveRequest
-	(*ProveConsistencyRequest)(nil), // 23: dispersedledger.ledger.v1.ProveConsistencyRequest
-	(*SignedText)(nil),              // 24: dispersedledger.ledger.v1.SignedText
-	(*MembershipRequest)(nil),       // 25: dispersedledger.ledger.v1.MembershipRequest
-	(*MembershipResponse)(nil),      // 26: dispersedledger.ledger.v1.MembershipResponse
-	(*HistoryRequest)(nil),          // 27: dispersedledger.ledger.v1.HistoryRequest
-	(*HistoryResponse)(nil),         // 28: dispersedledger.ledger.v1.HistoryResponse
-	(*HoldRequest)(nil),             // 29: dispersedledger.ledger.v1.HoldRequest
-	(*HoldResponse)(nil),            // 30: dispersedledger.ledger.v1.HoldResponse
-	(*ReleaseRequest)(nil),          // 31: dispersedledger.ledger.v1.ReleaseRequest
-	(*ReleaseResponse)(nil),         // 32: dispersedledger.ledger.v1.ReleaseResponse
+	(*Closing)(nil),                 // 9: dispersedledger.ledger.v1.Closing
+	(*StatusRequest)(nil),           // 10: dispersedledger.ledger.v1.StatusRequest
+	(*StatusResponse)(nil),          // 11: dispersedledger.ledger.v1.StatusResponse
+	(*Hold)(nil),                    // 12: dispersedledger.ledger.v1.Hold
+	(*Gap)(nil),                     // 13: dispersedledger.ledger.v1.Gap
+	(*Change)(nil),                  // 14: dispersedledger.ledger.v1.Change
+	(*Problem)(nil),                 // 15: dispersedledger.ledger.v1.Problem
+	(*Peer)(nil),                    // 16: dispersedledger.ledger.v1.Peer
+	(*Network)(nil),                 // 17: dispersedledger.ledger.v1.Network
+	(*DigestRequest)(nil),           // 18: dispersedledger.ledger.v1.DigestRequest
+	(*DigestResponse)(nil),          // 19: dispersedledger.ledger.v1.DigestResponse
+	(*SetLowBandwidthRequest)(nil),  // 20: dispersedledger.ledger.v1.SetLowBandwidthRequest
+	(*SetLowBandwidthResponse)(nil), // 21: dispersedledger.ledger.v1.SetLowBandwidthResponse
+	(*CheckpointRequest)(nil),       // 22: dispersedledger.ledger.v1.CheckpointRequest
+	(*ProveRequest)(nil),            // 23: dispersedledger.ledger.v1.ProveRequest
+	(*ProveConsistencyRequest)(nil), // 24: dispersedledger.ledger.v1.ProveConsistencyRequest
+	(*SignedText)(nil),              // 25: dispersedledger.ledger.v1.SignedText
+	(*MembershipRequest)(nil),       // 26: dispersedledger.ledger.v1.MembershipRequest
+	(*MembershipResponse)(nil),      // 27: dispersedledger.ledger.v1.MembershipResponse
+	(*HistoryRequest)(nil),          // 28: dispersedledger.ledger.v1.HistoryRequest
+	(*HistoryResponse)(nil),         // 29: dispersedledger.ledger.v1.HistoryResponse
+	(*HoldRequest)(nil),             // 30: dispersedledger.ledger.v1.HoldRequest
+	(*HoldResponse)(nil),            // 31: dispersedledger.ledger.v1.HoldResponse
+	(*ReleaseRequest)(nil),          // 32: dispersedledger.ledger.v1.ReleaseRequest
+	(*ReleaseResponse)(nil),         // 33: dispersedledger.ledger.v1.ReleaseResponse
 }
 var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	0,  // 0: dispersedledger.ledger.v1.SubmitRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	0,  // 1: dispersedledger.ledger.v1.SubmitBatchRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	7,  // 2: dispersedledger.ledger.v1.Page.entries:type_name -> dispersedledger.ledger.v1.Entry
-	15, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
-	16, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
-	14, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
-	13, // 6: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
-	11, // 7: dispersedledger.ledger.v1.StatusResponse.holds:type_name -> dispersedledger.ledger.v1.Hold
-	12, // 8: dispersedledger.ledger.v1.StatusResponse.gaps:type_name -> dispersedledger.ledger.v1.Gap
+	16, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
+	17, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
+	15, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
+	14, // 6: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
+	12, // 7: dispersedledger.ledger.v1.StatusResponse.holds:type_name -> dispersedledger.ledger.v1.Hold
+	13, // 8: dispersedledger.ledger.v1.StatusResponse.gaps:type_name -> dispersedledger.ledger.v1.Gap
 	1,  // 9: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
 	2,  // 10: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
 	2,  // 11: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
 	4,  // 12: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
 	5,  // 13: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
-	9,  // 14: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
-	17, // 15: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
-	19, // 16: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	21, // 17: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
-	22, // 18: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
-	23, // 19: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
-	25, // 20: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
-	27, // 21: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
-	29, // 22: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
-	31, // 23: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
+	10, // 14: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
+	18, // 15: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
+	20, // 16: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
+	22, // 17: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	23, // 18: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	24, // 19: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	26, // 20: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	28, // 21: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
+	30, // 22: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
+	32, // 23: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
 	3,  // 24: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	3,  // 25: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	3,  // 26: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	6,  // 27: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
 	6,  // 28: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
-	10, // 29: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
-	18, // 30: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
-	20, // 31: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	24, // 32: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
-	24, // 33: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
-	24, // 34: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
-	26, // 35: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
-	28, // 36: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
-	30, // 37: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
-	32, // 38: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
+	11, // 29: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
+	19, // 30: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
+	21, // 31: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
+	25, // 32: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	25, // 33: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	25, // 34: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	27, // 35: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	29, // 36: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
+	31, // 37: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
+	33, // 38: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
 	24, // [24:39] is the sub-list for method output_type
 	9,  // [9:24] is the sub-list for method input_type
 	9,  // [9:9] is the sub-list for extension type_name
@@ -2334,14 +2415,14 @@ func file_api_ledger_v1_ledger_proto_init() {
 	}
 	file_api_ledger_v1_ledger_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_ledger_v1_ledger_proto_msgTypes[2].OneofWrappers = []any{}
-	file_api_ledger_v1_ledger_proto_msgTypes[18].OneofWrappers = []any{}
+	file_api_ledger_v1_ledger_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_ledger_v1_ledger_proto_rawDesc), len(file_api_ledger_v1_ledger_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   32,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   3,
 		},

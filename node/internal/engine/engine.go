@@ -45,6 +45,8 @@ type Options struct {
 	WallClock func() time.Time
 	// Backup, if set, fills the first disk of a member of a restored ledger, unless that has been done.
 	Backup Entries
+	// BackupExpired returns the index before which that backup's entries were older than an age when it ended.
+	BackupExpired func(context.Context, time.Duration) (uint64, error)
 	// Conduct, if set, makes the member a liar. Only the benchmark sets it.
 	Conduct Conduct
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -20,9 +21,18 @@ const (
 
 // storedHolds is the content of the file.
 type storedHolds struct {
-	Version int               `json:"version"`
-	Holds   map[string]uint64 `json:"holds"`
+	Version int             `json:"version"`
+	Holds   map[string]hold `json:"holds"`
 }
+
+type hold struct {
+	Index uint64        `json:"index"`
+	Lease time.Duration `json:"leaseNanoseconds,omitempty"`
+
+	renewed time.Time
+}
+
+func (h hold) hasLapsed() bool { return h.Lease != 0 && time.Since(h.renewed) > h.Lease }
 
 // holds are a node's promises to backups. They are in a file beside the database, since they come from clients at
 // any time, and only the core or the follower may write that.
@@ -30,7 +40,7 @@ type holds struct {
 	store *store.Store
 	turn  chan struct{} // holds a token while the file is replaced
 	// current is never changed in place. Pruning reads it, and must not wait for the disk.
-	current atomic.Pointer[map[string]uint64]
+	current atomic.Pointer[map[string]hold]
 }
 
 // open fails on a file that it cannot read, since pruning without it could delete what was promised.
@@ -52,14 +62,20 @@ func (h *holds) open(s *store.Store) error {
 		return fmt.Errorf("%w: %s in the data directory does not say what the backups still need: stop pruning by turning retention off, "+
 			"delete that file, and turn it on again once each backup has run", ledger.ErrDamaged, holdsFile)
 	}
+	for name, held := range stored.Holds {
+		stored.Holds[name] = hold{held.Index, held.Lease, time.Now()}
+	}
 	h.current.Store(&stored.Holds)
 	return nil
 }
 
+// list returns those that are in force.
 func (h *holds) list() (list []ledger.Hold) {
 	current := *h.current.Load()
 	for _, name := range slices.Sorted(maps.Keys(current)) {
-		list = append(list, ledger.Hold{Name: name, Index: current[name]})
+		if held := current[name]; !held.hasLapsed() {
+			list = append(list, ledger.Hold{Name: name, Index: held.Index, Lease: held.Lease})
+		}
 	}
 	return list
 }
@@ -67,43 +83,47 @@ func (h *holds) list() (list []ledger.Hold) {
 // oldest returns the first entry that any hold keeps.
 func (h *holds) oldest() uint64 {
 	oldest := part.NothingHeld
-	for _, index := range *h.current.Load() {
-		oldest = min(oldest, index)
+	for _, held := range *h.current.Load() {
+		if !held.hasLapsed() {
+			oldest = min(oldest, held.Index)
+		}
 	}
 	return oldest
 }
 
 // change stores an edited copy. Only then does pruning see it, so no crash brings back a hold on what is gone.
-func (h *holds) change(ctx context.Context, edit func(map[string]uint64) error) error {
+func (h *holds) change(ctx context.Context, edit func(map[string]hold) error) error {
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
 	case h.turn <- struct{}{}:
 	}
 	defer func() { <-h.turn }()
-	before, after := *h.current.Load(), map[string]uint64{}
+	before, after := *h.current.Load(), map[string]hold{}
 	maps.Copy(after, before)
-	if err := edit(after); err != nil || maps.Equal(before, after) {
+	maps.DeleteFunc(after, func(_ string, held hold) bool { return held.hasLapsed() })
+	if err := edit(after); err != nil {
 		return err
 	}
-	text, err := json.Marshal(storedHolds{holdsVersion, after})
-	if err != nil {
-		return err
-	}
-	if err := h.store.WriteNote(holdsFile, text); err != nil {
-		return fmt.Errorf("%w: %w", ledger.ErrBusy, err)
+	// A backup of an idle ledger repeats its hold, which must not cost a write.
+	if !maps.EqualFunc(before, after, func(a, b hold) bool { return a.Index == b.Index && a.Lease == b.Lease }) {
+		text, _ := json.Marshal(storedHolds{holdsVersion, after}) // it holds only strings and numbers
+		if err := h.store.WriteNote(holdsFile, text); err != nil {
+			return fmt.Errorf("%w: %w", ledger.ErrBusy, err)
+		}
 	}
 	h.current.Store(&after)
 	return nil
 }
 
 // Hold implements [ledger.Service].
-func (e *shelf) Hold(ctx context.Context, hold ledger.Hold) error {
-	if err := hold.Validate(); err != nil {
+func (e *shelf) Hold(ctx context.Context, asked ledger.Hold) error {
+	if err := asked.Validate(); err != nil {
 		return err
 	}
-	return e.holds.change(ctx, func(holds map[string]uint64) error {
-		if holds[hold.Name] = hold.Index; len(holds) > ledger.MaxHolds {
+	return e.holds.change(ctx, func(holds map[string]hold) error {
+		holds[asked.Name] = hold{asked.Index, asked.Lease, time.Now()}
+		if len(holds) > ledger.MaxHolds {
 			return fmt.Errorf("%w: the node has %d already, so release those of backups that no longer run", ledger.ErrBadHold, ledger.MaxHolds)
 		}
 		return nil
@@ -112,7 +132,7 @@ func (e *shelf) Hold(ctx context.Context, hold ledger.Hold) error {
 
 // Release implements [ledger.Service].
 func (e *shelf) Release(ctx context.Context, name string) error {
-	return e.holds.change(ctx, func(holds map[string]uint64) error {
+	return e.holds.change(ctx, func(holds map[string]hold) error {
 		if _, held := holds[name]; !held {
 			return ledger.ErrNoHold
 		}

@@ -72,7 +72,7 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	gauge("low_bandwidth", "1 if this member retrieves nothing.", bit(e.lowBandwidth.Load()))
 	gauge("epoch", "The newest epoch that is agreed, with all before it.", uint64(v.Tip.Closed))
 	gauge("delivered_epoch", "The newest epoch that is delivered whole.", uint64(v.Tip.Delivered))
-	gauge("first_index", "The oldest entry that is kept.", v.Tip.First)
+	gauge("first_index", "The oldest entry that is kept.", v.firstIndex())
 	gauge("pending_bytes", "Bytes that were accepted here and are not yet ordered.", uint64(v.PendingBytes))
 	gauge("open_instances", "Epochs, dispersals and retrievals that are held in memory.", uint64(v.Open))
 	counter("delivered_entries_total", "Entries in the ledger, pruned ones included.", v.Tip.Position.Count)

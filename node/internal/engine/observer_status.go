@@ -73,9 +73,9 @@ func (e *shelf) statusOfLedger(stint *stint, v *view) ledger.Status {
 		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: stint.N, Faults: stint.F,
 		Term: stint.role.Newest, Standing: outlook.Standing, Change: outlook.Change,
 		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
-		FirstIndex: v.Tip.First, Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
+		FirstIndex: v.firstIndex(), Gaps: v.gaps(), Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
 		MaxTransactionBytes: int(limits.MaxTransactionBytes), MaxBatchBytes: int(limits.MaxBatchBytes),
-		Retains: e.first.RetainBytes != 0 || e.first.RetainAge != 0, Holds: e.holds.list(),
+		Retains: e.first.Retains(), Holds: e.holds.list(),
 		Proofs: stint.HasTree, Peers: make([]ledger.Peer, 0, stint.N),
 	}
 }

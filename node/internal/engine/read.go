@@ -8,6 +8,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // Await implements [ledger.Service].
@@ -20,14 +21,12 @@ func (e *shelf) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error)
 	if err := e.forked(); err != nil {
 		return ledger.Page{}, err
 	}
-	tip := &e.view.Load().Tip
-	if from < tip.First {
-		return ledger.Page{}, &ledger.PrunedError{Index: from, First: tip.First}
+	v := e.view.Load()
+	end, err := keptUpTo(from, &v.Tip, v.Kept.Remnants)
+	if err != nil || from >= end {
+		return ledger.Page{}, err
 	}
-	if from >= tip.Position.Count {
-		return ledger.Page{}, nil
-	}
-	r := reading{engine: e, next: from, end: tip.Position.Count, maxEntries: max(maxEntries, 1), room: maxBytes}
+	r := reading{engine: e, next: from, end: end, maxEntries: max(maxEntries, 1), room: maxBytes}
 	for !r.done {
 		if block := e.blocks.find(r.next); block != nil {
 			r.take(block)
@@ -39,19 +38,36 @@ func (e *shelf) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error)
 	case r.damage != nil:
 		return ledger.Page{}, fmt.Errorf("%w: %w", ledger.ErrDamaged, r.damage)
 	case len(r.page.Entries) == 0:
-		return ledger.Page{}, e.explainGap(from)
+		return ledger.Page{}, e.explainMissing(from)
 	}
 	return r.page, nil
 }
 
-// explainGap says why a delivered entry is not there. Pruning shows on disk before it does in the view.
-func (e *shelf) explainGap(index uint64) error {
-	tip, err := record.Load(e.store.ForClients(), record.TagTip.First(), record.ReadTip)
-	if errors.Is(err, ledger.ErrBusy) {
-		return err
+// keptUpTo returns where the run of entries that holds an index ends, unless the entry is pruned or was skipped.
+func keptUpTo(index uint64, tip *record.Tip, remnants []record.Remnant) (end uint64, _ error) {
+	first, end := tip.First, tip.Position.Count
+	if i := slices.IndexFunc(remnants, func(r record.Remnant) bool { return index < r.End }); i >= 0 {
+		first, end = remnants[i].First, remnants[i].End
 	}
-	if err == nil && index < tip.First {
-		return &ledger.PrunedError{Index: index, First: tip.First}
+	if index < first {
+		return 0, &ledger.PrunedError{Index: index, First: first}
+	}
+	return end, nil
+}
+
+// explainMissing says why a delivered entry is not there. Pruning shows on disk before it does in the view.
+func (e *shelf) explainMissing(index uint64) error {
+	disk := e.store.ForClients()
+	var remnants []record.Remnant
+	tip, err := record.Load(disk, record.TagTip.First(), record.ReadTip)
+	if err == nil {
+		remnants, err = record.LoadRemnants(disk, tip.Pruned)
+	}
+	if err == nil {
+		_, err = keptUpTo(index, tip, remnants)
+	}
+	if _, pruned := errors.AsType[*ledger.PrunedError](err); pruned || errors.Is(err, ledger.ErrBusy) {
+		return err
 	}
 	return errors.Join(fmt.Errorf("%w: entry %d is missing", ledger.ErrDamaged, index), err)
 }
@@ -60,7 +76,7 @@ func (e *shelf) explainGap(index uint64) error {
 type reading struct {
 	engine     *shelf
 	page       ledger.Page
-	next, end  uint64 // the index to take next, and the one after the last that is delivered
+	next, end  uint64 // the index to take next, and the one after the last of its run
 	maxEntries int
 	room       int
 	done       bool // the page is full, or nothing more can be added to it
@@ -119,7 +135,8 @@ func (e *shelf) Digest(count uint64) (ledger.Digest, error) {
 	if err := e.forked(); err != nil {
 		return ledger.Digest{}, err
 	}
-	switch tip := &e.view.Load().Tip; {
+	v := e.view.Load()
+	switch tip := &v.Tip; {
 	case count == 0:
 		return ledger.Digest{}, nil
 	case count == e.first.Start.Count:
@@ -128,8 +145,9 @@ func (e *shelf) Digest(count uint64) (ledger.Digest, error) {
 		return tip.Position.Digest, nil
 	case count > tip.Position.Count:
 		return ledger.Digest{}, fmt.Errorf("%w: the ledger has %d entries, not %d", ledger.ErrNotDelivered, tip.Position.Count, count)
-	case count == tip.First:
-		mark, err := record.Find(e.store.ForClients(), record.Key(record.TagMark, tip.Pruned), record.ReadMark)
+	}
+	if pruned, begins := v.runBeginningAt(count); begins {
+		mark, err := record.Find(e.store.ForClients(), record.Key(record.TagMark, pruned), record.ReadMark)
 		if errors.Is(err, ledger.ErrBusy) {
 			return ledger.Digest{}, err
 		}
@@ -139,4 +157,31 @@ func (e *shelf) Digest(count uint64) (ledger.Digest, error) {
 	}
 	page, err := e.Read(count-1, 1, 0)
 	return page.Digest, err
+}
+
+// runBeginningAt returns the epoch after which a run of kept entries begins with an index, if one does.
+func (v *view) runBeginningAt(index uint64) (_ wire.Epoch, begins bool) {
+	for _, r := range v.Kept.Remnants {
+		if r.First == index {
+			return r.Pruned, true
+		}
+	}
+	return v.Tip.Pruned, index == v.Tip.First
+}
+
+// firstIndex is that of the oldest entry that is kept.
+func (v *view) firstIndex() uint64 {
+	if remnants := v.Kept.Remnants; len(remnants) > 0 {
+		return remnants[0].First
+	}
+	return v.Tip.First
+}
+
+func (v *view) gaps() (gaps []ledger.Gap) {
+	for _, r := range v.Kept.Remnants {
+		if r.End < r.Next {
+			gaps = append(gaps, ledger.Gap{From: r.End, To: r.Next})
+		}
+	}
+	return gaps
 }

@@ -38,4 +38,6 @@ type Change struct {
 	Stage         Stage
 	// Waits says what the stage waits for.
 	Waits []string
+	// Lag is the sum of the epochs that the awaited members are behind. The change gets on while it falls.
+	Lag uint64
 }

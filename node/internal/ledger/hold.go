@@ -3,12 +3,15 @@ package ledger
 import (
 	"fmt"
 	"regexp"
+	"time"
 )
 
 // A Hold keeps a node from pruning the entries that a backup has yet to copy.
 type Hold struct {
 	Name  string
 	Index uint64 // the first entry that the backup lacks
+	// Lease, unless it is 0, is how long the hold lasts if it is not renewed. A restart of the node renews it.
+	Lease time.Duration
 }
 
 // MaxHolds is the most that one node keeps.

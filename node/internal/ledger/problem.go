@@ -47,6 +47,8 @@ const (
 	BackupStalled ProblemKind = "BackupStalled"
 	// HistoryGap is a node that lacks entries which its own settings keep.
 	HistoryGap ProblemKind = "HistoryGap"
+	// KeysNotErased is a file with keys of a past term, which the node could not delete.
+	KeysNotErased ProblemKind = "KeysNotErased"
 	// BadCredentials is a file of tokens, observers or certificates that cannot be used.
 	BadCredentials ProblemKind = "BadCredentials"
 	// CertificateExpiring is a certificate for clients that has expired, or soon will.
@@ -57,7 +59,7 @@ const (
 func ProblemKinds() []ProblemKind {
 	return []ProblemKind{
 		Forked, LedgersDiffer, DiskStalled, DiskNearlyFull, CannotRejoin, NoQuorum, MemberStuck, NotFollowing, Stalled, Twin, BadTerms,
-		BadCredentials, ChangeStuck, BackupStalled, HistoryGap, CertificateExpiring,
+		KeysNotErased, BadCredentials, ChangeStuck, BackupStalled, HistoryGap, CertificateExpiring,
 	}
 }
 

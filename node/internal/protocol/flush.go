@@ -130,7 +130,8 @@ func (c *Core) releaseLaneBudgets() bool {
 // skipTo restarts the ledger at a checkpoint. The member may have ordered beyond it, or be far short of it.
 func (c *Core) skipTo(checkpoint *wire.Checkpoint) {
 	result := checkpoint.Result
-	c.pruner.PruneTo(result, c.delivery.SkipTo(checkpoint))
+	c.pruner.SkipTo(checkpoint, c.delivery.Epoch(), c.delivery.Position().Count)
+	c.delivery.SkipTo(checkpoint)
 	c.fetcher.Restart(c.fetcher.Paused())
 	if result.Epoch > c.ordering.Closed() {
 		c.proposer.CheckOwnLaneKnown(&result.Cut)

@@ -127,7 +127,7 @@ func (c *Core) restore() error {
 	orderingErr := c.ordering.Restore()
 	c.budgets.Restore()
 	partsErr := errors.Join(c.dispersal.Restore(c.ordering.SettledCut()), c.proposer.Restore(), c.rejoiner.Restore(),
-		c.delivery.Restore(), c.restoreAges())
+		c.delivery.Restore(), c.pruner.Restore(), c.restoreAges())
 	if err := errors.Join(c.out.Err(), orderingErr, partsErr); err != nil {
 		return err
 	}

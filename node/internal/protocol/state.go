@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/pruning"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -11,7 +12,8 @@ import (
 
 // State is a snapshot of a member, for status and metrics.
 type State struct {
-	Tip record.Tip
+	Tip  record.Tip
+	Kept pruning.Kept
 	// Silent is set while the member rejoins, and Behind while it catches up or makes good a lost disk.
 	Silent, Behind bool
 	LowBandwidth   bool
@@ -47,6 +49,7 @@ func (s *State) Phase() ledger.Phase {
 func (c *Core) State() State {
 	s := State{
 		Tip:          c.tip(),
+		Kept:         c.pruner.Kept(),
 		Silent:       c.env.Silent(),
 		Behind:       c.results.FarBehind() || c.rejoiner.Recovering(),
 		LowBandwidth: c.fetcher.Paused(),

@@ -14,13 +14,21 @@ import (
 // link the answers to one round come before the next asks for another epoch.
 const longestPause = time.Minute
 
-// A Hunt looks for a place to start from, when f+1 peers have pruned what this member needs.
+// A Hunt looks for a place to start from, when its peers have pruned what this member needs.
 type Hunt struct {
 	env    *part.Env
 	search search
 	// skips counts the checkpoints taken since the member last kept up. Each starts further from what
 	// the peers prune next, or a slow member would chase their oldest block for ever.
 	skips int
+	stuck standstill
+}
+
+// A standstill is a time in which some peer has pruned what this member needs, and it gets no further.
+type standstill struct {
+	at       [3]uint64
+	since    time.Time
+	attempts int
 }
 
 // A search is for one checkpoint.
@@ -45,14 +53,27 @@ func (h *Hunt) Ask() {
 	if reached >= claims.DeliveredByQuorum {
 		h.skips = 0
 	}
-	if claims.PrunedByOneCorrect <= reached {
+	isStuck := h.isStuck(reached)
+	if claims.PrunedByOneCorrect <= reached && !isStuck {
 		*s = search{}
 		return
 	}
 	if !env.Out.Due(s.askAgain) {
 		return
 	}
-	if target := h.target(claims); target != s.epoch {
+	var target wire.Epoch
+	if isStuck {
+		target = Fallback(&env.Config, h.heads(), reached, h.stuck.attempts)
+		h.stuck.attempts++
+	}
+	if target == 0 && claims.PrunedByOneCorrect > reached {
+		target = h.target(claims)
+	}
+	if target == 0 {
+		*s = search{}
+		return
+	}
+	if target != s.epoch {
 		s.epoch, s.hashes = target, quorum.Tally[avid.Hash]{}
 	}
 	for peer := range env.Peers.Connected().Without(s.hashes.Voters()).All() {
@@ -61,6 +82,44 @@ func (h *Hunt) Ask() {
 	s.pause = min(max(2*s.pause, part.Patience), longestPause)
 	s.askAgain = env.Out.Now().Add(s.pause)
 	env.Out.WakeAt(s.askAgain)
+}
+
+// isStuck reports whether the member has long lacked f+1 peers for the epoch after one. A slow download does not count.
+func (h *Hunt) isStuck(reached wire.Epoch) bool {
+	env, claims := h.env, h.env.Peers.Claims()
+	keeping, pruned := 0, 0
+	if claims.PrunedByAnyone > reached {
+		for _, head := range h.heads() {
+			if head.Pruned > reached {
+				pruned++
+			} else if head.Delivered > reached {
+				keeping++
+			}
+		}
+	}
+	lacksResults := claims.ClosedByOneCorrect > env.Closed()
+	if pruned == 0 || keeping >= env.OneCorrect() && !lacksResults {
+		h.stuck = standstill{}
+		return false
+	}
+	at := [3]uint64{uint64(reached), uint64(env.DeliveredBlocks())}
+	if keeping >= env.OneCorrect() {
+		at[2] = uint64(env.Closed())
+	}
+	if h.stuck.since.IsZero() || at != h.stuck.at {
+		h.stuck = standstill{at: at, since: env.Out.Now()}
+	}
+	return env.Out.Due(h.stuck.since.Add(SplitPatience))
+}
+
+// heads returns the claims of the connected peers. The others count as having nothing.
+func (h *Hunt) heads() []Head {
+	heads := make([]Head, h.env.N)
+	for m := range h.env.Peers.Connected().All() {
+		peer := h.env.Peers.Peer(m)
+		heads[m] = Head{peer.Delivered, peer.Pruned}
+	}
+	return heads
 }
 
 // target returns an epoch that one correct member has pruned, or N−f have delivered. Either way f+1

@@ -91,19 +91,18 @@ func (d *Delivery) passEmptyBlocks() {
 	}
 }
 
-func (d *Delivery) endEpoch(result *wire.Result) *record.Mark {
+func (d *Delivery) endEpoch(result *wire.Result) {
 	mark := &record.Mark{Position: d.position, Weight: result.Cut.Weight, Time: d.env.Ages.Now()}
 	d.env.Out.Write(mark.Write(result.Epoch))
 	if d.tree.Size > 0 {
 		d.env.Out.Write(d.tree.Write(record.Key(record.TagFrontier, result.Epoch)))
 	}
 	d.epoch, d.blocks = result.Epoch, 0
-	return mark
 }
 
-// SkipTo restarts the ledger at a checkpoint beyond its end, and returns the mark of that. Call it only at
+// SkipTo restarts the ledger at a checkpoint beyond its end. Call it only at
 // the start of a flush, when every receipt is on disk.
-func (d *Delivery) SkipTo(checkpoint *wire.Checkpoint) *record.Mark {
+func (d *Delivery) SkipTo(checkpoint *wire.Checkpoint) {
 	d.skipReceipts(&checkpoint.Result.Cut)
 	d.Abandon()
 	d.position = checkpoint.Position
@@ -111,7 +110,7 @@ func (d *Delivery) SkipTo(checkpoint *wire.Checkpoint) *record.Mark {
 		d.tree = tree.Frontier{Size: d.env.Leaves(d.position.Count), Hashes: checkpoint.Frontier}
 		d.saveTree()
 	}
-	return d.endEpoch(checkpoint.Result)
+	d.endEpoch(checkpoint.Result)
 }
 
 func (d *Delivery) saveTree() {

@@ -37,6 +37,9 @@ type Config struct {
 	Held func() uint64
 }
 
+// Retains reports whether retention is on.
+func (c *Config) Retains() bool { return c.RetainBytes != 0 || c.RetainAge != 0 }
+
 // NothingHeld is beyond every entry.
 const NothingHeld uint64 = math.MaxUint64
 

@@ -14,6 +14,8 @@ type Claims struct {
 	ClosedByQuorum, DeliveredByQuorum wire.Epoch
 	// 2f+1 members, and all, claim to have delivered these.
 	DeliveredByAmplifying, DeliveredByAll wire.Epoch
+	// One member, which may lie, claims to have pruned this.
+	PrunedByAnyone wire.Epoch
 }
 
 // A ranking keeps the claims between changes, since they are read many times in a flush.
@@ -51,6 +53,7 @@ func (v *View) rank() {
 
 	pruned := v.gather(func(p *Peer) wire.Epoch { return p.Pruned })
 	claims.PrunedByOneCorrect = quorum.Reached(pruned, v.sizes.OneCorrect())
+	claims.PrunedByAnyone = quorum.Reached(pruned, 1)
 }
 
 // gather returns one claim of every member, in a slice that the next call reuses.

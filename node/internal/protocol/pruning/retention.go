@@ -4,6 +4,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -24,6 +25,10 @@ type retention struct {
 	// sizeChecked is the newest prunable epoch when the size was last looked at.
 	sizeChecked wire.Epoch
 	checkAgeAt  time.Time
+	// expired is the newest epoch that retention has let go, whether or not it is pruned.
+	expired wire.Epoch
+	// While a hold keeps some of that, withheld is the index at which it ends, and held is the hold's.
+	withheld, held uint64
 }
 
 // Reserve says how many bytes of other records count against RetainBytes. They take at most half of it,
@@ -37,18 +42,51 @@ func (p *Pruner) Reserve(bytes uint64) (reserved uint64) {
 	return reserved
 }
 
-// tooLarge returns the newest epoch up to a limit that should go for the ledger's size, or 0.
+// Expire lets the epochs up to one go at the next [Pruner.Retain], whatever their size and age.
+func (p *Pruner) Expire(e wire.Epoch) { p.retention.expired = max(p.retention.expired, e) }
+
+// expired returns the newest epoch that retention lets go. It looks no further than a limit.
+func (p *Pruner) expired(limit wire.Epoch) wire.Epoch {
+	p.Expire(p.oldest())
+	if limit = p.markedUpTo(limit); limit > p.retention.expired {
+		p.Expire(max(p.tooLarge(limit), p.tooOld(limit)))
+	}
+	return p.retention.expired
+}
+
+// unheld returns the newest epoch up to a limit that no backup needs, or 0 if that is known to be pruned.
+func (p *Pruner) unheld(limit wire.Epoch) wire.Epoch {
+	r, held := &p.retention, part.NothingHeld
+	if p.env.Held != nil {
+		held = p.env.Held()
+	}
+	if r.withheld != 0 && held == r.held {
+		return 0
+	}
+	r.withheld, r.held = 0, held
+	if limit <= p.oldest() {
+		return 0
+	}
+	if end := p.mark(limit).Position.Count; end > held {
+		r.withheld = end
+		return p.newestMark(p.oldest(), limit, func(m *record.Mark) bool { return m.Position.Count <= held })
+	}
+	return limit
+}
+
+// tooLarge returns the newest epoch up to a limit that should go for the ledger's size, or 0. A gap counts
+// as if it were filled, so that a node keeps what it would have kept without one.
 func (p *Pruner) tooLarge(limit wire.Epoch) wire.Epoch {
 	if p.env.RetainBytes == 0 || limit == p.retention.sizeChecked {
 		return 0
 	}
 	p.retention.sizeChecked = limit
 	weight, allowed := p.mark(p.env.Delivered()).Weight, p.env.RetainBytes-p.retention.reserved
-	if weight-p.mark(p.pruned).Weight <= allowed {
+	if weight-p.mark(p.retention.expired).Weight <= allowed {
 		return 0
 	}
 	toKeep := allowed / slicesOfRetention * (slicesOfRetention - 1)
-	return p.newestMark(limit, func(m *record.Mark) bool { return weight-m.Weight >= toKeep })
+	return p.newestMark(p.retention.expired, limit, func(m *record.Mark) bool { return weight-m.Weight >= toKeep })
 }
 
 // tooOld is the same for its age.
@@ -60,18 +98,29 @@ func (p *Pruner) tooOld(limit wire.Epoch) wire.Epoch {
 	p.retention.checkAgeAt = env.Out.Now().Add(min(env.RetainAge/slicesOfRetention, longestAgeCheck))
 	env.Out.WakeAt(p.retention.checkAgeAt)
 	oldEnough := env.Ages.Ago(env.RetainAge)
-	return p.newestMark(limit, func(m *record.Mark) bool { return !m.Time.After(oldEnough) })
+	return p.newestMark(p.retention.expired, limit, func(m *record.Mark) bool { return !m.Time.After(oldEnough) })
 }
 
-// newestMark returns the newest epoch up to a limit whose mark is expendable, or else the pruned one.
-func (p *Pruner) newestMark(limit wire.Epoch, expendable func(*record.Mark) bool) wire.Epoch {
-	return p.pruned + wire.Epoch(sort.Search(int(limit-p.pruned), func(i int) bool {
-		return !expendable(p.mark(p.pruned + wire.Epoch(i) + 1))
-	}))
+// newestMark returns the newest epoch after one and up to a limit whose mark is expendable, or else the former.
+func (p *Pruner) newestMark(after, limit wire.Epoch, expendable func(*record.Mark) bool) wire.Epoch {
+	passed := sort.Search(int(limit-after), func(i int) bool { return !expendable(p.mark(after + wire.Epoch(i) + 1)) })
+	return p.markedUpTo(after + wire.Epoch(passed))
 }
 
-// mark returns that of an epoch from the pruned one to the delivered one, or an empty one after a failure.
+// markedUpTo returns an epoch, or the last before the gap that it lies in.
+func (p *Pruner) markedUpTo(e wire.Epoch) wire.Epoch {
+	for _, r := range p.remnants {
+		if r.Delivered < e && e < r.Resumed {
+			return r.Delivered
+		}
+	}
+	return e
+}
+
+// mark returns that of an epoch from the oldest to the delivered one, or an empty one after a failure. One in
+// a gap has the mark of the last before it.
 func (p *Pruner) mark(e wire.Epoch) *record.Mark {
+	e = p.markedUpTo(e)
 	if e == 0 {
 		return new(record.Mark)
 	}

@@ -8,6 +8,7 @@
 //	'C' 'N'                 owned by package age   for ever
 //	'E'                     Seat, after a change   for ever
 //	'F'                     hashes: the frontier   for ever
+//	'G'                     Remnants               they are pruned
 //	'I'…                    owned by package mempool
 //	'R'                     Tip, after a restore   for ever
 //	'T'                     Tip                    for ever
@@ -47,6 +48,7 @@ const (
 	TagDisk        Tag = 'D'
 	TagSeat        Tag = 'E'
 	TagTree        Tag = 'F'
+	TagRemnants    Tag = 'G'
 	TagIdempotency Tag = 'I'
 	TagStamp       Tag = 'N'
 	TagRestored    Tag = 'R'

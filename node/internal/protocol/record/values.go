@@ -24,7 +24,7 @@ type Tip struct {
 	Delivered wire.Epoch
 	Offset    int
 	Position  wire.Position
-	// Pruned ≤ Delivered is the newest whose blocks are gone, and First the index that follows them.
+	// Pruned ≤ Delivered is the newest whose blocks are gone, and First the index that follows them. A [Remnant] may lie before.
 	Pruned wire.Epoch
 	First  uint64
 	// Nonce is set from the loss of a disk until the member may speak again, at epoch Rejoined. That is

@@ -6,6 +6,7 @@
 package replica
 
 import (
+	"errors"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/age"
@@ -43,7 +44,7 @@ func Open(settings part.Config, disk record.Disk, tip *record.Tip, now time.Time
 	if r.env.Ages, err = age.Open(disk, time.Time{}); err != nil {
 		return nil, err
 	}
-	return r, r.delivery.Restore()
+	return r, errors.Join(r.delivery.Restore(), r.pruner.Restore())
 }
 
 // SetTerm gives the settings for the epochs that follow.
@@ -91,12 +92,22 @@ func (r *Replica) EndedAt(e wire.Epoch, position wire.Position) bool {
 // SkipTo restarts the ledger at a checkpoint beyond its end. Call it only at the start of a batch.
 func (r *Replica) SkipTo(checkpoint *wire.Checkpoint) {
 	r.source.results = nil
-	r.pruner.PruneTo(checkpoint.Result, r.delivery.SkipTo(checkpoint))
+	r.pruner.SkipTo(checkpoint, r.delivery.Epoch(), r.delivery.Position().Count)
+	r.delivery.SkipTo(checkpoint)
 	r.out.Write(record.ResultWrite(checkpoint.Result))
 }
 
 // Prune deletes what retention lets go. Call it only at the start of a batch.
 func (r *Replica) Prune() { r.pruner.Retain(r.delivery.Epoch()) }
+
+// PruneThrough is [Replica.Prune] with the epochs up to a delivered one taken for expired.
+func (r *Replica) PruneThrough(e wire.Epoch) {
+	r.pruner.Expire(e)
+	r.Prune()
+}
+
+// Kept is what the ledger holds beside the tip's run.
+func (r *Replica) Kept() pruning.Kept { return r.pruner.Kept() }
 
 // Take returns the writes and the receipts since the last call, without a write for the tip.
 func (r *Replica) Take() (effect.Effects, error) {
