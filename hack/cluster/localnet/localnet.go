@@ -28,8 +28,8 @@ type Cluster struct {
 	nodes      []*Process
 }
 
-// room is how many members a change may add.
-const room = 3
+// room is how many more processes there can be, such as observers and the members that a change adds.
+const room = 5
 
 // Options are what a cluster may have beyond the defaults.
 type Options struct {
@@ -67,7 +67,7 @@ func (c *Cluster) Log(i int) string { return c.Home(i) + ".log" }
 // PID is the process of a node that is running.
 func (c *Cluster) PID(i int) int { return c.nodes[i].cmd.Process.Pid }
 
-// Command prepares a run of dl that no DL_ variable of this process can point at another cluster.
+// Command prepares a run of dl that neither a default nor a DL_ variable of this process can point at another cluster.
 func (c *Cluster) Command(ctx context.Context, args ...string) *exec.Cmd {
 	return c.command(ctx, c.dl, args...)
 }
@@ -79,7 +79,7 @@ func (c *Cluster) command(ctx context.Context, program string, args ...string) *
 			cmd.Env = append(cmd.Env, variable)
 		}
 	}
-	cmd.Env = append(cmd.Env, c.env...)
+	cmd.Env = slices.Concat(cmd.Env, []string{"DL_SERVER=" + c.Address(0)}, c.env)
 	return cmd
 }
 

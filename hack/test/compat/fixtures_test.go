@@ -17,8 +17,8 @@ func testFixtures(t *testing.T, release, today tree) {
 }
 
 func fixtureFacts(t *testing.T, v tree) (facts []string) {
-	check(t, filepath.WalkDir(v.path("node"), func(path string, entry fs.DirEntry, err error) error {
-		if name := fixture.FindString(filepath.ToSlash(path)); err == nil && name != "" && !entry.IsDir() {
+	check(t, filepath.WalkDir(v.dir, func(path string, entry fs.DirEntry, err error) error {
+		if name := fixture.FindString(filepath.ToSlash(path[len(v.dir):])); err == nil && name != "" && !entry.IsDir() {
 			facts = append(facts, fmt.Sprintf("%s has the hash %x", name, sha256.Sum256(read(t, path))))
 		}
 		return err

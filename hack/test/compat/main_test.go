@@ -24,6 +24,12 @@ func (v tree) path(name string) string { return filepath.Join(v.dir, name) }
 
 func (v tree) program(name string) string { return filepath.Join(v.bin, name) }
 
+// hasTerms reports whether the version can change the members. Proofs, backups and observers came with that.
+func (v tree) hasTerms() bool {
+	_, err := os.Stat(v.path("node/terms"))
+	return err == nil
+}
+
 func TestEachRelease(t *testing.T) {
 	if !*withReleases {
 		t.Skip("`make compat` runs this")

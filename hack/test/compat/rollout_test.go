@@ -33,6 +33,8 @@ type rollout struct {
 	stage    int
 	// written is how many lines each writer has had delivered. A line is its writer's name and a number.
 	written map[string]int
+	// copiers are the versions that have proofs, backups and observers.
+	copiers []copier
 }
 
 func testRollout(t *testing.T, release, today tree) {
@@ -40,6 +42,7 @@ func testRollout(t *testing.T, release, today tree) {
 	check(t, err)
 	r := &rollout{Cluster: cluster, t: t, versions: []tree{release, today}, written: map[string]int{}}
 	t.Cleanup(r.finish)
+	r.addCopiers()
 	check(t, r.Start(0, 1, 2, 3))
 	r.awaitWhole()
 	var streams []*stream
@@ -56,24 +59,30 @@ func testRollout(t *testing.T, release, today tree) {
 		r.restart(member, today, syscall.SIGTERM)
 	}
 	wantKept(t, releasedMetrics, r.metrics())
-	r.backUp(today)
+	if !release.hasTerms() {
+		r.backUpWithoutProofs(today)
+	}
 	// A kill leaves the older version a log to replay.
 	for _, member := range []int{3, 0, 1, 2} {
 		r.restart(member, release, syscall.SIGKILL)
 	}
 
-	r.changeMembers(release, today)
+	if release.hasTerms() {
+		r.changeMixedMembers(release, today)
+	} else {
+		r.changeMembers(release, today)
+	}
 
 	for _, s := range streams {
 		r.written[s.name] = s.stop(t)
 	}
-	r.checkLedgers(today)
+	r.checkCopies(r.checkLedgers(today))
 }
 
 func (r *rollout) finish() {
 	if r.t.Failed() {
-		for member := range members {
-			r.t.Logf("%s:\n%s", r.Name(member), localnet.Tail(r.Log(member), 4<<10))
+		for slot := range restored {
+			r.t.Logf("%s:\n%s", r.Name(slot), localnet.Tail(r.Log(slot), 4<<10))
 		}
 	}
 	check(r.t, r.Close())
@@ -88,7 +97,7 @@ func (r *rollout) restart(member int, v tree, signal syscall.Signal) {
 	r.useWithEachVersion()
 }
 
-// awaitWhole waits until every member is active, and connected to all the others.
+// awaitWhole waits until each of the first members is active, and connected to all the others.
 func (r *rollout) awaitWhole() {
 	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 	defer cancel()
@@ -98,7 +107,7 @@ func (r *rollout) awaitWhole() {
 		for {
 			status, err := node.Status(ctx)
 			connected := slices.DeleteFunc(status.GetPeers(), func(p *ledgerv1.Peer) bool { return !p.GetConnected() })
-			if status.GetPhase() == "Active" && len(connected) == members-1 {
+			if status.GetPhase() == "Active" && len(connected) == int(status.GetNodes())-1 {
 				break
 			}
 			check(r.t, r.Crashed())
@@ -130,6 +139,7 @@ func (r *rollout) useWithEachVersion() {
 		}
 		r.written[library], r.written[command] = members, members
 	}
+	r.copyWithEachVersion()
 }
 
 // changeMembers begins a change while a member still runs the release, which holds it up. After it, the ledger has
@@ -162,6 +172,43 @@ func (r *rollout) changeMembers(release, today tree) {
 	r.awaitWhole()
 }
 
+// changeMixedMembers has each version's dl change a cluster in which both versions run, and each version join it.
+// Every member then goes on with the other version.
+func (r *rollout) changeMixedMembers(release, today tree) {
+	term, running := 0, []tree{today, release, today, release}
+	change := func(v tree, flags ...string) {
+		r.command(v, "", append([]string{"members", "change", "--dir", filepath.Dir(r.Home(0))}, flags...)...)
+		term++
+	}
+	finish := func() {
+		for member := range members {
+			r.awaitMembersStatus(today, member, fmt.Sprint("is in term ", term))
+		}
+		r.awaitWhole()
+		r.useWithEachVersion()
+	}
+	swap := func(member int, v tree) {
+		check(r.t, r.Stop(syscall.SIGTERM, member))
+		check(r.t, r.Using(v.program("dl")).Start(member))
+	}
+	for _, planner := range []tree{release, today} {
+		// The plan waits for its new member while the others change their version.
+		change(planner, "--nodes", strconv.Itoa(members+1))
+		r.awaitMembersStatus(today, 0, "Preparing")
+		for member, v := range running {
+			swap(member, v)
+			r.awaitWhole()
+		}
+		check(r.t, r.Using(running[0].program("dl")).Start(joiner))
+		finish()
+		change(running[0], "--nodes", strconv.Itoa(members))
+		finish()
+		r.awaitMembersStatus(today, joiner, "Retired")
+		check(r.t, r.Stop(syscall.SIGTERM, joiner))
+		slices.Reverse(running)
+	}
+}
+
 func (r *rollout) awaitMembersStatus(today tree, member int, text string) {
 	for deadline := time.Now().Add(patience); ; time.Sleep(100 * time.Millisecond) {
 		out, err := r.Using(today.program("dl")).Run(r.t.Context(), nil, "members", "status", "--server", r.Address(member))
@@ -174,8 +221,8 @@ func (r *rollout) awaitMembersStatus(today tree, member int, text string) {
 	}
 }
 
-// backUp copies a ledger that was begun without proofs, and restores it.
-func (r *rollout) backUp(today tree) {
+// backUpWithoutProofs copies a ledger that was begun without proofs, and restores it.
+func (r *rollout) backUpWithoutProofs(today tree) {
 	place, program := r.t.TempDir(), r.Using(today.program("dl"))
 	r.dl(today, 0, "", "backup", "--to", place)
 	_, err := program.Run(r.t.Context(), nil, "restore", "--from", place, "--membership", filepath.Join(r.Home(0), "membership.yaml"),
@@ -189,9 +236,14 @@ func (r *rollout) backUp(today tree) {
 
 func (r *rollout) dl(v tree, member int, input string, args ...string) string {
 	r.t.Helper()
+	return r.command(v, input, append(args, "--server", r.Address(member))...)
+}
+
+func (r *rollout) command(v tree, input string, args ...string) string {
+	r.t.Helper()
 	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 	defer cancel()
-	output, err := r.Using(v.program("dl")).Run(ctx, strings.NewReader(input), append(args, "--server", r.Address(member))...)
+	output, err := r.Using(v.program("dl")).Run(ctx, strings.NewReader(input), args...)
 	if err != nil {
 		r.t.Fatalf("%s's %v", v, err)
 	}
@@ -215,8 +267,8 @@ func (r *rollout) wantNoAccusation(member int) {
 	}
 }
 
-// checkLedgers wants every member to hold each writer's lines once and in order, and nothing else.
-func (r *rollout) checkLedgers(reader tree) {
+// checkLedgers wants every member to hold each writer's lines once and in order, and nothing else. It returns the lines.
+func (r *rollout) checkLedgers(reader tree) string {
 	total := 0
 	for _, count := range r.written {
 		total += count
@@ -238,6 +290,7 @@ func (r *rollout) checkLedgers(reader tree) {
 		r.wantNoAccusation(member)
 	}
 	r.t.Logf("%d transactions from %d writers, each once and in order at every member", total, len(r.written))
+	return ledger
 }
 
 // A stream is a program that keeps writing to one member, through all of its restarts.

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
 	"github.com/dispersedledger/dispersedledger/node/cli"
 	"github.com/dispersedledger/dispersedledger/node/client"
@@ -45,17 +46,19 @@ type cluster struct {
 	*localnet.Cluster
 	t       *testing.T
 	clients []*client.Client
+	// failure returns what a check in the background has found, which ends any wait.
+	failure func() error
 }
 
-// newCluster makes four homes, and starts nothing.
-func newCluster(t *testing.T) *cluster {
+// newCluster makes four homes, and starts nothing. Each of its processes gets the variables.
+func newCluster(t *testing.T, env ...string) *cluster {
 	t.Helper()
 	self, err := os.Executable()
 	check(t, err)
-	options := localnet.Options{Env: []string{asDL + "=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0"}}
+	options := localnet.Options{Env: append(env, asDL+"=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0")}
 	local, err := localnet.New(t.Context(), cmp.Or(*otherDL, self), t.TempDir(), len(all), options)
 	check(t, err)
-	c := &cluster{Cluster: local, t: t}
+	c := &cluster{Cluster: local, t: t, failure: func() error { return nil }}
 	for _, i := range all {
 		node, err := client.New(c.Address(i), client.Options{RetryFor: patience})
 		check(t, err)
@@ -92,12 +95,22 @@ func (c *cluster) dl(stdin string, args ...string) (string, error) {
 func (c *cluster) at(node int, stdin string, args ...string) string {
 	c.t.Helper()
 	c.await(c.Name(node)+" answers", func(ctx context.Context) bool {
-		_, err := c.clients[node].Status(ctx)
-		return err == nil
+		return c.status(ctx, node) != nil
 	})
 	out, err := c.dl(stdin, append(args, "--server", c.Address(node))...)
 	check(c.t, err)
 	return out
+}
+
+// status returns nil if the node does not answer. It is safe for concurrent use.
+func (c *cluster) status(ctx context.Context, node int) *ledgerv1.StatusResponse {
+	asker, err := client.New(c.Address(node), client.Options{})
+	if err != nil {
+		return nil
+	}
+	defer asker.Close()
+	status, _ := asker.Status(ctx)
+	return status
 }
 
 // await polls, and fails at once if a node crashes meanwhile.
@@ -106,7 +119,7 @@ func (c *cluster) await(what string, done func(context.Context) bool) {
 	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
 	defer cancel()
 	for !done(ctx) {
-		check(c.t, c.Crashed())
+		check(c.t, cmp.Or(c.Crashed(), c.failure()))
 		if ctx.Err() != nil {
 			c.t.Fatalf("gave up waiting until %s", what)
 		}
