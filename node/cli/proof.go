@@ -9,6 +9,7 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -19,8 +20,12 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
-// mostProofBytes holds the largest entry in base64, saved as UTF-32.
-const mostProofBytes = 96 << 20
+const (
+	// mostProofBytes holds the largest entry in base64, saved as UTF-32.
+	mostProofBytes = 96 << 20
+	// proofTimeout is beyond the minutes for which a crowded node is tried again, and for which a node sends an answer.
+	proofTimeout = 3 * time.Minute
+)
 
 func newProofCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -45,6 +50,7 @@ type textCall func(context.Context, *client.Client, *ledgerv1.StatusResponse) ([
 func printsText(cmd *cobra.Command, prepare func(args []string) (textCall, error)) *cobra.Command {
 	var conn connection
 	conn.addFlags(cmd)
+	conn.retryFor = time.Minute
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		call, err := prepare(args)
 		if err != nil {
@@ -55,7 +61,7 @@ func printsText(cmd *cobra.Command, prepare func(args []string) (textCall, error
 			return err
 		}
 		defer node.Close()
-		ctx, cancel := context.WithTimeout(cmd.Context(), 3*callTimeout)
+		ctx, cancel := context.WithTimeout(cmd.Context(), proofTimeout)
 		defer cancel()
 		text, err := call(ctx, node, status)
 		if err != nil {
@@ -70,6 +76,37 @@ func printsText(cmd *cobra.Command, prepare func(args []string) (textCall, error
 	return cmd
 }
 
+// A proofCall gets a signed text from a node.
+type proofCall func(context.Context, client.Proofs, *ledgerv1.StatusResponse) ([]byte, error)
+
+// printsProof is [printsText] for a text that can be shorter for whoever has a plan.
+func printsProof(cmd *cobra.Command, prepare func(args []string) (proofCall, error)) *cobra.Command {
+	var planFile string
+	cmd.Flags().StringVar(&planFile, "membership", "", "leave out the changes of the membership up to the plan in this `FILE`, which is then needed to check it")
+	return printsText(cmd, func(args []string) (textCall, error) {
+		var anchor proof.Anchor
+		call, err := prepare(args)
+		if err == nil && planFile != "" {
+			anchor, err = readAnchor(planFile)
+		}
+		return func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
+			if planFile != "" {
+				if err := checkSameLedger(planFile, anchor.Ledger(), status); err != nil {
+					return nil, err
+				}
+			}
+			return call(ctx, node.Knowing(anchor.Term()), status)
+		}, err
+	})
+}
+
+func checkSameLedger(file string, ledger [32]byte, node *ledgerv1.StatusResponse) error {
+	if id := fmt.Sprintf("%x", ledger); id != node.GetCluster() {
+		return fmt.Errorf("%s is of ledger %.16s, and the node has %.16s", file, id, node.GetCluster())
+	}
+	return nil
+}
+
 func printableLines(text []byte) (safe []byte) {
 	for line := range strings.Lines(string(text)) {
 		safe = fmt.Appendln(safe, printable(strings.TrimSuffix(line, "\n")))
@@ -78,30 +115,30 @@ func printableLines(text []byte) (safe []byte) {
 }
 
 func newProofGetCommand() *cobra.Command {
-	return printsText(&cobra.Command{
+	return printsProof(&cobra.Command{
 		Use:     "get INDEX",
 		Short:   "Print a proof that an entry is in the ledger, with the entry in it",
 		Example: "  dl proof get 0 > entry.tlog-proof",
 		Args:    cobra.ExactArgs(1),
-	}, func(args []string) (textCall, error) {
+	}, func(args []string) (proofCall, error) {
 		index, err := strconv.ParseUint(args[0], 10, 64)
 		if err != nil {
 			return nil, usagef("%q is not an index, which is a whole number from 0 on", args[0])
 		}
-		return func(ctx context.Context, node *client.Client, _ *ledgerv1.StatusResponse) ([]byte, error) {
+		return func(ctx context.Context, node client.Proofs, _ *ledgerv1.StatusResponse) ([]byte, error) {
 			return node.Prove(ctx, index)
 		}, nil
 	})
 }
 
 func newProofCheckpointCommand() *cobra.Command {
-	return printsText(&cobra.Command{
+	return printsProof(&cobra.Command{
 		Use:     "checkpoint",
 		Short:   "Print where the ledger stands, signed by f+1 members",
 		Example: "  dl proof checkpoint > monday.checkpoint",
 		Args:    cobra.NoArgs,
-	}, func([]string) (textCall, error) {
-		return func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
+	}, func([]string) (proofCall, error) {
+		return func(ctx context.Context, node client.Proofs, status *ledgerv1.StatusResponse) ([]byte, error) {
 			return node.Checkpoint(ctx, status.GetDelivered())
 		}, nil
 	})
@@ -115,11 +152,11 @@ func newProofConsistencyCommand() *cobra.Command {
   dl proof check --membership membership.yaml --since monday.checkpoint tuesday.proof`,
 		Args: cobra.ExactArgs(1),
 	}
-	return printsText(cmd, func(args []string) (textCall, error) {
+	return printsProof(cmd, func(args []string) (proofCall, error) {
 		earlier, err := readProof(cmd, args[0], proof.ParseUnverified)
-		return func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
-			if id := fmt.Sprintf("%x", earlier.Ledger); id != status.GetCluster() {
-				return nil, fmt.Errorf("%s is of ledger %.16s, and the node has %.16s", args[0], id, status.GetCluster())
+		return func(ctx context.Context, node client.Proofs, status *ledgerv1.StatusResponse) ([]byte, error) {
+			if err := checkSameLedger(args[0], earlier.Ledger, status); err != nil {
+				return nil, err
 			}
 			return node.ProveConsistency(ctx, earlier.Count)
 		}, err

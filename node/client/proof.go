@@ -13,24 +13,77 @@ import (
 
 // Prove returns a proof that an entry is in the ledger, with the entry in it.
 func (c *Client) Prove(ctx context.Context, index uint64) ([]byte, error) {
-	return textOf(c.reads.Prove(ctx, &ledgerv1.ProveRequest{Index: index}))
+	return c.Knowing(0).Prove(ctx, index)
 }
 
 // ProveConsistency returns a proof that the ledger extends a checkpoint with count entries.
 func (c *Client) ProveConsistency(ctx context.Context, count uint64) ([]byte, error) {
-	return textOf(c.reads.ProveConsistency(ctx, &ledgerv1.ProveConsistencyRequest{Count: count}))
+	return c.Knowing(0).ProveConsistency(ctx, count)
 }
 
 // Checkpoint returns one that f+1 members have signed. The node waits some seconds for one with at least minCount
 // entries, and otherwise returns the newest that it can get.
 func (c *Client) Checkpoint(ctx context.Context, minCount uint64) ([]byte, error) {
-	return textOf(c.reads.Checkpoint(ctx, &ledgerv1.CheckpointRequest{MinCount: minCount}))
+	return c.Knowing(0).Checkpoint(ctx, minCount)
 }
 
 // EarliestCheckpoint returns the signed checkpoint of the first epoch with at least minCount entries. A reader that
 // is far behind can check its digest against that.
 func (c *Client) EarliestCheckpoint(ctx context.Context, minCount uint64) ([]byte, error) {
-	return textOf(c.reads.Checkpoint(ctx, &ledgerv1.CheckpointRequest{MinCount: minCount, Earliest: true}))
+	return c.Knowing(0).checkpoint(ctx, minCount, true)
+}
+
+// Proofs gets texts for a verifier that has the plan of some term. They leave out the changes of the membership up
+// to that, and so do not grow with the ledger's age.
+type Proofs struct {
+	client *Client
+	term   uint64
+}
+
+// Knowing returns the calls for whoever has the plan of a term.
+func (c *Client) Knowing(term uint64) Proofs { return Proofs{c, term} }
+
+// Prove is like [Client.Prove].
+func (p Proofs) Prove(ctx context.Context, index uint64) ([]byte, error) {
+	return p.once(ctx, func() (*ledgerv1.SignedText, error) {
+		return p.client.reads.Prove(ctx, &ledgerv1.ProveRequest{Index: index, KnownTerm: p.term})
+	})
+}
+
+// ProveConsistency is like [Client.ProveConsistency].
+func (p Proofs) ProveConsistency(ctx context.Context, count uint64) ([]byte, error) {
+	return p.once(ctx, func() (*ledgerv1.SignedText, error) {
+		return p.client.reads.ProveConsistency(ctx, &ledgerv1.ProveConsistencyRequest{Count: count, KnownTerm: p.term})
+	})
+}
+
+// Checkpoint is like [Client.Checkpoint].
+func (p Proofs) Checkpoint(ctx context.Context, minCount uint64) ([]byte, error) {
+	return p.checkpoint(ctx, minCount, false)
+}
+
+func (p Proofs) checkpoint(ctx context.Context, minCount uint64, earliest bool) ([]byte, error) {
+	return p.once(ctx, func() (*ledgerv1.SignedText, error) {
+		return p.client.reads.Checkpoint(ctx, &ledgerv1.CheckpointRequest{MinCount: minCount, Earliest: earliest, KnownTerm: p.term})
+	})
+}
+
+// once makes a call as soon as the node has room for it, and returns the outcome of that.
+func (p Proofs) once(ctx context.Context, call func() (*ledgerv1.SignedText, error)) ([]byte, error) {
+	var text *ledgerv1.SignedText
+	var outcome error
+	try := func(*link, *ledgerv1.StatusResponse) (progress bool, crowded error) {
+		if text, outcome = call(); connect.CodeOf(outcome) == connect.CodeResourceExhausted {
+			crowded = outcome
+		}
+		return false, crowded
+	}
+	if _, crowded := try(nil, nil); crowded != nil {
+		if err := p.client.reads.retry(ctx, try); err != nil {
+			return nil, err
+		}
+	}
+	return textOf(text, outcome)
 }
 
 // Membership returns the ledger's first membership file. Trust it only if its ID is known from elsewhere.

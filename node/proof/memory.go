@@ -99,10 +99,10 @@ func errOtherPlan(term int) error {
 // checkWithinTerm refuses a checkpoint that contradicts the handover with which its term has ended. No correct
 // member signs one, so its keys were taken after they had retired.
 func checkWithinTerm(known *chain.Chain, c Checkpoint) error {
-	if c.Term >= uint64(known.Newest().Number) {
+	end := known.Ended(int(c.Term))
+	if end == nil {
 		return nil
 	}
-	end := &known.Term(int(c.Term) + 1).Link.Handover
 	isBeyond := c.Epoch > uint64(end.Epoch) || c.Count > end.Position.Count || c.Bytes > end.Position.Bytes
 	isLast := c.Epoch == uint64(end.Epoch) || c.Count == end.Position.Count
 	isAsHandedOver := c.Count == end.Position.Count && c.Digest == end.Position.Digest && c.Root == tree.Frontier{Hashes: end.Frontier}.Root()

@@ -54,7 +54,8 @@ func (h *history) hashes(path [][]byte, err error) (all []tlog.Hash) {
 }
 
 func (h *history) inclusion(leaf uint64, members ...int) string {
-	return string(cosign.InclusionText(h.entry(leaf), leaf, h.hashes(h.tree.InclusionProof(leaf, 20)), h.Sign(h.checkpoint(20).Text(), members...)))
+	end := cosign.InclusionEnd(leaf, h.hashes(h.tree.InclusionProof(leaf, 20)), h.Sign(h.checkpoint(20).Text(), members...))
+	return string(cosign.InclusionText(h.entry(leaf), end))
 }
 
 func (h *history) consistency(from, to uint64) []byte {

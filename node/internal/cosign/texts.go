@@ -3,7 +3,6 @@ package cosign
 import (
 	"encoding/base64"
 	"fmt"
-	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
 )
@@ -18,10 +17,17 @@ const (
 	EntryMark = "dl1"
 )
 
-// InclusionText returns a proof in the format of c2sp.org/tlog-proof.
-func InclusionText(payload []byte, leaf uint64, path []tlog.Hash, checkpoint []byte) []byte {
-	text := base64.StdEncoding.AppendEncode([]byte(InclusionHeader+"\n"+ExtraPrefix), slices.Concat([]byte(EntryMark), payload))
-	return appendPath(fmt.Appendf(text, "\n%s%d\n", IndexPrefix, leaf), path, checkpoint)
+// InclusionStart is all that comes before the entry's base64, in a proof in the format of c2sp.org/tlog-proof.
+var InclusionStart = InclusionHeader + "\n" + ExtraPrefix + base64.StdEncoding.EncodeToString([]byte(EntryMark))
+
+// InclusionEnd returns all that comes after it.
+func InclusionEnd(leaf uint64, path []tlog.Hash, checkpoint []byte) []byte {
+	return appendPath(fmt.Appendf(nil, "\n%s%d\n", IndexPrefix, leaf), path, checkpoint)
+}
+
+// InclusionText returns the whole proof.
+func InclusionText(payload, end []byte) []byte {
+	return append(base64.StdEncoding.AppendEncode([]byte(InclusionStart), payload), end...)
 }
 
 // ConsistencyText returns a proof as c2sp.org/tlog-witness sends one to a witness.

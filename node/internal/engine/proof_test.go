@@ -18,6 +18,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -31,12 +32,20 @@ func textOf(p ledger.Proof, err error) ([]byte, error) {
 	return p()
 }
 
+// proofOf returns a whole proof of an entry, as the server puts it together.
+func (c *cluster) proofOf(at ledger.Service, index uint64) []byte {
+	c.t.Helper()
+	end, err := textOf(at.Prove(c.t.Context(), index))
+	c.must(err)
+	page, err := at.Read(index, 1, 0)
+	c.must(err)
+	return cosign.InclusionText(page.Entries[0].Payload, end)
+}
+
 // prove has a node prove that an entry is a text, and returns the checkpoint of that.
 func (c *cluster) prove(at ledger.Service, index uint64, want string) proof.Checkpoint {
 	c.t.Helper()
-	text, err := textOf(at.Prove(c.t.Context(), index))
-	c.must(err)
-	entry, err := c.verifier().Inclusion(text)
+	entry, err := c.verifier().Inclusion(c.proofOf(at, index))
 	c.must(err)
 	if entry.Index != index || string(entry.Payload) != want {
 		c.t.Fatalf("entry %d is proven to be %.20q, not %d to be %.20q", entry.Index, entry.Payload, index, want)
@@ -87,10 +96,8 @@ func TestStockToolsAcceptAProofAndRefuseFSignatures(t *testing.T) {
 	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
 		c.startAll()
 		c.members[0].deliver(numbered(0, 300)...)
-		text, err := textOf(c.members[0].Prove(c.t.Context(), 123))
-		c.must(err)
 		var p stockproof.TLogProof
-		c.must(p.Unmarshal(text))
+		c.must(p.Unmarshal(c.proofOf(c.members[0], 123)))
 		policy := c.verifier().Policy()
 		lines := strings.Split(string(policy), "\n")
 		issuer, err := note.NewVerifier(strings.TrimPrefix(lines[1], "log "))

@@ -36,14 +36,7 @@ func (e *shelf) Prove(ctx context.Context, index uint64) (ledger.Proof, error) {
 	return func() ([]byte, error) {
 		leaf := index - s.Base()
 		path, err := e.path(s, index, func(p *tree.Prover) ([]tlog.Hash, error) { return p.Inclusion(leaf) })
-		if err != nil {
-			return nil, err
-		}
-		page, err := e.Read(index, 1, 0)
-		if err != nil {
-			return nil, err
-		}
-		return cosign.InclusionText(page.Entries[0].Payload, leaf, path, s.signed), nil
+		return cosign.InclusionEnd(leaf, path, s.signed), err
 	}, nil
 }
 

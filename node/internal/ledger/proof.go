@@ -7,7 +7,8 @@ type Prover interface {
 	// Checkpoint returns one that f+1 members have signed. It waits a while for one with at least count entries, and
 	// otherwise returns the newest that it can get. With earliest, it is that of the first epoch with so many.
 	Checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error)
-	// Prove waits for the signatures on a proof that an entry is in the ledger.
+	// Prove waits for the signatures on a proof that an entry is in the ledger. Its text is only what follows the
+	// entry, which may be too large to hold for each client.
 	Prove(ctx context.Context, index uint64) (Proof, error)
 	// ProveConsistency does the same for a proof that the ledger extends its first count entries.
 	ProveConsistency(ctx context.Context, count uint64) (Proof, error)

@@ -1,62 +1,87 @@
 package server
 
 import (
+	"bytes"
 	"context"
-	"errors"
-
-	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-)
-
-const (
-	// A proof above smallProof has a large entry in it. Such proofs may take largeProofBytes while they wait for
-	// their clients, each counted with the copies that encoding makes.
-	smallProof      = 16 << 10
-	largeProofBytes = 32 << 20
-	proofCopies     = 3
+	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
+	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
 func (h *handler) Checkpoint(ctx context.Context, request *ledgerv1.CheckpointRequest) (*ledgerv1.SignedText, error) {
 	text, err := h.service.Checkpoint(ctx, request.GetMinCount(), request.GetEarliest())
+	if err == nil {
+		text, err = shorten(text, request.GetKnownTerm())
+	}
 	return &ledgerv1.SignedText{Text: string(text)}, err
 }
 
+// Prove sends its answer as a page of one entry is sent: in pieces, so that no proof is ever whole in memory, and
+// none waits for another's client. It returns a stand-in. See [call].
 func (h *handler) Prove(ctx context.Context, request *ledgerv1.ProveRequest) (*ledgerv1.SignedText, error) {
-	proof, err := h.service.Prove(ctx, request.GetIndex())
+	p, err := h.service.Prove(ctx, request.GetIndex())
 	if err != nil {
 		return nil, err
 	}
-	return h.makeProof(ctx, proof)
+	end, err := h.makeProof(ctx, p, request.GetKnownTerm())
+	if err != nil {
+		return nil, err
+	}
+	c := callOf(ctx)
+	c.codec = provenEntry{c.codec, apicodec.Quoting(c.codec, cosign.InclusionStart, end)}
+	if _, err := h.outbox.sendPage(ctx, c, request.GetIndex(), 1); err != nil {
+		return nil, err
+	}
+	c.muted = true
+	return &ledgerv1.SignedText{}, nil
+}
+
+// provenEntry is the codec of a call whose page is a proof.
+type provenEntry struct {
+	decoder
+	apicodec.PageFormat
+}
+
+type decoder interface {
+	Decode(data []byte, message any) error
 }
 
 func (h *handler) ProveConsistency(ctx context.Context, request *ledgerv1.ProveConsistencyRequest) (*ledgerv1.SignedText, error) {
-	proof, err := h.service.ProveConsistency(ctx, request.GetCount())
+	p, err := h.service.ProveConsistency(ctx, request.GetCount())
 	if err != nil {
 		return nil, err
 	}
-	return h.makeProof(ctx, proof)
+	text, err := h.makeProof(ctx, p, request.GetKnownTerm())
+	return &ledgerv1.SignedText{Text: text}, err
 }
 
-func (h *handler) makeProof(ctx context.Context, proof ledger.Proof) (*ledgerv1.SignedText, error) {
+func (h *handler) makeProof(ctx context.Context, p ledger.Proof, knownTerm uint64) (string, error) {
+	// It may read a whole block.
 	if err := h.outbox.reading.Acquire(ctx, 1); err != nil {
-		return nil, err
+		return "", err
 	}
 	defer h.outbox.reading.Release(1)
-	text, err := proof()
+	text, err := p()
 	if err != nil {
-		return nil, err
+		return "", err
 	}
-	if len(text) > smallProof {
-		charge := min(proofCopies*int64(len(text)), largeProofBytes)
-		if !h.largeProofs.TryAcquire(charge) {
-			return nil, connect.NewError(connect.CodeResourceExhausted, errors.New("too many proofs of large entries wait for their clients: try again"))
-		}
-		context.AfterFunc(ctx, func() { h.largeProofs.Release(charge) }) // which ends once the answer is taken
-	}
-	return &ledgerv1.SignedText{Text: string(text)}, nil
+	path, checkpoint, _ := bytes.Cut(text, []byte("\n\n"))
+	checkpoint, err = shorten(checkpoint, knownTerm)
+	return string(path) + "\n\n" + string(checkpoint), err
 }
+
+func shorten(checkpoint []byte, knownTerm uint64) ([]byte, error) {
+	if knownTerm == 0 {
+		return checkpoint, nil
+	}
+	return proof.Shorten(checkpoint, knownTerm)
+}
+
+// largeProofBytes is no longer used.
+const largeProofBytes = 32 << 20
 
 func (h *handler) Membership(context.Context, *ledgerv1.MembershipRequest) (*ledgerv1.MembershipResponse, error) {
 	text, err := h.service.Membership()

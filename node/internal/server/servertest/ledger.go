@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
@@ -207,13 +208,13 @@ func (*Ledger) Checkpoint(context.Context, uint64, bool) ([]byte, error) {
 	return nil, ledger.ErrUnsigned
 }
 
-// Prove implements [ledger.Service]. The text is only the entry.
+// Prove implements [ledger.Service]. Its proofs have no hashes, and a word for a checkpoint.
 func (l *Ledger) Prove(_ context.Context, index uint64) (ledger.Proof, error) {
 	page, err := l.Read(index, 1, 0)
 	if err != nil || len(page.Entries) == 0 {
 		return nil, cmp.Or(err, ledger.ErrNotDelivered)
 	}
-	return func() ([]byte, error) { return page.Entries[0].Payload, nil }, nil
+	return func() ([]byte, error) { return cosign.InclusionEnd(index, nil, []byte("— unsigned\n")), nil }, nil
 }
 
 // ProveConsistency implements [ledger.Service] for a ledger that has no tree.
