@@ -12,6 +12,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"math"
 	"net/url"
 	"strings"
 	"time"
@@ -95,12 +96,15 @@ func (c *Client) SetLowBandwidth(ctx context.Context, enabled bool) error {
 	return err
 }
 
-// Hold binds the node, across its restarts, to prune no entry from an index on. It replaces the hold of that name.
-func (c *Client) Hold(ctx context.Context, name string, index uint64) (*ledgerv1.HoldResponse, error) {
+// HoldFor binds the node, across its restarts, to prune no entry from an index on. It replaces the hold of that name.
+// With a lease of zero, the hold lasts until it is released.
+func (c *Client) HoldFor(ctx context.Context, name string, index uint64, lease time.Duration) error {
 	if len(c.bases) > 1 {
-		return nil, errSeveral
+		return errSeveral
 	}
-	return c.reads.Hold(ctx, &ledgerv1.HoldRequest{Name: name, Index: index})
+	seconds := uint32(min(math.Ceil(max(0, lease.Seconds())), math.MaxUint32))
+	_, err := c.reads.Hold(ctx, &ledgerv1.HoldRequest{Name: name, Index: index, LeaseSeconds: seconds})
+	return err
 }
 
 // Release ends a hold at the node.

@@ -292,3 +292,10 @@ func BenchmarkWriter(b *testing.B) {
 	}
 	check(b, w.Close())
 }
+
+func TestAStatusOfEndlessPeersIsRefusedUnread(t *testing.T) {
+	_, address := startNode(t, func(s *servertest.State) { s.Peers = make([]ledger.Peer, 600_000) })
+	if _, err := dial(t, address, client.Options{}).Status(t.Context()); connect.CodeOf(err) != connect.CodeResourceExhausted {
+		t.Errorf("got %v", err)
+	}
+}

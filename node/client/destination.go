@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -80,25 +81,30 @@ func idOf(key string) keyID {
 	return keyID(sum[:len(keyID{})])
 }
 
-// generations is a map that forgets its older half at once, and so needs no queue.
-type generations struct{ newer, older map[keyID]*Destination }
-
-func (g *generations) put(id keyID, to *Destination) {
-	if g.newer == nil {
-		g.newer = map[keyID]*Destination{}
-	}
-	g.newer[id] = to
+// A binding is where a key goes. It is zero for a key that is not known.
+type binding struct {
+	to       *Destination
+	repeated bool // whether more than one attempt has asked for it
 }
 
-// take removes a key, and returns nil if it was not there.
-func (g *generations) take(id keyID) *Destination {
-	to := g.newer[id]
-	if to == nil {
-		to = g.older[id]
+// generations is a map that forgets its older half at once, and so needs no queue.
+type generations struct{ newer, older map[keyID]binding }
+
+func (g *generations) put(id keyID, b binding) {
+	if g.newer == nil {
+		g.newer = map[keyID]binding{}
 	}
+	g.newer[id] = b
+}
+
+func (g *generations) get(id keyID) binding { return cmp.Or(g.newer[id], g.older[id]) }
+
+// take removes a key.
+func (g *generations) take(id keyID) binding {
+	b := g.get(id)
 	delete(g.newer, id)
 	delete(g.older, id)
-	return to
+	return b
 }
 
 func (g *generations) forgetOlder() { g.older, g.newer = g.newer, nil }
@@ -108,22 +114,36 @@ func (b *keyBook) bind(key string, offered Destination) Destination {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	id := idOf(key)
-	to := b.doubtful.take(id)
-	if to == nil {
-		to = b.answered.take(id)
-	}
-	if to == nil {
+	bound := binding{to: cmp.Or(b.doubtful.take(id), b.answered.take(id)).to, repeated: true}
+	if bound.to == nil {
 		if b.latest == nil || *b.latest != offered {
 			b.latest = &offered
 		}
-		to = b.latest
+		bound = binding{to: b.latest}
 	}
 	if time.Since(b.doubtfulSince) > keepDoubtful {
 		b.doubtful.forgetOlder()
 		b.doubtfulSince = time.Now()
 	}
-	b.doubtful.put(id, to)
-	return *to
+	b.doubtful.put(id, bound)
+	return *bound.to
+}
+
+// release notes that one attempt was not taken at a destination, and reports whether the key may go elsewhere. That
+// it may if there was no other attempt, or if the key is unknown there.
+func (b *keyBook) release(key string, from Destination, unknown bool) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	id := idOf(key)
+	bound := b.doubtful.get(id)
+	if bound.to == nil || bound.to.DiskID != from.DiskID {
+		return true // another call has been here first
+	}
+	if bound.repeated && !unknown {
+		return false
+	}
+	b.doubtful.take(id)
+	return true
 }
 
 // settle notes that the key's batch was answered.
@@ -131,12 +151,12 @@ func (b *keyBook) settle(key string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	id := idOf(key)
-	to := b.doubtful.take(id)
-	if to == nil {
+	bound := b.doubtful.take(id)
+	if bound.to == nil {
 		return
 	}
 	if len(b.answered.newer) >= keepAnswered {
 		b.answered.forgetOlder()
 	}
-	b.answered.put(id, to)
+	b.answered.put(id, bound)
 }

@@ -16,18 +16,28 @@ import (
 
 	"connectrpc.com/connect"
 
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
 )
 
-// maxResponseBytes holds a proof, in base64, of the largest transaction that any cluster allows.
-const maxResponseBytes = 23 << 20
+const (
+	// maxResponseBytes holds a proof, in base64, of the largest transaction that any cluster allows.
+	maxResponseBytes = 23 << 20
+	// maxStatusBytes is far less, since a list of empty peers takes sixty times its size in memory.
+	maxStatusBytes = 1 << 20
+)
 
 // services are the calls of the API.
 type services struct {
 	ledgerv1connect.LedgerClient
 	ledgerv1connect.ProofsClient
 	ledgerv1connect.HoldsClient
+	status ledgerv1connect.LedgerClient
+}
+
+func (s services) Status(ctx context.Context, request *ledgerv1.StatusRequest) (*ledgerv1.StatusResponse, error) {
+	return s.status.Status(ctx, request)
 }
 
 // newServices leaves it to the caller to fill in where a request goes.
@@ -42,6 +52,7 @@ func newServices(caller connect.HTTPClient) services {
 		ledgerv1connect.NewLedgerClient(caller, anywhere, options),
 		ledgerv1connect.NewProofsClient(caller, anywhere, options),
 		ledgerv1connect.NewHoldsClient(caller, anywhere, options),
+		ledgerv1connect.NewLedgerClient(caller, anywhere, options, connect.WithReadMaxBytes(maxStatusBytes)),
 	}
 }
 

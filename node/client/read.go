@@ -52,8 +52,7 @@ func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1
 			}
 			first = node
 			if node.GetStale() != "" && node.GetDelivered() <= next {
-				return false, connect.NewError(connect.CodeUnavailable,
-					fmt.Errorf("%s does not follow the ledger: %s", node.GetName(), node.GetStale()))
+				return false, errStale(node)
 			}
 			before := next
 			err := via.subscribe(ctx, &next, yield)
@@ -97,13 +96,10 @@ func checkIndexes(page *ledgerv1.Page, from uint64) error {
 }
 
 func asPruned(err error) error {
-	if coded, ok := errors.AsType[*connect.Error](err); ok {
-		for _, detail := range coded.Details() {
-			value, _ := detail.Value()
-			if pruned, ok := value.(*ledgerv1.Pruned); ok {
-				return &PrunedError{First: pruned.GetFirstIndex(), cause: coded}
-			}
-		}
+	pruned, ok := detailOf[*ledgerv1.Pruned](err)
+	if !ok {
+		return err
 	}
-	return err
+	coded, _ := errors.AsType[*connect.Error](err)
+	return &PrunedError{First: pruned.GetFirstIndex(), cause: coded}
 }

@@ -83,7 +83,15 @@ func isLocal(err error) bool {
 	return slices.Contains(codes, connect.CodeOf(err)) && !isTransient(err)
 }
 
+// passing marks a refusal that is final at its node, where the address will soon lead to another.
+type passing struct{ error }
+
+func (p passing) Unwrap() error { return p.error }
+
 func isTransient(err error) bool {
+	if _, ok := errors.AsType[passing](err); ok {
+		return true
+	}
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 		return false
 	}
@@ -104,6 +112,23 @@ func isTransient(err error) bool {
 // errEnded stands for the clean end of a stream that should have gone on.
 func errEnded() error {
 	return connect.NewError(connect.CodeUnavailable, errors.New("the node ended the stream"))
+}
+
+func errStale(node *ledgerv1.StatusResponse) error {
+	return connect.NewError(connect.CodeUnavailable, fmt.Errorf("%s does not follow the ledger: %s", node.GetName(), node.GetStale()))
+}
+
+// detailOf returns the detail of a type that a node has put in its refusal.
+func detailOf[T any](err error) (detail T, ok bool) {
+	if coded, isCoded := errors.AsType[*connect.Error](err); isCoded {
+		for _, encoded := range coded.Details() {
+			value, _ := encoded.Value()
+			if detail, ok = value.(T); ok {
+				break
+			}
+		}
+	}
+	return detail, ok
 }
 
 func sameCluster(before, now *ledgerv1.StatusResponse) error {
