@@ -13,8 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/minio/minio-go/v7"
-	"github.com/minio/minio-go/v7/pkg/credentials"
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/credentials"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
 	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
 )
@@ -31,7 +33,8 @@ func Environment(endpoint string) []string {
 	return []string{
 		"AWS_ENDPOINT_URL_S3=", "AWS_ENDPOINT_URL=" + endpoint, "AWS_REGION=us-east-1", "AWS_ACCESS_KEY_ID=" + AccessKey, "AWS_SECRET_ACCESS_KEY=" + SecretKey,
 		"AWS_SESSION_TOKEN=", "AWS_SHARED_CREDENTIALS_FILE=" + os.DevNull, "AWS_WEB_IDENTITY_TOKEN_FILE=", "AWS_CONTAINER_CREDENTIALS_FULL_URI=",
-		"AWS_CONTAINER_CREDENTIALS_RELATIVE_URI=", "DL_S3_INSTANCE_ROLE=",
+		"AWS_CONTAINER_CREDENTIALS_RELATIVE_URI=", "DL_S3_INSTANCE_ROLE=", "DL_S3_ADDRESSING_STYLE=", "AWS_CONFIG_FILE=" + os.DevNull,
+		"AWS_PROFILE=", "AWS_DEFAULT_PROFILE=", "AWS_CA_BUNDLE=", "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS=", "AWS_EC2_METADATA_DISABLED=true",
 	}
 }
 
@@ -72,23 +75,43 @@ func Start(t testing.TB) string {
 			}
 		}
 	})
-	address := fmt.Sprint("127.0.0.1:", port)
-	if err := awaitBucket(t.Context(), address); err != nil {
+	endpoint := fmt.Sprint("http://127.0.0.1:", port)
+	if err := awaitBucket(t.Context(), endpoint); err != nil {
 		t.Fatalf("%v\n%s", err, localnet.Tail(log, 4<<10))
 	}
-	return "http://" + address
+	return endpoint
 }
 
-func awaitBucket(ctx context.Context, address string) error {
+func client(endpoint string) *s3.Client {
+	return s3.New(s3.Options{
+		BaseEndpoint: &endpoint, UsePathStyle: true, Region: "us-east-1", Retryer: aws.NopRetryer{},
+		Credentials: credentials.NewStaticCredentialsProvider(AccessKey, SecretKey, ""),
+	})
+}
+
+func awaitBucket(ctx context.Context, endpoint string) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
-	client, err := minio.New(address, &minio.Options{Creds: credentials.NewStaticV4(AccessKey, SecretKey, ""), Region: "us-east-1", MaxRetries: 1})
-	for client != nil && ctx.Err() == nil {
-		_ = client.MakeBucket(ctx, Bucket, minio.MakeBucketOptions{}) // the write shows whether there is one
-		if _, err = client.PutObject(ctx, Bucket, "ready", strings.NewReader("yes"), 3, minio.PutObjectOptions{}); err == nil {
-			break
+	for c := client(endpoint); ; time.Sleep(200 * time.Millisecond) {
+		_, _ = c.CreateBucket(ctx, &s3.CreateBucketInput{Bucket: new(Bucket)}) // the write shows whether there is one
+		_, err = c.PutObject(ctx, &s3.PutObjectInput{Bucket: new(Bucket), Key: new("ready"), Body: strings.NewReader("yes")})
+		if err == nil || ctx.Err() != nil {
+			return err
 		}
-		time.Sleep(200 * time.Millisecond)
 	}
-	return err
+}
+
+// LockedBucket makes a bucket with Object Lock, in which nobody can delete or change what is written for a day. It returns its name.
+func LockedBucket(t testing.TB, endpoint string) string {
+	t.Helper()
+	c, name := client(endpoint), "locked"
+	if _, err := c.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &name, ObjectLockEnabledForBucket: new(true)}); err != nil {
+		t.Fatal(err)
+	}
+	rule := &types.ObjectLockRule{DefaultRetention: &types.DefaultRetention{Mode: types.ObjectLockRetentionModeCompliance, Days: new(int32(1))}}
+	lock := &types.ObjectLockConfiguration{ObjectLockEnabled: types.ObjectLockEnabledEnabled, Rule: rule}
+	if _, err := c.PutObjectLockConfiguration(t.Context(), &s3.PutObjectLockConfigurationInput{Bucket: &name, ObjectLockConfiguration: lock}); err != nil {
+		t.Fatal(err)
+	}
+	return name
 }

@@ -4,165 +4,305 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/x509"
+	"crypto/md5" //nolint:gosec // S3 asks for it, against damage in transit.
+	"crypto/tls"
+	"encoding/base64"
+	"encoding/xml"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net/http"
-	"net/url"
-	"os"
 	"path"
+	"regexp"
+	"slices"
 	"strings"
-	"time"
+	"sync/atomic"
 
-	"github.com/minio/minio-go/v7"
-	"github.com/minio/minio-go/v7/pkg/credentials"
-	"github.com/minio/minio-go/v7/pkg/s3utils"
-
-	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/aws/retry"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/smithy-go"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
 )
 
 const (
 	// longestPrefix leaves room for a backup's own names within S3's limit of 1,024 bytes for a key.
 	longestPrefix = 900
-	// requestTimeout ends a transfer that has hung. It lets the largest object through at 100 KB/s.
-	requestTimeout = 5 * time.Minute
-	// attempts is how often the library tries a request that meets a broken connection, a 5xx or SlowDown.
-	attempts = 6
+	// Below smallLimit, only a byte more than the limit is asked for, since the object may be far larger.
+	smallLimit = 64 << 10
+	// mostRefusalBytes is far more than any error's XML has.
+	mostRefusalBytes = 64 << 10
+	// regionHeader names a bucket's region, in AWS's refusals too.
+	regionHeader = "X-Amz-Bucket-Region"
+)
+
+var (
+	// bucketName is wider than AWS's rule of today, for old buckets and for Ceph's TENANT:BUCKET.
+	bucketName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._:-]{1,61}[A-Za-z0-9]$`)
+	hostName   = regexp.MustCompile(`:\d+$|^[\d.]+\.\d+$|\.amazonaws\.com$`)
 )
 
 // A bucket is a prefix in S3. Each object goes in one request, far below the limit of 5 GB, so nothing is left
 // half uploaded. Nothing is listed, so there is no paging.
 type bucket struct {
-	client       *minio.Client
 	name, prefix string
+	client       atomic.Pointer[s3.Client]
+	region       atomic.Pointer[string] // if the service has named it
 }
 
 func openBucket(location string) (*bucket, error) {
 	name, prefix, _ := strings.Cut(location, "/")
 	b := &bucket{name: name, prefix: strings.Trim(prefix, "/")}
-	if err := s3utils.CheckValidBucketName(name); err != nil {
-		return nil, fmt.Errorf("s3://%s: %w", location, err)
-	}
-	if len(b.prefix) > longestPrefix {
+	switch {
+	case strings.Contains(name, "@"): // so it is not repeated
+		return nil, errors.New("s3:// takes no credentials: set $AWS_ACCESS_KEY_ID and $AWS_SECRET_ACCESS_KEY")
+	case hostName.MatchString(name):
+		return nil, fmt.Errorf("s3://%s names a host: write s3://BUCKET/PREFIX, and name a service other than AWS by $AWS_ENDPOINT_URL", name)
+	case !bucketName.MatchString(name):
+		return nil, fmt.Errorf("%q is no name of a bucket, which has 3 to 63 letters, digits, dots and hyphens: write s3://BUCKET/PREFIX", name)
+	case len(b.prefix) > longestPrefix:
 		return nil, fmt.Errorf("s3://%s: the prefix may have %d bytes, not %d", name, longestPrefix, len(b.prefix))
 	}
-	text := cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL"), "https://s3.amazonaws.com")
-	endpoint, err := url.Parse(text)
-	if err != nil || endpoint.Host == "" || endpoint.Scheme != "http" && endpoint.Scheme != "https" || strings.Trim(endpoint.Path, "/") != "" {
-		return nil, fmt.Errorf("$AWS_ENDPOINT_URL is %q, and should be such as https://s3.example.org:9000", text)
-	}
-	options := &minio.Options{
-		Secure: endpoint.Scheme == "https", Region: cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")), MaxRetries: attempts,
-	}
-	if options.Creds, err = findCredentials(); err != nil {
-		return nil, err
-	}
-	if options.Transport, err = newTransport(options.Secure); err != nil {
-		return nil, err
-	}
-	b.client, err = minio.New(endpoint.Host, options)
+	client, err := newClient()
+	b.client.Store(client)
 	return b, err
 }
 
-// findCredentials asks a host's metadata service only if it is told to, since elsewhere that would hang, or reach a stranger.
-func findCredentials() (*credentials.Credentials, error) {
-	for _, given := range []*credentials.Credentials{credentials.NewEnvAWS(), credentials.NewFileAWSCredentials("", "")} {
-		if value, err := given.GetWithContext(nil); err == nil && value.AccessKeyID != "" && value.SecretAccessKey != "" {
-			return given, nil
-		}
-	}
-	for _, variable := range []string{
-		"AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_CONTAINER_CREDENTIALS_FULL_URI", "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", "DL_S3_INSTANCE_ROLE",
-	} {
-		if os.Getenv(variable) != "" {
-			return credentials.NewIAM(""), nil
-		}
-	}
-	return nil, errors.New("there are no credentials for S3: set $AWS_ACCESS_KEY_ID and $AWS_SECRET_ACCESS_KEY, " +
-		"or have them in ~/.aws/credentials, or set DL_S3_INSTANCE_ROLE=true to use this host's role")
-}
+func (b *bucket) key(name string) *string { return new(strings.TrimPrefix(b.prefix+"/"+name, "/")) }
 
-func newTransport(secure bool) (*http.Transport, error) {
-	transport, err := minio.DefaultTransport(secure)
-	file := os.Getenv("AWS_CA_BUNDLE")
-	if err != nil || file == "" || !secure {
-		return transport, err
-	}
-	authorities, err := textfile.Read(file)
-	if err != nil {
-		return nil, fmt.Errorf("$AWS_CA_BUNDLE: %w", err)
-	}
-	transport.TLSClientConfig.RootCAs = x509.NewCertPool()
-	if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(authorities) {
-		return nil, fmt.Errorf("$AWS_CA_BUNDLE: %s holds no certificate in PEM", file)
-	}
-	return transport, nil
-}
+func (b *bucket) path(name string) string { return "s3://" + path.Join(b.name, *b.key(name)) }
 
-func (b *bucket) key(name string) string { return strings.TrimPrefix(b.prefix+"/"+name, "/") }
-
-func (b *bucket) Path(name string) string { return "s3://" + path.Join(b.name, b.key(name)) }
-
-// Get tries again if the body breaks off, which the library does only until the headers have come.
-func (b *bucket) Get(ctx context.Context, name string, limit int64) (data []byte, err error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	for range attempts {
-		body, info, _, failure := minio.Core{Client: b.client}.GetObject(ctx, b.name, b.key(name), minio.GetObjectOptions{})
-		if failure != nil {
-			return nil, b.explain(failure)
-		}
-		data, err = readAll(body, info.Size, limit)
-		_ = body.Close()
-		if err == nil || errors.Is(err, ErrTooLarge) {
-			break
-		}
-	}
+func (b *bucket) get(ctx context.Context, name string, limit int64) ([]byte, error) {
+	data, _, err := b.read(ctx, name, limit)
 	return data, err
 }
 
-func (b *bucket) Put(ctx context.Context, name string, data []byte) error {
-	return b.explain(b.put(ctx, name, data, minio.PutObjectOptions{}))
+func (b *bucket) read(ctx context.Context, name string, limit int64) (_ []byte, etag *string, _ error) {
+	input := &s3.GetObjectInput{Bucket: &b.name, Key: b.key(name)}
+	if limit < smallLimit {
+		input.Range = new(fmt.Sprint("bytes=0-", limit))
+	}
+	object, err := call(ctx, b, (*s3.Client).GetObject, input)
+	if refused, ok := errors.AsType[*refusal](err); ok && refused.status == http.StatusRequestedRangeNotSatisfiable { // it is empty
+		input.Range = nil
+		object, err = call(ctx, b, (*s3.Client).GetObject, input)
+	}
+	if err != nil {
+		return nil, nil, b.explainRead(err)
+	}
+	defer func() { _ = object.Body.Close() }()
+	size := aws.ToInt64(object.ContentLength)
+	if input.Range != nil {
+		size = -1 // so that the part is read to its end, which keeps the connection
+	}
+	data, err := readAll(ctx, object.Body, size, limit)
+	if err != nil && !errors.Is(err, ErrTooLarge) {
+		return nil, nil, passing{fmt.Errorf("the answer breaks off: %w", err)}
+	}
+	return data, object.ETag, err
 }
 
-func (b *bucket) Create(ctx context.Context, name string, data []byte) (err error) {
-	var options minio.PutObjectOptions
-	options.SetMatchETagExcept("*")
-	for range attempts {
-		err = b.put(ctx, name, data, options)
-		switch minio.ToErrorResponse(err).StatusCode {
-		case http.StatusPreconditionFailed:
-			return fs.ErrExist
-		case http.StatusConflict: // another write of that key was under way
-			continue
-		case http.StatusNotImplemented: // a service without conditional writes
-			return b.Put(ctx, name, data)
-		}
-		break
+func (*bucket) settle(string) error { return nil }
+
+func (b *bucket) put(ctx context.Context, name string, data []byte) error {
+	return b.explain(b.write(ctx, name, data, s3.PutObjectInput{}))
+}
+
+func (b *bucket) create(ctx context.Context, name string, data []byte) error {
+	err := b.write(ctx, name, data, s3.PutObjectInput{IfNoneMatch: new("*")})
+	refused, ok := errors.AsType[*refusal](err)
+	if !ok || refused.passes() {
+		return b.explain(err)
+	}
+	if refused.status == http.StatusPreconditionFailed {
+		return fs.ErrExist
+	}
+	// A bucket that forbids overwriting may say so before it looks at the condition, and each service has its own code for that.
+	if err := vacant(ctx, b, name); err != nil {
+		return err
+	}
+	if refused.isMisunderstood() {
+		return doubtedCondition{fmt.Errorf("to If-None-Match, %w", refused)}
 	}
 	return b.explain(err)
 }
 
-func (b *bucket) put(ctx context.Context, name string, data []byte, options minio.PutObjectOptions) error {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
+func (b *bucket) swap(ctx context.Context, name string, data []byte, limit int64, unchanged func([]byte) error) error {
+	look := func() (*string, error) {
+		stored, etag, err := b.read(ctx, name, limit)
+		if err != nil {
+			return nil, err
+		}
+		return etag, unchanged(stored)
+	}
+	etag, err := look()
+	if err != nil {
+		return err
+	}
+	if etag == nil {
+		return doubtedCondition{errors.New("it gives no ETag")}
+	}
+	err = b.write(ctx, name, data, s3.PutObjectInput{IfMatch: etag})
+	refused, ok := errors.AsType[*refusal](err)
+	if !ok || refused.passes() {
+		return b.explain(err)
+	}
+	// The object tells better than the code whether the condition was false. Some services fail every If-Match.
+	if _, err := look(); err != nil {
+		return err
+	}
+	if refused.isMisunderstood() || refused.status == http.StatusPreconditionFailed {
+		return doubtedCondition{fmt.Errorf("to If-Match, %w", refused)}
+	}
+	return b.explain(err)
+}
+
+// write takes an input that has only the condition, if any.
+func (b *bucket) write(ctx context.Context, name string, data []byte, input s3.PutObjectInput) error {
 	// With the MD5, the service refuses what was damaged on its way. A bucket with Object Lock demands it too.
-	options.DisableMultipart, options.SendContentMd5, options.DisableContentSha256 = true, true, true
-	_, err := b.client.PutObject(ctx, b.name, b.key(name), bytes.NewReader(data), int64(len(data)), options)
+	sum := md5.Sum(data) //nolint:gosec // As above.
+	input.Bucket, input.Key, input.Body, input.ContentMD5 = &b.name, b.key(name), bytes.NewReader(data), new(base64.StdEncoding.EncodeToString(sum[:]))
+	_, err := call(ctx, b, (*s3.Client).PutObject, &input)
 	return err
 }
 
-func (b *bucket) explain(err error) error {
-	switch minio.ToErrorResponse(err).Code {
-	case minio.NoSuchKey:
+// errMoved makes the next attempt go to the region that the service has named.
+var errMoved = passing{errors.New("the bucket is in another region")}
+
+// call makes one request. If the service says no, that is a [refusal].
+func call[In, Out any](ctx context.Context, b *bucket, method func(*s3.Client, context.Context, *In, ...func(*s3.Options)) (*Out, error), input *In) (*Out, error) {
+	client := b.client.Load()
+	options := client.Options()
+	if _, err := options.Credentials.Retrieve(ctx); err != nil {
+		return nil, passingIfSo(err, fmt.Errorf("the credentials for S3 cannot be got, so renew the login or correct the role: %w", opaque(err)))
+	}
+	region := *cmp.Or(b.region.Load(), &options.Region)
+	output, err := method(client, ctx, input, func(o *s3.Options) { o.Region = region })
+	if err == nil {
+		return output, nil
+	}
+	response, answered := errors.AsType[*smithyhttp.ResponseError](err)
+	if !answered || response.HTTPStatusCode() == 0 {
+		if unsent, ok := errors.AsType[*smithyhttp.RequestSendError](err); ok {
+			return nil, passingIfSo(err, unsent.Err)
+		}
+		return nil, passingIfSo(err, opaque(err))
+	}
+	refused := &refusal{status: response.HTTPStatusCode()}
+	if coded, ok := errors.AsType[smithy.APIError](err); ok {
+		refused.code, refused.message = coded.ErrorCode(), coded.ErrorMessage()
+	}
+	if named := response.Response.Header.Get(regionHeader); named != "" && named != region && refused.status != http.StatusNotFound {
+		b.region.Store(&named)
+		return nil, errMoved
+	}
+	if refused.status == http.StatusForbidden || refused.status == http.StatusBadRequest {
+		// Whatever has written keys for a limited time into a profile may have renewed them.
+		if renewed, err := newClient(); err == nil {
+			b.client.Store(renewed)
+		}
+	}
+	return nil, refused
+}
+
+// passingIfSo marks the words for a failure if the SDK would repeat the request, unless a certificate is at fault.
+func passingIfSo(cause, words error) error {
+	if errors.As(cause, new(*tls.CertificateVerificationError)) {
+		return fmt.Errorf("%w: name the service's authority by $AWS_CA_BUNDLE", words)
+	}
+	if retry.IsErrorRetryables(retry.DefaultRetryables).IsErrorRetryable(cause).Bool() {
+		return passing{words}
+	}
+	return words
+}
+
+// A refusal is the service's answer to a request that it has not carried out. It lacks the request's ID, so that the same
+// cause reads the same each time.
+type refusal struct {
+	status        int
+	code, message string
+}
+
+func (r *refusal) Error() string {
+	return strings.TrimSuffix(fmt.Sprintf("S3 answers %d %.100s: %.500s", r.status, r.code, r.message), ": ")
+}
+
+// Is takes for a lack of permission each way in which services answer a write that a policy or a lock forbids.
+func (r *refusal) Is(target error) bool {
+	return target == fs.ErrPermission && !r.passes() &&
+		slices.Contains([]int{http.StatusBadRequest, http.StatusForbidden, http.StatusMethodNotAllowed, http.StatusConflict}, r.status)
+}
+
+func (r *refusal) isMisunderstood() bool {
+	return r.status == http.StatusBadRequest || r.status == http.StatusNotImplemented
+}
+
+func (r *refusal) passes() bool {
+	busy := r.status == http.StatusTooManyRequests || r.status == http.StatusRequestTimeout
+	broken := r.status >= http.StatusInternalServerError && r.status != http.StatusNotImplemented
+	return busy || broken || slices.Contains([]string{
+		"ConditionalRequestConflict", "OperationAborted", // another write of that key is under way
+		"BadDigest", "IncompleteBody", "RequestTimeout", // the way there
+		"RequestTimeTooSkewed", "SlowDown", "KMS.ThrottlingException", "ThrottlingException",
+	}, r.code)
+}
+
+func (b *bucket) explainRead(err error) error {
+	// The latter is the SDK's code for a 404 with no body.
+	if refused, ok := errors.AsType[*refusal](err); ok && (refused.code == "NoSuchKey" || refused.code == "NotFound") {
 		return fs.ErrNotExist
-	case minio.NoSuchBucket:
-		return fmt.Errorf("there is no bucket %s at %s: create it first", b.name, b.client.EndpointURL())
-	case minio.AccessDenied:
-		return fmt.Errorf("%w: check the credentials, which need s3:GetObject, s3:ListBucket and, to back up, s3:PutObject", err)
-	case "InvalidObjectState":
+	}
+	return b.explain(err)
+}
+
+func (b *bucket) explain(err error) error {
+	refused, ok := errors.AsType[*refusal](err)
+	switch {
+	case !ok:
+		return err
+	case refused.passes():
+		return passing{err}
+	case refused.code == "NoSuchBucket":
+		return fmt.Errorf("there is no bucket %s at %s: create it first", b.name, cmp.Or(aws.ToString(b.client.Load().Options().BaseEndpoint), "AWS"))
+	case refused.code == "ExpiredToken" || refused.code == "TokenRefreshRequired":
+		return fmt.Errorf("%w: the credentials have expired, so renew them", err)
+	case refused.code == "InvalidObjectState":
 		return fmt.Errorf("%w: it is archived, so have S3 restore it first", err)
+	case refused.status == http.StatusForbidden || strings.HasPrefix(refused.code, "KMS."):
+		return fmt.Errorf("%w: check the credentials, which need s3:GetObject, s3:ListBucket and, to back up, s3:PutObject, "+
+			"and for a bucket's KMS key kms:Decrypt and kms:GenerateDataKey", err)
+	case refused.status == http.StatusMovedPermanently:
+		return fmt.Errorf("%w: correct the endpoint, or give none for AWS", err)
 	}
 	return err
+}
+
+// A watchedClient counts what is sent as progress, and keeps of a refusal what the SDK would drop.
+type watchedClient struct{ s3.HTTPClient }
+
+func (c watchedClient) Do(request *http.Request) (*http.Response, error) {
+	if body := request.Body; body != nil && body != http.NoBody {
+		request.Body = readCloser{watched(request.Context(), body), body}
+	}
+	response, err := c.HTTPClient.Do(request)
+	if err != nil || response.StatusCode < http.StatusMultipleChoices {
+		return response, err
+	}
+	defer func(body io.Closer) { _ = body.Close() }(response.Body)
+	text, err := io.ReadAll(io.LimitReader(response.Body, mostRefusalBytes))
+	if err != nil {
+		return nil, err
+	}
+	var named struct{ Region string } // where other services than AWS put it
+	if xml.Unmarshal(text, &named) == nil && named.Region != "" && response.StatusCode == http.StatusBadRequest {
+		response.Header.Set(regionHeader, named.Region)
+	}
+	response.Body = io.NopCloser(bytes.NewReader(text))
+	return response, nil
+}
+
+type readCloser struct {
+	io.Reader
+	io.Closer
 }

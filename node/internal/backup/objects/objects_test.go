@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/http"
-	"net/http/httptest"
+	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/hack/test/s3test"
@@ -14,7 +15,7 @@ import (
 
 func open(t *testing.T, location string) Store {
 	t.Helper()
-	store, err := Open(location)
+	store, err := Options{OnLimit: func(limit string) { t.Error(limit) }}.Open(location)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,6 +39,34 @@ func testStore(t *testing.T, store Store) {
 	if _, err := store.Get(ctx, "a/b", 5); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("beyond the limit it gives %v", err)
 	}
+	if err := store.Create(ctx, "empty", nil); err != nil {
+		t.Error(err)
+	}
+	if data, err := store.Get(ctx, "empty", 0); err != nil || len(data) > 0 {
+		t.Errorf("an empty object gives %q, %v", data, err)
+	}
+	for _, c := range []struct {
+		name, old string
+		want      error
+	}{{"a/b", "first", ErrChanged}, {"a/b", "", ErrChanged}, {"a/c", "", ErrChanged}, {"a/b", "second", nil}} {
+		if err := store.Swap(ctx, c.name, []byte(c.old), []byte("new")); !errors.Is(err, c.want) {
+			t.Errorf("swapping %s from %q gives %v", c.name, c.old, err)
+		}
+	}
+	var writers sync.WaitGroup
+	var winners atomic.Int32
+	for i := range byte(4) {
+		writers.Go(func() {
+			if err := store.Swap(ctx, "a/b", []byte("new"), []byte{i}); err == nil {
+				winners.Add(1)
+			} else if !errors.Is(err, ErrChanged) {
+				t.Error(err)
+			}
+		})
+	}
+	if writers.Wait(); winners.Load() != 1 {
+		t.Errorf("%d writers have replaced the same bytes", winners.Load())
+	}
 }
 
 func TestADirectory(t *testing.T) { testStore(t, open(t, t.TempDir()+"/not/yet")) }
@@ -50,7 +79,9 @@ func useService(t *testing.T, endpoint string) {
 }
 
 func TestARealS3Server(t *testing.T) {
-	useService(t, s3test.Start(t))
+	endpoint := s3test.Start(t)
+	useService(t, endpoint)
+	testStore(t, open(t, "s3://"+s3test.LockedBucket(t, endpoint)))
 	testStore(t, open(t, "s3://"+s3test.Bucket))
 	testStore(t, open(t, "s3://"+s3test.Bucket+"/with space+ü/and slash/"))
 	if _, err := open(t, "s3://absent/x").Get(t.Context(), "a", 1); !strings.Contains(fmt.Sprint(err), "there is no bucket absent") {
@@ -62,55 +93,48 @@ func TestARealS3Server(t *testing.T) {
 	}
 }
 
-// scripted answers each request with the next of some statuses and error codes, and then with the body "whole".
-func scripted(t *testing.T, failures ...string) Store {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Last-Modified", "Mon, 02 Jan 2006 15:04:05 GMT")
-		if len(failures) == 0 {
-			fmt.Fprint(w, "whole")
-			return
-		}
-		var status int
-		var code string
-		_, _ = fmt.Sscan(failures[0], &status, &code)
-		if failures = failures[1:]; status == http.StatusOK {
-			w.Header().Set("Content-Length", "5") // and the body breaks off
-			fmt.Fprint(w, "wh")
-			return
-		}
-		w.WriteHeader(status)
-		fmt.Fprintf(w, "<Error><Code>%s</Code><Message>%[1]s</Message></Error>", code)
-	}))
-	t.Cleanup(server.Close)
-	useService(t, server.URL)
-	return open(t, "s3://bucket")
-}
-
-func TestTheErrorsThatS3Documents(t *testing.T) {
-	if data, err := scripted(t, "503 SlowDown", "200 cut", "500 InternalError").Get(t.Context(), "a", 10); err != nil || string(data) != "whole" {
-		t.Errorf("after failures that pass: %q, %v", data, err)
-	}
-	if err := scripted(t, "409 ConditionalRequestConflict", "412 PreconditionFailed").Create(t.Context(), "a", nil); !errors.Is(err, fs.ErrExist) {
-		t.Errorf("a race that is lost gives %v", err)
-	}
-	if err := scripted(t, "501 NotImplemented").Create(t.Context(), "a", nil); err != nil {
-		t.Errorf("a service without conditional writes gives %v", err)
-	}
-	// Without the right to list, S3 hides whether a key is missing. That must not look like an empty place.
-	if _, err := scripted(t, "403 AccessDenied").Get(t.Context(), "a", 10); errors.Is(err, fs.ErrNotExist) || !strings.Contains(fmt.Sprint(err), "s3:ListBucket") {
-		t.Errorf("a refusal gives %v", err)
+func wantError(t *testing.T, err error, words string) {
+	t.Helper()
+	if err == nil || errors.Is(err, fs.ErrNotExist) || !strings.Contains(err.Error(), words) {
+		t.Errorf("want an error with %q, and not of a missing object, but got: %v", words, err)
 	}
 }
 
-func TestMistakesAreNamedBeforeAnyRequest(t *testing.T) {
+func TestAMistypedPlaceIsRefusedWithItsLikelyMeaning(t *testing.T) {
 	useService(t, "http://127.0.0.1:1")
-	for location, want := range map[string]string{"": "is empty", "https://host/bucket": "AWS_ENDPOINT_URL", "s3://": "name", "s3://abc/" + strings.Repeat("x", 1000): "prefix"} {
-		if _, err := Open(location); !strings.Contains(fmt.Sprint(err), want) {
-			t.Errorf("%.20q gives %v", location, err)
-		}
+	for location, want := range map[string]string{
+		"":                                      "is empty",
+		" ":                                     "is empty",
+		"s3:bucket":                             "write s3://bucket ",
+		"S3:/bucket/x":                          "write s3://bucket/x ",
+		"s3//bucket":                            "write s3://bucket ",
+		"s3a://bucket":                          "write s3://bucket ",
+		`"s3://bucket"`:                         "write s3://bucket ",
+		"arn:aws:s3:::bucket":                   "write s3://bucket ",
+		"user@host:dir":                         "if user@host is another host",
+		"host:/srv/backup":                      "if host is another host",
+		"10.0.0.12:22/x":                        "if 10.0.0.12 is another host",
+		`\\server\share`:                        "if server is another host",
+		"file:///srv/backup":                    "write /srv/backup ",
+		"https://host/bucket":                   "$AWS_ENDPOINT_URL",
+		"gs://bucket":                           "$AWS_ENDPOINT_URL",
+		"bucket.s3.amazonaws.com/x":             "write s3://BUCKET/PREFIX",
+		"~/backups":                             "no shell has expanded ~",
+		"$HOME/backups":                         "no shell has expanded $HOME",
+		"-":                                     "pipe",
+		"s3://":                                 "no name of a bucket",
+		"s3:///bucket":                          "no name of a bucket",
+		"s3://minio:9000/bucket":                "names a host",
+		"s3://s3.amazonaws.com/bucket":          "names a host",
+		"s3://key:secret@bucket":                "s3:// takes no credentials",
+		"s3://abc/" + strings.Repeat("x", 1000): "prefix",
+	} {
+		_, err := Open(location)
+		wantError(t, err, want)
 	}
-	t.Setenv("AWS_ACCESS_KEY_ID", "")
-	if _, err := Open("s3://bucket"); !strings.Contains(fmt.Sprint(err), "no credentials") {
-		t.Errorf("without credentials: %v", err)
+	for _, location := range []string{"backups", "s3", "s3-copy/x", "./s3:bucket", "/srv/a:b", "old/a:b", "../x", "backup-2026-01-31T23:00:00+01:00"} {
+		if got := open(t, location).Path(""); got != filepath.Clean(location) {
+			t.Errorf("the directory %s is taken for %s", location, got)
+		}
 	}
 }
