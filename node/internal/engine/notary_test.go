@@ -45,8 +45,8 @@ func (w falseWitness) Serve(ctx context.Context, _ ed25519.PublicKey, conn *quic
 	}
 }
 
-// standIn puts a false witness in a member's place.
-func (m *member) standIn(w falseWitness) {
+// standIn puts a false witness and a peer in the place of member 3.
+func (m *member) standIn(w falseWitness, peer transport.Handler) {
 	m.stop()
 	first := &m.home.Membership
 	cfg := transport.Config{
@@ -60,7 +60,7 @@ func (m *member) standIn(w falseWitness) {
 	m.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { _ = t.Run(ctx, new(liar)) })
+	running.Go(func() { _ = t.Run(ctx, peer) })
 	m.atEnd = append(m.atEnd, func() {
 		cancel()
 		running.Wait()
@@ -128,7 +128,7 @@ func TestNoFalseWitnessPreventsAProof(t *testing.T) {
 				}
 				has := behind.Status().Delivered
 				c.members[2].stop()
-				c.members[3].standIn(witness)
+				c.members[3].standIn(witness, new(liar))
 				c.within(3*time.Second, func() { c.prove(m, 0, "a") })
 				if got := c.checkpoint(m, 1, true); got.Count != 1 {
 					t.Errorf("the earliest checkpoint is %+v", got)
