@@ -9,12 +9,16 @@ import (
 // keysWarningInterval is how often the log repeats that idempotency keys have outgrown retention.
 const keysWarningInterval = time.Hour
 
-// readWallClock lets the stamps on records follow the host's clock, and logs a step of it.
-func (d *driver) readWallClock() {
-	// Round drops the steady reading, with which no step could be seen.
-	if step := d.core.Ages().Read(d.options.WallClock().Round(0)); step != 0 {
-		d.clockSteps.Add(1)
-		d.log.Warn("the host's clock has stepped, which does not shorten how long entries and idempotency keys are kept", "by", step.Round(time.Second))
+// readWallClock lets the stamps on records follow the host's clock.
+func (d *driver) readWallClock() { d.noteClockStep(d.core.Ages().Read(d.readWall())) }
+
+// readWall drops the steady reading, with which no step could be seen.
+func (e *shelf) readWall() time.Time { return e.options.WallClock().Round(0) }
+
+func (e *shelf) noteClockStep(step time.Duration) {
+	if step != 0 {
+		e.clockSteps.Add(1)
+		e.log.Warn("the host's clock has stepped, which does not shorten how long entries and idempotency keys are kept", "by", step.Round(time.Second))
 	}
 }
 

@@ -92,6 +92,12 @@ func (d *timedDisk) apply(writes []record.Write) (store.Commit, error) {
 	return d.store.Apply(writes)
 }
 
+// write applies and syncs.
+func (d *timedDisk) write(writes []record.Write) error {
+	defer d.endSync(d.begin())
+	return d.store.Write(writes...)
+}
+
 func (d *timedDisk) applyUnsynced(writes []record.Write) error {
 	defer d.end(d.begin())
 	return d.store.ApplyUnsynced(writes)
@@ -108,11 +114,11 @@ func (d *timedDisk) awaitSync(commit store.Commit) error {
 // A volume is how full the disk was when it was last looked at.
 type volume struct {
 	free, total, stored uint64
-	refusal             error // set while new batches are refused
+	refusal             error // set while new batches are refused, and copying pauses
 }
 
 // watchVolume has a goroutine to itself, so that a hung disk holds up neither the status nor a scrape.
-func (e *Engine) watchVolume() {
+func (e *shelf) watchVolume() {
 	ticks := time.NewTicker(choreInterval)
 	defer ticks.Stop()
 	for {
@@ -125,12 +131,24 @@ func (e *Engine) watchVolume() {
 	}
 }
 
-func (e *Engine) measureVolume() {
+func (e *shelf) measureVolume() {
 	defer e.disk.end(e.disk.begin())
 	v := &volume{stored: e.store.Size()}
 	v.free, v.total = e.store.Volume()
-	if reserve := min(diskReserve, v.total/10); v.free < reserve {
-		v.refusal = fmt.Errorf("%w: %d bytes are free under %s, and the node keeps %d in reserve", ledger.ErrDiskFull, v.free, e.home.Config.DataDir, reserve)
-	}
+	v.refusal = checkRoom(v.free, v.total, e.home.Config.DataDir)
 	e.volume.Store(v)
+}
+
+// measureRoom looks afresh, for a writer that can use up the reserve between two measurements of the volume.
+func (e *shelf) measureRoom() error {
+	free, total := e.store.Volume()
+	return checkRoom(free, total, e.home.Config.DataDir)
+}
+
+// checkRoom fails once a volume is down to its reserve.
+func checkRoom(free, total uint64, dir string) error {
+	if reserve := min(diskReserve, total/10); free < reserve {
+		return fmt.Errorf("%w: %d bytes are free under %s, and the node keeps %d in reserve", ledger.ErrDiskFull, free, dir, reserve)
+	}
+	return nil
 }

@@ -60,8 +60,6 @@ type Conduct interface {
 // An Engine is one member.
 type Engine struct {
 	shelf
-	options   Options
-	disk      *timedDisk
 	pool      *mempool.Pool
 	followers *follow.Server
 	metrics   *metrics
@@ -72,11 +70,6 @@ type Engine struct {
 
 	lowBandwidth atomic.Bool
 	modeChanged  chan struct{}
-	volume       atomic.Pointer[volume]
-	clockSteps   atomic.Uint64
-
-	examiner examiner
-	problems atomic.Pointer[[]ledger.Problem]
 }
 
 // Open opens a member's data directory and its socket for peers.
@@ -84,14 +77,10 @@ func Open(home *config.Home, options Options) (*Engine, error) {
 	if err := home.Validate(); err != nil {
 		return nil, err
 	}
-	options.Files = cmp.Or(options.Files, vfs.Default)
-	if options.WallClock == nil {
-		options.WallClock = time.Now
-	}
-	e := &Engine{options: options, modeChanged: make(chan struct{}, 1)}
-	e.prepare(home, memberName(home), &options)
+	e := &Engine{modeChanged: make(chan struct{}, 1)}
+	e.prepare(home, memberName(home), options, e.observation)
 	var err error
-	if e.store, err = store.Open(options.Files, home.Config.DataDir, storeIdentity(home, e.ownName), e.log); err != nil {
+	if e.store, err = store.Open(e.options.Files, home.Config.DataDir, storeIdentity(home, e.ownName), e.log); err != nil {
 		return nil, err
 	}
 	if err := e.open(); err != nil {
@@ -110,8 +99,7 @@ func memberName(home *config.Home) string {
 func (e *Engine) open() (err error) {
 	e.view.Store(&view{blank: true, seat: e.blankSeat(), next: make(chan struct{})})
 	e.lowBandwidth.Store(e.home.Config.LowBandwidth)
-	e.disk = newTimedDisk(e.store)
-	if err := cmp.Or(e.recallRefusal(), e.holds.open(e.store)); err != nil {
+	if err := cmp.Or(e.recallRefusal(), e.openDisk()); err != nil {
 		return err
 	}
 	e.steward, err = steward.Open(steward.Config{
@@ -127,7 +115,6 @@ func (e *Engine) open() (err error) {
 	}
 	e.pool = mempool.New(e.life, limits(&e.home), e.disk, backlog(&e.view.Load().State))
 	e.refuseAsDue(e.steward.Outlook())
-	e.measureVolume()
 	e.examine()
 	e.metrics = newMetrics(e)
 	if e.options.Metrics != nil {

@@ -5,24 +5,29 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // reminderInterval is how often the log repeats a problem that lasts.
 const reminderInterval = time.Minute
 
-// An examiner keeps the member's problems up to date. It touches neither the core nor the disk, since
+// An examiner keeps a node's problems up to date. It touches neither the core nor the disk, since
 // either may be what hangs.
 type examiner struct {
+	observe  func() *health.Observation
+	problems atomic.Pointer[[]ledger.Problem]
+
 	mutex   sync.Mutex
 	monitor health.Monitor
 	logged  map[ledger.ProblemKind]time.Time
 }
 
-func (e *Engine) watchHealth(ctx context.Context) {
+func (e *shelf) watchHealth(ctx context.Context) {
 	ticks := time.NewTicker(health.Interval)
 	defer ticks.Stop()
 	for {
@@ -35,27 +40,40 @@ func (e *Engine) watchHealth(ctx context.Context) {
 	}
 }
 
-func (e *Engine) examine() {
+func (e *shelf) examine() {
 	x := &e.examiner
 	x.mutex.Lock()
 	defer x.mutex.Unlock()
 	now := time.Now()
-	problems := x.monitor.Examine(now, e.observation())
-	e.problems.Store(&problems)
+	problems := x.monitor.Examine(now, x.observe())
+	x.problems.Store(&problems)
 	x.log(now, problems, e.log)
 }
 
-func (e *Engine) observation() *health.Observation {
-	s, v := e.stint.Load(), e.view.Load()
+// observeShelf has what members and observers have in common.
+func (e *shelf) observeShelf(s *stint, v *view, status ledger.Status) *health.Observation {
+	outlook := e.steward.Outlook()
 	o := &health.Observation{
-		Sizes: s.Sizes, Status: e.status(s, v), Waits: v.Waits, Terms: e.termsFailure(s),
+		Sizes: s.Sizes, Status: status, Withheld: v.Kept.Withheld, Terms: outlook.Refused,
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
+	}
+	if s.follower != nil {
+		isAwaited := s.role.Last != succession.NoEnd && v.Tip.Delivered < s.role.Last
+		o.Following = &health.Following{Behind: isAwaited || status.Epoch > status.DeliveredEpoch}
+		o.Crawled = s.follower.Received()
 	}
 	if e.options.Problems != nil {
 		o.Others = e.options.Problems()
 	}
+	return o
+}
+
+func (e *Engine) observation() *health.Observation {
+	s, v := e.stint.Load(), e.view.Load()
+	o := e.observeShelf(s, v, e.status(s, v))
+	o.Waits, o.Terms, o.Departing = v.Waits, e.termsFailure(s), s.role.Retired
 	if s.transport != nil {
-		o.Crawled = s.transport.CrawlingBytes()
+		o.Crawled += s.transport.CrawlingBytes()
 	}
 	for m := range s.Members() {
 		if m == s.Self && v.Silent || v.peer(m).Rejoining {

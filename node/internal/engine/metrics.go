@@ -57,11 +57,8 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	if status.Phase == ledger.PhaseHalted {
 		active = 0
 	}
-	emit := func(kind prometheus.ValueType, name, help string, value uint64, labels prometheus.Labels) {
-		ch <- prometheus.MustNewConstMetric(prometheus.NewDesc("dl_"+name, help, nil, labels), kind, float64(value))
-	}
-	gauge := func(name, help string, value uint64) { emit(prometheus.GaugeValue, name, help, value, nil) }
-	counter := func(name, help string, value uint64) { emit(prometheus.CounterValue, name, help, value, nil) }
+	out := scrape{ch, "dl_"}
+	emit, gauge, counter := out.emit, out.gauge, out.counter
 
 	gauge("members", "N, the size of the cluster.", uint64(s.N))
 	gauge("term", "How many memberships came before this one.", uint64(status.Term))
@@ -72,26 +69,17 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	gauge("low_bandwidth", "1 if this member retrieves nothing.", bit(e.lowBandwidth.Load()))
 	gauge("epoch", "The newest epoch that is agreed, with all before it.", uint64(v.Tip.Closed))
 	gauge("delivered_epoch", "The newest epoch that is delivered whole.", uint64(v.Tip.Delivered))
-	gauge("first_index", "The oldest entry that is kept.", v.firstIndex())
 	gauge("pending_bytes", "Bytes that were accepted here and are not yet ordered.", uint64(v.PendingBytes))
 	gauge("open_instances", "Epochs, dispersals and retrievals that are held in memory.", uint64(v.Open))
 	counter("delivered_entries_total", "Entries in the ledger, pruned ones included.", v.Tip.Position.Count)
 	counter("delivered_bytes_total", "Payload bytes of those entries.", v.Tip.Position.Bytes)
 	counter("coin_shares_total", "Coin shares that this member has released.", v.CoinTosses)
-	counter("clock_steps_total", "Steps of the host's clock, either way.", e.clockSteps.Load())
 
-	volume := e.volume.Load()
-	gauge("store_bytes", "Bytes that the database takes.", volume.stored)
 	gauge("idempotency_bytes", "Bytes of it that the keys of delivered batches take.", e.pool.KeyBytes())
-	gauge("volume_free_bytes", "Free bytes on the volume of the data directory.", volume.free)
-	gauge("volume_bytes", "The size of that volume.", volume.total)
-	gauge("disk_wait_seconds", "How long the oldest call to the disk has been under way.", uint64(e.disk.longestWait().Seconds()))
 	e.disk.syncs.Collect(ch)
 	gauge("udp_receive_buffer_bytes", "The buffer that the kernel granted the socket for peers.", uint64(s.receiveBuffer()))
 
-	for _, kind := range ledger.ProblemKinds() {
-		emit(prometheus.GaugeValue, "problem", "1 while the member has a problem of this kind.", bit(status.Has(kind)), prometheus.Labels{"kind": string(kind)})
-	}
+	out.shelf(&e.shelf, &status)
 	for _, peer := range status.Peers {
 		labels := prometheus.Labels{"member": peer.Name}
 		emit(prometheus.GaugeValue, "peer_connected", "1 if there is a connection to the member.", bit(peer.Connected), labels)
@@ -113,6 +101,41 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 		}
 	}
 	m.misbehaviour.Collect(ch)
+}
+
+// A scrape takes the metrics of one node.
+type scrape struct {
+	to     chan<- prometheus.Metric
+	prefix string
+}
+
+func (s scrape) emit(kind prometheus.ValueType, name, help string, value uint64, labels prometheus.Labels) {
+	s.to <- prometheus.MustNewConstMetric(prometheus.NewDesc(s.prefix+name, help, nil, labels), kind, float64(value))
+}
+
+func (s scrape) gauge(name, help string, value uint64) {
+	s.emit(prometheus.GaugeValue, name, help, value, nil)
+}
+
+func (s scrape) counter(name, help string, value uint64) {
+	s.emit(prometheus.CounterValue, name, help, value, nil)
+}
+
+// shelf has those that members and observers have in common.
+func (s scrape) shelf(e *shelf, status *ledger.Status) {
+	volume := e.volume.Load()
+	s.gauge("first_index", "The oldest entry that is kept.", status.FirstIndex)
+	s.counter("clock_steps_total", "Steps of the host's clock, either way.", e.clockSteps.Load())
+	s.gauge("store_bytes", "Bytes that the database takes.", volume.stored)
+	s.gauge("volume_free_bytes", "Free bytes on the volume of the data directory.", volume.free)
+	s.gauge("volume_bytes", "The size of that volume.", volume.total)
+	s.gauge("disk_wait_seconds", "How long the oldest call to the disk has been under way.", uint64(e.disk.longestWait().Seconds()))
+	for _, kind := range ledger.ProblemKinds() {
+		s.emit(prometheus.GaugeValue, "problem", "1 while the node has a problem of this kind.", bit(status.Has(kind)), prometheus.Labels{"kind": string(kind)})
+	}
+	for _, hold := range status.Holds {
+		s.emit(prometheus.GaugeValue, "hold_index", "The first entry that a backup's hold keeps.", hold.Index, prometheus.Labels{"name": hold.Name})
+	}
 }
 
 func bit(b bool) uint64 {

@@ -8,19 +8,14 @@ import (
 	"os"
 	"strings"
 	"sync"
-	"time"
-
-	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
 	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
@@ -28,20 +23,17 @@ import (
 const observerMark = "(an observer)"
 
 // An Observer holds the ledger and serves reads and proofs. It never votes, and the members never wait for it.
-type Observer struct {
-	shelf
-	replica *replica.Replica
-}
+type Observer struct{ shelf }
 
-// OpenObserver opens an observer's data directory. Of the options it uses the logger, the metrics, the files and the network.
+// OpenObserver opens an observer's data directory.
 func OpenObserver(home *config.Home, options Options) (_ *Observer, err error) {
 	if err := home.Validate(); err != nil {
 		return nil, err
 	}
 	o := new(Observer)
-	o.prepare(home, observerName(home), &options)
+	o.prepare(home, observerName(home), options, o.observation)
 	identity := store.Identity{Cluster: hex.EncodeToString(o.id[:]), Member: observerMark}
-	if o.store, err = store.Open(cmp.Or(options.Files, vfs.Default), home.Config.DataDir, identity, o.log); err != nil {
+	if o.store, err = store.Open(o.options.Files, home.Config.DataDir, identity, o.log); err != nil {
 		return nil, err
 	}
 	err = o.resume()
@@ -62,48 +54,35 @@ func observerName(home *config.Home) string {
 
 func (o *Observer) resume() error {
 	tip, err := record.Find(o.store, record.TagTip.First(), record.ReadTip)
-	if err := cmp.Or(err, o.holds.open(o.store)); err != nil {
+	if err := cmp.Or(err, o.openDisk()); err != nil {
 		return err
 	}
-	o.view.Store(&view{State: protocol.State{Tip: *cmp.Or(tip, firstTip(&o.first))}, next: make(chan struct{})})
+	o.view.Store(&view{next: make(chan struct{})})
+	if err := o.showKept(&view{State: protocol.State{Tip: *cmp.Or(tip, firstTip(&o.first))}}); err != nil {
+		return err
+	}
 	local := func(*chain.Term, bool) (succession.Local, bool, error) {
 		return succession.Local{Seat: record.Seat{Standing: record.Newcomer}}, true, nil
 	}
 	if o.steward, err = steward.Open(steward.Config{Home: &o.home, Store: o.store, Network: o.network, Logger: o.log, Local: local}); err != nil {
 		return err
 	}
-	return o.beginStint()
+	if err = o.beginStint(); err == nil {
+		o.examine()
+	}
+	return err
 }
 
-func (o *Observer) beginStint() (err error) {
+func (o *Observer) beginStint() error {
 	if err := o.steward.Look(); err != nil {
 		return err
 	}
-	s, tip := o.newStint(o.steward.Outlook()), o.view.Load().Tip
-	route := o.route(s, -1)
-	if o.replica, err = replica.Open(route.Terms[s.TermOf(tip.Delivered+1)], o.store, &tip, time.Now()); err != nil {
+	s := o.newStint(o.steward.Outlook())
+	if err := o.beginCopying(s, nil); err != nil {
 		s.end()
 		return err
 	}
-	s.follower = follow.NewFollower(route, s.peers, o.replica, o.commit)
 	o.stint.Store(s)
-	return nil
-}
-
-// commit syncs what the replica has written, and then shows it to clients.
-func (o *Observer) commit() error {
-	effects, err := o.replica.Take()
-	writes := effects.Writes
-	if len(writes) == 0 || err != nil {
-		return err
-	}
-	tip := o.replica.Tip()
-	if err := o.store.Write(append(writes, tip.Write())...); err != nil {
-		return err
-	}
-	if before := o.show(&view{State: protocol.State{Tip: tip}}); tip.First > before.Tip.Position.Count {
-		o.log.Warn("the members no longer keep what this observer lacks, so its ledger now begins at a checkpoint", "firstIndex", tip.First)
-	}
 	return nil
 }
 
@@ -114,6 +93,8 @@ func (o *Observer) Run(ctx context.Context) error {
 	o.log.Info("the observer is starting", "term", s.role.Newest, "nodes", s.N, "faults", s.F, "delivered", o.view.Load().Tip.Position.Count)
 	var tasks sync.WaitGroup
 	tasks.Go(func() { o.stop(o.steward.Run(o.life)) })
+	tasks.Go(func() { o.watchHealth(o.life) })
+	tasks.Go(o.watchVolume)
 	tasks.Go(func() {
 		select {
 		case <-o.life.Done():

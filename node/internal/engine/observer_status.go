@@ -3,32 +3,37 @@ package engine
 import (
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/quic-go/quic-go"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
 // Status implements [ledger.Service].
 func (o *Observer) Status() ledger.Status {
-	stint := o.stint.Load()
-	s := o.statusOfLedger(stint, o.view.Load())
+	s := o.status(o.stint.Load(), o.view.Load())
+	s.Problems = *o.examiner.problems.Load()
+	return s
+}
+
+// status has all but the problems, which are worked out from it.
+func (o *Observer) status(stint *stint, v *view) ledger.Status {
+	s := o.statusOfLedger(stint, v)
 	s.Observer, s.Phase = true, ledger.PhaseActive
 	if s.Epoch > s.DeliveredEpoch+uint64(stint.ResultWindow()) {
 		s.Phase = ledger.PhaseCatchingUp
 	}
-	if s.Peers, s.Quorum = o.describeSources(stint); !s.Quorum {
-		s.Problems = []ledger.Problem{{
-			Kind:   ledger.NoQuorum,
-			Cause:  fmt.Sprintf("this observer believes only what %d members say alike, and reaches fewer", stint.OneCorrect()),
-			Advice: "See why each member is not connected. If they have all been replaced, put the newest plan in its terms directory.",
-		}}
-	}
+	s.Peers, s.Quorum = o.describeSources(stint)
 	return s
+}
+
+func (o *Observer) observation() *health.Observation {
+	s, v := o.stint.Load(), o.view.Load()
+	return o.observeShelf(s, v, o.status(s, v))
 }
 
 // describeSources returns the members as a stint's follower knows them, and whether it reaches f+1.
@@ -83,17 +88,14 @@ func (e *shelf) statusOfLedger(stint *stint, v *view) ledger.Status {
 // observerMetrics have names of their own, so that no alert takes an observer for a member.
 type observerMetrics struct{ observer *Observer }
 
-// Describe implements [prometheus.Collector].
-func (m observerMetrics) Describe(ch chan<- *prometheus.Desc) { prometheus.DescribeByCollect(m, ch) }
+// Describe implements [prometheus.Collector]. It names nothing, since the holds in the labels change.
+func (observerMetrics) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements [prometheus.Collector].
 func (m observerMetrics) Collect(ch chan<- prometheus.Metric) {
-	s := m.observer.Status()
-	gauge := func(name, help string, value uint64) {
-		ch <- prometheus.MustNewConstMetric(prometheus.NewDesc("dl_observer_"+name, help, nil, nil), prometheus.GaugeValue, float64(value))
-	}
-	gauge("entries", "Entries in this observer's ledger, pruned ones included.", s.Delivered)
-	gauge("lag_epochs", "Epochs that f+1 members have delivered, and this observer has not.", s.Epoch-s.DeliveredEpoch)
-	gauge("quorum", "1 if it reaches f+1 members.", bit(s.Quorum))
-	gauge("store_bytes", "Bytes that its database takes.", m.observer.store.Size())
+	s, out := m.observer.Status(), scrape{ch, "dl_observer_"}
+	out.gauge("entries", "Entries in this observer's ledger, pruned ones included.", s.Delivered)
+	out.gauge("lag_epochs", "Epochs that f+1 members have delivered, and this observer has not.", s.Epoch-s.DeliveredEpoch)
+	out.gauge("quorum", "1 if it reaches f+1 members.", bit(s.Quorum))
+	out.shelf(&m.observer.shelf, &s)
 }

@@ -7,9 +7,13 @@ import (
 	"fmt"
 	"log/slog"
 	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
@@ -24,18 +28,24 @@ import (
 // A shelf is a node's stored ledger, as its readers see it. Members and observers have the same.
 type shelf struct {
 	home    config.Home
+	options Options
 	id      [32]byte // of the first membership
 	ownName string
 	first   protocol.Settings // of the first term
 	log     *slog.Logger
 	network udp.Network
 	store   *store.Store
+	disk    *timedDisk
 	blocks  blockCache // what clients have read lately
 	notary  notary
 	holds   holds
 
 	steward   *steward.Steward
 	addresses *addressBook
+
+	volume     atomic.Pointer[volume]
+	clockSteps atomic.Uint64
+	examiner   examiner
 
 	life  context.Context
 	stop  context.CancelCauseFunc
@@ -45,12 +55,24 @@ type shelf struct {
 }
 
 // prepare does what needs no disk.
-func (e *shelf) prepare(home *config.Home, name string, options *Options) {
+func (e *shelf) prepare(home *config.Home, name string, options Options, observe func() *health.Observation) {
+	options.Files = cmp.Or(options.Files, vfs.Default)
+	if options.WallClock == nil {
+		options.WallClock = time.Now
+	}
+	e.options, e.examiner.observe = options, observe
 	e.home, e.id, e.ownName, e.first = *home, home.Membership.ID(), name, ledgerSettings(home)
 	e.first.Held = e.holds.oldest
 	e.log, e.network = cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), cmp.Or(options.Network, udp.Network(udp.System{}))
-	e.addresses, e.notary.turn = newAddressBook(home, e.log), make(chan struct{}, 1)
+	e.addresses = newAddressBook(home, e.log)
 	e.life, e.stop = context.WithCancelCause(context.Background())
+}
+
+// openDisk follows the opening of the store.
+func (e *shelf) openDisk() error {
+	e.disk = newTimedDisk(e.store)
+	e.measureVolume()
+	return e.holds.open(e.store)
 }
 
 // local tells the steward how the ledger stands in a view.

@@ -34,18 +34,18 @@ func (d *driver) observe() *view {
 	return v
 }
 
-func (e *Engine) publish(v *view) {
+func (e *shelf) publish(v *view) {
 	before := e.show(v)
-	if phase := v.phase(); phase != before.phase() {
+	if phase := v.phase(); phase != before.phase() && !e.home.Config.Observer {
 		e.log.Info("the member's phase has changed", "phase", phase, "epoch", v.Tip.Closed)
 	}
 	if before.peers != nil && !slices.EqualFunc(before.peers, v.peers, func(a, b protocol.PeerState) bool { return a.Differs == b.Differs }) {
 		e.examine() // a member must not look well for the rest of the interval
 	}
 	if v.Tip.First > before.Tip.Position.Count {
-		e.log.Warn("peers no longer keep what this member lacks, so its ledger now begins at a checkpoint", "firstIndex", v.Tip.First)
+		e.log.Warn("the members no longer keep what this node lacks, so it goes on from a checkpoint", "missingFrom", before.Tip.Position.Count, "nextIndex", v.Tip.First)
 	}
-	mayEndATerm := v.Seal.IsSet() || v.peers == nil
+	mayEndATerm := v.Seal.IsSet() || v.peers == nil && !e.home.Config.Observer
 	if mayEndATerm && v.Tip.Delivered != before.Tip.Delivered || v.drained != before.drained {
 		e.steward.Nudge()
 	}
@@ -85,7 +85,7 @@ func (v *view) peer(m quorum.Member) protocol.PeerState {
 // Status implements [ledger.Service].
 func (e *Engine) Status() ledger.Status {
 	s := e.status(e.stint.Load(), e.view.Load())
-	s.Problems = *e.problems.Load()
+	s.Problems = *e.examiner.problems.Load()
 	return s
 }
 
@@ -99,7 +99,9 @@ func (e *Engine) status(stint *stint, v *view) ledger.Status {
 		s.Peers, s.Quorum = e.describeSources(stint)
 		return s
 	case stint.role.Retired:
-		s.Phase = ledger.PhaseRetired
+		if s.Standing == ledger.StandingRetired {
+			s.Phase = ledger.PhaseRetired
+		}
 		return s
 	}
 	fork := e.fork.Load()

@@ -30,6 +30,9 @@ const (
 	StageHandingOver Stage = "HandingOver"
 )
 
+// Stages lists them all, in order.
+func Stages() []Stage { return []Stage{StageApproving, StagePreparing, StageSealing, StageHandingOver} }
+
 // A Change is the plan that would end the term, as one node sees it.
 type Change struct {
 	Serial        uint64

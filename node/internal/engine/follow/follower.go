@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// parcelsUnderWay fill a link of 100 MB/s and 150 ms, and bound the follower's memory.
-	parcelsUnderWay = 16
+	// bytesUnderWay fill a link of 100 MB/s and 150 ms, and bound the follower's memory.
+	bytesUnderWay = 16 << 20
 	// pruneInterval is how often an idle follower looks at its retention.
 	pruneInterval = time.Second
 )
@@ -25,6 +25,7 @@ const (
 var (
 	// ErrForked ends a follower whose disk holds another ledger than the members do.
 	ErrForked = errors.New("this node's ledger differs from the members': move its data directory aside, and it will copy theirs")
+	errNoRoom = errors.New("the disk is nearly full")
 	// ErrPruned ends one that may not skip as far as it would have to.
 	ErrPruned = errors.New("the members no longer keep the end of this member's last term")
 )
@@ -38,28 +39,54 @@ type Route struct {
 	Strict bool
 }
 
+// A Host is the node that a follower copies for.
+type Host interface {
+	// Commit stores the replica's writes and its tip.
+	Commit() error
+	// Advance tells the replica the time.
+	Advance()
+	// HasRoom reports whether the disk can take more.
+	HasRoom() bool
+}
+
 // A Follower copies the members' ledger into a replica.
 type Follower struct {
 	route   Route
 	newest  *part.Config
 	sources *sources
 	replica *replica.Replica
-	// commit stores the replica's writes and its tip.
-	commit func() error
+	host    Host
 
 	// settings and coder are those of the term that is being copied.
 	settings *part.Config
 	coder    *avid.Coder
+	// unvouchedSince is set while f+1 members have not given what it has asked for, and fallbacks counts its tries elsewhere.
+	unvouchedSince time.Time
+	fallbacks      int
 }
 
-// NewFollower returns one that goes on from where the replica is.
-func NewFollower(route Route, members *Members, into *replica.Replica, commit func() error) *Follower {
+// New returns one that goes on from where the replica is.
+func New(route Route, members *Members, into *replica.Replica, host Host) *Follower {
 	newest := &route.Terms[len(route.Terms)-1]
 	return &Follower{
-		route: route, newest: newest, replica: into, commit: commit,
+		route: route, newest: newest, replica: into, host: host,
 		sources: &sources{Members: members, standings: make([]Standing, newest.N), changed: make(chan struct{})},
 	}
 }
+
+// NewFollower is [New] for a host that only commits.
+func NewFollower(route Route, members *Members, into *replica.Replica, commit func() error) *Follower {
+	return New(route, members, into, committing{into, commit})
+}
+
+type committing struct {
+	replica *replica.Replica
+	commit  func() error
+}
+
+func (c committing) Commit() error { return c.commit() }
+func (c committing) Advance()      { c.replica.Advance(time.Now(), time.Now().Round(0)) }
+func (committing) HasRoom() bool   { return true }
 
 // turnTo takes up the term of an epoch, and returns the last epoch of it that is on the route.
 func (f *Follower) turnTo(e wire.Epoch) (last wire.Epoch, err error) {
@@ -83,6 +110,9 @@ func (f *Follower) Reached() wire.Epoch {
 	return claims.Delivered
 }
 
+// Received counts the bytes of blocks that have come, whole or not. It is safe for concurrent use.
+func (f *Follower) Received() uint64 { return f.sources.blockBytes.Load() }
+
 // Run follows until ctx or the route ends, or the replica fails.
 func (f *Follower) Run(ctx context.Context) error {
 	var watching sync.WaitGroup
@@ -93,19 +123,26 @@ func (f *Follower) Run(ctx context.Context) error {
 		watching.Go(func() { f.sources.watch(ctx, m) })
 	}
 	for ctx.Err() == nil && f.replica.Tip().Delivered < f.route.Last {
-		f.replica.Advance(time.Now(), time.Now().Round(0))
-		f.replica.Prune()
-		if err := f.commit(); err != nil {
+		f.beginBatch()
+		if err := f.host.Commit(); err != nil {
 			return err
 		}
 		switch err := f.step(ctx); {
-		case errors.Is(err, errNoSource) || errors.Is(err, context.Canceled):
+		case errors.Is(err, errNoSource) || errors.Is(err, errNoRoom) || errors.Is(err, context.Canceled):
 			sleep(ctx, redialPause)
 		case err != nil:
 			return err
 		}
 	}
-	return nil
+	f.host.Advance()
+	f.replica.SaveAges()
+	return f.host.Commit()
+}
+
+// beginBatch gives retention its turn before every write, however long the copying takes.
+func (f *Follower) beginBatch() {
+	f.host.Advance()
+	f.replica.Prune()
 }
 
 // step copies one run of epochs, or skips, or waits a while for something to do.
@@ -113,22 +150,21 @@ func (f *Follower) step(ctx context.Context) error {
 	claims, changed := f.sources.claims()
 	have := f.replica.Tip().Delivered
 	switch {
+	case !f.host.HasRoom():
+		return errNoRoom
 	case claims.Pruned > f.route.Last && f.route.Strict:
 		return ErrPruned
 	case claims.Pruned > have:
-		o, err := f.outline(ctx, claims.Pruned, claims.Pruned)
-		if err != nil {
-			return err
-		}
-		f.replica.SkipTo(o.epochs[0])
-		return f.commit()
+		return f.orFallBack(ctx, f.skipTo(ctx, claims.Pruned))
 	case claims.Delivered > have:
 		o, err := f.outline(ctx, have+1, claims.Delivered)
 		if err != nil {
-			return err
+			return f.orFallBack(ctx, err)
 		}
+		f.unvouchedSince = time.Time{}
 		return f.copy(ctx, o)
 	}
+	f.unvouchedSince = time.Time{}
 	select {
 	case <-ctx.Done():
 	case <-changed:

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -26,6 +27,8 @@ type Members struct {
 	dial  Dial
 	life  context.Context
 	links []link
+
+	blockBytes atomic.Uint64 // that have come
 }
 
 type link struct {
@@ -84,15 +87,27 @@ func (ms *Members) ask(ctx context.Context, m quorum.Member, q question, limit i
 	if err != nil {
 		return nil, err
 	}
-	return ask(ctx, conn, q.encode(), limit)
+	if q.kind == askBlocks {
+		return ask(ctx, conn, q.encode(), limit, counter{&ms.blockBytes})
+	}
+	return ask(ctx, conn, q.encode(), limit, io.Discard)
 }
 
 // Exchange puts a question about the terms to the steward of the node at the other end.
 func Exchange(ctx context.Context, conn *quic.Conn, question []byte) ([]byte, error) {
-	return ask(ctx, conn, append([]byte{byte(askTerms)}, question...), mostTermsBytes)
+	return ask(ctx, conn, append([]byte{byte(askTerms)}, question...), mostTermsBytes, io.Discard)
 }
 
-func ask(ctx context.Context, conn *quic.Conn, question []byte, limit int) ([]byte, error) {
+// A counter counts what is written to it.
+type counter struct{ bytes *atomic.Uint64 }
+
+func (c counter) Write(p []byte) (int, error) {
+	c.bytes.Add(uint64(len(p)))
+	return len(p), nil
+}
+
+// ask shows the answer to a watcher as it comes.
+func ask(ctx context.Context, conn *quic.Conn, question []byte, limit int, watcher io.Writer) ([]byte, error) {
 	stream, err := conn.OpenStreamSync(ctx)
 	if err != nil {
 		return nil, err
@@ -108,7 +123,7 @@ func ask(ctx context.Context, conn *quic.Conn, question []byte, limit int) ([]by
 	if err := stream.Close(); err != nil {
 		return nil, err
 	}
-	return io.ReadAll(io.LimitReader(stream, int64(limit)))
+	return io.ReadAll(io.TeeReader(io.LimitReader(stream, int64(limit)), watcher))
 }
 
 // noWait makes a question for a head return at once.

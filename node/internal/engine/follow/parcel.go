@@ -20,6 +20,9 @@ type parcel struct {
 	err      error
 }
 
+// charge is what it counts against [bytesUnderWay]. So that bounds the questions too.
+func (p *parcel) charge() int { return max(p.bytes, parcelBytes) }
+
 // parcelsOf returns those of an outline, but for so many blocks of its first epoch.
 func parcelsOf(o *outline, passed int) (parcels []*parcel) {
 	var open *parcel
@@ -52,13 +55,14 @@ func (f *Follower) copy(ctx context.Context, o *outline) error {
 	}
 	f.replica.Expect(results)
 	parcels := parcelsOf(o, f.replica.Tip().Offset)
-	for next, begun := 0, 0; next < len(parcels); next++ {
-		for ; begun < min(next+parcelsUnderWay, len(parcels)); begun++ {
+	for next, begun, bytes := 0, 0, 0; next < len(parcels); next++ {
+		for ; begun < len(parcels) && bytes < bytesUnderWay; begun++ {
 			p := parcels[begun]
+			bytes += p.charge()
 			fetching.Go(func() { f.fetch(ctx, p, o.bad) })
 		}
 		p := parcels[next]
-		parcels[next] = nil
+		parcels[next], bytes = nil, bytes-p.charge()
 		<-p.done
 		if p.err != nil {
 			return p.err
@@ -72,6 +76,10 @@ func (f *Follower) copy(ctx context.Context, o *outline) error {
 
 // deliver stores a parcel, unless it completes an epoch that then ends elsewhere than the members' does.
 func (f *Follower) deliver(o *outline, p *parcel) error {
+	if !f.host.HasRoom() {
+		return errNoRoom
+	}
+	f.beginBatch()
 	f.replica.Append(p.refs, p.payloads)
 	tip := f.replica.Tip()
 	for _, checkpoint := range o.epochs {
@@ -79,7 +87,7 @@ func (f *Follower) deliver(o *outline, p *parcel) error {
 			return ErrForked
 		}
 	}
-	return f.commit()
+	return f.host.Commit()
 }
 
 func (f *Follower) fetch(ctx context.Context, p *parcel, bad map[wire.Slot]bool) {

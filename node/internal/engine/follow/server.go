@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -167,7 +168,11 @@ func (c *served) answerTerms(stream *quic.Stream) error {
 	c.terms <- struct{}{}
 	var took time.Duration
 	defer func() { time.AfterFunc(briefGap+took, func() { <-c.terms }) }()
-	question, err := io.ReadAll(io.LimitReader(stream, mostTermsBytes))
+	limit := int64(mostTermsBytes)
+	if c.passOf(c.key).Outlines != math.MaxUint64 {
+		limit = mostOutsidersBytes
+	}
+	question, err := io.ReadAll(io.LimitReader(stream, limit))
 	if err != nil {
 		return err
 	}
@@ -254,13 +259,21 @@ func (c *served) read(ctx context.Context, from func(record.Reader) ([]byte, err
 func (s *Server) readOutline(disk record.Reader, q question, upTo wire.Epoch) (text []byte, err error) {
 	delivered := min(upTo, s.source.Tip().Delivered) // the disk may hold more, which is not synced
 	for i := range q.count {
-		var found bool
 		if q.epoch > delivered || q.epoch+i > delivered {
 			return nil, errNotHere
 		}
-		if text, found, err = appendOutline(text, disk, s.source.Settings(), q.epoch+i); !found {
+		begun, checkpoint, err := appendCheckpoint(text, disk, s.source.Settings(), q.epoch+i)
+		if checkpoint == nil {
 			return nil, errors.Join(errNotHere, err)
 		}
+		var found bool
+		if text, found, err = appendVerdicts(begun, disk, checkpoint); found {
+			continue
+		}
+		if err == nil && q.kind == askOutline && q.count == 1 {
+			return begun, nil
+		}
+		return nil, errors.Join(errNotHere, err)
 	}
 	return text, nil
 }

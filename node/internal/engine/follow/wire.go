@@ -12,12 +12,15 @@
 //	5 | count | count × (lane | number)   the payloads of those blocks, one after the other
 //	6 | a question of package steward     its answer
 //
+// A member whose ledger begins after an epoch answers question 4 for that epoch alone with no verdicts.
+//
 // Nothing that one member says is believed. An outline needs f+1 members, and gives the root that each block must match.
 package follow
 
 import (
 	"crypto/sha256"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/catchup"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -45,9 +48,15 @@ const (
 	mostOutlineBytes = 24 << 20
 	// mostTermsBytes holds a hundred changes of the largest cluster.
 	mostTermsBytes = 16 << 20
+	// mostOutsidersBytes bounds a question about the terms from the key of a past term or of a draft. Those do not
+	// count among the f and may be many, but a member that slept must be able to learn that it is out.
+	mostOutsidersBytes = 1 << 20
 	// briefAnswerBytes holds a head, a hash or a signature.
 	briefAnswerBytes = 128
 )
+
+// mostEpochBytes is above what the outline of the fullest epoch takes.
+func mostEpochBytes(n int) int { return 4<<10 + n*(wire.MaxCutStep+1)*128 }
 
 type question struct {
 	kind  questionKind
@@ -93,7 +102,7 @@ func decodeQuestion(b []byte, window wire.Epoch) (question, error) {
 }
 
 // A Head is how far a member's ledger reaches.
-type Head struct{ Delivered, Pruned wire.Epoch }
+type Head catchup.Head
 
 func (h Head) encode() []byte { return codec.Append(codec.Append(nil, h.Delivered), h.Pruned) }
 
@@ -108,14 +117,18 @@ type outline struct {
 	bad    map[wire.Slot]bool // the blocks of uploaders that lied, which hold nothing
 }
 
-// appendOutline adds one epoch to an outline, and reports whether the disk has it.
-func appendOutline(b []byte, disk record.Reader, settings *part.Config, e wire.Epoch) (_ []byte, found bool, err error) {
+// appendCheckpoint begins the outline of one epoch. The checkpoint is nil if the disk does not have it.
+func appendCheckpoint(b []byte, disk record.Reader, settings *part.Config, e wire.Epoch) ([]byte, *wire.Checkpoint, error) {
 	checkpoint, err := record.FindCheckpoint(disk, settings.LanesAt(e), e)
 	if checkpoint == nil || err != nil {
-		return nil, false, err
+		return nil, nil, err
 	}
 	message := wire.Append(nil, checkpoint)
-	b = append(codec.Append(codec.Append(b, settings.TermOf(e)), len(message)), message...)
+	return append(codec.Append(codec.Append(b, settings.TermOf(e)), len(message)), message...), checkpoint, nil
+}
+
+// appendVerdicts ends it, and reports whether the disk has them.
+func appendVerdicts(b []byte, disk record.Reader, checkpoint *wire.Checkpoint) (_ []byte, found bool, err error) {
 	for _, ref := range checkpoint.Result.Blocks {
 		if ref.Length == 0 {
 			continue
@@ -129,20 +142,27 @@ func appendOutline(b []byte, disk record.Reader, settings *part.Config, e wire.E
 	return b, true, nil
 }
 
+// readCheckpoint reads the beginning of an epoch's outline. It returns nil if that is malformed, or of another term.
+func readCheckpoint(r *codec.Reader, term, n int) (checkpoint *wire.Checkpoint) {
+	if r.Uint() != uint64(term) {
+		return nil
+	}
+	if messages, _ := wire.Decode(r.Bytes(), wire.Dispersal, n); len(messages) == 1 {
+		checkpoint, _ = messages[0].(*wire.Checkpoint)
+	}
+	if checkpoint == nil {
+		r.Fail("an outline holds what is no checkpoint")
+	}
+	return checkpoint
+}
+
 // decodeOutline reads as far as the epochs are of one term. A later one may have begun, of which the reader knows nothing yet.
 func decodeOutline(b []byte, term, n int) (*outline, error) {
 	o, r := &outline{bad: map[wire.Slot]bool{}}, codec.NewReader(b)
 	for r.Len() > 0 {
-		if r.Uint() != uint64(term) {
-			return o, r.Err()
-		}
-		var checkpoint *wire.Checkpoint
-		if messages, _ := wire.Decode(r.Bytes(), wire.Dispersal, n); len(messages) == 1 {
-			checkpoint, _ = messages[0].(*wire.Checkpoint)
-		}
+		checkpoint := readCheckpoint(r, term, n)
 		if checkpoint == nil {
-			r.Fail("an outline holds what is no checkpoint")
-			break
+			return o, r.Err()
 		}
 		o.epochs = append(o.epochs, checkpoint)
 		for _, ref := range checkpoint.Result.Blocks {

@@ -80,11 +80,62 @@ func (o *Observation) diskStalled() ledger.Problem {
 }
 
 func (o *Observation) diskNearlyFull() ledger.Problem {
-	return ledger.Problem{
+	p := ledger.Problem{
 		Kind:   ledger.DiskNearlyFull,
 		Cause:  o.DiskRefusal.Error() + ", so it refuses new batches",
 		Advice: "Add space to the volume, or set retention if old entries may be deleted.",
 	}
+	if o.Following != nil {
+		p.Cause = o.DiskRefusal.Error() + ", so it copies no more of the ledger"
+	}
+	if o.Withheld != 0 {
+		p.Cause += "; a backup's hold keeps it from pruning"
+		p.Advice = "Mend the backup, or add space to the volume. dl status lists the holds."
+	}
+	return p
+}
+
+func backupStalled(hold ledger.Hold, stood time.Duration) ledger.Problem {
+	return ledger.Problem{
+		Kind: ledger.BackupStalled,
+		Cause: fmt.Sprintf("for %v, the backup %s has not got past index %d, so this node keeps more than its retention says, and its disk fills",
+			stood.Round(time.Second), hold.Name, hold.Index),
+		Advice: "Start that backup, or mend what it reports. If it is never to run again, 'dl backup release " + hold.Name + "' lets go of the entries that it lacks.",
+	}
+}
+
+func historyGap(gaps []ledger.Gap) ledger.Problem {
+	var ranges []string
+	for _, gap := range gaps {
+		ranges = append(ranges, fmt.Sprintf("%d to %d", gap.From, gap.To-1))
+	}
+	return ledger.Problem{
+		Kind:  ledger.HistoryGap,
+		Cause: "this node lacks the entries " + list(ranges) + ", since the members had pruned them when it caught up; it serves those before and after",
+		Advice: "Read the missing entries from a backup, or from a node that has them. This ends once retention has pruned what lies before the gap, " +
+			"which may be the only copy. Give every node the same retention.",
+	}
+}
+
+func changeStuck(c *ledger.Change, stood time.Duration) ledger.Problem {
+	cause := fmt.Sprintf("for %v, plan %d has not got on in the stage %s", stood.Round(time.Second), c.Serial, c.Stage)
+	if len(c.Waits) > 0 {
+		cause += ": " + list(c.Waits)
+	}
+	return ledger.Problem{Kind: ledger.ChangeStuck, Cause: cause, Advice: "Provide what it waits for, or cancel the change. dl members status says more."}
+}
+
+func (o *Observation) notFollowing(stood time.Duration) ledger.Problem {
+	p := ledger.Problem{
+		Kind:  ledger.NotFollowing,
+		Cause: fmt.Sprintf("for %v, this node could not copy epoch %d, although the ledger has it%s", stood.Round(time.Second), o.Status.DeliveredEpoch+1, o.suspects()),
+		Advice: fmt.Sprintf("Start the members that are down, since %d must vouch for an epoch, and some may have pruned it. ", o.Sizes.OneCorrect()) +
+			"Check this node's links. Restarting it is safe. Keep its data.",
+	}
+	if o.DiskRefusal != nil {
+		p.Cause, p.Advice = "this node has stopped copying the ledger, since its disk is nearly full", o.diskNearlyFull().Advice
+	}
+	return p
 }
 
 func (o *Observation) twin() ledger.Problem {
@@ -112,6 +163,13 @@ func stillBlank() ledger.Problem {
 }
 
 func (o *Observation) noQuorum() ledger.Problem {
+	if o.Following != nil {
+		return ledger.Problem{
+			Kind:   ledger.NoQuorum,
+			Cause:  fmt.Sprintf("this node copies only what %d members say alike, and reaches fewer%s", o.Sizes.OneCorrect(), o.suspects()),
+			Advice: "See why each member is not connected. If they have all been replaced, put the newest plan in its terms directory.",
+		}
+	}
 	return ledger.Problem{
 		Kind:   ledger.NoQuorum,
 		Cause:  fmt.Sprintf("fewer than %d of %d members are connected and voting%s", o.Sizes.Quorum(), o.Sizes.N, o.suspects()),

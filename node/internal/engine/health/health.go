@@ -1,8 +1,9 @@
-// Package health decides from a member's state whether it is well, and if not, says why and what to
+// Package health decides from a node's state whether it is well, and if not, says why and what to
 // do. It only reports: no time limit here changes what the member does in the protocol.
 package health
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 	diskLimit = 15 * time.Second
 	// quorumLimit lets a member start, or replace a connection, without an alarm.
 	quorumLimit = 5 * time.Second
+	// changeLimit is how long a change of the membership may stand still. It leaves time to start the new members.
+	changeLimit = 2 * time.Minute
 	// crawlLimit is how long one slow transfer counts as progress. A liar can keep one going for ever.
 	crawlLimit = 10 * time.Minute
 )
@@ -31,6 +34,11 @@ type Observation struct {
 	// Status lacks its problems.
 	Status ledger.Status
 	Waits  protocol.Waits
+	// Following is set while the node copies the ledger, and Departing once it is in no term any more.
+	Following *Following
+	Departing bool
+	// Withheld, unless it is 0, is an index up to which only a hold keeps retention from pruning.
+	Withheld uint64
 	// Rejoining names the members that have lost their disks and are silent, and Twins those that
 	// seem to run twice. Either may name this one.
 	Rejoining, Twins []string
@@ -46,10 +54,19 @@ type Observation struct {
 	Others []ledger.Problem
 }
 
+// Following describes an observer, or a member that is not in the newest term.
+type Following struct {
+	// Behind is set if the ledger is known to be longer than the node's.
+	Behind bool
+}
+
 // A Monitor follows one member through time. The zero value is ready, and is not safe for concurrent use.
 type Monitor struct {
 	waits           [len(protocol.Waits{})]standstill
 	blank, noQuorum standstill
+	copying, change standstill
+	hold, gap       standstill
+	leastLag        uint64 // in the change's stage
 	crawled         uint64
 	crawledAt       time.Time
 	since           map[ledger.ProblemKind]time.Time
@@ -109,14 +126,50 @@ func (m *Monitor) find(now time.Time, o *Observation) (problems []ledger.Problem
 	if len(o.Twins) > 0 {
 		problems = append(problems, o.twin())
 	}
-	return slices.Concat(problems, o.Others, m.obstacles(now, o))
+	return slices.Concat(problems, o.Others, m.obstacles(now, o), m.stuckChange(now, o), m.history(now, o))
+}
+
+// stuckChange takes a lag for progress only at a new low, so that a member which copies for ever is named too.
+func (m *Monitor) stuckChange(now time.Time, o *Observation) []ledger.Problem {
+	c := o.Status.Change
+	if c == nil || o.Status.Observer {
+		m.change = standstill{}
+		return nil
+	}
+	stage := uint64(slices.Index(ledger.Stages(), c.Stage))
+	isAnother := m.change.since.IsZero() || c.Serial != m.change.progress[0] || stage != m.change.progress[1]
+	if isAnother || m.leastLag == 0 || c.Lag != 0 && c.Lag < m.leastLag {
+		m.leastLag = c.Lag
+	}
+	if stood := m.change.observe(now, true, [3]uint64{c.Serial, stage, m.leastLag}); stood >= changeLimit {
+		return []ledger.Problem{changeStuck(c, stood)}
+	}
+	return nil
+}
+
+// history returns what is amiss with the entries that the node keeps.
+func (m *Monitor) history(now time.Time, o *Observation) (problems []ledger.Problem) {
+	var oldest ledger.Hold
+	if holds := o.Status.Holds; len(holds) > 0 {
+		oldest = slices.MinFunc(holds, func(a, b ledger.Hold) int { return cmp.Compare(a.Index, b.Index) })
+	}
+	if stood := m.hold.observe(now, oldest.Name != "" && oldest.Index < o.Withheld, [3]uint64{oldest.Index}); stood >= stallLimit {
+		problems = append(problems, backupStalled(oldest, stood))
+	}
+	// With retention, what lies before a gap mostly goes as soon as the node has caught up.
+	hasGap := len(o.Status.Gaps) > 0
+	if stood := m.gap.observe(now, hasGap, [3]uint64{}); hasGap && (!o.Status.Retains || stood >= stallLimit) {
+		problems = append(problems, historyGap(o.Status.Gaps))
+	}
+	return problems
 }
 
 // obstacles returns what keeps the member from moving. Where one thing explains the rest, it alone is named.
 func (m *Monitor) obstacles(now time.Time, o *Observation) []ledger.Problem {
 	isBlank := o.Status.Phase == ledger.PhaseBlank
 	blankFor := m.blank.observe(now, isBlank, [3]uint64{})
-	noQuorumFor := m.noQuorum.observe(now, !isBlank && !o.Status.Quorum && o.Status.Phase != ledger.PhaseRetired, [3]uint64{})
+	needsPeers := !isBlank && (!o.Departing || o.Following != nil)
+	noQuorumFor := m.noQuorum.observe(now, needsPeers && !o.Status.Quorum, [3]uint64{})
 	stalls := m.stalls(now, o)
 	switch {
 	case o.DiskWait >= diskLimit:
@@ -136,12 +189,16 @@ func (m *Monitor) stalls(now time.Time, o *Observation) (problems []ledger.Probl
 		m.crawled, m.crawledAt = o.Crawled, now
 	}
 	crawling := now.Sub(m.crawledAt) < stallLimit
+	isBehind := o.Following != nil && o.Following.Behind
+	if stood := m.copying.observe(now, isBehind, [3]uint64{o.Status.DeliveredEpoch, o.Status.Delivered}); isStall(stood, crawling) {
+		problems = append(problems, o.notFollowing(stood))
+	}
 	var stood [len(o.Waits)]time.Duration
 	for i, wait := range o.Waits {
 		stood[i] = m.waits[i].observe(now, wait.For != protocol.Nothing, wait.Progress)
 	}
 	for i, wait := range o.Waits {
-		if stood[i] < stallLimit || crawling && stood[i] < crawlLimit {
+		if !isStall(stood[i], crawling) {
 			continue
 		}
 		// While ordering stands still, so must the member's own block, through no fault of its own.
@@ -152,4 +209,8 @@ func (m *Monitor) stalls(now time.Time, o *Observation) (problems []ledger.Probl
 		problems = append(problems, o.stall(wait.For, stood[i]))
 	}
 	return problems
+}
+
+func isStall(stood time.Duration, crawling bool) bool {
+	return stood >= crawlLimit || stood >= stallLimit && !crawling
 }

@@ -50,11 +50,11 @@ func Open(settings part.Config, disk record.Disk, tip *record.Tip, now time.Time
 // SetTerm gives the settings for the epochs that follow.
 func (r *Replica) SetTerm(settings part.Config) { r.env.Config = settings }
 
-// Advance tells the steady time, and the wall clock's.
-func (r *Replica) Advance(now, wall time.Time) {
+// Advance tells the steady time, and the wall clock's. It returns by how much that has stepped, or 0.
+func (r *Replica) Advance(now, wall time.Time) (step time.Duration) {
 	r.env.Ages.Pass(now.Sub(r.out.Now()))
 	r.out.SetNow(now)
-	r.env.Ages.Read(wall)
+	return r.env.Ages.Read(wall)
 }
 
 // Ages returns the clock that stamps records.
@@ -105,6 +105,9 @@ func (r *Replica) PruneThrough(e wire.Epoch) {
 	r.pruner.Expire(e)
 	r.Prune()
 }
+
+// SaveAges writes the time that has passed, which an idle replica would otherwise not count toward the age of its records.
+func (r *Replica) SaveAges() { r.out.Write(r.env.Ages.Writes()...) }
 
 // Kept is what the ledger holds beside the tip's run.
 func (r *Replica) Kept() pruning.Kept { return r.pruner.Kept() }

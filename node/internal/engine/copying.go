@@ -1,0 +1,74 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
+)
+
+// A copying is the [follow.Host] of an observer, and of a member that is not yet or no longer in the newest term.
+type copying struct {
+	node    *shelf
+	replica *replica.Replica
+	pool    *mempool.Pool // nil at an observer
+}
+
+// beginCopying gives a stint its follower. A member's pool is told of the batches that it delivers.
+func (e *shelf) beginCopying(s *stint, pool *mempool.Pool) error {
+	v, receiptsIn := e.view.Load(), -1
+	if v.seat.Standing == record.Left {
+		receiptsIn = v.seat.Term
+	}
+	route := e.route(s, receiptsIn)
+	into, err := replica.Open(route.Terms[s.TermOf(v.Tip.Delivered+1)], e.disk, &v.Tip, time.Now())
+	if err == nil {
+		s.follower = follow.New(route, s.peers, into, &copying{e, into, pool})
+	}
+	return err
+}
+
+// Commit syncs what the replica has written, and then tells the clients.
+func (c *copying) Commit() error {
+	effects, err := c.replica.Take()
+	if err != nil {
+		return err
+	}
+	v := *c.node.view.Load()
+	v.Tip, v.Kept = c.replica.Tip(), c.replica.Kept()
+	if len(effects.Writes) == 0 {
+		c.node.show(&v) // a hold may have begun or ceased to matter
+		return nil
+	}
+	writes, tellSubmitters := append(effects.Writes, v.Tip.Write()), func() {}
+	if c.pool != nil {
+		handover := c.pool.TakeNone()
+		if err := handover.Flushed(c.replica.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
+			return err
+		}
+		writes, tellSubmitters = slices.Concat(writes, handover.Writes), handover.Synced
+	}
+	if err := c.node.disk.write(writes); err != nil {
+		return err
+	}
+	c.node.publish(&v)
+	tellSubmitters()
+	return nil
+}
+
+func (c *copying) Advance() { c.node.noteClockStep(c.replica.Advance(time.Now(), c.node.readWall())) }
+
+// HasRoom lets a member of an earlier term use the reserve, which is kept so that it can go on voting.
+func (c *copying) HasRoom() bool {
+	return c.node.view.Load().seat.Standing == record.Left || c.node.measureRoom() == nil
+}
+
+// showKept is for a view that no core or replica has made.
+func (e *shelf) showKept(v *view) (err error) {
+	v.Kept.Remnants, err = record.LoadRemnants(e.disk, v.Tip.Pruned)
+	e.show(v)
+	return err
+}
