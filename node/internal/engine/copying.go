@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
 )
@@ -14,11 +13,10 @@ import (
 type copying struct {
 	node    *shelf
 	replica *replica.Replica
-	pool    *mempool.Pool // nil at an observer
 }
 
-// beginCopying gives a stint its follower. A member's pool is told of the batches that it delivers.
-func (e *shelf) beginCopying(s *stint, pool *mempool.Pool) error {
+// beginCopying gives a stint its follower.
+func (e *shelf) beginCopying(s *stint) error {
 	v, receiptsIn := e.view.Load(), -1
 	if v.seat.Standing == record.Left {
 		receiptsIn = v.seat.Term
@@ -26,7 +24,7 @@ func (e *shelf) beginCopying(s *stint, pool *mempool.Pool) error {
 	route := e.route(s, receiptsIn)
 	into, err := replica.Open(route.Terms[s.TermOf(v.Tip.Delivered+1)], e.disk, &v.Tip, time.Now())
 	if err == nil {
-		s.follower = follow.New(route, s.peers, into, &copying{e, into, pool})
+		s.follower = follow.New(route, s.peers, into, &copying{e, into})
 	}
 	return err
 }
@@ -44,8 +42,8 @@ func (c *copying) Commit() error {
 		return nil
 	}
 	writes, tellSubmitters := append(effects.Writes, v.Tip.Write()), func() {}
-	if c.pool != nil {
-		handover := c.pool.TakeNone()
+	if pool := c.node.pool; pool != nil {
+		handover := pool.TakeNone()
 		if err := handover.Flushed(c.replica.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
 			return err
 		}

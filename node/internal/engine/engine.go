@@ -60,7 +60,6 @@ type Conduct interface {
 // An Engine is one member.
 type Engine struct {
 	shelf
-	pool      *mempool.Pool
 	followers *follow.Server
 	metrics   *metrics
 

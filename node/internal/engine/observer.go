@@ -78,7 +78,7 @@ func (o *Observer) beginStint() error {
 		return err
 	}
 	s := o.newStint(o.steward.Outlook())
-	if err := o.beginCopying(s, nil); err != nil {
+	if err := o.beginCopying(s); err != nil {
 		s.end()
 		return err
 	}

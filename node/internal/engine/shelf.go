@@ -14,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
@@ -36,7 +37,8 @@ type shelf struct {
 	network udp.Network
 	store   *store.Store
 	disk    *timedDisk
-	blocks  blockCache // what clients have read lately
+	pool    *mempool.Pool // nil at an observer
+	blocks  blockCache    // what clients have read lately
 	notary  notary
 	holds   holds
 
