@@ -24,7 +24,7 @@ import (
 )
 
 func main() {
-	server := flag.String("server", "127.0.0.1:7400", "the `HOST:PORT` of this replica's node")
+	server := flag.String("server", "127.0.0.1:7400", "the `HOST:PORT` of this replica's node, and after commas those to use when it fails")
 	listen := flag.String("listen", "127.0.0.1:8400", "serve HTTP at this `HOST:PORT`, to anyone who can reach it")
 	path := flag.String("state", "", "keep this replica's state in this `FILE` (required)")
 	flag.Parse()
@@ -42,7 +42,9 @@ func main() {
 func run(server, listen, path string) (err error) {
 	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	node, err := client.New(server, client.Options{RetryFor: time.Hour})
+	node, err := client.New(server, client.Options{RetryFor: time.Hour, OnRetry: func(err error) {
+		slog.Warn("retrying", "cause", err)
+	}})
 	if err != nil {
 		return err
 	}

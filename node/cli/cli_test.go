@@ -82,6 +82,7 @@ func serve(t *testing.T, changes ...func(*config.Config)) *servertest.Ledger {
 	l := servertest.NewLedger()
 	address, _ := servertest.Start(t, l, changes...)
 	t.Setenv("DL_SERVER", address)
+	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	return l
 }
 

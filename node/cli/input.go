@@ -1,10 +1,12 @@
 package cli
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"unicode/utf8"
 
@@ -17,10 +19,10 @@ const stdinPath = "-"
 
 // An input is the files of dl submit, and how they become transactions.
 type input struct {
-	cmd              *cobra.Command
-	paths            []string
-	whole, skipEmpty bool
-	maxBytes         int
+	cmd                     *cobra.Command
+	paths                   []string
+	whole, json, skipEmpty  bool
+	maxBytes, maxBatchBytes int
 }
 
 // check finds the mistakes that show without reading, before anything is submitted for good.
@@ -49,6 +51,34 @@ func (in *input) check() error {
 	return nil
 }
 
+// files returns the paths by which a later run knows this input, from any directory. It is nil if any part is a stream.
+func (in *input) files() (paths []string) {
+	for _, path := range in.paths {
+		if info, err := os.Stat(path); path == stdinPath || err != nil || !info.Mode().IsRegular() {
+			return nil
+		}
+		path, err := filepath.Abs(path)
+		if err == nil {
+			path, err = filepath.EvalSymlinks(path)
+		}
+		if err != nil {
+			return nil
+		}
+		paths = append(paths, path)
+	}
+	return paths
+}
+
+// survivesAsLine reports whether a payload that is written as a line is read back unchanged.
+func survivesAsLine(payload []byte, first bool) bool {
+	if first { // its first bytes can be taken for the mark of an encoding
+		for line, err := range textfile.Lines(bytes.NewReader(slices.Concat(payload, []byte("\n"))), len(payload)) {
+			return err == nil && bytes.Equal(line, payload)
+		}
+	}
+	return bytes.IndexByte(payload, '\n') < 0 && !bytes.HasSuffix(payload, []byte("\r"))
+}
+
 func (in *input) isTyped() bool {
 	return slices.Contains(in.paths, stdinPath) && isTerminal(in.cmd.InOrStdin())
 }
@@ -57,8 +87,8 @@ func (in *input) tooLarge() error {
 	return fmt.Errorf("the limit for a transaction is %d bytes", in.maxBytes)
 }
 
-// each passes on every transaction. A payload is valid only during the call.
-func (in *input) each(submit func([]byte) error) error {
+// each passes on every transaction, together with those that must share its batch. They are valid only during the call.
+func (in *input) each(submit func([][]byte) error) error {
 	if in.isTyped() {
 		note(in.cmd, "reading from the terminal: finish with Ctrl-D")
 	}
@@ -70,7 +100,7 @@ func (in *input) each(submit func([]byte) error) error {
 	return nil
 }
 
-func (in *input) eachOfFile(path string, submit func([]byte) error) error {
+func (in *input) eachOfFile(path string, submit func([][]byte) error) error {
 	name, source := "standard input", in.cmd.InOrStdin()
 	if path != stdinPath {
 		file, err := os.Open(path)
@@ -79,6 +109,9 @@ func (in *input) eachOfFile(path string, submit func([]byte) error) error {
 		}
 		defer func() { _ = file.Close() }()
 		name, source = path, file
+	}
+	if in.json {
+		return in.eachJSON(name, source, submit)
 	}
 	if !in.whole {
 		return in.eachLine(name, source, submit)
@@ -90,11 +123,12 @@ func (in *input) eachOfFile(path string, submit func([]byte) error) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	return submit(payload)
+	return submit([][]byte{payload})
 }
 
-func (in *input) eachLine(name string, source io.Reader, submit func([]byte) error) error {
+func (in *input) eachLine(name string, source io.Reader, submit func([][]byte) error) error {
 	number, empty, legacy := 0, 0, false
+	batch := make([][]byte, 1)
 	for line, err := range textfile.Lines(source, in.maxBytes) {
 		if errors.Is(err, textfile.ErrLongLine) {
 			err = fmt.Errorf("%w: %w", err, in.tooLarge())
@@ -113,7 +147,8 @@ func (in *input) eachLine(name string, source io.Reader, submit func([]byte) err
 			legacy = true
 			note(in.cmd, "%s: line %d is not UTF-8, perhaps a legacy code page: its bytes are submitted unchanged", name, number)
 		}
-		if err := submit(line); err != nil {
+		batch[0] = line
+		if err := submit(batch); err != nil {
 			return err
 		}
 	}

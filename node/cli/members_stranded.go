@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/spf13/cobra"
@@ -22,7 +23,7 @@ func newMembersStrandedCommand() *cobra.Command {
 		Long: `Print exactly those, in the order of their submission, so that they can be submitted to another member. The node
 must be stopped. If it never heard of the change, a running node is asked for the handover.`,
 		Example: `  dl members stranded --home demo/former/node-2-1
-  dl members stranded --home demo/former/node-2-1 -o text | dl submit`,
+  dl members stranded --home demo/former/node-2-1 | dl submit --input json --run node-2-1`,
 		Args: cobra.NoArgs,
 	}
 	conn.addFlags(cmd)
@@ -33,6 +34,14 @@ must be stopped. If it never heard of the change, a running node is asked for th
 		batches, err := strandedAt(cmd, dir, &conn)
 		if err != nil {
 			return err
+		}
+		if output.value == "text" && !isTerminal(cmd.OutOrStdout()) {
+			for i, payload := range slices.Concat(batches...) {
+				if !survivesAsLine(payload, i == 0) {
+					return fmt.Errorf("transaction %d would not be read back from a line unchanged, so nothing was printed\n"+
+						"Leave out -o text, and give the output to 'dl submit --input json'", i+1)
+				}
+			}
 		}
 		out := bufio.NewWriter(cmd.OutOrStdout())
 		for _, payloads := range batches {

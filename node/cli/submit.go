@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -11,32 +13,50 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/client"
 )
 
-// stallNotice is how long dl submit waits in silence.
-const stallNotice = 10 * time.Second
+const (
+	// stallNotice is how long dl submit waits in silence.
+	stallNotice = 10 * time.Second
+	// interruptGrace is how long it waits for its answers after an interrupt. With those, any member can take the rest, at any time.
+	interruptGrace = 2 * time.Second
+)
 
 func newSubmitCommand() *cobra.Command {
 	var conn connection
 	var in input
+	var resume resumption
 	cmd := &cobra.Command{
 		Use:   "submit [FILE...]",
 		Short: "Add transactions to the ledger",
 		Long: `Add one transaction for each line of the files, or of standard input, and exit with 0 once all are
-delivered. They are delivered in order and exactly once, even if the node restarts meanwhile.
+delivered. They are delivered in order and exactly once, even if the node restarts or leaves meanwhile.
+
+If a run of files is cut short, the same command resumes it. Once it is complete, the same command adds
+the files again. Standard input can be resumed with --run.
 
 Line ends and a byte-order mark are not part of a transaction, and UTF-16 becomes UTF-8. With --whole,
-each file is one transaction, byte for byte.`,
+each file is one transaction, byte for byte. --input json is exact too.`,
 		Example: `  echo hello | dl submit
   dl submit --server 127.0.0.1:7401 orders.txt
-  dl submit --whole photo.jpg contract.pdf`,
+  dl submit --whole photo.jpg contract.pdf
+  dl tail -o json | dl submit --input json --run copy --server 127.0.0.1:7500`,
 	}
 	conn.addFlags(cmd)
 	conn.addRetryFlag(cmd)
 	cmd.Flags().BoolVar(&in.whole, "whole", false, "make each file one transaction")
 	cmd.Flags().BoolVar(&in.skipEmpty, "skip-empty", false, "leave out empty lines, which otherwise are empty transactions")
+	format := addChoice(cmd, "input", "", "read payloads, or the objects that dl tail and dl members stranded print", "lines", "json")
 	cmd.MarkFlagsMutuallyExclusive("whole", "skip-empty")
+	cmd.MarkFlagsMutuallyExclusive("whole", "input")
+	resume.addFlags(cmd)
 	wait := addChoice(cmd, "wait", "", "wait until transactions are in the node's ledger, or only safe on its disk", "delivered", "accepted")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		in.cmd, in.paths = cmd, args
+		in.cmd, in.paths, in.json = cmd, args, format.value == "json"
+		if in.json && in.skipEmpty {
+			return usagef("--skip-empty is for --input lines")
+		}
+		if cmd.Flags().Changed("run") && resume.name == "" {
+			return usagef("--run is empty")
+		}
 		if len(args) == 0 {
 			in.paths = []string{stdinPath}
 		}
@@ -45,22 +65,23 @@ each file is one transaction, byte for byte.`,
 			return err
 		}
 		defer node.Close()
-		in.maxBytes = int(status.GetMaxTransactionBytes())
+		in.maxBytes, in.maxBatchBytes = int(status.GetMaxTransactionBytes()), int(status.GetMaxBatchBytes())
 		if err := in.check(); err != nil {
 			return fmt.Errorf("%w\nNothing was submitted", err)
 		}
-		s := submission{cmd: cmd, node: node, input: &in, state: wait.value}
-		return s.run()
+		s := submission{cmd: cmd, node: node, input: &in, resume: &resume, state: wait.value}
+		return s.run(status.GetCluster())
 	}
 	return cmd
 }
 
 // A submission is one run of dl submit.
 type submission struct {
-	cmd   *cobra.Command
-	node  *client.Client
-	input *input
-	state string // delivered or accepted
+	cmd    *cobra.Command
+	node   *client.Client
+	input  *input
+	resume *resumption
+	state  string // delivered or accepted
 
 	mu    sync.Mutex
 	tally tally
@@ -71,57 +92,79 @@ type tally struct {
 	first, last uint64 // indexes of those done, if they are delivered
 }
 
-func (s *submission) run() error {
+func (s *submission) run(cluster string) error {
 	options := client.WriterOptions{OnDone: s.onDone}
 	if s.state == "accepted" {
 		options.Wait = client.Accepted
 	}
-	ctx := s.cmd.Context()
+	defer s.resume.release()
+	if err := s.resume.begin(cluster, s.input.files(), &options); err != nil {
+		return err
+	}
+	s.tally.read = -int(options.Resume.Done) // the writer only compares those
+	interrupt := s.cmd.Context()
+	ctx, cancel := context.WithCancelCause(context.WithoutCancel(interrupt))
+	defer cancel(nil)
+	defer context.AfterFunc(interrupt, func() { time.AfterFunc(interruptGrace, func() { cancel(context.Cause(interrupt)) }) })()
 	writer, err := s.node.NewWriter(ctx, options)
 	if err != nil {
 		return err
 	}
-	stopProgress := s.showProgress(ctx)
+	if err := s.feed(interrupt, writer); err != nil {
+		return s.resume.cutShort(err, writer.Progress(), s.state)
+	}
+	// A run whose report fails is not complete, or its caller would try again and add everything twice.
+	if _, err := fmt.Fprintln(s.cmd.OutOrStdout(), s.summary(options.Wait)); err != nil {
+		return s.resume.cutShort(err, writer.Progress(), s.state)
+	}
+	return s.resume.complete(writer.Progress())
+}
+
+// feed gives the writer the input, and closes it.
+func (s *submission) feed(ctx context.Context, writer *client.Writer) error {
+	defer s.showProgress(ctx)()
 	// A read of standard input cannot be cancelled, so an interrupt leaves it behind.
 	fed := make(chan error, 1)
-	go func() { fed <- s.input.each(func(payload []byte) error { return s.write(writer, payload) }) }()
+	skip := s.resume.skip
+	go func() {
+		err := s.input.each(func(payloads [][]byte) error {
+			if ctx.Err() != nil {
+				return context.Cause(ctx) // the interrupt may have reached the input's writer too, within a line
+			}
+			skipped := min(skip, uint64(len(payloads)))
+			skip -= skipped
+			s.countRead(len(payloads[skipped:]))
+			return writer.WriteBatch(payloads[skipped:])
+		})
+		if err == nil && skip > 0 {
+			err = fmt.Errorf("the input ends %s short of --skip", plural(skip, "transaction"))
+		}
+		fed <- err
+	}()
 	var inputErr error
 	select {
 	case inputErr = <-fed:
 	case <-ctx.Done():
-		inputErr = context.Cause(ctx)
 	}
-	err = writer.Close()
-	stopProgress()
+	inputErr = cmp.Or(inputErr, context.Cause(ctx))
+	err := writer.Close()
+	if errors.Is(err, client.ErrOtherSequence) {
+		return cmp.Or(inputErr, err) // an input that fails ends early, which does not make it another
+	}
+	return cmp.Or(err, inputErr)
+}
 
+func (s *submission) summary(wait client.Wait) string {
 	t := s.snapshot()
-	switch {
-	case err != nil && t.read > t.done:
-		return fmt.Errorf("%w\nOf the input, the first %d are %s, the next %d are unconfirmed, and no later one was sent",
-			err, t.done, s.state, t.read-t.done)
-	case inputErr != nil:
-		return fmt.Errorf("%w\nOf the input, the first %d are %s, and no later one was sent", inputErr, t.done, s.state)
-	}
 	summary := fmt.Sprintf("%s %s", plural(t.done, "transaction"), s.state)
 	switch {
-	case options.Wait == client.Accepted:
+	case wait == client.Accepted:
 	case t.done == 1:
 		summary += fmt.Sprintf(", at index %d", t.first)
 	case t.done > 1:
 		summary += fmt.Sprintf(", from index %d to %d", t.first, t.last)
 	}
-	_, err = fmt.Fprintln(s.cmd.OutOrStdout(), summary)
-	return err
-}
-
-// write counts first, so that an interrupt never calls a transaction unsent that went out.
-func (s *submission) write(writer *client.Writer, payload []byte) error {
-	s.countRead(1)
-	err := writer.Write(payload)
-	if err != nil {
-		s.countRead(-1)
-	}
-	return err
+	return summary
 }
 
 func (s *submission) countRead(n int) {
@@ -168,7 +211,7 @@ func (s *submission) showProgress(ctx context.Context) (stop func()) {
 				s.explainStall(ctx)
 			}
 			if live {
-				fmt.Fprintf(out, "%s%d read, %d %s, %.0f a second", clearLine, t.read, t.done, s.state, float64(t.done)/time.Since(start).Seconds())
+				fmt.Fprintf(out, "%s%d read, %d %s, %.0f a second", clearLine, max(0, t.read), t.done, s.state, float64(t.done)/time.Since(start).Seconds())
 			}
 		}
 	})

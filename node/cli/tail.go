@@ -28,7 +28,9 @@ func newTailCommand() *cobra.Command {
 		Long: `Print the entries that the node has delivered, one on each line. With --count or --follow, wait for more.
 
 On a terminal, control characters in a payload are shown as escapes. To a file or a pipe, payloads are
-written byte for byte, so use -o json if they may hold line ends.`,
+written byte for byte, so use -o json if they may hold line ends. dl submit --input json reads that.
+
+If the node no longer follows the ledger, it says so, and moves on to the next node of --server.`,
 		Example: `  dl tail
   dl tail --from 100 --count 10 -o json
   dl tail --follow`,
@@ -50,8 +52,8 @@ written byte for byte, so use -o json if they may hold line ends.`,
 			from = status.GetFirstIndex()
 			note(cmd, "starting at index %d, the first that %s keeps", from, status.GetName())
 		}
-		if status.GetLowBandwidth() {
-			note(cmd, "%s is in low-bandwidth mode, and delivers nothing new", status.GetName())
+		if status.GetStale() != "" {
+			note(cmd, "%s does not follow the ledger, which may have more: %s", status.GetName(), status.GetStale())
 		}
 		switch {
 		case cmd.Flags().Changed("count"):
@@ -60,7 +62,7 @@ written byte for byte, so use -o json if they may hold line ends.`,
 		default:
 			count = status.GetDelivered() - min(from, status.GetDelivered())
 		}
-		format := appendPayload
+		format := payloadFormat(cmd)
 		if output.value == "json" {
 			format = appendJSON
 		} else if isTerminal(cmd.OutOrStdout()) {
@@ -96,8 +98,17 @@ func printEntries(cmd *cobra.Command, node *client.Client, from, count uint64, f
 	return nil
 }
 
-func appendPayload(b []byte, entry *ledgerv1.Entry) []byte {
-	return append(b, entry.GetPayload()...)
+// payloadFormat writes payloads as they are, and says so when one first makes the lines ambiguous.
+func payloadFormat(cmd *cobra.Command) entryFormat {
+	first, noted := true, false
+	return func(b []byte, entry *ledgerv1.Entry) []byte {
+		if !noted && !survivesAsLine(entry.GetPayload(), first) {
+			noted = true
+			note(cmd, "entry %d would not be read back from a line unchanged: -o json is exact, and 'dl submit --input json' reads it", entry.GetIndex())
+		}
+		first = false
+		return append(b, entry.GetPayload()...)
+	}
 }
 
 func appendPrintable(b []byte, entry *ledgerv1.Entry) []byte {
