@@ -76,7 +76,8 @@ func (n *Node) open(home *config.Home, logger *slog.Logger) (err error) {
 	resolved := *home
 	resolved.Config.DataDir = realPath(home.Config.DataDir)
 	if from := home.Config.RestoreFrom; from != "" && home.Membership.Start != nil {
-		surroundings.Backup = backup.Source(from, home.Membership.Start)
+		origin := backup.Origin{Location: from, Start: *home.Membership.Start, Logger: logger}
+		surroundings.Backup, surroundings.BackupExpired = origin.Entries, origin.Expired
 	}
 	if n.engine, err = openEngine(&resolved, surroundings); err != nil {
 		return err

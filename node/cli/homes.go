@@ -30,6 +30,7 @@ type localCluster struct {
 	nodes, faults, observers, port int
 	limits                         config.Limits
 	start                          config.Start
+	retention                      config.Retention
 	noProofs                       bool
 	// fill, if set, writes the members' data.
 	fill func([]*config.Home) error
@@ -161,6 +162,7 @@ func (c *localCluster) write(dir string, membership config.Membership, keys []co
 		homes, observers = append(homes, home), append(observers, observer)
 	}
 	for _, home := range homes {
+		home.Config.Retention = c.retention
 		if err := writeHome(filepath.Join(dir, home.Config.Name), home, observers); err != nil {
 			return err
 		}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup"
-	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
 )
 
@@ -30,35 +29,44 @@ type backupSource struct {
 func (s *backupSource) addFlags(cmd *cobra.Command) {
 	s.ledgerPin.addFlags(cmd)
 	cmd.Flags().StringVar(&s.from, "from", "", "the `PLACE` of the backup: a directory, or s3://BUCKET/PREFIX")
-	cmd.Flags().Uint64Var(&s.first, "first", 0, "in a backup with gaps, take the generation that begins at this `INDEX`, and not the newest")
+	cmd.Flags().Uint64Var(&s.first, "first", 0, "in a backup with gaps, take the generation that has this `INDEX`, and not the newest")
 	_ = cmd.MarkFlagRequired("from")
 	cmd.MarkFlagsOneRequired("membership", "ledger")
 }
 
-// check reads every byte.
-func (s *backupSource) check(cmd *cobra.Command) (b *backup.Backup, start config.Start, err error) {
-	var choice backup.Choice
-	if cmd.Flags().Changed("first") {
-		choice.First = &s.first
-	}
-	if choice.Ledger, err = s.id(); err == nil && choice.Ledger == nil {
+// A checkedBackup is a generation of which every byte has been read.
+type checkedBackup struct {
+	*backup.Backup
+	start config.Start
+}
+
+// check names all that the generation lacks.
+func (s *backupSource) check(cmd *cobra.Command, board *backup.Board) (b checkedBackup, _ error) {
+	choice, err := s.choice()
+	if err == nil && choice.Ledger == nil {
 		err = usagef("--membership or --ledger must not be empty")
 	}
 	if err != nil {
-		return nil, start, err
+		return b, err
 	}
-	store, err := objects.Open(s.from)
+	if cmd.Flags().Changed("first") {
+		choice.First = &s.first
+	}
+	store, err := openPlace(cmd, s.from, board)
 	if err != nil {
-		return nil, start, err
+		return b, err
 	}
-	if b, err = backup.Open(cmd.Context(), store, choice); err != nil {
-		return nil, start, err
+	if b.Backup, err = backup.Open(cmd.Context(), store, choice); err != nil {
+		return b, err
 	}
-	if len(b.Others) > 0 {
-		note(cmd, "the backup has gaps: this generation begins at index %d, and --first can pick those at %v", b.First, b.Others)
+	for _, hole := range b.Progress().Missing {
+		note(cmd, "%v", hole)
 	}
-	start, err = b.Check(cmd.Context())
-	return b, start, err
+	for _, other := range b.Others() {
+		note(cmd, "%v are in another generation, which --first %d picks", other.Range(), other.First)
+	}
+	b.start, err = b.Check(cmd.Context())
+	return b, err
 }
 
 func newBackupCheckCommand() *cobra.Command {
@@ -66,7 +74,7 @@ func newBackupCheckCommand() *cobra.Command {
 	var opsListen string
 	cmd := &cobra.Command{
 		Use:     "check --from DIR|s3://BUCKET/PREFIX --membership FILE",
-		Short:   "Check every byte of a backup, without restoring it",
+		Short:   "Check every byte of all a backup's generations, without restoring it",
 		Example: "  dl backup check --from backups/demo --membership demo/node-0/membership.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -75,8 +83,8 @@ func newBackupCheckCommand() *cobra.Command {
 				return err
 			}
 			defer stop()
-			b, start, err := source.check(cmd)
-			for ; err != nil && opsListen != "" && cmd.Context().Err() == nil; b, start, err = source.check(cmd) {
+			b, err := source.check(cmd, board)
+			for ; err != nil && opsListen != "" && cmd.Context().Err() == nil; b, err = source.check(cmd, board) {
 				note(cmd, "%v", err)
 				board.ShowFailure(err)
 				pause(cmd.Context(), recheckPause)
@@ -84,18 +92,35 @@ func newBackupCheckCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "The backup is whole: %s of ledger %x, with the digest %x.\n",
-				describeEntries(b.First, b.Checkpoint.Count), b.Checkpoint.Ledger, b.Checkpoint.Digest)
-			if opsListen != "" {
-				board.ShowChecked(b, start)
-				<-cmd.Context().Done()
+			elsewhere := b.CheckOthers(cmd.Context())
+			fmt.Fprintf(cmd.OutOrStdout(), "%s %v of ledger %x, with the digest %x.\n",
+				verdictOn(b.Progress(), elsewhere), b.Range(), b.Checkpoint.Ledger, b.Checkpoint.Digest)
+			if opsListen == "" {
+				return elsewhere
 			}
+			if elsewhere != nil {
+				note(cmd, "%v", elsewhere)
+			}
+			board.ShowChecked(b.Backup, b.start, elsewhere)
+			<-cmd.Context().Done()
 			return nil
 		},
 	}
 	source.addFlags(cmd)
 	cmd.Flags().StringVar(&opsListen, "ops-listen", "", "try until the check passes, and serve its outcome as /status at this `HOST:PORT` until interrupted")
 	return cmd
+}
+
+func verdictOn(p backup.Progress, elsewhere error) string {
+	switch {
+	case elsewhere != nil:
+		return "The backup is damaged. A restore still gives"
+	case p.Gaps > 0:
+		return "The backup is intact, but has " + plural(p.Gaps, "gap") + ". A restore gives"
+	case len(p.Missing) > 0:
+		return "The backup is intact, but begins late. A restore gives"
+	}
+	return "The backup is whole:"
 }
 
 func newRestoreCommand() *cobra.Command {
@@ -114,14 +139,18 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 			if err := cluster.check(); err != nil {
 				return err
 			}
-			b, start, err := source.check(cmd)
+			if cluster.retention.MaxBytes < 0 || cluster.retention.MaxAge < 0 {
+				return usagef("--retain-bytes and --retain-age must not be negative")
+			}
+			go restrainGarbage(cmd.Context())
+			b, err := source.check(cmd, new(backup.Board))
 			if err != nil {
 				return err
 			}
-			cluster.limits, cluster.start = b.Membership.Limits, start
+			cluster.limits, cluster.start = b.Membership.Limits, b.start
 			cluster.fill = func(homes []*config.Home) error {
 				for some := range slices.Chunk(homes, homesInPass) {
-					if err := engine.Restore(cmd.Context(), some, b.Entries); err != nil {
+					if err := engine.Restore(cmd.Context(), some, &engine.Options{Backup: b.Entries, BackupExpired: b.Expired}); err != nil {
 						return err
 					}
 				}
@@ -131,12 +160,19 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 			if err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Restored %s of ledger %.8x.\n", describeEntries(b.First, b.Checkpoint.Count), b.Checkpoint.Ledger)
+			fmt.Fprintf(cmd.OutOrStdout(), "Restored %v of ledger %.8x.\n", b.Range(), b.Checkpoint.Ledger)
+			if cluster.retention != (config.Retention{}) {
+				fmt.Fprintln(cmd.OutOrStdout(), "The members keep the newest of them, as far as their retention allows.")
+			}
 			cluster.sayHowToStart(cmd.OutOrStdout(), membership)
 			return nil
 		},
 	}
 	source.addFlags(cmd)
 	cluster.addFlags(cmd)
+	cmd.Flags().Func("retain-bytes", "set retention.maxBytes to this `SIZE`, and keep no more than that", func(text string) error {
+		return cluster.retention.MaxBytes.UnmarshalText([]byte(text))
+	})
+	cmd.Flags().DurationVar(&cluster.retention.MaxAge, "retain-age", 0, "set retention.maxAge, and keep no entry that was older when the backup ended")
 	return cmd
 }

@@ -13,12 +13,16 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
+
+	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign/signers"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
@@ -31,6 +35,14 @@ type fakeNode struct {
 	unsigned     uint64 // how many of the last entries f+1 members lack
 	lies         bool
 	read         int // entries that it has served
+
+	name    string
+	down    bool
+	mute    bool                           // it sends no entries
+	adjust  func(*ledgerv1.StatusResponse) // its status
+	onRead  func()
+	refusal error // of holds
+	holds   sync.Map
 }
 
 func newNode(t testing.TB, count uint64) *fakeNode {
@@ -40,7 +52,8 @@ func newNode(t testing.TB, count uint64) *fakeNode {
 func payloadOf(index uint64) []byte { return bytes.Repeat([]byte{byte(index)}, int(index%7)) }
 
 func (n *fakeNode) at(count uint64) proof.Checkpoint {
-	c := proof.Checkpoint{Ledger: n.Membership.ID(), Count: count}
+	term := uint64(n.Signers.History.Newest().Number)
+	c := proof.Checkpoint{Ledger: n.Membership.ID(), Count: count, Term: term, Epoch: count/epochEntries + term, Root: tree.Frontier{}.Root()}
 	var chain ledger.Chain
 	for i := range count {
 		chain.Add(payloadOf(i))
@@ -51,11 +64,60 @@ func (n *fakeNode) at(count uint64) proof.Checkpoint {
 }
 
 func (n *fakeNode) Status(context.Context) (*ledgerv1.StatusResponse, error) {
-	return &ledgerv1.StatusResponse{Cluster: fmt.Sprintf("%x", n.Membership.ID()), Delivered: n.count, FirstIndex: n.first}, nil
+	if n.down {
+		return nil, errors.New("it is down")
+	}
+	status := &ledgerv1.StatusResponse{
+		Cluster: fmt.Sprintf("%x", n.Membership.ID()), Delivered: n.count, FirstIndex: n.first, Phase: string(ledger.PhaseActive),
+		Quorum: true, Faults: 2, Term: uint32(n.Signers.History.Newest().Number), Retains: true,
+	}
+	for _, h := range n.allHolds() {
+		status.Holds = append(status.Holds, &ledgerv1.Hold{Name: h.Name, Index: h.Index})
+	}
+	if n.adjust != nil {
+		n.adjust(status)
+	}
+	return status, nil
 }
 
-// served is the node without its field Membership, which has the name of a method.
+func (n *fakeNode) Address() string { return n.name }
+
+func (*fakeNode) Close() {}
+
+func (n *fakeNode) HoldFor(_ context.Context, name string, index uint64, lease time.Duration) error {
+	if n.refusal == nil {
+		n.holds.Store(name, ledger.Hold{Name: name, Index: index, Lease: lease})
+	}
+	return n.refusal
+}
+
+func (n *fakeNode) Release(_ context.Context, name string) error {
+	if _, found := n.holds.LoadAndDelete(name); !found {
+		return connect.NewError(connect.CodeNotFound, ledger.ErrNoHold)
+	}
+	return nil
+}
+
+func (n *fakeNode) allHolds() (holds []ledger.Hold) {
+	for _, h := range n.holds.Range {
+		holds = append(holds, h.(ledger.Hold))
+	}
+	return holds
+}
+
+// prune goes as far as the holds let it.
+func (n *fakeNode) prune() {
+	to := n.count
+	for _, h := range n.allHolds() {
+		to = min(to, h.Index)
+	}
+	n.first = max(n.first, to)
+}
+
+// served is the node without its fields Membership and History, which have the names of methods.
 type served struct{ *fakeNode }
+
+func (s served) History(context.Context) ([]byte, error) { return s.Signers.History.Marshal() }
 
 func (s served) Membership(context.Context) ([]byte, error) { return s.Signers.Membership.Marshal() }
 
@@ -74,13 +136,21 @@ func (n *fakeNode) EarliestCheckpoint(_ context.Context, count uint64) ([]byte, 
 	return n.Sign(n.at((count+epochEntries-1)/epochEntries*epochEntries).Text(), 0, 1, 2), nil
 }
 
-func (n *fakeNode) Subscribe(_ context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
+func (n *fakeNode) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
 	return func(yield func(*ledgerv1.Page, error) bool) {
-		if from < n.first {
-			yield(nil, &client.PrunedError{First: n.first})
+		if n.mute {
+			<-ctx.Done()
+			yield(nil, ctx.Err())
 			return
 		}
 		for i := from; i < n.count; i++ {
+			if n.onRead != nil {
+				n.onRead()
+			}
+			if i < n.first {
+				yield(nil, &client.PrunedError{First: n.first})
+				return
+			}
 			n.read++
 			entry := &ledgerv1.Entry{Index: i, Payload: payloadOf(i)}
 			if n.lies && i == n.count-1 {
@@ -95,11 +165,13 @@ func (n *fakeNode) Subscribe(_ context.Context, from uint64) iter.Seq2[*ledgerv1
 
 // A memory is a store whose writer is killed at its lastWrite, which may yet take effect.
 type memory struct {
-	objects.Store
 	mutex             sync.Mutex
 	objects           map[string][]byte
 	writes, lastWrite int
 	lastTakesEffect   bool
+	reads             int
+	writeOnce         bool   // no object can be replaced
+	beforeSwap        func() // is called once
 }
 
 var errKilled = errors.New("killed")
@@ -108,18 +180,37 @@ func newMemory() *memory { return &memory{objects: map[string][]byte{}} }
 
 func (*memory) Path(name string) string { return "memory/" + name }
 
-func (m *memory) Get(_ context.Context, name string, _ int64) ([]byte, error) {
+func (m *memory) Get(_ context.Context, name string, limit int64) ([]byte, error) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
-	if data, found := m.objects[name]; found {
-		return data, nil
+	m.reads++
+	data, found := m.objects[name]
+	switch {
+	case !found:
+		return nil, fs.ErrNotExist
+	case int64(len(data)) > limit:
+		return nil, objects.ErrTooLarge
 	}
-	return nil, fs.ErrNotExist
+	return data, nil
+}
+
+func (m *memory) Swap(ctx context.Context, name string, old, data []byte) error {
+	if before := m.beforeSwap; before != nil {
+		m.beforeSwap = nil
+		before()
+	}
+	if there, err := m.Get(ctx, name, mostDocumentBytes); err != nil || !bytes.Equal(there, old) {
+		return objects.ErrChanged
+	}
+	return m.Put(ctx, name, data)
 }
 
 func (m *memory) Put(_ context.Context, name string, data []byte) error {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
+	if _, found := m.objects[name]; found && m.writeOnce {
+		return objects.ErrIrreplaceable
+	}
 	m.writes++
 	killed := m.lastWrite > 0 && m.writes >= m.lastWrite
 	if !killed || m.writes == m.lastWrite && m.lastTakesEffect {
@@ -132,14 +223,14 @@ func (m *memory) Put(_ context.Context, name string, data []byte) error {
 }
 
 func (m *memory) Create(ctx context.Context, name string, data []byte) error {
-	if _, err := m.Get(ctx, name, 0); err == nil {
+	if _, err := m.Get(ctx, name, 0); !errors.Is(err, fs.ErrNotExist) {
 		return fs.ErrExist
 	}
 	return m.Put(ctx, name, data)
 }
 
 func newWriter(to objects.Store, n *fakeNode) *Writer {
-	return &Writer{Store: to, Node: served{n}, ChapterBytes: 100}
+	return &Writer{Store: to, Node: served{n}, Hold: "test", ChapterBytes: 100}
 }
 
 func backUp(t testing.TB, to objects.Store, n *fakeNode) {
@@ -176,9 +267,11 @@ func wantHeld(t *testing.T, store objects.Store, wantFirst, wantEnd uint64) {
 }
 
 func TestABackupThatIsKilledAtAnyWriteNeverReadsAsCompleteAndGoesOn(t *testing.T) {
-	for _, before := range []uint64{0, 30} {
+	for variant := range uint64(4) {
+		before := variant % 2 * 30
 		for step := 2; ; step++ {
 			store := newMemory()
+			store.writeOnce = variant >= 2
 			if before > 0 {
 				backUp(t, store, newNode(t, before))
 			}
@@ -230,10 +323,10 @@ func TestAForgerWhoMendsTheChecksumsIsRefused(t *testing.T) {
 	for range 10 {
 		_ = segments.add([]byte("forged")) // finish tells
 	}
-	if err := errors.Join(segments.finish(true), load(t.Context(), store, chapterName(0), &c)); err != nil {
+	if err := errors.Join(segments.finish(true), decode(store.objects[chapterName(0)], &c)); err != nil {
 		t.Fatal(err)
 	}
-	store.objects[chapterName(0)] = encode(chapter{segments.written, c.Checkpoint})
+	store.objects[chapterName(0)] = encode(plainVersion, chapter{segments.written, c.Checkpoint})
 	if _, _, err := held(t, store, Choice{}); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), chapterName(0)) {
 		t.Errorf("got %v", err)
 	}
@@ -275,7 +368,7 @@ func TestPruningBeginsAGenerationAndKeepsTheLast(t *testing.T) {
 	backUp(t, store, node)
 	node.first, node.count = 50, 90
 	w, gaps := newWriter(store, node), 0
-	w.OnGap = func() { gaps++ }
+	w.OnHole = func(Hole) { gaps++ }
 	if err := w.CatchUp(t.Context()); err != nil || gaps != 1 || w.Progress().Gaps != 1 {
 		t.Errorf("%+v after %d alarms: %v", w.Progress(), gaps, err)
 	}
@@ -344,7 +437,7 @@ func FuzzAnyFileGivesTheLedgerOrARefusal(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, which uint8, content []byte) {
 		store := &memory{objects: maps.Clone(whole.objects)}
-		store.objects[names[int(which)%len(names)]] = seal(content)
+		store.objects[names[int(which)%len(names)]] = seal(plainVersion, content)
 		if _, end, err := held(t, store, Choice{}); err == nil && end%epochEntries != 0 {
 			t.Errorf("it holds %d entries", end)
 		}

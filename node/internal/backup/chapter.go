@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,35 +22,52 @@ const (
 	chapterBytes = 128 << 20
 	// uploads is how many segments are on their way at once.
 	uploads = 3
+	// pagePatience is how long a node may take over a page of entries that it has. The largest gets through at 140 KB/s.
+	pagePatience = 2 * time.Minute
 )
 
-// copyChapter copies from the end of the backup to the target, or to an earlier checkpoint if that is far off.
-func (w *Writer) copyChapter(ctx context.Context, target signed) error {
-	first := w.end.Count
-	segments := newSegmenter(ctx, w.Store, first)
-	end, err := w.readChapter(ctx, target, segments)
+var errSilent = fmt.Errorf("the node has sent no entries for %s", pagePatience)
+
+// copyChapter copies from the end of a run to the target, or to an earlier checkpoint if that is far off. It returns
+// where the chapter that is then stored ends.
+func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed) (signed, error) {
+	segments := newSegmenter(ctx, w.Store, from.Count)
+	end, err := w.readChapter(ctx, node, from, target, segments)
 	if err := cmp.Or(segments.finish(err == nil), err); err != nil {
-		return err
+		return end, err
 	}
-	name := chapterName(first)
-	err = w.Store.Create(ctx, name, encode(chapter{segments.written, end.text}))
-	if errors.Is(err, fs.ErrExist) {
-		// Another writer was first, or a request of this one's was repeated. Any chapter from here is as good.
-		return w.adoptChapters(ctx, w.verifier)
+	version := plainVersion
+	if from.Term > 0 {
+		version = briefVersion
 	}
+	name := chapterName(from.Count)
+	data := encode(version, chapter{segments.written, string(w.place.trail.Restate([]byte(end.text), from.Term))})
+	if err = w.Store.Create(ctx, name, data); !errors.Is(err, fs.ErrExist) {
+		return end, inFile(w.Store, name, err)
+	}
+	// Another writer was first, or only the segments were lost. Any sound chapter from here is as good.
+	other, err := w.place.chapter(ctx, from.Count)
 	if err == nil {
-		w.end = end
+		err = w.place.checkWhole(ctx, other, from.Digest)
 	}
-	return inFile(w.Store, name, err)
+	if errors.Is(err, ErrDamaged) {
+		return end, inFile(w.Store, name, w.Store.Put(ctx, name, data))
+	}
+	return other.end, err
 }
 
 // readChapter gives the segmenter the entries up to a signed checkpoint, and returns that if they match it.
-func (w *Writer) readChapter(ctx context.Context, end signed, segments *segmenter) (signed, error) {
-	chain, count, bytes := ledger.Chain{Digest: w.end.Digest}, w.end.Count, uint64(0)
-	for page, err := range w.Node.Subscribe(ctx, count) {
+func (w *Writer) readChapter(ctx context.Context, node Node, from, end signed, segments *segmenter) (signed, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(pagePatience, func() { cancel(errSilent) })
+	defer silence.Stop()
+	chain, count, bytes := ledger.Chain{Digest: from.Digest}, from.Count, uint64(0)
+	for page, err := range node.Subscribe(ctx, count) {
 		if err != nil {
-			return end, err
+			return end, cmp.Or(context.Cause(ctx), err)
 		}
+		silence.Stop() // the place may take its time
 		for _, entry := range page.GetEntries() {
 			chain.Add(entry.GetPayload())
 			if err := segments.add(entry.GetPayload()); err != nil {
@@ -56,22 +75,42 @@ func (w *Writer) readChapter(ctx context.Context, end signed, segments *segmente
 			}
 			count, bytes = count+1, bytes+uint64(len(entry.GetPayload()))+1
 			if bytes >= cmp.Or(w.ChapterBytes, chapterBytes) && count < end.Count {
-				// If f+1 members no longer keep so old an epoch, the chapter is simply longer.
-				if nearer, err := w.verified(w.Node.EarliestCheckpoint(ctx, count)); err == nil && count <= nearer.Count && nearer.Count < end.Count {
-					end = nearer
-				}
-				bytes = 0
+				end, bytes = w.nearer(ctx, node, count, end), 0
 			}
 			if count < end.Count {
 				continue
 			}
 			if chain.Digest != end.Digest {
-				return end, fmt.Errorf("%w, between index %d and %d: back up from another node", ErrNotAsSigned, w.end.Count, count)
+				return end, fmt.Errorf("%w, between index %d and %d: back up from another node", ErrNotAsSigned, from.Count, count)
 			}
 			return end, nil
 		}
+		silence.Reset(pagePatience)
 	}
 	return end, errors.New("the node ended the stream")
+}
+
+// nearer returns the first checkpoint with so many entries. If f+1 members no longer keep so old an epoch, it
+// returns the target, and the chapter is simply longer.
+func (w *Writer) nearer(ctx context.Context, node Node, count uint64, target signed) signed {
+	if c, err := w.checkpoint(ctx, node.EarliestCheckpoint, count); err == nil && count <= c.Count && c.Count < target.Count {
+		return c
+	}
+	return target
+}
+
+func (w *Writer) checkpoint(ctx context.Context, ask func(context.Context, uint64) ([]byte, error), count uint64) (signed, error) {
+	ctx, cancel := context.WithTimeout(ctx, callPatience)
+	defer cancel()
+	text, err := ask(ctx, count)
+	if err != nil {
+		return signed{}, err
+	}
+	c, err := w.place.verified(text)
+	if err != nil {
+		return signed{}, fmt.Errorf("the node's checkpoint is refused: %w", err)
+	}
+	return c, nil
 }
 
 // A segmenter cuts entries into segments, and writes those while the next are read.
@@ -108,7 +147,19 @@ func (s *segmenter) add(payload []byte) error {
 func (s *segmenter) flush() {
 	data, written := s.open, segment{s.first, sha256.Sum256(s.open)}
 	s.written, s.first, s.open = append(s.written, written), s.next, nil
-	s.writing.Go(func() error { return inFile(s.store, written.name(), s.store.Put(s.ctx, written.name(), data)) })
+	s.writing.Go(func() error { return inFile(s.store, written.name(), s.write(written.name(), data)) })
+}
+
+// write mends a file of that name, unless it is as it should be.
+func (s *segmenter) write(name string, data []byte) error {
+	if err := s.store.Create(s.ctx, name, data); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	there, err := s.store.Get(s.ctx, name, int64(len(data)))
+	if errors.Is(missingIsDamage(err), ErrDamaged) || err == nil && !slices.Equal(there, data) {
+		return s.store.Put(s.ctx, name, data)
+	}
+	return err
 }
 
 // finish waits for the writes, and first begins that of the open segment if it is wanted.

@@ -1,29 +1,32 @@
 // Package backup copies a ledger through the client API, and reads the copy back. It trusts neither the node nor
 // the storage: both ways, every entry is held against a checkpoint that f+1 members have signed.
 //
-//	manifest.json            the membership, and how far each generation is complete. Only this is ever replaced.
+//	manifest.json            the membership, and how far each generation is complete
+//	manifests/N.json         its later editions, in a place that lets no file be replaced
 //	chapters/FIRST.json      the segments from an index up to a signed checkpoint, where the next chapter begins
 //	segments/FIRST-SHA256    "dlseg1\n", and then for each entry: length as a varint | payload
 //
 // A segment is written before its chapter, a chapter only once its entries match its checkpoint, and the manifest
-// last. So whatever a reader is led to is whole, wherever a writer was killed.
+// last. So whatever a reader is led to is whole, wherever a writer was killed. Only the manifest and damaged files
+// are ever replaced, and the manifest only if it is still as the writer has read it.
 package backup
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 )
 
 const (
-	version      = 1
+	// plainVersion is the format of all files but the chapters that have briefVersion.
+	plainVersion = 1
+	// briefVersion is that of a chapter whose checkpoint leaves out the changes of the membership before the chapter.
+	briefVersion = 2
+
 	manifestName = "manifest.json"
 	segmentMark  = "dlseg1\n"
 
@@ -32,6 +35,9 @@ const (
 	// mostSegmentBytes leaves room for the largest entry after that.
 	mostSegmentBytes  = segmentBytes + 17<<20
 	mostDocumentBytes = 64 << 20
+	// Each item of a real document takes leastItemBytes on average, but for a few. A document with more would take far
+	// more memory than it has bytes.
+	leastItemBytes, fewItems = 16, 1024
 )
 
 // ErrDamaged is wrapped by each refusal of a backup's content.
@@ -41,6 +47,10 @@ type manifest struct {
 	Membership string `json:"membership"`
 	// A generation is a run of entries without a gap. Another begins if the ledger is pruned before it is copied.
 	Generations []generation `json:"generations"`
+	// Lost are the entries that the place has had, and has no longer.
+	Lost []Range `json:"lost,omitempty"`
+	// Audited is the chapter at which the next writer goes on checking the place.
+	Audited uint64 `json:"audited,omitempty"`
 }
 
 type generation struct {
@@ -60,6 +70,13 @@ type segment struct {
 	SHA256 yamlfile.Hex32 `json:"sha256"`
 }
 
+func editionName(number uint64) string {
+	if number == 0 {
+		return manifestName
+	}
+	return fmt.Sprintf("manifests/%020d.json", number)
+}
+
 func chapterName(first uint64) string { return fmt.Sprintf("chapters/%020d.json", first) }
 
 func (s segment) name() string { return fmt.Sprintf("segments/%020d-%x", s.First, s.SHA256[:]) }
@@ -71,50 +88,28 @@ type envelope struct {
 	Content json.RawMessage `json:"content"`
 }
 
-func seal(content []byte) []byte {
+func seal(version int, content []byte) []byte {
 	return fmt.Appendf(nil, "{\"version\":%d,\"sha256\":\"%x\",\"content\":%s}\n", version, sha256.Sum256(content), content)
 }
 
-func encode(document any) []byte {
+func encode(version int, document any) []byte {
 	content, _ := json.Marshal(document) // it holds only strings and numbers
-	return seal(content)
+	return seal(version, content)
 }
 
 func decode(data []byte, document any) error {
 	var e envelope
 	err := json.Unmarshal(data, &e)
 	switch {
-	case e.Version > version:
-		return fmt.Errorf("it has format %d, and this build reads format %d: upgrade dl", e.Version, version)
-	case err != nil || !bytes.Equal(seal(e.Content), data):
-		return fmt.Errorf("%w: the file is cut short or changed", ErrDamaged)
+	case e.Version > briefVersion:
+		return fmt.Errorf("it has format %d, and this build reads up to format %d: upgrade dl", e.Version, briefVersion)
+	case err != nil || e.Version < plainVersion || !bytes.Equal(seal(e.Version, e.Content), data):
+		return errChanged
+	case bytes.Count(e.Content, []byte(",")) > len(e.Content)/leastItemBytes+fewItems:
+		return fmt.Errorf("%w: it has more items than can be real", ErrDamaged)
 	}
 	if err := json.Unmarshal(e.Content, document); err != nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return nil
-}
-
-// load reads a document. Its errors name the file.
-func load(ctx context.Context, from objects.Store, name string, document any) error {
-	data, err := from.Get(ctx, name, mostDocumentBytes)
-	if err == nil {
-		err = decode(data, document)
-	}
-	return inFile(from, name, err)
-}
-
-func inFile(store objects.Store, name string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", store.Path(name), err)
-}
-
-// missingIsDamage is for a file that another one leads to.
-func missingIsDamage(err error) error {
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, objects.ErrTooLarge) {
-		return fmt.Errorf("%w, so %w", err, ErrDamaged)
-	}
-	return err
 }

@@ -1,9 +1,7 @@
 package backup
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,7 +12,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
@@ -24,11 +21,10 @@ type Backup struct {
 	// First is the index of its first entry, and Checkpoint is where it ends.
 	First      uint64
 	Checkpoint proof.Checkpoint
-	// Others are the first indexes of the other complete generations.
-	Others []uint64
 
-	store    objects.Store
-	verifier *proof.Verifier
+	place    place
+	manifest string // the name of its edition
+	contents contents
 	digest   ledger.Digest // before First
 }
 
@@ -36,63 +32,101 @@ type Backup struct {
 type Choice struct {
 	// Ledger is the ID that the backup's membership must have.
 	Ledger *[32]byte
-	// First picks the generation that begins at an index, in place of the one that ends last.
+	// Anchor is the membership or the plan that must vouch for the backup.
+	Anchor *proof.Anchor
+	// First picks the generation that has an index, in place of the one that ends last.
 	First *uint64
 }
 
 // Open reads a manifest.
 func Open(ctx context.Context, store objects.Store, choice Choice) (*Backup, error) {
-	m, membership, err := loadManifest(ctx, store)
+	e, err := newestEdition(ctx, store, 0)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w: there is no backup here", err)
 	}
 	if err != nil {
 		return nil, err
 	}
-	b := &Backup{Membership: membership, store: store, verifier: proof.NewVerifier(membership)}
-	if id := membership.ID(); choice.Ledger != nil && id != *choice.Ledger {
-		return nil, inFile(store, manifestName, fmt.Errorf("the backup is of another ledger: %x, not %x", id, *choice.Ledger))
+	b := &Backup{Membership: e.membership, manifest: editionName(e.number)}
+	anchor := proof.AnchorOf(e.membership)
+	if choice.Anchor != nil {
+		anchor, choice.Ledger = *choice.Anchor, new(choice.Anchor.Ledger())
 	}
-	if err := b.choose(m.Generations, choice.First); err != nil {
-		return nil, inFile(store, manifestName, err)
+	if id := e.membership.ID(); choice.Ledger != nil && id != *choice.Ledger {
+		return nil, inFile(store, b.manifest, fmt.Errorf("the backup is of another ledger: %x, not %x", id, *choice.Ledger))
 	}
-	return b, nil
+	b.place = place{store, anchor.Trail()}
+	if b.contents, err = b.place.contentsOf(e); err != nil {
+		return nil, err
+	}
+	r, err := b.contents.choose(choice.First)
+	if err == nil {
+		err = b.place.trail.CheckLast(r.end.Checkpoint)
+	}
+	if err != nil {
+		return nil, inFile(store, b.manifest, err)
+	}
+	return b.of(r), nil
 }
 
-func loadManifest(ctx context.Context, store objects.Store) (m manifest, _ config.Membership, err error) {
-	if err := load(ctx, store, manifestName, &m); err != nil {
-		return m, config.Membership{}, err
-	}
-	membership, err := config.ParseMembership([]byte(m.Membership))
-	return m, membership, inFile(store, manifestName, err)
+func (b *Backup) of(r run) *Backup {
+	other := *b
+	other.First, other.digest, other.Checkpoint = r.first, r.digest, r.end.Checkpoint
+	return &other
 }
 
-func (b *Backup) choose(generations []generation, first *uint64) error {
-	found := false
-	for _, g := range generations {
-		if g.Checkpoint == "" {
-			continue
-		}
-		checkpoint, err := b.verifier.Checkpoint([]byte(g.Checkpoint))
-		if err != nil {
-			return fmt.Errorf("%w: %w", ErrDamaged, err)
-		}
-		b.Others = append(b.Others, g.First)
-		if isWanted := first == nil || *first == g.First; isWanted && (!found || checkpoint.Count > b.Checkpoint.Count) {
-			b.First, b.digest, b.Checkpoint, found = g.First, ledger.Digest(g.Digest), checkpoint, true
-		}
-	}
+func (c contents) choose(index *uint64) (run, error) {
+	lostTheEnd := len(c.lost) > 0 && c.lost[len(c.lost)-1].To > c.newest().end.Count
 	switch {
-	case len(b.Others) == 0:
-		return errors.New("the backup is not complete: it was stopped before its end, and goes on if it is run again")
-	case !found:
-		return fmt.Errorf("no complete generation begins at index %d, but at %v", *first, b.Others)
+	case len(c.runs) == 0 && lostTheEnd:
+		return run{}, c.loss()
+	case len(c.runs) == 0:
+		return run{}, errors.New("the backup is not complete: it was stopped before its end, and goes on if it is run again")
+	case index == nil && lostTheEnd:
+		return run{}, fmt.Errorf("%w. Those were the newest, and --first can pick from what is left: %v", c.loss(), c.spans())
+	case index == nil:
+		return c.newest(), nil
 	}
-	b.Others = slices.DeleteFunc(b.Others, func(other uint64) bool { return other == b.First })
-	return nil
+	for _, r := range slices.Backward(c.runs) {
+		if r.first == *index || r.first < *index && *index < r.end.Count {
+			return r, nil
+		}
+	}
+	return run{}, fmt.Errorf("no complete generation has index %d: there are %v", *index, c.spans())
 }
 
-// Check reads every byte, and returns where a ledger that is restored from the backup starts.
+// Range is the entries of this generation.
+func (b *Backup) Range() Range { return Range{b.First, b.Checkpoint.Count} }
+
+// Progress tells of this generation, and of the holes in the whole place.
+func (b *Backup) Progress() Progress {
+	p := b.contents.progress(b.Checkpoint.Ledger)
+	p.First, p.Count = b.First, b.Checkpoint.Count
+	return p
+}
+
+// Others returns the other complete generations, the oldest first.
+func (b *Backup) Others() (others []*Backup) {
+	for _, r := range b.contents.runs {
+		if r.first != b.First {
+			others = append(others, b.of(r))
+		}
+	}
+	return others
+}
+
+// CheckOthers reads every byte of the other generations, and fails too if a writer has seen files go.
+func (b *Backup) CheckOthers(ctx context.Context) error {
+	failures := []error{b.contents.loss()}
+	for _, other := range b.Others() {
+		if _, err := other.Check(ctx); err != nil {
+			failures = append(failures, fmt.Errorf("the generation of %v: %w", other.Range(), err))
+		}
+	}
+	return errors.Join(failures...)
+}
+
+// Check reads every byte of this generation, and returns where a ledger that is restored from it starts.
 func (b *Backup) Check(ctx context.Context) (config.Start, error) {
 	var bytes uint64
 	err := b.Entries(ctx, func(payload []byte) error {
@@ -106,16 +140,18 @@ func (b *Backup) Check(ctx context.Context) (config.Start, error) {
 	}, err
 }
 
-// A part is a segment that has been fetched, or the end of a chapter.
+// A part is a segment that has been fetched.
 type part struct {
-	name    string
+	segment
 	entries []byte
-	end     *proof.Checkpoint
+	// ends is the chapter of which it is the last.
+	ends *stored
 }
 
-// Entries gives each payload in order, which is valid only during the call. Only a return without an error vouches for them.
+// Entries gives each payload in order, which is valid only during the call. Only a return without an error vouches
+// for them. It holds two segments at a time.
 func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) error {
-	parts := make(chan part, 1)
+	parts := make(chan part)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		defer close(parts)
@@ -127,21 +163,23 @@ func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) e
 			return ctx.Err()
 		})
 	})
-	chain, count := ledger.Chain{Digest: b.digest}, b.First
+	t, atEnd := tally{b.place, ledger.Chain{Digest: b.digest}, b.First}, b.digest
+	// The last chapter may reach further, if it was written again after a loss.
+	upToEnd := func(payload []byte) error {
+		if t.count > b.Checkpoint.Count {
+			return nil
+		}
+		atEnd = t.chain.Digest
+		return each(payload)
+	}
 	group.Go(func() error {
 		for p := range parts {
-			if p.end != nil && (count != p.end.Count || chain.Digest != p.end.Digest) {
-				return inFile(b.store, p.name, fmt.Errorf("%w: its entries are not those that the members signed", ErrDamaged))
+			err := t.add(p.segment, p.entries, upToEnd)
+			if err == nil && p.ends != nil {
+				err = t.endChapter(*p.ends)
 			}
-			for r := codec.NewReader(p.entries); r.Len() > 0; count++ {
-				payload := r.Bytes()
-				if r.Err() != nil {
-					return inFile(b.store, p.name, fmt.Errorf("%w: %w", ErrDamaged, r.Err()))
-				}
-				chain.Add(payload)
-				if err := each(payload); err != nil {
-					return err
-				}
+			if err != nil {
+				return err
 			}
 		}
 		return nil
@@ -149,74 +187,44 @@ func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) e
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	if count != b.Checkpoint.Count || chain.Digest != b.Checkpoint.Digest {
-		return inFile(b.store, manifestName, fmt.Errorf("%w: its chapters do not end at its checkpoint", ErrDamaged))
+	if atEnd != b.Checkpoint.Digest {
+		return inFile(b.place.store, b.manifest, fmt.Errorf("%w: its chapters do not end at its checkpoint", ErrDamaged))
+	}
+	// A chapter may have shown that the checkpoint's term had ended.
+	if err := b.place.trail.CheckEnded(b.Checkpoint); err != nil {
+		return inFile(b.place.store, b.manifest, fmt.Errorf("%w: %w", ErrDamaged, err))
 	}
 	return nil
 }
 
 func (b *Backup) fetch(ctx context.Context, give func(part) error) error {
-	for first := b.First; first < b.Checkpoint.Count; {
-		c, end, err := loadChapter(ctx, b.store, b.verifier, first)
-		if err != nil {
-			return missingIsDamage(err)
-		}
-		for _, s := range c.Segments {
-			entries, err := loadSegment(ctx, b.store, s)
-			if err == nil {
-				err = give(part{name: s.name(), entries: entries})
+	return b.eachChapter(ctx, func(c stored) (err error) {
+		for i, s := range c.segments {
+			p := part{segment: s}
+			if i == len(c.segments)-1 {
+				p.ends = &c
 			}
-			if err != nil {
+			if p.entries, err = b.place.segment(ctx, s); err != nil {
+				return err
+			}
+			if err := give(p); err != nil {
 				return err
 			}
 		}
-		if err := give(part{name: chapterName(first), end: &end}); err != nil {
+		return nil
+	})
+}
+
+func (b *Backup) eachChapter(ctx context.Context, each func(stored) error) error {
+	for first := b.First; first < b.Checkpoint.Count; {
+		c, err := b.place.chapter(ctx, first)
+		if err == nil {
+			err = each(c)
+		}
+		if err != nil {
 			return err
 		}
-		first = end.Count
+		first = c.end.Count
 	}
 	return nil
-}
-
-func loadChapter(ctx context.Context, store objects.Store, verifier *proof.Verifier, first uint64) (c chapter, end proof.Checkpoint, err error) {
-	name := chapterName(first)
-	if err := load(ctx, store, name, &c); err != nil {
-		return c, end, err
-	}
-	end, err = verifier.Checkpoint([]byte(c.Checkpoint))
-	if err == nil && (end.Count <= first || len(c.Segments) == 0 || c.Segments[0].First != first) {
-		err = errors.New("it is the chapter of other entries")
-	}
-	if err != nil {
-		return c, end, inFile(store, name, fmt.Errorf("%w: %w", ErrDamaged, err))
-	}
-	return c, end, nil
-}
-
-func loadSegment(ctx context.Context, store objects.Store, s segment) ([]byte, error) {
-	data, err := store.Get(ctx, s.name(), mostSegmentBytes)
-	if err != nil {
-		return nil, missingIsDamage(inFile(store, s.name(), err))
-	}
-	entries, isMarked := bytes.CutPrefix(data, []byte(segmentMark))
-	if !isMarked || sha256.Sum256(data) != s.SHA256 {
-		return nil, inFile(store, s.name(), fmt.Errorf("%w: the file is cut short or changed", ErrDamaged))
-	}
-	return entries, nil
-}
-
-// Source returns the entries with which a restored ledger starts, for a member that fills its own disk. The
-// membership names their digest, so the backup's own membership needs no trust.
-func Source(location string, start *config.Start) func(context.Context, func([]byte) error) error {
-	return func(ctx context.Context, each func([]byte) error) error {
-		store, err := objects.Open(location)
-		if err != nil {
-			return err
-		}
-		b, err := Open(ctx, store, Choice{First: &start.Base.Count})
-		if err != nil {
-			return err
-		}
-		return b.Entries(ctx, each)
-	}
 }

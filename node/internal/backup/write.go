@@ -1,30 +1,19 @@
 package backup
 
 import (
+	"cmp"
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
-	"iter"
 	"slices"
+	"strings"
+	"time"
 
-	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
-	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
-
-// A Node is what a backup needs of a [client.Client].
-type Node interface {
-	Status(context.Context) (*ledgerv1.StatusResponse, error)
-	Membership(context.Context) ([]byte, error)
-	Digest(ctx context.Context, count uint64) (string, error)
-	Checkpoint(ctx context.Context, minCount uint64) ([]byte, error)
-	EarliestCheckpoint(ctx context.Context, minCount uint64) ([]byte, error)
-	Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error]
-}
 
 var (
 	// ErrOtherLedger refuses a node that does not belong to the backup's ledger.
@@ -33,229 +22,274 @@ var (
 	ErrNotAsSigned = errors.New("the node's entries are not those that the members signed")
 	// ErrUnsigned says that the backup is complete, but ends before what the node has delivered.
 	ErrUnsigned = errors.New("f+1 members have not signed the newest entries")
+	// ErrStale says that the backup has all that its nodes have, which may be less than the ledger.
+	ErrStale = errors.New("the ledger may be longer than the backup, since no node in reach follows it")
+	// ErrLost says that files have gone from the place, and that no node has given their entries again.
+	ErrLost = errors.New("the place has lost entries that no node in reach still has")
 )
 
-// Progress is what a backup holds.
-type Progress struct {
-	Ledger [32]byte
-	// The newest generation is complete from First up to Count. Count is 0 while it is not complete at all.
-	First, Count uint64
-	// Gaps counts the times that pruning has overtaken the backup.
-	Gaps int
-}
-
-// A Writer extends one backup. After an error it can be used again, and goes on from what is stored.
+// A Writer extends one backup, in rounds. Each begins with what the place and the nodes say then, so a writer can be
+// used again after an error, and several can share a place.
 type Writer struct {
 	Store objects.Store
-	Node  Node
-	// Ledger, unless it is nil, is the ID that the ledger must have. Otherwise the first backup takes the node's word.
+	// Node and the Others are all held, and all copied from, as far as each has what the place lacks.
+	Node   Node
+	Others []Node
+	// Dial, if set, leads to the members at the addresses of the newest membership. They are used as Others
+	// are, except that nothing is amiss if they cannot be.
+	Dial func(address string) (Node, error)
+	// Ledger, unless it is nil, is the ID that the ledger must have. Otherwise the first backup takes a node's word.
 	Ledger *[32]byte
-	// OnGap, if set, is called when pruning has overtaken the backup, and a new generation has begun.
-	OnGap func()
+	// Hold is the name under which the nodes keep what is yet to be copied. See [HoldName].
+	Hold string
+	// Once makes a hold last only as long as the round, unless the node has it already.
+	Once bool
+	// OnHole, if set, is told of each gap that opens.
+	OnHole func(Hole)
 	// ChapterBytes, unless it is 0, replaces [chapterBytes].
 	ChapterBytes uint64
 
-	manifest manifest
-	verifier *proof.Verifier // nil until the manifest is read
-	progress Progress
-	end      signed // of the newest generation's chapters
+	place place // with no trail until the ledger is known
+	id    [32]byte
+	// edition is the newest that was seen, saved is what it says, and found adds the chapters beyond it.
+	edition      edition
+	saved, found contents
+	// seen is all that any edition has said.
+	seen    contents
+	audit   audit
+	members members
+	// unsigned has the counts at which a node's older entries end, and for which the members no longer sign.
+	unsigned map[uint64]bool
+	report   Report
 }
 
-// signed is a checkpoint with its text. Before a generation's first chapter it has no text, and only a count and a digest.
-type signed struct {
-	proof.Checkpoint
-	text string
+// A Report is what a round has found.
+type Report struct {
+	Progress
+	// IsUpToDate is whether the backup has all that the ledger had when the round began.
+	IsUpToDate bool
+	// Unheld names the nodes that prune, and do not wait for the backup.
+	Unheld []string
+	// Warnings are what the round has got round.
+	Warnings []string
 }
 
-// Progress tells of the backup as of the last call.
-func (w *Writer) Progress() Progress { return w.progress }
-
-// CatchUp copies all that the node has delivered now. If that is nothing new, it writes nothing.
-func (w *Writer) CatchUp(ctx context.Context) error {
-	status, err := w.Node.Status(ctx)
-	if err != nil {
-		return err
-	}
-	if w.verifier == nil {
-		if err := w.resume(ctx, status); err != nil {
-			return err
-		}
-	}
-	if id := hex.EncodeToString(w.progress.Ledger[:]); status.GetCluster() != id {
-		return fmt.Errorf("%w: %s is of ledger %s, and the node has %.64s", ErrOtherLedger, w.Store.Path(manifestName), id, status.GetCluster())
-	}
-	if w.end.text == "" {
-		// Nothing has borne out where the generation begins, so that may have been a liar's word.
-		if err := w.beginGeneration(ctx, status.GetFirstIndex()); err != nil {
-			return err
-		}
-	}
-	for {
-		err = w.copyUpTo(ctx, status.GetDelivered())
-		pruned, overtaken := errors.AsType[*client.PrunedError](err)
-		if !overtaken || pruned.First <= w.end.Count {
-			return err
-		}
-		if err := w.beginGeneration(ctx, pruned.First); err != nil {
-			return err
-		}
-	}
-}
-
-// resume reads the manifest, or else writes the first.
-func (w *Writer) resume(ctx context.Context, status *ledgerv1.StatusResponse) error {
-	m, membership, err := loadManifest(ctx, w.Store)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err = w.begin(ctx, status); err == nil || errors.Is(err, fs.ErrExist) {
-			m, membership, err = loadManifest(ctx, w.Store)
-		}
-	}
-	if err != nil {
-		return err
-	}
-	if id := membership.ID(); w.Ledger != nil && id != *w.Ledger {
-		return fmt.Errorf("%w: %s is of ledger %x, not %x: give each ledger a place of its own", ErrOtherLedger, w.Store.Path(manifestName), id, *w.Ledger)
-	}
-	if len(m.Generations) == 0 {
-		return inFile(w.Store, manifestName, fmt.Errorf("%w: it has no generation", ErrDamaged))
-	}
-	verifier, g := proof.NewVerifier(membership), m.Generations[len(m.Generations)-1]
-	w.manifest, w.progress = m, Progress{Ledger: membership.ID(), First: g.First, Gaps: len(m.Generations) - 1}
-	w.end = signed{proof.Checkpoint{Count: g.First, Digest: g.Digest}, g.Checkpoint}
-	if g.Checkpoint != "" {
-		if w.end.Checkpoint, err = verifier.Checkpoint([]byte(g.Checkpoint)); err != nil {
-			return inFile(w.Store, manifestName, fmt.Errorf("%w: %w", ErrDamaged, err))
-		}
-		w.progress.Count = w.end.Count
-	}
-	if err := w.adoptChapters(ctx, verifier); err != nil {
-		return err
-	}
-	w.verifier = verifier
-	return nil
-}
-
-// adoptChapters passes those that a writer has left beyond the manifest. Each was checked before it was written.
-func (w *Writer) adoptChapters(ctx context.Context, verifier *proof.Verifier) error {
-	for {
-		c, end, err := loadChapter(ctx, w.Store, verifier, w.end.Count)
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-		w.end = signed{end, c.Checkpoint}
-	}
-}
-
-func (w *Writer) begin(ctx context.Context, status *ledgerv1.StatusResponse) error {
-	text, err := w.Node.Membership(ctx)
-	if err != nil {
-		return err
-	}
-	membership, err := config.ParseMembership(text)
-	if err != nil {
-		return fmt.Errorf("the node's membership: %w", err)
-	}
-	if id := membership.ID(); w.Ledger != nil && id != *w.Ledger {
-		return fmt.Errorf("%w: %x, not %x", ErrOtherLedger, id, *w.Ledger)
-	}
-	g, err := w.generationAt(ctx, status.GetFirstIndex())
-	if err != nil {
-		return err
-	}
-	return inFile(w.Store, manifestName, w.Store.Create(ctx, manifestName, encode(manifest{string(text), []generation{g}})))
-}
-
-// generationAt takes the node's word for the digest before it. The first signed checkpoint after it will bear that out.
-func (w *Writer) generationAt(ctx context.Context, first uint64) (generation, error) {
-	digest, err := w.Node.Digest(ctx, first)
-	if pruned, ok := errors.AsType[*client.PrunedError](err); ok && pruned.First > first {
-		first = pruned.First
-		digest, err = w.Node.Digest(ctx, first)
-	}
-	g := generation{First: first}
-	if err != nil {
-		return g, err
-	}
-	return g, g.Digest.UnmarshalText([]byte(digest))
-}
-
-// beginGeneration keeps what the last one has got, and starts again where the node's ledger now begins.
-func (w *Writer) beginGeneration(ctx context.Context, first uint64) error {
-	g, err := w.generationAt(ctx, first)
-	if err != nil {
-		return err
-	}
-	generations := w.withEnd()
-	isGap := w.end.text != ""
-	if !isGap {
-		generations = generations[:len(generations)-1] // it has got nothing
-	}
-	if err := w.store(ctx, append(generations, g)); err != nil {
-		return err
-	}
-	w.end, w.progress.First, w.progress.Count = signed{Checkpoint: proof.Checkpoint{Count: g.First, Digest: g.Digest}}, g.First, 0
-	if isGap && w.OnGap != nil {
-		w.OnGap()
-	}
-	return nil
-}
-
-// withEnd returns the generations, with the newest complete up to its last chapter.
-func (w *Writer) withEnd() []generation {
-	generations := slices.Clone(w.manifest.Generations)
-	generations[len(generations)-1].Checkpoint = w.end.text
-	return generations
-}
-
-func (w *Writer) store(ctx context.Context, generations []generation) error {
-	if slices.Equal(generations, w.manifest.Generations) {
+// Exposure fails if a node may prune entries before they are copied.
+func (r Report) Exposure() error {
+	if len(r.Unheld) == 0 {
 		return nil
 	}
-	if err := w.Store.Put(ctx, manifestName, encode(manifest{w.manifest.Membership, generations})); err != nil {
-		return inFile(w.Store, manifestName, err)
+	return fmt.Errorf("pruning does not wait for the backup at %s", strings.Join(r.Unheld, ", and at "))
+}
+
+// Progress tells of the backup as of the last round.
+func (w *Writer) Progress() Report { return w.report }
+
+func (w *Writer) warn(format string, args ...any) {
+	w.report.Warnings = append(w.report.Warnings, fmt.Sprintf(format, args...))
+}
+
+// CatchUp is a round. It checks a part of the place, and copies all that the nodes have and the place lacks. If
+// that is nothing, it writes nothing.
+func (w *Writer) CatchUp(ctx context.Context) error {
+	w.report = Report{Progress: w.report.Progress}
+	sources := w.survey(ctx)
+	if err := w.open(ctx, sources); err != nil {
+		return err
 	}
-	w.manifest.Generations, w.progress.Gaps = generations, len(generations)-1
+	sources = w.meetMembers(ctx, sources)
+	if err := w.compare(ctx); err != nil {
+		return err
+	}
+	before := w.report.Progress
+	holds := w.newHolds(ctx, sources)
+	defer func() { w.report.Unheld = holds.end(ctx) }()
+	holds.move(ctx, w.saved)
+	if err := w.inspect(ctx); err != nil {
+		return err
+	}
+	holds.move(ctx, w.found)
+	// A node that leaves no gap goes first, and a liar's claim to have pruned then makes none.
+	slices.SortStableFunc(sources, func(a, b *source) int {
+		return cmp.Compare(w.found.wanted(a.status.GetFirstIndex()), w.found.wanted(b.status.GetFirstIndex()))
+	})
+	for _, s := range sources {
+		if s.err == nil {
+			s.err = w.copyFrom(ctx, s, holds)
+		}
+		if _, isPlace := errors.AsType[fileError](s.err); isPlace || ctx.Err() != nil {
+			return cmp.Or(s.err, ctx.Err())
+		}
+	}
+	w.tellOfHoles(before)
+	if err := w.judge(sources); err != nil {
+		return err
+	}
+	w.report.IsUpToDate = true
+	return w.saved.loss()
+}
+
+func (w *Writer) tellOfHoles(before Progress) {
+	for _, hole := range w.report.Missing {
+		isOld := func(old Hole) bool { return old.From <= hole.From && hole.To <= old.To }
+		isLateStart := hole.From == 0 && !hole.Lost && hole.To == w.saved.runs[0].first
+		if w.OnHole != nil && !isLateStart && !slices.ContainsFunc(before.Missing, isOld) {
+			w.OnHole(hole)
+		}
+	}
+}
+
+// open reads the manifest, or else writes the first.
+func (w *Writer) open(ctx context.Context, sources []*source) error {
+	e, err := newestEdition(ctx, w.Store, w.edition.number)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = w.begin(ctx, sources); err == nil || errors.Is(err, fs.ErrExist) {
+			e, err = newestEdition(ctx, w.Store, 0)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	id, wanted := e.membership.ID(), w.Ledger
+	if w.place.trail != nil {
+		wanted = &w.id
+	}
+	if wanted != nil && id != *wanted {
+		return fmt.Errorf("%w: %s is of ledger %x, not %x: give each ledger a place of its own", ErrOtherLedger, w.Store.Path(manifestName), id, *wanted)
+	}
+	w.edition = e
+	if w.place.trail != nil {
+		w.audit.allow(1)
+		return nil
+	}
+	w.know(e.membership)
+	w.audit.next = e.Audited
+	w.audit.allow(firstAudit)
 	return nil
 }
 
-// copyUpTo copies up to a checkpoint with so many entries, or as near to that as the members will sign.
-func (w *Writer) copyUpTo(ctx context.Context, count uint64) error {
-	if w.end.text == "" || w.end.Count < count {
-		target, err := w.verified(w.Node.Checkpoint(ctx, count))
+// know binds the writer to a ledger.
+func (w *Writer) know(first config.Membership) {
+	w.id, w.place, w.unsigned = first.ID(), place{w.Store, proof.AnchorOf(first).Trail()}, map[uint64]bool{}
+	w.dial(0, first.Members)
+}
+
+// begin claims an empty place for the ledger.
+func (w *Writer) begin(ctx context.Context, sources []*source) error {
+	text := w.edition.Membership
+	for _, s := range sources {
+		if text == "" && s.err == nil {
+			text, _, s.err = w.membershipAt(ctx, s)
+		}
+	}
+	if text == "" {
+		return failures(sources)
+	}
+	// Until a node is asked, the generation is that of a ledger which has never been pruned.
+	first := manifest{Membership: text, Generations: []generation{{}}}
+	return inFile(w.Store, manifestName, w.Store.Create(ctx, manifestName, encode(plainVersion, first)))
+}
+
+func (w *Writer) membershipAt(ctx context.Context, node Node) (_ string, membership config.Membership, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, answerPatience)
+	defer cancel()
+	text, err := node.Membership(ctx)
+	if err != nil {
+		return "", membership, err
+	}
+	if membership, err = config.ParseMembership(text); err != nil {
+		return "", membership, fmt.Errorf("the node's membership: %w", err)
+	}
+	if id := membership.ID(); w.Ledger != nil && id != *w.Ledger {
+		return "", membership, fmt.Errorf("%w: %x, not %x", ErrOtherLedger, id, *w.Ledger)
+	}
+	return string(text), membership, nil
+}
+
+// compare takes the manifest's word, and not the writer's memory, for what the place holds. What only the writer
+// remembers counts as lost, until its chapters are found.
+func (w *Writer) compare(ctx context.Context) error {
+	stored, err := w.place.contentsOf(w.edition)
+	if err != nil {
+		return err
+	}
+	w.show(stored)
+	remembered := contents{lost: slices.Concat(w.seen.spans(), w.seen.lost)}
+	for _, r := range w.seen.runs {
+		if len(without([]Range{r.span()}, slices.Concat(stored.spans(), stored.lost))) > 0 {
+			remembered.begun = append(remembered.begun, runAt(r.first, r.digest))
+		}
+	}
+	return w.update(ctx, func(c contents) contents { return c.with(remembered) })
+}
+
+// inspect takes what is damaged out of the manifest, and finds the chapters beyond it.
+func (w *Writer) inspect(ctx context.Context) error {
+	suspect, err := w.audit.step(ctx, w.place, w.saved.runs)
+	if err != nil {
+		return err
+	}
+	if suspect != nil {
+		parts, isWhole, err := w.place.soundParts(ctx, *suspect)
+		if err == nil && !isWhole {
+			w.warn("%v", suspect.cause)
+			err = w.update(ctx, func(c contents) contents { return c.replacing(suspect.run, parts) })
+		}
 		if err != nil {
 			return err
 		}
-		if w.end.text == "" && target.Count == w.end.Count && target.Digest == w.end.Digest {
-			w.end = target // the generation is empty
+	}
+	w.found = contents{runs: w.saved.runs}
+	for _, r := range slices.Concat(w.saved.runs, w.saved.begun) {
+		if r, _, err = w.place.adopt(ctx, r); err != nil {
+			return err
 		}
-		for w.end.Count < target.Count {
-			if err := w.copyChapter(ctx, target); err != nil {
-				return err
-			}
+		if r.isComplete() {
+			w.found = w.found.withRun(r)
 		}
-	}
-	if err := w.store(ctx, w.withEnd()); err != nil {
-		return err
-	}
-	if w.end.text != "" {
-		w.progress.Count = w.end.Count
-	}
-	if w.end.text == "" || w.end.Count < count {
-		return fmt.Errorf("%w: the backup holds the ledger up to %d entries, and the node has %d", ErrUnsigned, w.progress.Count, count)
 	}
 	return nil
 }
 
-func (w *Writer) verified(text []byte, err error) (signed, error) {
-	if err != nil {
-		return signed{}, err
+// save puts all that was found in the manifest.
+func (w *Writer) save(ctx context.Context) error {
+	return w.update(ctx, func(c contents) contents { return c.with(w.found) })
+}
+
+// update changes the newest manifest, whichever writer has left that.
+func (w *Writer) update(ctx context.Context, change func(contents) contents) error {
+	for pause := time.Millisecond; ; pause *= 2 {
+		changed := change(w.saved)
+		m := manifest{w.edition.Membership, w.place.generationsOf(changed), changed.lost, w.audit.next}
+		if slices.Equal(m.Generations, w.place.generationsOf(w.saved)) && slices.Equal(m.Lost, w.saved.lost) {
+			return nil
+		}
+		next, err := w.edition.succeed(ctx, w.Store, m)
+		if err == nil {
+			w.edition = next
+			w.show(changed)
+			return nil
+		}
+		if !errors.Is(err, objects.ErrChanged) || pause > time.Second {
+			return err
+		}
+		time.Sleep(pause)
+		if next, err = newestEdition(ctx, w.Store, w.edition.number); err != nil {
+			return err
+		}
+		if next.membership.ID() != w.id {
+			return inFile(w.Store, manifestName, objects.ErrChanged) // the next round says how
+		}
+		stored, err := w.place.contentsOf(next)
+		if err != nil {
+			return err
+		}
+		w.edition = next
+		w.show(stored)
 	}
-	checkpoint, err := w.verifier.Checkpoint(text)
-	if err != nil {
-		return signed{}, fmt.Errorf("the node's checkpoint is refused: %w", err)
-	}
-	return signed{checkpoint, string(text)}, nil
+}
+
+func (w *Writer) show(stored contents) {
+	w.saved, w.report.Progress = stored, stored.progress(w.id)
+	w.seen = w.seen.with(contents{runs: stored.runs, lost: stored.lost})
 }

@@ -124,7 +124,7 @@ func (e *Engine) awaitBoot() error {
 		}
 		if e.mustRestore {
 			e.log.Info("restoring the ledger from its backup", "entries", e.home.Membership.Start.Restored.Count)
-			if err := restore(e.life, &e.home, []*store.Store{e.store}, e.options.Backup); err != nil {
+			if err := restore(e.life, &e.home, []*store.Store{e.store}, &e.options); err != nil {
 				return fmt.Errorf("restoring the ledger: %w", err)
 			}
 		}

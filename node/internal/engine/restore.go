@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"slices"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -29,18 +31,24 @@ import (
 const (
 	restoredBlockBytes   = 1 << 20
 	restoredBlockEntries = 1 << 16
-	// restoredBlocksInBatch share their syncs.
-	restoredBlocksInBatch = 8
 )
+
+// restoredBatchBytes of blocks share their syncs. Two batches are in memory at a time.
+const restoredBatchBytes = 8 << 20
 
 // Entries gives the payloads of a backup in order, from the ledger's base on. They are valid only during the call.
 type Entries func(ctx context.Context, each func(payload []byte) error) error
 
-// errEnough stops a backup that has grown since the membership was made.
-var errEnough = errors.New("the entries that the membership names are restored")
+var (
+	// errEnough stops a backup that has grown since the membership was made.
+	errEnough = errors.New("the entries that the membership names are restored")
+	// errSpoiled stops a restore that cannot go on from what an earlier one has written.
+	errSpoiled = errors.New("the disk has other blocks than the backup gives")
+)
 
-// Restore fills the blank data directories of some members of one restored ledger.
-func Restore(ctx context.Context, homes []*config.Home, entries Entries) (err error) {
+// Restore fills the blank data directories of some members of one restored ledger, which have the same retention.
+// Of the options it uses those about the backup.
+func Restore(ctx context.Context, homes []*config.Home, from *Options) (err error) {
 	var stores []*store.Store
 	for _, home := range homes {
 		s, failure := store.Open(vfs.Default, home.Config.DataDir, storeIdentity(home, home.Config.Name), slog.New(slog.DiscardHandler))
@@ -50,7 +58,7 @@ func Restore(ctx context.Context, homes []*config.Home, entries Entries) (err er
 		defer func() { err = errors.Join(err, s.Close()) }()
 		stores = append(stores, s)
 	}
-	return restore(ctx, homes[0], stores, entries)
+	return restore(ctx, homes[0], stores, from)
 }
 
 // A restoring cuts entries into blocks, and writes each to all of its stores.
@@ -63,18 +71,44 @@ type restoring struct {
 	// writing has the replica and the stores, for one batch, while the next is read.
 	writing errgroup.Group
 
-	count   uint64 // of the entries in the ledger so far, those in no block yet included
-	open    []byte
-	inOpen  int
-	last    *wire.Result
-	results []*wire.Result // of the batch
-	refs    []wire.Ref
-	blocks  [][]byte
+	// earlier is how far an earlier attempt has come, and chain is the digest of the entries up to there.
+	earlier record.Tip
+	chain   ledger.Chain
+	// expired is the index before which retention lets the entries go for their age.
+	expired uint64
+
+	count  uint64 // of the entries in the ledger so far, those in no block yet included
+	open   []byte
+	inOpen int
+	last   *wire.Result
+	batch  restoredBatch
 }
 
-// restore goes on from what an earlier attempt has written, which must be the same in all the stores. They stay
-// blank: their tip has another key.
-func restore(ctx context.Context, home *config.Home, stores []*store.Store, entries Entries) (err error) {
+type restoredBatch struct {
+	results []*wire.Result
+	refs    []wire.Ref
+	blocks  [][]byte
+	bytes   int
+	// expired is the newest epoch that is too old to keep, in this batch or before it.
+	expired wire.Epoch
+}
+
+// restore checks all the entries, and keeps those that retention keeps. It goes on from what an earlier attempt has
+// written, which must be the same in all the stores. They stay blank: their tip has another key.
+func restore(ctx context.Context, home *config.Home, stores []*store.Store, from *Options) error {
+	err := restoreOnward(ctx, home, stores, from)
+	if !errors.Is(err, errSpoiled) {
+		return err
+	}
+	for _, s := range stores {
+		if err := eraseRestored(s); err != nil {
+			return err
+		}
+	}
+	return restoreOnward(ctx, home, stores, from)
+}
+
+func restoreOnward(ctx context.Context, home *config.Home, stores []*store.Store, from *Options) (err error) {
 	r := &restoring{settings: ledgerSettings(home), stores: stores}
 	r.count, r.last = r.settings.Start.Count, &wire.Result{Cut: wire.Cut{Lanes: make([]wire.LaneCut, r.settings.N)}}
 	if r.coder, err = avid.NewCoder(r.settings.Sizes); err != nil {
@@ -84,18 +118,28 @@ func restore(ctx context.Context, home *config.Home, stores []*store.Store, entr
 	if err != nil {
 		return err
 	}
+	r.earlier, r.chain.Digest = *tip, r.settings.Start.Digest
 	if r.replica, err = replica.Open(r.settings, keepingPayloads{stores[0]}, tip, time.Now()); err != nil {
 		return err
 	}
+	if age := r.settings.RetainAge; age > 0 && from.BackupExpired != nil {
+		if r.expired, err = from.BackupExpired(ctx, age); err != nil {
+			return err
+		}
+	}
 	want := wire.Position(home.Membership.Start.Restored)
-	err = entries(ctx, func(payload []byte) error {
+	err = from.Backup(ctx, func(payload []byte) error {
 		if r.count == want.Count {
 			return errEnough
 		}
 		return r.add(payload)
 	})
-	if err == nil || errors.Is(err, errEnough) {
-		err = cmp.Or(r.endBlock(), r.endBatch())
+	switch {
+	case err != nil && !errors.Is(err, errEnough):
+	case r.count < want.Count: // the open block is not the one that the whole backup gives
+		err = fmt.Errorf("the backup gives %d entries, and the membership names %d", r.count, want.Count)
+	default:
+		err = r.finish()
 	}
 	if err := cmp.Or(r.writing.Wait(), err); err != nil {
 		return err
@@ -104,6 +148,32 @@ func restore(ctx context.Context, home *config.Home, stores []*store.Store, entr
 		return fmt.Errorf("the backup gives %d entries with the digest %x, and the membership names %d with %x", got.Count, got.Digest, want.Count, want.Digest)
 	}
 	return nil
+}
+
+// finish ends with an empty batch, which prunes for the last blocks.
+func (r *restoring) finish() error {
+	if err := r.endBlock(); err != nil {
+		return err
+	}
+	if r.last.Epoch < r.earlier.Delivered {
+		return errSpoiled
+	}
+	if err := r.endBatch(); err != nil {
+		return err
+	}
+	return r.endBatch()
+}
+
+// eraseRestored deletes all that a restore writes, in one batch.
+func eraseRestored(s *store.Store) error {
+	writes := []record.Write{{Key: record.TagBlock.First(), End: record.Key(record.TagBlock, uint64(math.MaxUint64))}}
+	for _, tag := range []record.Tag{
+		record.TagRestored, record.TagRemnants, record.TagTree,
+		record.TagFrontier, record.TagSubtree, record.TagLeaves, record.TagLocator, record.TagMark, record.TagResult,
+	} {
+		writes = append(writes, record.Write{Key: tag.First(), End: tag.End()})
+	}
+	return s.Write(writes...)
 }
 
 // restoredTip returns how far a restore has come, which may be nowhere.
@@ -126,6 +196,9 @@ func (r *restoring) add(payload []byte) error {
 			return err
 		}
 	}
+	if r.count < r.earlier.Position.Count {
+		r.chain.Add(payload)
+	}
 	r.open, r.inOpen, r.count = wire.AppendTransaction(r.open, payload), r.inOpen+1, r.count+1
 	return nil
 }
@@ -145,31 +218,45 @@ func (r *restoring) endBlock() error {
 	result.Cut.Lanes[0] = wire.LaneCut{Number: ref.Number, Epoch: e}
 	result.Cut.Weight += uint64(ref.Length) + wire.RecordWeight
 	r.last, r.open, r.inOpen = result, r.open[:0], 0
-	r.results, r.refs, r.blocks = append(r.results, result), append(r.refs, ref), append(r.blocks, payload)
-	if len(r.blocks) < restoredBlocksInBatch {
+	b, earlier := &r.batch, r.earlier.Position
+	if r.count <= r.expired {
+		b.expired = e
+	}
+	if e == r.earlier.Delivered && (r.count != earlier.Count || r.chain.Digest != earlier.Digest) {
+		return errSpoiled
+	}
+	if e <= r.earlier.Delivered {
+		return nil
+	}
+	b.results, b.refs, b.blocks = append(b.results, result), append(b.refs, ref), append(b.blocks, payload)
+	// A block of many tiny entries takes more memory than its bytes, so it counts as a full one.
+	if b.bytes += max(len(payload), restoredBlockBytes); b.bytes < restoredBatchBytes {
 		return nil
 	}
 	return r.endBatch()
 }
 
 func (r *restoring) endBatch() error {
-	results, refs, blocks := r.results, r.refs, r.blocks
-	r.results, r.refs, r.blocks = nil, nil, nil
+	b := r.batch
+	r.batch = restoredBatch{expired: b.expired}
 	if err := r.writing.Wait(); err != nil {
 		return err
 	}
-	r.writing.Go(func() error { return r.write(results, refs, blocks) })
+	r.writing.Go(func() error { return r.write(b) })
 	return nil
 }
 
-func (r *restoring) write(results []*wire.Result, refs []wire.Ref, blocks [][]byte) error {
-	next := slices.IndexFunc(refs, func(ref wire.Ref) bool { return ref.Epoch > r.replica.Tip().Delivered })
-	if next < 0 {
-		return nil
+func (r *restoring) write(b restoredBatch) error {
+	for _, s := range r.stores {
+		if free, total := s.Volume(); len(b.blocks) > 0 && free < min(diskReserve, total/10) {
+			return fmt.Errorf("%w: %d bytes are free after %d entries: give the restore a larger volume, or a retention that fits this one",
+				ledger.ErrDiskFull, free, r.replica.Tip().Position.Count)
+		}
 	}
 	r.replica.Advance(time.Now(), time.Now().Round(0))
-	r.replica.Expect(results[next:])
-	r.replica.Append(refs[next:], blocks[next:])
+	r.replica.PruneThrough(min(b.expired, r.replica.Tip().Delivered))
+	r.replica.Expect(b.results)
+	r.replica.Append(b.refs, b.blocks)
 	effects, err := r.replica.Take()
 	if err != nil {
 		return err
@@ -191,7 +278,7 @@ func (keepingPayloads) SetAside([]record.Write) error { return nil }
 func writeRestored(s *store.Store, writes []record.Write) error {
 	var blocks, others []record.Write
 	for _, w := range writes {
-		if record.Tag(w.Key[0]) == record.TagBlock {
+		if record.Tag(w.Key[0]) == record.TagBlock && w.End == nil {
 			blocks = append(blocks, w)
 		} else {
 			others = append(others, w)

@@ -1,0 +1,174 @@
+package backup
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/proof"
+)
+
+var errChanged = fmt.Errorf("%w: the file is cut short or changed", ErrDamaged)
+
+// A place reads and checks the chapters and segments of one ledger, for readers and writers alike.
+type place struct {
+	store objects.Store
+	trail *proof.Trail
+}
+
+// A fileError is a failure of the place, which no other node would mend.
+type fileError struct {
+	path string
+	err  error
+}
+
+func (e fileError) Error() string { return e.path + ": " + e.err.Error() }
+func (e fileError) Unwrap() error { return e.err }
+
+func inFile(store objects.Store, name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fileError{store.Path(name), err}
+}
+
+// missingIsDamage is for a file that another one leads to.
+func missingIsDamage(err error) error {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, objects.ErrTooLarge) {
+		return fmt.Errorf("%w, so %w", err, ErrDamaged)
+	}
+	return err
+}
+
+// signed is a checkpoint with its text. Before a generation's first chapter it has no text, and only a count and a digest.
+type signed struct {
+	proof.Checkpoint
+	text string
+}
+
+func (p place) verified(text []byte) (signed, error) {
+	checkpoint, err := p.trail.Checkpoint(text)
+	return signed{checkpoint, string(text)}, err
+}
+
+// A stored chapter has a checkpoint that has been checked.
+type stored struct {
+	first    uint64
+	segments []segment
+	end      signed
+}
+
+// chapter fails with [ErrDamaged] if there is none.
+func (p place) chapter(ctx context.Context, first uint64) (stored, error) {
+	var c chapter
+	name := chapterName(first)
+	data, err := p.store.Get(ctx, name, mostDocumentBytes)
+	if err == nil {
+		err = decode(data, &c)
+	}
+	if err != nil {
+		return stored{}, missingIsDamage(inFile(p.store, name, err))
+	}
+	end, err := p.verified([]byte(c.Checkpoint))
+	if err == nil && (end.Count <= first || len(c.Segments) == 0 || c.Segments[0].First != first) {
+		err = errors.New("it is the chapter of other entries")
+	}
+	if err != nil {
+		return stored{}, inFile(p.store, name, fmt.Errorf("%w: %w", ErrDamaged, err))
+	}
+	return stored{first, c.Segments, end}, nil
+}
+
+// lookFor checks only that a segment is there.
+func (p place) lookFor(ctx context.Context, s segment) error {
+	_, err := p.store.Get(ctx, s.name(), 0)
+	switch {
+	case errors.Is(err, objects.ErrTooLarge):
+		return nil
+	case err == nil:
+		err = errChanged // it is empty
+	}
+	return missingIsDamage(inFile(p.store, s.name(), err))
+}
+
+// segment returns the entries of one.
+func (p place) segment(ctx context.Context, s segment) ([]byte, error) {
+	data, err := p.store.Get(ctx, s.name(), mostSegmentBytes)
+	if err != nil {
+		return nil, missingIsDamage(inFile(p.store, s.name(), err))
+	}
+	entries, isMarked := bytes.CutPrefix(data, []byte(segmentMark))
+	if !isMarked || sha256.Sum256(data) != s.SHA256 {
+		return nil, inFile(p.store, s.name(), errChanged)
+	}
+	return entries, nil
+}
+
+// probe checks that a chapter's segments are there, and reads them while it has any credit of bytes. It returns the
+// credit that is left, which may be a debt.
+func (p place) probe(ctx context.Context, c stored, credit int64) (_ int64, err error) {
+	for _, s := range c.segments {
+		var entries []byte
+		if credit > 0 {
+			entries, err = p.segment(ctx, s)
+		} else {
+			err = p.lookFor(ctx, s)
+		}
+		if err != nil {
+			return credit, err
+		}
+		credit -= int64(len(entries))
+	}
+	return credit, nil
+}
+
+// checkWhole reads a chapter, and holds it against the digest before it and its checkpoint.
+func (p place) checkWhole(ctx context.Context, c stored, before ledger.Digest) error {
+	t := tally{place: p, chain: ledger.Chain{Digest: before}, count: c.first}
+	for _, s := range c.segments {
+		entries, err := p.segment(ctx, s)
+		if err == nil {
+			err = t.add(s, entries, func([]byte) error { return nil })
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return t.endChapter(c)
+}
+
+// A tally is where the ledger stands after the entries that have been read.
+type tally struct {
+	place
+	chain ledger.Chain
+	count uint64
+}
+
+// add gives each payload of a segment, once it is counted.
+func (t *tally) add(s segment, entries []byte, each func(payload []byte) error) error {
+	for r := codec.NewReader(entries); r.Len() > 0; {
+		payload := r.Bytes()
+		if r.Err() != nil {
+			return inFile(t.store, s.name(), fmt.Errorf("%w: %w", ErrDamaged, r.Err()))
+		}
+		t.chain.Add(payload)
+		t.count++
+		if err := each(payload); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *tally) endChapter(c stored) error {
+	if t.count != c.end.Count || t.chain.Digest != c.end.Digest {
+		return inFile(t.store, chapterName(c.first), fmt.Errorf("%w: its entries are not those that the members signed", ErrDamaged))
+	}
+	return nil
+}

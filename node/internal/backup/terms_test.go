@@ -1,0 +1,107 @@
+package backup
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/proof"
+)
+
+// rekey ends the node's term where its ledger stands.
+func (n *fakeNode) rekey() {
+	c := n.at(n.count)
+	n.Signers = n.Next(byte(c.Term+2), chain.Handover{Epoch: wire.Epoch(c.Epoch), Position: wire.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest}})
+}
+
+func TestRetiredKeysAddNothingToABackupThatHasSeenTheirTermEnd(t *testing.T) {
+	store, node, thief := newMemory(), newNode(t, 0), newNode(t, 20)
+	w := follow(t, store, node, 10)
+	node.rekey()
+	round(t, w) // with no new entry
+	for _, thief.first = range []uint64{0, 20} {
+		if err := newWriter(store, thief).CatchUp(t.Context()); !errors.Is(err, proof.ErrOtherTerm) {
+			t.Errorf("got %v", err)
+		}
+	}
+	wantHeld(t, store, 0, 10)
+}
+
+func TestRetiredKeysAddNothingBesideANodeThatKnowsBetter(t *testing.T) {
+	store, node := newMemory(), newNode(t, 10)
+	node.rekey()
+	w := newWriter(store, newNode(t, 20))
+	w.Others = []Node{served{node}}
+	round(t, w)
+	wantHeld(t, store, 0, 10)
+}
+
+func TestAPlanVouchesForItsTermAndRefusesABackupByRetiredKeys(t *testing.T) {
+	real, forged, node := newMemory(), newMemory(), newNode(t, 0)
+	w := follow(t, real, node, 10)
+	node.rekey()
+	node.count = 20
+	round(t, w)
+	backUp(t, forged, newNode(t, 30))
+	anchor, err := proof.ParseAnchor(node.Plan)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, end, err := held(t, real, Choice{Anchor: &anchor}); end != 20 || err != nil {
+		t.Errorf("it ends at %d: %v", end, err)
+	}
+	if _, _, err := held(t, forged, Choice{Anchor: &anchor}); !errors.Is(err, proof.ErrOtherTerm) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAChapterIsNoLargerInALaterTerm(t *testing.T) {
+	store, node := newMemory(), newNode(t, 0)
+	w := follow(t, store, node, 20)
+	for range 3 {
+		node.rekey()
+		for range 2 {
+			node.count += epochEntries
+			round(t, w)
+		}
+	}
+	if early, late := len(store.objects[chapterName(10)]), len(store.objects[chapterName(70)]); late > early+10 {
+		t.Errorf("a chapter has %d bytes in term 0, and %d in term 3", early, late)
+	}
+	node.count += epochEntries
+	backUp(t, store, node)
+	wantHeld(t, store, 0, 90)
+}
+
+func TestAMemberRestoresFromItsBaseAlthoughEarlierEntriesWereFilledIn(t *testing.T) {
+	dir, node := t.TempDir(), newNode(t, 50)
+	store, err := objects.Open(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	backUp(t, store, node)
+	origin, next := Origin{dir, config.Start{Base: config.Position{Count: 20}}, slog.Default()}, uint64(20)
+	err = origin.Entries(t.Context(), func(payload []byte) error {
+		if next++; string(payload) != string(payloadOf(next-1)) {
+			return fmt.Errorf("entry %d is %x", next-1, payload)
+		}
+		return nil
+	})
+	if err != nil || next != 50 {
+		t.Errorf("it ends at %d: %v", next, err)
+	}
+}
+
+func TestADocumentOfEmptyItemsIsRefusedBeforeItIsBuilt(t *testing.T) {
+	var c chapter
+	err := decode(seal(plainVersion, []byte(`{"segments":[`+strings.Repeat("{},", 10_000)+`{}]}`)), &c)
+	if !errors.Is(err, ErrDamaged) || len(c.Segments) > 0 {
+		t.Errorf("%d segments, %v", len(c.Segments), err)
+	}
+}
