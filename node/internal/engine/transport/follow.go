@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 
 	"github.com/quic-go/quic-go"
@@ -91,14 +92,20 @@ func Call(ctx context.Context, network udp.Network, key ed25519.PrivateKey, call
 	return nil, errors.Join(failures[min(1, len(addresses)):]...)
 }
 
+// callAt makes a connection whose packets never grow, so that no fall of the path's MTU can strand it. It has no pulse by which
+// [session.watch] could notice one, and larger packets would save only 1% of the bytes. The callee cannot tell a follower from
+// a member in time to do without probes, so they are dropped here. That works with every release.
 func callAt(ctx context.Context, network udp.Network, index int, address netip.AddrPort, config *tls.Config) (*quic.Conn, error) {
 	socket, remote, err := network.Dial(ctx, index, address.String())
 	if err != nil {
 		return nil, err
 	}
-	client := &quic.Transport{Conn: socket}
+	size := initialPacketSize(socket)
+	settings := quicConfig(size)
+	settings.DisablePathMTUDiscovery = true
+	client := &quic.Transport{Conn: filtered(socket, func(_ net.Addr, length int) bool { return length <= size })}
 	hangUp := func() { _, _ = client.Close(), socket.Close() }
-	conn, err := client.Dial(ctx, remote, config, quicConfig(initialPacketSize(socket)))
+	conn, err := client.Dial(ctx, remote, config, settings)
 	if err != nil {
 		hangUp()
 		return nil, err

@@ -207,6 +207,7 @@ type packet struct {
 	from, to netip.AddrPort
 	dialled  bool // it leaves from a socket that has dialled
 	size     int
+	id       string // of its connection, once the handshake is over
 }
 
 type lossySocket struct {
@@ -239,7 +240,7 @@ func (l lossy) Listen(address string) (net.PacketConn, error) {
 }
 
 func (s lossySocket) WriteTo(p []byte, to net.Addr) (int, error) {
-	if s.drops(packet{addrPort(s.LocalAddr()), addrPort(to), s.dialled, len(p)}) {
+	if s.drops(packet{addrPort(s.LocalAddr()), addrPort(to), s.dialled, len(p), string(p[1:5])}) {
 		return len(p), nil
 	}
 	return s.PacketConn.WriteTo(p, to)

@@ -5,9 +5,6 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
-	"syscall"
-
-	"golang.org/x/net/ipv4"
 )
 
 // A meter notes the sizes of the packets that come to one socket, which quic-go does not tell.
@@ -86,84 +83,10 @@ func (m *meter) arrivalsFrom(sender netip.AddrPort) *arrivals {
 	return m.sole
 }
 
-// wrap returns a socket that notes what is read from it. quic-go finds out what a socket can do by its
-// methods, so the result has those of the original and no more.
+// wrap returns a socket that notes what is read from it.
 func (m *meter) wrap(socket net.PacketConn) net.PacketConn {
-	switch socket := socket.(type) {
-	case *net.UDPConn:
-		return meteredSystemSocket{socket, ipv4.NewPacketConn(socket), m}
-	case rawSocket:
-		return meteredRawSocket{meteredSocket{socket, m}, socket}
-	}
-	return meteredSocket{socket, m}
-}
-
-type meteredSocket struct {
-	net.PacketConn
-	meter *meter
-}
-
-func (s meteredSocket) ReadFrom(b []byte) (int, net.Addr, error) {
-	n, sender, err := s.PacketConn.ReadFrom(b)
-	s.meter.note(sender, n)
-	return n, sender, err
-}
-
-func (s meteredSocket) SetReadBuffer(bytes int) error {
-	if inner, ok := s.PacketConn.(interface{ SetReadBuffer(int) error }); ok {
-		return inner.SetReadBuffer(bytes)
-	}
-	return nil
-}
-
-func (s meteredSocket) SetWriteBuffer(bytes int) error {
-	if inner, ok := s.PacketConn.(interface{ SetWriteBuffer(int) error }); ok {
-		return inner.SetWriteBuffer(bytes)
-	}
-	return nil
-}
-
-// A rawSocket lets quic-go forbid fragments, without which it does not probe the path's MTU.
-type rawSocket interface {
-	net.PacketConn
-	syscall.Conn
-}
-
-type meteredRawSocket struct {
-	meteredSocket
-	syscall.Conn
-}
-
-// A meteredSystemSocket keeps the batched reads and writes of the operating system.
-type meteredSystemSocket struct {
-	*net.UDPConn
-	batches *ipv4.PacketConn // for IPv6 too
-	meter   *meter
-}
-
-func (s meteredSystemSocket) ReadFrom(b []byte) (int, net.Addr, error) {
-	return meteredSocket{s.UDPConn, s.meter}.ReadFrom(b)
-}
-
-func (s meteredSystemSocket) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
-	count, err := s.batches.ReadBatch(messages, flags)
-	for i := range count {
-		s.meter.note(messages[i].Addr, messages[i].N)
-	}
-	return count, err
-}
-
-// initialPacketSize asks a socket that knows its path, as one in memory does.
-func initialPacketSize(socket net.PacketConn) int {
-	if known, ok := socket.(interface{ MaxPayload() int }); ok {
-		return known.MaxPayload()
-	}
-	return basePacketSize
-}
-
-// addrPort gives an IPv4 address one form, whichever family of socket it came to.
-func addrPort(address net.Addr) netip.AddrPort {
-	udp, _ := address.(*net.UDPAddr) // nil gives the zero value
-	a := udp.AddrPort()
-	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
+	return filtered(socket, func(sender net.Addr, size int) bool {
+		m.note(sender, size)
+		return true
+	})
 }

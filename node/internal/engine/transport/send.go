@@ -34,6 +34,7 @@ type outbox struct {
 	mutex   sync.Mutex
 	frames  []frame
 	empty   int      // how many empty frames to send after those
+	testing bool     // a full packet is to follow all else
 	signals []uint32 // to send after those, in place of lengths
 	bytes   int      // queued or being written
 
@@ -94,6 +95,14 @@ func (o *outbox) pad(frames int) {
 	wake(o.wake)
 }
 
+// testPath sends enough empty frames to fill a packet, on the connection whose packets are largest.
+func (o *outbox) testPath() {
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	o.testing = true
+	wake(o.wake)
+}
+
 // signal sends a word in place of a frame's length.
 func (o *outbox) signal(word uint32) {
 	o.mutex.Lock()
@@ -112,15 +121,15 @@ func wake(channel chan<- struct{}) {
 }
 
 // take empties the outbox, and starts to count the time of writing.
-func (o *outbox) take() (frames []frame, filler []byte) {
+func (o *outbox) take() (frames []frame, filler []byte, testing bool) {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
-	frames, filler = o.frames, make([]byte, o.empty*lengthBytes)
+	frames, filler, testing = o.frames, make([]byte, o.empty*lengthBytes), o.testing
 	for _, word := range o.signals {
 		filler = binary.BigEndian.AppendUint32(filler, word)
 	}
-	o.frames, o.empty, o.signals, o.writingSince = nil, 0, nil, time.Now()
-	return frames, filler
+	o.frames, o.empty, o.signals, o.testing, o.writingSince = nil, 0, nil, false, time.Now()
+	return frames, filler, testing
 }
 
 func (o *outbox) wroteFrame(length int) {
@@ -157,7 +166,7 @@ func (s *session) write(class wire.Class, tasks *sync.WaitGroup) error {
 			return s.cause()
 		case <-o.wake:
 		}
-		frames, filler := o.take()
+		frames, filler, testing := o.take()
 		if class == wire.Control && s.version >= symmetricVersion {
 			if stamp, due := s.stamps.next(time.Now()); due {
 				filler = binary.BigEndian.AppendUint32(filler, stamp)
@@ -172,6 +181,11 @@ func (s *session) write(class wire.Class, tasks *sync.WaitGroup) error {
 		_, _ = w.Write(filler) // Flush reports a failure
 		if err := w.Flush(); err != nil {
 			return err
+		}
+		if testing {
+			if err := w.fillLargestPacket(); err != nil {
+				return err
+			}
 		}
 		o.stopWriting()
 		if gap := s.conn.ConnectionStats().MinRTT / voteGapShare; class == wire.Control && gap >= time.Millisecond {
@@ -207,6 +221,26 @@ func (w *frameWriter) writeFrame(f frame) error {
 	}
 	s.transport.Sent[w.class].Add(uint64(lengthBytes + length))
 	s.out[w.class].wroteFrame(length)
+	return nil
+}
+
+// fillLargestPacket must follow a flush.
+func (w *frameWriter) fillLargestPacket() error {
+	filler, strands := make([]byte, pathTestFrames*lengthBytes), w.session.strands.largest()
+	if !w.striped && slices.Equal(strands, []int{0}) {
+		_, _ = w.Write(filler) // Flush reports a failure
+		return w.Flush()
+	}
+	if !w.striped {
+		if err := w.beginStriping(); err != nil {
+			return err
+		}
+	}
+	for _, strand := range strands {
+		if err := w.session.out[w.class].splitter.SendOn(strand, filler); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

@@ -57,6 +57,27 @@ type strands struct {
 	conns      atomic.Pointer[[]*quic.Conn]
 }
 
+// largest returns the indexes of some strands, among which is one with the largest packets.
+func (s *strands) largest() (indexes []int) {
+	best, most := -1, int64(0)
+	for i, conn := range *s.conns.Load() {
+		// quic-go tells a connection's size only in refusing a datagram as too large, and only if the peer takes any.
+		switch refusal, told := errors.AsType[*quic.DatagramTooLargeError](conn.SendDatagram(oversized[:])); {
+		case !told:
+			indexes = append(indexes, i)
+		case refusal.MaxDatagramPayloadSize > most:
+			best, most = i, refusal.MaxDatagramPayloadSize
+		}
+	}
+	if best >= 0 {
+		indexes = append(indexes, best)
+	}
+	return indexes
+}
+
+// oversized fits in no UDP packet.
+var oversized [1 << 16]byte
+
 // sessionFrom returns the session that a peer has dialled from an address, or nil.
 func (t *Transport) sessionFrom(address netip.AddrPort) *session {
 	for m := range t.peers {

@@ -147,6 +147,7 @@ func quicConfig(initialPacketSize int) *quic.Config {
 		InitialConnectionReceiveWindow: wire.Classes * streamWindow,
 		MaxConnectionReceiveWindow:     wire.Classes * streamWindow,
 		InitialPacketSize:              uint16(initialPacketSize),
+		EnableDatagrams:                true, // none is sent: see [strands.largest]
 	}
 }
 

@@ -21,6 +21,9 @@ import (
 // sends a packet again it may split a little off, until the rest fits. That shows as packets that are
 // nearly full, and as pauses. Messages that happen to have that size, and brief outages, look the same. So
 // the receiver asks for a full packet, and ends the connection only if none comes.
+//
+// Each strand probes the path by itself, and under loss they end at different sizes. A full packet is one of the largest:
+// while those pass, no strand is stuck. So the strand that has them answers. Followers need no watch: see [callAt].
 const (
 	// watchInterval is the unit in which silence is counted. Counting, unlike reading a clock, does not
 	// blame the path for the time in which this process was paused.
@@ -121,10 +124,9 @@ func (s *session) pulse(askForFullPacket bool) {
 	}
 	// Answering here, and not at once, keeps a peer from drawing more than one answer a second.
 	if s.asked.Swap(false) {
-		control.pad(pathTestFrames)
-	} else {
-		control.pad(pulseFrames)
+		control.testPath()
 	}
+	control.pad(pulseFrames)
 	s.out[wire.Dispersal].pad(1)
 	s.out[wire.Retrieval].pad(1)
 }
@@ -150,7 +152,7 @@ func (t *Transport) testPaths() {
 	}
 	for m := range t.peers {
 		if s := t.peers[m].current.Load(); s != nil && s.version >= symmetricVersion {
-			s.out[wire.Control].pad(pathTestFrames)
+			s.out[wire.Control].testPath()
 		}
 	}
 }

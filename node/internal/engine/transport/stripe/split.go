@@ -42,7 +42,7 @@ type Splitter struct {
 	ctx  context.Context
 	next uint64
 	free chan *sender
-	// spare are free, and beyond the width that was last asked for.
+	// spare are free, and were passed over when last looked at.
 	spare []*sender
 }
 
@@ -94,6 +94,24 @@ func (s *Splitter) Send(p []byte, width int, twice bool) (int, error) {
 	}
 	s.next++
 	return length, nil
+}
+
+// SendOn gives all of p, at most [MaxSegment], to the strand with an index, whatever the width. That strand must be carried.
+func (s *Splitter) SendOn(index int, p []byte) error {
+	for {
+		if i := slices.IndexFunc(s.spare, func(spare *sender) bool { return spare.index == index }); i >= 0 {
+			s.spare[i].send(s.next, p)
+			s.spare = slices.Delete(s.spare, i, i+1)
+			s.next++
+			return nil
+		}
+		select {
+		case <-s.ctx.Done():
+			return context.Cause(s.ctx)
+		case free := <-s.free:
+			s.spare = append(s.spare, free)
+		}
+	}
 }
 
 // recall puts the spare senders that are within a width back in line.
