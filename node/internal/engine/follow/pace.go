@@ -2,6 +2,8 @@ package follow
 
 import (
 	"context"
+	"errors"
+	"os"
 	"slices"
 	"time"
 
@@ -79,7 +81,11 @@ func (p *pace) send(ctx context.Context, stream *quic.Stream, answer []byte) err
 			return err
 		}
 		_ = stream.SetWriteDeadline(time.Now().Add(stallTimeout))
-		if _, err := stream.Write(piece); err != nil {
+		_, err := stream.Write(piece)
+		if errors.Is(err, os.ErrDeadlineExceeded) { // whatever has stuck, such as packets that no longer fit the path, a new one is free of it
+			_ = p.conn.CloseWithError(0, "this connection no longer carries answers")
+		}
+		if err != nil {
 			return err
 		}
 		p.measureGrowth()

@@ -30,6 +30,7 @@ type Standing struct {
 
 	open      int           // questions for outlines and blocks
 	usual     time.Duration // the time of those
+	heard     time.Time     // when a byte of one last came
 	shun      time.Duration
 	shunUntil time.Time
 }
@@ -154,7 +155,7 @@ func (s *sources) fetch(ctx context.Context, candidates func() quorum.Set, q que
 			pause = patience
 			tasks.Go(func() {
 				began := time.Now()
-				answer, err := s.ask(ctx, m, q, limit)
+				answer, err := s.askAtLength(ctx, m, q, limit)
 				took, sound := time.Since(began), err == nil && check(answer)
 				s.answered(m, took, !sound && (ctx.Err() == nil || took > patience))
 				outcomes <- outcome{m, answer, sound}
