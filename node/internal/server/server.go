@@ -15,7 +15,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -58,7 +57,6 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 	h := &handler{
 		service: service, metrics: metrics, address: cfg.Client.Advertise,
 		outbox: newOutbox(service, workers(guard.largestMessage)), unanswered: make(places, sharedUnanswered),
-		largeProofs: semaphore.NewWeighted(largeProofBytes),
 	}
 	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
 	clientPolicy, opsPolicy := policies(cfg, openFileLimit(), logger)

@@ -1,0 +1,113 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+const (
+	lookInterval = 250 * time.Millisecond
+	// staleGrace lets a start, a reconnection or the turn of a term go by unnoticed.
+	staleGrace = 5 * time.Second
+)
+
+// errStale ends a wait that may never end otherwise. Another node may have the entry.
+var errStale = errors.New("this node does not follow the ledger, which may have more")
+
+// A watch looks at the node's status on behalf of all the calls that wait.
+type watch struct {
+	service ledger.Service
+	// following ends when the node has been stale, and has delivered nothing, for staleGrace. staying ends when the
+	// member is leaving. Each is replaced if that passes.
+	following, staying condition
+	delivered          atomic.Uint64
+	movedAt            time.Time // when the node last followed or delivered
+}
+
+// A condition is a context that ends when something ceases to hold, and is made anew when it holds again.
+type condition struct {
+	current atomic.Pointer[context.Context]
+	end     context.CancelCauseFunc
+}
+
+func (c *condition) get() context.Context { return *c.current.Load() }
+
+// set takes why the condition does not hold, or nil. A new cause replaces the old.
+func (c *condition) set(failure error) {
+	if c.end == nil || c.get().Err() != nil {
+		ctx, end := context.WithCancelCause(context.Background())
+		if failure != nil {
+			end(failure)
+		}
+		c.end = end
+		c.current.Store(&ctx)
+	} else if failure != nil {
+		c.end(failure)
+	}
+}
+
+func newWatch(service ledger.Service) *watch {
+	w := &watch{service: service, movedAt: time.Now()}
+	w.look()
+	return w
+}
+
+func (w *watch) look() {
+	status := w.service.Status()
+	stale := status.Stale()
+	if before := w.delivered.Swap(status.Delivered); stale == "" || status.Delivered != before {
+		w.movedAt = time.Now()
+	}
+	var lost, leaving error
+	if time.Since(w.movedAt) >= staleGrace {
+		lost = fmt.Errorf("%w: %s", errStale, stale)
+	}
+	if status.Standing == ledger.StandingLeaving {
+		leaving = ledger.ErrLeaving
+	}
+	w.following.set(lost)
+	w.staying.set(leaving)
+}
+
+// leaving returns a context that ends when the member is leaving.
+func (w *watch) leaving() context.Context { return w.staying.get() }
+
+// await is the service's Await, but does not wait in silence at the end of what a stale node has.
+func (w *watch) await(ctx context.Context, index uint64) error {
+	if index < w.delivered.Load() {
+		return w.service.Await(ctx, index)
+	}
+	ctx, release := until(ctx, w.following.get())
+	defer release()
+	err := w.service.Await(ctx, index)
+	if cause := context.Cause(ctx); errors.Is(err, context.Canceled) && cause != nil {
+		return cause
+	}
+	return err
+}
+
+// until returns a context that also ends with another, and for its cause.
+func until(ctx, other context.Context) (_ context.Context, release func()) {
+	ctx, end := context.WithCancelCause(ctx)
+	stop := context.AfterFunc(other, func() { end(context.Cause(other)) })
+	return ctx, func() {
+		stop()
+		end(nil)
+	}
+}
+
+// every calls do at an interval, until ctx ends.
+func every(ctx context.Context, interval time.Duration, do func()) {
+	for ticks := time.Tick(interval); ; do() {
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
