@@ -36,7 +36,10 @@ var layers = [][]string{
 		"node/internal/lab/liars",
 	},
 	{"node/internal/protocol", "node/internal/logqueue"},
-	{"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build", "node/internal/cosign", "node/internal/bubble"},
+	{
+		"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build",
+		"node/internal/cosign", "node/internal/bubble", "node/internal/loopback",
+	},
 }
 
 func within(name, tree string) bool { return name == tree || strings.HasPrefix(name, tree+"/") }
