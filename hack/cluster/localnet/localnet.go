@@ -79,7 +79,7 @@ func (c *Cluster) command(ctx context.Context, program string, args ...string) *
 			cmd.Env = append(cmd.Env, variable)
 		}
 	}
-	cmd.Env = slices.Concat(cmd.Env, []string{"DL_SERVER=" + c.Address(0)}, c.env)
+	cmd.Env = slices.Concat(cmd.Env, []string{"DL_SERVER=" + c.Address(0), "XDG_STATE_HOME=" + filepath.Join(c.dir, ".state")}, c.env)
 	return cmd
 }
 

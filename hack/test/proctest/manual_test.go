@@ -52,6 +52,7 @@ func TestTheTutorialWorksAsWritten(t *testing.T) {
 	shell.Cancel = func() error { return shell.Process.Signal(os.Interrupt) }
 	shell.Dir, shell.Env = t.TempDir(), []string{
 		"PATH=" + bin + ":" + os.Getenv("PATH"), asDL + "=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0", fmt.Sprint("DL_SERVER=127.0.0.1:", port),
+		"XDG_STATE_HOME=" + t.TempDir(),
 	}
 	out, err := shell.CombinedOutput()
 	printed := strings.Split(string(out), separator)

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
@@ -35,9 +36,7 @@ func newNetwork(c *cluster) *network {
 			if to == from {
 				continue
 			}
-			front, err := listenUDP()
-			check(c.t, err)
-			c.t.Cleanup(func() { _ = front.Close() })
+			front := listenInFront(c.t)
 			membership.Members[to].Address = front.LocalAddr().String()
 			n.relays[from][to] = membership.Members[to].Address
 			go relay(front, netip.MustParseAddrPort(c.Address(to)), &n.cut[from][to], &n.cut[to][from])
@@ -81,6 +80,27 @@ func (n *network) heal() {
 		for _, to := range all {
 			n.cut[from][to].Store(false)
 		}
+	}
+}
+
+// listenInFront takes a port for TCP too, where it hangs up, since a backup looks for a member's clients there.
+func listenInFront(t *testing.T) *net.UDPConn {
+	for {
+		front, err := listenUDP()
+		check(t, err)
+		t.Cleanup(func() { _ = front.Close() })
+		listener, err := net.Listen("tcp", front.LocalAddr().String())
+		if errors.Is(err, syscall.EADDRINUSE) {
+			continue
+		}
+		check(t, err)
+		t.Cleanup(func() { _ = listener.Close() })
+		go func() {
+			for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+				_ = conn.Close()
+			}
+		}()
+		return front
 	}
 }
 
