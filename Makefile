@@ -6,9 +6,11 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),$(if $(shell command -v $(f
 # The modules under hack/ that hold Go code, rather than only pins.
 HACK_MODULES = $(foreach m,$(dir $(shell find hack -name go.mod)),$(if $(shell find $(m) -name '*.go'),$(m)))
 BUILD_TAGS := e2e
+# The packages whose tests run whole clusters: as processes, in virtual time, simulated, or behind a fake Kubernetes.
+CLUSTER_TESTS := /(hack/test/proctest|node/internal/engine|node/internal/lab/bench|node/internal/protocol/sim|controllers)$$
 
 .DEFAULT_GOAL := help
-.PHONY: help build bin/dl test lint vet image
+.PHONY: help build bin/dl check format test lint vet image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-20s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -18,6 +20,13 @@ build: ## Build dl, dl-operator and the example dl-kv into bin/
 
 bin/dl:
 	$(RELEASE) go build -o bin/ ./cmd/dl
+
+check: format vet lint ## Format, vet, lint and run the quick tests, as before each commit
+	$(RELEASE) go test -short $$(go list ./... | grep -Ev '$(CLUSTER_TESTS)')
+	$(RELEASE) GOGC=400 go test ./node/internal/protocol/sim -run 'Scenarios|Random' -seeds 40 -sagas 12
+
+format: ## Format all Go code
+	$(RELEASE) hack/tool golangci-lint fmt
 
 test: ## Run the tests, with the race detector if there is a C compiler
 	@# On a busy host the engine's tests come close to Go's default timeout.
