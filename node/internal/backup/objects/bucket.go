@@ -123,7 +123,7 @@ func (b *bucket) create(ctx context.Context, name string, data []byte) error {
 		return err
 	}
 	if refused.isMisunderstood() {
-		return doubtedCondition{fmt.Errorf("to If-None-Match, %w", refused)}
+		return conditionError{fmt.Errorf("to If-None-Match, %w", refused)}
 	}
 	return b.explain(err)
 }
@@ -141,7 +141,7 @@ func (b *bucket) swap(ctx context.Context, name string, data []byte, limit int64
 		return err
 	}
 	if etag == nil {
-		return doubtedCondition{errors.New("it gives no ETag")}
+		return conditionError{errors.New("it gives no ETag")}
 	}
 	err = b.write(ctx, name, data, s3.PutObjectInput{IfMatch: etag})
 	refused, ok := errors.AsType[*refusal](err)
@@ -153,7 +153,7 @@ func (b *bucket) swap(ctx context.Context, name string, data []byte, limit int64
 		return err
 	}
 	if refused.isMisunderstood() || refused.status == http.StatusPreconditionFailed {
-		return doubtedCondition{fmt.Errorf("to If-Match, %w", refused)}
+		return conditionError{fmt.Errorf("to If-Match, %w", refused)}
 	}
 	return b.explain(err)
 }

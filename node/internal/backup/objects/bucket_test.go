@@ -293,25 +293,24 @@ func TestAWrongOrMissingRegionIsCorrected(t *testing.T) {
 }
 
 // useFile names a new file by a variable.
-func useFile(t *testing.T, variable, text string) (file string) {
+func useFile(t *testing.T, variable, text string) {
 	t.Helper()
-	file = filepath.Join(t.TempDir(), "file")
+	file := filepath.Join(t.TempDir(), "file")
 	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	t.Setenv(variable, file)
-	return file
 }
 
 // useProfile leaves all settings to the profile own.
-func useProfile(t *testing.T, settings string) (file string) {
+func useProfile(t *testing.T, settings string) {
 	t.Helper()
 	for _, variable := range []string{"AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_REGION", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"} {
 		t.Setenv(variable, "")
 		_ = os.Unsetenv(variable)
 	}
 	t.Setenv("AWS_PROFILE", "own")
-	return useFile(t, "AWS_CONFIG_FILE", "[profile own]\n"+settings)
+	useFile(t, "AWS_CONFIG_FILE", "[profile own]\n"+settings)
 }
 
 const someKeys = "aws_access_key_id = id\naws_secret_access_key = secret\n"
@@ -335,7 +334,7 @@ func TestRequestsGoWhereAWSsToolsSendThem(t *testing.T) {
 		t.Setenv("DL_S3_ADDRESSING_STYLE", c.style)
 		var got string
 		_, err := offline(t, func(r *http.Request) (*http.Response, error) {
-			got, _, _ = strings.Cut(r.URL.String(), "?")
+			got = r.URL.String()
 			return new(service).answer(r), nil
 		}).Get(t.Context(), "a", 1)
 		if got != c.want || !errors.Is(err, fs.ErrNotExist) {

@@ -72,7 +72,7 @@ func (d directory) create(ctx context.Context, name string, data []byte) error {
 	return judge(d.write(ctx, name, data, func(draft, path string) error {
 		err := os.Link(draft, path)
 		if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, fs.ErrPermission) { // which is what Linux says of FAT
-			return doubtedCondition{fmt.Errorf("to a hard link, the file system answers: %w", errors.Unwrap(err))}
+			return conditionError{fmt.Errorf("to a hard link, the file system answers: %w", errors.Unwrap(err))}
 		}
 		return err
 	}))
@@ -91,7 +91,7 @@ func (d directory) swap(ctx context.Context, name string, data []byte, limit int
 			return err
 		}
 		if errors.Is(unlocked, errors.ErrUnsupported) || errors.Is(unlocked, syscall.ENOLCK) {
-			return doubtedCondition{fmt.Errorf("to a lock, the file system answers: %w", unlocked)}
+			return conditionError{fmt.Errorf("to a lock, the file system answers: %w", unlocked)}
 		} else if unlocked != nil {
 			return unlocked
 		}

@@ -43,8 +43,8 @@ var (
 	ErrIrreplaceable = errors.New("it may not be replaced")
 )
 
-// A doubtedCondition is a failure to create or swap that a medium without conditional writes would have.
-type doubtedCondition struct{ error }
+// A conditionError is a failure to create or swap that a medium without conditional writes would have.
+type conditionError struct{ error }
 
 // A medium makes one attempt at each request, which may hang. It marks the failures that may go away as [passing],
 // and reads through [watched].
@@ -143,7 +143,7 @@ func (s *store) createOnce(ctx context.Context, name string, data []byte) error 
 	}
 	err := s.medium.create(ctx, name, data)
 	switch {
-	case errors.As(err, new(doubtedCondition)):
+	case errors.As(err, new(conditionError)):
 		if s.tested.Swap(false) { // so it has heeded one before, and gets another chance
 			return passing{err}
 		}
@@ -179,7 +179,7 @@ func (s *store) Swap(ctx context.Context, name string, old, data []byte) error {
 			return s.medium.settle(name)
 		case errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrTooLarge):
 			return ErrChanged
-		case errors.As(err, new(doubtedCondition)):
+		case errors.As(err, new(conditionError)):
 			err = s.putRegardless(ctx, name, data, err)
 		}
 		if errors.Is(err, fs.ErrPermission) {

@@ -19,6 +19,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/feature/ec2/imds"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/smithy-go/logging"
+	"github.com/aws/smithy-go/middleware"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
 	"gopkg.in/ini.v1"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
@@ -44,8 +46,21 @@ func newClient() (*s3.Client, error) {
 		// Many other services know none of the SDK's newer checksums. Each write has its MD5.
 		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
 		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
+		o.APIOptions = append(o.APIOptions, withoutQuery)
 	})
 	return client, err
+}
+
+// withoutQuery drops the x-id with which the SDK labels a request, and which AWS's command line does not send. Some other
+// services refuse it, or take it for part of the key. No request here has any other query.
+func withoutQuery(stack *middleware.Stack) error {
+	drop := func(ctx context.Context, in middleware.BuildInput, next middleware.BuildHandler) (middleware.BuildOutput, middleware.Metadata, error) {
+		if request, ok := in.Request.(*smithyhttp.Request); ok {
+			request.URL.RawQuery = ""
+		}
+		return next.HandleBuild(ctx, in)
+	}
+	return stack.Build.Add(middleware.BuildMiddlewareFunc("withoutQuery", drop), middleware.After)
 }
 
 func loadSettings() (aws.Config, error) {
