@@ -82,7 +82,7 @@ spec:
   names: {kind: SecurityContextConstraints, plural: securitycontextconstraints, singular: securitycontextconstraint}
   versions: [{name: v1, served: true, storage: true, schema: {openAPIV3Schema: {type: object}}}]
 ---
-apiVersion: admissionregistration.k8s.io/v1
+apiVersion: admissionregistration.k8s.io/v1beta1
 kind: MutatingAdmissionPolicy
 metadata: {name: assign-user}
 spec:
@@ -96,7 +96,7 @@ spec:
       applyConfiguration:
         expression: "Object{spec: Object.spec{securityContext: Object.spec.securityContext{runAsUser: 1000680000, fsGroup: 1000680000}}}"
 ---
-apiVersion: admissionregistration.k8s.io/v1
+apiVersion: admissionregistration.k8s.io/v1beta1
 kind: MutatingAdmissionPolicyBinding
 metadata: {name: assign-user}
 spec: {policyName: assign-user}`, n.name))
