@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 
-	appsv1 "k8s.io/api/apps/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -48,8 +47,7 @@ func findOwn[T any, P object[T]](ctx context.Context, p *pass, name string) (P, 
 	return found, err
 }
 
-// apply writes an object if what the operator wants of it has changed, and returns it as it is stored.
-// It does not compare with the stored fields, so it never fights a webhook or a GitOps tool.
+// apply writes an object if what the operator wants of it has changed, or if it has [drifted], and returns it as it is stored.
 func apply[T any, P object[T]](ctx context.Context, p *pass, want P) (P, error) {
 	hash, err := specs.Hash(want)
 	if err != nil {
@@ -82,20 +80,6 @@ func apply[T any, P object[T]](ctx context.Context, p *pass, want P) (P, error) 
 	}
 	stored := P(new(T))
 	return stored, runtime.DefaultUnstructuredConverter.FromUnstructured(patch.Object, stored)
-}
-
-// drifted is whether a StatefulSet was changed in a way that is never left standing. `kubectl rollout undo`
-// can bring back a template that mounts an old volume, and a rolling update would ignore f.
-func drifted(have, want client.Object) bool {
-	set, isSet := have.(*appsv1.StatefulSet)
-	wanted, _ := want.(*appsv1.StatefulSet)
-	return isSet && wanted.Labels[specs.LabelRole] == "" && (unruly(set) || specs.MountedClaim(set.Spec.Template.Spec) != specs.MountedClaim(wanted.Spec.Template.Spec) ||
-		specs.Revision(set) != specs.Revision(wanted))
-}
-
-// unruly is whether a StatefulSet would stop its member, run its keys twice, or restart it unasked.
-func unruly(set *appsv1.StatefulSet) bool {
-	return set.Spec.Replicas != nil && *set.Spec.Replicas != 1 || set.Spec.UpdateStrategy.Type != appsv1.OnDeleteStatefulSetStrategyType
 }
 
 // applyOrRemove applies want, or deletes the named object if want is nil.

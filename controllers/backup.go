@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
+	"time"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
@@ -14,113 +17,114 @@ import (
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
-	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
-// applyHelpers writes the objects of the observers and the backup, and removes the check of a restore that is under way or done.
-func (p *pass) applyHelpers(ctx context.Context) error {
-	_, policy := applyOrRemove(ctx, p, p.names.HelpersPolicy(), p.ledger.HelpersPolicy(p.namespace))
-	_, backup := applyOrRemove(ctx, p, p.names.Helper(specs.RoleBackup), p.ledger.BackupSet())
-	_, check := applyOrRemove[appsv1.StatefulSet](ctx, p, p.names.Helper(specs.RoleRestore), nil)
-	return errors.Join(policy, backup, check, p.applyObservers(ctx))
+func (p *pass) applyBackup(ctx context.Context) error {
+	wanted := p.cluster.Spec.Backup
+	if wanted == nil {
+		_, err := applyOrRemove[appsv1.StatefulSet](ctx, p, p.names.Helper(specs.RoleBackup), nil)
+		return errors.Join(err, p.releaseHolds(ctx))
+	}
+	return errors.Join(p.applyWithS3(ctx, p.ledger.BackupSet(), wanted.S3Access), p.releaseHolds(ctx))
 }
 
-// askHelper returns the report of the one pod of a role, if that runs what its StatefulSet now says. Otherwise it says why not.
-func (p *pass) askHelper(ctx context.Context, role specs.Role) (*health.BackupReport, error) {
-	name := p.names.HelperPod(role, 0)
-	set, setErr := find[appsv1.StatefulSet](ctx, p.live, p.cluster.Namespace, p.names.Helper(role))
-	pod, podErr := find[corev1.Pod](ctx, p.client, p.cluster.Namespace, name)
-	if err := errors.Join(setErr, podErr); err != nil {
-		return nil, err
+// applyWithS3 restarts a helper whenever its Secret changes, since a pod reads its variables only as it starts.
+func (p *pass) applyWithS3(ctx context.Context, set *appsv1.StatefulSet, access v1alpha1.S3Access) error {
+	secret, _, err := p.s3Secret(ctx, access)
+	if err != nil {
+		return err
 	}
-	if set != nil && pod == nil {
-		if why, _ := p.whyNoPod(ctx, set); why != "" {
-			return nil, fmt.Errorf("pod %s is refused: %s", name, why)
+	var content []any
+	if secret != nil {
+		content = []any{secret.UID, secret.Data} // the UID keeps those who see the pod from guessing at the rest
+	}
+	return p.applyHelperSet(ctx, set, content)
+}
+
+// s3Secret returns the one that a spec names, or else says that it is missing. It returns neither if none is named.
+func (p *pass) s3Secret(ctx context.Context, access v1alpha1.S3Access) (secret *corev1.Secret, missing string, err error) {
+	if access.CredentialsSecretName == "" {
+		return nil, "", nil
+	}
+	secret, err = find[corev1.Secret](ctx, p.live, p.cluster.Namespace, access.CredentialsSecretName)
+	if secret == nil && err == nil {
+		missing = fmt.Sprintf("there is no Secret %s, which credentialsSecretName names", access.CredentialsSecretName)
+	}
+	return secret, missing, err
+}
+
+// releaseHolds frees what the members keep for a backup that the spec no longer has. It goes by what they report, so it
+// needs no memory, and catches a member that was down. If the place has changed, a member first gets the new hold, so
+// that nothing is pruned which neither place has.
+func (p *pass) releaseHolds(ctx context.Context) (err error) {
+	wanted := specs.HoldName(p.cluster.Spec.Backup)
+	for _, m := range p.view.Local {
+		// The backup does not ask a member in low-bandwidth mode.
+		if m.Report == nil || wanted != "" && !m.LowBandwidth && !slices.Contains(m.Report.Holds, health.Hold{Name: wanted}) {
+			continue
+		}
+		for _, hold := range m.Report.Holds {
+			if hold.Name == wanted || !strings.HasPrefix(hold.Name, specs.HoldPrefix) {
+				continue
+			}
+			if failure := p.prober.Release(ctx, podAddress(m.Pod, specs.ClientPort), p.clientAccess(ctx), hold.Name); failure != nil {
+				err = cmp.Or(err, problemf("HoldNotReleased", "%s keeps entries for a backup that the spec no longer has: %v", m.Name, failure))
+				continue
+			}
+			p.event(corev1.EventTypeNormal, "HoldReleased", "%s no longer keeps entries for the earlier backup %s", m.Name, hold.Name)
 		}
 	}
-	isCurrent := set != nil && pod != nil && set.Status.ObservedGeneration >= set.Generation && pod.DeletionTimestamp == nil &&
-		pod.Labels[appsv1.StatefulSetRevisionLabel] == set.Status.UpdateRevision
-	if !isCurrent || pod.Status.PodIP == "" {
-		return nil, fmt.Errorf("pod %s is not running yet", name)
-	}
-	report, err := p.prober.Backup(ctx, podAddress(pod, specs.OpsPort))
-	if err != nil {
-		return nil, fmt.Errorf("pod %s does not answer: %w", name, err)
-	}
-	return report, nil
+	return err
 }
 
 // observeBackup keeps what the status knew while the backup's pod does not tell.
-func (p *pass) observeBackup(ctx context.Context) {
-	status := &p.cluster.Status
-	if p.cluster.Spec.Backup == nil {
+func (p *pass) observeBackup(ctx context.Context) error {
+	wanted, status := p.cluster.Spec.Backup, &p.cluster.Status
+	if wanted == nil {
 		status.Backup = nil
 		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionBackedUp)
-		return
+		return nil
 	}
-	status.Backup = cmp.Or(status.Backup, new(v1alpha1.BackupStatus))
-	report, err := p.askHelper(ctx, specs.RoleBackup)
-	if err != nil {
-		p.setCondition(v1alpha1.ConditionBackedUp, false, health.Found("BackupNotRunning", "%v", err))
-		return
+	// What was known of another place says nothing of this one.
+	if hold := specs.HoldName(wanted); status.Backup == nil || cmp.Or(status.Backup.Hold, hold) != hold {
+		status.Backup = new(v1alpha1.BackupStatus)
+	}
+	status.Backup.Hold = specs.HoldName(wanted)
+	_, missing, err := p.s3Secret(ctx, wanted.S3Access)
+	if missing != "" {
+		p.setCondition(v1alpha1.ConditionBackedUp, false, health.Found("BackupSecretMissing", "%s", missing))
+		return nil
+	}
+	report, down := p.askBackup(ctx, specs.RoleBackup)
+	if down == nil && cmp.Or(report.Hold, status.Backup.Hold) != status.Backup.Hold {
+		down = &helperDown{cause: "the backup still runs for an earlier place"}
+	}
+	if down != nil {
+		p.setCondition(v1alpha1.ConditionBackedUp, false, health.Found("BackupNotRunning", "%s", down.cause))
+		return err
 	}
 	if report.Ledger == status.Fingerprint {
-		status.Backup.FirstIndex, status.Backup.Index = report.First, nil
-		if report.Count > 0 {
-			status.Backup.Index = new(report.Count - 1)
-		}
+		p.recordExtent(report)
 	}
 	if !report.UpToDate.IsZero() {
 		status.Backup.UpToDate = new(metav1.NewTime(report.UpToDate).Rfc3339Copy())
 	}
-	sound, finding := report.Judge()
+	interval, _ := time.ParseDuration(string(wanted.Interval)) // admission has checked it
+	sound, finding := report.Judge(p.now(), interval)
 	p.setCondition(v1alpha1.ConditionBackedUp, sound, finding)
+	return err
 }
 
-func (p *pass) setCondition(kind string, holds bool, finding health.Finding) {
-	value := metav1.ConditionFalse
-	if holds {
-		value = metav1.ConditionTrue
+// recordExtent puts into the status what the backup has, and tells once of each change in what it lacks.
+func (p *pass) recordExtent(report *health.BackupReport) {
+	status := p.cluster.Status.Backup
+	status.FirstIndex, status.Index = report.First, nil
+	if report.Count > 0 {
+		status.Index = new(report.Count - 1)
 	}
-	meta.SetStatusCondition(&p.cluster.Status.Conditions, metav1.Condition{
-		Type: kind, Status: value, Reason: finding.Reason, Message: finding.Message,
-		ObservedGeneration: p.cluster.Generation, LastTransitionTime: metav1.NewTime(p.now()),
-	})
-}
-
-// errAwaited ends a pass that has nothing to do but wait, and has said in its facts for what.
-var errAwaited = errors.New("waiting")
-
-// planRestore has a pod check every byte of the backup, and then makes the plan one that goes on from it. The
-// operator itself never reaches the bucket.
-func (p *pass) planRestore(ctx context.Context, plan *config.Membership) error {
-	ledger := specs.Resolve(p.cluster, *plan, p.nodeImage)
-	ledger.Platform = p.platform
-	_, policyErr := applyOrRemove(ctx, p, p.names.HelpersPolicy(), ledger.HelpersPolicy(p.namespace))
-	if _, err := apply(ctx, p, ledger.RestoreSet()); err != nil || policyErr != nil {
-		return errors.Join(err, policyErr)
+	lacks := report.Lacks()
+	if lacks != "" && lacks != status.Missing {
+		p.event(corev1.EventTypeWarning, "BackupIncomplete", "%s lacks %s, and a restore would begin at index %d", p.cluster.Spec.Backup.To, lacks, report.First)
 	}
-	wanted := p.cluster.Spec.Restore
-	report, err := p.askHelper(ctx, specs.RoleRestore)
-	switch {
-	case err != nil:
-		p.facts.Rollout = health.Found("CheckingBackup", "%s is to be checked, and %v", wanted.From, err)
-		return errAwaited
-	case report.Error != "":
-		return problemf("BackupRefused", "%s", report.Error)
-	case report.Checked == nil || report.Ledger != wanted.Fingerprint:
-		p.facts.Rollout = health.Found("CheckingBackup", "every byte of %s is being checked", wanted.From)
-		return errAwaited
-	}
-	old, limits := report.Checked, &plan.Limits
-	if p.cluster.Spec.Limits == nil {
-		limits.MaxTransactionBytes, limits.MaxBatchBytes = config.Size(old.MaxTransactionBytes), config.Size(old.MaxBatchBytes)
-	}
-	limits.MaxTransactionBytes = cmp.Or(limits.MaxTransactionBytes, config.Size(old.MaxTransactionBytes))
-	if int64(limits.MaxTransactionBytes) < old.MaxTransactionBytes {
-		return problemf("InvalidSpec", "spec.limits.maxTransactionSize is below the backup's, which is %s", config.Size(old.MaxTransactionBytes))
-	}
-	plan.Start = &old.Start
-	p.event(corev1.EventTypeNormal, "BackupChecked", "%s is whole, with %d entries of ledger %.16s", wanted.From, report.Count, report.Ledger)
-	return nil
+	status.Missing = lacks
 }

@@ -1,8 +1,10 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -52,7 +54,14 @@ func (p *pass) changeMembers(ctx context.Context) error {
 	return p.dealPlan(ctx)
 }
 
-func (p *pass) wish() roster.Wish { return p.roster.WishOf(&p.cluster.Spec, specs.Plan(p.cluster)) }
+// wish asks for proofs unbidden only where an earlier operator left them out because an image is named. Any other ledger
+// without them began on the first release, and a change would end its way back there.
+func (p *pass) wish() roster.Wish {
+	spec := &p.cluster.Spec
+	wish := p.roster.WishOf(spec, specs.Plan(p.cluster))
+	wish.Proofs = *cmp.Or(spec.Proofs, new(specs.NamesAnImage(spec) && p.view.KnowsTerms()))
+	return wish
+}
 
 func (p *pass) dealPlan(ctx context.Context) error {
 	wish := p.wish()
@@ -77,7 +86,7 @@ func (p *pass) objectToChange() string {
 		return ""
 	}
 	for _, m := range p.view.Local {
-		if m.Report != nil && (m.Report.Standing == "" || !specs.MountsTerms(m.Pod)) {
+		if m.CannotChangeTerms() {
 			return fmt.Sprintf("%s must first run an image and a pod template that can change terms", m.Name)
 		}
 	}
@@ -103,6 +112,10 @@ func (p *pass) checkApprovers() error {
 
 // approve delivers a draft's keys, and signs it only with what the Secrets then hold.
 func (p *pass) approve(ctx context.Context, d *roster.Draft) error {
+	// From the signing on, the nodes may begin the term at any time, and the leavers refuse their clients.
+	if err := errors.Join(p.applyBudgets(ctx), p.markServing(ctx)); err != nil {
+		return err
+	}
 	for _, index := range slices.Sorted(maps.Keys(d.Undelivered)) {
 		if err := p.deliver(ctx, index, d.Undelivered[index]); err != nil {
 			return err
@@ -158,8 +171,10 @@ func (p *pass) describeChange() {
 		return
 	}
 	change := health.Change{Waits: p.changeWaits, Members: p.view, Joiners: p.joiners.view, Leavers: p.leavers.view}
+	change.Overdue = !p.cluster.Spec.Paused &&
+		slices.ContainsFunc(p.roster.Leavers, func(leaver roster.Leaver) bool { return p.view.Time.Sub(leaver.Since) > leavePatience+time.Minute })
 	if d := p.roster.Best(); d != nil {
-		change.Plan, change.Evicts = &d.Plan.Plan, p.cluster.Spec.Membership == nil
+		change.Plan, change.Since, change.Evicts = &d.Plan.Plan, d.Since, p.cluster.Spec.Membership == nil
 	} else if p.cluster.Spec.Paused && p.cluster.Spec.Membership == nil && !p.roster.Heeds(p.wish()) {
 		change.Waits = "spec.paused is set"
 	}

@@ -7,9 +7,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
@@ -169,12 +172,12 @@ func TestAChangeWaitsAndIsCancelled(t *testing.T) {
 	w := running(t, v1alpha1.ClusterSpec{Nodes: 1, KeysGeneration: 3})
 	w.tweak = func(r *health.Report) { r.Standing = "" }
 	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes = 2 })
-	w.wantMessage(w.until(v1alpha1.ConditionReady, "ChangingMembers"), "node-0 must first run an image")
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "ChangeStuck"), "node-0 must first run an image")
 	w.wantEqual(w.countFiles(0, terms.PlanSuffix), 0)
 
 	w.tweak, w.deadHosts[demo.Pod(1)] = nil, true
 	w.steps(8)
-	w.wantMessage(w.until(v1alpha1.ConditionReady, "ChangingMembers"), "node-1 (pod demo-1-0): container node is in ImagePullBackOff")
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "ChangeStuck"), "node-1 (pod demo-1-0): container node is in ImagePullBackOff")
 	keys := get[corev1.Secret](w, demo.Keys(0)).Data[config.KeysFile]
 	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes = 1 })
 	w.wantEqual(w.untilTerm(1), "node-0=demo-0-0")
@@ -278,4 +281,60 @@ func TestAnEvictedMembersClaimIsSetApart(t *testing.T) {
 	w.untilTerm(1)
 	w.wantEqual(specs.StateOf(get[corev1.PersistentVolumeClaim](w, demo.Claim(1, 0))), "evicted")
 	w.wantEvent("dl members stranded")
+}
+
+func replacing(with v1alpha1.MemberSettings) func(*v1alpha1.ClusterSpec) {
+	return func(s *v1alpha1.ClusterSpec) {
+		s.Members = []v1alpha1.MemberOverride{{Name: "node-1", Generation: 1, MemberSettings: with}}
+	}
+}
+
+func TestAMemberThatIsReplacedRunsUntouched(t *testing.T) {
+	w := running(t, four)
+	old := func() []any {
+		return []any{get[corev1.Pod](w, demo.Pod(1)).UID, specs.Revision(get[appsv1.StatefulSet](w, demo.Member(1))), w.claim(1, 0).Spec.String(), w.claim(1, 1) == nil}
+	}
+	before := old()
+	w.edit(replacing(v1alpha1.MemberSettings{
+		Pod:     v1alpha1.PodSettings{NodeSelector: map[string]string{"zone": "b"}},
+		Storage: v1alpha1.Storage{Size: new(resource.MustParse("20Gi")), StorageClassName: new("zone-b")},
+	}))
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Members[0].VolumeGeneration = 1 })
+	for range 12 {
+		w.step()
+		w.wantEqual(old(), before)
+		w.wantCondition(v1alpha1.ConditionDegraded, metav1.ConditionFalse)
+	}
+	w.wantEqual(w.untilTerm(1), "node-0=demo-0-0 node-1=demo-4-0 node-2=demo-2-0 node-3=demo-3-0")
+	w.wantEqual(get[corev1.Pod](w, demo.Pod(4)).Spec.NodeSelector["zone"], "b")
+}
+
+func TestALeaverIsOutOfTheServiceBeforeItSeesThePlan(t *testing.T) {
+	w := running(t, four)
+	serves := func() string { return get[corev1.Pod](w, demo.Pod(1)).Labels[specs.LabelServesClients] }
+	w.edit(replacing(v1alpha1.MemberSettings{}))
+	for serves() == "true" && w.countFiles(1, terms.PlanSuffix) == 0 {
+		w.step()
+	}
+	w.wantEqual(w.countFiles(1, terms.PlanSuffix), 0)
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Members = nil })
+	w.untilTerm(1)
+	w.wantEqual(serves(), "true")
+}
+
+func TestAChangeThatCannotGoOnIsDegraded(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 1})
+	w.refused = demo.Pod(1)
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes = 2 })
+	w.steps(4)
+	w.wantCondition(v1alpha1.ConditionDegraded, metav1.ConditionFalse)
+	w.add(&corev1.Event{ObjectMeta: named("refusal"), Reason: "FailedCreate", Message: "exceeded quota"})
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "ChangeStuck"), "node-1 (pod demo-1-0): exceeded quota")
+	w.wantCondition(v1alpha1.ConditionProgressing, metav1.ConditionFalse)
+	w.wantEqual(w.series(w.operator, "dl_operator_degraded"), "[demo test ChangeStuck]")
+
+	w.refused = ""
+	w.until(v1alpha1.ConditionDegraded, "Healthy")
+	w.clock = w.clock.Add(time.Hour)
+	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "ChangeStuck"), "no node has read the plan")
 }

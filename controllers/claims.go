@@ -108,7 +108,7 @@ func (p *pass) applyClaim(ctx context.Context, member specs.Member, seen *health
 			p.event(corev1.EventTypeWarning, "VolumeReplaced", "%s gets a new claim %s, and must rejoin if that is empty", member.Name, want.Name)
 		}
 		return err
-	case have.DeletionTimestamp != nil:
+	case have.DeletionTimestamp != nil, seen.Outgoing:
 	case volumes.NeverBound(have) && asksOtherwise(have, want):
 		// Neither class nor size can be edited. The precondition fails if it has been bound meanwhile.
 		if err := p.client.Delete(ctx, have, client.Preconditions{UID: &have.UID, ResourceVersion: &have.ResourceVersion}); err != nil {
@@ -134,7 +134,8 @@ func (p *pass) checkClasses() error {
 	var differing []string
 	for i, member := range p.ledger.Local {
 		claim, class := p.claims[member.Index][member.Volume], member.Storage.StorageClassName
-		if claim != nil && class != nil && classOf(claim) != *class && !volumes.NeverBound(claim) && p.view.Local[i].Volume.Wanted == "" {
+		isLeft := p.view.Local[i].Volume.Wanted != "" || p.view.Local[i].Outgoing
+		if claim != nil && class != nil && classOf(claim) != *class && !volumes.NeverBound(claim) && !isLeft {
 			differing = append(differing, fmt.Sprintf("claim %s is of class %q, not %q", claim.Name, classOf(claim), *class))
 		}
 	}

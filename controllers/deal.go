@@ -32,6 +32,9 @@ func (p *pass) deal(ctx context.Context) error {
 			continue
 		}
 		secret := specs.KeysSecret(p.cluster, i, deal.Data[strconv.Itoa(i)], deal.Data[config.MembershipFile])
+		if from := deal.Data[specs.KeyRestoredFrom]; from != nil {
+			secret.Data[specs.KeyRestoredFrom] = from
+		}
 		if err := p.create(ctx, secret); err != nil {
 			return err
 		}
@@ -41,6 +44,10 @@ func (p *pass) deal(ctx context.Context) error {
 }
 
 func (p *pass) newDeal(ctx context.Context) (*corev1.Secret, error) {
+	restore := p.cluster.Spec.Restore
+	if err := p.objectToRestore(); err != nil {
+		return nil, err
+	}
 	if pinned := p.cluster.Spec.Fingerprint; pinned != "" {
 		return nil, problemf("KeysMissing", "spec.fingerprint names ledger %.16s, so no keys are made. Restore its Secrets, such as %s, and its claims",
 			pinned, p.names.Keys(0))
@@ -53,7 +60,7 @@ func (p *pass) newDeal(ctx context.Context) (*corev1.Secret, error) {
 		return nil, problemf("InvalidSpec", "%v", err)
 	}
 	plan := specs.Plan(p.cluster)
-	if p.cluster.Spec.Restore != nil {
+	if restore != nil {
 		if err := p.planRestore(ctx, &plan); err != nil {
 			return nil, err
 		}
@@ -65,6 +72,9 @@ func (p *pass) newDeal(ctx context.Context) (*corev1.Secret, error) {
 	deal := &corev1.Secret{ObjectMeta: specs.SecretMeta(p.cluster, p.names.Deal()), Data: map[string][]byte{}}
 	if deal.Data[config.MembershipFile], err = membership.Marshal(); err != nil {
 		return nil, err
+	}
+	if restore != nil {
+		deal.Data[specs.KeyRestoredFrom] = []byte(origin(restore))
 	}
 	for i, own := range keys {
 		if deal.Data[strconv.Itoa(i)], err = own.Marshal(); err != nil {

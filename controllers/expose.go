@@ -12,11 +12,11 @@ import (
 //
 // An edit of expose would cut all local members off at once, and a load balancer's address does not come
 // back when the edit is reverted. So a Service that others may be using changes only with the membership.
-func (p *pass) applyExternalService(ctx context.Context, member specs.Member) (*corev1.Service, error) {
+func (p *pass) applyExternalService(ctx context.Context, member specs.Member, outgoing bool) (*corev1.Service, error) {
 	name, want := p.names.External(member.Index), p.ledger.ExternalService(member)
 	have, err := find[corev1.Service](ctx, p.client, p.cluster.Namespace, name)
-	if err != nil {
-		return nil, err
+	if err != nil || have != nil && outgoing {
+		return have, err
 	}
 	if p.ledger.Regional() && hasOutsideAddress(have) && !keepsAddress(have, want, member.PublicPort) {
 		return have, problemf("ExposeChangeWaiting", "other regions may reach %s through Service %s, so that is left as it is. Put expose back. "+

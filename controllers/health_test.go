@@ -52,7 +52,8 @@ func TestEachProblemOfANodeIsAReasonAndAMetric(t *testing.T) {
 	w := running(t, four)
 	for kind, reason := range map[string]string{
 		"Forked": "Forked", "LedgersDiffer": "LedgersDiffer", "DiskStalled": "DiskStalled", "DiskNearlyFull": "DiskNearlyFull",
-		"CannotRejoin": "TooManyDisksLost", "MemberStuck": "MemberStuck", "Stalled": "Stalled", "Twin": "Twin", "OfALaterRelease": "MemberProblem",
+		"CannotRejoin": "TooManyDisksLost", "MemberStuck": "MemberStuck", "Stalled": "Stalled", "Twin": "Twin",
+		"BadTerms": "BadTerms", "BadCredentials": "BadCredentials", "ChangeStuck": "ChangeStuck", "OfALaterRelease": "MemberProblem",
 	} {
 		w.tweak = node2Reports(kind)
 		w.wantMessage(w.until(v1alpha1.ConditionDegraded, reason), "as the node says")
@@ -61,6 +62,15 @@ func TestEachProblemOfANodeIsAReasonAndAMetric(t *testing.T) {
 			t.Errorf("%s: the metric has %q", kind, got)
 		}
 	}
+	for _, kind := range []string{"BackupStalled", "HistoryGap", "CertificateExpiring"} {
+		w.tweak = node2Reports(kind)
+		w.wantMessage(w.until(v1alpha1.ConditionDegraded, kind), "as the node says")
+		w.wantCondition(v1alpha1.ConditionReady, metav1.ConditionTrue)
+	}
+	w.tweak = node2Reports("KeysNotErased")
+	w.until(v1alpha1.ConditionDegraded, "Healthy")
+	w.clock = w.clock.Add(10 * time.Minute)
+	w.until(v1alpha1.ConditionDegraded, "KeysNotErased")
 	w.tweak = nil
 	w.until(v1alpha1.ConditionReady, "Ready")
 	if got := w.series(w.operator, "dl_operator_degraded"); got != nil {
@@ -244,7 +254,25 @@ func TestWarningsLeaveTheLedgerReady(t *testing.T) {
 	}
 	w.edit(func(s *v1alpha1.ClusterSpec) { *s = four; s.Retention.MaxSize = new(resource.MustParse("7Gi")) })
 	w.step()
+	w.wantNoWarning()
+}
+
+func (w *world) wantNoWarning() {
+	w.t.Helper()
 	if warning := meta.FindStatusCondition(w.cluster().Status.Conditions, v1alpha1.ConditionWarning); warning != nil {
-		t.Errorf("%+v", warning)
+		w.t.Errorf("%+v", warning)
+	}
+}
+
+func TestASettingThatCanDoNothingIsNamed(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 1, KeysGeneration: 2})
+	for want, change := range map[string]func(*v1alpha1.ClusterSpec){
+		"spec.keysGeneration is 1": func(s *v1alpha1.ClusterSpec) { s.KeysGeneration = 1 },
+		"spec.proofs is false":     func(s *v1alpha1.ClusterSpec) { s.Proofs = new(false) },
+		"spec.evict names node-0":  func(s *v1alpha1.ClusterSpec) { s.Evict = []string{"node-0"} },
+		"never shrinks":            func(s *v1alpha1.ClusterSpec) { s.Storage.Size = new(resource.MustParse("5Gi")) },
+	} {
+		w.edit(func(s *v1alpha1.ClusterSpec) { *s = v1alpha1.ClusterSpec{Nodes: 1}; change(s) })
+		w.wantMessage(w.until(v1alpha1.ConditionWarning, "SettingIgnored"), want)
 	}
 }

@@ -47,7 +47,7 @@ func (p *pass) resolve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(p.checkIdentity(*membership), p.checkRoster(*membership), p.checkShape(), p.checkProtocol()); err != nil {
+	if err := cmp.Or(p.checkIdentity(*membership), p.checkRestored(*membership), p.checkRoster(*membership), p.checkShape(), p.checkProtocol()); err != nil {
 		return err
 	}
 	// The generations in the spec of a ledger that has never run ask for no change.
@@ -182,10 +182,6 @@ func (p *pass) checkIdentity(m config.Membership) error {
 	}
 	if pinned := p.cluster.Spec.Fingerprint; pinned != "" && pinned != fingerprint(m) {
 		return problemf("KeysMismatch", "the keys are those of ledger %s, but spec.fingerprint is %s", fingerprint(m), pinned)
-	}
-	if restore := p.cluster.Spec.Restore; restore != nil && (restore.Fingerprint == fingerprint(m) || m.Start == nil) {
-		return problemf("KeysMismatch", "spec.restore asks for a new ledger, but the Secrets of ledger %.16s, such as %s, are still here. "+
-			"Use another name, or delete them and their claims", fingerprint(m), p.names.Keys(0))
 	}
 	if want := specs.Plan(p.cluster).Limits; p.cluster.Spec.Membership == nil &&
 		(cmp.Or(want.MaxTransactionBytes, m.Limits.MaxTransactionBytes) != m.Limits.MaxTransactionBytes ||

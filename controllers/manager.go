@@ -14,6 +14,8 @@ import (
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/version"
+	"k8s.io/client-go/discovery"
 	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/util/workqueue"
@@ -35,8 +37,7 @@ import (
 )
 
 // Secrets are read by name and never listed or watched. Events are listed to learn why a pod was refused.
-// A claim is deleted only if it never had a volume. No member's StatefulSet or budget ever is, but some clusters
-// ask for that right of whoever changes an object's owner.
+// A claim is deleted only if it never had a volume.
 //
 // +kubebuilder:rbac:groups=dispersedledger.io,resources=dispersedledgerclusters,verbs=get;list;watch
 // +kubebuilder:rbac:groups=dispersedledger.io,resources=dispersedledgerclusters/status,verbs=update
@@ -129,6 +130,10 @@ func watch(mgr manager.Manager, options Options) error {
 	if err != nil {
 		return err
 	}
+	sleeps, err := hasSleepHook(mgr.GetConfig())
+	if err != nil {
+		return err
+	}
 	r := &reconciler{
 		client:    mgr.GetClient(),
 		live:      mgr.GetAPIReader(),
@@ -137,7 +142,7 @@ func watch(mgr manager.Manager, options Options) error {
 		now:       time.Now,
 		nodeImage: options.NodeImage,
 		namespace: options.Namespace,
-		platform:  specs.Platform{AssignsUsers: openShift, ImagePullSecrets: options.NodePullSecrets},
+		platform:  specs.Platform{AssignsUsers: openShift, LacksSleepHook: !sleeps, ImagePullSecrets: options.NodePullSecrets},
 	}
 	return errors.Join(registry.Registry.Register(&r.metrics), b.Complete(r))
 }
@@ -149,6 +154,19 @@ func isOpenShift(mapper meta.RESTMapper) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+func hasSleepHook(config *rest.Config) (bool, error) {
+	server, err := discovery.NewDiscoveryClientForConfig(config)
+	if err != nil {
+		return false, err
+	}
+	info, err := server.ServerVersion()
+	if err != nil {
+		return false, err
+	}
+	release, err := version.ParseGeneric(info.GitVersion)
+	return err == nil && release.AtLeast(version.MajorMinor(1, 30)), err
 }
 
 func clusterOf(_ context.Context, o client.Object) []reconcile.Request {

@@ -32,13 +32,13 @@ func (p *pass) applyMember(ctx context.Context, member specs.Member, seen *healt
 	if p.keys[member.Index] == nil {
 		return nil
 	}
-	want, err := p.wantedSet(member)
+	want, err := p.wantedSet(member, *seen)
 	if err != nil {
 		return err
 	}
 	claimErr := p.applyClaim(ctx, member, seen)
 	setErr := p.applySet(ctx, *seen, want, spared)
-	service, err := p.applyExternalService(ctx, member)
+	service, err := p.applyExternalService(ctx, member, seen.Outgoing)
 	seen.ExternalAddress = p.loadBalancerAddress(service)
 	return errors.Join(claimErr, setErr, err)
 }
@@ -50,7 +50,7 @@ func (p *pass) applySet(ctx context.Context, seen health.Member, want *appsv1.St
 		if err != nil {
 			return err
 		}
-		if have != nil && !unruly(have) && metav1.IsControlledBy(have, p.cluster) && specs.MountedClaim(have.Spec.Template.Spec) == seen.Volume.Claim {
+		if have != nil && !unruly(have, want) && metav1.IsControlledBy(have, p.cluster) && specs.MountedClaim(have.Spec.Template.Spec) == seen.Volume.Claim {
 			return nil
 		}
 	}

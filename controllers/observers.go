@@ -7,11 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
@@ -19,13 +21,11 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
-// annotationIdentity, on the observers' pods, restarts them if their key has been made anew.
-const annotationIdentity = "dispersedledger.io/identity"
-
 func (p *pass) applyObservers(ctx context.Context) error {
-	admitted, err := p.observersElsewhere(ctx)
-	if err != nil {
-		return err
+	// A list that makes no sense admits nobody. One that the API server cannot give just now stays as it is.
+	admitted, unusable := p.observersElsewhere(ctx)
+	if unusable != nil && !errors.As(unusable, new(problemError)) {
+		return unusable
 	}
 	status, count := &p.cluster.Status, p.cluster.Spec.Observers
 	status.Observers = nil
@@ -47,7 +47,7 @@ func (p *pass) applyObservers(ctx context.Context) error {
 	}
 	_, listErr := applyOrRemove(ctx, p, p.names.Observers(), list)
 	_, serviceErr := applyOrRemove(ctx, p, p.names.Read(), p.ledger.ReadService())
-	return errors.Join(listErr, serviceErr, p.applyObserverSet(ctx))
+	return errors.Join(unusable, listErr, serviceErr, p.applyObserverSet(ctx))
 }
 
 // observersElsewhere returns those that the user lists beside the membership, such as other regions'.
@@ -62,7 +62,7 @@ func (p *pass) observersElsewhere(ctx context.Context) (config.Observers, error)
 	}
 	observers, err := config.ParseObservers(files[config.ObserversFile])
 	if err != nil {
-		return nil, problemf("InvalidMembership", "ConfigMap %s: %s: %v", name, config.ObserversFile, err)
+		return nil, problemf("InvalidMembership", "ConfigMap %s: %s: %v. None of those observers is admitted", name, config.ObserversFile, err)
 	}
 	return observers, nil
 }
@@ -97,40 +97,62 @@ func (p *pass) applyObserverSet(ctx context.Context) error {
 		return err
 	}
 	if want == nil {
-		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionObserversReady)
 		_, err = applyOrRemove(ctx, p, name, want)
 		return err
 	}
-	want.Spec.Template.Annotations[annotationIdentity] = status.Observers.Identity
 	have, err := findOwn[appsv1.StatefulSet](ctx, p, name)
 	if err != nil {
 		return err
 	}
 	if have != nil && len(have.Spec.VolumeClaimTemplates) == 1 {
-		had, wanted := have.Spec.VolumeClaimTemplates[0].Spec, &want.Spec.VolumeClaimTemplates[0].Spec
-		if !equality.Semantic.DeepEqual(had.Resources, wanted.Resources) || !equality.Semantic.DeepEqual(had.StorageClassName, wanted.StorageClassName) {
-			wanted.Resources, wanted.StorageClassName = had.Resources, had.StorageClassName // Kubernetes would refuse the change
-			p.facts.Warnings = append(p.facts.Warnings, health.Found("ObserverStorageKept",
-				"the observers keep the volumes that they began with. To give them new ones by spec.storage, set spec.observers to 0 and back"))
+		had, wanted := have.Spec.VolumeClaimTemplates[0], &want.Spec.VolumeClaimTemplates[0]
+		settings := func(c *corev1.PersistentVolumeClaim) []any {
+			return []any{c.Labels, c.Annotations, c.Spec.Resources, c.Spec.StorageClassName}
+		}
+		if !equality.Semantic.DeepEqual(settings(&had), settings(wanted)) { // Kubernetes would refuse the change
+			wanted.Labels, wanted.Annotations, wanted.Spec.Resources, wanted.Spec.StorageClassName = had.Labels, had.Annotations, had.Spec.Resources, had.Spec.StorageClassName
+			p.warn("ObserverStorageKept", "the observers keep the volumes that they began with. To give them new ones by spec.storage, set spec.observers to 0 and back")
 		}
 	}
-	set, err := apply(ctx, p, want)
-	if err != nil {
-		return err
+	p.filesLag = p.filesLag || p.observersMayLackList()
+	return p.applyHelperSet(ctx, want, status.Observers.Identity)
+}
+
+// observeObservers asks each of them, since a pod stays ready while its node falls behind or has lost history.
+func (p *pass) observeObservers(ctx context.Context) error {
+	status := &p.cluster.Status
+	if p.cluster.Spec.Observers == 0 {
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionObserversReady)
+		return nil
 	}
-	count := p.cluster.Spec.Observers
-	status.Observers.Ready = set.Status.ReadyReplicas
-	ready := set.Status.ObservedGeneration >= set.Generation && set.Status.ReadyReplicas >= count
-	finding := health.Found("Serving", "%d of %d observers are ready", set.Status.ReadyReplicas, count)
-	if !ready {
-		finding.Reason = "ObserversStarting"
-		finding.Message += fmt.Sprintf(": `kubectl exec %s -- dl status` says what one waits for", p.names.HelperPod(specs.RoleObserver, 0))
-		// The members may not have the list yet.
-		was := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionObserversReady)
-		p.filesLag = p.filesLag || was == nil || p.now().Sub(was.LastTransitionTime.Time) < settledInterval
+	observers := make([]health.Member, p.cluster.Spec.Observers)
+	failures := make([]error, len(observers))
+	var probes sync.WaitGroup
+	for i := range observers {
+		probes.Go(func() {
+			m := &observers[i]
+			if *m, failures[i] = p.observeHelper(ctx, specs.RoleObserver, i); !m.Running() || m.Pod.Status.PodIP == "" {
+				return
+			}
+			var err error
+			if m.Report, err = p.prober.Status(ctx, podAddress(m.Pod, specs.OpsPort)); err != nil {
+				m.Trouble = fmt.Sprint("it does not answer: ", err)
+			}
+		})
 	}
-	p.setCondition(v1alpha1.ConditionObserversReady, ready, finding)
-	return nil
+	probes.Wait()
+	serving, finding := health.JudgeObservers(observers, p.now())
+	if status.Observers != nil {
+		status.Observers.Ready = int32(serving)
+	}
+	p.setCondition(v1alpha1.ConditionObserversReady, serving == len(observers), finding)
+	return cmp.Or(failures...)
+}
+
+// observersMayLackList is whether the members' kubelets may not have shown them the list yet.
+func (p *pass) observersMayLackList() bool {
+	was := meta.FindStatusCondition(p.cluster.Status.Conditions, v1alpha1.ConditionObserversReady)
+	return was == nil || was.Status != metav1.ConditionTrue && p.now().Sub(was.LastTransitionTime.Time) < settledInterval
 }
 
 // observerPods returns those that are ready, which must take new credentials before clients get them.

@@ -12,14 +12,19 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/rollout"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/roster"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/volumes"
 )
 
 // planMembers decides which volume each member is to mount, and so which pod it should have. It writes nothing.
 func (p *pass) planMembers() {
-	for i, member := range p.ledger.Local {
-		p.view.Local[i].Volume = p.judgeVolume(member, p.view.Local[i])
+	for i := range p.ledger.Local {
+		member, seen := &p.ledger.Local[i], &p.view.Local[i]
+		if seen.Outgoing = p.isOutgoing(*seen); seen.Outgoing {
+			member.VolumeGeneration, seen.Cordoned = 0, false
+		}
+		seen.Volume = p.judgeVolume(*member, *seen)
 	}
 	moves := rollout.PlanMoves(p.view)
 	p.facts.Move, p.facts.MoveStuck = moves.Finding, moves.Stuck
@@ -30,15 +35,37 @@ func (p *pass) planMembers() {
 			member.Volume, seen.Volume.Leaving = member.VolumeGeneration, true
 		}
 		// An invalid spec is reported elsewhere, and leaves the revision unknown.
-		if want, err := p.wantedSet(*member); err == nil {
+		if want, err := p.wantedSet(*member, *seen); err == nil {
 			seen.Revision = specs.Revision(want)
 		}
 	}
 }
 
+// isOutgoing is whether a member is to be removed or replaced. What the spec says under its name is then for its
+// successor, so it keeps its pod and its claim as they are, unless it could not take part in the change with those.
+func (p *pass) isOutgoing(m health.Member) bool {
+	if p.ledger.AreGuests || m.CannotChangeTerms() {
+		return false
+	}
+	if p.cluster.Spec.Membership != nil {
+		return p.isPlannedOut(m.Index)
+	}
+	seat, _ := p.roster.Seats.Named(m.Name)
+	return !p.wish().Keeps(seat)
+}
+
+// isPlannedOut is whether the plan that should win does without a present member.
+func (p *pass) isPlannedOut(index int) bool {
+	d := p.roster.Best()
+	return d != nil && !slices.ContainsFunc(d.Seats, func(seat roster.Seat) bool { return seat.Index == index })
+}
+
 // wantedSet returns the StatefulSet that a member should have. One of the first release stays as it is until something
-// else changes it, or needs the files that it lacks. So an upgrade of the operator restarts no ledger that names its image.
-func (p *pass) wantedSet(member specs.Member) (*appsv1.StatefulSet, error) {
+// else changes it, or needs the files that it lacks. So an upgrade of the operator restarts no ledger that runs that release.
+func (p *pass) wantedSet(member specs.Member, seen health.Member) (*appsv1.StatefulSet, error) {
+	if have := p.sets[member.Index]; have != nil && seen.Outgoing && specs.MountedClaim(have.Spec.Template.Spec) == seen.Volume.Claim {
+		return p.ledger.StatefulSetWith(member, *have.Spec.Template.DeepCopy()), nil
+	}
 	if have := p.sets[member.Index]; have != nil && p.keepsFirstPods {
 		same, err := p.ledger.FirstReleaseStatefulSet(member)
 		if err != nil || specs.Revision(same) == specs.Revision(have) {

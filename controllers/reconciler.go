@@ -36,6 +36,7 @@ type prober interface {
 	Backup(ctx context.Context, address string) (*health.BackupReport, error)
 	History(ctx context.Context, address string) ([]byte, error)
 	Try(ctx context.Context, address string, access credentials.Access) error
+	Release(ctx context.Context, address string, access credentials.Access, hold string) error
 	Digest(ctx context.Context, address string, access credentials.Access, count int64) (string, error)
 }
 
@@ -148,13 +149,13 @@ func (p *pass) run(ctx context.Context) error {
 	p.keepsFirstPods = unsound != nil || !p.needsLaterFiles(ctx)
 	p.planMembers()
 	p.warnOfSpec()
-	p.observeBackup(ctx)
+	defer p.observeHelpers(ctx) // once their StatefulSets are as wanted, so that no outdated pod is believed
 	p.note(ctx, p.shield(ctx))
 	switch {
 	case unsound != nil:
 		// While the spec or the membership is unsound, the members are only watched and guarded.
 		if p.podsHoldLastCopy() && !p.cluster.Spec.Paused {
-			return p.applyBudget(ctx)
+			return p.applyBudgets(ctx)
 		}
 		return nil
 	case p.cluster.Spec.Paused:
@@ -165,7 +166,7 @@ func (p *pass) run(ctx context.Context) error {
 }
 
 func (p *pass) applyAll(ctx context.Context) error {
-	p.note(ctx, p.applyBudget(ctx))
+	p.note(ctx, p.applyBudgets(ctx))
 	err := p.changeMembers(ctx)
 	if errors.Is(err, errReplan) || p.rosterAhead {
 		return err

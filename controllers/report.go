@@ -32,11 +32,12 @@ func (p *pass) report(ctx context.Context) error {
 		if old != nil && old.Status == now.Status && old.Reason == now.Reason {
 			continue
 		}
-		holds := now.Status == metav1.ConditionTrue
+		holds, wasTrue := now.Status == metav1.ConditionTrue, meta.IsStatusConditionTrue(before, now.Type)
 		switch {
 		case now.Type == v1alpha1.ConditionDegraded && now.Status != metav1.ConditionFalse,
 			now.Type == v1alpha1.ConditionWarning,
-			now.Type == v1alpha1.ConditionBackedUp && !holds && old != nil && old.Status == metav1.ConditionTrue,
+			now.Type == v1alpha1.ConditionBackedUp && !holds && (wasTrue || !slices.Contains([]string{"BackupStarting", "BackupNotRunning"}, now.Reason)),
+			now.Type == v1alpha1.ConditionObserversReady && now.Reason == "ObserversFailing",
 			now.Type == v1alpha1.ConditionQuorum && now.Status == metav1.ConditionFalse && old != nil,
 			now.Type == v1alpha1.ConditionSurvivesRegionLoss && !holds:
 			p.event(corev1.EventTypeWarning, now.Reason, "%s", now.Message)

@@ -4,19 +4,25 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"slices"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/volumes"
 )
 
 func (p *pass) warn(reason, format string, args ...any) {
 	p.facts.Warnings = append(p.facts.Warnings, health.Found(reason, format, args...))
 }
 
-// warnOfSpec finds settings that work today, and will not on a later day.
+// warnOfSpec finds settings that work today, and will not on a later day, and those that do nothing.
 func (p *pass) warnOfSpec() {
+	if len(p.ledger.Members) == 0 {
+		return
+	}
 	spec := &p.cluster.Spec
 	for _, member := range p.ledger.Local {
 		size := member.VolumeSize()
@@ -30,6 +36,58 @@ func (p *pass) warnOfSpec() {
 	}
 	if budget := spec.DisruptionBudget; budget != nil && int(*budget) > max(1, p.view.Faults) {
 		p.warn("BudgetExceedsFaults", "spec.disruptionBudget lets a drain evict %d members, and the ledger stops without more than %d", *budget, p.view.Faults)
+	}
+	if ignored := slices.Concat(p.ledger.Ignored(), p.overtaken()); len(ignored) > 0 {
+		p.warn("SettingIgnored", "%s", strings.Join(ignored, "; "))
+	}
+	p.warnOfLateStart()
+	p.warnOfProofs()
+}
+
+// overtaken names the settings that ask to go back, where there is no way back.
+func (p *pass) overtaken() (ignored []string) {
+	lowered := func(field string, wanted, reached int32) {
+		if wanted > 0 && wanted < reached {
+			ignored = append(ignored, fmt.Sprintf("%s is %d, and only a number above %d does anything", field, wanted, reached))
+		}
+	}
+	spec := &p.cluster.Spec
+	lowered("spec.keysGeneration", spec.KeysGeneration, p.roster.KeysGeneration)
+	lowered("spec.client.credentialsGeneration", spec.Client.CredentialsGeneration, p.stored.CredentialsGeneration)
+	for i, member := range p.ledger.Local {
+		seat, _ := p.roster.Seats.Named(member.Name)
+		lowered("the generation of "+member.Name, member.Generation, seat.Generation)
+		lowered("the volumeGeneration of "+member.Name, member.VolumeGeneration, member.Volume)
+		claim, size := p.claims[member.Index][member.Volume], member.Storage.Size
+		if size != nil && !p.view.Local[i].Outgoing && !volumes.Disposable(claim) && claim.Spec.Resources.Requests.Storage().Cmp(*size) > 0 {
+			ignored = append(ignored, fmt.Sprintf("storage.size is %s, and claim %s never shrinks", size, claim.Name))
+		}
+	}
+	for _, name := range spec.Evict {
+		if !slices.Contains(p.wish().Evict, name) {
+			ignored = append(ignored, fmt.Sprintf("spec.evict names %s, which no change removes or replaces", name))
+		}
+	}
+	return ignored
+}
+
+// warnOfProofs is for a ledger without them that is not about to gain them.
+func (p *pass) warnOfProofs() {
+	spec := &p.cluster.Spec
+	dealt := spec.Membership == nil
+	if p.roster.HasProofs() || len(p.roster.Drafts) > 0 || dealt && p.wish().Proofs {
+		return
+	}
+	lacks, remedy := "proofs", "Its first spec.membership.plan adds them"
+	if !p.ledger.HasReadTokens() {
+		lacks += " and no read-only tokens"
+	}
+	if dealt {
+		remedy = "spec.proofs: true adds them, once all members run an image that knows of proofs"
+	}
+	declined := spec.Proofs != nil && !*spec.Proofs
+	if !declined || !p.ledger.HasReadTokens() && p.view.KnowsTerms() {
+		p.warn("NoProofs", "this ledger has no %s. %s", lacks, remedy)
 	}
 }
 

@@ -60,6 +60,7 @@ type world struct {
 	tweak      func(*health.Report) // changes what the nodes say
 
 	terms modelTerms
+	holds map[string][]health.Hold // by member
 
 	// spoken holds the disks on which a node has voted, and lastSpoke the latest of each member.
 	spoken    map[string]bool
@@ -221,31 +222,49 @@ func (w *world) step() {
 		}
 	}
 	for _, set := range sets.Items {
-		pod := get[corev1.Pod](w, set.Name+"-0")
-		if pod == nil {
-			pod = &corev1.Pod{ObjectMeta: set.Spec.Template.ObjectMeta, Spec: set.Spec.Template.Spec}
-			pod.Namespace, pod.Name, pod.CreationTimestamp = testNamespace, set.Name+"-0", metav1.NewTime(w.clock)
-			if w.admit != nil {
-				w.admit(pod)
+		for ordinal := range max(1, *set.Spec.Replicas) {
+			if set.Labels[specs.LabelRole] != "" || ordinal == 0 {
+				w.stepPod(&set, fmt.Sprint(set.Name, "-", ordinal))
 			}
-			w.add(pod)
-			continue
 		}
-		state := corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}
-		if pod.Spec.Containers[0].Image == badImage || w.deadHosts[pod.Name] || !w.canMount(pod) {
-			state = corev1.ContainerState{Waiting: &corev1.ContainerStateWaiting{Reason: "ImagePullBackOff"}}
-		}
-		pod.Status = corev1.PodStatus{
-			PodIP:             pod.Name,
-			ContainerStatuses: []corev1.ContainerStatus{{Name: specs.NodeContainer, State: state}},
-			Conditions:        []corev1.PodCondition{{Type: corev1.PodReady, Status: corev1.ConditionTrue}},
-		}
-		if w.claimOf(pod) != nil && !w.canMount(pod) {
-			pod.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodScheduled, Status: corev1.ConditionFalse, Message: "unbound claims"}}
-		}
-		w.must(w.api.Status().Update(w.t.Context(), pod))
 	}
 	w.vote()
+}
+
+func (w *world) stepPod(set *appsv1.StatefulSet, name string) {
+	pod, isHelper := get[corev1.Pod](w, name), set.Labels[specs.LabelRole] != ""
+	if pod == nil {
+		if name == w.refused || *set.Spec.Replicas == 0 {
+			return
+		}
+		pod = &corev1.Pod{ObjectMeta: set.Spec.Template.ObjectMeta, Spec: set.Spec.Template.Spec}
+		pod.Namespace, pod.Name, pod.CreationTimestamp = testNamespace, name, metav1.NewTime(w.clock)
+		if w.admit != nil {
+			w.admit(pod)
+		}
+		w.add(pod)
+		return
+	}
+	if seen := (health.Member{Pod: pod, Revision: specs.Revision(set)}); *set.Spec.Replicas == 0 || isHelper && seen.Outdated() && seen.PodReady() {
+		w.remove(pod)
+		return
+	}
+	state, ready := corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}, corev1.ConditionTrue
+	if pod.Spec.Containers[0].Image == badImage || w.deadHosts[pod.Name] || !isHelper && !w.canMount(pod) {
+		state = corev1.ContainerState{Waiting: &corev1.ContainerStateWaiting{Reason: "ImagePullBackOff"}}
+		if isHelper {
+			ready = corev1.ConditionFalse
+		}
+	}
+	pod.Status = corev1.PodStatus{
+		PodIP:             pod.Name,
+		ContainerStatuses: []corev1.ContainerStatus{{Name: pod.Spec.Containers[0].Name, State: state}},
+		Conditions:        []corev1.PodCondition{{Type: corev1.PodReady, Status: ready}},
+	}
+	if w.claimOf(pod) != nil && !w.canMount(pod) {
+		pod.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodScheduled, Status: corev1.ConditionFalse, Message: "unbound claims"}}
+	}
+	w.must(w.api.Status().Update(w.t.Context(), pod))
 }
 
 func (w *world) bindClaims() {
@@ -281,7 +300,7 @@ func (w *world) vote() {
 	}
 	quorum := w.hasQuorum(w.active())
 	for _, pod := range w.pods() {
-		if !(health.Member{Pod: &pod}).Running() {
+		if !(health.Member{Pod: &pod}).Running() || pod.Labels[specs.LabelRole] != "" {
 			continue
 		}
 		name, disk, told := pod.Name, w.diskOf(&pod), pod.Annotations[specs.AnnotationFirstDisk]
@@ -378,6 +397,7 @@ func (w *world) Status(_ context.Context, address string) (*health.Report, error
 			report.Network.Revision = bundle.Revision([]byte(network.Data[specs.KeyNetwork]))
 		}
 	}
+	report.Holds = w.holds[report.Name]
 	w.terms.report(pod, report)
 	if w.tweak != nil {
 		w.tweak(report)
@@ -389,6 +409,16 @@ func (w *world) History(context.Context, string) ([]byte, error) { return w.term
 
 func (w *world) Backup(context.Context, string) (*health.BackupReport, error) {
 	return new(w.backup), nil
+}
+
+func (w *world) Release(_ context.Context, address string, access credentials.Access, hold string) error {
+	if access.Token != string(get[corev1.Secret](w, demo.Connection()).Data["token"]) {
+		return errors.New("permission denied")
+	}
+	host, _, _ := net.SplitHostPort(address)
+	name := get[corev1.Pod](w, host).Labels[specs.LabelMember]
+	w.holds[name] = slices.DeleteFunc(slices.Clone(w.holds[name]), func(h health.Hold) bool { return h.Name == hold })
+	return nil
 }
 
 // Digest models a ledger whose digest is its branch and its length.

@@ -42,8 +42,12 @@ type S3Access struct {
 	// The bucket's region. By default the service is asked.
 	// +optional
 	Region string `json:"region,omitempty"`
+	// Whether the bucket is named in the path or in the host. The default, auto, is path with an endpoint.
+	// +kubebuilder:validation:Enum=auto;path;virtual
+	// +optional
+	AddressingStyle string `json:"addressingStyle,omitempty"`
 	// A Secret whose keys become variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and files in
-	// /etc/dl/s3. Without it, the role of pod.serviceAccountName is used.
+	// /etc/dl/s3. A change of it restarts the backup. Without it, the role of pod.serviceAccountName is used.
 	// +optional
 	CredentialsSecretName string `json:"credentialsSecretName,omitempty"`
 }
@@ -56,6 +60,12 @@ type BackupStatus struct {
 	// The index from which the backup has no gap.
 	// +optional
 	FirstIndex int64 `json:"firstIndex"`
+	// The entries that the backup lacks, because it began late or has gaps.
+	// +optional
+	Missing string `json:"missing,omitempty"`
+	// The name under which the members keep entries until this backup has them.
+	// +optional
+	Hold string `json:"hold,omitempty"`
 	// When the backup last held all that was delivered. Its age is what a restore could lose.
 	// +optional
 	UpToDate *metav1.Time `json:"upToDate,omitempty"`

@@ -95,8 +95,9 @@ type ClusterSpec struct {
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
 
-	// Whether the ledger gets inclusion proofs, when the operator makes its keys. The default is true unless an
-	// image is named, since a release from before proofs cannot run such a ledger.
+	// Whether the ledger has inclusion proofs, where the operator makes its keys. A new one has, unless this is false,
+	// which only an image from before proofs needs. One without them gains them if this is true, or if it is unset and
+	// the named image knows of proofs.
 	// +optional
 	Proofs *bool `json:"proofs,omitempty"`
 	// A backup to start from. It can be removed once the ledger is ready.

@@ -1,4 +1,4 @@
-# The chart fills in the namespace and the ledger's name. The label "ledger" comes from the PodMonitor.
+# The chart fills in the namespace and the ledger's name. The label "ledger" comes from the PodMonitors.
 groups:
   - name: dispersedledger
     rules:
@@ -33,9 +33,21 @@ groups:
         annotations:
           summary: "{{ $labels.member }} has another ledger than a peer. The condition Degraded of $ledger says what to do."
       - alert: LedgerMemberProblem
-        expr: dl_problem{namespace="$namespace", ledger="$ledger", kind!~"NoQuorum|Stalled|LedgersDiffer"} == 1
+        expr: dl_problem{namespace="$namespace", ledger="$ledger", kind!~"NoQuorum|Stalled|LedgersDiffer|BackupStalled|ChangeStuck|HistoryGap|KeysNotErased|CertificateExpiring"} == 1
         for: 1m
         labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.pod }} reports {{ $labels.kind }}."
+      - alert: LedgerNeedsAttention
+        expr: dl_problem{namespace="$namespace", ledger="$ledger", kind=~"BackupStalled|ChangeStuck|HistoryGap|KeysNotErased|CertificateExpiring"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pod }} reports {{ $labels.kind }}."
+      - alert: LedgerObserverProblem
+        expr: dl_observer_problem{namespace="$namespace", ledger="$ledger"} == 1
+        for: 5m
+        labels: {severity: warning}
         annotations:
           summary: "{{ $labels.pod }} reports {{ $labels.kind }}."
       - alert: LedgerMemberLagging
@@ -61,7 +73,9 @@ groups:
         annotations:
           summary: "{{ $labels.pod }} waits over a second for each sync of its volume."
       - alert: LedgerDiskFilling
-        expr: dl_volume_free_bytes{namespace="$namespace", ledger="$ledger"} / dl_volume_bytes < 0.15
+        expr: >-
+          dl_volume_free_bytes{namespace="$namespace", ledger="$ledger"} / dl_volume_bytes < 0.15
+          or dl_observer_volume_free_bytes{namespace="$namespace", ledger="$ledger"} / dl_observer_volume_bytes < 0.15
         for: 5m
         labels: {severity: warning}
         annotations:

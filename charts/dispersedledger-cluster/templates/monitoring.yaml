@@ -17,6 +17,21 @@ spec:
       relabelings:
         - {sourceLabels: [__meta_kubernetes_pod_label_dispersedledger_io_cluster], targetLabel: ledger}
     {{- end }}
+---
+# The observers and the backup. Their series have the label "role", which the members' lack.
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata: {{- include "cluster.metadata" (list $ "-helpers" .labels) | nindent 2 }}
+spec:
+  selector:
+    matchLabels:
+      dispersedledger.io/helper-of: {{ quote $name }}
+  podMetricsEndpoints:
+    - port: metrics
+      interval: {{ .interval }}
+      relabelings:
+        - {sourceLabels: [__meta_kubernetes_pod_label_dispersedledger_io_helper_of], targetLabel: ledger}
+        - {sourceLabels: [__meta_kubernetes_pod_label_dispersedledger_io_role], targetLabel: role}
 {{- end }}
 {{- end }}
 

@@ -26,6 +26,24 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The spec of {{ $labels.ledger }} invites trouble: {{ $labels.reason }}."
+      - alert: LedgerNotSettling
+        expr: max by (namespace, ledger) (dl_operator_condition{operator="$operator", condition="Progressing", status="True"})
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.ledger }} has been changing for an hour. Its condition Progressing says what it waits for."
+      - alert: LedgerObserversNotReady
+        expr: max by (namespace, ledger) (dl_operator_condition{operator="$operator", condition="ObserversReady", status="False"})
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Not all observers of {{ $labels.ledger }} serve. Its condition ObserversReady says why."
+      - alert: LedgerBackupFailing
+        expr: max by (namespace, ledger) (dl_operator_condition{operator="$operator", condition="BackedUp", status="False", reason!~"BackupStarting|BackupHasGap"})
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.ledger }} is not being backed up. Its condition BackedUp says why."
       - alert: LedgerBackupStale
         expr: max by (namespace, ledger) (dl_operator_backup_age_seconds{operator="$operator"}) > 900
         for: 1m
@@ -37,7 +55,7 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.ledger }} was pruned before it was backed up."
+          summary: "The backup of {{ $labels.ledger }} has a gap. Its condition BackedUp names it."
       - alert: LedgerHasTwoOperators
         expr: max by (namespace, ledger, operator, owner) (dl_operator_other_owner{operator="$operator"})
         for: 5m

@@ -79,10 +79,18 @@ spec:
               backup:
                 description: Continuous backup.
                 properties:
+                  addressingStyle:
+                    description: Whether the bucket is named in the path or in the
+                      host. The default, auto, is path with an endpoint.
+                    enum:
+                    - auto
+                    - path
+                    - virtual
+                    type: string
                   credentialsSecretName:
                     description: |-
                       A Secret whose keys become variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and files in
-                      /etc/dl/s3. Without it, the role of pod.serviceAccountName is used.
+                      /etc/dl/s3. A change of it restarts the backup. Without it, the role of pod.serviceAccountName is used.
                     type: string
                   endpoint:
                     description: The URL of a service other than AWS, such as https://s3.example.org:9000.
@@ -4668,8 +4676,9 @@ spec:
                 type: object
               proofs:
                 description: |-
-                  Whether the ledger gets inclusion proofs, when the operator makes its keys. The default is true unless an
-                  image is named, since a release from before proofs cannot run such a ledger.
+                  Whether the ledger has inclusion proofs, where the operator makes its keys. A new one has, unless this is false,
+                  which only an image from before proofs needs. One without them gains them if this is true, or if it is unset and
+                  the named image knows of proofs.
                 type: boolean
               protocol:
                 default: DL
@@ -4748,10 +4757,18 @@ spec:
                 description: A backup to start from. It can be removed once the ledger
                   is ready.
                 properties:
+                  addressingStyle:
+                    description: Whether the bucket is named in the path or in the
+                      host. The default, auto, is path with an endpoint.
+                    enum:
+                    - auto
+                    - path
+                    - virtual
+                    type: string
                   credentialsSecretName:
                     description: |-
                       A Secret whose keys become variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and files in
-                      /etc/dl/s3. Without it, the role of pod.serviceAccountName is used.
+                      /etc/dl/s3. A change of it restarts the backup. Without it, the role of pod.serviceAccountName is used.
                     type: string
                   endpoint:
                     description: The URL of a service other than AWS, such as https://s3.example.org:9000.
@@ -5001,11 +5018,19 @@ spec:
                     description: The index from which the backup has no gap.
                     format: int64
                     type: integer
+                  hold:
+                    description: The name under which the members keep entries until
+                      this backup has them.
+                    type: string
                   index:
                     description: The index of the newest entry in the backup. It is
                       absent while there is none.
                     format: int64
                     type: integer
+                  missing:
+                    description: The entries that the backup lacks, because it began
+                      late or has gaps.
+                    type: string
                   upToDate:
                     description: When the backup last held all that was delivered.
                       Its age is what a restore could lose.

@@ -83,16 +83,29 @@ func (s State) Tokens() []string {
 }
 
 // ReadToken returns the read-only token that goes with a token, and does not give that away. So the two rotate together.
-func ReadToken(token string) string {
+func ReadToken(token string) string { return derive(token, "dispersedledger read-only token") }
+
+// BackupToken likewise returns the one that can read, and hold entries back from pruning.
+func BackupToken(token string) string { return derive(token, "dispersedledger backup token") }
+
+func derive(token, purpose string) string {
 	mac := hmac.New(sha256.New, []byte(token))
-	mac.Write([]byte("dispersedledger read-only token"))
+	mac.Write([]byte(purpose))
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
-// ReadTokens returns those of [State.Tokens].
+// ReadTokens returns those of [State.Tokens], and the backup's, for a node that knows of no holds.
 func (s State) ReadTokens() (tokens []string) {
 	for _, token := range s.Tokens() {
 		tokens = append(tokens, ReadToken(token))
+	}
+	return append(tokens, s.BackupTokens()...)
+}
+
+// BackupTokens returns those of [State.Tokens].
+func (s State) BackupTokens() (tokens []string) {
+	for _, token := range s.Tokens() {
+		tokens = append(tokens, BackupToken(token))
 	}
 	return tokens
 }

@@ -5,23 +5,32 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/terms"
 )
 
-// The stages that come before and after those which the nodes report.
+// The stages that the operator tells apart. The nodes report the last two.
 const (
-	stageWaiting    = "Waiting"
-	stageInstalling = "Installing"
-	stageRetiring   = "Retiring"
+	stageWaiting     = "Waiting"
+	stageInstalling  = "Installing"
+	stageRetiring    = "Retiring"
+	stageSealing     = "Sealing"
+	stageHandingOver = "HandingOver"
 )
+
+// installAllowance is several times what a kubelet takes to show a changed Secret.
+const installAllowance = 5 * time.Minute
 
 // A Change is what the operator knows of a change of the membership.
 type Change struct {
 	// Waits says why none has begun, although the spec asks for one.
 	Waits string
+	// Since is when the plan was made. Overdue is whether a leaver has outstayed its time.
+	Since   time.Time
+	Overdue bool
 	// Plan is the one that should win, or nil.
 	Plan *terms.Plan
 	// Evicts is whether spec.evict has a say.
@@ -29,7 +38,7 @@ type Change struct {
 	Members, Joiners, Leavers View
 }
 
-// Describe returns nothing if no change is under way.
+// Describe returns nothing if no change is under way. A change that needs help has the reason [ProblemChangeStuck].
 func (c Change) Describe() (*v1alpha1.ChangeStatus, Finding) {
 	status := &v1alpha1.ChangeStatus{Joining: describeAll(c.Joiners), Leaving: describeAll(c.Leavers)}
 	switch {
@@ -46,7 +55,32 @@ func (c Change) Describe() (*v1alpha1.ChangeStatus, Finding) {
 		return nil, Finding{}
 	}
 	status.Message = clip(status.Message)
-	return status, Found("ChangingMembers", "%s: %s", status.Stage, status.Message)
+	finding := Found("ChangingMembers", "%s: %s", status.Stage, status.Message)
+	reported := View{Local: slices.Concat(c.Members.Local, c.Joiners.Local, c.Leavers.Local)}.causes(ProblemChangeStuck)
+	if reported != "" {
+		finding.Message += ". " + reported
+	}
+	if reported != "" || c.isStuck(status.Stage) {
+		finding.Reason = ProblemChangeStuck
+	}
+	return status, finding
+}
+
+// isStuck goes by what only the operator sees. How long a joiner may take to copy the ledger, only the nodes can tell.
+func (c Change) isStuck(stage string) bool {
+	now := c.Members.Time
+	switch stage {
+	case stageWaiting:
+		return slices.ContainsFunc(c.Members.Local, func(m Member) bool { return m.CannotChangeTerms() && !m.Outdated() })
+	case stageRetiring:
+		return c.Overdue
+	}
+	return stage == stageInstalling && now.Sub(c.Since) > installAllowance ||
+		slices.ContainsFunc(c.Joiners.Local, func(m Member) bool { return m.Report == nil && m.Failing(now) || m.leftFirstDisk() })
+}
+
+func (m Member) leftFirstDisk() bool {
+	return m.Report != nil && m.FirstDisk != "" && m.FirstDisk != m.Report.DiskID
 }
 
 // progress goes by a member that takes part, if there is one.
@@ -55,7 +89,7 @@ func (c Change) progress(fingerprint string) (stage, message string) {
 	for _, m := range c.Joiners.Local {
 		if m.Report == nil {
 			waits = append(waits, fmt.Sprintf("%s (pod %s): %s", m.Name, m.PodName, m.Explain()))
-		} else if m.FirstDisk != "" && m.FirstDisk != m.Report.DiskID {
+		} else if m.leftFirstDisk() {
 			waits = append(waits, fmt.Sprintf("%s is not on its first disk, so if it is new it cannot join: call the change off, and then ask again", m.Name))
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
 // The findings of this file are about the ledger's data and progress. Their advice must be safe when it
@@ -79,7 +81,7 @@ func (v View) branches() string {
 
 func (v View) disksLost() Finding {
 	lost := v.names(func(m Member) bool {
-		return m.Phase() == PhaseRejoining || m.Phase() == PhaseBlank && m.FirstDisk != "" && m.FirstDisk != m.Report.DiskID
+		return m.Phase() == PhaseRejoining || m.Phase() == PhaseBlank && m.leftFirstDisk()
 	})
 	cause := v.causes(ProblemCannotRejoin)
 	if len(lost) > v.Faults {
@@ -92,22 +94,54 @@ func (v View) disksLost() Finding {
 		"Never restore only some members, or from snapshots of running ones", cause)
 }
 
-// nodeProblems gives what the nodes report, besides what other findings cover.
-func (v View) nodeProblems() []Finding {
-	var found []Finding
-	known := []string{ProblemForked, ProblemLedgersDiffer, ProblemCannotRejoin, ProblemNoQuorum, ProblemStalled}
-	for _, problem := range []struct{ kind, advice string }{
+// A remedy is what to do in Kubernetes about a kind of problem.
+type remedy struct{ kind, advice string }
+
+var (
+	graveProblems = []remedy{
 		{ProblemDiskStalled, "Look at its storage"},
 		{ProblemDiskNearlyFull, "Raise storage.size"},
 		{ProblemMemberStuck, "Look at its log and its network. `kubectl rollout restart` on its StatefulSet restarts it safely"},
 		{ProblemTwin, "Find the second process that has that member's keys, and stop it"},
-	} {
-		known = append(known, problem.kind)
-		if causes := v.causes(problem.kind); causes != "" {
-			found = append(found, Found(problem.kind, "%s. %s", causes, problem.advice))
+		{ProblemBadTerms, "Look at the plans and keys in its Secret"},
+		{ProblemBadCredentials, "Look at the ledger's credentials Secret and observers ConfigMap, and at its pod's events"},
+	}
+	// lesserProblems need attention, and leave the ledger ready.
+	lesserProblems = []remedy{
+		{ProblemBackupStalled, "The condition BackedUp says why, for spec.backup. `dl backup release` drops the hold of any other"},
+		{ProblemHistoryGap, "Read those entries from another member, or from the backup"},
+		{ProblemCertificateExpiring, "Renew the Secret that client.tlsSecretName names"},
+	}
+)
+
+func (v View) reported(remedies []remedy) (found []Finding) {
+	for _, r := range remedies {
+		if causes := v.causes(r.kind); causes != "" {
+			found = append(found, Found(r.kind, "%s. %s", causes, r.advice))
 		}
 	}
-	found = append(found, v.stall())
+	return found
+}
+
+// erasingAllowance is for the operator to erase retired keys from a Secret, and for the kubelet to show that. A node
+// cannot erase them there, and says so from the start of a term.
+const erasingAllowance = 10 * time.Minute
+
+// keysKept takes the condition Progressing, which tells when the last change ended.
+func (v View) keysKept(progressing *metav1.Condition) []Finding {
+	if progressing == nil || progressing.Status == metav1.ConditionTrue || v.Time.Sub(progressing.LastTransitionTime.Time) < erasingAllowance {
+		return nil
+	}
+	return v.reported([]remedy{{ProblemKeysNotErased, "Look at its Secret, and at its pod's events"}})
+}
+
+// nodeProblems gives what the nodes report, besides what other findings cover.
+func (v View) nodeProblems() []Finding {
+	known := []string{ProblemForked, ProblemLedgersDiffer, ProblemCannotRejoin, ProblemNoQuorum, ProblemStalled, ProblemChangeStuck, ProblemKeysNotErased}
+	for _, r := range slices.Concat(graveProblems, lesserProblems) {
+		known = append(known, r.kind)
+	}
+	found := append(v.reported(graveProblems), v.stall())
 	for _, m := range v.Local {
 		if m.Report == nil {
 			continue

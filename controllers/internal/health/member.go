@@ -44,6 +44,8 @@ type Member struct {
 	Report   *Report     // nil unless the node answered
 	// Cordoned says that the pod must leave its host, and that only the operator can move it.
 	Cordoned bool
+	// Outgoing says that the member is to be removed or replaced, and is left as it is until then.
+	Outgoing bool
 	// RestartAsked says that `kubectl rollout restart` was run since its pod was made.
 	RestartAsked bool
 	// LowBandwidth is what the spec asks for.
@@ -86,10 +88,10 @@ type Volume struct {
 // Present is whether the member has a pod that is not being deleted.
 func (m Member) Present() bool { return m.Pod != nil && m.Pod.DeletionTimestamp == nil }
 
-// Running is whether the kubelet says that the node's process runs.
+// Running is whether the kubelet says that the node's process runs, or in a backup's pod the backup's.
 func (m Member) Running() bool {
 	return m.Present() && slices.ContainsFunc(m.Pod.Status.ContainerStatuses, func(c corev1.ContainerStatus) bool {
-		return c.Name == specs.NodeContainer && c.State.Running != nil
+		return (c.Name == specs.NodeContainer || c.Name == specs.BackupContainer) && c.State.Running != nil
 	})
 }
 
@@ -124,6 +126,16 @@ func (m Member) Readable() bool { return m.Report != nil && !m.Sidelined() }
 
 // IsLeaving is whether a plan removes the member, so that it takes no new batches.
 func (m Member) IsLeaving() bool { return m.Report != nil && m.Report.Standing == StandingLeaving }
+
+// CannotChangeTerms is whether the node is known to run an image, or a pod, with which it would never follow a plan.
+func (m Member) CannotChangeTerms() bool {
+	return m.Report != nil && (m.Report.Standing == "" || !specs.MountsTerms(m.Pod))
+}
+
+// EndsTerm is whether the member is past preparing for the next term.
+func (m Member) EndsTerm() bool {
+	return m.Report != nil && slices.Contains([]string{stageSealing, stageHandingOver}, m.Report.Change.Stage)
+}
 
 // PodReady is whether Services lead to the member's pod.
 func (m Member) PodReady() bool {

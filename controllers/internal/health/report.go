@@ -4,15 +4,22 @@ import "slices"
 
 // The kinds of [Problem] that the operator tells apart.
 const (
-	ProblemForked         = "Forked"
-	ProblemLedgersDiffer  = "LedgersDiffer"
-	ProblemDiskStalled    = "DiskStalled"
-	ProblemDiskNearlyFull = "DiskNearlyFull"
-	ProblemCannotRejoin   = "CannotRejoin"
-	ProblemNoQuorum       = "NoQuorum"
-	ProblemMemberStuck    = "MemberStuck"
-	ProblemStalled        = "Stalled"
-	ProblemTwin           = "Twin"
+	ProblemForked              = "Forked"
+	ProblemLedgersDiffer       = "LedgersDiffer"
+	ProblemDiskStalled         = "DiskStalled"
+	ProblemDiskNearlyFull      = "DiskNearlyFull"
+	ProblemCannotRejoin        = "CannotRejoin"
+	ProblemNoQuorum            = "NoQuorum"
+	ProblemMemberStuck         = "MemberStuck"
+	ProblemStalled             = "Stalled"
+	ProblemTwin                = "Twin"
+	ProblemBadTerms            = "BadTerms"
+	ProblemBadCredentials      = "BadCredentials"
+	ProblemChangeStuck         = "ChangeStuck"
+	ProblemKeysNotErased       = "KeysNotErased"
+	ProblemHistoryGap          = "HistoryGap"
+	ProblemBackupStalled       = "BackupStalled"
+	ProblemCertificateExpiring = "CertificateExpiring"
 )
 
 // The standings that the operator tells apart.
@@ -44,6 +51,12 @@ type Report struct {
 	// ReportsProblems is false from the first release, whose silence does not mean that all is well.
 	ReportsProblems bool      `json:"reportsProblems"`
 	Problems        []Problem `json:"problems"`
+	Holds           []Hold    `json:"holds"`
+}
+
+// A Hold keeps entries from being pruned at a node, until a backup has them.
+type Hold struct {
+	Name string `json:"name"`
 }
 
 // A ChangeReport is how far a node has come with a plan. It is empty if the node has none.

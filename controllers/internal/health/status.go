@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -41,9 +42,14 @@ func (f Facts) changes() (stuck []Finding, moving Finding) {
 		moving = f.Rollout
 	}
 	if f.MoveStuck {
-		return append(stuck, f.Move), cmp.Or(moving, f.Change)
+		stuck = append(stuck, f.Move)
+	} else {
+		moving = cmp.Or(moving, f.Move)
 	}
-	return stuck, cmp.Or(moving, f.Move, f.Change)
+	if f.Change.Reason == ProblemChangeStuck {
+		return append(stuck, f.Change), moving
+	}
+	return stuck, cmp.Or(moving, f.Change)
 }
 
 // Describe writes the members and conditions into the cluster's status. It returns all the reasons for
@@ -57,10 +63,7 @@ func Describe(cluster *v1alpha1.DispersedLedgerCluster, v View, facts Facts) (de
 	status.ActiveMembers = int32(len(v.Up()))
 	describeMembers(status, v)
 	set := func(kind string, value metav1.ConditionStatus, f Finding) {
-		meta.SetStatusCondition(&status.Conditions, metav1.Condition{
-			Type: kind, Status: value, Reason: f.Reason, Message: clip(f.Message),
-			ObservedGeneration: cluster.Generation, LastTransitionTime: metav1.NewTime(v.Time),
-		})
+		setCondition(cluster, kind, value, f, v.Time)
 	}
 
 	quorum, quorumFinding := v.quorumCondition()
@@ -77,8 +80,9 @@ func Describe(cluster *v1alpha1.DispersedLedgerCluster, v View, facts Facts) (de
 	// The gravest come first: what is about to lose data, and what has.
 	stuck, moving := facts.changes()
 	faults := slices.Concat([]Finding{v.volumesDoomed(), v.fork(), v.volumesOutdated()}, facts.Problems,
-		[]Finding{facts.NetworkProblem, v.shapingFailure(), v.disksLost()}, v.nodeProblems(), stuck)
-	degraded = distinct(append(slices.Clone(faults), v.membersDown()))
+		[]Finding{facts.NetworkProblem, v.shapingFailure(), v.disksLost()}, v.nodeProblems(), stuck, v.reported([]remedy{{ProblemChangeStuck, "`dl members status` there says more"}}))
+	degraded = distinct(slices.Concat(faults, []Finding{v.membersDown()}, v.reported(lesserProblems),
+		v.keysKept(meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionProgressing))))
 	failing := cmp.Or(summary(degraded), v.unseen())
 	set(v1alpha1.ConditionDegraded, verdict(failing, metav1.ConditionTrue, metav1.ConditionFalse), cmp.Or(failing, Found("Healthy", "nothing is failing")))
 
@@ -111,6 +115,18 @@ func Describe(cluster *v1alpha1.DispersedLedgerCluster, v View, facts Facts) (de
 		set(v1alpha1.ConditionSurvivesRegionLoss, truth(survives), finding)
 	}
 	return degraded
+}
+
+// SetCondition is for the conditions that [Describe] does not write.
+func SetCondition(cluster *v1alpha1.DispersedLedgerCluster, kind string, holds bool, f Finding, now time.Time) {
+	setCondition(cluster, kind, truth(holds), f, now)
+}
+
+func setCondition(cluster *v1alpha1.DispersedLedgerCluster, kind string, value metav1.ConditionStatus, f Finding, now time.Time) {
+	meta.SetStatusCondition(&cluster.Status.Conditions, metav1.Condition{
+		Type: kind, Status: value, Reason: f.Reason, Message: clip(f.Message),
+		ObservedGeneration: cluster.Generation, LastTransitionTime: metav1.NewTime(now),
+	})
 }
 
 // distinct keeps the first finding of each reason.

@@ -63,6 +63,15 @@ func (HTTP) Digest(ctx context.Context, address string, access credentials.Acces
 	return answer.Digest, err
 }
 
+// Release has a member's client port drop a hold.
+func (HTTP) Release(ctx context.Context, address string, access credentials.Access, hold string) error {
+	body, err := json.Marshal(health.Hold{Name: hold})
+	if err != nil {
+		return err
+	}
+	return call(ctx, address, &access, "/dispersedledger.ledger.v1.Holds/Release", string(body), new(struct{}))
+}
+
 func call(ctx context.Context, address string, access *credentials.Access, path, body string, answer any) error {
 	return fetch(ctx, address, access, path, body, func(from io.Reader) error { return json.NewDecoder(from).Decode(answer) })
 }

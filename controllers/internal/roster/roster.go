@@ -79,6 +79,9 @@ func New(first config.Membership, isLocal func(index int, name string) bool) *Ro
 // Term returns the number of the present one.
 func (r *Roster) Term() int { return r.History.Term() }
 
+// HasProofs reports whether the ledger was made with the tree that proofs need, or has gained it by a change.
+func (r *Roster) HasProofs() bool { return r.Term() > 0 || r.History.First().Start != nil }
+
 // Members returns those of the present term, and its f.
 func (r *Roster) Members() ([]config.Member, int) {
 	if r.Plan != nil {
@@ -111,6 +114,13 @@ func (r *Roster) Joiners() (joiners []Seat) {
 		}
 	}
 	return joiners
+}
+
+// Steady returns the seats of the present term that every draft keeps.
+func (r *Roster) Steady() Seats {
+	return slices.DeleteFunc(slices.Clone(r.Seats), func(seat Seat) bool {
+		return slices.ContainsFunc(r.Drafts, func(d *Draft) bool { return !slices.Contains(d.Seats, seat) })
+	})
 }
 
 // Staying returns the seats of the present term, and the joiners.

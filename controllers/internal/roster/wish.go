@@ -18,6 +18,8 @@ type Wish struct {
 	Faults         int
 	KeysGeneration int32
 	Evict          []string
+	// Proofs asks for a term if the ledger has none yet, since any change gives it them.
+	Proofs bool
 }
 
 // WishOf reads a spec. A generation that is below the present one asks for nothing.
@@ -28,7 +30,7 @@ func (r *Roster) WishOf(spec *v1alpha1.ClusterSpec, shape config.Membership) Wis
 		w.Members = append(w.Members, Seat{Name: m.Name, Generation: max(generationOf(spec, m.Name), present.Generation)})
 	}
 	for _, seat := range r.Seats {
-		if slices.Contains(spec.Evict, seat.Name) && !slices.Contains(w.Members, Seat{Name: seat.Name, Generation: seat.Generation}) {
+		if slices.Contains(spec.Evict, seat.Name) && !w.Keeps(seat) {
 			w.Evict = append(w.Evict, seat.Name)
 		}
 	}
@@ -59,14 +61,19 @@ func (r *Roster) StartAt(spec *v1alpha1.ClusterSpec) (raised bool) {
 func (r *Roster) Heeds(w Wish) bool {
 	d := r.Best()
 	if d == nil {
-		return r.Has(w)
+		return r.Has(w) && (r.HasProofs() || !w.Proofs)
 	}
 	change := d.Plan.Change()
 	slices.Sort(change.Evict)
 	return w.is(d.Seats, change.Faults, d.KeysGeneration) && slices.Equal(w.Evict, change.Evict)
 }
 
-// Has reports whether the present term is as wished.
+// Keeps reports whether a seat is among the wished members.
+func (w Wish) Keeps(seat Seat) bool {
+	return slices.Contains(w.Members, Seat{Name: seat.Name, Generation: seat.Generation})
+}
+
+// Has reports whether the present term's members are as wished.
 func (r *Roster) Has(w Wish) bool {
 	_, faults := r.Members()
 	return w.is(r.Seats, faults, r.KeysGeneration)
@@ -74,12 +81,10 @@ func (r *Roster) Has(w Wish) bool {
 
 func (w Wish) is(seats Seats, faults int, keysGeneration int32) bool {
 	return w.Faults == faults && w.KeysGeneration == keysGeneration && len(w.Members) == len(seats) &&
-		!slices.ContainsFunc(seats, func(seat Seat) bool {
-			return !slices.Contains(w.Members, Seat{Name: seat.Name, Generation: seat.Generation})
-		})
+		!slices.ContainsFunc(seats, func(seat Seat) bool { return !w.Keeps(seat) })
 }
 
-// Deal adds a draft for a wish, with new keys. If the present term is as wished, the draft cancels the others.
+// Deal adds a draft for a wish, with new keys. If the present members are as wished, it keeps their keys, and cancels the others.
 func (r *Roster) Deal(w Wish, address func(index int) string, random io.Reader, now time.Time) (*Draft, error) {
 	d := &Draft{KeysGeneration: w.KeysGeneration, Since: now, Undelivered: map[int]map[string][]byte{}}
 	change := terms.Change{Serial: 1, Faults: w.Faults, Evict: w.Evict}

@@ -1,8 +1,10 @@
 package specs
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"slices"
+	"strings"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
@@ -16,6 +18,9 @@ const (
 	connectionDir = "/etc/dl/connection"
 )
 
+// BackupContainer is the name of the container that runs a backup, or its check.
+const BackupContainer = "backup"
+
 // BackupSet runs the continuous backup. It is nil unless the spec asks for one.
 func (l Ledger) BackupSet() *appsv1.StatefulSet {
 	wanted := l.Cluster.Spec.Backup
@@ -26,18 +31,29 @@ func (l Ledger) BackupSet() *appsv1.StatefulSet {
 	if wanted.Interval != "" {
 		c.Args = append(c.Args, "--interval", string(wanted.Interval))
 	}
-	token := keyToken
-	if l.HasReadTokens() {
-		token = keyReadToken
-	}
+	// What an older image would refuse as a flag is a variable. Such an image goes by DL_SERVER.
 	c.Env = []corev1.EnvVar{
 		{Name: "DL_SERVER", Value: l.clientAddress(l.Cluster.Name)},
+		{Name: "DL_BACKUP_SERVER", Value: l.memberAddresses()},
+		{Name: "DL_BACKUP_HOLD", Value: HoldName(wanted)},
 		{Name: "DL_CA_FILE", Value: connectionDir + "/" + KeyCA},
-		{Name: "DL_TOKEN_FILE", Value: connectionDir + "/" + token},
+		{Name: "DL_TOKEN_FILE", Value: connectionDir + "/" + keyBackupToken},
 	}
 	c.VolumeMounts = []corev1.VolumeMount{{Name: "connection", MountPath: connectionDir, ReadOnly: true}}
-	volumes := append(addS3(&c, wanted.S3Access), projected("connection", secretFiles(l.Names.Connection(), KeyCA, token)))
+	volumes := append(addS3(&c, wanted.S3Access), projected("connection", secretFiles(l.Names.Credentials(), KeyCA, keyBackupToken)))
 	return l.helperSet(RoleBackup, 1, c, volumes...)
+}
+
+// HoldPrefix begins the name of each hold that the operator's backups make, and that it therefore releases.
+const HoldPrefix = "operator-"
+
+// HoldName is the name under which the members keep what a backup's place lacks. It is empty for no backup.
+func HoldName(backup *v1alpha1.Backup) string {
+	if backup == nil {
+		return ""
+	}
+	sum := sha256.Sum256([]byte(strings.TrimRight(backup.Endpoint, "/") + " " + strings.TrimRight(string(backup.To), "/")))
+	return fmt.Sprintf("%s%x", HoldPrefix, sum[:8])
 }
 
 // RestoreSet checks the backup that the spec starts from, and serves the outcome.
@@ -52,7 +68,7 @@ func (l Ledger) RestoreSet() *appsv1.StatefulSet {
 }
 
 func (l Ledger) backupContainer(args ...string) corev1.Container {
-	c := container(l.helper(), "backup", slices.Concat([]string{"backup"}, args, []string{"--ops-listen", anyAddress(OpsPort)})...)
+	c := container(l.helper(), BackupContainer, slices.Concat([]string{"backup"}, args, []string{"--ops-listen", anyAddress(OpsPort)})...)
 	c.Ports = []corev1.ContainerPort{{Name: "metrics", ContainerPort: OpsPort, Protocol: corev1.ProtocolTCP}}
 	c.LivenessProbe = httpProbe("/healthz", OpsPort, 10, 6)
 	// A quota demands these. The memory is twice what the largest entries take.
@@ -66,7 +82,11 @@ func (l Ledger) backupContainer(args ...string) corev1.Container {
 // addS3 gives a container the means to reach a bucket, and returns the volumes for that. The Secret is optional,
 // so that its loss stops no pod from starting.
 func addS3(c *corev1.Container, access v1alpha1.S3Access) []corev1.Volume {
-	for _, variable := range []corev1.EnvVar{{Name: "AWS_ENDPOINT_URL", Value: access.Endpoint}, {Name: "AWS_REGION", Value: access.Region}} {
+	for _, variable := range []corev1.EnvVar{
+		{Name: "AWS_ENDPOINT_URL_S3", Value: access.Endpoint}, // AWS_ENDPOINT_URL would send the login of a pod's role there too
+		{Name: "AWS_REGION", Value: access.Region},
+		{Name: "DL_S3_ADDRESSING_STYLE", Value: access.AddressingStyle},
+	} {
 		if variable.Value != "" {
 			c.Env = append(c.Env, variable)
 		}

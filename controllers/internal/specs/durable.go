@@ -91,9 +91,11 @@ func withOwn(meta metav1.ObjectMeta, own *v1alpha1.Metadata) metav1.ObjectMeta {
 
 func withoutReserved(all map[string]string) map[string]string {
 	all = maps.Clone(all)
-	maps.DeleteFunc(all, func(key, _ string) bool { return strings.HasPrefix(key, ownPrefix) || key == LabelManagedBy })
+	maps.DeleteFunc(all, func(key, _ string) bool { return isReserved(key) })
 	return all
 }
+
+func isReserved(key string) bool { return strings.HasPrefix(key, ownPrefix) || key == LabelManagedBy }
 
 func mergedMetadata(base, own *v1alpha1.Metadata) *v1alpha1.Metadata {
 	if base == nil || own == nil {

@@ -76,3 +76,10 @@ func (l Ledger) helperSet(role Role, replicas int32, c corev1.Container, volumes
 		},
 	}
 }
+
+// Stamp gives a helper's template its revision, which also covers what its pods read only as they start.
+func Stamp(set *appsv1.StatefulSet, readAtStart any) error {
+	revision, err := Hash([]any{set.Spec.Template, readAtStart})
+	metav1.SetMetaDataAnnotation(&set.Spec.Template.ObjectMeta, AnnotationRevision, revision)
+	return err
+}

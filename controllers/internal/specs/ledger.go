@@ -46,6 +46,8 @@ type Ledger struct {
 type Platform struct {
 	// AssignsUsers is whether admission gives each pod its user and groups, and refuses any others.
 	AssignsUsers bool
+	// LacksSleepHook is whether Kubernetes would refuse a pod that sleeps before it stops.
+	LacksSleepHook bool
 	// ImagePullSecrets are for members whose spec names none.
 	ImagePullSecrets []string
 }
@@ -76,7 +78,7 @@ func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
 		setSize(&plan.Limits.MaxTransactionBytes, limits.MaxTransactionSize)
 		setSize(&plan.Limits.MaxBatchBytes, limits.MaxBatchSize)
 	}
-	if *cmp.Or(cluster.Spec.Proofs, new(!namesAnImage(&cluster.Spec))) {
+	if *cmp.Or(cluster.Spec.Proofs, new(true)) {
 		plan.Start = new(config.Start)
 	}
 	for i := range int(cluster.Spec.Nodes) {

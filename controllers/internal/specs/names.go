@@ -59,12 +59,15 @@ const (
 	KeyFirstDisk        = "first-disk"
 	KeyVolumeGeneration = "volume-generation"
 	KeyProtocol         = "protocol"
+	KeyRestoredFrom     = "restored-from"
 	KeyNetwork          = "network.json"
 	KeyCA               = "ca.crt"
 	keyToken            = "token"
 	keyTokens           = "tokens"
 	keyReadToken        = "read-token"
 	keyReadTokens       = "read-tokens"
+	keyBackupToken      = "backup-token"
+	keyBackupTokens     = "backup-tokens"
 )
 
 // Names gives the names of one cluster's objects. Members go by index, which keeps the names short.

@@ -1,6 +1,7 @@
 package specs
 
 import (
+	"cmp"
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
@@ -87,9 +88,21 @@ func (l Ledger) policy(name string, pods map[string]string, operatorNamespace st
 				{To: l.peers(), Ports: []networkingv1.NetworkPolicyPort{{Protocol: new(corev1.ProtocolUDP)}}},
 				// Where DNS runs differs from cluster to cluster, and may be on the host.
 				{Ports: slices.Concat(policyPorts(corev1.ProtocolUDP, dnsPort, openShiftDNSPort), policyPorts(corev1.ProtocolTCP, dnsPort, openShiftDNSPort))},
-			}, wanted.Egress),
+			}, withProtocols(wanted.Egress)),
 		},
 	}
+}
+
+// withProtocols fills in what Kubernetes would, so that a stored policy can be compared with the wanted one.
+func withProtocols(rules []networkingv1.NetworkPolicyEgressRule) (filled []networkingv1.NetworkPolicyEgressRule) {
+	for _, rule := range rules {
+		rule := *rule.DeepCopy()
+		for i, port := range rule.Ports {
+			rule.Ports[i].Protocol = cmp.Or(port.Protocol, new(corev1.ProtocolTCP))
+		}
+		filled = append(filled, rule)
+	}
+	return filled
 }
 
 func policyPorts(protocol corev1.Protocol, numbers ...int32) []networkingv1.NetworkPolicyPort {

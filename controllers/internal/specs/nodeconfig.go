@@ -67,13 +67,14 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 	return file, nil
 }
 
-// HasReadTokens is whether the members take read-only tokens. An image that the spec names may be of a release
-// that would refuse the setting, unless the ledger has proofs.
+// HasReadTokens is whether the members take read-only tokens. The first release would refuse the setting, and only a
+// named image can be of that, in a ledger that has no proofs, plan or backup.
 func (l Ledger) HasReadTokens() bool {
-	return l.Membership.Start != nil || !namesAnImage(&l.Cluster.Spec)
+	return !NamesAnImage(&l.Cluster.Spec) || l.roster.HasProofs() || len(l.roster.Drafts) > 0 || l.Cluster.Spec.Backup != nil
 }
 
-func namesAnImage(spec *v1alpha1.ClusterSpec) bool {
+// NamesAnImage is whether some member runs an image of the user's choice.
+func NamesAnImage(spec *v1alpha1.ClusterSpec) bool {
 	return spec.Image != "" || slices.ContainsFunc(spec.Members, func(m v1alpha1.MemberOverride) bool { return m.Image != "" })
 }
 

@@ -74,6 +74,7 @@ func (l Ledger) ObserverSet() (*appsv1.StatefulSet, error) {
 		return nil, err
 	}
 	observer := node(m)
+	observer.Lifecycle = l.lingering()
 	observer.Ports = slices.DeleteFunc(observer.Ports, func(p corev1.ContainerPort) bool { return p.Protocol == corev1.ProtocolUDP })
 	plan := l.observersFile(keyPresentPlan, true)
 	plan.ConfigMap.Items[0].Path = config.TermsDir + "/" + keyPresentPlan
@@ -85,7 +86,7 @@ func (l Ledger) ObserverSet() (*appsv1.StatefulSet, error) {
 		corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{annotationFile(AnnotationConfig, config.ConfigFile)}}},
 	))
 	metav1.SetMetaDataAnnotation(&set.Spec.Template.ObjectMeta, AnnotationConfig, string(configFile))
-	set.Spec.VolumeClaimTemplates = []corev1.PersistentVolumeClaim{{ObjectMeta: metav1.ObjectMeta{Name: dataVolume}, Spec: l.Claim(m).Spec}}
+	set.Spec.VolumeClaimTemplates = []corev1.PersistentVolumeClaim{{ObjectMeta: withOwn(metav1.ObjectMeta{Name: dataVolume}, m.Storage.Metadata), Spec: l.Claim(m).Spec}}
 	set.Spec.PersistentVolumeClaimRetentionPolicy = &appsv1.StatefulSetPersistentVolumeClaimRetentionPolicy{
 		WhenDeleted: appsv1.DeletePersistentVolumeClaimRetentionPolicyType, WhenScaled: appsv1.DeletePersistentVolumeClaimRetentionPolicyType,
 	}

@@ -39,6 +39,8 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 			corev1.TLSPrivateKeyKey: []byte(served.Key),
 			keyTokens:               []byte(strings.Join(state.Tokens(), "\n") + "\n"),
 			keyReadTokens:           []byte(strings.Join(state.ReadTokens(), "\n") + "\n"),
+			keyBackupTokens:         []byte(strings.Join(state.BackupTokens(), "\n") + "\n"),
+			keyBackupToken:          []byte(credentials.BackupToken(published.Token)),
 			KeyCA:                   []byte(published.Authorities),
 			keyToken:                []byte(published.Token),
 		},
@@ -47,17 +49,11 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 
 // ConnectionSecret holds what an application needs.
 func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
-	var members []string
-	for _, m := range l.Local {
-		if !m.IsLowBandwidth() {
-			members = append(members, l.clientAddress(l.Names.Host(m.Index)))
-		}
-	}
 	secret := &corev1.Secret{
 		ObjectMeta: withOwn(Meta(l.Cluster, l.Names.Connection()), l.Cluster.Spec.SecretMetadata),
 		Data: map[string][]byte{
 			"server":  []byte(l.clientAddress(l.Cluster.Name)),
-			"members": []byte(strings.Join(members, ",")),
+			"members": []byte(l.memberAddresses()),
 			KeyCA:     []byte(access.Authorities),
 			keyToken:  []byte(access.Token),
 		},
@@ -90,6 +86,17 @@ func (l Ledger) ReadConnectionSecret(access credentials.Access) *corev1.Secret {
 // ReadAccess returns the client's side of a credentials Secret.
 func ReadAccess(secret *corev1.Secret) credentials.Access {
 	return credentials.Access{Authorities: string(secret.Data[KeyCA]), Token: string(secret.Data[keyToken])}
+}
+
+// memberAddresses lists the local members that retrieve the ledger, as clients take them.
+func (l Ledger) memberAddresses() string {
+	var members []string
+	for _, m := range l.Local {
+		if !m.IsLowBandwidth() {
+			members = append(members, l.clientAddress(l.Names.Host(m.Index)))
+		}
+	}
+	return strings.Join(members, ",")
 }
 
 func (l Ledger) clientAddress(host string) string {

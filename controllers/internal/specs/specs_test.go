@@ -111,7 +111,7 @@ func TestRegionsBudgetsAddUpToFaults(t *testing.T) {
 			for members := range slices.Chunk(Resolve(cluster, membership, "").MemberNames(), int(n)/regions) {
 				cluster.Spec.Membership = &v1alpha1.Membership{Local: members}
 				region := Resolve(cluster, membership, "")
-				budget := len(members) - region.DisruptionBudget(0).Spec.MinAvailable.IntValue()
+				budget := len(members) - region.DisruptionBudget(Absent{}).Spec.MinAvailable.IntValue()
 				total += budget
 				if region.LeavesCordonedHosts() != (budget == 0) {
 					t.Errorf("N=%d: %v have a budget of %d, and leaving cordoned hosts is %v", n, members, budget, budget != 0)
@@ -122,7 +122,7 @@ func TestRegionsBudgetsAddUpToFaults(t *testing.T) {
 			}
 		}
 	}
-	if budget := ledger(t, "nodes: 3").evictable(0); budget != 1 {
+	if budget := ledger(t, "nodes: 3").evictable(Absent{}); budget != 1 {
 		t.Errorf("with f=0 the budget is %d, so no host can be drained", budget)
 	}
 }
@@ -130,7 +130,7 @@ func TestRegionsBudgetsAddUpToFaults(t *testing.T) {
 func TestBudgetYieldsToMembersThatAreDownElsewhere(t *testing.T) {
 	region := ledger(t, "{nodes: 10, membership: {configMapName: a, local: [node-0, node-3, node-4]}}")
 	for down, want := range []int{1, 1, 2, 3, 3} {
-		if got := region.DisruptionBudget(down).Spec.MinAvailable.IntValue(); got != want {
+		if got := region.DisruptionBudget(Absent{Elsewhere: down}).Spec.MinAvailable.IntValue(); got != want {
 			t.Errorf("with %d down elsewhere, %d of 3 must stay, want %d", down, got, want)
 		}
 	}
@@ -267,7 +267,7 @@ func TestNetworkPolicyLetsMembersOutToPeersAndDNS(t *testing.T) {
 
 func TestBudgetDoesNotGiveUpUnreadyMembersWithoutAQuorum(t *testing.T) {
 	for nodes, want := range map[string]policyv1.UnhealthyPodEvictionPolicyType{"4": policyv1.IfHealthyBudget, "1": policyv1.AlwaysAllow} {
-		if got := *ledger(t, "nodes: "+nodes).DisruptionBudget(0).Spec.UnhealthyPodEvictionPolicy; got != want {
+		if got := *ledger(t, "nodes: "+nodes).DisruptionBudget(Absent{}).Spec.UnhealthyPodEvictionPolicy; got != want {
 			t.Errorf("with %s nodes: %s", nodes, got)
 		}
 	}
@@ -287,12 +287,48 @@ func TestClaimNamesParse(t *testing.T) {
 
 func TestTheFirstReleasesTemplateCanStillBeMade(t *testing.T) {
 	const released = "f12b7a368a80a4c8" // what that release gives for this spec
-	l := ledger(t, "{nodes: 4, image: pinned}")
+	l := ledger(t, "{nodes: 4, image: pinned, proofs: false}")
 	set, err := l.FirstReleaseStatefulSet(l.Local[0])
 	if err != nil {
 		t.Fatal(err)
 	}
 	if Revision(set) != released {
 		t.Errorf("the revision is %s, so upgrading the operator would restart the ledger", Revision(set))
+	}
+}
+
+func TestANodeLingersWhileItsPodLeavesTheServices(t *testing.T) {
+	l := ledger(t, "{nodes: 1, observers: 1}")
+	observers, err := l.ObserverSet()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, pod := range []corev1.PodTemplateSpec{template(t, l, 0), observers.Spec.Template} {
+		if hooks := pod.Spec.Containers[0].Lifecycle; hooks == nil || hooks.PreStop.Sleep.Seconds == 0 {
+			t.Errorf("%v stops at once", pod.Labels)
+		}
+	}
+	if l.Platform.LacksSleepHook = true; template(t, l, 0).Spec.Containers[0].Lifecycle != nil {
+		t.Error("an older Kubernetes would refuse the pod")
+	}
+}
+
+func TestSettingsThatReachNoObjectAreNamed(t *testing.T) {
+	for spec, want := range map[string]string{
+		"client: {serviceType: NodePort, loadBalancerSourceRanges: [192.0.2.0/24]}": "loadBalancerSourceRanges",
+		"client: {loadBalancerClass: a}":                                            "client.loadBalancerClass",
+		"expose: {type: NodePort, loadBalancerClass: a}":                            "expose.loadBalancerClass",
+		"expose: {type: HostPort, annotations: {a: b}}":                             "expose.annotations",
+		"shaperResources: {}\nnetwork: {method: Emulator}":                          "shaperResources",
+		"pod: {labels: {dispersedledger.io/role: a}}":                               "pod.labels sets dispersedledger.io/role",
+		"secretMetadata: {annotations: {dispersedledger.io/a: b}}":                  "secretMetadata",
+		"storage: {metadata: {labels: {app.kubernetes.io/managed-by: me}}}":         "storage.metadata",
+	} {
+		if got := ledger(t, "nodes: 4\n"+spec).Ignored(); len(got) != 1 || !strings.Contains(got[0], want) {
+			t.Errorf("%s: got %q, want %q", spec, got, want)
+		}
+	}
+	if got := ledger(t, "{nodes: 4, client: {serviceType: LoadBalancer, loadBalancerClass: a}, network: {}, shaperResources: {}}").Ignored(); got != nil {
+		t.Errorf("got %q", got)
 	}
 }

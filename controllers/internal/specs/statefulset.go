@@ -33,7 +33,7 @@ func (l Ledger) StatefulSet(m Member) (*appsv1.StatefulSet, error) {
 	meta := m.labelled(Meta(l.Cluster, l.Names.Member(m.Index)))
 	template := corev1.PodTemplateSpec{
 		ObjectMeta: metav1.ObjectMeta{
-			Labels:      merged(m.Pod.Labels, meta.Labels, map[string]string{LabelServesClients: strconv.FormatBool(!m.IsLowBandwidth())}),
+			Labels:      merged(withoutReserved(m.Pod.Labels), meta.Labels, map[string]string{LabelServesClients: strconv.FormatBool(!m.IsLowBandwidth())}),
 			Annotations: merged(m.Pod.Annotations, map[string]string{AnnotationConfig: string(configFile)}),
 		},
 		Spec: l.podSpec(m),
@@ -41,8 +41,13 @@ func (l Ledger) StatefulSet(m Member) (*appsv1.StatefulSet, error) {
 	if template.Annotations[AnnotationRevision], err = Hash(template); err != nil {
 		return nil, err
 	}
+	return l.StatefulSetWith(m, template), nil
+}
+
+// StatefulSetWith runs a member from a given template.
+func (l Ledger) StatefulSetWith(m Member, template corev1.PodTemplateSpec) *appsv1.StatefulSet {
 	return &appsv1.StatefulSet{
-		ObjectMeta: meta,
+		ObjectMeta: m.labelled(Meta(l.Cluster, l.Names.Member(m.Index))),
 		Spec: appsv1.StatefulSetSpec{
 			Replicas:            new(int32(1)),
 			ServiceName:         l.Names.Peers(),
@@ -51,7 +56,7 @@ func (l Ledger) StatefulSet(m Member) (*appsv1.StatefulSet, error) {
 			UpdateStrategy:      appsv1.StatefulSetUpdateStrategy{Type: appsv1.OnDeleteStatefulSetStrategyType},
 			Template:            template,
 		},
-	}, nil
+	}
 }
 
 // FirstReleaseStatefulSet is what the first release made for a member, if the spec asks for nothing later.
@@ -79,9 +84,23 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	}
 	if !l.asFirstRelease {
 		l.addTerms(&pod, m)
+		node := &pod.Containers[0]
+		node.Lifecycle = l.lingering()
+		// This is no setting in the config file, where an older image would refuse it.
+		node.Env = append(node.Env, corev1.EnvVar{Name: "DL_BACKUP_TOKEN_FILE", Value: homeDir + "/" + keyBackupTokens})
 	}
 	l.addNetwork(&pod, m)
 	return pod
+}
+
+// lingering keeps a node serving while the proxies learn that its pod is going. Until they have, a new connection
+// would be refused, or sent to an address that nobody has.
+func (l Ledger) lingering() *corev1.Lifecycle {
+	const seconds = 5
+	if l.Platform.LacksSleepHook {
+		return nil
+	}
+	return &corev1.Lifecycle{PreStop: &corev1.LifecycleHandler{Sleep: &corev1.SleepAction{Seconds: seconds}}}
 }
 
 // placedPod has what the pods of members and helpers share.
@@ -217,6 +236,7 @@ func (l Ledger) homeVolume(m Member) corev1.Volume {
 		firstKeys,
 		secretFiles(l.Names.Keys(m.Index), config.MembershipFile),
 		credentials,
+		secretFiles(l.Names.Credentials(), keyBackupTokens),
 		annotations,
 		l.observersFile(config.ObserversFile, true), // always, so that the first observer restarts nobody
 	)

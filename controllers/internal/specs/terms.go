@@ -112,9 +112,5 @@ func (l Ledger) knowsName(name string) bool {
 			return true
 		}
 	}
-	if plan := GivenPlan(l.Cluster); plan != nil && slices.Contains(plan.Local, name) {
-		return true
-	}
-	_, seated := roster.Seats(l.roster.Staying()).Named(name)
-	return seated || l.Cluster.Spec.Membership == nil && slices.ContainsFunc(Plan(l.Cluster).Members, isIt)
+	return l.isWanted(name)
 }

@@ -50,9 +50,10 @@ func testBackupAndRestore(t *testing.T, operator namespace) {
 	needOwnCluster(t)
 	n := newNamespace(t, "restricted")
 	access := n.startS3()
-	n.createS3Secret()
 	l := n.newLedger("demo", fmt.Sprintf("{nodes: 4, observers: 1, backup: {to: s3://%s/old, interval: 1s, %s}}", s3test.Bucket, access))
 	l.awaitReady()
+	l.await(v1alpha1.ConditionBackedUp, "BackupSecretMissing")
+	n.createS3Secret()
 	l.await(v1alpha1.ConditionObserversReady, "Serving")
 	l.startClient()
 	sent := l.underLoad("early", func() { l.await(v1alpha1.ConditionBackedUp, "Following") })
@@ -60,6 +61,7 @@ func testBackupAndRestore(t *testing.T, operator namespace) {
 	sent += firstLine
 	known := l.head(l.pod(0))
 	l.testReading(sent)
+	l.wantMonitoredHelpers()
 
 	loaded := make(chan struct{})
 	go func() {
@@ -126,4 +128,46 @@ func (l ledger) testReading(want string) {
 	l.wantText(l.must(l.dl(l.pod(0), proof, "proof", "check", "--membership", "/etc/dl/home/membership.yaml", "-")), first)
 	_, err := l.dl("client", "refused\n", "submit", "--token-file", "/connection/read-token")
 	l.wantText(fmt.Sprint(err), "for reading only")
+}
+
+// awaitHolds waits until each member has the holds of these names, and no others.
+func (l ledger) awaitHolds(want ...string) {
+	l.t.Helper()
+	l.eventually(func() error {
+		for _, member := range l.get().Status.Members {
+			var status struct{ Holds []struct{ Name string } }
+			l.must("", json.Unmarshal([]byte(l.must(l.dl(member.Pod, "", "status", "-o", "json"))), &status))
+			if !slices.EqualFunc(status.Holds, want, func(hold struct{ Name string }, name string) bool { return hold.Name == name }) {
+				return fmt.Errorf("%s has the holds %v, want %v", member.Name, status.Holds, want)
+			}
+		}
+		return nil
+	})
+}
+
+func TestSlowBackupHolds(t *testing.T) {
+	needOwnCluster(t)
+	newOperator(t)
+	n := newNamespace(t, "restricted")
+	access := n.startS3()
+	n.createS3Secret()
+	l := n.newLedger("demo", fmt.Sprintf("{nodes: 4, observers: 1, image: %q, retention: {maxSize: 1Gi}, backup: {to: s3://%s/one, interval: 1s, %s}}",
+		image, s3test.Bucket, access))
+	l.awaitReady()
+	l.submit(l.pod(0), firstLine)
+	l.await(v1alpha1.ConditionBackedUp, "Following")
+	l.awaitHolds(l.get().Status.Backup.Hold)
+	_, err := l.dl("demo-backup-0", "refused\n", "submit")
+	l.wantText(fmt.Sprint(err), "permission_denied")
+
+	t.Log("A cold copy stops the backup and the observer too.")
+	l.stopAll()
+	l.await(v1alpha1.ConditionBackedUp, "BackupNotRunning")
+	l.patch(fmt.Sprintf("{paused: null, backup: {to: s3://%s/two}}", s3test.Bucket))
+	l.awaitReady()
+	l.await(v1alpha1.ConditionObserversReady, "Serving")
+	l.await(v1alpha1.ConditionBackedUp, "Following")
+	l.awaitHolds(l.get().Status.Backup.Hold)
+	l.patch("{backup: null}")
+	l.awaitHolds()
 }

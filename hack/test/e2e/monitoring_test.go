@@ -17,22 +17,25 @@ import (
 
 // monitoring is what the chart adds for one ledger.
 type monitoring struct {
-	text       string
-	podMonitor struct {
-		Selector            struct{ MatchLabels map[string]string }
-		PodMetricsEndpoints []struct {
-			Port        string
-			Relabelings []struct {
-				SourceLabels []string
-				TargetLabel  string
-			}
-		}
-	}
-	rules     json.RawMessage
-	dashboard struct {
+	text string
+	// podMonitor is the members', and helpersMonitor that of the observers and the backup.
+	podMonitor, helpersMonitor podMonitor
+	rules                      json.RawMessage
+	dashboard                  struct {
 		Panels []struct {
 			Title   string
 			Targets []struct{ Expr string }
+		}
+	}
+}
+
+type podMonitor struct {
+	Selector            struct{ MatchLabels map[string]string }
+	PodMetricsEndpoints []struct {
+		Port        string
+		Relabelings []struct {
+			SourceLabels []string
+			TargetLabel  string
 		}
 	}
 }
@@ -43,14 +46,19 @@ func (l ledger) renderMonitoring() (m monitoring) {
 		"--set", "monitoring.podMonitor.enabled=true,monitoring.alerts.enabled=true,monitoring.dashboard.enabled=true")
 	for document := range strings.SplitSeq(m.text, "\n---\n") {
 		var object struct {
-			Kind string
-			Spec json.RawMessage
-			Data map[string]string
+			Kind     string
+			Metadata struct{ Name string }
+			Spec     json.RawMessage
+			Data     map[string]string
 		}
 		l.must("", yaml.Unmarshal([]byte(document), &object))
 		switch object.Kind {
 		case "PodMonitor":
-			l.must("", json.Unmarshal(object.Spec, &m.podMonitor))
+			monitor := &m.podMonitor
+			if object.Metadata.Name == l.cluster+"-helpers" {
+				monitor = &m.helpersMonitor
+			}
+			l.must("", json.Unmarshal(object.Spec, monitor))
 		case "PrometheusRule":
 			m.rules = object.Spec
 		case "ConfigMap":
@@ -79,7 +87,7 @@ func (l ledger) metric(name string) float64 {
 	return value
 }
 
-// wantMonitoredMetrics checks that a shaped member exports every metric that the alerts and the
+// wantMonitoredMetrics checks that a shaped member exports every metric of members that the alerts and the
 // dashboard name, at the ports that the PodMonitor names.
 func (l ledger) wantMonitoredMetrics(m monitoring) {
 	l.t.Helper()
@@ -89,9 +97,20 @@ func (l ledger) wantMonitoredMetrics(m monitoring) {
 		exported += l.scrape(endpoint.Port)
 	}
 	for _, metric := range regexp.MustCompile(`\bdl_\w+`).FindAllString(m.text, -1) {
-		if !regexp.MustCompile(`(?m)^` + metric + `[ {]`).MatchString(exported) {
+		if !strings.HasPrefix(metric, "dl_observer_") && !regexp.MustCompile(`(?m)^`+metric+`[ {]`).MatchString(exported) {
 			l.t.Errorf("no member exports %s", metric)
 		}
+	}
+}
+
+// wantMonitoredHelpers checks that Prometheus finds the observer and the backup, and each metric of observers that the alerts name.
+func (l ledger) wantMonitoredHelpers() {
+	l.t.Helper()
+	m := l.renderMonitoring()
+	watcher := l.startPrometheus(m)
+	watcher.awaitData(fmt.Sprintf(`dl_backup_age_seconds{ledger=%q, role="backup"}`, l.cluster))
+	for _, metric := range regexp.MustCompile(`\bdl_observer_\w+`).FindAllString(m.text, -1) {
+		watcher.awaitData(fmt.Sprintf(`%s{ledger=%q, role="observer"}`, metric, l.cluster))
 	}
 }
 

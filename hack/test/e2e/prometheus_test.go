@@ -27,18 +27,20 @@ type prometheus struct {
 	monitoring
 }
 
-// startPrometheus turns the PodMonitor into scrape jobs, as the Prometheus Operator would.
+// startPrometheus turns the PodMonitors into scrape jobs, as the Prometheus Operator would.
 func (l ledger) startPrometheus(m monitoring) prometheus {
 	l.t.Helper()
 	dir := l.t.TempDir()
 	config := "global: {scrape_interval: 1s, evaluation_interval: 1s}\nrule_files: [rules.json]\nscrape_configs:\n"
-	for _, endpoint := range m.podMonitor.PodMetricsEndpoints {
-		config += fmt.Sprintf("- job_name: %s\n  static_configs: %s\n  relabel_configs:\n", endpoint.Port, l.discover(endpoint.Port))
-		for label, value := range m.podMonitor.Selector.MatchLabels {
-			config += fmt.Sprintf("  - {action: keep, source_labels: [%s], regex: %s}\n", metaLabel(label), value)
-		}
-		for _, r := range endpoint.Relabelings {
-			config += fmt.Sprintf("  - {source_labels: [%s], target_label: %s}\n", strings.Join(r.SourceLabels, ", "), r.TargetLabel)
+	for name, monitor := range map[string]podMonitor{"members": m.podMonitor, "helpers": m.helpersMonitor} {
+		for _, endpoint := range monitor.PodMetricsEndpoints {
+			config += fmt.Sprintf("- job_name: %s-%s\n  static_configs: %s\n  relabel_configs:\n", name, endpoint.Port, l.discover(endpoint.Port))
+			for label, value := range monitor.Selector.MatchLabels {
+				config += fmt.Sprintf("  - {action: keep, source_labels: [%s], regex: %s}\n", metaLabel(label), value)
+			}
+			for _, r := range endpoint.Relabelings {
+				config += fmt.Sprintf("  - {source_labels: [%s], target_label: %s}\n", strings.Join(r.SourceLabels, ", "), r.TargetLabel)
+			}
 		}
 	}
 	l.must("", os.WriteFile(filepath.Join(dir, "prometheus.yml"), []byte(config), 0o600))

@@ -171,10 +171,10 @@ func TestSlowSafety(t *testing.T) {
 		"MovesWhileAMemberIsDown": testMovesWhileAMemberIsDown, "LostVolume": testLostVolume, "NoQuorum": testNoQuorum,
 		"RolloutRestart": testRolloutRestart, "ColdCopy": testColdCopy, "OlderVolume": testOlderVolume,
 		"StaleSecret": func(t *testing.T) { testStaleSecret(t, operator.in(t)) },
-		"Fork":        func(t *testing.T) { testFork(t, image) },
+		"Fork":        func(t *testing.T) { testFork(t, image, true) },
 	}
 	for _, release := range releases(t) {
-		tests["ForkOf"+release.name] = func(t *testing.T) { testFork(t, release.image()) }
+		tests["ForkOf"+release.name] = func(t *testing.T) { testFork(t, release.image(), release.knowsProofs()) }
 	}
 	runTogether(t, "Ledgers", tests)
 	// These disturb the operator itself.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,6 +19,8 @@ const releaseRepository = "localhost/dispersedledger"
 type release struct{ name, dir string }
 
 func (r release) image() string { return releaseRepository + ":" + r.name }
+
+func (r release) knowsProofs() bool { return r.name != "3405b44" }
 
 func (r release) chart(name string) string { return filepath.Join(r.dir, "charts", name) }
 
@@ -68,16 +71,18 @@ func testUpgrade(t *testing.T, from release) {
 	identity, podsMade := l.identity(), l.podsMade()
 
 	lines := firstLine
+	pinnedLines, pinnedPods := firstLine, pinned.incarnations()
 	roll := func(label, wantImage string, change func()) {
-		pinned.wantSamePods(func() {
-			lines += l.underLoad(label, func() {
-				l.keepsReady(3, []string{l.name}, func() {
-					change()
-					l.awaitEveryPod("{.spec.containers[0].image}", wantImage)
-					l.awaitReady()
-				})
+		lines += l.underLoad(label, func() {
+			l.keepsReady(3, []string{l.name}, func() {
+				change()
+				l.awaitEveryPod("{.spec.containers[0].image}", wantImage)
+				l.awaitReady()
 			})
 		})
+		if now := pinned.incarnations(); !from.knowsProofs() && !slices.Equal(now, pinnedPods) {
+			t.Errorf("the %s restarted a ledger that has nothing to gain", label)
+		}
 		l.wantEverywhere(lines)
 		if now := l.identity(); now != identity {
 			t.Errorf("the %s changed a key, a claim or a first disk", label)
@@ -102,10 +107,17 @@ func testUpgrade(t *testing.T, from release) {
 	}
 	l.wantText(l.kubectl("get", "pvc", "--selector", "dispersedledger.io/volume=replaced", "-o", "name"), l.claim(2, 0))
 	kept.newLedger(kept.cluster, "{nodes: 1}").wantWhole(firstLine)
+	if from.knowsProofs() {
+		pinned.awaitTerm(1)
+		pinned.submit(pinned.pod(0), "provable\n")
+		pinnedLines += "provable\n"
+		pinned.must(pinned.dl(pinned.pod(0), "", "proof", "get", "1", "--token-file", "/etc/dl/home/backup-tokens"))
+		pinned.kubectl("get", "secret", "demo-read-connection")
+	}
 
 	roll("rollback", from.image(), func() { operator.helm("rollback", "operator", "1", "--wait") })
 	l.await(v1alpha1.ConditionQuorum, "QuorumHeld")
-	pinned.wantWhole(firstLine)
+	pinned.wantWhole(pinnedLines)
 }
 
 // identity is all that an upgrade must leave as it is. The Secret for readers is newer than the first release.

@@ -148,3 +148,28 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, namespace: shop, ledger: orders, pod: slow}
             exp_annotations: {summary: "slow waits over a second for each sync of its volume."}
+
+  - name: an observer's troubles and a member's lesser ones wake nobody
+    interval: 1m
+    input_series:
+      - {series: 'dl_problem{namespace="shop", ledger="orders", pod="a", kind="BackupStalled"}', values: 1x15}
+      - {series: 'dl_observer_problem{namespace="shop", ledger="orders", pod="o", kind="NotFollowing"}', values: 1x15}
+      - {series: 'dl_observer_volume_bytes{namespace="shop", ledger="orders", pod="o"}', values: 100x15}
+      - {series: 'dl_observer_volume_free_bytes{namespace="shop", ledger="orders", pod="o"}', values: 10x15}
+    alert_rule_test:
+      - {alertname: LedgerMemberProblem, eval_time: 11m}
+      - alertname: LedgerNeedsAttention
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, ledger: orders, pod: a, kind: BackupStalled}
+            exp_annotations: {summary: "a reports BackupStalled."}
+      - alertname: LedgerObserverProblem
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, ledger: orders, pod: o, kind: NotFollowing}
+            exp_annotations: {summary: "o reports NotFollowing."}
+      - alertname: LedgerDiskFilling
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, ledger: orders, pod: o}
+            exp_annotations: {summary: "o has 10% of its volume free."}

@@ -50,3 +50,29 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, namespace: shop}
             exp_annotations: {summary: "No operator leads in shop, so the status of its ledgers is out of date."}
+
+  - name: a wait that does not end is told, also if its reason keeps changing
+    interval: 1m
+    input_series:
+      - {series: 'dl_operator_condition{operator="shop", namespace="a", ledger="orders", condition="Progressing", status="True", reason="VolumeGrowing"}', values: 1x70}
+      - {series: 'dl_operator_condition{operator="shop", namespace="a", ledger="orders", condition="ObserversReady", status="False", reason="ObserversFailing"}', values: 1x70}
+      - {series: 'dl_operator_condition{operator="shop", namespace="a", ledger="orders", condition="BackedUp", status="False", reason="BackupNotRunning"}', values: 1x3 stale}
+      - {series: 'dl_operator_condition{operator="shop", namespace="a", ledger="orders", condition="BackedUp", status="False", reason="BackupFailing"}', values: _x4 1x10}
+      - {series: 'dl_operator_condition{operator="shop", namespace="a", ledger="new", condition="BackedUp", status="False", reason="BackupStarting"}', values: 1x10}
+    alert_rule_test:
+      - alertname: LedgerBackupFailing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: a, ledger: orders}
+            exp_annotations: {summary: "orders is not being backed up. Its condition BackedUp says why."}
+      - alertname: LedgerObserversNotReady
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: a, ledger: orders}
+            exp_annotations: {summary: "Not all observers of orders serve. Its condition ObserversReady says why."}
+      - {alertname: LedgerNotSettling, eval_time: 50m}
+      - alertname: LedgerNotSettling
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: a, ledger: orders}
+            exp_annotations: {summary: "orders has been changing for an hour. Its condition Progressing says what it waits for."}
