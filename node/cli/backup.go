@@ -229,6 +229,9 @@ func followBackup(cmd *cobra.Command, writer *backup.Writer, board *backup.Board
 		told = all
 		pause(ctx, interval-time.Since(began))
 	}
+	if writer.Progress().Ledger != [32]byte{} {
+		note(cmd, "the nodes prune nothing more until this backup runs again, or 'dl backup release %s'", writer.Hold)
+	}
 	return nil
 }
 

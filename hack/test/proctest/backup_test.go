@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
 	"github.com/dispersedledger/dispersedledger/hack/test/s3test"
 )
@@ -87,6 +88,83 @@ func TestALedgerOutlivesItsHomesByADirectory(t *testing.T) { loseAndRestore(t, t
 
 func TestALedgerOutlivesItsHomesByS3(t *testing.T) {
 	loseAndRestore(t, "s3://"+s3test.Bucket+"/demo", s3test.Environment(s3test.Start(t))...)
+}
+
+func TestALedgerOutlivesItsHomesByABucketWithObjectLock(t *testing.T) {
+	endpoint := s3test.Start(t)
+	loseAndRestore(t, "s3://"+s3test.LockedBucket(t, endpoint)+"/demo", s3test.Environment(endpoint)...)
+}
+
+func TestPruningWaitsForAStoppedBackupUntilItIsReleased(t *testing.T) {
+	c, place := newCluster(t), t.TempDir()
+	for _, i := range all {
+		check(t, os.WriteFile(filepath.Join(c.Home(i), "config.yaml"), append(c.file(i, "config.yaml"), "retention: {maxBytes: 64KiB}\n"...), 0o600))
+	}
+	check(t, c.Start(all...))
+	c.at(0, lines(0, 10), "submit")
+	backup, err := localnet.Start(c.Command(t.Context(), "backup", "--server", c.Address(0), "--to", place, "--follow", "--interval", "20ms"), c.Log(len(all)))
+	check(t, err)
+	awaitAll := func(what string, holds func(*ledgerv1.StatusResponse) bool) {
+		t.Helper()
+		for _, i := range all {
+			c.await(c.Name(i)+" "+what, func(ctx context.Context) bool { return holds(c.status(ctx, i)) })
+		}
+	}
+	awaitAll("is held", func(s *ledgerv1.StatusResponse) bool { return len(s.GetHolds()) == 1 && s.GetHolds()[0].GetIndex() == 10 })
+	check(t, backup.Signal(syscall.SIGKILL))
+	check(t, backup.Wait(syscall.SIGKILL))
+	check(t, c.Stop(syscall.SIGKILL, all...))
+	check(t, c.Start(all...))
+	count := 10
+	outgrow := func() {
+		for range 5 {
+			c.at(0, lines(count, count+100), "submit")
+			count += 100
+		}
+	}
+	outgrow()
+	awaitAll("has pruned up to the hold", func(s *ledgerv1.StatusResponse) bool { return s.GetFirstIndex() == 10 })
+	c.wantText(c.at(0, "", "backup", "--to", place), "entries 0 to 509")
+	awaitAll("has pruned what was copied", func(s *ledgerv1.StatusResponse) bool { return s.GetFirstIndex() > 10 })
+
+	c.wantText(c.at(1, "", "backup", "release", "--to", place), c.Address(0), c.Address(3))
+	c.at(0, "", "backup", "--to", place)
+	outgrow()
+	awaitAll("prunes freely", func(s *ledgerv1.StatusResponse) bool { return len(s.GetHolds()) == 0 && s.GetFirstIndex() > 510 })
+	c.wantRefusal("has a gap", "backup", "--server", c.Address(0), "--to", place)
+	checking := []string{"backup", "check", "--from", place, "--membership", filepath.Join(c.Home(0), "membership.yaml")}
+	c.wantText(c.mustRun("", checking...), "has 1 gap")
+	check(t, os.Remove(filepath.Join(place, "chapters", "00000000000000000000.json")))
+	c.wantRefusal("the generation of entries 0 to 509", checking...)
+}
+
+func TestARestoreKeepsWhatItsRetentionKeeps(t *testing.T) {
+	c, place := newCluster(t), t.TempDir()
+	check(t, c.Start(all...))
+	large := strings.Repeat(strings.Repeat("x", 600_000)+"\n", 3) // each takes a restored block
+	c.at(0, large, "submit")
+	c.at(0, "", "backup", "--to", place)
+	time.Sleep(3 * time.Second) // those are then older than a second, by signatures that count whole seconds
+	c.at(0, large, "submit")
+	c.at(0, "", "backup", "--to", place)
+	check(t, c.Stop(syscall.SIGTERM, all...))
+	_, port, _ := strings.Cut(c.Address(0), ":")
+	for flag, first := range map[string]uint64{"--retain-age=1s": 3, "--retain-bytes=1MB": 4} {
+		dir := t.TempDir()
+		c.mustRun("", "restore", "--from", place, "--membership", filepath.Join(c.Home(0), "membership.yaml"), "--dir", dir, "--nodes", "1", "--port", port, flag)
+		// Without its retention, the node shows what the restore itself has kept.
+		home := filepath.Join(dir, "node-0")
+		text, err := os.ReadFile(filepath.Join(home, "config.yaml"))
+		check(t, err)
+		c.wantText(string(text), "retention")
+		check(t, os.WriteFile(filepath.Join(home, "config.yaml"), c.file(0, "config.yaml"), 0o600))
+		check(t, c.StartAs(0, c.Command(t.Context(), "node", "--home", home)))
+		c.await("it serves", func(ctx context.Context) bool { return c.status(ctx, 0).GetDelivered() == 6 })
+		if got := c.status(t.Context(), 0).GetFirstIndex(); got != first {
+			t.Errorf("%s keeps the entries from %d on, not from %d", flag, got, first)
+		}
+		check(t, c.Stop(syscall.SIGTERM, 0))
+	}
 }
 
 func TestADamagedBackupWritesNoHome(t *testing.T) {

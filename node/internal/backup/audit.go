@@ -78,8 +78,7 @@ func (a *audit) step(ctx context.Context, p place, runs []run) (*suspicion, erro
 	return nil, nil
 }
 
-// soundParts surveys a whole run, and returns the parts that a reader can still be led through. A chapter that is
-// gone takes all after it, since only it could say where the next one begins.
+// soundParts surveys a whole run, and returns the parts that a reader can still be led through.
 func (p place) soundParts(ctx context.Context, s suspicion) (parts []run, isWhole bool, _ error) {
 	part := runAt(s.run.first, s.run.digest)
 	endPart := func() {
@@ -89,12 +88,18 @@ func (p place) soundParts(ctx context.Context, s suspicion) (parts []run, isWhol
 	}
 	for part.end.Count < s.run.end.Count {
 		c, err := p.chapter(ctx, part.end.Count)
-		if errors.Is(err, ErrDamaged) {
-			break
+		isUnproven := errors.Is(err, ErrDamaged)
+		if isUnproven {
+			// Only that chapter could say where the next one begins, so it is looked for from the end.
+			if c, err = p.earliestAfter(ctx, part.end.Count, s.run.end.chapter); err == nil && c.first == 0 {
+				break
+			}
+			endPart()
+			part = runAt(c.first, c.before)
 		}
 		switch {
 		case err != nil:
-		case c.first == s.chapter:
+		case c.first == s.chapter || isUnproven:
 			err = p.checkWhole(ctx, c, part.end.Digest)
 		default:
 			_, err = p.probe(ctx, c, 0)
@@ -111,6 +116,21 @@ func (p place) soundParts(ctx context.Context, s suspicion) (parts []run, isWhol
 	}
 	endPart()
 	return parts, part.first == s.run.first && part.end.Count >= s.run.end.Count, nil
+}
+
+// earliestAfter walks back from a chapter, and returns the last that it meets beyond an index, if any.
+func (p place) earliestAfter(ctx context.Context, index, last uint64) (earliest stored, _ error) {
+	for at := last; at > index; at = min(earliest.previous, at-1) {
+		c, err := p.chapter(ctx, at)
+		if errors.Is(err, ErrDamaged) {
+			break
+		}
+		if err != nil {
+			return earliest, err
+		}
+		earliest = c
+	}
+	return earliest, nil
 }
 
 // adopt extends a run by the chapters that a writer has left beyond it. If it stops at one that has lost segments,

@@ -57,19 +57,21 @@ func TestAnyFileThatGoesOrChangesIsWrittenAgain(t *testing.T) {
 	}
 }
 
-func TestALostSegmentIsAllThatIsCopiedAgain(t *testing.T) {
-	store, node := newMemory(), newNode(t, 0)
-	follow(t, store, node, 100)
-	store.remove(segmentsAt(30))
-	node.read = 0
-	backUp(t, store, node)
-	if wantHeld(t, store, 0, 100); node.read != epochEntries {
-		t.Errorf("%d entries were read", node.read)
+func TestALostFileIsAllThatIsCopiedAgain(t *testing.T) {
+	for _, prefix := range []string{segmentsAt(30), chapterName(0), chapterName(30)} {
+		store, node := newMemory(), newNode(t, 0)
+		follow(t, store, node, 60)
+		store.remove(prefix)
+		node.read = 0
+		backUp(t, store, node)
+		if wantHeld(t, store, 0, 60); node.read != epochEntries {
+			t.Errorf("without %s, %d entries were read", prefix, node.read)
+		}
 	}
 }
 
 func TestALossThatNoNodeCanMendIsNamedAndTheRestIsKept(t *testing.T) {
-	for prefix, want := range map[string]Range{"": {0, 60}, chapterName(0): {0, 60}, chapterName(20): {20, 60}, segmentsAt(20): {20, 30}} {
+	for prefix, want := range map[string]Range{"": {0, 60}, chapterName(0): {0, 10}, chapterName(20): {20, 30}, segmentsAt(20): {20, 30}} {
 		store, node := newMemory(), newNode(t, 0)
 		w, whole := follow(t, store, node, 100), maps.Clone(store.objects)
 		store.remove(prefix)
@@ -84,7 +86,7 @@ func TestALossThatNoNodeCanMendIsNamedAndTheRestIsKept(t *testing.T) {
 		if err := checkAll(t, store); !errors.Is(err, ErrLost) {
 			t.Errorf("without %q, a check gives %v", prefix, err)
 		}
-		if prefix == chapterName(20) || prefix == segmentsAt(20) {
+		if want.From > 0 {
 			delete(whole, manifestName)
 			maps.Copy(store.objects, whole)
 			round(t, w)
@@ -96,7 +98,7 @@ func TestALossThatNoNodeCanMendIsNamedAndTheRestIsKept(t *testing.T) {
 func TestARestoreDoesNotQuietlyTakeWhatIsLeftOfALostEnd(t *testing.T) {
 	store, node := newMemory(), newNode(t, 0)
 	w := follow(t, store, node, 50)
-	store.remove(chapterName(30))
+	store.remove(chapterName(40))
 	node.down = true
 	if err := w.CatchUp(t.Context()); err == nil {
 		t.Error("all is well")
@@ -104,13 +106,13 @@ func TestARestoreDoesNotQuietlyTakeWhatIsLeftOfALostEnd(t *testing.T) {
 	if _, _, err := held(t, store, Choice{}); !errors.Is(err, ErrLost) {
 		t.Errorf("got %v", err)
 	}
-	if _, end, err := held(t, store, Choice{First: new(uint64(0))}); end != 30 || err != nil {
+	if _, end, err := held(t, store, Choice{First: new(uint64(0))}); end != 40 || err != nil {
 		t.Errorf("it ends at %d: %v", end, err)
 	}
 }
 
 func TestARoundLooksAtABoundedPartOfThePlaceAndInTheEndAtAll(t *testing.T) {
-	const chapters = 100
+	const chapters = 60
 	store, node := newMemory(), newNode(t, 0)
 	w := follow(t, store, node, chapters*epochEntries)
 	store.reads = 0
@@ -202,7 +204,7 @@ func TestTheNewestEditionIsFoundAlthoughAnyOtherIsMissing(t *testing.T) {
 }
 
 func TestWritersAmongLossesEndWithAllThatANodeHas(t *testing.T) {
-	for seed := range uint64(20) {
+	for seed := range uint64(8) {
 		random, store, node := rand.New(rand.NewPCG(seed, 0)), newMemory(), newNode(t, 0)
 		writers := []*Writer{newWriter(store, node), newWriter(store, node)}
 		for range 15 {

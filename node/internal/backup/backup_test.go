@@ -326,7 +326,7 @@ func TestAForgerWhoMendsTheChecksumsIsRefused(t *testing.T) {
 	if err := errors.Join(segments.finish(true), decode(store.objects[chapterName(0)], &c)); err != nil {
 		t.Fatal(err)
 	}
-	store.objects[chapterName(0)] = encode(plainVersion, chapter{segments.written, c.Checkpoint})
+	store.objects[chapterName(0)] = encode(plainVersion, chapter{Segments: segments.written, Checkpoint: c.Checkpoint})
 	if _, _, err := held(t, store, Choice{}); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), chapterName(0)) {
 		t.Errorf("got %v", err)
 	}
@@ -408,20 +408,23 @@ func TestTwoWritersLeaveOneWholeBackup(t *testing.T) {
 	}
 }
 
-// The backup in testdata/format1 came from a running ledger, and never changes.
-func TestFormat1StillRestores(t *testing.T) {
-	store, _ := objects.Open("testdata/format1") // a directory is always opened
-	b, err := Open(t.Context(), store, Choice{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	var all []string
-	err = b.Entries(t.Context(), func(payload []byte) error {
-		all = append(all, string(payload))
-		return nil
-	})
-	if err != nil || !slices.Equal(all, []string{"one", "", "three", "four"}) {
-		t.Errorf("%q, %v", all, err)
+// The backups in testdata came from running ledgers, and never change. That of format 2 has a change of the
+// membership, and editions of its manifest.
+func TestEachFormatStillRestores(t *testing.T) {
+	for _, dir := range []string{"testdata/format1", "testdata/format2"} {
+		store, _ := objects.Open(dir) // a directory is always opened
+		b, err := Open(t.Context(), store, Choice{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		var all []string
+		err = b.Entries(t.Context(), func(payload []byte) error {
+			all = append(all, string(payload))
+			return nil
+		})
+		if err != nil || !slices.Equal(all, []string{"one", "", "three", "four"}) {
+			t.Errorf("%s: %q, %v", dir, all, err)
+		}
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -41,7 +42,11 @@ func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed
 		version = briefVersion
 	}
 	name := chapterName(from.Count)
-	data := encode(version, chapter{segments.written, string(w.place.trail.Restate([]byte(end.text), from.Term))})
+	data := encode(version, chapter{
+		Segments: segments.written, Checkpoint: string(w.place.trail.Restate([]byte(end.text), from.Term)),
+		Previous: from.chapter, Digest: yamlfile.Hex32(from.Digest),
+	})
+	end.chapter = from.Count
 	if err = w.Store.Create(ctx, name, data); !errors.Is(err, fs.ErrExist) {
 		return end, inFile(w.Store, name, err)
 	}

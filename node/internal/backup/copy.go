@@ -93,7 +93,7 @@ func (w *Writer) extend(ctx context.Context, node Node, from uint64, target sign
 		return fmt.Errorf("%w, before index %d: back up from another node", ErrNotAsSigned, target.Count)
 	}
 	if r.end.Count == target.Count {
-		r.end = target
+		r.end.Checkpoint, r.end.text = target.Checkpoint, target.text
 		w.found = w.found.withRun(r)
 	}
 	return w.save(ctx)

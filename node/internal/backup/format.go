@@ -58,11 +58,17 @@ type generation struct {
 	Digest yamlfile.Hex32 `json:"digest"` // of the entries before it
 	// Checkpoint is where it ends. It is empty until a backup has got as far as it set out to.
 	Checkpoint string `json:"checkpoint,omitempty"`
+	// Last is the first index of its last chapter, or 0 if that is not known.
+	Last uint64 `json:"last,omitempty"`
 }
 
 type chapter struct {
 	Segments   []segment `json:"segments"`
 	Checkpoint string    `json:"checkpoint"`
+	// Previous is the first index of the chapter before it, or 0, and Digest is that of the entries before it. They
+	// serve only to find the chapters after one that is lost, and to begin a generation there.
+	Previous uint64         `json:"previous,omitempty"`
+	Digest   yamlfile.Hex32 `json:"digest,omitzero"`
 }
 
 type segment struct {

@@ -50,11 +50,13 @@ func missingIsDamage(err error) error {
 type signed struct {
 	proof.Checkpoint
 	text string
+	// chapter is the first index of the one that it ends, or 0 if that is not known.
+	chapter uint64
 }
 
 func (p place) verified(text []byte) (signed, error) {
 	checkpoint, err := p.trail.Checkpoint(text)
-	return signed{checkpoint, string(text)}, err
+	return signed{Checkpoint: checkpoint, text: string(text)}, err
 }
 
 // A stored chapter has a checkpoint that has been checked.
@@ -62,6 +64,9 @@ type stored struct {
 	first    uint64
 	segments []segment
 	end      signed
+	// previous and before are its own word for the chapter and the digest before it.
+	previous uint64
+	before   ledger.Digest
 }
 
 // chapter fails with [ErrDamaged] if there is none.
@@ -82,7 +87,8 @@ func (p place) chapter(ctx context.Context, first uint64) (stored, error) {
 	if err != nil {
 		return stored{}, inFile(p.store, name, fmt.Errorf("%w: %w", ErrDamaged, err))
 	}
-	return stored{first, c.Segments, end}, nil
+	end.chapter = first
+	return stored{first, c.Segments, end, c.Previous, ledger.Digest(c.Digest)}, nil
 }
 
 // lookFor checks only that a segment is there.

@@ -71,7 +71,7 @@ func TestAChapterIsNoLargerInALaterTerm(t *testing.T) {
 			round(t, w)
 		}
 	}
-	if early, late := len(store.objects[chapterName(10)]), len(store.objects[chapterName(70)]); late > early+10 {
+	if early, late := len(store.objects[chapterName(10)]), len(store.objects[chapterName(70)]); late > early+early/20 {
 		t.Errorf("a chapter has %d bytes in term 0, and %d in term 3", early, late)
 	}
 	node.count += epochEntries
