@@ -351,6 +351,7 @@ func TestMistakesInTheSettingsAreNamedBeforeAnyRequest(t *testing.T) {
 		"$AWS_CA_BUNDLE":   func() { t.Setenv("AWS_CA_BUNDLE", filepath.Join(t.TempDir(), "absent")) },
 		"CA bundle":        func() { useFile(t, "AWS_CA_BUNDLE", "no certificate") },
 		"absent":           func() { t.Setenv("AWS_PROFILE", "absent") },
+		"line ends":        func() { useFile(t, "AWS_CONFIG_FILE", "[default]\rendpoint_url = https://s3.invalid\r") },
 		"byte-order mark":  func() { useFile(t, "AWS_CONFIG_FILE", "\ufeff[default]\nendpoint_url = https://s3.invalid\n") },
 	} {
 		useService(t, "http://127.0.0.1:1")

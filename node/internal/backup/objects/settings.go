@@ -133,6 +133,8 @@ func readProfiles(file string) ([]byte, error) {
 		return nil, fmt.Errorf("the settings for S3: %w", err)
 	case bytes.HasPrefix(text, []byte("\ufeff")) || bytes.IndexByte(text, 0) >= 0:
 		return nil, fmt.Errorf("%s: save the file as UTF-8 with no byte-order mark, which is all that AWS's tools read", file)
+	case bytes.Count(text, []byte("\r")) > bytes.Count(text, []byte("\n")):
+		return nil, fmt.Errorf("%s: save the file with LF or CRLF as its line ends", file)
 	}
 	return text, nil
 }
