@@ -237,7 +237,7 @@ func followBackup(cmd *cobra.Command, writer *backup.Writer, board *backup.Board
 
 // isLasting is false if any of the nodes may yet do better.
 func isLasting(err error) bool {
-	if each, ok := errors.AsType[backup.Failure](err); ok {
+	if each, ok := errors.AsType[backup.NodeErrors](err); ok {
 		return !slices.ContainsFunc(each, func(err error) bool { return !isLasting(err) })
 	}
 	code := connect.CodeOf(err)

@@ -100,7 +100,8 @@ func (n *fakeNode) Release(_ context.Context, name string) error {
 
 func (n *fakeNode) allHolds() (holds []ledger.Hold) {
 	for _, h := range n.holds.Range {
-		holds = append(holds, h.(ledger.Hold))
+		hold, _ := h.(ledger.Hold)
+		holds = append(holds, hold)
 	}
 	return holds
 }

@@ -157,7 +157,7 @@ func (h *hold) refusal() string {
 func (w *Writer) Release(ctx context.Context) (released, unreached []string, _ error) {
 	sources := w.survey(ctx)
 	sources = append(sources, w.membersBeside(ctx, sources)...)
-	var failed Failure
+	var failed NodeErrors
 	for _, s := range sources {
 		asking, cancel := context.WithTimeout(ctx, answerPatience)
 		if s.err == nil {

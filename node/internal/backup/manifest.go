@@ -36,16 +36,17 @@ func newestEdition(ctx context.Context, store objects.Store, known uint64) (e ed
 	}
 	e.number = known
 	exists, err := look(known)
-	for from, step := known, uint64(1); err == nil; {
+	for from, step := known, uint64(1); err == nil && step > 0; {
 		var found bool
 		found, err = look(from + step)
 		exists = exists || found
-		if found || step == 1 {
+		switch {
+		case found || step == 1:
 			step *= 2
-		} else if e.number == from {
-			break
-		} else {
+		case e.number > from:
 			from, step = e.number, 1
+		default:
+			step = 0 // nothing follows
 		}
 	}
 	switch {

@@ -168,10 +168,10 @@ func (w *Writer) judge(sources []*source) error {
 	return nil
 }
 
-// A Failure is why each node was of no use.
-type Failure []error
+// NodeErrors are why each node was of no use.
+type NodeErrors []error
 
-func (f Failure) Error() string {
+func (f NodeErrors) Error() string {
 	text := f[0].Error()
 	for _, err := range f[1:] {
 		text += "; " + err.Error()
@@ -179,11 +179,11 @@ func (f Failure) Error() string {
 	return text
 }
 
-func (f Failure) Unwrap() []error { return f }
+func (f NodeErrors) Unwrap() []error { return f }
 
 // failures leaves out the members that have not answered, since nobody has promised that they would.
 func failures(sources []*source) error {
-	var all Failure
+	var all NodeErrors
 	for _, s := range sources {
 		if s.err != nil && (s.isGiven || s.status != nil && !errors.Is(s.err, ErrOtherLedger)) {
 			all = append(all, fmt.Errorf("%s: %w", s.Address(), s.err))

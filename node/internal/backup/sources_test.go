@@ -6,12 +6,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
@@ -72,7 +72,7 @@ func TestNoOneNodeDecidesHowLongTheLedgerIs(t *testing.T) {
 		"is another ledger": func(n *fakeNode) { n.adjust = func(s *ledgerv1.StatusResponse) { s.Cluster = "00" } },
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Run(t, func(t *testing.T) {
 				store, bad := newMemory(), newNode(t, 100)
 				spoil(bad)
 				w := newWriter(store, bad)
@@ -145,7 +145,7 @@ func TestANodeThatPrunesAllItMayLosesNothingWhereverTheWriterIsKilled(t *testing
 }
 
 func TestASingleRunHoldsOnlyWhileItRuns(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		store, node := newMemory(), newNode(t, 100)
 		node.onRead = func() {
 			// The lease lapses while each entry is read, and only a renewal brings it back.

@@ -43,8 +43,8 @@ func TestRetiredKeysAddNothingBesideANodeThatKnowsBetter(t *testing.T) {
 }
 
 func TestAPlanVouchesForItsTermAndRefusesABackupByRetiredKeys(t *testing.T) {
-	real, forged, node := newMemory(), newMemory(), newNode(t, 0)
-	w := follow(t, real, node, 10)
+	genuine, forged, node := newMemory(), newMemory(), newNode(t, 0)
+	w := follow(t, genuine, node, 10)
 	node.rekey()
 	node.count = 20
 	round(t, w)
@@ -53,7 +53,7 @@ func TestAPlanVouchesForItsTermAndRefusesABackupByRetiredKeys(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, end, err := held(t, real, Choice{Anchor: &anchor}); end != 20 || err != nil {
+	if _, end, err := held(t, genuine, Choice{Anchor: &anchor}); end != 20 || err != nil {
 		t.Errorf("it ends at %d: %v", end, err)
 	}
 	if _, _, err := held(t, forged, Choice{Anchor: &anchor}); !errors.Is(err, proof.ErrOtherTerm) {
