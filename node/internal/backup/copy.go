@@ -113,7 +113,9 @@ func (w *Writer) nextChapters(ctx context.Context, node Node, r run, target sign
 	case next >= 0 && w.found.runs[next].first < target.Count:
 		target = w.nearer(ctx, node, w.found.runs[next].first, target)
 	}
-	r.end, err = w.copyChapter(ctx, node, r.end, target)
+	if r.end, err = w.copyChapter(ctx, node, r.end, target); err == nil {
+		w.lastServer = node.Address()
+	}
 	return r, err
 }
 

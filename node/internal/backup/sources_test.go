@@ -86,6 +86,23 @@ func TestNoOneNodeDecidesHowLongTheLedgerIs(t *testing.T) {
 	}
 }
 
+func TestANodeThatHangsHoldsUpOnlyOneRound(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
+		mute, well := newNode(t, 10), newNode(t, 10)
+		mute.name, mute.mute, well.name = "mute", true, "well"
+		w := newWriter(newMemory(), mute)
+		w.Others = []Node{served{well}}
+		if r := round(t, w); !strings.Contains(fmt.Sprint(r.Warnings), errSilent.Error()) {
+			t.Errorf("%+v", r)
+		}
+		mute.count, well.count = 20, 20
+		began := time.Now()
+		if r := round(t, w); r.Count != 20 || time.Since(began) > 0 {
+			t.Errorf("after %s: %+v", time.Since(began), r)
+		}
+	})
+}
+
 func TestSignaturesForMoreOutweighANodeThatSaysItHasAll(t *testing.T) {
 	forger := newNode(t, 100)
 	forger.lies = true

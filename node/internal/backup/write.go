@@ -58,6 +58,8 @@ type Writer struct {
 	seen    contents
 	audit   audit
 	members members
+	// lastServer is the address of the node that gave the last chapter.
+	lastServer string
 	// unsigned has the counts at which a node's older entries end, and for which the members no longer sign.
 	unsigned map[uint64]bool
 	report   Report
@@ -109,10 +111,7 @@ func (w *Writer) CatchUp(ctx context.Context) error {
 		return err
 	}
 	holds.move(ctx, w.found)
-	// A node that leaves no gap goes first, and a liar's claim to have pruned then makes none.
-	slices.SortStableFunc(sources, func(a, b *source) int {
-		return cmp.Compare(w.found.wanted(a.status.GetFirstIndex()), w.found.wanted(b.status.GetFirstIndex()))
-	})
+	slices.SortStableFunc(sources, w.byPromise)
 	for _, s := range sources {
 		if s.err == nil {
 			s.err = w.copyFrom(ctx, s, holds)
@@ -127,6 +126,19 @@ func (w *Writer) CatchUp(ctx context.Context) error {
 	}
 	w.report.IsUpToDate = true
 	return w.saved.loss()
+}
+
+// byPromise puts first the nodes that leave no gap, so that a liar's claim to have pruned makes none. Of those, the one
+// that has served last goes first, so that a node which hangs does not hold up every round.
+func (w *Writer) byPromise(a, b *source) int {
+	wanted := func(s *source) uint64 { return w.found.wanted(s.status.GetFirstIndex()) }
+	rank := func(s *source) int {
+		if s.Address() == w.lastServer {
+			return 0
+		}
+		return 1
+	}
+	return cmp.Or(cmp.Compare(wanted(a), wanted(b)), cmp.Compare(rank(a), rank(b)))
 }
 
 func (w *Writer) tellOfHoles(before Progress) {
