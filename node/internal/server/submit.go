@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
-	"golang.org/x/sync/semaphore"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -20,9 +19,12 @@ type handler struct {
 	metrics *metrics
 	outbox  *outbox
 	// unanswered has a place for each batch, of any stream, that waits for its answer beyond its stream's own.
-	unanswered  places
-	largeProofs *semaphore.Weighted
-	address     string // that leads to this very node, if it is known
+	unanswered places
+	address    string // that leads to this very node, if it is known
+	keepKeys   time.Duration
+	watch      *watch
+	// draining ends when the node is about to stop. Calls then have [DrainTimeout] to finish.
+	draining context.Context
 }
 
 // A submission is a batch that the mempool has taken, and that waits for its answer.
