@@ -60,7 +60,7 @@ func persist[T any](ctx context.Context, r *requests, path string, attempt func(
 		}
 		if failingSince.IsZero() {
 			failingSince = time.Now()
-			defer r.enterTrouble()() //nolint:gocritic // It happens once.
+			defer r.enterTrouble()()
 		}
 		if failing := time.Since(failingSince); failing >= r.retryFor {
 			return value, fmt.Errorf("%w (tried for %v)", err, failing.Round(time.Second))
