@@ -36,6 +36,8 @@ data in data/. A node that is stopped or killed carries on where it was. It outl
 			if err != nil {
 				return err
 			}
+			// A release that lacks the setting ignores the variable, where it would refuse the config.
+			home.Config.Client.BackupTokenFile = cmp.Or(home.Config.Client.BackupTokenFile, os.Getenv("DL_BACKUP_TOKEN_FILE"))
 			logger, flush := newLogger(cmd.ErrOrStderr(), home.Config.Log)
 			defer flush()
 			captureStandardLog(logger)

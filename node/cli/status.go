@@ -72,6 +72,15 @@ func statusText(s *ledgerv1.StatusResponse) []byte {
 	if s.GetFirstIndex() > 0 {
 		row("Kept\tfrom index %d", s.GetFirstIndex())
 	}
+	for _, gap := range s.GetGaps() {
+		row("Missing\t%s from index %d", plural(gap.GetTo()-gap.GetFrom(), "transaction"), gap.GetFrom())
+	}
+	for _, hold := range s.GetHolds() {
+		row("Held\tfrom index %d, for %s", hold.GetIndex(), hold.GetName())
+	}
+	if s.GetStale() != "" {
+		row("Stale\tthe ledger may have more: %s", s.GetStale())
+	}
 	row("Digest\t%s", s.GetDigest())
 	row("Epoch\t%d agreed, %d delivered", s.GetEpoch(), s.GetDeliveredEpoch())
 	row("Pending\t%s", plural(s.GetPendingBytes(), "byte"))

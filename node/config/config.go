@@ -7,13 +7,13 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
 )
 
 // DefaultPort is where a node serves clients unless told otherwise.
@@ -102,10 +102,14 @@ type Client struct {
 	TokenFile string `yaml:"tokenFile"`
 	// ReadTokenFile holds further tokens in the same way, with which nothing can be submitted or switched.
 	ReadTokenFile string `yaml:"readTokenFile"`
+	// BackupTokenFile holds tokens that can read, and keep the node from pruning what a backup has yet to copy.
+	BackupTokenFile string `yaml:"backupTokenFile"`
 	// AllowUnauthenticated permits serving beyond loopback without a TokenFile.
 	AllowUnauthenticated bool `yaml:"allowUnauthenticated"`
 	// AllowedOrigins are the web pages whose scripts may call the API. A file may give them as a list.
 	AllowedOrigins Origins `yaml:"allowedOrigins" words:"true"`
+	// AllowedHosts are further names under which a listener on loopback that needs no token answers.
+	AllowedHosts Hosts `yaml:"allowedHosts" words:"true"`
 	// MaxConnections bounds the open connections. So does the process's limit on open files.
 	MaxConnections int `yaml:"maxConnections"`
 	// MaxStreams bounds the calls in progress, over all connections.
@@ -114,10 +118,18 @@ type Client struct {
 	MaxPendingBytes Size `yaml:"maxPendingBytes"`
 }
 
+// HasTokens reports whether the client API needs a token.
+func (c Client) HasTokens() bool {
+	return c.TokenFile != "" || c.ReadTokenFile != "" || c.BackupTokenFile != ""
+}
+
 // TLS names a certificate chain and its key, in PEM. With both empty, TLS is off.
 type TLS struct {
 	CertFile string `yaml:"certFile"`
 	KeyFile  string `yaml:"keyFile"`
+	// External says that something else encrypts the clients' traffic, such as a service mesh or a VPN. Without it or a
+	// certificate, tokens are taken only on loopback.
+	External bool `yaml:"external"`
 }
 
 // Log configures the log of `dl node`.
@@ -189,6 +201,9 @@ func (c Config) validate() error {
 	if err := c.Client.AllowedOrigins.validate(); err != nil {
 		return fmt.Errorf("client.allowedOrigins: %w", err)
 	}
+	if err := c.Client.AllowedHosts.validate(); err != nil {
+		return fmt.Errorf("client.allowedHosts: %w", err)
+	}
 	for _, rule := range []struct {
 		holds   bool
 		message string
@@ -212,9 +227,14 @@ func (c Config) validate() error {
 		{(c.Client.TLS.CertFile == "") == (c.Client.TLS.KeyFile == ""), "client.tls: give both certFile and keyFile, or neither"},
 		{c.Log.Format == LogText || c.Log.Format == LogJSON, fmt.Sprintf("log.format: %q is neither text nor json", c.Log.Format)},
 		{
-			isLoopback(c.ClientListen) || c.Client.TokenFile != "" || c.Client.ReadTokenFile != "" || c.Client.AllowUnauthenticated,
-			fmt.Sprintf("clientListen: %q can be reached from other hosts: set client.tokenFile, "+
+			isLoopback(c.ClientListen) || c.Client.HasTokens() || c.Client.AllowUnauthenticated,
+			fmt.Sprintf("clientListen: %q can be reached from other hosts: set client.tokenFile and client.tls, "+
 				"or client.allowUnauthenticated: true to let anyone read and write", c.ClientListen),
+		},
+		{
+			isLoopback(c.ClientListen) || !c.Client.HasTokens() || c.Client.TLS.CertFile != "" || c.Client.TLS.External,
+			fmt.Sprintf("clientListen: %q can be reached from other hosts, so tokens would cross the network in the clear: "+
+				"set client.tls.certFile and keyFile, or client.tls.external: true if something else encrypts the traffic", c.ClientListen),
 		},
 	} {
 		if !rule.holds {
@@ -237,6 +257,5 @@ func splitAddress(address string) (host string, port uint64, err error) {
 
 func isLoopback(address string) bool {
 	host, _, _ := net.SplitHostPort(address)
-	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
+	return loopback.Is(host)
 }

@@ -122,9 +122,25 @@ func TestConfigErrorsNameFieldAndCause(t *testing.T) {
 		_, err := config.ParseConfig([]byte("version: 1\n" + text))
 		wantError(t, err, want)
 	}
-	for _, client := range []string{"tokenFile: tokens", "allowUnauthenticated: true"} {
+	for _, client := range []string{"tokenFile: tokens, tls: {certFile: c, keyFile: k}", "backupTokenFile: tokens, tls: {external: true}", "allowUnauthenticated: true"} {
 		if _, err := config.ParseConfig([]byte("version: 1\nclientListen: ':7400'\nclient: {" + client + "}")); err != nil {
 			t.Error(err)
+		}
+	}
+}
+
+func TestTokensDoNotCrossANetworkInTheClear(t *testing.T) {
+	for _, client := range []string{"tokenFile: t", "readTokenFile: t", "backupTokenFile: t", "tokenFile: t, allowUnauthenticated: true"} {
+		for listen, refused := range map[string]bool{
+			":7400": true, "192.0.2.1:7400": true, "[::]:7400": true, "localhost.example:7400": true,
+			"127.0.0.2:7400": false, "[::1]:7400": false, "localhost:7400": false,
+		} {
+			_, err := config.ParseConfig([]byte("version: 1\nclientListen: '" + listen + "'\nclient: {" + client + "}"))
+			if refused {
+				wantError(t, err, "client.tls.external")
+			} else if err != nil {
+				t.Error(err)
+			}
 		}
 	}
 }

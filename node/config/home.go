@@ -137,7 +137,7 @@ func (h *Home) Create(dir string) error {
 func (c *Config) resolvePaths(dir string) {
 	for _, path := range []*string{
 		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile, &c.ObserversFile, &c.TermsDir,
-		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile, &c.Client.ReadTokenFile,
+		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile, &c.Client.ReadTokenFile, &c.Client.BackupTokenFile,
 	} {
 		if *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(dir, *path)

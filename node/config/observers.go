@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"crypto/ed25519"
 	"fmt"
-	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 )
@@ -59,18 +61,20 @@ func (all Observers) Marshal() ([]byte, error) {
 }
 
 func (all Observers) validate() error {
+	listed := map[string]bool{}
 	for i, o := range all {
-		if err := checkName(o.Name); err != nil {
-			return fmt.Errorf("observers[%d].%w", i, err)
-		}
 		switch {
+		// A name is only a note for whoever keeps the file, so it may be any text that is safe to print.
+		case strings.TrimSpace(o.Name) == "" || !utf8.ValidString(o.Name) || strings.ContainsFunc(o.Name, unicode.IsControl):
+			return fmt.Errorf("observers[%d].name: want some text on one line, not %.80q", i, o.Name)
 		case len(o.Identity) != ed25519.PublicKeySize:
 			return fmt.Errorf("observers[%d].identity: want %d bytes, not %d", i, ed25519.PublicKeySize, len(o.Identity))
-		case slices.ContainsFunc(all[:i], func(other Observer) bool { return other.Identity.Equal(o.Identity) }):
+		case listed[string(o.Identity)]:
 			return fmt.Errorf("observers[%d].identity: %s has the key of an earlier observer", i, o.Name)
 		case o.Replicas < 0 || o.Replicas > mostReplicas:
 			return fmt.Errorf("observers[%d].replicas: must be from 1 to %d, not %d", i, mostReplicas, o.Replicas)
 		}
+		listed[string(o.Identity)] = true
 	}
 	return nil
 }

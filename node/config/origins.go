@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 )
 
@@ -23,6 +24,20 @@ func (o Origins) validate() error {
 		}
 		if u.Scheme == "http" && u.Port() == "80" || u.Scheme == "https" && u.Port() == "443" {
 			return fmt.Errorf("%q has its scheme's usual port: leave that out, as browsers do", origin)
+		}
+	}
+	return nil
+}
+
+// Hosts are host names, such as ledger.example.com, separated by spaces.
+type Hosts string
+
+var hostSyntax = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]*$`)
+
+func (h Hosts) validate() error {
+	for host := range strings.FieldsSeq(string(h)) {
+		if !hostSyntax.MatchString(host) {
+			return fmt.Errorf("%q is not a host name: write it in ASCII, with no scheme, port or *", host)
 		}
 	}
 	return nil

@@ -67,6 +67,8 @@ func newCall(g *guard, w http.ResponseWriter, r *http.Request) *call {
 	if mediaType, _, _ := strings.Cut(kind, ";"); strings.Contains(mediaType, "json") {
 		c.codec = apicodec.JSON("json")
 	}
+	// nginx would otherwise keep a stream's pages until its buffer is full, and spool a slow reader's to its disk.
+	w.Header().Set("X-Accel-Buffering", "no")
 	c.claim.conn = connOf(r.Context())
 	c.claim.interrupt = func() { _ = c.control.SetReadDeadline(longAgo) }
 	_ = c.control.SetWriteDeadline(time.Time{})

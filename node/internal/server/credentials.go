@@ -1,161 +1,129 @@
 package server
 
 import (
-	"crypto/sha256"
 	"crypto/tls"
-	"encoding/pem"
-	"fmt"
-	"log/slog"
+	"crypto/x509"
+	"errors"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
-	"github.com/dispersedledger/dispersedledger/node/internal/files/tokenfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 // rereadInterval is the age at which credentials are read again, when they are next needed.
 const rereadInterval = 250 * time.Millisecond
 
-// A reloader follows files that may be replaced at any time. While they cannot be read, as between
-// the writes of a certificate and its key, it keeps the last good value.
+// A reloader follows files that may be replaced at any time.
 type reloader[T any] struct {
-	load   func() (T, error)
-	logger *slog.Logger
+	// load returns what counts now, beside whatever is wrong with the files.
+	load func(previous T) (T, error)
 
-	mu      sync.Mutex
-	value   T
-	readAt  time.Time
-	failing bool
+	mu     sync.Mutex
+	value  T
+	fault  error
+	readAt time.Time
 }
 
-func newReloader[T any](logger *slog.Logger, load func() (T, error)) (*reloader[T], error) {
-	value, err := load()
-	return &reloader[T]{load: load, logger: logger, value: value, readAt: time.Now()}, err
-}
-
-func (r *reloader[T]) get() T {
+func (r *reloader[T]) get() (T, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if time.Since(r.readAt) < rereadInterval {
-		return r.value
+	if time.Since(r.readAt) >= rereadInterval {
+		r.value, r.fault = r.load(r.value)
+		r.readAt = time.Now()
 	}
-	value, err := r.load()
-	if err == nil {
-		r.value = value
-	} else if !r.failing {
-		r.logger.Warn("keeping the previous credentials", "error", err)
-	}
-	r.readAt, r.failing = time.Now(), err != nil
-	return r.value
+	return r.value, r.fault
 }
 
-func newTLSConfig(files config.TLS, logger *slog.Logger) (*tls.Config, error) {
-	if files.CertFile == "" {
-		return nil, nil
+// credentials are the tokens that the node takes, and the certificates that it shows. Either may be none.
+type credentials struct {
+	tokens   reloader[keyring]
+	chains   reloader[[]tls.Certificate]
+	expiry   prometheus.Gauge // nil without TLS
+	problems atomic.Pointer[[]ledger.Problem]
+}
+
+// newCredentials fails on any fault in the files. Later, the same is a problem.
+func newCredentials(files config.Client, registry prometheus.Registerer) (*credentials, error) {
+	c := new(credentials)
+	c.tokens.load = func(keyring) (keyring, error) { return loadKeyring(files) }
+	c.chains.load = func(previous []tls.Certificate) ([]tls.Certificate, error) {
+		if files.TLS.CertFile == "" {
+			return nil, nil
+		}
+		chains, err := loadCertificates(files.TLS)
+		if err != nil {
+			// They let nobody in, and a certificate and its key are seldom replaced in one step.
+			return previous, err
+		}
+		return chains, nil
 	}
-	certificates, err := newReloader(logger, func() ([]tls.Certificate, error) { return loadCertificates(files) })
-	if err != nil {
-		return nil, err
+	chains, chainErr := c.chains.get()
+	_, tokenErr := c.tokens.get()
+	if len(chains) > 0 {
+		c.expiry = promauto.With(registry).NewGauge(prometheus.GaugeOpts{
+			Name: "dl_api_certificate_expiry_timestamp_seconds", Help: "When the first of the certificates that clients are shown expires.",
+		})
+	}
+	c.examine()
+	return c, errors.Join(chainErr, tokenErr)
+}
+
+// tlsConfig returns nil if TLS is off.
+func (c *credentials) tlsConfig() *tls.Config {
+	if chains, _ := c.chains.get(); len(chains) == 0 {
+		return nil
 	}
 	return &tls.Config{
 		MinVersion: tls.VersionTLS12,
 		GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
-			return certificateFor(hello.ServerName, certificates.get()), nil
+			chains, _ := c.chains.get()
+			return certificateFor(hello.ServerName, chains), nil
 		},
-	}, nil
+	}
 }
 
-// certificateFor returns the first certificate that is valid for a name, or else the last.
-func certificateFor(name string, certificates []tls.Certificate) *tls.Certificate {
-	for i, certificate := range certificates {
-		if certificate.Leaf.VerifyHostname(name) == nil {
-			return &certificates[i]
-		}
-	}
-	return &certificates[len(certificates)-1]
+func (c *credentials) certifies(name string) bool {
+	chains, _ := c.chains.get()
+	return len(chains) > 0 && certificateFor(name, chains).Leaf.VerifyHostname(name) == nil
 }
 
-func loadCertificates(files config.TLS) ([]tls.Certificate, error) {
-	chains, err := textfile.Read(files.CertFile)
-	if err != nil {
-		return nil, fmt.Errorf("client.tls.certFile: %w", err)
-	}
-	keys, err := textfile.Read(files.KeyFile)
-	if err != nil {
-		return nil, fmt.Errorf("client.tls.keyFile: %w", err)
-	}
-	certificates, err := pairUp(chains, keys)
-	if err != nil {
-		return nil, fmt.Errorf("client.tls: %s and %s: %w", files.CertFile, files.KeyFile, err)
-	}
-	return certificates, nil
+func (c *credentials) rightOf(token string) right {
+	keys, _ := c.tokens.get()
+	return keys.rightOf(token)
 }
 
-// pairUp gives each key its chain, in their order. A chain ends where the next key's certificate is.
-func pairUp(chainFile, keyFile []byte) ([]tls.Certificate, error) {
-	chain, keys := pemBlocks(chainFile, "CERTIFICATE"), pemBlocks(keyFile, "PRIVATE KEY")
-	if len(keys) < 2 {
-		certificate, err := tls.X509KeyPair(chainFile, keyFile)
-		return []tls.Certificate{certificate}, err
+// examine finds the problems, also while no client comes to need the files.
+func (c *credentials) examine() {
+	var problems []ledger.Problem
+	_, tokenErr := c.tokens.get()
+	chains, chainErr := c.chains.get()
+	if err := errors.Join(tokenErr, chainErr); err != nil {
+		problems = append(problems, ledger.Problem{
+			Kind: ledger.BadCredentials, Cause: strings.ReplaceAll(err.Error(), "\n", "; "),
+			Advice: "Mend the file, with which the node would not start again. Until then a token that cannot be read is refused, " +
+				"and the last good certificate is shown.",
+		})
 	}
-	certificates := make([]tls.Certificate, len(keys))
-	for i, key := range keys {
-		end := len(chain)
-		if i+1 < len(keys) {
-			end = 1 + slices.IndexFunc(chain[min(1, end):], func(certificate []byte) bool {
-				_, err := tls.X509KeyPair(certificate, keys[i+1])
-				return err == nil
+	certificates := issued(chains)
+	slices.SortStableFunc(certificates, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
+	if len(certificates) > 0 {
+		c.expiry.Set(float64(certificates[0].NotAfter.Unix()))
+	}
+	for _, certificate := range certificates {
+		if cause := lapse(certificate, time.Now()); cause != "" {
+			problems = append(problems, ledger.Problem{
+				Kind: ledger.CertificateExpiring, Cause: cause,
+				Advice: "Check the clock, and renew client.tls.certFile. The node needs no restart.",
 			})
-			if end == 0 {
-				return nil, fmt.Errorf("key %d has no certificate after that of key %d", i+2, i+1)
-			}
-		}
-		var err error
-		if certificates[i], err = tls.X509KeyPair(slices.Concat(chain[:end]...), key); err != nil {
-			return nil, fmt.Errorf("key %d: %w", i+1, err)
-		}
-		chain = chain[end:]
-	}
-	return certificates, nil
-}
-
-// pemBlocks returns the blocks whose type ends in kind, each still in PEM.
-func pemBlocks(file []byte, kind string) (blocks [][]byte) {
-	for block, rest := pem.Decode(file); block != nil; block, rest = pem.Decode(rest) {
-		if strings.HasSuffix(block.Type, kind) {
-			blocks = append(blocks, pem.EncodeToMemory(block))
+			break
 		}
 	}
-	return blocks
-}
-
-// A tokenSet holds hashes, so that the time of a lookup says nothing about the tokens.
-type tokenSet map[[sha256.Size]byte]bool
-
-func (s tokenSet) has(token string) bool {
-	return s[sha256.Sum256([]byte(token))]
-}
-
-func newTokens(setting, path string, logger *slog.Logger) (*reloader[tokenSet], error) {
-	if path == "" {
-		return nil, nil
-	}
-	tokens, err := newReloader(logger, func() (tokenSet, error) {
-		list, err := tokenfile.Read(path)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", setting, err)
-		}
-		set := tokenSet{}
-		for _, token := range list {
-			set[sha256.Sum256([]byte(token))] = true
-		}
-		return set, nil
-	})
-	if err == nil && len(tokens.value) == 0 {
-		return nil, fmt.Errorf("%s: %s holds no token: write one on each line", setting, path)
-	}
-	return tokens, err
+	c.problems.Store(&problems)
 }

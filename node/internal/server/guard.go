@@ -4,14 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"connectrpc.com/connect"
+	"github.com/rs/cors"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
@@ -31,12 +30,12 @@ var errRevoked = errors.New("the bearer token of this call was revoked")
 
 // A guard refuses calls before they cost anything: those without a token, and those beyond a limit.
 type guard struct {
-	service ledger.Service
-	limits  config.Client
-	metrics *metrics
-	errors  *connect.ErrorWriter
-	// Either is nil if its file is not set.
-	tokens, readTokens *reloader[tokenSet]
+	service     ledger.Service
+	limits      config.Client
+	metrics     *metrics
+	errors      *connect.ErrorWriter
+	credentials *credentials
+	origins     *cors.Cors // nil if no page may call
 
 	largestMessage int64
 	intake         *intake
@@ -46,17 +45,16 @@ type guard struct {
 	brief          atomic.Int64 // requests that are answered without being admitted
 }
 
-func newGuard(service ledger.Service, limits config.Client, metrics *metrics, logger *slog.Logger) (*guard, error) {
-	tokens, err := newTokens("client.tokenFile", limits.TokenFile, logger)
-	readTokens, readErr := newTokens("client.readTokenFile", limits.ReadTokenFile, logger)
+func newGuard(service ledger.Service, limits config.Client, credentials *credentials, metrics *metrics) *guard {
 	largest := largestMessage(service.Status())
 	return &guard{
-		service: service, limits: limits, metrics: metrics, tokens: tokens, readTokens: readTokens,
+		service: service, limits: limits, metrics: metrics, credentials: credentials,
+		origins:        newOrigins(strings.Fields(string(limits.AllowedOrigins))),
 		errors:         connect.NewErrorWriter(),
 		largestMessage: largest,
 		intake:         newIntake(limits.MaxPendingBytes, largest, metrics),
 		decoding:       semaphore.NewWeighted(workers(largest)),
-	}, errors.Join(err, readErr)
+	}
 }
 
 // workers is how many large messages may be decoded at once, and how many pages encoded. Each may take
@@ -102,10 +100,10 @@ func (g *guard) refuse(w http.ResponseWriter, r *http.Request, reason refusal, e
 // admit checks the token and the number of calls in progress, and makes the request a [call].
 func (g *guard) admit(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		authorization, writes := r.Header.Get("Authorization"), isWrite(r.URL.Path)
-		if err := g.authenticate(authorization, writes); err != nil {
+		authorization, needed := r.Header.Get("Authorization"), rightFor(r.URL.Path)
+		if err := g.authenticate(authorization, needed); err != nil {
 			code := connect.CodePermissionDenied
-			if !errors.Is(err, errReadOnly) {
+			if !errors.Is(err, errNoRight) {
 				code = connect.CodeUnauthenticated
 				w.Header().Set("WWW-Authenticate", "Bearer")
 			}
@@ -125,9 +123,9 @@ func (g *guard) admit(next http.Handler) http.Handler {
 		c := newCall(g, w, r)
 		defer c.end()
 		ctx := context.WithValue(r.Context(), callKey{}, c)
-		if g.needsToken() {
+		if g.limits.HasTokens() {
 			var release func()
-			ctx, release = g.whileValid(ctx, authorization, writes)
+			ctx, release = g.whileValid(ctx, authorization, needed)
 			defer release()
 		}
 		next.ServeHTTP(c, r.WithContext(ctx))
@@ -135,10 +133,10 @@ func (g *guard) admit(next http.Handler) http.Handler {
 }
 
 // whileValid returns a context that ends when the token is revoked. A short call costs no goroutine.
-func (g *guard) whileValid(ctx context.Context, authorization string, writes bool) (_ context.Context, release func()) {
+func (g *guard) whileValid(ctx context.Context, authorization string, needed right) (_ context.Context, release func()) {
 	ctx, end := context.WithCancelCause(ctx)
 	watch := time.AfterFunc(recheckInterval, func() {
-		for g.authenticate(authorization, writes) == nil {
+		for g.authenticate(authorization, needed) == nil {
 			select {
 			case <-ctx.Done():
 				return
@@ -154,34 +152,27 @@ func (g *guard) whileValid(ctx context.Context, authorization string, writes boo
 	}
 }
 
-func (g *guard) needsToken() bool { return g.tokens != nil || g.readTokens != nil }
+var errNoRight = errors.New("the bearer token is for reading only")
 
-var errReadOnly = errors.New("the bearer token is for reading only")
-
-// readCalls are those of the Ledger service that a read-only token may make. A call that is not listed counts as a write.
-var readCalls = []string{"Read", "Subscribe", "Status", "Digest"}
-
-func isWrite(path string) bool {
-	call, isLedger := strings.CutPrefix(path, "/"+ledgerv1connect.LedgerName+"/")
-	return isLedger && !slices.Contains(readCalls, call)
-}
-
-func (g *guard) authenticate(header string, writes bool) error {
-	scheme, token, _ := strings.Cut(header, " ")
-	token = strings.TrimSpace(token)
-	switch {
-	case !g.needsToken():
+func (g *guard) authenticate(header string, needed right) error {
+	if !g.limits.HasTokens() {
 		return nil
-	case !strings.EqualFold(scheme, "Bearer"):
-		return errors.New("this node needs a bearer token")
-	case g.tokens != nil && g.tokens.get().has(token):
-		return nil
-	case g.readTokens == nil || !g.readTokens.get().has(token):
-		return errors.New("the bearer token is not valid at this node")
-	case writes:
-		return errReadOnly
 	}
-	return nil
+	scheme, token, _ := strings.Cut(header, " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return errors.New("this node needs a bearer token")
+	}
+	switch granted := g.credentials.rightOf(strings.TrimSpace(token)); {
+	case granted >= needed:
+		return nil
+	case granted == noRight:
+		return errors.New("the bearer token is not valid at this node")
+	case granted == toHold:
+		return fmt.Errorf("%w, and for holds: this takes one from client.tokenFile", errNoRight)
+	case needed == toHold:
+		return fmt.Errorf("%w: a hold takes one from client.backupTokenFile or client.tokenFile", errNoRight)
+	}
+	return errNoRight
 }
 
 // meter keeps the request's body from a service's Connect handler. It runs behind admit.

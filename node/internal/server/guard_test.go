@@ -15,7 +15,7 @@ import (
 
 func TestRevokingATokenEndsItsStreamsAndNoOthers(t *testing.T) {
 	tokens := filepath.Join(t.TempDir(), "tokens")
-	writeFile(t, tokens, "leaked\nkept")
+	writeFile(t, tokens, "token-that-is-leaked\ntoken-that-is-kept")
 	_, address, _ := start(t, func(cfg *config.Config) { cfg.Client.TokenFile = tokens })
 	api := grpc(t, address)
 	patient, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
@@ -41,14 +41,14 @@ func TestRevokingATokenEndsItsStreamsAndNoOthers(t *testing.T) {
 		send(stream, index)
 		return stream
 	}
-	kept, writer := open("kept", 0), open("leaked", 1)
-	reader, err := api.Subscribe(as("leaked"), &ledgerv1.SubscribeRequest{From: 100})
+	kept, writer := open("token-that-is-kept", 0), open("token-that-is-leaked", 1)
+	reader, err := api.Subscribe(as("token-that-is-leaked"), &ledgerv1.SubscribeRequest{From: 100})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer func() { _ = reader.Close() }()
 
-	writeFile(t, tokens, "kept")
+	writeFile(t, tokens, "token-that-is-kept")
 	_, err = writer.Receive()
 	contains(t, fmt.Sprint(err), "unavailable", "revoked")
 	reader.Receive()

@@ -43,14 +43,19 @@ type listener struct {
 	byHost    map[netip.Addr]int
 }
 
-// A tier is the connections that have one size of windows. It is the [net.Listener] of their server.
+// A tier is the connections that have one size of windows.
 type tier struct {
 	windows  windows
 	open     int // guarded by the listener's lock
 	address  net.Addr
 	accepted chan net.Conn
-	closed   context.Context
-	close    context.CancelFunc
+}
+
+// A door is the [net.Listener] through which one HTTP server takes a tier's connections.
+type door struct {
+	*tier
+	closed context.Context
+	close  context.CancelFunc
 }
 
 func listen(address string, policy policy, metrics *metrics, logger *slog.Logger) (*listener, error) {
@@ -60,9 +65,7 @@ func listen(address string, policy policy, metrics *metrics, logger *slog.Logger
 	}
 	l := &listener{Listener: socket, policy: policy, metrics: metrics, logger: logger, byHost: map[netip.Addr]int{}}
 	for _, size := range policy.sizes {
-		t := &tier{windows: size, address: socket.Addr(), accepted: make(chan net.Conn)}
-		t.closed, t.close = context.WithCancel(context.Background())
-		l.tiers = append(l.tiers, t)
+		l.tiers = append(l.tiers, &tier{windows: size, address: socket.Addr(), accepted: make(chan net.Conn)})
 	}
 	return l, nil
 }
@@ -74,7 +77,7 @@ func (l *listener) run(ctx context.Context) error {
 		socket, err := l.Accept()
 		switch {
 		case err == nil:
-			l.handOver(socket)
+			l.handOver(ctx, socket)
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):
@@ -86,7 +89,7 @@ func (l *listener) run(ctx context.Context) error {
 	}
 }
 
-func (l *listener) handOver(socket net.Conn) {
+func (l *listener) handOver(ctx context.Context, socket net.Conn) {
 	stranger, full := l.makeRoom()
 	if full {
 		l.metrics.refuse(refusedConnections)
@@ -100,7 +103,7 @@ func (l *listener) handOver(socket net.Conn) {
 	c := l.add(socket)
 	select {
 	case c.tier.accepted <- c:
-	case <-c.tier.closed.Done():
+	case <-ctx.Done():
 		_ = c.Close()
 	}
 }
@@ -165,21 +168,27 @@ func (l *listener) dropStranger(c *conn) {
 	}
 }
 
-func (t *tier) Accept() (net.Conn, error) {
+func (t *tier) newDoor() *door {
+	d := &door{tier: t}
+	d.closed, d.close = context.WithCancel(context.Background())
+	return d
+}
+
+func (d *door) Accept() (net.Conn, error) {
 	select {
-	case c := <-t.accepted:
+	case c := <-d.accepted:
 		return c, nil
-	case <-t.closed.Done():
+	case <-d.closed.Done():
 		return nil, net.ErrClosed
 	}
 }
 
-func (t *tier) Close() error {
-	t.close()
+func (d *door) Close() error {
+	d.close()
 	return nil
 }
 
-func (t *tier) Addr() net.Addr { return t.address }
+func (d *door) Addr() net.Addr { return d.address }
 
 // A conn is one accepted connection.
 type conn struct {

@@ -17,7 +17,7 @@ import (
 // ask makes one request on a connection that stays open, and returns the status or the failure.
 func ask(t *testing.T, conn net.Conn, path, token string) string {
 	t.Helper()
-	fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\n\r\n", path, token)
+	fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\n\r\n", path, token)
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
 	if err != nil {
 		return err.Error()
@@ -27,10 +27,12 @@ func ask(t *testing.T, conn net.Conn, path, token string) string {
 	return response.Status
 }
 
-// withRightToken makes the server ask for the token "right".
+const rightToken = "the-right-token-0123"
+
+// withRightToken makes the server ask for rightToken.
 func withRightToken(t *testing.T) func(*config.Config) {
 	path := filepath.Join(t.TempDir(), "tokens")
-	writeFile(t, path, "right")
+	writeFile(t, path, rightToken)
 	return func(cfg *config.Config) { cfg.Client.TokenFile = path }
 }
 
@@ -50,15 +52,15 @@ func startWithOps(t *testing.T, changes ...func(*config.Config)) (l *servertest.
 func TestStrangersKeepOutNeitherClientsNorProbes(t *testing.T) {
 	_, c, ops := startWithOps(t, withRightToken(t), func(cfg *config.Config) { cfg.Client.MaxConnections = 8 })
 	client := dial(t, c)
-	contains(t, ask(t, client, "/status", "right"), "200")
+	contains(t, ask(t, client, "/status", rightToken), "200")
 	for range 70 {
 		dial(t, ops)
 		dial(t, c)
 		contains(t, ask(t, dial(t, c), "/healthz", ""), "200")
 		contains(t, ask(t, dial(t, c), "/status", "wrong"), "401")
 	}
-	contains(t, ask(t, client, "/status", "right"), "200")
-	contains(t, ask(t, dial(t, c), "/status", "right"), "200")
+	contains(t, ask(t, client, "/status", rightToken), "200")
+	contains(t, ask(t, dial(t, c), "/status", rightToken), "200")
 	contains(t, c.get(t, "/readyz"), "200")
 	contains(t, ops.get(t, "/readyz"), "200")
 }
@@ -74,7 +76,7 @@ func TestAFloodOfStrangersClosesOnlyItsOwnHostsConnections(t *testing.T) {
 	for range 20 {
 		contains(t, ask(t, dial(t, c), "/healthz", ""), "200")
 	}
-	contains(t, ask(t, slow, "/status", "right"), "200")
+	contains(t, ask(t, slow, "/status", rightToken), "200")
 }
 
 func TestWithoutTokensSilentConnectionsMakeWay(t *testing.T) {
@@ -90,7 +92,7 @@ func TestABodyThatNeverComesHoldsNoConnection(t *testing.T) {
 	conns := map[net.Conn]string{announce(t, c, 10): "401"}
 	for _, port := range []curl{c, ops} {
 		conn := dial(t, port)
-		fmt.Fprint(conn, "GET /healthz HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n")
+		fmt.Fprint(conn, "GET /healthz HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n")
 		conns[conn] = "200"
 	}
 	for conn, want := range conns {
@@ -104,7 +106,7 @@ func TestManyHeadersAreShedAndTheNeededOnesKept(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer right"}, "Connect-Timeout-Ms": {"1"}}
+	request.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + rightToken}, "Connect-Timeout-Ms": {"1"}}
 	for i := range 300 {
 		request.Header.Set(fmt.Sprint("X-", i), "x")
 	}

@@ -10,6 +10,7 @@ type refusal string
 
 const (
 	refusedToken       refusal = "token"
+	refusedPage        refusal = "web_page"
 	refusedConnections refusal = "connections"
 	refusedStreams     refusal = "streams"
 	refusedSize        refusal = "message_size"
@@ -39,7 +40,7 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 			Name: "dl_api_calls_total", Help: "Calls of the client API that have ended.",
 		}, []string{"method", "code"}),
 		refusals: factory.NewCounterVec(prometheus.CounterOpts{
-			Name: "dl_api_refusals_total", Help: "Clients turned away for their token or at a limit.",
+			Name: "dl_api_refusals_total", Help: "Clients turned away for their token, as a web page, or at a limit.",
 		}, []string{"reason"}),
 		connections: gauge("dl_api_connections", "Open HTTP connections."),
 		streams:     gauge("dl_api_streams", "Calls in progress."),
@@ -47,7 +48,7 @@ func newMetrics(registry prometheus.Registerer) *metrics {
 		accepted:    latency.WithLabelValues("accepted"),
 		delivered:   latency.WithLabelValues("delivered"),
 	}
-	for _, reason := range []refusal{refusedToken, refusedConnections, refusedStreams, refusedSize, refusedPending, refusedSlow, refusedMempool} {
+	for _, reason := range []refusal{refusedToken, refusedPage, refusedConnections, refusedStreams, refusedSize, refusedPending, refusedSlow, refusedMempool} {
 		m.refusals.WithLabelValues(string(reason))
 	}
 	return m

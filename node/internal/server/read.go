@@ -12,7 +12,9 @@ import (
 // Read sends its page itself, and returns a stand-in. See [call].
 func (h *handler) Read(ctx context.Context, request *ledgerv1.ReadRequest) (*ledgerv1.Page, error) {
 	if request.GetWait() {
-		if err := h.service.Await(ctx, request.GetFrom()); err != nil {
+		waiting, release := until(ctx, h.draining)
+		defer release()
+		if err := h.watch.await(waiting, request.GetFrom()); err != nil {
 			return nil, err
 		}
 	}
@@ -30,8 +32,11 @@ func (h *handler) Subscribe(ctx context.Context, request *ledgerv1.SubscribeRequ
 		return err
 	}
 	c := callOf(ctx)
-	for next := request.GetFrom(); ctx.Err() == nil; {
-		if err := h.service.Await(ctx, next); err != nil {
+	// A page that is under way is finished, so that the client can be told why there are no more.
+	waiting, release := until(ctx, h.draining)
+	defer release()
+	for next := request.GetFrom(); waiting.Err() == nil; {
+		if err := h.watch.await(waiting, next); err != nil {
 			return err
 		}
 		entries, err := h.outbox.sendPage(ctx, c, next, 0)
@@ -43,7 +48,7 @@ func (h *handler) Subscribe(ctx context.Context, request *ledgerv1.SubscribeRequ
 		}
 		next += uint64(entries)
 	}
-	return ctx.Err()
+	return context.Cause(waiting)
 }
 
 func (h *handler) Digest(ctx context.Context, request *ledgerv1.DigestRequest) (*ledgerv1.DigestResponse, error) {

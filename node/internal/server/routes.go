@@ -3,17 +3,16 @@ package server
 import (
 	"net/http"
 	"slices"
-	"strings"
-	"time"
 
 	"connectrpc.com/connect"
 	"connectrpc.com/grpchealth"
 	"connectrpc.com/grpcreflect"
-	"github.com/rs/cors"
 
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
 )
+
+var services = []string{ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, ledgerv1connect.HoldsName}
 
 // probePaths need no token, since a kubelet or a load balancer has none to give.
 var probePaths = []string{"/healthz", "/readyz", "/" + grpchealth.HealthV1ServiceName + "/Check"}
@@ -23,7 +22,7 @@ var protocolHeaders = []string{
 	"Accept", "Accept-Encoding", "Authorization", "Content-Encoding", "Content-Type", "Te", "X-Grpc-Web", "X-User-Agent",
 	"Connect-Accept-Encoding", "Connect-Content-Encoding", "Connect-Protocol-Version", "Connect-Timeout-Ms",
 	"Grpc-Accept-Encoding", "Grpc-Encoding", "Grpc-Timeout",
-	"Origin", "Access-Control-Request-Headers", "Access-Control-Request-Method",
+	"Origin", "Sec-Fetch-Site", "Access-Control-Request-Headers", "Access-Control-Request-Method",
 }
 
 func handlerOptions(more ...connect.HandlerOption) connect.HandlerOption {
@@ -43,53 +42,35 @@ func clientRoutes(g *guard, ops opsHandlers) http.Handler {
 	mux := ops.mux(unprotected)
 	counted := handlerOptions(connect.WithInterceptors(outcomes{g.metrics}))
 	path, api := ledgerv1connect.NewLedgerHandler(ops.api, counted)
-	mux.Handle(path, g.meter(api))
+	mux.Handle(path, ops.api.sendElsewhere(g.meter(api)))
 	path, proofs := ledgerv1connect.NewProofsHandler(ops.api, counted)
 	mux.Handle(path, g.meter(proofs))
-	mux.Handle(grpchealth.NewHandler(watchedHealth{health{g.service}}, handlerOptions()))
-	reflector := grpcreflect.NewStaticReflector(ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, grpchealth.HealthV1ServiceName)
+	path, holds := ledgerv1connect.NewHoldsHandler(ops.api, counted)
+	mux.Handle(path, g.meter(holds))
+	mux.Handle(grpchealth.NewHandler(watchedHealth{health{ops.api}}, handlerOptions()))
+	reflector := grpcreflect.NewStaticReflector(slices.Concat(services, []string{grpchealth.HealthV1ServiceName})...)
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 
 	probes, calls := g.briefly(mux), g.admit(mux)
-	return allowOrigins(g, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	routes := allowOrigins(g, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if slices.Contains(probePaths, r.URL.Path) {
 			probes.ServeHTTP(w, r)
 		} else {
 			calls.ServeHTTP(w, r)
 		}
 	}))
+	if g.limits.HasTokens() {
+		return routes
+	}
+	return g.refusePages(routes)
 }
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.
 func opsRoutes(g *guard, ops opsHandlers) http.Handler {
 	mux := ops.mux(unprotected)
-	mux.Handle(grpchealth.NewHandler(health{g.service}, handlerOptions()))
-	return g.briefly(mux)
-}
-
-// allowOrigins answers browsers' preflights, which carry no token, and lets scripts see the answers.
-func allowOrigins(g *guard, next http.Handler) http.Handler {
-	origins := strings.Fields(string(g.limits.AllowedOrigins))
-	if len(origins) == 0 {
-		return next // the library would take none for all
-	}
-	const longestHonoured = 2 * time.Hour // by Chromium
-	requests := cors.New(cors.Options{
-		AllowedOrigins: origins,
-		AllowedMethods: []string{http.MethodGet, http.MethodPost},
-		AllowedHeaders: []string{"*"}, // pages add their own, for tracing
-		ExposedHeaders: []string{"Grpc-Status", "Grpc-Message", "Grpc-Status-Details-Bin"},
-		MaxAge:         int(longestHonoured.Seconds()),
-	}).Handler(next)
-	preflights := g.briefly(requests)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" {
-			preflights.ServeHTTP(w, r)
-		} else {
-			requests.ServeHTTP(w, r)
-		}
-	})
+	mux.Handle(grpchealth.NewHandler(health{ops.api}, handlerOptions()))
+	return g.refusePages(g.briefly(mux))
 }
 
 // shedHeaders drops what nothing reads from a request with very many headers. Each takes many times its

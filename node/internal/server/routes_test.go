@@ -60,7 +60,7 @@ func TestReflectionDescribesEveryServiceToThoseWithAToken(t *testing.T) {
 	if _, err := client.NewStream(t.Context()).ListServices(); connect.CodeOf(err) != connect.CodeUnauthenticated {
 		t.Errorf("with no token: %v", err)
 	}
-	stream := client.NewStream(t.Context(), grpcreflect.WithRequestHeaders(http.Header{"Authorization": {"Bearer right"}}))
+	stream := client.NewStream(t.Context(), grpcreflect.WithRequestHeaders(http.Header{"Authorization": {"Bearer " + rightToken}}))
 	defer func() { _, _ = stream.Close() }()
 	services, err := stream.ListServices()
 	if err != nil || !slices.Contains(services, ledgerv1connect.LedgerName) {
@@ -76,7 +76,7 @@ func TestReflectionDescribesEveryServiceToThoseWithAToken(t *testing.T) {
 func TestBrowsersAreAllowedByOrigin(t *testing.T) {
 	send := func(c curl, method, origin, more string) string {
 		conn := dial(t, c)
-		fmt.Fprintf(conn, "%s %sStatus HTTP/1.1\r\nHost: x\r\nOrigin: %s\r\n%s\r\n", method, service, origin, more)
+		fmt.Fprintf(conn, "%s %sStatus HTTP/1.1\r\nHost: localhost\r\nOrigin: %s\r\n%s\r\n", method, service, origin, more)
 		response, err := http.ReadResponse(bufio.NewReader(conn), nil)
 		if err != nil {
 			t.Fatal(err)
@@ -90,7 +90,7 @@ func TestBrowsersAreAllowedByOrigin(t *testing.T) {
 	_, _, c := start(t, withRightToken(t), func(cfg *config.Config) { cfg.Client.AllowedOrigins = "http://localhost:3000 https://*.example.com" })
 	contains(t, send(c, "OPTIONS", "https://app.example.com", preflight), "204", allowed, "Allow-Headers:[authorization,content-type]")
 	contains(t, send(c, "POST", "https://app.example.com", post), "401", allowed)
-	contains(t, send(c, "POST", "https://app.example.com", post+"Authorization: Bearer right\r\n"), "200", allowed, "Grpc-Status")
+	contains(t, send(c, "POST", "https://app.example.com", post+"Authorization: Bearer "+rightToken+"\r\n"), "200", allowed, "Grpc-Status")
 
 	_, _, unset := start(t)
 	for _, answer := range []string{

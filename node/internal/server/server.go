@@ -14,7 +14,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -24,14 +23,16 @@ const (
 	// stallTimeout is how long a client may take to send one message, or to take one page or answer.
 	stallTimeout = time.Minute
 	// briefTimeout bounds each step of a request that has not shown a token: its headers, body and answer.
-	briefTimeout  = 10 * time.Second
-	shutdownGrace = 500 * time.Millisecond
+	briefTimeout = 10 * time.Second
 )
 
 // A Server serves one node.
 type Server struct {
-	endpoints []endpoint // the client API, and then the ops listener if there is one
-	logger    *slog.Logger
+	endpoints  []endpoint // the client API, and then the ops listener if there is one
+	api        *handler
+	guard      *guard
+	beginDrain context.CancelCauseFunc
+	logger     *slog.Logger
 	// running is read-locked by every handler. Run locks it for good.
 	running sync.RWMutex
 }
@@ -46,36 +47,32 @@ type endpoint struct {
 // all that the registry holds.
 func New(service ledger.Service, cfg config.Config, registry *prometheus.Registry, logger *slog.Logger) (*Server, error) {
 	metrics := newMetrics(registry)
-	tlsConfig, err := newTLSConfig(cfg.Client.TLS, logger)
+	credentials, err := newCredentials(cfg.Client, registry)
 	if err != nil {
 		return nil, err
 	}
-	guard, err := newGuard(service, cfg.Client, metrics, logger)
-	if err != nil {
-		return nil, err
-	}
+	guard := newGuard(service, cfg.Client, credentials, metrics)
+	draining, beginDrain := context.WithCancelCause(context.Background())
 	h := &handler{
 		service: service, metrics: metrics, address: cfg.Client.Advertise,
 		outbox: newOutbox(service, workers(guard.largestMessage)), unanswered: make(places, sharedUnanswered),
+		watch: newWatch(service), draining: draining, keepKeys: cfg.Idempotency.Keep,
 	}
 	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
 	clientPolicy, opsPolicy := policies(cfg, openFileLimit(), logger)
 
-	s := &Server{logger: logger}
+	s := &Server{api: h, guard: guard, beginDrain: beginDrain, logger: logger}
 	listener, err := listen(cfg.ClientListen, clientPolicy, metrics, logger)
 	if err != nil {
 		return nil, fmt.Errorf("clientListen: %w", err)
 	}
-	s.endpoints = append(s.endpoints, endpoint{listener, clientRoutes(guard, ops), tlsConfig})
+	s.endpoints = append(s.endpoints, endpoint{listener, clientRoutes(guard, ops), credentials.tlsConfig()})
 	if cfg.OpsListen != "" {
 		listener, err := listen(cfg.OpsListen, opsPolicy, metrics, logger)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("opsListen: %w", err), s.Close())
 		}
 		s.endpoints = append(s.endpoints, endpoint{listener, opsRoutes(guard, ops), nil})
-	}
-	if addr, ok := s.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() && guard.needsToken() && tlsConfig == nil {
-		logger.Warn("tokens cross the network in the clear: set client.tls, unless something else encrypts the traffic")
 	}
 	return s, nil
 }
@@ -84,6 +81,9 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 func (s *Server) Addr() net.Addr {
 	return s.endpoints[0].listener.Addr()
 }
+
+// Problems are those of the node's tokens and certificates, as they were within the last second or so. It never waits.
+func (s *Server) Problems() []ledger.Problem { return *s.guard.credentials.problems.Load() }
 
 // Close releases the listeners of a server that will not run.
 func (s *Server) Close() error {
@@ -94,45 +94,6 @@ func (s *Server) Close() error {
 		}
 	}
 	return errors.Join(errs...)
-}
-
-// Run serves until ctx ends or a listener fails. When it returns, nothing uses the service any more.
-func (s *Server) Run(ctx context.Context) error {
-	calls, stopCalls := context.WithCancelCause(context.WithoutCancel(ctx))
-	defer stopCalls(nil)
-	group, ctx := errgroup.WithContext(ctx)
-	for _, e := range s.endpoints {
-		group.Go(func() error { return e.listener.run(ctx) })
-		for _, tier := range e.listener.tiers {
-			server := s.httpServer(calls, e, tier.windows)
-			group.Go(func() error { return serve(server, tier) })
-			group.Go(func() error {
-				<-ctx.Done()
-				stopCalls(ledger.ErrStopped)
-				grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
-				defer cancel()
-				if server.Shutdown(grace) != nil {
-					_ = server.Close()
-				}
-				return nil
-			})
-		}
-	}
-	err := group.Wait()
-	s.running.Lock()
-	return errors.Join(err, s.Close())
-}
-
-func serve(server *http.Server, listener net.Listener) (err error) {
-	if server.TLSConfig != nil {
-		err = server.ServeTLS(listener, "", "")
-	} else {
-		err = server.Serve(listener)
-	}
-	if errors.Is(err, http.ErrServerClosed) {
-		return nil
-	}
-	return err
 }
 
 func (s *Server) httpServer(calls context.Context, e endpoint, windows windows) *http.Server {

@@ -196,7 +196,7 @@ func dial(t *testing.T, c curl) net.Conn {
 // announce sends the head of a Submit, and none of its body.
 func announce(t *testing.T, c curl, size int) net.Conn {
 	conn := dial(t, c)
-	fmt.Fprintf(conn, "POST %sSubmit HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n", service, size)
+	fmt.Fprintf(conn, "POST %sSubmit HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n", service, size)
 	return conn
 }
 
@@ -240,28 +240,28 @@ func TestCredentialsRotate(t *testing.T) {
 	dir := t.TempDir()
 	files, oldRoots := servertest.WriteCertificate(t, dir)
 	tokens := filepath.Join(dir, "tokens")
-	writeFile(t, tokens, "\ufeff# comment\r\nold\r\n")
+	writeFile(t, tokens, "\ufeff# comment\r\nthe-older-token-0123\r\n")
 	_, address, _ := start(t, func(cfg *config.Config) { cfg.Client.TLS, cfg.Client.TokenFile = files, tokens })
 	as := func(token string) curl { return curl{"https://" + address, token, oldRoots} }
 	await := func(c curl, want string) {
 		t.Helper()
 		servertest.Eventually(t, c.token+" gets "+want, func() bool { return strings.Contains(c.call(t, "Status", "{}"), want) })
 	}
-	contains(t, as("old").call(t, "Status", "{}"), "200")
-	contains(t, as("new").call(t, "Status", "{}"), "401", "not valid")
+	contains(t, as("the-older-token-0123").call(t, "Status", "{}"), "200")
+	contains(t, as("the-newer-token-0123").call(t, "Status", "{}"), "401", "not valid")
 	contains(t, as("").call(t, "Status", "{}"), "401", "needs a bearer token")
 	contains(t, as("").get(t, "/status"), "401")
 	contains(t, as("").get(t, "/metrics"), "401")
 	contains(t, as("").get(t, "/readyz"), "200")
 
-	writeFile(t, tokens, "old\nnew")
-	await(as("new"), `"name":"node-0"`)
-	contains(t, as("old").call(t, "Status", "{}"), "200")
-	writeFile(t, tokens, "new")
-	await(as("old"), "unauthenticated")
+	writeFile(t, tokens, "the-older-token-0123\nthe-newer-token-0123")
+	await(as("the-newer-token-0123"), `"name":"node-0"`)
+	contains(t, as("the-older-token-0123").call(t, "Status", "{}"), "200")
+	writeFile(t, tokens, "the-newer-token-0123")
+	await(as("the-older-token-0123"), "unauthenticated")
 
 	_, newRoots := servertest.WriteCertificate(t, dir)
-	await(curl{"https://" + address, "new", newRoots}, `"name":"node-0"`)
+	await(curl{"https://" + address, "the-newer-token-0123", newRoots}, `"name":"node-0"`)
 }
 
 func TestBadSettingsNameTheirField(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"time"
 
 	"connectrpc.com/connect"
 
@@ -59,6 +60,15 @@ func (h *handler) status() *ledgerv1.StatusResponse {
 		Proofs:              s.Proofs,
 		Term:                uint32(s.Term),
 		Standing:            string(s.Standing),
+		Stale:               validText(s.Stale()),
+		Retains:             s.Retains,
+		KeySeconds:          uint64(max(1, h.keepKeys/time.Second)),
+	}
+	for _, hold := range s.Holds {
+		message.Holds = append(message.Holds, &ledgerv1.Hold{Name: hold.Name, Index: hold.Index})
+	}
+	for _, gap := range s.Gaps {
+		message.Gaps = append(message.Gaps, &ledgerv1.Gap{From: gap.From, To: gap.To})
 	}
 	if c := s.Change; c != nil {
 		message.Change = &ledgerv1.Change{
@@ -80,6 +90,15 @@ func (h *handler) status() *ledgerv1.StatusResponse {
 		})
 	}
 	return message
+}
+
+// unready says why new clients should go elsewhere, or is empty.
+func (h *handler) unready() string {
+	if h.draining.Err() != nil {
+		return ledger.ErrStopped.Error()
+	}
+	status := h.service.Status()
+	return status.Unready()
 }
 
 // validText makes text fit for a protobuf string, which must be UTF-8. A failure may quote any bytes
@@ -104,8 +123,7 @@ func (o opsHandlers) mux(protect func(http.Handler) http.Handler) *http.ServeMux
 }
 
 func (o opsHandlers) ready(w http.ResponseWriter, _ *http.Request) {
-	status := o.api.service.Status()
-	if reason := status.Unready(); reason != "" {
+	if reason := o.api.unready(); reason != "" {
 		http.Error(w, "not ready: "+reason, http.StatusServiceUnavailable)
 		return
 	}

@@ -1,0 +1,72 @@
+package server
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"connectrpc.com/connect"
+	"github.com/rs/cors"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
+)
+
+// allowOrigins answers browsers' preflights, which carry no token, and lets scripts see the answers.
+func allowOrigins(g *guard, next http.Handler) http.Handler {
+	if g.origins == nil {
+		return next
+	}
+	requests := g.origins.Handler(next)
+	preflights := g.briefly(requests)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" {
+			preflights.ServeHTTP(w, r)
+		} else {
+			requests.ServeHTTP(w, r)
+		}
+	})
+}
+
+// newOrigins returns nil for none, which the library would take for all.
+func newOrigins(origins []string) *cors.Cors {
+	if len(origins) == 0 {
+		return nil
+	}
+	const longestHonoured = 2 * time.Hour // by Chromium
+	return cors.New(cors.Options{
+		AllowedOrigins: origins,
+		AllowedMethods: []string{http.MethodGet, http.MethodPost},
+		AllowedHeaders: []string{"*"}, // pages add their own, for tracing
+		ExposedHeaders: []string{"Grpc-Status", "Grpc-Message", "Grpc-Status-Details-Bin"},
+		MaxAge:         int(longestHonoured.Seconds()),
+	})
+}
+
+// refusePages keeps strangers' web pages from a listener that asks for no token. Where one is needed, they have none.
+func (g *guard) refusePages(next http.Handler) http.Handler {
+	var crossOrigin http.CrossOriginProtection
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var err error
+		switch {
+		case loopback.Rebound(connOf(r.Context()).listener.Addr(), r) && !g.isOwnName(loopback.Host(r)):
+			err = fmt.Errorf("this listener is for its own host, and not for %.64q: ask for localhost or its IP address, "+
+				"or add the name to client.allowedHosts", loopback.Host(r))
+		case crossOrigin.Check(r) != nil && (g.origins == nil || !g.origins.OriginAllowed(r)):
+			err = fmt.Errorf("the origin %.64q is not in client.allowedOrigins", r.Header.Get("Origin"))
+		default:
+			next.ServeHTTP(w, r)
+			return
+		}
+		g.refuse(w, r, refusedPage, connect.NewError(connect.CodePermissionDenied, err))
+	})
+}
+
+// isOwnName reports whether the node's settings or certificates give it a name.
+func (g *guard) isOwnName(host string) bool {
+	names := append(strings.Fields(string(g.limits.AllowedHosts)), (&url.URL{Host: g.limits.Advertise}).Hostname())
+	isHost := func(name string) bool { return strings.EqualFold(strings.TrimSuffix(name, "."), host) }
+	return slices.ContainsFunc(names, isHost) || g.credentials.certifies(host)
+}

@@ -1,0 +1,166 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+const (
+	// DrainTimeout is the longest that a stopping node works on the calls that it has taken.
+	DrainTimeout = 5 * time.Second
+	// answerGrace is for what is on the wire: a request that has not been seen yet, or a last answer.
+	answerGrace   = 500 * time.Millisecond
+	drainInterval = 10 * time.Millisecond
+)
+
+// A fleet is the HTTP servers of one endpoint.
+type fleet struct {
+	endpoint
+	newServer func(endpoint, windows) *http.Server
+	failed    context.CancelCauseFunc
+
+	servers []*http.Server
+	serving int // the servers before this one take no new connections
+	running sync.WaitGroup
+}
+
+// start gives new connections to new servers, one for each tier.
+func (f *fleet) start() {
+	for _, tier := range f.listener.tiers {
+		server := f.newServer(f.endpoint, tier.windows)
+		f.servers = append(f.servers, server)
+		f.running.Go(func() {
+			if err := serve(server, tier.newDoor()); !errors.Is(err, http.ErrServerClosed) {
+				f.failed(err)
+			}
+		})
+	}
+}
+
+func serve(server *http.Server, listener net.Listener) error {
+	if server.TLSConfig != nil {
+		return server.ServeTLS(listener, "", "")
+	}
+	return server.Serve(listener)
+}
+
+// dismiss tells the clients of all servers so far to connect anew, with GOAWAY or by closing what is idle. Their calls go on.
+func (f *fleet) dismiss(ctx context.Context) {
+	for _, server := range f.servers[f.serving:] {
+		f.running.Go(func() { _ = server.Shutdown(ctx) }) // close ends what is left
+	}
+	f.serving = len(f.servers)
+}
+
+// idle returns a channel that is closed once all servers are dismissed, and have no connection left.
+func (f *fleet) idle() <-chan struct{} {
+	done := make(chan struct{})
+	go func() {
+		f.running.Wait()
+		close(done)
+	}()
+	return done
+}
+
+func (f *fleet) close() {
+	for _, server := range f.servers {
+		_ = server.Close() // which can fail only at closing a door
+	}
+}
+
+// Run serves until ctx ends or a listener fails, and then drains. The service must run until Run returns, and is
+// not used afterwards.
+//
+// Draining makes the node unready, closes the client port, and ends the calls that only wait for entries. Clients
+// are told to connect anew, and the batches that were taken get their answers. The ops port answers to the end.
+func (s *Server) Run(ctx context.Context) error {
+	calls, stopCalls := context.WithCancelCause(context.WithoutCancel(ctx))
+	defer stopCalls(nil)
+	lasting, end := context.WithCancel(context.WithoutCancel(ctx))
+	defer end()
+	failure, fail := context.WithCancelCause(context.WithoutCancel(ctx))
+	defer fail(nil)
+
+	var background sync.WaitGroup
+	background.Go(func() { every(lasting, lookInterval, s.api.watch.look) })
+	go every(lasting, time.Second, s.guard.credentials.examine) // not awaited, since a file system may hang
+	var fleets []*fleet
+	for i, e := range s.endpoints {
+		f := &fleet{endpoint: e, failed: fail, newServer: func(e endpoint, w windows) *http.Server { return s.httpServer(calls, e, w) }}
+		f.start()
+		fleets = append(fleets, f)
+		accepting := lasting
+		if i == 0 {
+			accepting = s.api.draining
+		}
+		background.Go(func() {
+			if err := e.listener.run(accepting); err != nil {
+				fail(err)
+			}
+		})
+	}
+
+	stopping, release := until(ctx, failure)
+	defer release()
+	clients, wasLeaving := fleets[0], false
+	every(stopping, lookInterval, func() {
+		// A client that keeps its connection would not otherwise ask its load balancer for another member.
+		leaving := s.api.watch.leaving().Err() != nil
+		if leaving && !wasLeaving {
+			clients.dismiss(lasting)
+			clients.start()
+		}
+		wasLeaving = leaving
+	})
+
+	s.beginDrain(ledger.ErrStopped)
+	clients.dismiss(lasting)
+	idle := clients.idle()
+	s.awaitAnswers(idle)
+	stopCalls(ledger.ErrStopped)
+	select {
+	case <-idle:
+	case <-time.After(answerGrace):
+	}
+	end()
+	for _, f := range fleets {
+		f.close()
+		f.running.Wait()
+	}
+	background.Wait()
+	s.running.Lock()
+	return errors.Join(context.Cause(failure), s.Close())
+}
+
+// awaitAnswers returns when the calls in progress are over, or there is no use in waiting for them.
+func (s *Server) awaitAnswers(idle <-chan struct{}) {
+	for began := time.Now(); time.Since(began) < DrainTimeout; {
+		select {
+		case <-idle:
+			return
+		case <-time.After(drainInterval):
+		}
+		status := s.api.service.Status()
+		if time.Since(began) > answerGrace && (s.guard.calls.Load() == 0 || status.Stale() != "") {
+			return
+		}
+	}
+}
+
+// sendElsewhere closes the connection of whoever still comes to a leaving member to submit, after the refusal.
+func (h *handler) sendElsewhere(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if h.watch.leaving().Err() != nil && strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure) {
+			w.Header().Set("Connection", "close") // which HTTP/2 turns into GOAWAY
+		}
+		next.ServeHTTP(w, r)
+	})
+}

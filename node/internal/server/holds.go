@@ -1,0 +1,24 @@
+package server
+
+import (
+	"context"
+	"time"
+
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+)
+
+func (h *handler) Hold(ctx context.Context, request *ledgerv1.HoldRequest) (*ledgerv1.HoldResponse, error) {
+	hold := ledger.Hold{Name: request.GetName(), Index: request.GetIndex(), Lease: time.Duration(request.GetLeaseSeconds()) * time.Second}
+	if err := h.service.Hold(ctx, hold); err != nil {
+		return nil, err
+	}
+	return &ledgerv1.HoldResponse{}, nil
+}
+
+func (h *handler) Release(ctx context.Context, request *ledgerv1.ReleaseRequest) (*ledgerv1.ReleaseResponse, error) {
+	if err := h.service.Release(ctx, request.GetName()); err != nil {
+		return nil, err
+	}
+	return &ledgerv1.ReleaseResponse{}, nil
+}
