@@ -18,6 +18,7 @@ import (
 // credentials are the flags that say how to trust a node, and be trusted by it.
 type credentials struct {
 	caFile, serverName, tokenFile string
+	foreign                       bool // whether the node is another than the one that $DL_TOKEN is for
 	roots                         func() (*x509.CertPool, error)
 	token                         func() (string, error)
 }
@@ -29,6 +30,12 @@ func (c *credentials) addFlags(cmd *cobra.Command) {
 		"use TLS, and expect this `NAME` in the node's certificate [$DL_SERVER_NAME]")
 	flags.StringVar(&c.tokenFile, "token-file", os.Getenv("DL_TOKEN_FILE"),
 		"send the first bearer token of this `FILE` [$DL_TOKEN_FILE, or the token itself in $DL_TOKEN]")
+}
+
+// withToken returns the credentials for a node that --server does not name. It is trusted in the same way, but gets
+// only the token of this file, or none.
+func (c *credentials) withToken(file string) credentials {
+	return credentials{caFile: c.caFile, serverName: c.serverName, roots: c.roots, tokenFile: file, foreign: true}
 }
 
 func (c *credentials) options() (options client.Options, err error) {
@@ -46,7 +53,7 @@ func (c *credentials) options() (options client.Options, err error) {
 		}
 	}
 	options.Roots, options.Token = c.roots, c.token
-	if token := strings.TrimSpace(os.Getenv("DL_TOKEN")); token != "" && c.token == nil {
+	if token := strings.TrimSpace(os.Getenv("DL_TOKEN")); token != "" && c.token == nil && !c.foreign {
 		options.Token = func() (string, error) { return token, nil }
 	}
 	return options, nil
@@ -74,12 +81,16 @@ func (c *credentials) readRoots() (*x509.CertPool, error) {
 }
 
 func (c *credentials) readToken() (string, error) {
+	flag := "--token-file"
+	if c.foreign {
+		flag = "--against-token-file"
+	}
 	tokens, err := tokenfile.Read(c.tokenFile)
 	if err != nil {
-		return "", fmt.Errorf("--token-file: %w", err)
+		return "", fmt.Errorf("%s: %w", flag, err)
 	}
 	if len(tokens) == 0 {
-		return "", fmt.Errorf("--token-file: %s holds no token", c.tokenFile)
+		return "", fmt.Errorf("%s: %s holds no token", flag, c.tokenFile)
 	}
 	return tokens[0], nil
 }

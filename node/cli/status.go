@@ -128,6 +128,8 @@ func describeHealth(s *ledgerv1.StatusResponse) string {
 		return "NOT WELL: " + strings.Join(kinds, ", ")
 	case s.GetPhase() != string(ledger.PhaseActive) || s.GetStanding() == string(ledger.StandingLeaving) || !s.GetQuorum():
 		return "not ready"
+	case s.GetStale() != "":
+		return "not following the ledger"
 	case !s.GetReportsProblems():
 		return "unknown: this release of the node does not check"
 	}

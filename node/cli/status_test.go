@@ -14,7 +14,11 @@ func TestStatusSaysWellOnlyOfANodeThatHasChecked(t *testing.T) {
 		{Name: "c", Connected: true, Active: true, Differs: true},
 	}
 	for want, status := range map[string]*ledgerv1.StatusResponse{
-		`Health +well\n`:      {Phase: "Active", Quorum: true, ReportsProblems: true},
+		`Health +well\n`: {Phase: "Active", Quorum: true, ReportsProblems: true},
+		`(?s)Health +not following.*Missing +3 transactions from index 2\nHeld +from index 7, for nightly\nStale .*: asleep\n`: {
+			Phase: "Active", Quorum: true, ReportsProblems: true, Stale: "asleep",
+			Gaps: []*ledgerv1.Gap{{From: 2, To: 5}}, Holds: []*ledgerv1.Hold{{Name: "nightly", Index: 7}},
+		},
 		`Health +unknown`:     {Phase: "Active", Quorum: true},
 		`Health +not ready\n`: {Phase: "CatchingUp", Quorum: true, ReportsProblems: true},
 		`(?s)Health +NOT WELL: Stalled\n.*\nStalled: no votes[^\x1b]*\n  What to do: Look\.\n`: {

@@ -16,7 +16,7 @@ import (
 
 func newVerifyCommand() *cobra.Command {
 	var conn connection
-	var addresses []string
+	var addresses, tokenFiles []string
 	var faults int
 	var count uint64
 	var timeout time.Duration
@@ -27,22 +27,34 @@ func newVerifyCommand() *cobra.Command {
 have the same. At least one of them is then correct. Each address must lead to a different member.
 
 The others say how long the ledger is, so the node cannot pass by hiding its end. Whatever could not be
-checked is named on standard error.`,
-		Example: "  dl verify --faults 1 --against 127.0.0.1:7401,127.0.0.1:7402",
-		Args:    cobra.NoArgs,
+checked is named on standard error.
+
+The token for --server goes to no other node. If the others need one, ask their owners for a read token.`,
+		Example: `  dl verify --faults 1 --against 127.0.0.1:7401,127.0.0.1:7402
+  dl verify --faults 1 --against b.example:7400 --against-token-file b.example:7400=from-b.token --ca-file all.crt`,
+		Args: cobra.NoArgs,
 	}
 	conn.addFlags(cmd)
-	cmd.Flags().StringSliceVar(&addresses, "against", nil, "the `ADDRESSES` of other members, which get the same TLS settings and token")
+	cmd.Flags().StringSliceVar(&addresses, "against", nil, "the `ADDRESSES` of other members, which get the same TLS settings, but not the token")
+	cmd.Flags().StringArrayVar(&tokenFiles, "against-token-file", nil,
+		"send a token to one of those, as `ADDRESS=FILE`, or as FILE alone to all that have no other; may be repeated")
 	cmd.Flags().IntVar(&faults, "faults", 0, "the present term's `F`, from a source other than its nodes")
 	cmd.Flags().Uint64Var(&count, "count", 0, "check the first `C` entries (default: the whole ledger)")
 	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for nodes that lag or are out of reach")
 	_ = cmd.MarkFlagRequired("faults")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		conn.retryFor = timeout
+		if len(conn.servers()) > 1 {
+			return usagef("--server must name the one node to check: give the others with --against")
+		}
 		addresses = slices.Compact(slices.Sorted(slices.Values(addresses)))
-		addresses = slices.DeleteFunc(addresses, func(address string) bool { return address == conn.server })
+		addresses = slices.DeleteFunc(addresses, func(address string) bool { return slices.Contains(conn.servers(), address) })
 		if faults < 0 || len(addresses) < faults {
 			return usagef("--faults must be from 0 to the number of other nodes in --against, which is %d", len(addresses))
+		}
+		tokenOf, err := assignTokens(tokenFiles, addresses)
+		if err != nil {
+			return err
 		}
 		source, status, err := conn.connect(cmd)
 		if err != nil {
@@ -51,8 +63,7 @@ checked is named on standard error.`,
 		defer source.Close()
 		var others witnesses
 		for _, address := range addresses {
-			other := conn
-			other.server = address
+			other := connection{credentials: conn.withToken(tokenOf[address]), server: address, retryFor: timeout}
 			node, err := other.newClient(cmd)
 			if err != nil {
 				return err

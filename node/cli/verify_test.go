@@ -1,8 +1,12 @@
 package cli
 
 import (
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
 	"testing"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
@@ -49,4 +53,41 @@ func TestVerifyDoesNotTakeTheRangeFromTheNodeThatItChecks(t *testing.T) {
 	verify(correct, stranger).exits(1, "it belongs to cluster")
 	verify(correct, stranger+","+second).exits(0, "3 transactions from index 0 confirmed")
 	verify(correct, boasting+","+second).exits(0, "3 transactions from index 0 confirmed", "not checked: 2 transactions more that "+boasting)
+}
+
+func TestVerifySendsEachNodeOnlyItsOwnToken(t *testing.T) {
+	guarded := func(name string) (address, tokens string) {
+		l := servertest.NewLedger()
+		l.Set(func(s *servertest.State) { s.Name = name })
+		l.Add("a")
+		tokens = file(t, "the-token-that-is-for-"+name)
+		address, _ = servertest.Start(t, l, func(c *config.Config) { c.Client.ReadTokenFile = tokens })
+		return address, tokens
+	}
+	own, ownToken := guarded("own")
+	b, tokenB := guarded("b")
+	c, tokenC := guarded("c")
+	var calls, leaks atomic.Int64
+	stranger := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		calls.Add(1)
+		leaks.Add(int64(len(r.Header["Authorization"])))
+		w.WriteHeader(http.StatusUnauthorized)
+	}))
+	stranger.Config.Protocols = new(http.Protocols)
+	stranger.Config.Protocols.SetUnencryptedHTTP2(true)
+	stranger.Start()
+	defer stranger.Close()
+	verify := func(faults, against string, more ...string) *invocation {
+		return dl(t, append([]string{"verify", "--faults", faults, "--server", own, "--against", against}, more...)...)
+	}
+
+	spy := stranger.Listener.Addr().String()
+	verify("1", spy, "--token-file", ownToken).exits(1, "--against-token-file "+spy+"=FILE")
+	t.Setenv("DL_TOKEN", "the-token-that-is-for-own")
+	verify("2", spy+","+b, "--against-token-file", b+"="+tokenB).exits(1, spy)
+	if calls.Load() < 2 || leaks.Load() > 0 {
+		t.Errorf("a stranger got %d tokens in %d calls", leaks.Load(), calls.Load())
+	}
+	verify("2", b+","+c, "--against-token-file", b+"="+tokenB, "--against-token-file", tokenC).exits(0, "confirmed by 3 nodes")
+	verify("1", b, "--against-token-file", c+"="+tokenC).exits(exitUsage, "not one of the other nodes")
 }

@@ -1,11 +1,15 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
+
+	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
@@ -31,6 +35,29 @@ type witness struct {
 }
 
 type witnesses []*witness
+
+// assignTokens returns the token file of each address that has one. Each value is ADDRESS=FILE, or a FILE for the rest.
+func assignTokens(values, addresses []string) (map[string]string, error) {
+	const theRest = ""
+	files := map[string]string{}
+	for _, value := range values {
+		address, file, isPair := strings.Cut(value, "=")
+		if !isPair {
+			address, file = theRest, value
+		}
+		switch {
+		case isPair && !slices.Contains(addresses, address):
+			return nil, usagef("--against-token-file: %q is not one of the other nodes in --against", address)
+		case file == "" || files[address] != "":
+			return nil, usagef("--against-token-file %q: give one file for each node", value)
+		}
+		files[address] = file
+	}
+	for _, address := range addresses {
+		files[address] = cmp.Or(files[address], files[theRest])
+	}
+	return files, nil
+}
 
 // ask learns how long each witness says that the ledger is. It fails unless as many answer as there may
 // be faults, each as another member of the source's cluster.
@@ -58,6 +85,10 @@ func (ws witnesses) ask(ctx context.Context, source *ledgerv1.StatusResponse, fa
 		a := <-answers
 		w, name := a.from, a.status.GetName()
 		switch {
+		case connect.CodeOf(a.err) == connect.CodeUnauthenticated:
+			// Not wrapped, since the advice for that code is about --token-file.
+			w.unusable = fmt.Errorf("%s: %s: give a token for it with --against-token-file %[1]s=FILE", w.address, a.err.Error())
+			failures = append(failures, w.unusable)
 		case a.err != nil:
 			failures = append(failures, fmt.Errorf("%s: %w", w.address, a.err))
 		case a.status.GetCluster() != source.GetCluster():
@@ -87,8 +118,8 @@ func (w *witness) awaitStatus(ctx context.Context) (*ledgerv1.StatusResponse, er
 	failure := errors.New("it did not answer in time")
 	for {
 		status, err := w.node.Status(ctx)
-		if err == nil {
-			return status, nil
+		if err == nil || connect.CodeOf(err) == connect.CodeUnauthenticated {
+			return status, err
 		}
 		if ctx.Err() == nil {
 			failure = err

@@ -45,7 +45,10 @@ func ParseObservers(data []byte) (Observers, error) {
 	for _, o := range file.Observers {
 		all = append(all, Observer{o.Name, o.Identity[:], cmp.Or(o.Replicas, 1)})
 	}
-	return all, all.validate()
+	if err := all.validate(); err != nil {
+		return nil, err
+	}
+	return all, nil
 }
 
 // Marshal checks the observers, and returns their file.

@@ -66,3 +66,17 @@ func FuzzObservers(f *testing.F) {
 		}
 	})
 }
+
+func TestAnObserversNameIsAnyText(t *testing.T) {
+	for name, valid := range map[string]bool{"Zoë's laptop": true, "監査 #2": true, `" "`: false, `"a\nb"`: false} {
+		observers, err := config.ParseObservers([]byte("version: 1\nobservers:\n- name: " + name + "\n  identity: " + strings.Repeat("ab", 32)))
+		if (err == nil) != valid || (len(observers) == 1) != valid {
+			t.Errorf("%s gives %v, %v", name, observers, err)
+		}
+	}
+}
+
+func TestAHugeMembershipIsNotParsed(t *testing.T) {
+	_, err := config.ParseMembership([]byte("version: 1\nmembers: [" + strings.Repeat("0,", 2<<20) + "]"))
+	wantError(t, err, "too much for a membership")
+}

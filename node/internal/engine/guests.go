@@ -3,24 +3,26 @@ package engine
 import (
 	"crypto/ed25519"
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // rereadInterval is the age at which the observers file is read again, when it is next needed.
 const rereadInterval = time.Second
 
-// A guestList knows who may follow this member. While the observers file is unreadable, the last good one stands.
+// A guestList knows who may follow this member. An observers file that cannot be read admits nobody, since
+// the edit that spoiled it may have been meant to shut somebody out.
 type guestList struct {
 	path    string
 	steward *steward.Steward
@@ -29,7 +31,7 @@ type guestList struct {
 	mutex     sync.Mutex
 	observers config.Observers
 	readAt    time.Time
-	failing   bool
+	faults    atomic.Pointer[[]ledger.Problem]
 }
 
 // connectionsOfANode are one for the ledger and its signatures, and one for the terms.
@@ -49,32 +51,40 @@ func (g *guestList) passOf(key ed25519.PublicKey) follow.Pass {
 func (g *guestList) replicas(key ed25519.PublicKey) int {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
-	if time.Since(g.readAt) >= rereadInterval {
-		err := g.read()
-		if err != nil && !g.failing {
-			g.log.Warn("keeping the previous observers", "cause", err)
-		}
-		g.readAt, g.failing = time.Now(), err != nil
-	}
+	g.refresh()
 	if i := slices.IndexFunc(g.observers, func(o config.Observer) bool { return o.Identity.Equal(key) }); i >= 0 {
 		return g.observers[i].Replicas
 	}
 	return 0
 }
 
-func (g *guestList) read() error {
-	text, err := textfile.Read(g.path)
-	if errors.Is(err, fs.ErrNotExist) {
-		g.observers = nil
-		return nil
+// problems says whether the file could be used when it was last read. It has it read again, also while no observer
+// asks, but does not wait for that.
+func (g *guestList) problems() []ledger.Problem {
+	if g.mutex.TryLock() {
+		go func() {
+			defer g.mutex.Unlock()
+			g.refresh()
+		}()
 	}
-	if err != nil {
-		return err
+	if faults := g.faults.Load(); faults != nil {
+		return *faults
 	}
-	observers, err := config.ParseObservers(text)
-	if err != nil {
-		return fmt.Errorf("%s: %w", g.path, err)
-	}
-	g.observers = observers
 	return nil
+}
+
+func (g *guestList) refresh() {
+	if time.Since(g.readAt) < rereadInterval {
+		return
+	}
+	observers, err := textfile.Parse(g.path, config.ParseObservers)
+	g.observers, g.readAt = observers, time.Now()
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		g.faults.Store(nil)
+		return
+	}
+	g.faults.Store(&[]ledger.Problem{{
+		Kind: ledger.BadCredentials, Cause: "no observer is admitted: " + err.Error(),
+		Advice: "Mend the file, or remove it. The member needs no restart.",
+	}})
 }

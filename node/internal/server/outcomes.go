@@ -31,7 +31,7 @@ var codes = []struct {
 	{ledger.ErrBeforeTree, connect.CodeFailedPrecondition},
 	{ledger.ErrLeaving, connect.CodeFailedPrecondition},
 	{ledger.ErrStranded, connect.CodeFailedPrecondition},
-	{ledger.ErrJoining, connect.CodeUnavailable},
+	{ledger.ErrJoining, connect.CodeFailedPrecondition},
 	{ledger.ErrUnsigned, connect.CodeUnavailable},
 	{ledger.ErrStopped, connect.CodeUnavailable},
 	{ledger.ErrBusy, connect.CodeUnavailable},
