@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -69,7 +70,13 @@ func (n *Node) open(home *config.Home, logger *slog.Logger) (err error) {
 	registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{
 		Name: "dl_log_dropped_lines_total", Help: "Log lines that were lost because the log's reader was slow or gone.",
 	}, func() float64 { return float64(n.log.Dropped()) }))
-	surroundings := engine.Options{Logger: logger, Metrics: registry}
+	var api atomic.Pointer[server.Server] // which needs the engine, and so comes after it
+	surroundings := engine.Options{Logger: logger, Metrics: registry, Problems: func() []ledger.Problem {
+		if s := api.Load(); s != nil {
+			return s.Problems()
+		}
+		return nil
+	}}
 	if home.Config.NetworkFile != "" {
 		n.emulation = emulate(&home.Config, &surroundings)
 	}
@@ -83,6 +90,7 @@ func (n *Node) open(home *config.Home, logger *slog.Logger) (err error) {
 		return err
 	}
 	n.server, err = server.New(n.engine, home.Config, registry, logger)
+	api.Store(n.server)
 	return err
 }
 
@@ -116,19 +124,30 @@ func realPath(path string) string {
 func (n *Node) ClientAddr() net.Addr { return n.server.Addr() }
 
 // Run serves until ctx ends, when it returns nil, or until the node fails. Either way it closes the node.
+// Before that, it takes a few seconds at most to answer the batches that it has accepted.
 // If a disk that hangs keeps it from closing, Run returns an error after some seconds. The node then
 // takes no further part, and closes if the disk ever answers.
 func (n *Node) Run(ctx context.Context) error {
 	defer n.log.Flush()
 	group, running := errgroup.WithContext(ctx)
-	group.Go(func() error { return n.engine.Run(running) })
-	group.Go(func() error { return n.server.Run(running) })
+	serving, drained := context.WithCancel(context.WithoutCancel(ctx))
+	defer drained()
+	group.Go(func() error { return n.engine.Run(serving) })
+	group.Go(func() error {
+		defer drained()
+		return n.server.Run(running)
+	})
 	closed := make(chan error, 1)
 	go func() {
 		err := group.Wait()
 		closed <- cmp.Or(err, n.close())
 	}()
 	<-running.Done()
+	select {
+	case <-serving.Done():
+	case <-time.After(server.DrainTimeout): // a call may be waiting for a disk that hangs
+		drained()
+	}
 	select {
 	case err := <-closed:
 		return err

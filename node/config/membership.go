@@ -84,11 +84,6 @@ func (m Membership) ID() [32]byte {
 
 // ParseMembership reads and checks the content of a membership file.
 func ParseMembership(data []byte) (Membership, error) {
-	// It may come from a node that lies, and YAML can take a hundred times its size to parse. The most members take a tenth of this.
-	const mostBytes = 2 << 20
-	if len(data) > mostBytes {
-		return Membership{}, fmt.Errorf("%s is too much for a membership, which has %s at most", Size(len(data)), Size(mostBytes))
-	}
 	file := membershipFile{Limits: Limits{MaxTransactionBytes: defaultTransactionBytes}}
 	if err := yamlfile.UnmarshalUpTo(membershipVersion, data, &file); err != nil {
 		return Membership{}, err

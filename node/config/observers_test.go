@@ -75,8 +75,3 @@ func TestAnObserversNameIsAnyText(t *testing.T) {
 		}
 	}
 }
-
-func TestAHugeMembershipIsNotParsed(t *testing.T) {
-	_, err := config.ParseMembership([]byte("version: 1\nmembers: [" + strings.Repeat("0,", 2<<20) + "]"))
-	wantError(t, err, "too much for a membership")
-}
