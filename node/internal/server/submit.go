@@ -75,46 +75,62 @@ func (h *handler) SubmitStream(ctx context.Context, stream *submitStream) error 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	c := callOf(ctx)
-	defer context.AfterFunc(ctx, func() { _ = c.request.Body.Close() })() // which ends a Read
+	taking, stopTaking := context.WithCancel(ctx)
+	defer stopTaking()
+	defer context.AfterFunc(h.draining, stopTaking)()
+	defer context.AfterFunc(taking, func() { _ = c.request.Body.Close() })() // which ends a Read
 
 	unanswered := newBacklog(h.unanswered)
 	defer unanswered.abandon()
 	answered := make(chan error, 1)
 	go func() {
-		defer cancel()
-		answered <- h.answerAll(ctx, stream, unanswered)
+		err := h.answerAll(ctx, stream, unanswered)
+		if err != nil {
+			cancel()
+		}
+		answered <- err
 	}()
-	err := h.submitAll(ctx, unanswered)
+	last, err := h.submitAll(ctx, taking, unanswered)
 	c.releaseMessage()
 	unanswered.close()
 	// A refusal goes out after the answers before it, so the client knows which batch it is for.
 	if answerErr := <-answered; answerErr != nil {
 		return answerErr
 	}
-	return err
+	switch {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return ctx.Err() // a batch may have been taken, and found no place to wait for its answer
+	case taking.Err() != nil:
+		err = ledger.ErrStopped
+	}
+	return h.closing(ctx, err, last)
 }
 
 type submitStream = connect.BidiStream[ledgerv1.SubmitBatchRequest, ledgerv1.SubmitResponse]
 
-func (h *handler) submitAll(ctx context.Context, unanswered *backlog) error {
+// submitAll takes batches for as long as taking lasts, and returns the ticket of the last.
+func (h *handler) submitAll(ctx, taking context.Context, unanswered *backlog) (last ledger.Ticket, err error) {
 	for c := callOf(ctx); ; {
 		request := new(ledgerv1.SubmitBatchRequest)
-		switch err := c.receiveNext(ctx, request); {
-		case ctx.Err() != nil:
-			return ctx.Err()
+		switch err := c.receiveNext(taking, request); {
+		case taking.Err() != nil:
+			return last, taking.Err()
 		case errors.Is(err, io.EOF):
-			return nil
+			return last, nil
 		case err != nil:
-			return err
+			return last, err
 		}
 		c.claim.conn.pushedBack.Add(1)
-		s, err := h.submit(ctx, request, true)
+		s, err := h.submit(taking, request, true)
 		c.claim.conn.pushedBack.Add(-1)
 		if err != nil {
-			return err
+			return last, err
 		}
+		last = s.ticket
 		if err := unanswered.push(ctx, s); err != nil {
-			return err
+			return last, err
 		}
 	}
 }
