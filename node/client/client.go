@@ -29,7 +29,8 @@ type Options struct {
 	// Roots, if set, turns TLS on, and gives the authorities to trust in place of TLS.RootCAs. It is asked
 	// for each new connection, so the node's authority can be rotated.
 	Roots func() (*x509.CertPool, error)
-	// Token, if set, gives the bearer token. It is asked for each call, so the token can be rotated.
+	// Token, if set, gives the bearer token. It is asked for each call, so the token can be rotated. Without TLS,
+	// it is sent beyond this host only to an address that begins with http://.
 	Token func() (string, error)
 	// RetryFor is how long a call that retries may find no node to serve it before it gives up. The
 	// default is one minute. It must be shorter than the time for which the node remembers keys.
@@ -57,7 +58,7 @@ func New(address string, options Options) (*Client, error) {
 	options.RetryFor = cmp.Or(options.RetryFor, time.Minute)
 	c := &Client{address: address, options: options}
 	for one := range strings.SplitSeq(address, ",") {
-		base, err := parseAddress(strings.TrimSpace(one), options.TLS != nil || options.Roots != nil)
+		base, err := parseAddress(strings.TrimSpace(one), options)
 		if err != nil {
 			return nil, err
 		}

@@ -18,6 +18,7 @@ import (
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
 )
 
@@ -95,6 +96,7 @@ type link struct {
 	turn      int      // which of the client's addresses it stands for
 	base      *url.URL // that address
 	host      string   // what it dials
+	verified  bool     // whether TLS checks the name in that address
 	token     func() (string, error)
 	transport *http.Transport
 }
@@ -116,6 +118,7 @@ func (c *Client) newLink(turn int, via string) *link {
 	}}
 	// A proxy tunnels only TLS. It would be sent plain requests to pass on, and those cannot carry streams.
 	if base.Scheme == "https" {
+		l.verified = c.options.TLS == nil || !c.options.TLS.InsecureSkipVerify
 		l.transport.Proxy, l.transport.TLSClientConfig = http.ProxyFromEnvironment, c.options.tlsFor(base.Hostname(), via != "")
 	}
 	l.services = newServices(l)
@@ -177,8 +180,14 @@ func (o Options) tlsFor(name string, elsewhere bool) *tls.Config {
 	return config
 }
 
-func parseAddress(address string, useTLS bool) (*url.URL, error) {
-	full := address
+// mayFollow reports whether an address that a node names can be dialled in place of the link's. A token goes there only
+// if TLS shows that it is the server which the caller named.
+func (l *link) mayFollow() bool {
+	return l.token == nil || l.verified
+}
+
+func parseAddress(address string, options Options) (*url.URL, error) {
+	full, useTLS := address, options.TLS != nil || options.Roots != nil
 	if !strings.Contains(address, "://") {
 		full = "http://" + address
 		if useTLS {
@@ -192,6 +201,10 @@ func parseAddress(address string, useTLS bool) (*url.URL, error) {
 	}
 	if useTLS && u.Scheme == "http" {
 		return nil, fmt.Errorf("the address %q asks for no TLS, but TLS is configured", address)
+	}
+	if chosen := full == address; options.Token != nil && !useTLS && !chosen && !loopback.Is(u.Hostname()) {
+		return nil, fmt.Errorf("%q is not on this host, so the token would cross a network in the clear: "+
+			"use TLS, or write http://%s if something else encrypts", address, address)
 	}
 	return u, nil
 }

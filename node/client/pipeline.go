@@ -131,7 +131,7 @@ func (p *pipeline) attempt(ctx context.Context, via *link, node *ledgerv1.Status
 		return false, errStale(node)
 	}
 	err = p.bind(via, node)
-	if address := p.to.Address; connect.CodeOf(err) == connect.CodeAborted && address != "" {
+	if address := p.to.Address; connect.CodeOf(err) == connect.CodeAborted && address != "" && via.mayFollow() {
 		via = p.client.newLink(via.turn, address)
 		defer via.transport.CloseIdleConnections()
 		own, ownErr := via.Status(ctx, &ledgerv1.StatusRequest{})

@@ -13,7 +13,6 @@ import (
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/client"
-	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
@@ -49,10 +48,7 @@ func TestTheEnvironmentsProxyIsUsed(t *testing.T) {
 	}
 	l := servertest.NewLedger()
 	files, roots := servertest.WriteCertificate(t, t.TempDir())
-	tokens := t.TempDir() + "/tokens"
-	const token = "b6a1c0de94f7425e8d3a7c15f02e9b48"
-	check(t, os.WriteFile(tokens, []byte(token), 0o600))
-	address, _ := servertest.Start(t, l, func(c *config.Config) { c.Client.TLS, c.Client.TokenFile = files, tokens })
+	address, _ := servertest.Start(t, l, guarded(t, files))
 	proxy := httptest.NewServer(tunnel(address))
 	defer proxy.Close()
 	t.Setenv("HTTPS_PROXY", proxy.URL)
@@ -61,7 +57,7 @@ func TestTheEnvironmentsProxyIsUsed(t *testing.T) {
 		_, err := dial(t, "node.invalid:7400", client.Options{
 			TLS:   &tls.Config{ServerName: name},
 			Roots: func() (*x509.CertPool, error) { return roots, nil },
-			Token: func() (string, error) { return token, nil },
+			Token: withSecret,
 		}).Submit(t.Context(), payment)
 		return err
 	}
