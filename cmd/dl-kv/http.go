@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -46,6 +47,22 @@ func newHandler(r *replica) http.Handler {
 		default:
 			w.WriteHeader(http.StatusNoContent)
 		}
+	})
+}
+
+// refusePages keeps web pages from a listener on loopback. A page can point its own name at 127.0.0.1, and its browser
+// then lets it send any request there, but still under that name.
+func refusePages(listener net.Addr, next http.Handler) http.Handler {
+	tcp, ok := listener.(*net.TCPAddr)
+	if !ok || !tcp.IP.IsLoopback() {
+		return next
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if host := (&url.URL{Host: request.Host}).Hostname(); net.ParseIP(host) == nil && !strings.EqualFold(host, "localhost") {
+			http.Error(w, "ask for localhost, or its IP address", http.StatusForbidden)
+			return
+		}
+		next.ServeHTTP(w, request)
 	})
 }
 

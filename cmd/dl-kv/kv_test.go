@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"net"
+	"net/http"
 	"net/http/httptest"
 	"path/filepath"
 	"strings"
@@ -136,4 +138,15 @@ func TestAReplicaResumesAndPassesOverOtherEntries(t *testing.T) {
 		t.Errorf("following another cluster: %v", err)
 	}
 	check(t, state.close())
+}
+
+func TestOnLoopbackOnlyThisHostsNamesAreServed(t *testing.T) {
+	handler := refusePages(&net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}, http.NotFoundHandler())
+	for host, want := range map[string]int{"127.0.0.1:8400": 404, "[::1]:8400": 404, "localhost": 404, "page.invalid:8400": 403, "localhost.invalid": 403} {
+		response := httptest.NewRecorder()
+		handler.ServeHTTP(response, httptest.NewRequest(http.MethodGet, "http://"+host+"/key", nil))
+		if response.Code != want {
+			t.Errorf("%s: got %d, want %d", host, response.Code, want)
+		}
+	}
 }

@@ -61,7 +61,7 @@ func run(server, listen, path string) (err error) {
 	slog.Info("serving", "address", listener.Addr(), "node", server)
 
 	r := newReplica(node, state)
-	api := &http.Server{Handler: newHandler(r), ReadTimeout: time.Minute}
+	api := &http.Server{Handler: refusePages(listener.Addr(), newHandler(r)), ReadTimeout: time.Minute}
 	group, ctx := errgroup.WithContext(interrupted)
 	group.Go(func() error { return r.follow(ctx) })
 	group.Go(func() error { return api.Serve(listener) })

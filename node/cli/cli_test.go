@@ -204,7 +204,8 @@ func TestLowBandwidth(t *testing.T) {
 
 func TestConnectionErrorsSayWhatToDo(t *testing.T) {
 	files, _ := servertest.WriteCertificate(t, t.TempDir())
-	tokens := file(t, "first\nsecond\n")
+	const first, second = "b6a1c0de94f7425e8d3a7c15f02e9b48", "0f3e7d21c85a49b6a7e1d04c92b85f63"
+	tokens := file(t, first+"\n"+second+"\n")
 	serve(t, func(c *config.Config) { c.Client.TLS, c.Client.TokenFile = files, tokens })
 	dl(t, "status").exits(1, "--ca-file")
 	dl(t, "status", "--server", "https://"+os.Getenv("DL_SERVER")).exits(1, "Give the node's CA")
@@ -218,10 +219,10 @@ func TestConnectionErrorsSayWhatToDo(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = pipe.Close() }()
-	fmt.Fprintln(feed, "first")
+	fmt.Fprintln(feed, first)
 	_ = feed.Close()
 	dl(t, "tail", "--token-file", fmt.Sprint("/dev/fd/", pipe.Fd())).exits(0)
-	t.Setenv("DL_TOKEN", "second")
+	t.Setenv("DL_TOKEN", second)
 	dl(t, "submit", file(t, "a")).exits(0)
 
 	stopped, stop := servertest.Start(t, servertest.NewLedger())

@@ -5,9 +5,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
+	"net/http"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -238,15 +238,13 @@ func TestSubmitAndRead(t *testing.T) {
 
 func TestOnlyOutagesAreRetried(t *testing.T) {
 	files, roots := servertest.WriteCertificate(t, t.TempDir())
-	tokens := filepath.Join(t.TempDir(), "tokens")
-	check(t, os.WriteFile(tokens, []byte("right"), 0o600))
-	address, _ := servertest.Start(t, servertest.NewLedger(), func(c *config.Config) { c.Client.TLS, c.Client.TokenFile = files, tokens })
+	address, _ := servertest.Start(t, servertest.NewLedger(), guarded(t, files))
 	token := func(token string, err error) func() (string, error) {
 		return func() (string, error) { return token, err }
 	}
 	trusted := &tls.Config{RootCAs: roots}
 	for want, options := range map[string]client.Options{
-		"<nil>":             {TLS: trusted, Token: token("right", nil)},
+		"<nil>":             {TLS: trusted, Token: token(secret, nil)},
 		"not valid":         {TLS: trusted, Token: token("wrong", nil)},
 		"no token today":    {TLS: trusted, Token: token("", errors.New("no token today"))},
 		"unknown authority": {TLS: &tls.Config{}},
@@ -296,6 +294,18 @@ func BenchmarkWriter(b *testing.B) {
 func TestAStatusOfEndlessPeersIsRefusedUnread(t *testing.T) {
 	_, address := startNode(t, func(s *servertest.State) { s.Peers = make([]ledger.Peer, 600_000) })
 	if _, err := dial(t, address, client.Options{}).Status(t.Context()); connect.CodeOf(err) != connect.CodeResourceExhausted {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestARefusalOfEndlessDetailsIsNotParsed(t *testing.T) {
+	liar := stranger(t, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(http.StatusBadRequest)
+		_, _ = io.WriteString(w, `{"code":"out_of_range","details":[{}`+strings.Repeat(",{}", 100_000)+"]}")
+	})
+	_, err := dial(t, liar, client.Options{}).Digest(t.Context(), 0)
+	if refusal, ok := errors.AsType[*connect.Error](err); !ok || len(refusal.Details()) > 0 {
 		t.Errorf("got %v", err)
 	}
 }

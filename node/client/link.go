@@ -27,6 +27,8 @@ const (
 	maxResponseBytes = 23 << 20
 	// maxStatusBytes is far less, since a list of empty peers takes sixty times its size in memory.
 	maxStatusBytes = 1 << 20
+	// maxRefusalBytes does the same for a list of empty details.
+	maxRefusalBytes = 64 << 10
 )
 
 // services are the calls of the API.
@@ -136,7 +138,11 @@ func (l *link) Do(request *http.Request) (*http.Response, error) {
 		}
 		request.Header.Set("Authorization", "Bearer "+token)
 	}
-	return l.transport.RoundTrip(request)
+	response, err := l.transport.RoundTrip(request)
+	if err == nil && response.StatusCode != http.StatusOK {
+		response.Body = http.MaxBytesReader(nil, response.Body, maxRefusalBytes)
+	}
+	return response, err
 }
 
 // tlsFor returns the settings that expect a name, also if another address is dialled.
