@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -116,7 +117,11 @@ func newKeysFinishCommand() *cobra.Command {
 			for _, member := range membership.Members {
 				fmt.Fprintf(out, "  %s  %s\n", member.Name, member.Address)
 			}
-			fmt.Fprintf(out, "Fingerprint: %x\nUse the keys only once every party has confirmed it. Then run 'dl keys manifests', or:\n", membership.ID())
+			fmt.Fprintf(out, "Fingerprint: %x\nUse the keys only once every party has confirmed it.\n", membership.ID())
+			fmt.Fprintf(out, "If these are the next members of a ledger that runs, do not start these homes, which would make another ledger: "+
+				"one party runs 'dl members propose --next %s', and each gives its directory to 'dl members approve --keys'.\n",
+				shellWord(filepath.Join(homes[0], config.MembershipFile)))
+			fmt.Fprintln(out, "For a new ledger, run 'dl keys manifests', or:")
 			for _, home := range homes {
 				fmt.Fprintln(out, "  dl node --home", shellWord(home))
 			}

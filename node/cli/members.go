@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/party"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -127,6 +128,9 @@ func sayWhatFollows(cmd *cobra.Command, outcome party.Outcome) {
 	for _, dir := range outcome.Former {
 		fmt.Fprintf(out, "A former home is now %s. After the change, 'dl members stranded' lists what it had not got ordered.\n", shellWord(dir))
 	}
+	for _, text := range outcome.Notes {
+		note(cmd, "%s", text)
+	}
 	for _, name := range outcome.Homeless {
 		fmt.Fprintf(out, "%s goes on with its old keys and disk, and its home is not here. If it was being replaced: once this plan has won, "+
 			"stop and delete the new home, move the old one back from the directory former, and start it.\n", name)
@@ -157,6 +161,18 @@ func newMembersShowCommand() *cobra.Command {
 			return err
 		},
 	}
+}
+
+// openParty reads the homes in a directory, and tells of the damage that it passes over.
+func openParty(cmd *cobra.Command, dir string, first *config.Membership) (*party.Party, error) {
+	p, err := party.Open(dir, first)
+	if err != nil {
+		return nil, err
+	}
+	for _, damage := range p.Damaged {
+		note(cmd, "%v", damage)
+	}
+	return p, nil
 }
 
 func addHomeFlag(cmd *cobra.Command, dir *string, usage string) {

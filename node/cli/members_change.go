@@ -52,7 +52,7 @@ new ones have been started. It can be run again, and a different change outranks
 }
 
 func (f *changeFlags) run(cmd *cobra.Command) error {
-	owner, err := party.Open(f.dir, nil)
+	owner, err := openParty(cmd, f.dir, nil)
 	if err != nil {
 		return err
 	}
@@ -162,7 +162,7 @@ ended the term already, it wins all the same: 'dl members status' says which.`,
 		Example: "  dl members cancel --dir demo",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			owner, err := party.Open(dir, nil)
+			owner, err := openParty(cmd, dir, nil)
 			if err != nil {
 				return err
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ceremony"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
 	"github.com/dispersedledger/dispersedledger/node/internal/party"
 )
 
@@ -55,6 +56,9 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 			}
 			d := chain.Document{History: known.History}
 			if d.Plan, err = known.History.Propose(serial, faults, members, replace, evict); err != nil {
+				return err
+			}
+			if err := known.Rivals().CheckStep(d.Plan); err != nil {
 				return err
 			}
 			text, err := d.Marshal()
@@ -135,7 +139,7 @@ the fingerprint with the other parties first, over a channel that you trust.`,
 }
 
 func approve(cmd *cobra.Command, d chain.Document, dir, keysDir string) error {
-	own, err := party.Open(dir, &d.History.First)
+	own, err := openParty(cmd, dir, &d.History.First)
 	if err != nil {
 		return err
 	}
@@ -158,7 +162,10 @@ func approve(cmd *cobra.Command, d chain.Document, dir, keysDir string) error {
 	}
 	// Those homes would be a ledger of their own, and a second copy of the keys.
 	for _, home := range dealt {
-		err = errors.Join(err, os.RemoveAll(filepath.Dir(home.Config.KeysFile)))
+		err = errors.Join(err, homefile.Erase(home.Config.KeysFile))
+		if dir := filepath.Dir(home.Config.KeysFile); filepath.Dir(dir) == filepath.Clean(keysDir) {
+			err = errors.Join(err, os.RemoveAll(dir))
+		}
 	}
 	sayWhatFollows(cmd, outcome)
 	return err

@@ -79,9 +79,22 @@ func (h History) Approved() (plans []Plan) {
 	return plans
 }
 
+// NextSerial outranks the approved plans for the next term, and some more that the caller has approved.
+func (h History) NextSerial(own ...Plan) uint64 { return h.rivals(own).Highest() + 1 }
+
+func (h History) rivals(own []Plan) chain.Rivals {
+	rivals := chain.Rivals{Approved: slices.Clone(h.history.Approved)}
+	for _, p := range own {
+		if p.Term() > h.Term() {
+			rivals.Approved = append(rivals.Approved, p.document.Plan)
+		}
+	}
+	return rivals
+}
+
 // A Change is what a plan asks for.
 type Change struct {
-	// Serial ranks the plans for one term. The highest wins.
+	// Serial ranks the plans for one term. The highest wins. See [History.NextSerial].
 	Serial uint64
 	Faults int
 	// Members must all have new keys, as [config.Generate] makes them. Or they are those of the present term, which
@@ -155,6 +168,12 @@ func (p Plan) Change() Change {
 		}
 	}
 	return c
+}
+
+// CheckOutranks fails unless the plan would win against those that the caller has approved, with a serial that is
+// low enough for another to cancel it. Approve no plan of somebody else's that fails.
+func (p Plan) CheckOutranks(own ...Plan) error {
+	return p.History().rivals(own).CheckOutranks(p.document.Plan)
 }
 
 // Won reports whether the plan has begun a term of a history.

@@ -100,11 +100,6 @@ func (c *Chain) Ended(number int) *Handover {
 	return &c.Term(number + 1).Link.Handover
 }
 
-// upTo returns the chain as it was in one of its terms.
-func (c *Chain) upTo(number int) *Chain {
-	return &Chain{c.Ledger, c.terms[:number-c.Oldest().Number+1]}
-}
-
 // has reports whether a link leads to one of the terms after the oldest, by the same handover.
 func (c *Chain) has(link *Link) bool {
 	ended := c.Ended(link.Plan.Term - 1)
@@ -133,7 +128,7 @@ func (c *Chain) Extend(links []*Link) (*Chain, error) {
 			continue
 		}
 		// One that contradicts the chain is checked too, since anybody can make up a link that nobody has signed.
-		if err := c.upTo(min(number-1, c.Newest().Number)).checkLink(link); err != nil {
+		if err := c.UpTo(min(number-1, c.Newest().Number)).checkLink(link); err != nil {
 			return c, fmt.Errorf("the change to term %d: %w", number, err)
 		}
 		if number <= c.Newest().Number {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -152,6 +154,67 @@ func TestFormat1StillOpens(t *testing.T) {
 	p := must(history.Gather(d.Plan.Unsigned(), d.Plan))
 	if p.Term != 2 || p.Outgoing != history.Newest().ID || p.Approvals.Count() != 1 || p.Acceptances.Count() != 1 || !p.Evicted.Has(6) {
 		t.Errorf("%+v", p)
+	}
+}
+
+func TestADamagedHistoryIsCalledThat(t *testing.T) {
+	history := secondPlan().History
+	stored := must(history.Marshal())
+	for i := 0; i < len(stored); i += 13 {
+		damaged := slices.Clone(stored)
+		damaged[i] ^= 0x80
+		if _, err := new(Parser).Stored(damaged, history.Ledger); !errors.Is(err, ledger.ErrDamaged) || strings.Contains(err.Error(), "UTF") {
+			t.Errorf("byte %d: %v", i, err)
+		}
+	}
+}
+
+func TestAParserChecksEachLinkOnceAndNoneLess(t *testing.T) {
+	c, other := newChange(), newChange()
+	other.Plan.Serial++
+	text := func(link *Link) []byte {
+		return must(History{First: c.History.First, Chain: &Chain{c.History.Ledger, []*Term{c.History.Oldest(), link.Plan.asTerm(link)}}}.Marshal())
+	}
+	var parser Parser
+	if first, again := must(parser.History(text(c.whole()))), must(parser.History(text(c.whole()))); first.Newest() != again.Newest() {
+		t.Error("a link is checked twice")
+	}
+	if _, err := parser.History(text(other.link(3, 7, 1, 5))); err == nil {
+		t.Error("another link of a known term is not checked")
+	}
+	if shorter := must(parser.History(must(c.History.Marshal()))); shorter.Newest().Number != 0 {
+		t.Error("a history has gained a term")
+	}
+}
+
+func TestThereIsAlwaysAHigherSerial(t *testing.T) {
+	plans := func(serials ...uint64) (plans []*Plan) {
+		for _, serial := range serials {
+			plans = append(plans, &Plan{Serial: serial})
+		}
+		return plans
+	}
+	for highest, rivals := range map[uint64]Rivals{
+		0:              {Drafts: plans(serialStep+1, lastSerial, math.MaxUint64)},
+		3:              {Approved: plans(math.MaxInt64, 3, math.MaxUint64)},
+		2 * serialStep: {Drafts: plans(2*serialStep, serialStep, 3*serialStep+1)},
+		1 << 40:        {Approved: plans(1 << 40)},
+	} {
+		next := &Plan{Serial: rivals.Highest() + 1}
+		if err := rivals.CheckOutranks(next); err != nil || next.Serial != highest+1 {
+			t.Errorf("after %d comes %d: %v", highest, next.Serial, err)
+		}
+		if rivals.CheckOutranks(&Plan{Serial: highest + serialStep + 1}) == nil {
+			t.Errorf("after %d, more than a step passes", highest)
+		}
+		if rivals.Approved = append(rivals.Approved, next); highest == 3 && rivals.Ranked()[0] != next {
+			t.Errorf("plan %d wins", rivals.Ranked()[0].Serial)
+		}
+	}
+	d := secondPlan()
+	d.Plan.Serial = 0
+	if _, err := d.Marshal(); !errors.Is(err, ErrNoSerial) {
+		t.Errorf("a plan that cannot be read is written: %v", err)
 	}
 }
 

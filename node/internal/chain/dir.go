@@ -53,7 +53,9 @@ func ReadKeys(dir string) ([]File[config.Keys], error) {
 }
 
 // ReadPlans is [ReadKeys] for the plans.
-func ReadPlans(dir string) ([]File[Document], error) { return readAll(dir, PlanSuffix, ParseDocument) }
+func (parser *Parser) ReadPlans(dir string) ([]File[Document], error) {
+	return readAll(dir, PlanSuffix, parser.Document)
+}
 
 // ReadDocument reads a plan's file.
 func ReadDocument(path string) (Document, error) { return textfile.Parse(path, ParseDocument) }

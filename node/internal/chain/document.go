@@ -60,8 +60,11 @@ func (f *foldedBytes) UnmarshalText(text []byte) (err error) {
 	return nil
 }
 
-// Marshal returns the plan's file.
+// Marshal returns the plan's file. It fails for one that [ParseDocument] would refuse.
 func (d Document) Marshal() ([]byte, error) {
+	if err := d.History.CheckDraft(d.Plan); err != nil {
+		return nil, err
+	}
 	p, outgoing := d.Plan, d.History.Newest().Members
 	history, err := History{First: d.History.First, Chain: d.History.Chain}.Marshal()
 	if err != nil {
@@ -91,12 +94,15 @@ func signatureFiles(signatures Signatures, members Members) (files []signatureFi
 
 // ParseDocument reads a plan's file, and checks its history and its shape. It leaves the plan's own signatures
 // unchecked, since addresses may be edited once the term has begun.
-func ParseDocument(data []byte) (d Document, err error) {
+func ParseDocument(data []byte) (Document, error) { return new(Parser).Document(data) }
+
+// Document is [ParseDocument].
+func (parser *Parser) Document(data []byte) (d Document, err error) {
 	var file documentFile
 	if err := yamlfile.Unmarshal(data, &file); err != nil {
 		return d, err
 	}
-	if d.History, err = ParseHistory(file.History); err != nil {
+	if d.History, err = parser.History(file.History); err != nil {
 		return d, fmt.Errorf("history: %w", err)
 	}
 	if len(file.Members) > quorum.MaxMembers {

@@ -51,14 +51,15 @@ func ReadPlan(r *codec.Reader) *Plan {
 	r.Fill(p.Outgoing[:])
 	r.Fill(p.Previous[:])
 	p.Serial, p.Faults = r.Uint(), r.UpTo(quorum.MaxMembers)
-	for i := range quorum.Member(r.UpTo(quorum.MaxMembers)) {
+	p.Members = codec.Make[config.Member](r, r.UpTo(quorum.MaxMembers))
+	for i := range quorum.Member(len(p.Members)) {
 		m := config.Member{Name: string(r.Bytes()), Address: string(r.Bytes()), Identity: make([]byte, ed25519.PublicKeySize)}
 		r.Fill(m.Identity)
 		r.Fill(m.Coin[:])
 		if r.Bool() {
 			p.New.Add(i)
 		}
-		p.Members = append(p.Members, m)
+		p.Members[i] = m
 	}
 	for range r.UpTo(quorum.MaxMembers) {
 		p.Evicted.Add(quorum.Member(r.UpTo(quorum.MaxMembers - 1)))
@@ -78,13 +79,12 @@ func (s Signatures) Append(b []byte) []byte {
 
 // ReadSignatures reads what [Signatures.Append] wrote.
 func ReadSignatures(r *codec.Reader) (s Signatures) {
-	for range r.UpTo(quorum.MaxMembers) {
-		var signature []byte
+	s = codec.Make[[]byte](r, r.UpTo(quorum.MaxMembers))
+	for i := range s {
 		if r.Bool() {
-			signature = make([]byte, ed25519.SignatureSize)
-			r.Fill(signature)
+			s[i] = make([]byte, ed25519.SignatureSize)
+			r.Fill(s[i])
 		}
-		s = append(s, signature)
 	}
 	return s
 }
@@ -101,8 +101,9 @@ func (h *Handover) append(b []byte) []byte {
 func readHandover(r *codec.Reader) (h Handover) {
 	r.Fill(h.Plan[:])
 	h.Epoch, h.Position, h.Weight, h.Frontier = wire.Epoch(r.Uint()), wire.ReadPosition(r), r.Uint(), wire.ReadHashes(r)
-	for range r.UpTo(quorum.MaxMembers) {
-		h.LastCut = append(h.LastCut, wire.Number(r.Uint()))
+	h.LastCut = codec.Make[wire.Number](r, r.UpTo(quorum.MaxMembers))
+	for i := range h.LastCut {
+		h.LastCut[i] = wire.Number(r.Uint())
 	}
 	h.Highest = wire.Number(r.Uint())
 	return h

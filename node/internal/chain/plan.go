@@ -1,7 +1,6 @@
 package chain
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/sha256"
 	"errors"
@@ -69,12 +68,6 @@ func (p *Plan) Repeats(t *Term) bool {
 	})
 }
 
-// Rank orders plans, the one that should win first.
-func Rank(a, b *Plan) int {
-	idA, idB := a.ID(), b.ID()
-	return cmp.Or(cmp.Compare(b.Serial, a.Serial), bytes.Compare(idA[:], idB[:]))
-}
-
 // Draft returns a plan for the term after the newest. It is yet to be checked.
 func (c *Chain) Draft(serial uint64, faults int, members Members) *Plan {
 	outgoing := c.Newest()
@@ -102,7 +95,7 @@ func (c *Chain) CheckDraft(p *Plan) error {
 	case p.Outgoing != want.Outgoing || knowsPrevious && p.Previous != want.Previous:
 		return fmt.Errorf("%w: the plan follows another term %d than this one", ErrConflict, outgoing.Number)
 	case p.Serial == 0:
-		return errors.New("serial: must be 1 or more")
+		return ErrNoSerial
 	}
 	anyLimits := config.Limits{MaxTransactionBytes: 1, MaxBatchBytes: 1}
 	if err := (config.Membership{Faults: p.Faults, Limits: anyLimits, Members: p.Members}).Validate(); err != nil {
@@ -124,10 +117,14 @@ func (c *Chain) CheckDraft(p *Plan) error {
 
 // checkFreshKeys keeps keys that leak one at a time, in different terms, from adding up to f+1 of one.
 func (c *Chain) checkFreshKeys(p *Plan) error {
+	owners := make(map[[32]byte]string, 2*len(p.Members))
+	for _, m := range p.Members {
+		owners[[32]byte(m.Identity)], owners[m.Coin] = m.Name, m.Name
+	}
 	for _, term := range c.terms {
-		for _, m := range p.Members {
-			if slices.ContainsFunc(term.Members, func(old config.Member) bool { return old.Identity.Equal(m.Identity) || old.Coin == m.Coin }) {
-				return fmt.Errorf("%s has a key that was used in term %d: a change gives every member new keys", m.Name, term.Number)
+		for _, old := range term.Members {
+			if name := cmp.Or(owners[[32]byte(old.Identity)], owners[old.Coin]); name != "" {
+				return fmt.Errorf("%s has a key that was used in term %d: a change gives every member new keys", name, term.Number)
 			}
 		}
 	}
@@ -160,6 +157,9 @@ func (c *Chain) CheckApproved(p *Plan) error {
 func (c *Chain) Propose(serial uint64, faults int, members Members, replace, evict []string) (*Plan, error) {
 	if len(members) > quorum.MaxMembers {
 		return nil, fmt.Errorf("members: a cluster has 1 to %d, not %d", quorum.MaxMembers, len(members))
+	}
+	if serial > lastSerial {
+		return nil, fmt.Errorf("serial: %d would leave no room to cancel the plan", serial)
 	}
 	p, outgoing := c.Draft(serial, faults, members), c.Newest()
 	for _, name := range replace {

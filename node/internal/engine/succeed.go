@@ -4,11 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
-	"time"
 
-	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
@@ -18,7 +15,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
 	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
@@ -59,12 +55,14 @@ func (e *Engine) runStint(s *stint) (err error) {
 		return e.driver.run()
 	case s.follower != nil:
 		err = s.follower.Run(s.life)
-	case s.role.Retired:
+	case s.role.Retired && e.view.Load().Tip.Delivered >= s.role.Last:
 		e.pool.Strand()
 	}
 	if errors.Is(err, follow.ErrPruned) {
 		e.log.Warn("this member cannot tell its clients the indexes of its last batches", "cause", err)
-	} else if err != nil {
+		err = e.steward.GiveUp()
+	}
+	if err != nil {
 		return err
 	}
 	if err := e.steward.Look(); err != nil {
@@ -91,7 +89,7 @@ func (e *Engine) beginStint() error {
 	case o.Role.Duty == succession.Vote:
 		err = e.openCore(s)
 	case o.Role.Duty == succession.Follow:
-		err = e.openFollower(s)
+		err = e.beginCopying(s)
 	}
 	if before := e.stint.Swap(s); before != nil {
 		before.end()
@@ -117,6 +115,14 @@ func (e *Engine) settleRole() (*steward.Outlook, error) {
 			return nil, err
 		}
 		o, v := e.steward.Outlook(), e.view.Load()
+		if o.Role.Retired && o.Role.Duty == succession.Rest && v.seat.Standing == record.Newcomer && !v.blank {
+			// It never voted on this disk, which must tell that it has retired once the keys no longer do.
+			seat := record.Seat{Standing: record.Left, Term: o.History.TermOf(o.Role.Last).Number}
+			if err := e.store.Write(seat.Write()); err != nil {
+				return nil, err
+			}
+			continue
+		}
 		if o.Role.Duty != succession.Leave || v.blank {
 			return o, nil
 		}
@@ -149,8 +155,7 @@ func (e *Engine) showDisk() error {
 		v.PendingBytes += len(batch.Payload)
 		v.PendingSurplus += batch.Surplus()
 	}
-	e.show(v)
-	return err
+	return cmp.Or(err, e.showKept(v))
 }
 
 // listen gives a stint the transport of the one before, or a new one if the term or the key is another.
@@ -213,39 +218,6 @@ func (e *Engine) openCore(s *stint) error {
 	return err
 }
 
-func (e *Engine) openFollower(s *stint) error {
-	v, receiptsIn := e.view.Load(), -1
-	if v.seat.Standing == record.Left {
-		receiptsIn = v.seat.Term
-	}
-	route := e.route(s, receiptsIn)
-	copier, err := replica.Open(route.Terms[s.TermOf(v.Tip.Delivered+1)], e.disk, &v.Tip, time.Now())
-	if err != nil {
-		return err
-	}
-	s.follower = follow.NewFollower(route, s.peers, copier, func() error { return e.commitFollowed(copier) })
-	return nil
-}
-
-// commitFollowed syncs what a replica has written, and then tells the clients.
-func (e *Engine) commitFollowed(copier *replica.Replica) error {
-	effects, err := copier.Take()
-	if len(effects.Writes) == 0 || err != nil {
-		return err
-	}
-	v, handover := *e.view.Load(), e.pool.TakeNone()
-	v.Tip = copier.Tip()
-	if err := handover.Flushed(copier.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
-		return err
-	}
-	if err := e.store.Write(slices.Concat(effects.Writes, handover.Writes, []record.Write{v.Tip.Write()})...); err != nil {
-		return err
-	}
-	e.publish(&v)
-	handover.Synced()
-	return nil
-}
-
 // refuseAsDue keeps batches from a node that could not get them ordered. It runs before the steward lets anybody
 // know of a plan, and so before the member can report that it has drained.
 func (e *Engine) refuseAsDue(o *steward.Outlook) {
@@ -261,16 +233,4 @@ func (e *Engine) refuseAsDue(o *steward.Outlook) {
 }
 
 // termsFailure says what the home lacks, or has in vain.
-func (e *Engine) termsFailure(s *stint) error {
-	switch o := e.steward.Outlook(); {
-	case o.Refused != nil:
-		return o.Refused
-	case s.Self != part.Nobody || s.role.Retired:
-		return nil
-	case o.Standing == ledger.StandingJoining && o.Change != nil && o.Voice != nil:
-		return nil
-	case o.Standing == ledger.StandingJoining:
-		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", e.ownName, s.role.Newest+1)
-	}
-	return fmt.Errorf("%s lacks its keys for term %d, which belong in a file *%s", cmp.Or(e.home.Config.TermsDir, config.TermsDir), s.role.Newest, chain.KeysSuffix)
-}
+func (e *Engine) termsFailure(*stint) error { return e.steward.Outlook().Refused }

@@ -431,6 +431,116 @@ func TestAChangeOutlastsPowerCuts(t *testing.T) {
 	})
 }
 
+// keysLeft returns the files with keys in a member's terms directory.
+func (m *member) keysLeft() []string {
+	paths, err := filepath.Glob(filepath.Join(m.home.Config.TermsDir, "*keys*"))
+	m.must(err)
+	return paths
+}
+
+func TestRetiredMeansThatALeaverIsDoneAndHasNoKeys(t *testing.T) {
+	inChangingCluster(t, 5, 6, delayed("100ms"), func(o *owner) {
+		o.startPresent()
+		o.change(firstIndexes(6))
+		leaver, wiped := o.members[4], o.members[5]
+		// It comes back with nothing but its keys to say who it was.
+		wiped.stop()
+		wiped.wipe()
+		d := o.change(firstIndexes(4), "node-5")
+		o.install(d, wiped, o.members...)
+		wiped.start()
+		for _, m := range []*member{leaver, wiped} {
+			o.eventually("it says Retired", func() bool {
+				return m.Status().Phase == ledger.PhaseRetired || m.Status().Standing == ledger.StandingRetired
+			})
+			if left, s := m.keysLeft(), m.Status(); len(left) > 0 || s.Standing != ledger.StandingRetired {
+				t.Errorf("node-%d is %s and %s, and has %q", m.index, s.Phase, s.Standing, left)
+			}
+			m.stop()
+			m.start()
+			m.retire()
+		}
+	})
+}
+
+func TestALeaverThatIsStillNeededSaysForWhom(t *testing.T) {
+	inChangingCluster(t, 5, 5, delayed("10ms"), func(o *owner) {
+		o.startPresent()
+		evicted := o.members[4]
+		evicted.stop()
+		o.change(firstIndexes(4), "node-4")
+		o.members[2].stop()
+		o.members[3].stop()
+		evicted.start()
+		evicted.awaitWait("is needed until 3 members know of term 1: it does not hear so from node-2, node-3")
+		time.Sleep(5 * time.Second)
+		if s := evicted.Status(); s.Phase == ledger.PhaseRetired || s.Standing != ledger.StandingLeaving {
+			t.Errorf("it is %s and %s", s.Phase, s.Standing)
+		}
+		o.members[2].start()
+		evicted.retire()
+	})
+}
+
+func TestEveryCopyOfRetiredKeysIsErasedAndNothingElse(t *testing.T) {
+	inChangingCluster(t, 4, 4, delayed("10ms"), func(o *owner) {
+		o.startPresent()
+		o.change(firstIndexes(4))
+		m, elsewhere := o.members[1], t.TempDir()
+		old := m.keysLeft()[0]
+		text, err := os.ReadFile(old)
+		linked, hard := filepath.Join(elsewhere, "linked"), filepath.Join(elsewhere, "hard")
+		o.must(errors.Join(err, os.WriteFile(linked, text, 0o400), os.Link(old, hard), os.WriteFile(old+".bak", text, 0o600),
+			os.Symlink(linked, filepath.Join(m.home.Config.TermsDir, "vault.keys.yaml"))))
+		// The next keys are put in the place of a file that had the present ones.
+		reused := filepath.Join(o.members[2].home.Config.TermsDir, "current.keys.yaml")
+		o.must(os.Rename(o.members[2].keysLeft()[0], reused))
+		time.Sleep(time.Second)
+		d := o.plan(firstIndexes(4))
+		o.must(os.Rename(o.members[2].keysLeft()[1], reused))
+		o.install(d, m, o.members...)
+		o.await(d, firstIndexes(4))
+		time.Sleep(time.Second)
+		for _, path := range []string{linked, hard} {
+			if text, _ := os.ReadFile(path); len(text) > 0 {
+				t.Errorf("%s still has the keys", path)
+			}
+		}
+		if left := slices.Concat(m.keysLeft(), o.members[2].keysLeft()); len(left) != 2 || !strings.Contains(left[0], "term-2") || left[1] != reused {
+			t.Errorf("%q are left", left)
+		}
+	})
+}
+
+func TestAWaitNamesItsCauseOnAJoinerToo(t *testing.T) {
+	inChangingCluster(t, 4, 5, delayed("10ms"), func(o *owner) {
+		o.startPresent()
+		joiner, d := o.members[4], o.plan(firstIndexes(5))
+		o.install(d, joiner, joiner)
+		joiner.start()
+		time.Sleep(2 * time.Second)
+		joiner.awaitWait("this node hears from 0: not from node-0, node-1, node-2, node-3")
+
+		// Two members have signed, and lost their new keys.
+		for _, m := range o.pick([]int{2, 3}) {
+			o.must(os.Remove(m.keysLeft()[0]))
+			m.stop()
+			m.start()
+		}
+		o.install(d, o.members[0], o.members...)
+		for _, m := range []*member{o.members[0], joiner} {
+			m.awaitWait("node-3 does not answer with its new keys, though it does with its present ones")
+		}
+		cancel := chain.Document{History: o.history()}
+		cancel.Plan = cancel.History.Draft(2, 1, cancel.History.Newest().Members)
+		o.install(cancel, o.members[0], o.members[0])
+		o.members[0].awaitWait("plan 2 would outrank this one, and has 1 of 3 approvals")
+		o.members[2].stop()
+		o.members[3].stop()
+		o.members[0].awaitWait("the change needs 3 present members, and this node hears from 2")
+	})
+}
+
 // An operator that mends a lost Secret shows the member a directory with only its next keys.
 func TestARunningMemberOutlastsItsKeysFile(t *testing.T) {
 	inChangingCluster(t, 4, 4, delayed("10ms"), func(o *owner) {

@@ -23,10 +23,8 @@ func (p *Party) Approve(d chain.Document, keys []config.Keys) (Outcome, error) {
 	if _, err := p.History.Gather(d.Plan.Unsigned(), d.Plan); err != nil {
 		return Outcome{}, err
 	}
-	for _, other := range p.Pending() {
-		if other.Serial >= d.Plan.Serial && other.Fingerprint() != d.Plan.Fingerprint() {
-			return Outcome{}, fmt.Errorf("these homes know of plan %d for this term already, so another needs a serial above that, not %d", other.Serial, d.Plan.Serial)
-		}
+	if err := p.Rivals().CheckOutranks(d.Plan); err != nil {
+		return Outcome{}, err
 	}
 	takesPart := len(keys) > 0
 	for _, m := range d.Plan.Members {
@@ -97,7 +95,10 @@ func (p *Party) Cancel() (Outcome, error) {
 	}
 	plan, resumed := pending[0], pending[0].Repeats(newest)
 	if !resumed {
-		plan = p.History.Draft(p.NextSerial(), newest.Faults, p.Members())
+		var err error
+		if plan, err = p.History.Propose(p.NextSerial(), newest.Faults, p.Members(), nil, nil); err != nil {
+			return Outcome{}, err
+		}
 	}
 	outcome, err := p.approve(chain.Document{History: p.History, Plan: plan}, nil)
 	outcome.Resumed = resumed
@@ -119,6 +120,9 @@ func (p *Party) checkQuorum() error {
 		}
 	}
 	if len(missing) > newest.Faults {
+		if i := slices.IndexFunc(missing, func(name string) bool { return p.closed[name] != nil }); i >= 0 {
+			return p.closed[missing[i]]
+		}
 		return fmt.Errorf("a change needs the keys of %d of the %d members, and %s lacks those of %s: where other parties hold them, use 'dl members propose'",
 			newest.Sizes().Quorum(), len(newest.Members), p.Dir, strings.Join(missing, ", "))
 	}

@@ -12,33 +12,61 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
-// Install puts a plan's file in the home, as it is.
+// Install puts a plan's file in the home, as it is. It refuses a draft whose serial would leave no room for another.
 func (h *Home) Install(d chain.Document) error {
-	if _, err := merge(h.history, d.History); err != nil {
+	known := Of(h)
+	if err := known.Learn(d.History); err != nil {
 		return fmt.Errorf("the plan does not fit %s: %w", h.Dir, err)
 	}
+	if err := known.Rivals().CheckStep(d.Plan); err != nil && d.Plan.Term > known.History.Newest().Number && d.History.CheckApproved(d.Plan) != nil {
+		return err
+	}
+	return h.install(d)
+}
+
+func (h *Home) install(d chain.Document) error {
 	text, err := d.Marshal()
 	if err != nil {
 		return err
 	}
-	return textfile.Replace(filepath.Join(h.Config.TermsDir, d.Plan.FileStem()+chain.PlanSuffix), text, 0o644)
+	if err := h.makeTermsDir(); err != nil {
+		return err
+	}
+	path := filepath.Join(h.Config.TermsDir, d.Plan.FileStem()+chain.PlanSuffix)
+	if err := homefile.Write(path, text, homefile.RightsOf(path, h.nodeRights().With(0o644))); err != nil {
+		return err
+	}
+	return h.removePlansBefore(d.History)
+}
+
+// removePlansBefore keeps a home from growing with the square of its terms, since each plan repeats the history. A plan
+// that is over only gives addresses, which matter for the newest term, and for the last that the home has keys of.
+func (h *Home) removePlansBefore(history chain.History) (err error) {
+	spent, last := slices.Clone(h.void), (&Party{History: history}).lastTerm(h)
+	for _, file := range h.plans {
+		if term := file.Content.Plan.Term; term < history.Newest().Number && term != last {
+			spent = append(spent, file.Path)
+		}
+	}
+	for _, path := range spent {
+		if refusal := os.Remove(path); !errors.Is(refusal, fs.ErrNotExist) {
+			err = errors.Join(err, refusal)
+		}
+	}
+	return err
 }
 
 // checkNamed keeps a home from losing its name with its first keys.
 func (h *Home) checkNamed() error {
-	path := filepath.Join(h.Dir, config.ConfigFile)
-	text, err := textfile.Read(path)
-	if err != nil {
+	file, err := h.configFile()
+	if err != nil || file.written.Name != "" {
 		return err
 	}
-	if written, err := config.ParseConfig(text); err != nil || written.Name != "" {
-		return err
-	}
-	return fmt.Errorf("%s needs the line \"name: %s\", since the keys that now tell its name will be erased", path, h.Config.Name)
+	return fmt.Errorf("%s needs the line \"name: %s\", since the keys that now tell its name will be erased", file.path, h.Config.Name)
 }
 
 func (h *Home) storeKeys(plan *chain.Plan, keys config.Keys) error {
@@ -46,7 +74,10 @@ func (h *Home) storeKeys(plan *chain.Plan, keys config.Keys) error {
 	if err != nil {
 		return err
 	}
-	if err := textfile.Replace(filepath.Join(h.Config.TermsDir, plan.FileStem()+chain.KeysSuffix), text, 0o600); err != nil {
+	if err := h.makeTermsDir(); err != nil {
+		return err
+	}
+	if err := homefile.Write(filepath.Join(h.Config.TermsDir, plan.FileStem()+chain.KeysSuffix), text, h.keysRights()); err != nil {
 		return err
 	}
 	return h.readKeys()
@@ -71,6 +102,8 @@ func (p *Party) place(plan *chain.Plan, keys []config.Keys) (placements []placem
 		at := placement{member: plan.Members[i], keys: k, home: p.homeOf(plan.Members[i])}
 		switch {
 		case at.home != nil:
+		case p.closed[at.member.Name] != nil:
+			err = p.closed[at.member.Name]
 		case plan.New.Has(quorum.Member(i)):
 			err = p.placeNew(&at)
 		default:
@@ -81,7 +114,13 @@ func (p *Party) place(plan *chain.Plan, keys []config.Keys) (placements []placem
 		}
 		placements = append(placements, at)
 	}
-	return placements, nil
+	for _, h := range p.Homes {
+		isMoved := slices.ContainsFunc(placements, func(at placement) bool { return at.former == h })
+		if !isMoved && !h.Config.Observer && !p.HasLeft(h) {
+			err = errors.Join(err, h.checkNamed())
+		}
+	}
+	return placements, err
 }
 
 func (p *Party) named(name string) *Home {
@@ -123,7 +162,7 @@ func (p *Party) placeContinuing(at *placement) error {
 	if at.home = p.named(at.member.Name); at.home == nil || p.isJoining(at.home) {
 		return fmt.Errorf("%s has no home of %s, which is to go on with its disk: if that is lost, replace the member", p.Dir, at.member.Name)
 	}
-	return at.home.checkNamed()
+	return nil
 }
 
 // placeNew keeps the home of a member that is joining already. Its earlier plan may yet win.
@@ -165,6 +204,8 @@ type Outcome struct {
 	New, Former []string
 	// Homeless are the members that a cancellation keeps, and whose homes are not in the directory.
 	Homeless []string
+	// Notes tell what else the owner of the homes should know.
+	Notes []string
 	// Resumed is set if the plan had been made before.
 	Resumed bool
 }
@@ -172,6 +213,9 @@ type Outcome struct {
 // approve stores some incoming members' keys, signs a plan with all keys that the party has for it, and installs it.
 func (p *Party) approve(d chain.Document, keys []config.Keys) (Outcome, error) {
 	var outcome Outcome
+	if err := p.History.CheckDraft(d.Plan); err != nil {
+		return outcome, err
+	}
 	placements, err := p.place(d.Plan, keys)
 	if err != nil {
 		return outcome, err
@@ -189,12 +233,15 @@ func (p *Party) approve(d chain.Document, keys []config.Keys) (Outcome, error) {
 			others = append(others, h)
 			continue
 		}
-		outcome.New, err = append(outcome.New, h.Dir), errors.Join(err, h.Install(outcome.Document))
+		outcome.New, err = append(outcome.New, h.Dir), errors.Join(err, h.install(outcome.Document))
 	}
 	for _, h := range others {
-		if err == nil && filepath.Dir(h.Dir) == filepath.Clean(p.Dir) {
-			err = h.Install(outcome.Document)
+		if err == nil && p.holds(h) {
+			err = h.install(outcome.Document)
 		}
+	}
+	if err == nil {
+		outcome.Notes = append(outcome.Notes, p.eraseRetired()...)
 	}
 	return outcome, err
 }
@@ -213,62 +260,5 @@ func (p *Party) store(d chain.Document, at placement, outcome *Outcome) error {
 	if at.home != nil {
 		return at.home.storeKeys(d.Plan, at.keys)
 	}
-	draft := filepath.Join(p.Dir, ".unfinished-"+at.member.Name)
-	if err := p.writeNewHome(draft, d, at); err != nil {
-		return err
-	}
-	if at.former != nil {
-		if err := p.moveAside(at.former); err != nil {
-			return err
-		}
-		outcome.Former = append(outcome.Former, at.former.Dir)
-	}
-	dir := filepath.Join(p.Dir, at.member.Name)
-	if err := errors.Join(os.Rename(draft, dir), textfile.SyncDir(p.Dir)); err != nil {
-		return err
-	}
-	home, err := OpenHome(dir)
-	if err == nil {
-		p.Homes = append(p.Homes, home)
-	}
-	return err
-}
-
-// moveAside leaves the home among the party's, so that its keys still approve.
-func (p *Party) moveAside(h *Home) error {
-	parent := filepath.Join(p.Dir, formerDir)
-	if err := textfile.MakeDir(parent); err != nil {
-		return err
-	}
-	for number := 1; ; number++ {
-		to := filepath.Join(parent, fmt.Sprintf("%s-%d", h.Config.Name, number))
-		if _, err := os.Lstat(to); errors.Is(err, fs.ErrNotExist) {
-			from := h.Dir
-			h.Dir = to
-			return errors.Join(os.Rename(from, to), textfile.SyncDir(parent))
-		}
-	}
-}
-
-// writeNewHome gives a home its mark of a first boot together with its keys, and never again.
-func (p *Party) writeNewHome(dir string, d chain.Document, at placement) error {
-	if err := errors.Join(os.RemoveAll(dir), textfile.MakeDir(p.Dir), os.Mkdir(dir, 0o700)); err != nil {
-		return err
-	}
-	settings, files, err := p.settingsOf(at)
-	if err != nil {
-		return err
-	}
-	var failures [3]error
-	files[config.ConfigFile], failures[0] = settings.Marshal()
-	files[config.MembershipFile], failures[1] = d.History.First.Marshal()
-	files[filepath.Join(config.TermsDir, d.Plan.FileStem()+chain.KeysSuffix)], failures[2] = at.keys.Marshal()
-	files[filepath.Join(settings.DataDir, config.FirstBootFile)] = nil
-	err = errors.Join(failures[:]...)
-	for name, text := range files {
-		if err == nil {
-			err = textfile.Create(filepath.Join(dir, name), text, 0o600)
-		}
-	}
-	return err
+	return p.addHome(d, at, outcome)
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,6 +17,8 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 // formerDir, beside the homes, takes those whose names are needed again.
@@ -29,22 +32,30 @@ type Party struct {
 	History chain.History
 	// HeardSerial is that of a plan which is known only by hearsay.
 	HeardSerial uint64
+	// Damaged are the histories that nodes have stored, and that were passed over. Replacing such a member must work.
+	Damaged []error
+
+	parser chain.Parser
+	// closed are why some directories cannot be looked into, by their names. They may be another party's homes.
+	closed map[string]error
 }
 
 // A Home is one node's, with what it holds for the terms.
 type Home struct {
 	*config.Home
-	Dir     string
-	keys    []config.Keys
-	plans   []chain.Document
+	Dir   string
+	keys  []chain.File[config.Keys]
+	plans []chain.File[chain.Document]
+	// void are the plans' files that can never count.
+	void    []string
 	history chain.History
 }
 
 // Open reads every home in a directory, which need not exist. All must be of one ledger, which may be given.
-func Open(dir string, ledger *config.Membership) (*Party, error) {
-	p := &Party{Dir: dir}
-	if ledger != nil {
-		p.History = chain.NewHistory(*ledger)
+func Open(dir string, first *config.Membership) (*Party, error) {
+	p := &Party{Dir: dir, closed: map[string]error{}}
+	if first != nil {
+		p.History = chain.NewHistory(*first)
 	}
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -52,10 +63,14 @@ func Open(dir string, ledger *config.Membership) (*Party, error) {
 	}
 	for _, entry := range entries {
 		path := filepath.Join(dir, entry.Name())
-		if _, err := os.Stat(filepath.Join(path, config.ConfigFile)); err != nil || strings.HasPrefix(entry.Name(), ".") {
+		_, err := os.Stat(filepath.Join(path, config.ConfigFile))
+		if errors.Is(err, fs.ErrPermission) {
+			p.closed[entry.Name()] = fmt.Errorf("%w: run this as the owner of that home, or as root", err)
+		}
+		if err != nil || strings.HasPrefix(entry.Name(), ".") {
 			continue
 		}
-		home, err := OpenHome(path)
+		home, err := p.openHome(path)
 		if err != nil {
 			return nil, err
 		}
@@ -63,6 +78,9 @@ func Open(dir string, ledger *config.Membership) (*Party, error) {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 		p.Homes = append(p.Homes, home)
+	}
+	if p.History.Chain == nil && len(p.closed) > 0 {
+		return nil, p.closed[slices.Min(slices.Collect(maps.Keys(p.closed)))]
 	}
 	if p.History.Chain == nil {
 		return nil, fmt.Errorf("%s holds no homes: --dir is the directory above them, as 'dl init' was given", dir)
@@ -92,6 +110,12 @@ func merge(h, other chain.History) (chain.History, error) {
 
 // OpenHome reads one, whether or not its node runs.
 func OpenHome(dir string) (*Home, error) {
+	p := new(Party)
+	h, err := p.openHome(dir)
+	return h, errors.Join(err, errors.Join(p.Damaged...))
+}
+
+func (p *Party) openHome(dir string) (*Home, error) {
 	loaded, err := config.Load(dir)
 	if err != nil {
 		return nil, err
@@ -100,11 +124,28 @@ func OpenHome(dir string) (*Home, error) {
 	if err := h.readKeys(); err != nil {
 		return nil, err
 	}
-	plans, err := chain.ReadPlans(h.Config.TermsDir)
-	for _, plan := range plans {
-		h.plans, err = append(h.plans, plan.Content), errors.Join(err, h.learn(plan.Path, plan.Content.History))
+	if err := h.readPlans(&p.parser); err != nil {
+		return nil, err
 	}
-	return h, errors.Join(err, h.readHistory())
+	if err = h.readHistory(&p.parser); errors.Is(err, ledger.ErrDamaged) {
+		p.Damaged, err = append(p.Damaged, err), nil
+	}
+	return h, err
+}
+
+func (h *Home) readPlans(parser *chain.Parser) error {
+	paths, err := chain.ListDir(h.Config.TermsDir, chain.PlanSuffix)
+	for _, path := range paths {
+		switch d, refusal := textfile.Parse(path, parser.Document); {
+		case errors.Is(refusal, chain.ErrNoSerial):
+			h.void = append(h.void, path)
+		case refusal != nil:
+			err = errors.Join(err, refusal)
+		default:
+			h.plans, err = append(h.plans, chain.File[chain.Document]{Path: path, Content: d}), errors.Join(err, h.learn(path, d.History))
+		}
+	}
+	return err
 }
 
 func (h *Home) learn(path string, history chain.History) (err error) {
@@ -114,7 +155,7 @@ func (h *Home) learn(path string, history chain.History) (err error) {
 	return nil
 }
 
-func (h *Home) readHistory() error {
+func (h *Home) readHistory(parser *chain.Parser) error {
 	path := filepath.Join(h.Config.DataDir, chain.HistoryFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -123,7 +164,7 @@ func (h *Home) readHistory() error {
 	if err != nil {
 		return err
 	}
-	stored, err := chain.ParseHistory(data)
+	stored, err := parser.Stored(data, h.history.Ledger)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -132,12 +173,9 @@ func (h *Home) readHistory() error {
 
 func (h *Home) readKeys() error {
 	files, err := chain.ReadKeys(h.Config.TermsDir)
-	h.keys = nil
+	h.keys = files
 	if h.Keys.Identity != nil && !h.Config.Observer {
-		h.keys = append(h.keys, h.Keys)
-	}
-	for _, file := range files {
-		h.keys = append(h.keys, file.Content)
+		h.keys = slices.Insert(files, 0, chain.File[config.Keys]{Path: h.Config.KeysFile, Content: h.Keys})
 	}
 	return err
 }
@@ -147,11 +185,11 @@ func (h *Home) History() chain.History { return h.history }
 
 // keysOf returns those of a member, if the home has them.
 func (h *Home) keysOf(m config.Member) (config.Keys, bool) {
-	i := slices.IndexFunc(h.keys, func(keys config.Keys) bool { return m.Identity.Equal(keys.Identity.Public()) })
+	i := slices.IndexFunc(h.keys, func(file chain.File[config.Keys]) bool { return m.Identity.Equal(file.Content.Identity.Public()) })
 	if i < 0 {
 		return config.Keys{}, false
 	}
-	return h.keys[i], true
+	return h.keys[i].Content, true
 }
 
 // homeOf returns the one that has a member's keys, or nil.
@@ -164,27 +202,36 @@ func (p *Party) homeOf(m config.Member) *Home {
 	return nil
 }
 
-// Pending returns the plans for the next term that the homes know of, the best first.
-func (p *Party) Pending() []*chain.Plan {
-	plans := slices.Clone(p.History.Approved)
+// holds reports whether a home is still in the party's directory.
+func (p *Party) holds(h *Home) bool { return filepath.Dir(h.Dir) == filepath.Clean(p.Dir) }
+
+// Rivals returns the plans for the next term that the homes know of.
+func (p *Party) Rivals() chain.Rivals {
+	rivals := chain.Rivals{Approved: slices.Clone(p.History.Approved)}
 	for _, h := range p.Homes {
-		for _, d := range h.plans {
-			if d.Plan.Term > p.History.Newest().Number {
-				plans = append(plans, d.Plan)
+		for _, file := range h.plans {
+			plan := file.Content.Plan
+			isIt := func(other *chain.Plan) bool { return other.ID() == plan.ID() }
+			switch {
+			case plan.Term <= p.History.Newest().Number || slices.ContainsFunc(rivals.Approved, isIt):
+			case p.History.HasEnough(plan) && p.History.CheckApproved(plan) == nil:
+				rivals.Approved = append(rivals.Approved, plan)
+			default:
+				rivals.Drafts = append(rivals.Drafts, plan)
 			}
 		}
 	}
-	slices.SortStableFunc(plans, chain.Rank)
-	return slices.CompactFunc(plans, func(a, b *chain.Plan) bool { return a.ID() == b.ID() })
+	if p.HeardSerial > 0 {
+		rivals.Drafts = append(rivals.Drafts, &chain.Plan{Serial: p.HeardSerial})
+	}
+	return rivals
 }
 
+// Pending returns those plans, the best first.
+func (p *Party) Pending() []*chain.Plan { return p.Rivals().Ranked() }
+
 // NextSerial outranks them.
-func (p *Party) NextSerial() uint64 {
-	if pending := p.Pending(); len(pending) > 0 {
-		return max(pending[0].Serial, p.HeardSerial) + 1
-	}
-	return p.HeardSerial + 1
-}
+func (p *Party) NextSerial() uint64 { return p.Rivals().Highest() + 1 }
 
 // Members returns those of the newest term, each at the address that its own home has for it, or else another.
 func (p *Party) Members() chain.Members {
@@ -204,9 +251,9 @@ func (h *Home) addressed(term *chain.Term) chain.Members {
 	if term.Number == 0 {
 		return h.Membership.Members
 	}
-	for _, d := range h.plans {
-		if d.Plan.ID() == term.ID {
-			return d.Plan.Members
+	for _, file := range h.plans {
+		if plan := file.Content.Plan; plan.ID() == term.ID {
+			return plan.Members
 		}
 	}
 	return term.Members

@@ -4,7 +4,9 @@ import (
 	"crypto/ed25519"
 	"fmt"
 	"maps"
+	"slices"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -79,17 +81,40 @@ type hearing struct {
 
 // firstHearing returns one with no past, so that the member is measured against what is closed now.
 func (s *Succession) firstHearing(r Report, address string) hearing {
-	h := hearing{Report: r, address: address}
+	h, closed := hearing{Report: r, address: address}, s.closed()
 	for i := range h.closed {
-		h.closed[i] = s.local.Closed
+		h.closed[i] = closed
 	}
 	return h
+}
+
+// closed returns the newest epoch that this node knows to be closed. One that does not vote has only what it has
+// copied, so it goes by what f+1 members say that they have delivered.
+func (s *Succession) closed() wire.Epoch {
+	newest := s.history.Newest()
+	if s.local.Seat == (record.Seat{Standing: record.Voting, Term: newest.Number}) {
+		return s.local.Closed
+	}
+	claims := make([]wire.Epoch, len(newest.Members))
+	for i, m := range newest.Members {
+		claims[i] = s.heard[string(m.Identity)].Delivered
+	}
+	slices.Sort(claims)
+	return max(s.local.Closed, claims[len(claims)-1-newest.Faults])
 }
 
 // lags reports whether the member's ledger is too far behind. Its report is newer than the hearing before, and may be
 // older than this one.
 func (h hearing) lags() bool {
 	return h.Delivered+nearEpochs < h.closed[1] && h.Delivered < h.closed[nearHearings]
+}
+
+// due is the epoch that a member which lags is measured against, and else 0.
+func (h hearing) due() wire.Epoch {
+	if h.lags() {
+		return h.closed[1]
+	}
+	return 0
 }
 
 // Reports returns this node's, each with the key that it is under.
@@ -179,19 +204,18 @@ func (s *Succession) Plans() (plans protocol.Plans) {
 func (s *Succession) obstacles(p *chain.Plan) (all []string) {
 	own, _ := s.Reports()
 	id, outgoing := p.ID(), s.history.Newest()
-	var unready []string
+	var continuing []string
 	for i, m := range p.Members {
-		switch why := s.whyUnready(m.Identity, id, own); {
+		switch why := s.whyUnready(m, id, own); {
 		case why == "":
 		case p.New.Has(quorum.Member(i)):
 			all = append(all, fmt.Sprintf("the new member %s %s", m.Name, why))
-			fallthrough
 		default:
-			unready = append(unready, m.Name+" "+why)
+			continuing = append(continuing, m.Name+" "+why)
 		}
 	}
-	if len(all) == 0 && len(unready) > p.Faults {
-		all = unready
+	if len(all)+len(continuing) > p.Faults {
+		all = append(all, continuing...)
 	}
 	for i, m := range outgoing.Members {
 		if p.Evicted.Has(quorum.Member(i)) {
@@ -211,10 +235,18 @@ func (s *Succession) obstacles(p *chain.Plan) (all []string) {
 	return all
 }
 
-func (s *Succession) whyUnready(key ed25519.PublicKey, plan wire.PlanID, own []Report) string {
-	switch h, answers := s.hearingOf(key, own); {
+func (s *Succession) whyUnready(m config.Member, plan wire.PlanID, own []Report) string {
+	h, answers := s.hearingOf(m.Identity, own)
+	present := s.history.Newest().Members
+	if i := present.Named(m.Name); !answers && i >= 0 && s.approved(plan).Keeps(m.Name) {
+		// Under its present key it may say why it does not use the next.
+		if h, answers = s.hearingOf(present[i].Identity, own); answers && h.Plan == plan {
+			return "does not answer with its new keys, though it does with its present ones: they are not in its home, or its next address is wrong"
+		}
+	}
+	switch {
 	case !answers:
-		return "does not answer with its new keys"
+		return "does not answer with its new keys, at " + m.Address
 	case h.Plan != plan:
 		return "has not stored this plan"
 	case h.Hindrance != Unhindered:

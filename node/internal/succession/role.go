@@ -55,7 +55,7 @@ func (s *Succession) Role() Role {
 		role.Duty = Leave
 	case ended != nil:
 		role.Last, role.Retired = ended.Began(), true
-		if s.local.Delivered >= role.Last {
+		if key, _ := s.Voice(); s.local.Delivered >= role.Last || s.gaveUp || key == nil {
 			role.Duty = Rest
 		}
 	case s.lastTerm() < 0:
@@ -68,6 +68,9 @@ func (s *Succession) Role() Role {
 	}
 	return role
 }
+
+// GiveUp says that a member which has left cannot copy the rest of its term, so that it retires without.
+func (s *Succession) GiveUp() { s.gaveUp = true }
 
 // lastTerm returns the newest term that this disk, or else this node's keys, have been in. It is -1 for an observer,
 // and for a new member whose term has not begun.
@@ -121,35 +124,47 @@ func (s *Succession) hasBegunWithoutHelp(term *chain.Term) bool {
 	if key, _ := s.Voice(); s.done || key == nil { // it erases its keys only once it is done
 		return true
 	}
-	newest, switched := s.history.Newest(), 0
-	for _, m := range newest.Members {
-		if h, answers := s.heard[string(m.Identity)]; answers && h.Term >= term.Number {
-			switched++
-		}
-	}
-	s.done = switched >= newest.Sizes().Quorum()
+	s.done = len(s.unaware(term)) <= s.history.Newest().Faults
 	return s.done
 }
 
-// SpentKeys returns those that the node should erase now.
+// unaware returns the newest members that are not heard to know of a term.
+func (s *Succession) unaware(term *chain.Term) (names []string) {
+	for _, m := range s.history.Newest().Members {
+		if h, answers := s.heard[string(m.Identity)]; !answers || h.Term < term.Number {
+			names = append(names, m.Name)
+		}
+	}
+	return names
+}
+
+// MayErase reports whether the node is done with the keys of past terms.
+func (s *Succession) MayErase() bool {
+	role := s.Role()
+	if role.Retired {
+		// Nothing but its keys tells a newcomer that it has retired.
+		return role.Duty == Rest && s.local.Seat.Standing != record.Newcomer && s.Standing() == ledger.StandingRetired
+	}
+	return role.Duty != Leave && s.identityIn(s.history.Newest().Members) != nil
+}
+
+// SpentKeys returns those that the node should erase now. A member that has retired needs none of a plan that has
+// lost, either.
 func (s *Succession) SpentKeys() (spent []config.Keys) {
-	newest, role := s.history.Newest(), s.Role()
-	switch {
-	case role.Retired && s.local.Seat.Standing == record.Newcomer:
-		return nil // nothing else tells it that it has retired
-	case role.Retired && role.Duty == Rest && s.Standing() == ledger.StandingRetired:
-	case !role.Retired && role.Duty != Leave && s.identityIn(newest.Members) != nil:
-	default:
+	if !s.MayErase() {
 		return nil
 	}
 	for _, keys := range s.keys {
 		public, _ := keys.Identity.Public().(ed25519.PublicKey)
-		if last := s.lastTermOf(public); last != nil && last != newest {
+		isIn := func(members chain.Members) bool { return members.WithKey(public) >= 0 }
+		if s.hasRetired(keys) || s.ended() != nil && !slices.ContainsFunc(s.circles(), isIn) {
 			spent = append(spent, keys)
 		}
 	}
 	return spent
 }
+
+func (s *Succession) hasRetired(keys config.Keys) bool { return s.history.HasRetired(s.name, keys) }
 
 // lastTermOf returns the newest term that has a key, or nil.
 func (s *Succession) lastTermOf(key ed25519.PublicKey) *chain.Term {

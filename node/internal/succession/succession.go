@@ -40,6 +40,8 @@ type Succession struct {
 	heard map[string]hearing // by key
 	// done is set once this node has left, and the others no longer need it.
 	done bool
+	// gaveUp is set if it has left, and nobody has the rest of its term any more.
+	gaveUp bool
 }
 
 // New goes on from a stored history.
@@ -106,6 +108,10 @@ func (s *Succession) Install(d chain.Document) error {
 		return err
 	}
 	if s.draftLike(d.Plan) < 0 {
+		err := chain.Rivals{Approved: s.history.Approved, Drafts: s.drafts}.CheckStep(d.Plan)
+		if err != nil && s.history.CheckApproved(d.Plan) != nil {
+			return err
+		}
 		s.drafts = append(s.drafts, d.Plan.Unsigned())
 		slices.SortFunc(s.drafts, chain.Rank)
 		s.revision++

@@ -1,18 +1,16 @@
 package steward
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 )
 
 // homeFiles is what the steward remembers of the home.
@@ -22,6 +20,9 @@ type homeFiles struct {
 	read    bool
 	keys    []chain.File[config.Keys]
 	refused error
+	// swept describes the terms and the listing as of the last search for retired keys, and unerased is what that left.
+	swept    string
+	unerased error
 	// spent are the public halves of the keys that are never taken up again, even if their files stay.
 	spent []string
 }
@@ -29,7 +30,10 @@ type homeFiles struct {
 // readHome takes the plans and keys of the terms directory, if it has changed.
 func (s *Steward) readHome() {
 	home, dir := s.cfg.Home, s.cfg.Home.Config.TermsDir
-	listing := list(dir)
+	listing, history := list(dir), s.succession.History()
+	if s.home.refused != nil { // what was refused may fit by now
+		listing += fmt.Sprintln(history.Newest().Number, len(history.Approved))
+	}
 	if s.home.read && listing == s.home.listing {
 		return
 	}
@@ -45,17 +49,26 @@ func (s *Steward) readHome() {
 	}
 	s.home.listing, s.home.read = listing, true
 	s.setKeys(slices.DeleteFunc(keys, s.isSpent))
-	plans, plansErr := chain.ReadPlans(dir)
-	// The newest comes first, so that its history makes the older ones give only their addresses.
-	slices.SortFunc(plans, func(a, b chain.File[chain.Document]) int { return b.Content.Plan.Term - a.Content.Plan.Term })
+	plans, plansErr := (&chain.Parser{Known: history.Chain}).ReadPlans(dir)
+	// The newest term comes first, so that its history makes the older ones give only their addresses. Within a term,
+	// each serial is a step from the one before.
+	slices.SortFunc(plans, func(a, b chain.File[chain.Document]) int {
+		return cmp.Or(b.Content.Plan.Term-a.Content.Plan.Term, cmp.Compare(a.Content.Plan.Serial, b.Content.Plan.Serial))
+	})
 	for _, plan := range plans {
 		if err := s.succession.Install(plan.Content); err != nil {
 			plansErr = errors.Join(plansErr, fmt.Errorf("%s: %w", plan.Path, err))
 		}
 	}
-	if s.home.refused = errors.Join(keysErr, plansErr); s.home.refused != nil {
-		s.cfg.Logger.Warn("a file of the terms directory is refused", "cause", s.home.refused)
+	refused := errors.Join(keysErr, plansErr)
+	if isNew(refused, s.home.refused) {
+		s.cfg.Logger.Warn("a file of the terms directory is refused", "cause", refused)
 	}
+	s.home.refused = refused
+}
+
+func isNew(failure, before error) bool {
+	return failure != nil && fmt.Sprint(failure) != fmt.Sprint(before)
 }
 
 func list(dir string) string {
@@ -85,40 +98,30 @@ func (s *Steward) isSpent(file chain.File[config.Keys]) bool {
 
 func publicHalf(keys config.Keys) string { return string(keys.Identity[ed25519.SeedSize:]) }
 
-// eraseSpentKeys forgets the keys of terms that have ended, and deletes their files. Whoever stole f+1 of them could
-// deceive those who know of no later term.
+// eraseSpentKeys forgets the keys of terms that have ended, and erases every copy in the home. Whoever stole f+1 of them
+// could deceive those who know of no later term. It tries again for as long as a copy is left.
 func (s *Steward) eraseSpentKeys() {
+	history := s.succession.History()
+	if history.Newest().Number == 0 || !s.succession.MayErase() {
+		return
+	}
 	for _, keys := range s.succession.SpentKeys() {
 		s.home.spent = append(s.home.spent, publicHalf(keys))
 	}
-	if !slices.ContainsFunc(s.home.keys, s.isSpent) {
+	s.setKeys(slices.DeleteFunc(s.home.keys, s.isSpent))
+	state := fmt.Sprintln(history.Newest().Number, len(s.home.spent), s.home.listing)
+	isInMemory := s.cfg.Home.Config.TermsDir == ""
+	if isInMemory || state == s.home.swept && s.home.unerased == nil {
 		return
 	}
-	for _, file := range s.home.keys {
-		if !s.isSpent(file) {
-			continue
-		}
-		switch err := s.erase(file.Path); {
-		case err == nil:
-			s.cfg.Logger.Info("retired keys have been deleted: destroy their backups too", "file", file.Path)
-		case !errors.Is(err, fs.ErrNotExist):
-			s.cfg.Logger.Info("retired keys are no longer used, and whoever provides their file should delete it", "file", file.Path, "cause", err)
-		}
+	erased, err := chain.EraseKeys(&s.cfg.Home.Config, func(keys config.Keys) bool {
+		return slices.Contains(s.home.spent, publicHalf(keys)) || history.HasRetired(s.cfg.Name, keys)
+	})
+	for _, path := range erased {
+		s.cfg.Logger.Info("retired keys have been deleted: destroy their backups too", "file", path)
 	}
-	s.setKeys(slices.DeleteFunc(s.home.keys, s.isSpent))
-}
-
-func (s *Steward) erase(path string) error {
-	dir := s.cfg.Home.Config.TermsDir
-	if dir == "" {
-		return fs.ErrNotExist // the home was built in memory
+	if isNew(err, s.home.unerased) {
+		s.cfg.Logger.Warn("retired keys are no longer used, but cannot be erased: whoever provides their file must do that", "cause", err)
 	}
-	// That directory is what lets a home do without its first keys.
-	if err := textfile.MakeDir(dir); err != nil {
-		return err
-	}
-	if err := os.Remove(path); err != nil {
-		return err
-	}
-	return textfile.SyncDir(filepath.Dir(path))
+	s.home.swept, s.home.unerased = state, err
 }

@@ -1,11 +1,16 @@
 package steward
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
+	"slices"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // quorumPatience is how long a member goes without a quorum before it asks whether its term has
@@ -17,7 +22,7 @@ func (s *Steward) publish() {
 	succession, before := s.succession, s.Outlook()
 	o := &Outlook{
 		History: succession.History(), Role: succession.Role(), Change: succession.Change(), Plans: succession.Plans(),
-		Refused: s.home.refused, revision: succession.Revision(),
+		Unerased: s.home.unerased, revision: succession.Revision(),
 	}
 	o.Members = succession.Addressed(o.History.Newest())
 	if s.cfg.Home.Config.Observer {
@@ -26,6 +31,11 @@ func (s *Steward) publish() {
 		o.Standing = succession.Standing()
 		o.Voice, o.Address = succession.Voice()
 	}
+	// Retired means that the node may be stopped, so it comes last.
+	if parting := succession.Parting(); parting != nil {
+		o.Standing, o.Change = ledger.StandingLeaving, parting
+	}
+	o.Refused = cmp.Or(s.home.refused, s.lack(o))
 	if before != nil && before.Role.Newest != o.Role.Newest {
 		s.quorumAt = time.Time{} // the others may not know of the term yet
 	}
@@ -45,6 +55,20 @@ func (s *Steward) publish() {
 		s.cfg.OnChange(o)
 	}
 	s.outlook.Store(o)
+}
+
+// lack says what a member's home should have, and does not.
+func (s *Steward) lack(o *Outlook) error {
+	isSeated := o.Voice != nil && slices.ContainsFunc(o.Members, func(m config.Member) bool { return m.Identity.Equal(o.Voice.Public()) })
+	switch {
+	case s.cfg.Home.Config.Observer || isSeated || o.Role.Retired || o.Role.Duty == succession.Leave:
+		return nil
+	case o.Standing == ledger.StandingJoining && o.Change != nil && o.Voice != nil:
+		return nil
+	case o.Standing == ledger.StandingJoining:
+		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", s.cfg.Name, o.Role.Newest+1)
+	}
+	return fmt.Errorf("%s lacks its keys for term %d, which belong in a file *%s", cmp.Or(s.cfg.Home.Config.TermsDir, config.TermsDir), o.Role.Newest, chain.KeysSuffix)
 }
 
 func (s *Steward) logNews(before, now *Outlook) {

@@ -51,8 +51,10 @@ type Outlook struct {
 	// Voice is the key that the node shows to others, at Address. It is nil once a member has erased its keys.
 	Voice   ed25519.PrivateKey
 	Address string
-	// Refused is why some file of the home is not in use.
+	// Refused says why some file of the home is not in use, or what the home lacks.
 	Refused error
+	// Unerased names the files that still hold retired keys, and says why.
+	Unerased error
 	// Outdated is closed when there is a newer outlook.
 	Outdated chan struct{}
 
@@ -92,11 +94,7 @@ func readHistory(from *store.Store, first config.Membership) (chain.History, err
 	if !found || err != nil {
 		return chain.NewHistory(first), err
 	}
-	history, err := chain.ParseHistory(data)
-	if err == nil && history.Ledger != first.ID() {
-		err = fmt.Errorf("it is of the ledger %x", history.Ledger[:8])
-	}
-	return history, err
+	return new(chain.Parser).Stored(data, first.ID())
 }
 
 // Outlook returns the present one. It never waits.
@@ -114,6 +112,14 @@ func (s *Steward) AccessOf(key ed25519.PublicKey) succession.Access {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	return s.succession.AccessOf(key)
+}
+
+// GiveUp is [succession.Succession.GiveUp].
+func (s *Steward) GiveUp() error {
+	return s.update(func() error {
+		s.succession.GiveUp()
+		return nil
+	})
 }
 
 // Nudge has the steward look at the node soon.
@@ -173,8 +179,12 @@ func (s *Steward) Run(ctx context.Context) error {
 func (s *Steward) update(change func() error) error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
+	before := s.succession.History().Chain
 	if s.failure == nil {
 		s.failure = change()
+	}
+	if s.failure == nil && s.succession.History().Chain != before {
+		s.readHome() // the keys of the new term may have come since the last look
 	}
 	if s.failure == nil && s.succession.Unsaved() {
 		s.failure = s.save()

@@ -20,6 +20,9 @@ import (
 // Version is the first format of each kind of file, and for most the only one.
 const Version = 1
 
+// ErrNewer is wrapped by the refusal of a later format.
+var ErrNewer = errors.New("newer than this build")
+
 // Unmarshal decodes a file into the struct that out points to. Fields that the file leaves out keep
 // their values, unless their tag is `required:"true"`.
 func Unmarshal(data []byte, out any) error { return UnmarshalUpTo(Version, data, out) }
@@ -28,6 +31,9 @@ func Unmarshal(data []byte, out any) error { return UnmarshalUpTo(Version, data,
 func UnmarshalUpTo(newest int, data []byte, out any) error {
 	text, err := textfile.Decode(data)
 	if err != nil {
+		return err
+	}
+	if err := checkValueCount(text); err != nil {
 		return err
 	}
 	root, err := parse(text)
@@ -49,7 +55,7 @@ func parse(text []byte) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF) && root == nil:
 			return nil, errors.New("the file is empty")
 		case errors.Is(err, io.EOF):
-			return root, nil
+			return root, checkAliases(root, len(text))
 		case err != nil:
 			return nil, syntaxError(text, err)
 		case len(document.Content) == 0 || isNull(document.Content[0]):
@@ -90,7 +96,7 @@ func takeVersion(root *yaml.Node, newest int) error {
 			return errorAt(value, "version", fmt.Errorf("%q is not a format version: want %d", value.Value, Version))
 		}
 		if version > newest {
-			return errorAt(value, "version", fmt.Errorf("format %d is newer than this build, which reads format %d: upgrade dl", version, newest))
+			return errorAt(value, "version", fmt.Errorf("format %d is %w, which reads format %d: upgrade dl", version, ErrNewer, newest))
 		}
 		root.Content = slices.Delete(root.Content, i, i+2)
 		return nil

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"reflect"
 )
 
 // ErrMalformed is wrapped by every error of a [Reader].
@@ -32,10 +33,31 @@ func AppendBool(b []byte, v bool) []byte {
 type Reader struct {
 	rest []byte
 	err  error
+	// allowance is the memory that [Make] may yet take.
+	allowance int
 }
 
+// An absent or small item is one byte in the input and many in memory. So all lists together may take only
+// allowancePerByte for each byte of input, beyond leastAllowance. That is more than anything that a node writes needs.
+const allowancePerByte, leastAllowance = 2, 256 << 10
+
 // NewReader reads from b. The byte strings that it returns point into b.
-func NewReader(b []byte) *Reader { return &Reader{rest: b} }
+func NewReader(b []byte) *Reader {
+	return &Reader{rest: b, allowance: leastAllowance + allowancePerByte*len(b)}
+}
+
+// Make returns a list for so many items that are about to be read. It is nil if there are none, or if the input is
+// too short to account for them.
+func Make[T any](r *Reader, count int) []T {
+	r.allowance -= count * int(reflect.TypeFor[T]().Size())
+	if r.allowance < 0 {
+		r.Fail("its lists are nearly empty, and would take memory out of all proportion")
+	}
+	if count == 0 || r.err != nil {
+		return nil
+	}
+	return make([]T, count)
+}
 
 // Fail records an error, unless there is one.
 func (r *Reader) Fail(format string, args ...any) {

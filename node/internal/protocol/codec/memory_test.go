@@ -1,0 +1,90 @@
+package codec_test
+
+import (
+	"bytes"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+)
+
+const inputBytes = 2 << 20
+
+func repeated(head, item, tail string) []byte {
+	return []byte(head + strings.Repeat(item, inputBytes/len(item)) + tail)
+}
+
+// hollowInputs have the most items that so many bytes can hold, or promise more than they hold.
+func hollowInputs() map[string][]byte {
+	none := make(chain.Signatures, config.MaxMembers)
+	plan := &chain.Plan{Acceptances: none, Approvals: none}
+	links := func(link *chain.Link) []*chain.Link {
+		one := []*chain.Link{link}
+		return slices.Repeat(one, inputBytes/len(chain.AppendLinks(nil, one)))
+	}
+	unsigned := links(&chain.Link{Plan: plan, Signatures: none, Countersignatures: none})
+	return map[string][]byte{
+		"a dossier of unsigned plans": (&succession.Dossier{Plans: slices.Repeat([]*chain.Plan{plan}, inputBytes/len(plan.Append(nil)))}).Append(nil),
+		"a dossier of unsigned links": (&succession.Dossier{Links: unsigned}).Append(nil),
+		"a dossier of empty links":    (&succession.Dossier{Links: links(&chain.Link{Plan: new(chain.Plan)})}).Append(nil),
+		"a dossier of idle lanes": (&succession.Dossier{
+			Links: links(&chain.Link{Plan: new(chain.Plan), Handover: chain.Handover{LastCut: make([]wire.Number, config.MaxMembers)}}),
+		}).Append(nil),
+		"a history of unsigned links": chain.AppendLinks([]byte{1, 0}, unsigned),
+		"unsigned links":              chain.AppendLinks(nil, unsigned),
+		"zeros":                       make([]byte, inputBytes),
+		"ones":                        bytes.Repeat([]byte{1}, inputBytes),
+		"large counts":                bytes.Repeat([]byte{0xff, 0xff, 0x3f}, inputBytes/3),
+		"a list in one line":          repeated("version: 1\nmembers: [", "a,", "]"),
+		"a list in lines":             repeated("version: 1\nmembers:\n", "-\n", ""),
+		"a mapping":                   repeated("version: 1\n", "a:\n", ""),
+		"nested lists":                repeated("version: 1\nmembers: ", "[", ""),
+		"aliases": repeated("version: 1\nhistory: &a ", "AAAA",
+			"\napprovals:\n"+strings.Repeat("- {name: a, signature: *a}\n", 200)),
+	}
+}
+
+// Every parser of what peers, followers and other parties send is given every input.
+func TestParsersTakeMemoryInProportionToTheirInput(t *testing.T) {
+	const mostPerByte = 24
+	parsers := map[string]func([]byte){
+		"dossier":    func(b []byte) { succession.ReadDossier(codec.NewReader(b)) },
+		"links":      func(b []byte) { chain.ReadLinks(codec.NewReader(b)) },
+		"history":    func(b []byte) { _, _ = chain.ParseHistory(b) },
+		"plan":       func(b []byte) { _, _ = chain.ParseDocument(b) },
+		"membership": func(b []byte) { _, _ = config.ParseMembership(b) },
+		"observers":  func(b []byte) { _, _ = config.ParseObservers(b) },
+		"keys":       func(b []byte) { _, _ = config.ParseKeys(b) },
+		"payload":    func(b []byte) { _, _ = wire.CountTransactions(b, inputBytes) },
+		"frame": func(b []byte) {
+			for class := range wire.Class(wire.Classes) {
+				_, _ = wire.Decode(b, class, config.MaxMembers)
+			}
+		},
+	}
+	for what, input := range hollowInputs() {
+		for name, parse := range parsers {
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			parse(input)
+			runtime.ReadMemStats(&after)
+			if perByte := (after.TotalAlloc - before.TotalAlloc) / inputBytes; perByte > mostPerByte {
+				t.Errorf("the parser of a %s takes %d bytes for each of %s", name, perByte, what)
+			}
+		}
+	}
+}
+
+func TestTheLargestClustersSparsestDossierIsRead(t *testing.T) {
+	draft := &chain.Plan{Approvals: make(chain.Signatures, config.MaxMembers)}
+	r := codec.NewReader((&succession.Dossier{Plans: slices.Repeat([]*chain.Plan{draft}, 32)}).Append(nil))
+	if d := succession.ReadDossier(r); r.Close() != nil || len(d.Plans) != 32 {
+		t.Error(r.Err())
+	}
+}
