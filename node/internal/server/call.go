@@ -28,6 +28,9 @@ type call struct {
 	codec     codec
 	enveloped bool
 
+	// isLast is asked as the answer begins, and is nil from then on.
+	isLast func(*http.Request) bool
+
 	claim   claim
 	charged bool // whether the intake knows of the current message
 
@@ -78,6 +81,18 @@ func newCall(g *guard, w http.ResponseWriter, r *http.Request) *call {
 // longAgo is a deadline that has passed.
 var longAgo = time.Unix(1, 0)
 
+func (c *call) beginAnswer() {
+	if c.isLast != nil && c.isLast(c.request) {
+		c.Header().Set("Connection", "close") // which HTTP/2 turns into GOAWAY
+	}
+	c.isLast = nil
+}
+
+func (c *call) WriteHeader(status int) {
+	c.beginAnswer()
+	c.ResponseWriter.WriteHeader(status)
+}
+
 func (c *call) Write(p []byte) (int, error) {
 	if c.muted || c.broken {
 		return len(p), nil
@@ -86,6 +101,7 @@ func (c *call) Write(p []byte) (int, error) {
 }
 
 func (c *call) write(p []byte) (int, error) {
+	c.beginAnswer()
 	c.expectTaking()
 	return c.ResponseWriter.Write(p)
 }
@@ -94,6 +110,7 @@ func (c *call) write(p []byte) (int, error) {
 func (c *call) Flush() { _ = c.flush() }
 
 func (c *call) flush() error {
+	c.beginAnswer()
 	c.expectTaking()
 	err := c.control.Flush()
 	c.stall.Stop()

@@ -17,7 +17,9 @@ const (
 	// DrainTimeout is the longest that a stopping node works on the calls that it has taken.
 	DrainTimeout = 5 * time.Second
 	// answerGrace is for what is on the wire: a request that has not been seen yet, or a last answer.
-	answerGrace   = 500 * time.Millisecond
+	answerGrace = 500 * time.Millisecond
+	// partingGrace is a long round trip, within which a busy client sends its next request.
+	partingGrace  = 250 * time.Millisecond
 	drainInterval = 10 * time.Millisecond
 )
 
@@ -122,6 +124,11 @@ func (s *Server) Run(ctx context.Context) error {
 	})
 
 	s.beginDrain(ledger.ErrStopped)
+	// Closing a connection that is idle only between two requests would leave its client in doubt about the second.
+	// That one is still answered, and the answer ends the connection.
+	for began := time.Now(); clients.listener.inUse() && time.Since(began) < partingGrace; {
+		time.Sleep(drainInterval)
+	}
 	clients.dismiss(lasting)
 	idle := clients.idle()
 	s.awaitAnswers(idle)
@@ -155,12 +162,18 @@ func (s *Server) awaitAnswers(idle <-chan struct{}) {
 	}
 }
 
-// sendElsewhere closes the connection of whoever still comes to a leaving member to submit, after the refusal.
-func (h *handler) sendElsewhere(next http.Handler) http.Handler {
+// isLast reports whether a connection should end with the answer to a request, so that its client dials again. That
+// holds at a stopping node, and for whoever still comes to a leaving member in order to submit.
+func (h *handler) isLast(r *http.Request) bool {
+	refused := h.watch.leaving().Err() != nil && strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure)
+	return refused || h.draining.Err() != nil
+}
+
+// untilDrain is for calls that never end by themselves, and so are not worth waiting for.
+func (h *handler) untilDrain(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if h.watch.leaving().Err() != nil && strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure) {
-			w.Header().Set("Connection", "close") // which HTTP/2 turns into GOAWAY
-		}
-		next.ServeHTTP(w, r)
+		ctx, release := until(r.Context(), h.draining)
+		defer release()
+		next.ServeHTTP(w, r.WithContext(ctx))
 	})
 }

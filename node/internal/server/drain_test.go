@@ -21,8 +21,8 @@ func TestAStoppingNodeAnswersWhatItHasAccepted(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = reader.Close() }()
-	answer := make(chan string)
-	go func() { answer <- curl{base: "http://" + address}.call(t, "Submit", payloadJSON(1)) }()
+	kept := announce(t, curl{base: "http://" + address}, len(payloadJSON(1)))
+	fmt.Fprint(kept, payloadJSON(1))
 	if err := l.AwaitAccepted(t.Context(), 1); err != nil {
 		t.Fatal(err)
 	}
@@ -31,7 +31,7 @@ func TestAStoppingNodeAnswersWhatItHasAccepted(t *testing.T) {
 	reader.Receive()
 	l.Set(func(s *servertest.State) { s.Held = false })
 	contains(t, fmt.Sprint(reader.Err()), "unavailable", "stopping")
-	contains(t, <-answer, `200 {"index":"0"}`)
+	contains(t, readAll(t, kept), "200 OK", "Connection: close", `{"index":"0"}`)
 }
 
 func TestALeavingMemberEndsKeptConnectionsButNoCall(t *testing.T) {

@@ -98,7 +98,7 @@ func (g *guard) refuse(w http.ResponseWriter, r *http.Request, reason refusal, e
 }
 
 // admit checks the token and the number of calls in progress, and makes the request a [call].
-func (g *guard) admit(next http.Handler) http.Handler {
+func (g *guard) admit(next http.Handler, isLast func(*http.Request) bool) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		authorization, needed := r.Header.Get("Authorization"), rightFor(r.URL.Path)
 		if err := g.authenticate(authorization, needed); err != nil {
@@ -121,6 +121,7 @@ func (g *guard) admit(next http.Handler) http.Handler {
 		g.metrics.streams.Inc()
 		defer g.metrics.streams.Dec()
 		c := newCall(g, w, r)
+		c.isLast = isLast
 		defer c.end()
 		ctx := context.WithValue(r.Context(), callKey{}, c)
 		if g.limits.HasTokens() {

@@ -108,6 +108,12 @@ func (l *listener) handOver(ctx context.Context, socket net.Conn) {
 	}
 }
 
+func (l *listener) inUse() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.open > 0
+}
+
 func (l *listener) warn(message string, args ...any) {
 	if l.warnedAt.IsZero() || time.Since(l.warnedAt) > warnInterval {
 		l.warnedAt = time.Now()

@@ -42,17 +42,19 @@ func clientRoutes(g *guard, ops opsHandlers) http.Handler {
 	mux := ops.mux(unprotected)
 	counted := handlerOptions(connect.WithInterceptors(outcomes{g.metrics}))
 	path, api := ledgerv1connect.NewLedgerHandler(ops.api, counted)
-	mux.Handle(path, ops.api.sendElsewhere(g.meter(api)))
+	mux.Handle(path, g.meter(api))
 	path, proofs := ledgerv1connect.NewProofsHandler(ops.api, counted)
 	mux.Handle(path, g.meter(proofs))
 	path, holds := ledgerv1connect.NewHoldsHandler(ops.api, counted)
 	mux.Handle(path, g.meter(holds))
-	mux.Handle(grpchealth.NewHandler(watchedHealth{health{ops.api}}, handlerOptions()))
+	path, checks := grpchealth.NewHandler(watchedHealth{health{ops.api}}, handlerOptions())
+	mux.Handle(path, checks)
+	mux.Handle(path+"Watch", ops.api.untilDrain(checks))
 	reflector := grpcreflect.NewStaticReflector(slices.Concat(services, []string{grpchealth.HealthV1ServiceName})...)
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 
-	probes, calls := g.briefly(mux), g.admit(mux)
+	probes, calls := g.briefly(mux), g.admit(mux, ops.api.isLast)
 	routes := allowOrigins(g, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if slices.Contains(probePaths, r.URL.Path) {
 			probes.ServeHTTP(w, r)
