@@ -63,6 +63,8 @@ type Follower struct {
 	// unvouchedSince is set while f+1 members have not given what it has asked for, and fallbacks counts its tries elsewhere.
 	unvouchedSince time.Time
 	fallbacks      int
+	// compared is the epoch at which the ledger was last held against the members'.
+	compared wire.Epoch
 }
 
 // New returns one that goes on from where the replica is.
@@ -165,6 +167,9 @@ func (f *Follower) step(ctx context.Context) error {
 		return f.copy(ctx, o)
 	}
 	f.unvouchedSince = time.Time{}
+	if err := f.compare(ctx, claims.Delivered); err != nil {
+		return err
+	}
 	select {
 	case <-ctx.Done():
 	case <-changed:

@@ -87,23 +87,12 @@ func (ms *Members) ask(ctx context.Context, m quorum.Member, q question, limit i
 	if err != nil {
 		return nil, err
 	}
-	if q.kind == askBlocks {
-		return ask(ctx, conn, q.encode(), limit, counter{&ms.blockBytes})
-	}
 	return ask(ctx, conn, q.encode(), limit, io.Discard)
 }
 
 // Exchange puts a question about the terms to the steward of the node at the other end.
 func Exchange(ctx context.Context, conn *quic.Conn, question []byte) ([]byte, error) {
 	return ask(ctx, conn, append([]byte{byte(askTerms)}, question...), mostTermsBytes, io.Discard)
-}
-
-// A counter counts what is written to it.
-type counter struct{ bytes *atomic.Uint64 }
-
-func (c counter) Write(p []byte) (int, error) {
-	c.bytes.Add(uint64(len(p)))
-	return len(p), nil
 }
 
 // ask shows the answer to a watcher as it comes.

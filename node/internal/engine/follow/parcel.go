@@ -83,8 +83,10 @@ func (f *Follower) deliver(o *outline, p *parcel) error {
 	f.replica.Append(p.refs, p.payloads)
 	tip := f.replica.Tip()
 	for _, checkpoint := range o.epochs {
-		if e := checkpoint.Result.Epoch; e == tip.Delivered && !f.replica.EndedAt(e, checkpoint.Position) {
-			return ErrForked
+		if e := checkpoint.Result.Epoch; e == tip.Delivered {
+			if f.compared = e; !f.replica.EndedAt(e, checkpoint.Position) {
+				return ErrForked
+			}
 		}
 	}
 	return f.host.Commit()

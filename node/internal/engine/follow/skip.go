@@ -35,13 +35,39 @@ func (f *Follower) orFallBack(ctx context.Context, outcome error) error {
 	return f.skipTo(ctx, e)
 }
 
-// skipTo goes on from the checkpoint after an epoch, if f+1 members give it alike. It compares no more of their
-// outlines than that, since a member that has itself skipped there knows nothing of the epoch's uploaders.
+// skipTo goes on from the checkpoint after an epoch.
 func (f *Follower) skipTo(ctx context.Context, e wire.Epoch) error {
-	if _, err := f.turnTo(e); err != nil {
+	checkpoint, err := f.checkpoint(ctx, e, stallTimeout)
+	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
+	f.unvouchedSince = time.Time{}
+	f.replica.SetTerm(*f.settings)
+	f.replica.SkipTo(checkpoint)
+	return f.host.Commit()
+}
+
+// compare fails if the members' ledger is another at an epoch that both have. Copying shows that too, but only once
+// theirs is the longer.
+func (f *Follower) compare(ctx context.Context, e wire.Epoch) error {
+	if e == 0 || e == f.compared {
+		return nil
+	}
+	f.compared = e
+	theirs, err := f.checkpoint(ctx, e, longestWait)
+	if err == nil && !f.replica.EndedAt(e, theirs.Position) {
+		return ErrForked
+	}
+	return err
+}
+
+// checkpoint returns that after an epoch, if f+1 members give it alike. It compares no more of their outlines than
+// that, since a member that has itself skipped there knows nothing of the epoch's uploaders.
+func (f *Follower) checkpoint(ctx context.Context, e wire.Epoch, patience time.Duration) (*wire.Checkpoint, error) {
+	if _, err := f.turnTo(e); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	ask := func(ctx context.Context, m quorum.Member) ([]byte, error) {
 		return f.sources.ask(ctx, m, question{kind: askOutline, epoch: e, count: 1}, mostEpochBytes(f.settings.N))
@@ -57,10 +83,7 @@ func (f *Follower) skipTo(ctx context.Context, e wire.Epoch) error {
 		return votes >= f.newest.OneCorrect()
 	})
 	if !believed {
-		return errNoSource
+		return nil, errNoSource
 	}
-	f.unvouchedSince = time.Time{}
-	f.replica.SetTerm(*f.settings)
-	f.replica.SkipTo(checkpoint)
-	return f.host.Commit()
+	return checkpoint, nil
 }

@@ -83,10 +83,15 @@ func (r *Replica) Append(refs []wire.Ref, payloads [][]byte) {
 	}
 }
 
-// EndedAt reports false if this batch has ended an epoch anywhere but at a position.
+// EndedAt reports false if an epoch has ended anywhere but at a position, in this batch or before.
 func (r *Replica) EndedAt(e wire.Epoch, position wire.Position) bool {
-	value := r.out.Written(record.Key(record.TagMark, e))
-	return value == nil || record.ReadMark(codec.NewReader(value)).Position == position
+	key := record.Key(record.TagMark, e)
+	if value := r.out.Written(key); value != nil {
+		return record.ReadMark(codec.NewReader(value)).Position == position
+	}
+	mark, err := record.Find(r.env.Disk, key, record.ReadMark)
+	r.out.Fail(err)
+	return mark == nil || err != nil || mark.Position == position
 }
 
 // SkipTo restarts the ledger at a checkpoint beyond its end. Call it only at the start of a batch.

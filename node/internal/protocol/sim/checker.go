@@ -187,7 +187,7 @@ func (c *checker) flushed(m quorum.Member, effects *protocol.Effects, state *pro
 		}
 	}
 	c.checkMemory(c.members[m], state)
-	c.checkAge(c.members[m], effects.Writes, state)
+	c.checkAge(c.members[m], effects.Writes)
 }
 
 func (c *checker) closed(m *account, encoded []byte) {

@@ -28,23 +28,28 @@ func (c *checker) checkMemory(m *member, state *protocol.State) {
 	}
 }
 
-// checkAge fails if a member has pruned an epoch for its age before it was that old.
-func (c *checker) checkAge(m *member, writes []record.Write, state *protocol.State) {
-	if m.retainAge == 0 || c.cfg.RetainBytes != 0 {
+// checkAge fails if a member has deleted a block before it was as old as its retention says, or with no retention at all.
+func (c *checker) checkAge(m *member, writes []record.Write) {
+	if c.cfg.RetainBytes != 0 {
 		return
 	}
 	for _, w := range writes {
-		switch tag := record.Tag(w.Key[0]); {
-		case tag == record.TagMark && w.Value != nil:
-			m.deliveredAt[wire.Epoch(record.LastField(w.Key))] = c.now
-		case tag == record.TagReceipt && w.End != nil:
-			m.skipped = true
+		switch {
+		case record.Tag(w.Key[0]) != record.TagBlock:
+		case w.End == nil:
+			m.deliveredAt[record.LastField(w.Key)] = c.now
+		default:
+			for end, at := range m.deliveredAt {
+				if end < record.LastField(w.Key) || end >= record.LastField(w.End) {
+					continue
+				}
+				// Stamps are cut off at milliseconds.
+				if m.retainAge == 0 || c.now-at < m.retainAge-2*time.Millisecond {
+					c.failf("retention: member %d has pruned the block before index %d after %v", m.id, end, c.now-at)
+				}
+				delete(m.deliveredAt, end)
+			}
 		}
-	}
-	// A checkpoint drops what is before it at any age. Stamps are cut off at milliseconds.
-	at, known := m.deliveredAt[state.Tip.Pruned]
-	if known && !m.skipped && c.now-at < m.retainAge-2*time.Millisecond {
-		c.failf("retention: member %d has pruned epoch %d after %v", m.id, state.Tip.Pruned, c.now-at)
 	}
 }
 

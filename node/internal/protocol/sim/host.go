@@ -261,7 +261,7 @@ func (h *host) enter(term int) bool {
 	}
 	h.member, h.account.syncedTip = m, *h.tip()
 	m.host, m.disk, m.told, m.rejoining = h, h.disk, protocol.Plans{}, h.rejoining
-	m.refusing, m.deliveredAt = h.terms.Standing() != ledger.StandingMember, make(map[wire.Epoch]time.Duration)
+	m.refusing, m.deliveredAt = h.terms.Standing() != ledger.StandingMember, make(map[uint64]time.Duration)
 	m.start()
 	return true
 }

@@ -27,9 +27,8 @@ type member struct {
 	lowBandwidth bool
 	retainAge    time.Duration
 	clockError   time.Duration
-	// deliveredAt is when each epoch reached this disk's ledger, by the true time.
-	deliveredAt map[wire.Epoch]time.Duration
-	skipped     bool // whether it has ever started from a checkpoint
+	// deliveredAt is when each block, by its key, reached this disk's ledger, by the true time.
+	deliveredAt map[uint64]time.Duration
 	rejoining   bool // it counts among the f
 	wake        time.Time
 	flushing    bool
@@ -100,6 +99,7 @@ func (m *member) wipe() {
 	m.stats.Wipes++
 	m.disk, m.rejoining = newDisk(protocol.LostDisk(wire.Nonce(m.rng.Uint64()|1))), true
 	m.account.wiped()
+	clear(m.deliveredAt)
 }
 
 // submit hands the member one batch. With no words it makes up unique transactions.

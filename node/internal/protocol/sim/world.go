@@ -107,7 +107,7 @@ func (u *universe) addWorld(settings protocol.Settings) (*world, error) {
 	for id := range settings.Members() {
 		w.members = append(w.members, &member{
 			world: w, id: id, account: newAccount(fmt.Sprint("member ", id)),
-			disk: newDisk(protocol.FirstBoot()), deliveredAt: make(map[wire.Epoch]time.Duration),
+			disk: newDisk(protocol.FirstBoot()), deliveredAt: make(map[uint64]time.Duration),
 		})
 	}
 	w.network, w.checker = newNetwork(w), newChecker(w)
