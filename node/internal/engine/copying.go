@@ -59,9 +59,10 @@ func (c *copying) Commit() error {
 
 func (c *copying) Advance() { c.node.noteClockStep(c.replica.Advance(time.Now(), c.node.readWall())) }
 
-// HasRoom lets a member of an earlier term use the reserve, which is kept so that it can go on voting.
-func (c *copying) HasRoom() bool {
-	return c.node.view.Load().seat.Standing == record.Left || c.node.measureRoom() == nil
+// MayCopy keeps a new member from being ready before it has the holds, which may leave with the present members.
+// One of an earlier term may use the disk's reserve, which is kept so that it can go on voting.
+func (c *copying) MayCopy() bool {
+	return c.node.view.Load().seat.Standing == record.Left || !c.node.holds.unknown.Load() && c.node.measureRoom() == nil
 }
 
 // showKept is for a view that no core or replica has made.

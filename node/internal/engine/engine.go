@@ -60,6 +60,7 @@ type Conduct interface {
 // An Engine is one member.
 type Engine struct {
 	shelf
+	guests    *guestList
 	followers *follow.Server
 	metrics   *metrics
 
@@ -108,7 +109,8 @@ func (e *Engine) open() (err error) {
 		return err
 	}
 	list := cmp.Or(e.home.Config.ObserversFile, filepath.Join(filepath.Dir(e.home.Config.MembershipFile), config.ObserversFile))
-	e.followers = follow.NewServer(followed{&e.shelf}, (&guestList{path: list, steward: e.steward, log: e.log}).passOf)
+	e.guests = &guestList{path: list, steward: e.steward}
+	e.followers = follow.NewServer(followed{&e.shelf}, e.guests.passOf)
 	if err := e.boot(); err != nil {
 		return err
 	}
@@ -169,6 +171,7 @@ func (e *Engine) takePart(ctx context.Context) error {
 		tasks.Go(func() { e.stop(e.steward.Run(e.life)) })
 		tasks.Go(func() { e.stop(e.runStints()) })
 		tasks.Go(e.watchVolume)
+		tasks.Go(e.borrowHolds)
 		tasks.Wait()
 	}()
 	select {

@@ -72,6 +72,7 @@ func (e *Engine) observation() *health.Observation {
 	s, v := e.stint.Load(), e.view.Load()
 	o := e.observeShelf(s, v, e.status(s, v))
 	o.Waits, o.Terms, o.Departing = v.Waits, e.termsFailure(s), s.role.Retired
+	o.Others = slices.Concat(o.Others, e.guests.problems())
 	if s.transport != nil {
 		o.Crawled += s.transport.CrawlingBytes()
 	}

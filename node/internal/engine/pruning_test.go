@@ -15,10 +15,11 @@ import (
 
 // outgrow delivers until some members have pruned beyond an index, and returns the ledger's length.
 func (m *member) outgrow(index uint64, pruners ...*member) int {
-	for slices.ContainsFunc(pruners, func(p *member) bool { return p.Status().FirstIndex <= index }) {
+	m.eventually("they have pruned", func() bool {
 		m.deliver(tenKB)
 		time.Sleep(600 * time.Millisecond)
-	}
+		return !slices.ContainsFunc(pruners, func(p *member) bool { return p.Status().FirstIndex <= index })
+	})
 	return int(m.Status().Delivered)
 }
 
@@ -266,4 +267,63 @@ func TestOneLiarCannotMakeAnObserverSkip(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAHoldOutlivesEveryDiskAndMemberThatHadIt(t *testing.T) {
+	inChangingCluster(t, 4, 8, delayed("5ms"), func(o *owner) {
+		for _, m := range o.members {
+			m.home.Config.Retention.MaxBytes = 100_000
+		}
+		o.startPresent()
+		for _, m := range o.present {
+			o.must(m.Hold(o.t.Context(), ledger.Hold{Name: "down", Index: 1}))
+		}
+		for range 20 {
+			o.members[0].deliver(tenKB)
+		}
+		for _, m := range o.present[1:] {
+			m.stop()
+			m.wipe()
+			m.start()
+			o.agree(20)
+			o.eventually("it is active", func() bool { return m.Status().Phase == ledger.PhaseActive })
+			time.Sleep(10 * time.Second)
+		}
+		leavers := o.present
+		o.change([]int{4, 5, 6, 7})
+		for _, m := range leavers {
+			m.retire()
+		}
+		for _, m := range o.present {
+			o.awaitProblem(m, ledger.BackupStalled, "down has not got past index 1")
+			o.wantEntry(m, 1, tenKB)
+		}
+
+		// The backup comes back, and knows only two of them.
+		last := o.members[7]
+		for _, m := range o.present[:2] {
+			o.must(m.Hold(o.t.Context(), ledger.Hold{Name: "down", Index: 5}))
+		}
+		o.eventually("the others follow", func() bool { return last.Status().FirstIndex == 5 })
+		for _, m := range o.present[:2] {
+			o.must(m.Release(o.t.Context(), "down"))
+		}
+		o.eventually("the hold has ended", func() bool { s := last.Status(); return len(s.Holds) == 0 && s.FirstIndex > 5 })
+	})
+}
+
+func TestALiarCannotLendAHold(t *testing.T) {
+	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
+		retainBytes(c)
+		m := c.members[0]
+		m.outgrow(0, m)
+		m.stop()
+		c.must(m.files.Remove("data/holds.json"))
+		c.forgeAs(c.members[3], func(*record.Tip) {}, func(_, value []byte) []byte { return value })
+		m.start()
+		m.outgrow(m.Status().Delivered, m)
+		if holds := m.Status().Holds; len(holds) > 0 {
+			t.Errorf("it has the holds %v", holds)
+		}
+	})
 }

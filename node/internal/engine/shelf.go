@@ -74,7 +74,7 @@ func (e *shelf) prepare(home *config.Home, name string, options Options, observe
 func (e *shelf) openDisk() error {
 	e.disk = newTimedDisk(e.store)
 	e.measureVolume()
-	return e.holds.open(e.store)
+	return e.holds.open(e.store, e.first.Retains() && !e.home.Config.Observer)
 }
 
 // local tells the steward how the ledger stands in a view.
@@ -158,6 +158,8 @@ func (f followed) Cosign(e wire.Epoch) ([]byte, error) {
 	}
 	return s.cosign(stint.voice), nil
 }
+
+func (f followed) Holds() []ledger.Hold { return f.holds.list() }
 
 func (f followed) Settings() *part.Config { return &f.stint.Load().Config }
 

@@ -25,7 +25,7 @@ const (
 var (
 	// ErrForked ends a follower whose disk holds another ledger than the members do.
 	ErrForked = errors.New("this node's ledger differs from the members': move its data directory aside, and it will copy theirs")
-	errNoRoom = errors.New("the disk is nearly full")
+	errPaused = errors.New("the node takes no more just now")
 	// ErrPruned ends one that may not skip as far as it would have to.
 	ErrPruned = errors.New("the members no longer keep the end of this member's last term")
 )
@@ -45,8 +45,8 @@ type Host interface {
 	Commit() error
 	// Advance tells the replica the time.
 	Advance()
-	// HasRoom reports whether the disk can take more.
-	HasRoom() bool
+	// MayCopy reports whether the node can take more now.
+	MayCopy() bool
 }
 
 // A Follower copies the members' ledger into a replica.
@@ -88,7 +88,7 @@ type committing struct {
 
 func (c committing) Commit() error { return c.commit() }
 func (c committing) Advance()      { c.replica.Advance(time.Now(), time.Now().Round(0)) }
-func (committing) HasRoom() bool   { return true }
+func (committing) MayCopy() bool   { return true }
 
 // turnTo takes up the term of an epoch, and returns the last epoch of it that is on the route.
 func (f *Follower) turnTo(e wire.Epoch) (last wire.Epoch, err error) {
@@ -130,7 +130,7 @@ func (f *Follower) Run(ctx context.Context) error {
 			return err
 		}
 		switch err := f.step(ctx); {
-		case errors.Is(err, errNoSource) || errors.Is(err, errNoRoom) || errors.Is(err, context.Canceled):
+		case errors.Is(err, errNoSource) || errors.Is(err, errPaused) || errors.Is(err, context.Canceled):
 			sleep(ctx, redialPause)
 		case err != nil:
 			return err
@@ -152,8 +152,8 @@ func (f *Follower) step(ctx context.Context) error {
 	claims, changed := f.sources.claims()
 	have := f.replica.Tip().Delivered
 	switch {
-	case !f.host.HasRoom():
-		return errNoRoom
+	case !f.host.MayCopy():
+		return errPaused
 	case claims.Pruned > f.route.Last && f.route.Strict:
 		return ErrPruned
 	case claims.Pruned > have:

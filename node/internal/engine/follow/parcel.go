@@ -76,8 +76,8 @@ func (f *Follower) copy(ctx context.Context, o *outline) error {
 
 // deliver stores a parcel, unless it completes an epoch that then ends elsewhere than the members' does.
 func (f *Follower) deliver(o *outline, p *parcel) error {
-	if !f.host.HasRoom() {
-		return errNoRoom
+	if !f.host.MayCopy() {
+		return errPaused
 	}
 	f.beginBatch()
 	f.replica.Append(p.refs, p.payloads)

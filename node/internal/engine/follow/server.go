@@ -13,6 +13,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -37,6 +38,8 @@ type Source interface {
 	AwaitEpoch(context.Context, wire.Epoch) error
 	// Cosign signs the checkpoint after a delivered epoch.
 	Cosign(wire.Epoch) ([]byte, error)
+	// Holds are its promises to backups.
+	Holds() []ledger.Hold
 	// Settings are those of the newest term.
 	Settings() *part.Config
 	// AnswerTerms takes a question of package steward.
@@ -152,7 +155,7 @@ func (c *served) answer(ctx context.Context, stream *quic.Stream) error {
 	case err != nil:
 	case pass.Outlines == 0: // its plan is not approved
 		err = errNotHere
-	case q.kind == askHead || q.kind == askSignature:
+	case q.kind == askHead || q.kind == askSignature || q.kind == askHolds:
 		err = c.answerBriefly(ctx, q, stream)
 	default:
 		err = c.answerAtLength(ctx, q, pass, stream)
@@ -201,6 +204,8 @@ func (c *served) answerBriefly(ctx context.Context, q question, stream *quic.Str
 	switch {
 	case q.kind == askHead:
 		answer = Head{tip.Delivered, tip.Pruned}.encode()
+	case q.kind == askHolds:
+		answer = encodeHolds(c.source.Holds())
 	case unreached != nil:
 		err = unreached
 	default:

@@ -11,6 +11,7 @@
 //	4 | first | count                     the outline: for each epoch, term | length | wire.Checkpoint | for each block with a length, bad
 //	5 | count | count × (lane | number)   the payloads of those blocks, one after the other
 //	6 | a question of package steward     its answer
+//	7                                     for each hold that has no lease: length | name | index
 //
 // A member whose ledger begins after an epoch answers question 4 for that epoch alone with no verdicts.
 //
@@ -37,6 +38,7 @@ const (
 	askOutline
 	askBlocks
 	askTerms
+	askHolds
 )
 
 const (
@@ -68,7 +70,7 @@ type question struct {
 func (q question) encode() []byte {
 	b := codec.Append(nil, q.kind)
 	switch q.kind {
-	case askTerms: // the steward's question follows
+	case askTerms, askHolds: // the steward's question follows the former
 	case askHead, askSignature:
 		b = codec.Append(b, q.epoch)
 	case askOutlineHash, askOutline:
@@ -85,8 +87,9 @@ func (q question) encode() []byte {
 // decodeQuestion takes the most epochs in an outline.
 func decodeQuestion(b []byte, window wire.Epoch) (question, error) {
 	r := codec.NewReader(b)
-	q := question{kind: questionKind(r.UpTo(int(askBlocks)))}
+	q := question{kind: questionKind(r.UpTo(int(askHolds)))}
 	switch q.kind {
+	case askHolds:
 	case askHead, askSignature:
 		q.epoch = wire.Epoch(r.Uint())
 	case askOutlineHash, askOutline:
@@ -96,7 +99,7 @@ func decodeQuestion(b []byte, window wire.Epoch) (question, error) {
 			q.slots = append(q.slots, wire.Slot{Proposer: quorum.Member(r.UpTo(quorum.MaxMembers - 1)), Number: wire.Number(r.Uint())})
 		}
 	default:
-		r.Fail("no question has the kind 0")
+		r.Fail("no such question")
 	}
 	return q, r.Close()
 }
