@@ -54,7 +54,7 @@ func (e *shelf) examine() {
 func (e *shelf) observeShelf(s *stint, v *view, status ledger.Status) *health.Observation {
 	outlook := e.steward.Outlook()
 	o := &health.Observation{
-		Sizes: s.Sizes, Status: status, Withheld: v.Kept.Withheld, Terms: outlook.Refused,
+		Sizes: s.Sizes, Status: status, Withheld: v.Kept.Withheld, Terms: outlook.Refused, Unerased: outlook.Unerased,
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
 	}
 	if s.follower != nil {
@@ -71,7 +71,7 @@ func (e *shelf) observeShelf(s *stint, v *view, status ledger.Status) *health.Ob
 func (e *Engine) observation() *health.Observation {
 	s, v := e.stint.Load(), e.view.Load()
 	o := e.observeShelf(s, v, e.status(s, v))
-	o.Waits, o.Terms, o.Departing = v.Waits, e.termsFailure(s), s.role.Retired
+	o.Waits, o.Departing = v.Waits, s.role.Retired
 	o.Others = slices.Concat(o.Others, e.guests.problems())
 	if s.transport != nil {
 		o.Crawled += s.transport.CrawlingBytes()

@@ -231,6 +231,3 @@ func (e *Engine) refuseAsDue(o *steward.Outlook) {
 		pool.Refuse(ledger.ErrLeaving)
 	}
 }
-
-// termsFailure says what the home lacks, or has in vain.
-func (e *Engine) termsFailure(*stint) error { return e.steward.Outlook().Refused }

@@ -76,20 +76,6 @@ func New(route Route, members *Members, into *replica.Replica, host Host) *Follo
 	}
 }
 
-// NewFollower is [New] for a host that only commits.
-func NewFollower(route Route, members *Members, into *replica.Replica, commit func() error) *Follower {
-	return New(route, members, into, committing{into, commit})
-}
-
-type committing struct {
-	replica *replica.Replica
-	commit  func() error
-}
-
-func (c committing) Commit() error { return c.commit() }
-func (c committing) Advance()      { c.replica.Advance(time.Now(), time.Now().Round(0)) }
-func (committing) MayCopy() bool   { return true }
-
 // turnTo takes up the term of an epoch, and returns the last epoch of it that is on the route.
 func (f *Follower) turnTo(e wire.Epoch) (last wire.Epoch, err error) {
 	term, last := f.newest.TermOf(e), f.route.Last

@@ -154,6 +154,14 @@ func (o *Observation) badTerms() ledger.Problem {
 	}
 }
 
+func (o *Observation) keysNotErased() ledger.Problem {
+	return ledger.Problem{
+		Kind:   ledger.KeysNotErased,
+		Cause:  strings.ReplaceAll(o.Unerased.Error(), "\n", "; "),
+		Advice: "Delete those files, or have whoever provides them do so. The node no longer uses the keys.",
+	}
+}
+
 func stillBlank() ledger.Problem {
 	return ledger.Problem{
 		Kind:   ledger.MemberStuck,

@@ -48,8 +48,8 @@ type Observation struct {
 	DiskWait, LastSync time.Duration
 	// DiskRefusal and Fork are set while the member refuses batches, and everything.
 	DiskRefusal, Fork error
-	// Terms is what is wrong with the home's plans and keys.
-	Terms error
+	// Terms is what is wrong with the home's plans and keys, and Unerased why keys of a past term are still there.
+	Terms, Unerased error
 	// Others are the problems that other parts have found for themselves.
 	Others []ledger.Problem
 }
@@ -122,6 +122,9 @@ func (m *Monitor) find(now time.Time, o *Observation) (problems []ledger.Problem
 	}
 	if o.Terms != nil {
 		problems = append(problems, o.badTerms())
+	}
+	if o.Unerased != nil {
+		problems = append(problems, o.keysNotErased())
 	}
 	if len(o.Twins) > 0 {
 		problems = append(problems, o.twin())
