@@ -13,8 +13,8 @@ LAB_FLAGS ?=
 demo: bin/dl ## Order a file through four node processes, killing one on the way, and compare their ledgers
 	@$(RELEASE) go run ./hack/test/demo bin/dl "$$(go env GOROOT)/src/net/http/server.go"
 
-chaos: ## Kill, pause, partition and change loaded node processes for CHAOS_DURATION, and check their ledgers
-	$(RELEASE) go test ./hack/test/proctest -run '^TestChaos$$' -v -count 1 -timeout 0 \
+chaos: ## Kill, pause, partition and change loaded nodes, observers and a backup for CHAOS_DURATION, and check the ledgers and a restore
+	$(RELEASE) go test ./hack/test/proctest -run '^TestChaos' -v -count 1 -parallel 2 -timeout 0 \
 		-chaos.duration $(CHAOS_DURATION) -chaos.seed $(CHAOS_SEED)
 
 soak: ## Run SOAK_SEEDS random histories in the simulator, SOAK_CHANGES with changes of membership, and the long forms of the recovery tests

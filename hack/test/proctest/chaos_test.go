@@ -1,6 +1,7 @@
 package proctest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -19,11 +20,16 @@ var (
 	chaosSeed     = flag.Uint64("chaos.seed", 1, "the seed of the faults, or 0 for a random one")
 )
 
-// A fault befalls some of the members, which come in a random order. It returns its repair.
+// fifth is the member that changes add and remove.
+const fifth = 4
+
 type fault struct {
 	name  string
-	cause func(c *cluster, n *network, members []int) (repair func())
+	cause cause
 }
+
+// A cause befalls some of the members, which come in a random order. It returns its repair.
+type cause func(c *cluster, n *network, members []int) (repair func())
 
 var faults = []fault{
 	{"kill -9 of the first", killing(1)},
@@ -33,8 +39,8 @@ var faults = []fault{
 	{"pause of the first two", pausing(2)},
 	{"partition after the first", splitting(1)},
 	{"partition after the first two", splitting(2)},
-	{"a change of the membership, and kill -9 of the first", changing(1)},
-	{"a change of the membership, and kill -9 of the first two", changing(2)},
+	{"a change of the membership, and kill -9 of the first", changing(killing(1))},
+	{"a change of the membership, and kill -9 of the first two", changing(killing(2))},
 	{"deafness of the first, and kill -9 of the second", func(c *cluster, n *network, members []int) func() {
 		n.block(members[1:], members[:1])
 		restart := killing(1)(c, n, members[1:])
@@ -45,24 +51,23 @@ var faults = []fault{
 	}},
 }
 
-func killing(count int) func(*cluster, *network, []int) func() {
+func killing(count int) cause {
 	return func(c *cluster, _ *network, members []int) func() {
 		check(c.t, c.Stop(syscall.SIGKILL, members[:count]...))
 		return func() { check(c.t, c.Start(members[:count]...)) }
 	}
 }
 
-// changing adds a fifth member, or removes it. The kills come at any stage of that.
-func changing(kills int) func(*cluster, *network, []int) func() {
+// changing adds a fifth member, or removes it. The other fault comes at any stage of that.
+func changing(meanwhile cause) cause {
 	return func(c *cluster, n *network, members []int) func() {
-		const fifth = 4
 		n.term++
 		grows := n.term%2 == 1
 		if c.changeMembers("--nodes", fmt.Sprint(len(all)+n.term%2)); grows {
 			check(c.t, c.Start(fifth))
 		}
 		time.Sleep(time.Duration(members[2]*len(all)+members[3]) * 120 * time.Millisecond)
-		restart := killing(kills)(c, n, members)
+		restart := meanwhile(c, n, members)
 		return func() {
 			restart()
 			if c.awaitTerm(n.term, all...); grows {
@@ -75,14 +80,14 @@ func changing(kills int) func(*cluster, *network, []int) func() {
 	}
 }
 
-func pausing(count int) func(*cluster, *network, []int) func() {
+func pausing(count int) cause {
 	return func(c *cluster, _ *network, members []int) func() {
 		check(c.t, c.Signal(syscall.SIGSTOP, members[:count]...))
 		return func() { check(c.t, c.Signal(syscall.SIGCONT, members[:count]...)) }
 	}
 }
 
-func splitting(count int) func(*cluster, *network, []int) func() {
+func splitting(count int) cause {
 	return func(_ *cluster, n *network, members []int) func() {
 		n.block(members[:count], members[count:])
 		n.block(members[count:], members[:count])
@@ -90,15 +95,28 @@ func splitting(count int) func(*cluster, *network, []int) func() {
 	}
 }
 
+func seedChaos(t *testing.T) (seed uint64, random *rand.Rand) {
+	if *chaosDuration > 0 {
+		t.Parallel() // the long runs mostly wait
+	}
+	seed = cmp.Or(*chaosSeed, rand.Uint64())
+	t.Logf("-chaos.seed=%d", seed)
+	return seed, rand.New(rand.NewPCG(seed, 0))
+}
+
+// holdTime is how long a fault lasts.
+func holdTime(random *rand.Rand) time.Duration {
+	hold := time.Duration(200+random.IntN(600)) * time.Millisecond
+	if *chaosDuration > 0 && random.IntN(6) == 0 {
+		hold *= 40 // long enough for connections to time out
+	}
+	return hold
+}
+
 // TestChaos keeps a cluster under load through random faults, and then checks every ledger against
 // what the clients were told. The seed fixes the faults, but not what they interrupt.
 func TestChaos(t *testing.T) {
-	seed := *chaosSeed
-	if seed == 0 {
-		seed = rand.Uint64()
-	}
-	t.Logf("-chaos.seed=%d", seed)
-	random := rand.New(rand.NewPCG(seed, 0))
+	seed, random := seedChaos(t)
 	c := newCluster(t)
 	n := newNetwork(c)
 	check(t, c.Start(all...))
@@ -112,10 +130,7 @@ func TestChaos(t *testing.T) {
 	count := 0
 	for start := time.Now(); count == 0 || time.Since(start) < *chaosDuration; {
 		for _, kind := range random.Perm(len(faults)) {
-			members, hold := random.Perm(len(all)), time.Duration(200+random.IntN(600))*time.Millisecond
-			if *chaosDuration > 0 && random.IntN(6) == 0 {
-				hold *= 40 // long enough for connections to time out
-			}
+			members, hold := random.Perm(len(all)), holdTime(random)
 			t.Logf("%4.0fs: %s, in the order %v, for %s", time.Since(start).Seconds(), faults[kind].name, members, hold)
 			repair := faults[kind].cause(c, n, members)
 			time.Sleep(hold)
