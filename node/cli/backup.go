@@ -20,6 +20,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
+// stalePause lies between the rounds of a single run whose nodes do not follow the ledger yet.
+const stalePause = 500 * time.Millisecond
+
 // A ledgerPin is the flags that say which ledger is meant.
 type ledgerPin struct{ membershipFile, fingerprint string }
 
@@ -186,7 +189,13 @@ func backUpOnce(cmd *cobra.Command, conn *connection, writer *backup.Writer) err
 	first.Close()
 	overtaken := false
 	writer.OnHole = func(backup.Hole) { overtaken = true }
-	err = writer.CatchUp(cmd.Context())
+	ctx := cmd.Context()
+	err = writer.CatchUp(ctx)
+	// A node that has just started is stale until it has met its peers.
+	for began := time.Now(); errors.Is(err, backup.ErrStale) && time.Since(began) < min(startupGrace, conn.retryFor); {
+		pause(ctx, stalePause)
+		err = writer.CatchUp(ctx)
+	}
 	p := writer.Progress()
 	for _, news := range newsOf(p) {
 		note(cmd, "%s", news)

@@ -110,7 +110,9 @@ func TestPruningWaitsForAStoppedBackupUntilItIsReleased(t *testing.T) {
 			c.await(c.Name(i)+" "+what, func(ctx context.Context) bool { return holds(c.status(ctx, i)) })
 		}
 	}
-	awaitAll("is held", func(s *ledgerv1.StatusResponse) bool { return len(s.GetHolds()) == 1 && s.GetHolds()[0].GetIndex() == 10 })
+	awaitAll("is held", func(s *ledgerv1.StatusResponse) bool {
+		return len(s.GetHolds()) == 1 && s.GetHolds()[0].GetIndex() == 10
+	})
 	check(t, backup.Signal(syscall.SIGKILL))
 	check(t, backup.Wait(syscall.SIGKILL))
 	check(t, c.Stop(syscall.SIGKILL, all...))
