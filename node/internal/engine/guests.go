@@ -4,7 +4,6 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"io/fs"
-	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -26,7 +25,6 @@ const rereadInterval = time.Second
 type guestList struct {
 	path    string
 	steward *steward.Steward
-	log     *slog.Logger
 
 	mutex     sync.Mutex
 	observers config.Observers

@@ -3,11 +3,11 @@ package server
 import (
 	"errors"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"connectrpc.com/connect"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
@@ -19,7 +19,7 @@ type statusOnly struct {
 func (s *statusOnly) Status() ledger.Status { return s.status }
 
 func TestABlipOrACatchUpEndsNoWait(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Run(t, func(t *testing.T) {
 		node := &statusOnly{status: ledger.Status{Phase: ledger.PhaseActive}}
 		w := newWatch(node)
 		waiting := w.following.get()
