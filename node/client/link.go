@@ -111,7 +111,7 @@ func (c *Client) newLink(turn int, via string) *link {
 	protocols.SetHTTP2(true)
 	protocols.SetUnencryptedHTTP2(true)
 	l := &link{turn: turn, base: base, host: cmp.Or(via, base.Host), token: c.options.Token, transport: &http.Transport{
-		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		DialContext:         dial,
 		TLSHandshakeTimeout: 10 * time.Second,
 		Protocols:           &protocols,
 		DisableCompression:  true,
@@ -125,6 +125,25 @@ func (c *Client) newLink(turn int, via string) *link {
 	}
 	l.services = newServices(l)
 	return l
+}
+
+// onOpenConnection marks the context of a call that must not dial. Behind a load balancer, it would not know where it had got to.
+type onOpenConnection struct{}
+
+var errConnectionGone = errors.New("the node has closed the connection")
+
+func dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if ctx.Value(onOpenConnection{}) != nil {
+		return nil, errConnectionGone
+	}
+	return (&net.Dialer{Timeout: 10 * time.Second}).DialContext(ctx, network, address)
+}
+
+// isUnseen reports whether no node has seen a call on an open connection. HTTP/2 promises that for one that has crossed a
+// GOAWAY, and net/http tells of that only in words.
+func isUnseen(err error) bool {
+	return errors.Is(err, errConnectionGone) ||
+		err != nil && !connect.IsWireError(err) && strings.Contains(err.Error(), "cannot retry err [http2: Transport received Server's graceful shutdown GOAWAY]")
 }
 
 func (l *link) Do(request *http.Request) (*http.Response, error) {

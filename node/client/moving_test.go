@@ -3,13 +3,16 @@ package client_test
 import (
 	"context"
 	"errors"
+	"net/http"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
 
+	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -221,4 +224,28 @@ func TestASubscriptionGetsWhatOneNodeHasPrunedFromTheNext(t *testing.T) {
 	if read, err := follow(t.Context(), dial(t, firstAddress+","+otherAddress, client.Options{}), func() {}); read != "a end " || err != nil {
 		t.Errorf("got %q, %v", read, err)
 	}
+}
+
+// stopsAfterStatus is a member that is gone between a client's look at it and the stream that follows.
+func stopsAfterStatus(t *testing.T, balancer *relay, next string) string {
+	t.Helper()
+	return stranger(t, func(w http.ResponseWriter, r *http.Request) {
+		status, err := proto.Marshal(&ledgerv1.StatusResponse{Cluster: "c1", Name: "node-0", DiskId: "d1"})
+		if err != nil || !strings.HasSuffix(r.URL.Path, "/Status") {
+			t.Errorf("%s: %v", r.URL, err)
+		}
+		balancer.thenTo("", next)
+		w.Header().Set("Content-Type", "application/proto")
+		w.Header().Set("Connection", "close")
+		_, _ = w.Write(status)
+	})
+}
+
+func TestABatchThatNeverLeftIsNotInDoubt(t *testing.T) {
+	other, otherAddress := startNode(t, otherMember)
+	balancer := newRelay(t, to(""))
+	balancer.thenTo(stopsAfterStatus(t, balancer, otherAddress))
+	_, err := dial(t, balancer.address, client.Options{RetryFor: 20 * time.Second}).Submit(t.Context(), payment)
+	check(t, err)
+	wantLedger(t, other, "pay 5")
 }

@@ -173,14 +173,14 @@ type submitStream = connect.BidiStreamForClientSimple[ledgerv1.SubmitBatchReques
 
 // stream uses one stream until it ends. That is an error only if it leaves batches unanswered.
 func (p *pipeline) stream(ctx context.Context, via *link) (progress bool, err error) {
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancel(context.WithValue(ctx, onOpenConnection{}, true))
 	defer cancel()
+	_, inherited, _ := p.state()
 	stream, err := via.SubmitStream(ctx)
 	if err != nil {
-		return false, err
+		return false, p.untie(err, 0, inherited)
 	}
 	p.change(func() { p.sent, p.saved = 0, 0 })
-	_, inherited, _ := p.state()
 	var workers sync.WaitGroup
 	var saveErr error
 	workers.Go(func() { saveErr = p.send(ctx, stream) })
@@ -192,17 +192,19 @@ func (p *pipeline) stream(ctx context.Context, via *link) (progress bool, err er
 	answers, err := p.receive(stream)
 	cancel()
 	workers.Wait()
-	if closing, ok := detailOf[*ledgerv1.Closing](err); ok {
-		err = p.untie(closing, answers, inherited, err)
-	}
+	err = p.untie(err, answers, inherited)
 	if unanswered, _, _ := p.state(); unanswered == 0 {
 		err = nil
 	}
 	return answers > 0, cmp.Or(saveErr, err)
 }
 
-// untie takes note that a stream, which began with some batches in doubt, took none that it has not answered.
-func (p *pipeline) untie(closing *ledgerv1.Closing, answers, inherited int, err error) error {
+// untie takes note if the error of a stream, which began with some batches in doubt, shows that it took none that it has not answered.
+func (p *pipeline) untie(err error, answers, inherited int) error {
+	closing, ok := detailOf[*ledgerv1.Closing](err)
+	if !ok && !isUnseen(err) {
+		return err
+	}
 	p.change(func() {
 		p.inDoubt = max(0, inherited-answers)
 		if closing.GetUnknown() {

@@ -76,5 +76,8 @@ func TestStrandedBatchesAreSubmittedAgainExactlyAndOnce(t *testing.T) {
 	batches := c.mustRun("", list...)
 	c.wantText(c.at(0, batches, "submit", "--input", "json", "--run", "node-2-1"), "2 transactions")
 	c.wantText(c.at(0, batches, "submit", "--input", "json", "--run", "node-2-1"), "0 transactions")
-	c.wantLedger("two\nlines\nCR\r\n", all...)
+	if got := c.at(0, "", "tail", "-o", "json"); strings.Count(got, "\n") != 2 ||
+		!strings.Contains(got, `"payload":"dHdvCmxpbmVz"`) || !strings.Contains(got, `"payload":"Q1IN"`) {
+		t.Errorf("the ledger holds %s", got)
+	}
 }
