@@ -31,6 +31,8 @@ var (
 
 func engineTest(name string) catcher { return catcher{"engine", "-run", name} }
 
+func storeTest(name string) catcher { return catcher{"engine/store", "-run", name} }
+
 var mutants = []struct {
 	name, file, old, new string
 	catcher              catcher
@@ -149,7 +151,7 @@ var mutants = []struct {
 	},
 	{
 		"a retry goes to any member", "../client/destination.go",
-		"to := b.doubtful.take(id)\n\tif to == nil {\n\t\tto = b.answered.take(id)\n\t}", "var to *Destination",
+		"binding{to: cmp.Or(b.doubtful.take(id), b.answered.take(id)).to, repeated: true}", "binding{}",
 		catcher{"../client", "-run", "SecondCallWithAKey"},
 	},
 	{
@@ -200,6 +202,82 @@ var mutants = []struct {
 	{
 		"the node acknowledges before the sync", "engine/store/commit.go",
 		"if err := c.batch.SyncWait(); err != nil {", "if err := error(nil); c.batch != nil {\n\t\treturn nil\n\t} else if err != nil {", powerLoss,
+	},
+	{
+		"a message does not wait for earlier flushes", "engine/loop.go",
+		" || d.owesSync", "", engineTest("MessageWaits"),
+	},
+	{
+		"a message does not wait for its own flush", "engine/loop.go",
+		"len(effects.Send) > 0 || ", "", engineTest("MessageWaits"),
+	},
+	{
+		"a member shows entries before the sync", "engine/loop.go",
+		"speaks || shown != d.shown", "speaks", engineTest("AnyNodeShows"),
+	},
+	{
+		"an observer shows entries before the sync", "engine/disk.go",
+		"d.store.Write(writes...)", "d.store.ApplyUnsynced(writes)", engineTest("AnyNodeShows"),
+	},
+	{
+		"a new member shows entries before the sync", "engine/succeed.go",
+		"e.store.Write(slices.Concat(effects.Writes, handover.Writes, []record.Write{v.Tip.Write()})...)", "e.store.ApplyUnsynced(slices.Concat(effects.Writes, handover.Writes, []record.Write{v.Tip.Write()}))", engineTest("AnyNodeShows"),
+	},
+	{
+		"a first disk loses its mark before the sync", "engine/boot.go",
+		"e.store.Write(tip.Write())", "e.store.ApplyUnsynced([]record.Write{tip.Write()})", engineTest("AFirstDiskAnd"),
+	},
+	{
+		"a note is not synced", "engine/store/note.go",
+		"f.Sync(), ", "", storeTest("ANote"),
+	},
+	{
+		"a note's name is not synced", "engine/store/note.go",
+		"return syncDir(files, dir)", "return nil", storeTest("ANote"),
+	},
+	{
+		"a removal is not synced", "engine/store/store.go",
+		"return syncDir(s.files, s.dir)", "return nil", storeTest("ANote"),
+	},
+	{
+		"the identity is not synced", "engine/store/identity.go",
+		"f.Sync(), ", "", storeTest("IdentityIsDurable"),
+	},
+	{
+		"the identity's name is not synced", "engine/store/identity.go",
+		"return syncDir(files, dir)", "return nil", storeTest("IdentityIsDurable"),
+	},
+	{
+		"the data directory's name is not synced", "engine/store/identity.go",
+		"err := syncDir(files, parent)", "var err error", storeTest("NewDataDirectory"),
+	},
+	{
+		"a segment is not synced", "engine/store/segment.go",
+		"return w.file.SyncData()", "return nil", storeTest("SetAsideOutlive"),
+	},
+	{
+		"a segment's name is not synced", "engine/store/archive.go",
+		"syncDir(a.files, a.dir)", "error(nil)", storeTest("SetAsideOutlive"),
+	},
+	{
+		"the archive's name is not synced", "engine/store/archive.go",
+		"cmp.Or(err, syncDir(files, dir))", "cmp.Or(err)", storeTest("TheFirstLargeBlock"),
+	},
+	{
+		"a manifest's name is not synced", "engine/store/volume.go",
+		"syncDir(v, v.PathDir(name))", "error(nil)", storeTest("MarkerIsRemoved"),
+	},
+	{
+		"retired keys sign beyond their handover", "../proof/memory.go",
+		"if end == nil {", "if end == nil || c.Count > 0 {", catcher{"../proof", "-run", "RetiredKeys"},
+	},
+	{
+		"only the highest claim is ever signed", "engine/follow/gather.go",
+		"c.Least, faults+1", "c.Least, min(faults, 1)", engineTest("NoFalseWitness"),
+	},
+	{
+		"old checkpoints crowd out new ones", "engine/notary.go",
+		", Turns: &e.notary.old", "", engineTest("NoReaderDelays"),
 	},
 }
 

@@ -1,6 +1,9 @@
 package store
 
 import (
+	"errors"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -47,4 +50,39 @@ func TestTheIdentityIsDurableBeforeTheDatabaseIsBegun(t *testing.T) {
 		t.Fatal("no database was begun")
 	}
 	must(t, identity.claim(left, dataDir, true))
+}
+
+func TestTheFirstLargeBlockOutlastsAPowerCut(t *testing.T) {
+	disk := storetest.NewDisk()
+	s := open(t, disk, dataDir)
+	must(t, s.Write(aside(t, s, 1, 1)...))
+	after := open(t, disk.CrashClone(vfs.CrashCloneCfg{}), dataDir)
+	wantBlocks(t, after, 1, 1)
+	must(t, errors.Join(s.Close(), after.Close()))
+}
+
+func TestTheNextManifestIsDurableBeforeTheLastMarkerIsRemoved(t *testing.T) {
+	disk := storetest.NewDisk()
+	must(t, open(t, disk, dataDir).Close())
+	var left *storetest.Disk
+	var marker string
+	must(t, open(t, storetest.Intercept(disk, func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpRemove && strings.HasPrefix(disk.PathBase(op.Path), "marker.manifest") {
+			left, marker = disk.CrashClone(vfs.CrashCloneCfg{}), op.Path
+		}
+		return nil
+	}), dataDir).Close())
+	if left == nil {
+		t.Fatal("no marker was removed")
+	}
+	must(t, left.Remove(marker))
+	names, err := left.List(left.PathDir(marker))
+	must(t, err)
+	named := func(marker string) bool {
+		_, number, isMarker := strings.Cut(marker, ".MANIFEST-")
+		return isMarker && slices.Contains(names, "MANIFEST-"+number)
+	}
+	if !slices.ContainsFunc(names, named) {
+		t.Errorf("no marker leads to a manifest: %q", names)
+	}
 }
