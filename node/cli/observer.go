@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/party"
 )
 
 // newObserver returns the home of one that has a new key, and how members list it.
@@ -16,6 +18,19 @@ func newObserver(membership config.Membership, name, listen string) (*config.Hom
 	home := &config.Home{Config: config.Default(), Membership: membership, Keys: config.Keys{Identity: private}}
 	home.Config.Observer, home.Config.Name, home.Config.ClientListen = true, name, listen
 	return home, config.Observer{Name: name, Identity: public}, err
+}
+
+// installPlan gives a new observer the plan that it was made from, so that it trusts no more than its maker does.
+func installPlan(path, dir string) error {
+	d, err := chain.ReadDocument(path)
+	if err != nil {
+		return err
+	}
+	home, err := party.OpenHome(dir)
+	if err != nil {
+		return err
+	}
+	return home.Install(d)
 }
 
 func newKeysObserverCommand() *cobra.Command {
@@ -42,6 +57,11 @@ add its entry to the one that is there. The members need no restart.`,
 			}
 			if err := home.Create(dir); err != nil {
 				return err
+			}
+			if anchor.Term() > 0 {
+				if err := installPlan(membershipFile, dir); err != nil {
+					return err
+				}
 			}
 			note(cmd, "once the members list it, start it with: dl node --home %s", shellWord(dir))
 			_, err = cmd.OutOrStdout().Write(list)

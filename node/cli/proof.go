@@ -196,7 +196,11 @@ func readProof[T any](cmd *cobra.Command, path string, check func([]byte) (T, er
 	} else if text, err = textfile.Read(path); err != nil {
 		return result, err
 	}
-	if err == nil {
+	switch {
+	case err != nil:
+	case len(bytes.TrimSpace(text)) == 0:
+		err = errors.New("it is empty: the command that was to write it may have failed")
+	default:
 		result, err = check(text)
 	}
 	if err != nil {

@@ -29,8 +29,7 @@ const (
 // so none that is held up holds up a client. An old checkpoint serves only the client that asks for it, and those
 // take turns among themselves.
 type notary struct {
-	turn chan struct{}
-	old  follow.Turns
+	old follow.Turns
 
 	mutex     sync.Mutex
 	sitting   *sitting

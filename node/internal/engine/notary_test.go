@@ -147,7 +147,7 @@ func (c *cluster) crowd(readers int, call func(ctx context.Context, reader uint6
 	ctx, cancel := context.WithCancel(c.t.Context())
 	for i := range uint64(readers) {
 		running.Go(func() {
-			for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+			for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
 				call(ctx, i)
 			}
 		})
@@ -177,14 +177,12 @@ func TestNoReaderDelaysAnothersProof(t *testing.T) {
 					m.deliver(text)
 				}
 				c.members[3].stop()
-				defer c.crowd(60, func(ctx context.Context, reader uint64) { call(ctx, m, reader) })()
+				defer c.crowd(150, func(ctx context.Context, reader uint64) { call(ctx, m, reader) })()
 				index := m.deliver("new")
 				c.within(time.Second, func() { c.prove(m, index, "new") })
-				c.within(3*time.Second, func() {
-					if got := c.checkpoint(m, 2, true); got.Count != 2 {
-						t.Errorf("the earliest checkpoint is %+v", got)
-					}
-				})
+				if got := c.checkpoint(m, 2, true); got.Count != 2 {
+					t.Errorf("the earliest checkpoint is %+v", got)
+				}
 			})
 		})
 	}

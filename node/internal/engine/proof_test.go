@@ -161,6 +161,33 @@ func TestAMemberThatHasSkippedSignsAndProves(t *testing.T) {
 	})
 }
 
+func TestAMemberWithAGapProvesWhatFollowsItAndSaysWhyNotTheRest(t *testing.T) {
+	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
+		m, keeper := c.members[0], c.members[3]
+		for _, each := range c.members[:3] {
+			each.home.Config.Retention.MaxBytes = 100_000
+		}
+		c.startAll()
+		m.deliver(numbered(0, 300)...)
+		c.agree(300)
+		keeper.stop()
+		for range 30 {
+			m.deliver(tenKB)
+		}
+		time.Sleep(2 * time.Second)
+		keeper.start()
+		c.prove(keeper, keeper.deliver("last"), "last")
+		gap := keeper.Status().Gaps[0]
+		c.prove(keeper, gap.To, tenKB)
+		if _, err := keeper.Prove(c.t.Context(), 0); !errors.Is(err, ledger.ErrBeforeTree) || !strings.Contains(err.Error(), "gap") {
+			t.Errorf("an entry before the gap gives %v", err)
+		}
+		if _, err := keeper.Prove(c.t.Context(), gap.To-1); !errors.As(err, new(*ledger.PrunedError)) {
+			t.Errorf("an entry in the gap gives %v", err)
+		}
+	})
+}
+
 func TestALedgerWithoutATreeHasCheckpointsAndNoProofs(t *testing.T) {
 	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
 		for _, m := range c.members {

@@ -67,11 +67,13 @@ func (e *shelf) signedForProof(ctx context.Context, count, from uint64) (*statem
 	return e.signedUpTo(ctx, count)
 }
 
+// checkKept fails unless all entries from an index on are here, since a proof needs their hashes.
 func (e *shelf) checkKept(index uint64) error {
-	if first := e.view.Load().Tip.First; index < first {
-		return &ledger.PrunedError{Index: index, First: first}
+	v := e.view.Load()
+	if _, err := keptUpTo(index, &v.Tip, v.Kept.Remnants); err != nil || index >= v.Tip.First {
+		return err
 	}
-	return nil
+	return fmt.Errorf("%w here: it lies before a gap in this node's ledger, so ask another node", ledger.ErrBeforeTree)
 }
 
 // path makes the hashes of a proof that needs the entries from an index on.

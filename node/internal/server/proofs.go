@@ -80,9 +80,6 @@ func shorten(checkpoint []byte, knownTerm uint64) ([]byte, error) {
 	return proof.Shorten(checkpoint, knownTerm)
 }
 
-// largeProofBytes is no longer used.
-const largeProofBytes = 32 << 20
-
 func (h *handler) Membership(context.Context, *ledgerv1.MembershipRequest) (*ledgerv1.MembershipResponse, error) {
 	text, err := h.service.Membership()
 	return &ledgerv1.MembershipResponse{Text: string(text)}, err
