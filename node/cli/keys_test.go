@@ -20,7 +20,7 @@ func TestCeremonyEndsInManifests(t *testing.T) {
 	keys("deal --dir eu --exchange x --nodes 4").exits(0, "x/eu-0.deal.yaml")
 	keys("deal --dir us --exchange x --nodes 4").exits(0)
 	keys("manifests --dir us --name ledger").exits(1, "finish the ceremony")
-	finished := keys("finish --dir eu --exchange x").exits(0, "more than f")
+	finished := keys("finish --dir eu --exchange x").exits(0, "more than f", "a ledger that runs, do not start these homes", "propose --next eu/eu-0/membership.yaml")
 	keys("finish --dir us --exchange x").exits(0)
 
 	var configMap, secret manifest

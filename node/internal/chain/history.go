@@ -67,7 +67,7 @@ func (parser *Parser) History(data []byte) (h History, err error) {
 
 // Stored reads the [HistoryFile] of a node of some ledger. Only the node writes that, so all errors wrap [ledger.ErrDamaged].
 func (parser *Parser) Stored(data []byte, id [32]byte) (History, error) {
-	const advice = "empty the data directory, and the node gets the ledger back from its peers"
+	const advice = "move the data directory aside, and go on as for a lost disk"
 	h, err := parser.History(data)
 	if err == nil && h.Ledger != id {
 		err = fmt.Errorf("it is of the ledger %x", h.Ledger[:8])

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -508,6 +509,40 @@ func TestEveryCopyOfRetiredKeysIsErasedAndNothingElse(t *testing.T) {
 		}
 		if left := slices.Concat(m.keysLeft(), o.members[2].keysLeft()); len(left) != 2 || !strings.Contains(left[0], "term-2") || left[1] != reused {
 			t.Errorf("%q are left", left)
+		}
+	})
+}
+
+// freeze keeps the files of a directory from being removed, until they are thawed.
+func freeze(t *testing.T, dir string) (thaw func()) {
+	thaw = func() { _, _ = exec.Command("chattr", "-i", dir).Run(), os.Chmod(dir, 0o700) }
+	t.Cleanup(thaw)
+	_, _ = os.Chmod(dir, 0o500), exec.Command("chattr", "+i", dir).Run() // root heeds only the latter
+	if os.Mkdir(filepath.Join(dir, "probe"), 0o700) == nil {
+		t.Skip("this user can change every directory")
+	}
+	return thaw
+}
+
+func TestKeysThatCannotBeErasedAreAProblemUntilTheyAreGone(t *testing.T) {
+	mount := t.TempDir()
+	kept := filepath.Join(mount, "keys.yaml")
+	freeze(t, mount)()
+	inChangingCluster(t, 2, 2, delayed("10ms"), func(o *owner) {
+		leaver := o.members[1]
+		text, err := leaver.home.Keys.Marshal()
+		o.must(errors.Join(err, os.WriteFile(kept, text, 0o600), os.Symlink(kept, filepath.Join(leaver.home.Config.TermsDir, "first.keys.yaml"))))
+		thaw := freeze(o.t, mount)
+		o.startPresent()
+		o.change(firstIndexes(1))
+		o.eventually("it has retired, and says that the keys are left", func() bool {
+			s := leaver.Status()
+			return s.Phase == ledger.PhaseRetired && s.Has(ledger.KeysNotErased)
+		})
+		thaw()
+		o.eventually("they are erased", func() bool { return len(leaver.Status().Problems) == 0 })
+		if _, err := os.Stat(kept); err == nil {
+			t.Error("the keys are still there")
 		}
 	})
 }
