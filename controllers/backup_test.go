@@ -1,6 +1,8 @@
 package controllers
 
 import (
+	"bytes"
+	"crypto/rand"
 	"path"
 	"slices"
 	"strings"
@@ -263,4 +265,26 @@ func TestObserversThatDoNotServeSayWhy(t *testing.T) {
 	w.step()
 	w.wantMessage(w.until(v1alpha1.ConditionObserversReady, "ObserversFailing"), "NotFollowing: as the node says")
 	w.wantCondition(v1alpha1.ConditionReady, metav1.ConditionTrue)
+}
+
+func TestABadListOfObserversAdmitsNoneOfThem(t *testing.T) {
+	membership, keys, err := config.Generate(rand.Reader, config.Membership{Members: []config.Member{{Name: "near", Address: "near.example:7400"}}})
+	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Membership: &v1alpha1.Membership{ConfigMapName: "ledger"}})
+	w.must(err)
+	file := func(data []byte, err error) []byte {
+		w.must(err)
+		return data
+	}
+	files := map[string][]byte{
+		config.MembershipFile: file(membership.Marshal()),
+		config.ObserversFile:  file(config.Observers{{Name: "auditor", Identity: bytes.Repeat([]byte{1}, 32), Replicas: 1}}.Marshal()),
+	}
+	w.add(&corev1.ConfigMap{ObjectMeta: named("ledger"), BinaryData: files})
+	w.add(&corev1.Secret{ObjectMeta: named("ledger-near"), Data: map[string][]byte{config.KeysFile: file(keys[0].Marshal())}})
+	w.until(v1alpha1.ConditionReady, "Ready")
+	w.wantEqual(get[corev1.ConfigMap](w, demo.Observers()) != nil, true)
+	files[config.ObserversFile] = []byte("observers: [")
+	w.update(&corev1.ConfigMap{ObjectMeta: named("ledger"), BinaryData: files})
+	w.until(v1alpha1.ConditionDegraded, "InvalidMembership")
+	w.wantEqual(get[corev1.ConfigMap](w, demo.Observers()) == nil, true)
 }

@@ -85,9 +85,10 @@ func (p *pass) draftOf(plan terms.Plan, given *v1alpha1.Plan) (d *roster.Draft, 
 			return d, false, nil
 		}
 	}
-	if best := p.roster.Best(); best != nil && plan.Term() > p.roster.Term() && best.Plan.Change().Serial >= plan.Change().Serial {
-		return nil, false, problemf("InvalidPlan", "plan %d has been approved here, so that in ConfigMap %s needs a higher serial",
-			best.Plan.Change().Serial, given.ConfigMapName)
+	if plan.Term() > p.roster.Term() {
+		if err := plan.CheckOutranks(p.roster.Plans()...); err != nil {
+			return nil, false, problemf("InvalidPlan", "ConfigMap %s: %v", given.ConfigMapName, err)
+		}
 	}
 	return &roster.Draft{Plan: roster.Plan{Plan: plan}, Since: p.view.Time}, true, nil
 }

@@ -99,6 +99,14 @@ func (r *Roster) Best() *Draft {
 	return r.Drafts[len(r.Drafts)-1]
 }
 
+// Plans returns those of the drafts.
+func (r *Roster) Plans() (plans []terms.Plan) {
+	for _, d := range r.Drafts {
+		plans = append(plans, d.Plan.Plan)
+	}
+	return plans
+}
+
 // HasUnsigned reports whether a draft's keys are still being delivered.
 func (r *Roster) HasUnsigned() bool {
 	return slices.ContainsFunc(r.Drafts, func(d *Draft) bool { return !d.Signed })

@@ -87,10 +87,7 @@ func (w Wish) is(seats Seats, faults int, keysGeneration int32) bool {
 // Deal adds a draft for a wish, with new keys. If the present members are as wished, it keeps their keys, and cancels the others.
 func (r *Roster) Deal(w Wish, address func(index int) string, random io.Reader, now time.Time) (*Draft, error) {
 	d := &Draft{KeysGeneration: w.KeysGeneration, Since: now, Undelivered: map[int]map[string][]byte{}}
-	change := terms.Change{Serial: 1, Faults: w.Faults, Evict: w.Evict}
-	if best := r.Best(); best != nil {
-		change.Serial = best.Plan.Change().Serial + 1
-	}
+	change := terms.Change{Serial: r.History.NextSerial(r.Plans()...), Faults: w.Faults, Evict: w.Evict}
 	for _, m := range w.Members {
 		seat, present := r.Seats.Named(m.Name)
 		if !present || seat.Generation != m.Generation {
