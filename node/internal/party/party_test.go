@@ -61,8 +61,8 @@ func (m machine) write(path, text string) {
 	do(os.MkdirAll(filepath.Dir(m.at(path)), 0o750), os.WriteFile(m.at(path), []byte(text), 0o600))
 }
 
-func (m machine) configure(name, lines string) {
-	path := "ledger/" + name + "/config.yaml"
+func (m machine) configure(lines string) {
+	const path = "ledger/node-2/config.yaml"
 	m.write(path, m.read(path)+lines)
 }
 
@@ -138,7 +138,7 @@ func TestAHomeKeepsOnlyThePlansThatStillTellSomething(t *testing.T) {
 
 func TestAReplacementKeepsTheSettingsAsWritten(t *testing.T) {
 	m := newMachine(t)
-	m.configure("node-2", "\n# Ask Ana before you change this.\nlagLimit:   7\npeerListen: ':7402'\nobserversFile: ../../readers.yaml\n"+
+	m.configure("\n# Ask Ana before you change this.\nlagLimit:   7\npeerListen: ':7402'\nobserversFile: ../../readers.yaml\n"+
 		"client:\n  tls: {certFile: tls/cert.pem, keyFile: tls/key.pem}\n  tokenFile: tokens # from the vault\n")
 	m.write("letsencrypt/cert.pem", "certificate")
 	m.write("ledger/node-2/vault/tokens-1", "token")
@@ -161,8 +161,8 @@ func TestAReplacementKeepsTheSettingsAsWritten(t *testing.T) {
 
 func TestAReplacementGetsAnEmptyStoreOnTheSameVolume(t *testing.T) {
 	for name, arrange := range map[string]func(m machine){
-		"an absolute path": func(m machine) { m.configure("node-2", "dataDir: "+m.at("volume/store")+" # the fast disk\n") },
-		"a relative path":  func(m machine) { m.configure("node-2", "dataDir: ../../volume/store # the fast disk\n") },
+		"an absolute path": func(m machine) { m.configure("dataDir: "+m.at("volume/store")+" # the fast disk\n") },
+		"a relative path":  func(m machine) { m.configure("dataDir: ../../volume/store # the fast disk\n") },
 		"a link":           func(m machine) { do(os.Symlink("../../volume/store", m.at("ledger/node-2/data"))) },
 		"a linked home": func(m machine) {
 			do(os.Rename(m.at("ledger/node-2"), m.at("volume/home")), os.Symlink("../volume/home", m.at("ledger/node-2")),
@@ -170,7 +170,7 @@ func TestAReplacementGetsAnEmptyStoreOnTheSameVolume(t *testing.T) {
 		},
 		"keys on the volume too": func(m machine) {
 			do(os.Rename(m.at("ledger/node-2/keys.yaml"), m.at("volume/keys")))
-			m.configure("node-2", "dataDir: ../../volume/store\ntermsDir: ../../volume/terms\nkeysFile: ../../volume/keys\nfirstDiskFile: first\n")
+			m.configure("dataDir: ../../volume/store\ntermsDir: ../../volume/terms\nkeysFile: ../../volume/keys\nfirstDiskFile: first\n")
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
