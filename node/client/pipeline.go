@@ -235,7 +235,7 @@ func (p *pipeline) send(ctx context.Context, stream *submitStream) error {
 			if stream.Send(&ledgerv1.SubmitBatchRequest{
 				Payloads: batch.payloads, IdempotencyKey: batch.key, Wait: p.wait, DiskId: p.to.DiskID,
 			}) != nil {
-				return nil //nolint:nilerr // see above
+				return nil
 			}
 		case ended:
 			return nil
