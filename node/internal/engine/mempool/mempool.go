@@ -57,7 +57,10 @@ type Pool struct {
 
 	mutex   sync.Mutex
 	refusal error
-	fresh   []*ticket
+	// taking ends with the next refusal, or with the pool.
+	taking     context.Context
+	stopTaking context.CancelCauseFunc
+	fresh      []*ticket
 	// A ticket is in these from Submit until its delivery is synced.
 	byKey      map[string]*ticket
 	bySequence map[record.Sequence]*ticket
@@ -70,6 +73,7 @@ func New(life context.Context, limits Limits, disk record.Reader, backlog Backlo
 		largeWaiter: make(chan struct{}, 1),
 		byKey:       make(map[string]*ticket), bySequence: make(map[record.Sequence]*ticket),
 	}
+	p.taking, p.stopTaking = context.WithCancelCause(life)
 	p.stranded = make(chan struct{})
 	p.strand = sync.OnceFunc(func() { close(p.stranded) })
 	p.held = min(p.scale.weigh(backlog), p.scale.capacity)
@@ -79,10 +83,16 @@ func New(life context.Context, limits Limits, disk record.Reader, backlog Backlo
 }
 
 // Refuse makes new batches fail with an error, or be taken again if that is nil. Retries are still answered. Once it
-// has returned, the next [Pool.Take] leaves no batch behind.
+// has returned, the next [Pool.Take] leaves no batch behind. Those that wait for room fail too: their clients go
+// elsewhere, so they must not be taken if the refusal ends.
 func (p *Pool) Refuse(why error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
+	if why != nil {
+		p.stopTaking(why)
+	} else if p.refusal != nil {
+		p.taking, p.stopTaking = context.WithCancelCause(p.life)
+	}
 	p.refusal = why
 }
 
@@ -124,11 +134,18 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 		// A retry needs no room.
 		p.mutex.Lock()
 		first, err := p.recallOrRefuse(t)
+		taking := p.taking
 		p.mutex.Unlock()
 		if first != nil || err != nil {
 			return first, err
 		}
-		if err := p.awaitRoom(ctx, weight, wait); err != nil {
+		if err := p.awaitRoom(ctx, taking, weight, wait); err != nil {
+			p.mutex.Lock()
+			defer p.mutex.Unlock()
+			first, failure := p.recall(t) // it may have come on another call meanwhile
+			if first != nil || failure != nil {
+				return first, failure
+			}
 			return nil, err
 		}
 	}
@@ -180,13 +197,18 @@ func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
 	return payload, nil
 }
 
-func (p *Pool) awaitRoom(ctx context.Context, weight int64, wait bool) error {
+func (p *Pool) awaitRoom(ctx, taking context.Context, weight int64, wait bool) error {
 	if !wait {
 		return fmt.Errorf("%w: it holds up to %d bytes (mempool.maxBytes), and very small transactions count as larger", ledger.ErrFull, p.scale.capacity)
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(p.life, func() { cancel(ledger.ErrStopped) })()
+	defer context.AfterFunc(taking, func() {
+		if p.life.Err() != nil {
+			cancel(ledger.ErrStopped)
+		}
+		cancel(context.Cause(taking))
+	})()
 	if weight > smallWeight {
 		select {
 		case p.largeWaiter <- struct{}{}:
