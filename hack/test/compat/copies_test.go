@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -50,20 +51,28 @@ func (r *rollout) startAs(v tree, slot int, home string) {
 	check(r.t, r.StartAs(slot, r.Using(v.program("dl")).Command(context.Background(), "node", "--home", home)))
 }
 
-// copyWithEachVersion has each version back up from two members, and check the proofs that any version gets from them.
+// copyWithEachVersion has each version back up, and check the proofs that either gets. The members take turns.
 func (r *rollout) copyWithEachVersion() {
 	for _, c := range r.copiers {
-		for _, member := range []int{r.stage % members, (r.stage + 1) % members} {
-			r.dl(c.tree, member, "", "backup", "--to", c.place)
-			proof := r.dl(c.tree, member, "", "proof", "get", "0")
-			for _, checker := range r.copiers {
-				r.command(checker.tree, proof, "proof", "check", "--membership", r.membership(), "-")
-			}
+		r.dl(c.tree, r.stage%members, "", "backup", "--to", c.place)
+		proof := r.dl(c.tree, (r.stage+1)%members, "", "proof", "get", "0")
+		for _, checker := range r.copiers {
+			r.command(checker.tree, proof, "proof", "check", "--membership", r.membership(), "-")
 		}
 	}
 }
 
-// checkCopies wants the whole ledger in each version's observer and backup, as either version opens them.
+// checkBackups has each version read every byte that each has backed up.
+func (r *rollout) checkBackups() {
+	for _, c := range r.copiers {
+		for _, reader := range r.versions {
+			r.command(reader, "", "backup", "check", "--from", c.place, "--membership", r.membership())
+		}
+	}
+}
+
+// checkCopies wants the whole ledger in each version's observer and backup. After a change of the members, only
+// today's code need read today's backup.
 func (r *rollout) checkCopies(ledger string) {
 	want := func(slot int, what string, writer, reader tree) {
 		if r.dl(reader, slot, "", "tail", "--from", "0", "--count", strconv.Itoa(strings.Count(ledger, "\n"))) != ledger {
@@ -74,10 +83,12 @@ func (r *rollout) checkCopies(ledger string) {
 	_, port, _ := strings.Cut(r.Address(restored), ":")
 	for _, c := range r.copiers {
 		want(c.observer, "observer", c.tree, c.tree)
+		for _, v := range r.versions {
+			r.startAs(v, c.observer, c.home)
+			want(c.observer, "observer", c.tree, v)
+		}
 		r.dl(c.tree, 0, "", "backup", "--to", c.place)
-		for _, reader := range r.versions {
-			r.startAs(reader, c.observer, c.home)
-			want(c.observer, "observer", c.tree, reader)
+		for _, reader := range slices.Compact([]tree{c.tree, r.versions[1]}) {
 			dir := r.t.TempDir()
 			r.command(reader, "", "restore", "--from", c.place, "--membership", r.membership(), "--dir", dir, "--nodes", "1", "--port", port)
 			r.startAs(reader, restored, filepath.Join(dir, "node-0"))

@@ -68,6 +68,7 @@ func testRollout(t *testing.T, release, today tree) {
 	}
 
 	if release.hasTerms() {
+		r.checkBackups()
 		r.changeMixedMembers(release, today)
 	} else {
 		r.changeMembers(release, today)

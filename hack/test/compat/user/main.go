@@ -23,9 +23,9 @@ import (
 
 const (
 	patience = 2 * time.Minute
-	// streamPause makes a stream of about 50 transactions a second. Each check reads the whole ledger again,
+	// streamPause makes a stream of about 10 transactions a second. Each check reads the whole ledger again,
 	// so a faster one makes the rollout take minutes.
-	streamPause = 20 * time.Millisecond
+	streamPause = 100 * time.Millisecond
 )
 
 func main() {
