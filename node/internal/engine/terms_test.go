@@ -383,6 +383,31 @@ func TestAWipedMemberRejoinsInTheNextTerm(t *testing.T) {
 	})
 }
 
+func TestAWipedMemberOfALaterTermIsNoJoinerWhileItsPeersAreAway(t *testing.T) {
+	inChangingCluster(t, 6, 7, delayed("10ms"), func(o *owner) {
+		o.startPresent()
+		o.change(firstIndexes(7))
+		time.Sleep(time.Second) // for the old keys to be erased
+		for _, m := range o.members {
+			m.stop()
+		}
+		for _, wiped := range o.pick([]int{0, 6}) { // one that went on, and one that was new
+			wiped.home.Keys = config.Keys{}
+			wiped.wipe()
+			wiped.start()
+			time.Sleep(2 * time.Second)
+			if s := wiped.Status(); s.Standing != ledger.StandingMember || s.Has(ledger.BadTerms) {
+				t.Errorf("node-%d is %s, with %+v", wiped.index, s.Standing, s.Problems)
+			}
+			wiped.stop()
+		}
+		o.startPresent()
+		o.members[0].deliver("one")
+		o.members[6].deliver("two")
+		o.agree(2)
+	})
+}
+
 func TestAPrunedLedgerWithoutProofsGainsThem(t *testing.T) {
 	inChangingCluster(t, 4, 5, delayed("10ms"), func(o *owner) {
 		for _, m := range o.members {

@@ -109,6 +109,8 @@ func (s *Succession) Standing() ledger.Standing {
 		return ledger.StandingRetired
 	case ended != nil:
 		return ledger.StandingLeaving
+	case s.lastTerm() < 0 && s.mayHaveLostItsTerm():
+		return ledger.StandingMember
 	case s.lastTerm() < 0:
 		return ledger.StandingJoining
 	case slices.ContainsFunc(s.history.Approved, removes):
@@ -116,6 +118,16 @@ func (s *Succession) Standing() ledger.Standing {
 		return ledger.StandingLeaving
 	}
 	return ledger.StandingMember
+}
+
+// mayHaveLostItsTerm is for a node whose keys are in no term that it knows of. A lost disk takes the history with it, and
+// a plan's file ends before its own term. So the node is a joiner only if its plan calls it new, and after the loss of a
+// disk only once somebody has answered, who would have told it of the handover.
+func (s *Succession) mayHaveLostItsTerm() bool {
+	isUntold := s.local.Silent && len(s.heard) == 0
+	return slices.ContainsFunc(slices.Concat(s.history.Approved, s.drafts), func(p *chain.Plan) bool {
+		return s.identityIn(p.Members) != nil && (p.Keeps(s.name) || isUntold)
+	})
 }
 
 // hasBegunWithoutHelp reports whether N−f of the newest members know of a term. Until then a leaver may be the only

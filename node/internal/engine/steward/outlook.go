@@ -63,7 +63,7 @@ func (s *Steward) lack(o *Outlook) error {
 	switch {
 	case s.cfg.Home.Config.Observer || isSeated || o.Role.Retired || o.Role.Duty == succession.Leave:
 		return nil
-	case o.Standing == ledger.StandingJoining && o.Change != nil && o.Voice != nil:
+	case o.Role.Last == succession.NoEnd && o.Change != nil && o.Voice != nil:
 		return nil
 	case o.Standing == ledger.StandingJoining:
 		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", s.cfg.Name, o.Role.Newest+1)
