@@ -228,6 +228,10 @@ var mutants = []struct {
 		"e.store.Write(tip.Write())", "e.store.ApplyUnsynced([]record.Write{tip.Write()})", engineTest("AFirstDiskAnd"),
 	},
 	{
+		"a new member's disk loses its mark before the sync", "engine/boot.go",
+		"e.store.Write(tip.Write(), seat.Write())", "e.store.ApplyUnsynced([]record.Write{tip.Write(), seat.Write()})", engineTest("AnyNodeShows"),
+	},
+	{
 		"a note is not synced", "engine/store/note.go",
 		"f.Sync(), ", "", storeTest("ANote"),
 	},

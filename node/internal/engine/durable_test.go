@@ -113,15 +113,21 @@ func TestAMessageWaitsForItsOwnWritesAndAllEarlierOnes(t *testing.T) {
 	}
 }
 
+// wantDurableTip is for a member that has just started, and removed the mark of its first boot.
+func (m *member) wantDurableTip() {
+	m.t.Helper()
+	m.look(cutPower(m.files), m.identity(), func(s *store.Store) {
+		if _, err := record.Load(s, record.TagTip.First(), record.ReadTip); err != nil {
+			m.t.Errorf("the disk would be taken for a replacement: %v", err)
+		}
+	})
+}
+
 func TestAFirstDiskAndAnAcceptedBatchOutlastAPowerCut(t *testing.T) {
 	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
 		m := c.members[0]
 		m.startScripted()
-		c.look(cutPower(m.files), m.identity(), func(s *store.Store) {
-			if _, err := record.Load(s, record.TagTip.First(), record.ReadTip); err != nil {
-				t.Errorf("the disk would be taken for a replacement: %v", err)
-			}
-		})
+		m.wantDurableTip()
 		time.Sleep(5 * time.Second)
 		m.accept(batch("", "accepted"))
 		left := cutPower(m.files)
@@ -180,6 +186,7 @@ func TestWhatAnyNodeShowsOutlastsAPowerCut(t *testing.T) {
 		o.members[0].deliver(tenKB, tenKB, tenKB, tenKB)
 		watcher.catchUp()
 		o.begin([]int{0, 1, 2, 4})
+		joiner.wantDurableTip()
 		stops = append(stops, o.watchDurability(joiner, joiner.files, joiner.identity()))
 		o.eventually("the new member has the ledger", func() bool { return joiner.Status().Delivered == 5 })
 		for i, stop := range stops {
