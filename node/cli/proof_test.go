@@ -21,7 +21,7 @@ func TestAPlanServesAsTheMembership(t *testing.T) {
 	dl(t, "proof", "check", "--membership", plan, text).exits(0, "proven")
 	home := filepath.Join(t.TempDir(), "reader")
 	dl(t, "keys", "observer", "reader", "--membership", plan, "--home", home).exits(0, "reader")
-	if plans, err := chain.ReadPlans(filepath.Join(home, "terms")); len(plans) != 1 {
+	if plans, err := chain.ListDir(filepath.Join(home, "terms"), chain.PlanSuffix); len(plans) != 1 {
 		t.Errorf("the observer does not have the plan: %v", err)
 	}
 	dl(t, "proof", "check", "--membership", plan, file(t, "\n")).exits(1, "it is empty")
