@@ -54,8 +54,16 @@ func apply[T any, P object[T]](ctx context.Context, p *pass, want P) (P, error) 
 		return nil, err
 	}
 	have, err := findOwn[T, P](ctx, p, want.GetName())
-	if err != nil || (have != nil && have.GetAnnotations()[annotationApplied] == hash && !drifted(have, want)) {
-		return have, err
+	if err != nil {
+		return nil, err
+	}
+	if have != nil && have.GetAnnotations()[annotationApplied] == hash {
+		if !drifted(have, want) {
+			return have, nil
+		}
+		if err := p.resetPorts(ctx, have, want); err != nil {
+			return nil, err
+		}
 	}
 
 	// A typed object cannot say that a field is unset. That is harmless while its zero values are all

@@ -2,6 +2,7 @@ package controllers
 
 import (
 	"bytes"
+	"context"
 	"slices"
 
 	appsv1 "k8s.io/api/apps/v1"
@@ -60,4 +61,15 @@ func lacksPort(have, want *corev1.Service) bool {
 			return p.Port == wanted.Port && p.Protocol == wanted.Protocol && p.TargetPort == wanted.TargetPort
 		})
 	})
+}
+
+// resetPorts is for a Service whose port was edited. An apply would keep that port beside the wanted one, and
+// Kubernetes refuses two of one name.
+func (p *pass) resetPorts(ctx context.Context, stored, wanted client.Object) error {
+	have, isService := stored.(*corev1.Service)
+	want, _ := wanted.(*corev1.Service)
+	if !isService || !lacksPort(have, want) {
+		return nil
+	}
+	return amend(ctx, p, have, func(s *corev1.Service) { s.Spec.Ports = want.Spec.Ports })
 }

@@ -106,6 +106,12 @@ func TestSlowDrainsDuringAChange(t *testing.T) {
 		l.wantText(fmt.Sprint(l.evict(second)), "disruption budget")
 	}
 
+	t.Log("Edits that defeat the budget or the Service are undone.")
+	l.kubectl("patch", "pdb/demo", "--patch", "spec: {minAvailable: 0}")
+	l.kubectl("patch", "service/demo", "--type=json", "--patch", `[{"op": "replace", "path": "/spec/ports/0/port", "value": 1}]`)
+	l.kubectl("wait", "pdb/demo", "--for=jsonpath={.spec.minAvailable}=3", "--timeout", patience.String())
+	l.kubectl("wait", "service/demo", "--for=jsonpath={.spec.ports[0].port}=7400", "--timeout", patience.String())
+
 	t.Log("A quota holds a replacement up.")
 	l.kubectl("create", "quota", "pods", "--hard=pods=4")
 	l.kubectl("wait", "quota/pods", "--for=jsonpath={.status.used.pods}=4", "--timeout", patience.String())
