@@ -12,6 +12,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"math"
 	"net/url"
 	"strings"
@@ -103,7 +104,10 @@ func (c *Client) HoldFor(ctx context.Context, name string, index uint64, lease t
 	if len(c.bases) > 1 {
 		return errSeveral
 	}
-	seconds := uint32(min(math.Ceil(max(0, lease.Seconds())), math.MaxUint32))
+	if lease < 0 {
+		return fmt.Errorf("the lease %s is negative", lease)
+	}
+	seconds := uint32(min(math.Ceil(lease.Seconds()), math.MaxUint32))
 	_, err := c.reads.Hold(ctx, &ledgerv1.HoldRequest{Name: name, Index: index, LeaseSeconds: seconds})
 	return err
 }

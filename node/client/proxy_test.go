@@ -10,9 +10,12 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
@@ -36,14 +39,22 @@ func tunnel(address string) http.HandlerFunc {
 	}
 }
 
+// ranAlone runs the test in a process of its own, unless this is that process. Go reads the proxy's variables only once.
+func ranAlone(t *testing.T) bool {
+	t.Helper()
+	if os.Getenv("DL_TEST_ALONE") != "" {
+		return false
+	}
+	alone := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+	alone.Env = []string{"DL_TEST_ALONE=1"}
+	if output, err := alone.CombinedOutput(); err != nil {
+		t.Errorf("%v:\n%s", err, output)
+	}
+	return true
+}
+
 func TestTheEnvironmentsProxyIsUsed(t *testing.T) {
-	// Go reads those variables once, so the test needs a process of its own.
-	if os.Getenv("DL_TEST_ALONE") == "" {
-		alone := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
-		alone.Env = []string{"DL_TEST_ALONE=1"}
-		if output, err := alone.CombinedOutput(); err != nil {
-			t.Errorf("%v:\n%s", err, output)
-		}
+	if ranAlone(t) {
 		return
 	}
 	l := servertest.NewLedger()
@@ -70,4 +81,38 @@ func TestTheEnvironmentsProxyIsUsed(t *testing.T) {
 	wantLedger(t, l)
 	check(t, submit("127.0.0.1", roots))
 	wantLedger(t, l, "pay 5")
+}
+
+func TestNoProxyAndPlainAddressesAreReachedDirectly(t *testing.T) {
+	if ranAlone(t) {
+		return
+	}
+	files, roots := servertest.WriteCertificate(t, t.TempDir())
+	// Go sends nothing for loopback to a proxy. 0.0.0.0 is not exempt, and leads to loopback all the same.
+	start := func(files config.TLS) string {
+		address, _ := servertest.Start(t, servertest.NewLedger(), func(c *config.Config) {
+			c.Client.TLS, c.Client.AllowedHosts = files, "0.0.0.0"
+		})
+		return strings.Replace(address, "127.0.0.1", "0.0.0.0", 1)
+	}
+	exempt, proxied, plain := start(files), start(files), start(config.TLS{})
+	var asked atomic.Int64
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		asked.Add(1)
+		w.WriteHeader(http.StatusBadGateway)
+	}))
+	defer proxy.Close()
+	t.Setenv("HTTPS_PROXY", proxy.URL)
+	t.Setenv("HTTP_PROXY", proxy.URL)
+	t.Setenv("NO_PROXY", "other.invalid,"+exempt)
+
+	secure := client.Options{TLS: &tls.Config{ServerName: "127.0.0.1", RootCAs: roots}}
+	for address, options := range map[string]client.Options{exempt: secure, plain: {}} {
+		if _, err := dial(t, address, options).Status(t.Context()); err != nil || asked.Load() > 0 {
+			t.Errorf("%s gives %v, and the proxy has had %d requests", address, err, asked.Load())
+		}
+	}
+	if _, err := dial(t, proxied, secure).Status(t.Context()); err == nil || asked.Load() == 0 {
+		t.Errorf("a node that is not in NO_PROXY gives %v, and the proxy has had %d requests", err, asked.Load())
+	}
 }
