@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
@@ -72,6 +73,28 @@ func TestAKilledRunIsResumedFromWhatItWroteAhead(t *testing.T) {
 	rewrite(t, journal, string(atTheKill))
 	dl(t, "submit", orders).exits(0, "from index 0 to 1")
 	wantLedger(t, l, "a", "b")
+}
+
+// The fixture's run skipped a line, had "a" and "b" delivered, and was interrupted with "c" unconfirmed.
+func TestAStoredJournalIsResumed(t *testing.T) {
+	l := serve(t)
+	fixture, err := os.ReadFile("testdata/format-1.journal.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	// The name is part of the format, since a run that does not find its journal adds everything again.
+	journal := filepath.Join(os.Getenv("XDG_STATE_HOME"), "dl", "submit", "30bdfa14270d8de54beab3f9519f8f61.json")
+	if err := os.MkdirAll(filepath.Dir(journal), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	resume := func() *invocation {
+		return launch(t, strings.NewReader("left out\na\nb\nc\nd\n"), "submit", "--run", "nightly")
+	}
+	rewrite(t, journal, string(fixture))
+	resume().exits(exitFailure, "may have forgotten", "the first 3 are delivered, the next 1 are unconfirmed")
+	rewrite(t, journal, strings.Replace(string(fixture), "2020-01-01T00:00:00Z", time.Now().Format(time.RFC3339), 1))
+	resume().exits(0, "after its first 3 transactions")
+	wantLedger(t, l, "c", "d")
 }
 
 func TestAFileIsResumedOnlyIfWhatWasSentIsUnchanged(t *testing.T) {
