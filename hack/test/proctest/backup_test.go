@@ -140,6 +140,26 @@ func TestPruningWaitsForAStoppedBackupUntilItIsReleased(t *testing.T) {
 	c.wantRefusal("the generation of entries 0 to 509", checking...)
 }
 
+func TestAPlanServesToBackUpCheckAndRestore(t *testing.T) {
+	c, place, dir := newCluster(t), t.TempDir(), t.TempDir()
+	check(t, c.Start(all...))
+	c.at(0, "before\n", "submit")
+	c.changeMembers("--rekey")
+	c.awaitTerm(1, all...)
+	c.at(0, "after\n", "submit")
+	plans, err := filepath.Glob(filepath.Join(c.Home(0), "terms", "term-1-*.plan.yaml"))
+	if len(plans) != 1 {
+		t.Fatalf("the plans are %v: %v", plans, err)
+	}
+	c.wantText(c.at(0, "", "backup", "--to", place, "--membership", plans[0]), "entries 0 to 1")
+	c.wantText(c.mustRun("", "backup", "check", "--from", place, "--membership", plans[0]), "entries 0 to 1")
+	check(t, c.Stop(syscall.SIGTERM, all...))
+	_, port, _ := strings.Cut(c.Address(0), ":")
+	c.mustRun("", "restore", "--from", place, "--membership", plans[0], "--dir", dir, "--nodes", "1", "--port", port)
+	check(t, c.StartAs(0, c.Command(t.Context(), "node", "--home", filepath.Join(dir, "node-0"))))
+	c.wantLedger("before\nafter\n", 0)
+}
+
 func TestARestoreKeepsWhatItsRetentionKeeps(t *testing.T) {
 	c, place := newCluster(t), t.TempDir()
 	check(t, c.Start(all...))
