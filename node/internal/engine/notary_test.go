@@ -108,6 +108,19 @@ func TestANearMemberThatRetrievesNothingPreventsNoProof(t *testing.T) {
 	}
 }
 
+// leaveOneBehind delivers "a" everywhere, and five more entries that node-1 does not retrieve.
+func (c *cluster) leaveOneBehind() (ahead, behind *member) {
+	c.startAll()
+	ahead, behind = c.members[0], c.members[1]
+	ahead.deliver("a")
+	c.agree(1)
+	behind.SetLowBandwidth(true)
+	for range 5 {
+		ahead.deliver(tenKB)
+	}
+	return ahead, behind
+}
+
 func TestNoFalseWitnessPreventsAProof(t *testing.T) {
 	for name, witness := range map[string]falseWitness{
 		"is silent":                   {},
@@ -118,14 +131,7 @@ func TestNoFalseWitnessPreventsAProof(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			inCluster(t, 4, nearToOne("120ms"), func(c *cluster) {
-				c.startAll()
-				m, behind := c.members[0], c.members[1]
-				m.deliver("a")
-				c.agree(1)
-				behind.SetLowBandwidth(true)
-				for range 5 {
-					m.deliver(tenKB)
-				}
+				m, behind := c.leaveOneBehind()
 				has := behind.Status().Delivered
 				c.members[2].stop()
 				c.members[3].standIn(witness, new(liar))
@@ -190,14 +196,7 @@ func TestNoReaderDelaysAnothersProof(t *testing.T) {
 
 func TestAReaderThatWantsWhatNoPeerHasDelaysNoOther(t *testing.T) {
 	inCluster(t, 4, delayed("20ms"), func(c *cluster) {
-		c.startAll()
-		m, behind := c.members[0], c.members[1]
-		m.deliver("a")
-		c.agree(1)
-		behind.SetLowBandwidth(true)
-		for range 5 {
-			m.deliver(tenKB)
-		}
+		m, _ := c.leaveOneBehind()
 		c.members[2].stop()
 		c.members[3].stop()
 		defer c.crowd(20, func(ctx context.Context, reader uint64) {

@@ -1,14 +1,12 @@
 package engine_test
 
 import (
-	"errors"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
@@ -81,28 +79,5 @@ func TestAChangeThatWaitsForEverIsAProblem(t *testing.T) {
 		o.members[4].start()
 		o.await(d, indexes)
 		o.eventually("it is well", func() bool { return len(o.members[0].Status().Problems) == 0 })
-	})
-}
-
-func TestAnObserverNoticesAnotherHistoryThatIsNoLongerThanItsOwn(t *testing.T) {
-	inCluster(t, 1, delayed("5ms"), func(c *cluster) {
-		o, m := c.newObserver(), c.members[0]
-		m.start()
-		m.stop()
-		before := m.files.CrashClone(vfs.CrashCloneCfg{})
-		m.start()
-		for range 5 {
-			m.deliver("one history")
-		}
-		o.start()
-		o.catchUp()
-		m.stop()
-		m.files = before
-		m.start()
-		m.deliver("another")
-		time.Sleep(20 * time.Second)
-		if err := o.stop(); !errors.Is(err, follow.ErrForked) {
-			t.Errorf("it ends with %v", err)
-		}
 	})
 }

@@ -149,26 +149,32 @@ func TestAnObserverSkipsWhatIsPrunedAndPrunesToo(t *testing.T) {
 }
 
 func TestAnObserverWithAnotherHistoryStops(t *testing.T) {
-	inCluster(t, 1, delayed("5ms"), func(c *cluster) {
-		o, m := c.newObserver(), c.members[0]
-		m.start()
-		m.stop()
-		before := m.files.CrashClone(vfs.CrashCloneCfg{})
-		m.start()
-		m.deliver("one history")
-		o.start()
-		o.catchUp()
-		m.stop()
-		m.files = before
-		m.start()
-		for range 5 {
-			m.deliver("another")
-		}
-		time.Sleep(20 * time.Second)
-		if delivered, err := o.Status().Delivered, o.stop(); delivered != 1 || !errors.Is(err, follow.ErrForked) {
-			t.Errorf("it has %d entries, and ends with %v", delivered, err)
-		}
-	})
+	for name, length := range map[string]struct{ own, other uint64 }{"a longer one": {1, 5}, "a shorter one": {5, 1}} {
+		t.Run(name, func(t *testing.T) {
+			inCluster(t, 1, delayed("5ms"), func(c *cluster) {
+				o, m := c.newObserver(), c.members[0]
+				m.start()
+				m.stop()
+				before := m.files.CrashClone(vfs.CrashCloneCfg{})
+				m.start()
+				for range length.own {
+					m.deliver("one history")
+				}
+				o.start()
+				o.catchUp()
+				m.stop()
+				m.files = before
+				m.start()
+				for range length.other {
+					m.deliver("another")
+				}
+				time.Sleep(20 * time.Second)
+				if delivered, err := o.Status().Delivered, o.stop(); delivered != length.own || !errors.Is(err, follow.ErrForked) {
+					t.Errorf("it has %d entries, and ends with %v", delivered, err)
+				}
+			})
+		})
+	}
 }
 
 // A forger serves followers from a member's disk, and changes what it reads.

@@ -42,14 +42,7 @@ func TestSubscribersThatDoNotReadHoldLittle(t *testing.T) {
 	}
 }
 
-// With the stalled subscribers, the large entry goes in the smallest pieces.
-func TestEveryProtocolAndCodecSubmitsAndReads(t *testing.T) {
-	large := make([]byte, mebibyte-1)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(large)
-	payloads := [][]byte{large, {}, []byte("small"), large[:10_001], large[:70_000]}
-	l, address, _ := start(t)
-	l.Add(string(large))
-	stallSubscribers(t, address, 100)
+func inEveryProtocol(t *testing.T, test func(*testing.T, *http.Client, ...connect.ClientOption)) {
 	for protocol, option := range map[string]connect.ClientOption{
 		"connect": connect.WithClientOptions(), "grpc": connect.WithGRPC(), "grpc-web": connect.WithGRPCWeb(),
 	} {
@@ -58,12 +51,23 @@ func TestEveryProtocolAndCodecSubmitsAndReads(t *testing.T) {
 				if protocol == "grpc" && version == "1" {
 					continue
 				}
-				t.Run(fmt.Sprintf("%s+%s over %s", protocol, codec, version), func(t *testing.T) {
-					submitAndRead(t, l, ledgerv1connect.NewLedgerClient(client, "http://"+address, option, encoding), payloads)
-				})
+				t.Run(fmt.Sprintf("%s+%s over %s", protocol, codec, version), func(t *testing.T) { test(t, client, option, encoding) })
 			}
 		}
 	}
+}
+
+// With the stalled subscribers, the large entry goes in the smallest pieces.
+func TestEveryProtocolAndCodecSubmitsAndReads(t *testing.T) {
+	large := make([]byte, mebibyte-1)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(large)
+	payloads := [][]byte{large, {}, []byte("small"), large[:10_001], large[:70_000]}
+	l, address, _ := start(t)
+	l.Add(string(large))
+	stallSubscribers(t, address, 100)
+	inEveryProtocol(t, func(t *testing.T, client *http.Client, options ...connect.ClientOption) {
+		submitAndRead(t, l, ledgerv1connect.NewLedgerClient(client, "http://"+address, options...), payloads)
+	})
 }
 
 func submitAndRead(t *testing.T, l *servertest.Ledger, api ledgerv1connect.LedgerClient, payloads [][]byte) {

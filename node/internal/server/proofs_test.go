@@ -2,7 +2,6 @@ package server_test
 
 import (
 	"bytes"
-	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"testing"
@@ -36,20 +35,9 @@ func TestProofsThatAreNotTakenHoldLittleAndKeepNobodyWaiting(t *testing.T) {
 	if taken := liveBytes() - before; taken > 80*mebibyte {
 		t.Errorf("they take %d MiB", taken/mebibyte)
 	}
-	for protocol, option := range map[string]connect.ClientOption{
-		"connect": connect.WithClientOptions(), "grpc": connect.WithGRPC(), "grpc-web": connect.WithGRPCWeb(),
-	} {
-		for codec, encoding := range map[string]connect.ClientOption{"proto": connect.WithClientOptions(), "json": connect.WithProtoJSON()} {
-			for version, client := range map[string]*http.Client{"1": {Transport: &http.Transport{DisableKeepAlives: true}}, "2": h2c(t)} {
-				if protocol == "grpc" && version == "1" {
-					continue
-				}
-				t.Run(fmt.Sprintf("%s+%s over %s", protocol, codec, version), func(t *testing.T) {
-					proveAll(t, ledgerv1connect.NewProofsClient(client, "http://"+address, option, encoding), payloads)
-				})
-			}
-		}
-	}
+	inEveryProtocol(t, func(t *testing.T, client *http.Client, options ...connect.ClientOption) {
+		proveAll(t, ledgerv1connect.NewProofsClient(client, "http://"+address, options...), payloads)
+	})
 }
 
 func proveAll(t *testing.T, api ledgerv1connect.ProofsClient, payloads [][]byte) {
