@@ -138,6 +138,10 @@ func TestPruningWaitsForAStoppedBackupUntilItIsReleased(t *testing.T) {
 	c.wantText(c.mustRun("", checking...), "has 1 gap")
 	check(t, os.Remove(filepath.Join(place, "chapters", "00000000000000000000.json")))
 	c.wantRefusal("the generation of entries 0 to 509", checking...)
+
+	late := t.TempDir()
+	c.at(0, "", "backup", "--to", late)
+	c.wantText(c.mustRun("", append(checking, "--from", late)...), "begins late")
 }
 
 func TestAPlanServesToBackUpCheckAndRestore(t *testing.T) {

@@ -330,10 +330,14 @@ func (m *member) texts() (texts []string) {
 	}
 }
 
-// metric sums the series of one name, or picks the one with these label values.
-func (m *member) metric(name string, labels ...string) (sum float64) {
-	families, err := m.metrics.Gather()
-	m.must(err)
+func (m *member) metric(name string, labels ...string) float64 {
+	return m.gather(m.metrics, name, labels...)
+}
+
+// gather sums the series of one name, or picks the one with these label values.
+func (c *cluster) gather(metrics prometheus.Gatherer, name string, labels ...string) (sum float64) {
+	families, err := metrics.Gather()
+	c.must(err)
 	for _, family := range families {
 		for _, series := range family.GetMetric() {
 			var values []string

@@ -77,3 +77,25 @@ func TestAMemberDoesNotStartWithHoldsThatItCannotRead(t *testing.T) {
 		})
 	}
 }
+
+func TestAHoldOnAFillingDiskPushesClientsBackAndLosesNothing(t *testing.T) {
+	inCluster(t, 1, delayed("5ms"), func(c *cluster) {
+		m := c.members[0]
+		retainBytes(c)
+		c.must(m.Hold(c.t.Context(), ledger.Hold{Name: "stalled", Index: 3}))
+		for range 40 {
+			m.deliver(tenKB)
+		}
+		m.files.TestingSetDiskUsage(vfs.DiskUsage{AvailBytes: 1 << 20, TotalBytes: 1 << 30})
+		c.awaitProblem(m, ledger.BackupStalled, "stalled has not got past index 3")
+		if _, err := m.Submit(c.t.Context(), batch("", "refused"), true); !errors.Is(err, ledger.ErrDiskFull) {
+			t.Errorf("a submit gives %v", err)
+		}
+		c.wantEntry(m, 3, tenKB)
+		if index := m.metric("dl_hold_index", "stalled"); index != 3 {
+			t.Errorf("the metric has the hold at %v", index)
+		}
+		c.must(m.Release(c.t.Context(), "stalled"))
+		c.eventually("it prunes although the disk is nearly full", func() bool { return m.Status().FirstIndex >= 30 })
+	})
+}

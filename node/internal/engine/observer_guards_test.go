@@ -43,6 +43,9 @@ func TestAnObserverLeavesTheDisksReserveAndSaysSo(t *testing.T) {
 		if s := o.Status(); s.Delivered != 1 || s.Stale() == "" {
 			t.Errorf("%+v", s)
 		}
+		if c.gather(o.metrics, "dl_observer_problem", string(ledger.DiskNearlyFull)) != 1 {
+			t.Error("no metric shows the problem")
+		}
 		c.wantEntry(o, 0, "with room")
 		o.files.TestingSetDiskUsage(vfs.DiskUsage{AvailBytes: 1 << 29, TotalBytes: 1 << 30})
 		o.catchUp()

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
@@ -40,6 +41,7 @@ type observer struct {
 	list             string // the members' observers file
 	stop             func() error
 	links            udp.Network
+	metrics          *prometheus.Registry
 }
 
 // newObserver lists one at the members, which must not have started.
@@ -59,7 +61,8 @@ func (c *cluster) newObserver() *observer {
 }
 
 func (o *observer) start() {
-	opened, err := engine.OpenObserver(&o.home, engine.Options{Files: o.files, Network: o.links})
+	o.metrics = prometheus.NewRegistry()
+	opened, err := engine.OpenObserver(&o.home, engine.Options{Files: o.files, Network: o.links, Metrics: o.metrics})
 	o.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	exited := make(chan error, 1)
