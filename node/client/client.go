@@ -1,7 +1,8 @@
 // Package client submits transactions to a node and reads its ledger.
 //
 // [Client.Submit], [Writer], [Client.Subscribe] and [Confirm] outlast broken connections and restarts of
-// the node, with no duplicate, gap or change of order. The other calls make one attempt.
+// the node, with no duplicate, gap or change of order. The calls for proofs ask again only while the node
+// is too crowded to answer. The others make one attempt.
 //
 // A refusal by the node wraps a [connect.Error], whose code [connect.CodeOf] returns.
 package client
