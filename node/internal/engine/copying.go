@@ -41,7 +41,7 @@ func (c *copying) Commit() error {
 		c.node.show(&v) // a hold may have begun or ceased to matter
 		return nil
 	}
-	writes, tellSubmitters := append(effects.Writes, v.Tip.Write()), func() {}
+	writes, tellSubmitters := append(slices.Clip(effects.Writes), v.Tip.Write()), func() {}
 	if pool := c.node.pool; pool != nil {
 		handover := pool.TakeNone()
 		if err := handover.Flushed(c.replica.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {

@@ -138,7 +138,7 @@ func TestAHomeKeepsOnlyThePlansThatStillTellSomething(t *testing.T) {
 
 func TestAReplacementKeepsTheSettingsAsWritten(t *testing.T) {
 	m := newMachine(t)
-	m.configure("\n# Ask Ana before you change this.\nlagLimit:   7\npeerListen: ':7402'\nobserversFile: ../../readers.yaml\n"+
+	m.configure("\n# Tuned for the slow link.\nlagLimit:   7\npeerListen: ':7402'\nobserversFile: ../../readers.yaml\n" +
 		"client:\n  tls: {certFile: tls/cert.pem, keyFile: tls/key.pem}\n  tokenFile: tokens # from the vault\n")
 	m.write("letsencrypt/cert.pem", "certificate")
 	m.write("ledger/node-2/vault/tokens-1", "token")
@@ -153,7 +153,7 @@ func TestAReplacementKeepsTheSettingsAsWritten(t *testing.T) {
 	for _, dir := range []string{"ledger/node-2", "ledger/former/node-2-1"} {
 		c, tokens := must(config.Load(m.at(dir))).Config, must(homefile.Real(m.at(dir+"/tokens")))
 		if c.ObserversFile != m.at("readers.yaml") || m.read(dir+"/tls/cert.pem") != "renewed" ||
-			tokens != m.at(dir+"/vault/tokens-1") || must(os.Stat(tokens)).Mode() != 0o440 || !strings.Contains(m.read(dir+"/config.yaml"), "# Ask Ana") {
+			tokens != m.at(dir+"/vault/tokens-1") || must(os.Stat(tokens)).Mode() != 0o440 || !strings.Contains(m.read(dir+"/config.yaml"), "# Tuned for") {
 			t.Errorf("%s has its tokens in %s, and %+v", dir, tokens, c)
 		}
 	}
@@ -161,7 +161,7 @@ func TestAReplacementKeepsTheSettingsAsWritten(t *testing.T) {
 
 func TestAReplacementGetsAnEmptyStoreOnTheSameVolume(t *testing.T) {
 	for name, arrange := range map[string]func(m machine){
-		"an absolute path": func(m machine) { m.configure("dataDir: "+m.at("volume/store")+" # the fast disk\n") },
+		"an absolute path": func(m machine) { m.configure("dataDir: " + m.at("volume/store") + " # the fast disk\n") },
 		"a relative path":  func(m machine) { m.configure("dataDir: ../../volume/store # the fast disk\n") },
 		"a link":           func(m machine) { do(os.Symlink("../../volume/store", m.at("ledger/node-2/data"))) },
 		"a linked home": func(m machine) {
