@@ -1,7 +1,10 @@
-.PHONY: paper paper-quick bench-adverse bench-node bench-backup bench-clients bench-peers bench-method measure-shaping measure-netem
+.PHONY: paper paper-quick bench-adverse bench-survey bench-node bench-backup bench-clients bench-peers bench-method measure-shaping measure-netem
 
 # For example: make bench-peers PEERS_FLAGS='-size 4096 -duration 1m'
 PEERS_FLAGS ?=
+# For example: make bench-survey SURVEY=uneven SURVEY_FLAGS='--seed 7 --networks 10'
+SURVEY ?= standard
+SURVEY_FLAGS ?=
 
 paper: bin/dl ## Rerun the paper's evaluation into bin/paper (about two CPU-hours)
 	$(RELEASE) go run ./node/internal/lab/bench/paper -out bin/paper
@@ -11,6 +14,9 @@ paper-quick: bin/dl ## The same, briefly and mostly on the model of the links, i
 
 bench-adverse: bin/dl ## Measure goodput and latency under packet loss and beside liars, into bin/adverse
 	$(RELEASE) go run ./node/internal/lab/bench/paper -adverse -out bin/adverse
+
+bench-survey: bin/dl ## Measure goodput on networks that are drawn at random, into bin/survey
+	bin/dl bench --survey $(SURVEY) --report bin/survey $(SURVEY_FLAGS)
 
 bench-node: bin/dl ## Measure a node's CPU, disk and memory under overload, and its restart as history grows
 	$(RELEASE) go run ./hack/bench/node -dl bin/dl

@@ -14,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench/load"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench/survey"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/liars"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 )
@@ -25,6 +26,7 @@ func newBenchCommand() *cobra.Command {
 	var show, verbose, model bool
 	var profile, network string
 	var protocols []config.Protocol
+	var surveyed surveyFlags
 	cmd := &cobra.Command{
 		Use:   "bench [SCENARIO] [--network FILE]",
 		Short: "Measure a cluster on an emulated network, in virtual time",
@@ -32,13 +34,17 @@ func newBenchCommand() *cobra.Command {
 that the ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.BuiltIn(), ", ") + `.
 Flags override what it says. With --network it defaults to quick.
 
+--survey measures saturated clusters on networks that are drawn at random, and prints how their goodput
+is distributed. It takes a file, or one of: ` + strings.Join(survey.BuiltIn(), ", ") + `.
+
 Virtual time stands still while any node computes, so the links can be faster than this host could keep
 up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach many gigabytes.`,
 		Example: `  dl bench quick --report results
   dl bench fixed --rate 3.5MB/s --down 5 --duration 10s
   dl bench --network wan.yaml --nodes 7
   dl bench spatial --protocol DL,HB-Link,HB
-  dl bench spatial --show > mine.yaml && dl bench mine.yaml`,
+  dl bench spatial --show > mine.yaml && dl bench mine.yaml
+  dl bench --survey standard --networks 20 --seed 7 --report results`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(bench.BuiltIn(), cobra.ShellCompDirectiveDefault),
 	}
@@ -58,7 +64,21 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 	flags.BoolVar(&show, "show", false, "print the scenario's file, and run nothing")
 	flags.BoolVarP(&verbose, "verbose", "v", false, "show the nodes' logs")
 	flags.StringVar(&profile, "cpu-profile", "", "write a CPU profile for 'go tool pprof' to this `FILE`")
+	flags.StringVar(&surveyed.name, "survey", "", "draw networks from the ranges of this `SURVEY`, in place of a scenario")
+	flags.IntVar(&surveyed.networks, "networks", 0, "the number of networks that --survey draws")
+	for _, other := range []string{"network", "nodes", "down", "liars", "protocol", "rate", "model", "real-time", "verbose", "cpu-profile"} {
+		cmd.MarkFlagsMutuallyExclusive("survey", other)
+	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		switch {
+		case flags.Changed("survey") && len(args) > 0:
+			return usagef("--survey draws its own scenarios, so leave out %s", args[0])
+		case flags.Changed("survey"):
+			surveyed.show = show
+			return runSurvey(m, surveyed)
+		case flags.Changed("networks"):
+			return usagef("--networks goes with --survey")
+		}
 		if len(args) == 0 && network == "" {
 			return usagef("name a scenario, such as quick, or give --network")
 		}

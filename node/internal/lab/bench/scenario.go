@@ -113,6 +113,18 @@ func Read(name string) (*Source, error) {
 	return &Source{s, filepath.Dir(name)}, nil
 }
 
+// Parse returns a scenario that names no other file.
+func Parse(data []byte) (*Source, error) {
+	s, err := parse(data)
+	return &Source{Scenario: s}, err
+}
+
+// Check returns the error with which [Run] would refuse the scenario.
+func (s *Source) Check() error {
+	_, err := s.compile()
+	return err
+}
+
 func isNetwork(data []byte) bool {
 	var network wan.Network
 	_, err := yamlfile.UnmarshalSpec(data, &network)

@@ -74,7 +74,7 @@ func (c *compiler) impair(impairment wan.Impairment, from, to group) error {
 	}
 	var loss float64
 	if impairment.Loss != "" {
-		if loss, err = parsePercentage(impairment.Loss); err != nil {
+		if loss, err = ParsePercentage(impairment.Loss); err != nil {
 			return fmt.Errorf("loss: %w", err)
 		}
 	}

@@ -186,7 +186,7 @@ func (t *table) parseCell(cell string, of wan.Quantity) (func(*Link), error) {
 		if bare {
 			cell += "%"
 		}
-		loss, err := parsePercentage(wan.Percentage(cell))
+		loss, err := ParsePercentage(wan.Percentage(cell))
 		return func(l *Link) { l.Loss = loss }, err
 	}
 	if bare {

@@ -89,8 +89,8 @@ func parseDuration(text wan.Duration, fallback, least, most time.Duration) (time
 	return d, nil
 }
 
-// parsePercentage returns a fraction of one.
-func parsePercentage(text wan.Percentage) (float64, error) {
+// ParsePercentage returns a fraction of one.
+func ParsePercentage(text wan.Percentage) (float64, error) {
 	digits, signed := strings.CutSuffix(strings.TrimSpace(string(text)), "%")
 	value, ok := parseNumber(strings.TrimSpace(digits))
 	switch {

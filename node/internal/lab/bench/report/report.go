@@ -21,6 +21,12 @@ import (
 
 // A Report is a set of runs, and how they were made. Rates are in bytes a second, and times in seconds.
 type Report struct {
+	Heading
+	Runs []Run `json:"runs"`
+}
+
+// A Heading says how figures were got.
+type Heading struct {
 	Version int    `json:"version"` // of this format
 	Title   string `json:"title"`
 	// Method says what ran, over what, and on which clock.
@@ -32,7 +38,6 @@ type Report struct {
 	WarmUp           float64   `json:"warmUp"`
 	Duration         float64   `json:"duration"`
 	Seed             uint64    `json:"seed"`
-	Runs             []Run     `json:"runs"`
 }
 
 // A Run is one protocol under one load.
@@ -53,11 +58,11 @@ type Run struct {
 
 // New returns a report with no runs yet.
 func New(title, method string, options load.Options) *Report {
-	return &Report{
+	return &Report{Heading: Heading{
 		Version: 1, Title: title, Method: method, Date: time.Now().UTC().Truncate(time.Second), Build: build.Version(),
 		Hardware:         strings.TrimSpace(strconv.Itoa(runtime.NumCPU()) + " CPUs, " + runtime.GOOS + "/" + runtime.GOARCH + " " + cpuid.CPU.BrandName),
 		TransactionBytes: options.TransactionBytes, WarmUp: options.WarmUp.Seconds(), Duration: options.Duration.Seconds(), Seed: options.Seed,
-	}
+	}}
 }
 
 func (r Run) load() string { return load.Rate(r.Offered).String() }

@@ -83,7 +83,7 @@ func (t Table) withoutUnknown() Table {
 }
 
 // Conditions says in a sentence how the figures were got.
-func (r *Report) Conditions() string {
+func (r *Heading) Conditions() string {
 	return fmt.Sprintf("%s. Transactions of %d bytes, measured for %g s after %g s of warm-up, with seed %d.",
 		r.Method, r.TransactionBytes, r.Duration, r.WarmUp, r.Seed)
 }

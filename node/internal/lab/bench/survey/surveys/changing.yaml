@@ -1,0 +1,4 @@
+version: 1
+title: Links whose rates change
+networks: 20
+variation: 40%

@@ -1,0 +1,4 @@
+version: 1
+title: Sixteen members
+networks: 8
+nodes: [16]
