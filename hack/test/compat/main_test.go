@@ -37,11 +37,16 @@ func TestEachRelease(t *testing.T) {
 	root, err := filepath.Abs("../../..")
 	check(t, err)
 	today := build(t, "today", root)
+	var trees []tree
 	for _, commit := range releases(t) {
-		t.Run(commit[:7], func(t *testing.T) {
-			dir := t.TempDir()
-			run(t, root, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, commit, dir)
-			release := build(t, commit[:7], dir)
+		dir := t.TempDir()
+		run(t, root, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, commit, dir)
+		trees = append(trees, build(t, commit[:7], dir))
+	}
+	// The first release that has terms is also the first that speaks today's wire version.
+	bridge := trees[slices.IndexFunc(trees, tree.hasTerms)]
+	for _, release := range trees {
+		t.Run(release.name, func(t *testing.T) {
 			for name, test := range map[string]func(t *testing.T, release, today tree){
 				"Go":       testGoPackages,
 				"flags":    testFlags,
@@ -50,7 +55,7 @@ func TestEachRelease(t *testing.T) {
 				"charts":   testCharts,
 				"metrics":  testDeclaredMetrics,
 				"fixtures": testFixtures,
-				"rollout":  testRollout,
+				"rollout":  func(t *testing.T, release, today tree) { testRollout(t, release, bridge, today) },
 			} {
 				t.Run(name, func(t *testing.T) { test(t, release, today) })
 			}

@@ -37,7 +37,8 @@ type rollout struct {
 	copiers []copier
 }
 
-func testRollout(t *testing.T, release, today tree) {
+// testRollout takes a release of wire version 1 through the bridge, which speaks both.
+func testRollout(t *testing.T, release, bridge, today tree) {
 	cluster, err := localnet.New(t.Context(), release.program("dl"), t.TempDir(), members, localnet.Options{})
 	check(t, err)
 	r := &rollout{Cluster: cluster, t: t, versions: []tree{release, today}, written: map[string]int{}}
@@ -54,23 +55,22 @@ func testRollout(t *testing.T, release, today tree) {
 	r.useWithEachVersion()
 	releasedMetrics := r.metrics()
 
-	// Who dials depends on the members' order, so the newer of a pair is now the first and now the second.
-	for _, member := range []int{2, 0, 3, 1} {
-		r.restart(member, today, syscall.SIGTERM)
-	}
-	wantKept(t, releasedMetrics, r.metrics())
 	if !release.hasTerms() {
-		r.backUpWithoutProofs(today)
+		r.skipTheBridge(release, today)
+		r.roll(bridge, syscall.SIGTERM)
 	}
-	// A kill leaves the older version a log to replay.
-	for _, member := range []int{3, 0, 1, 2} {
-		r.restart(member, release, syscall.SIGKILL)
-	}
+	r.roll(today, syscall.SIGTERM)
+	wantKept(t, releasedMetrics, r.metrics())
 
 	if release.hasTerms() {
+		// A kill leaves the older version a log to replay.
+		r.roll(release, syscall.SIGKILL)
 		r.checkBackups()
 		r.changeMixedMembers(release, today)
 	} else {
+		r.backUpWithoutProofs(today)
+		r.swapAll(release)
+		r.swapAll(today)
 		r.changeMembers(release, today)
 	}
 
@@ -87,6 +87,31 @@ func (r *rollout) finish() {
 		}
 	}
 	check(r.t, r.Close())
+}
+
+// roll restarts the members in such an order that the newer of a pair is now the first and now the second, since that decides who dials.
+func (r *rollout) roll(v tree, signal syscall.Signal) {
+	for _, member := range []int{2, 0, 3, 1} {
+		r.restart(member, v, signal)
+	}
+}
+
+// swapAll kills all members, and starts them with another version.
+func (r *rollout) swapAll(v tree) {
+	r.t.Logf("all go to %s", v)
+	check(r.t, r.Stop(syscall.SIGKILL, 0, 1, 2, 3))
+	check(r.t, r.Using(v.program("dl")).Start(0, 1, 2, 3))
+	r.awaitWhole()
+	r.useWithEachVersion()
+}
+
+// skipTheBridge upgrades one member too far. It must say what to do, and be able to go back.
+func (r *rollout) skipTheBridge(release, today tree) {
+	const member = 2
+	check(r.t, r.Stop(syscall.SIGTERM, member))
+	check(r.t, r.Using(today.program("dl")).Start(member))
+	r.awaitOutput(today, member, "to 5d34fca first", "status")
+	r.restart(member, release, syscall.SIGTERM)
 }
 
 func (r *rollout) restart(member int, v tree, signal syscall.Signal) {
@@ -143,18 +168,11 @@ func (r *rollout) useWithEachVersion() {
 	r.copyWithEachVersion()
 }
 
-// changeMembers begins a change while a member still runs the release, which holds it up. After it, the ledger has
-// proofs, the release's clients go on, and its node refuses the data.
+// changeMembers gives the members new keys. After that, the ledger has proofs, the release's clients go on, and its
+// node refuses the data.
 func (r *rollout) changeMembers(release, today tree) {
-	for _, member := range []int{0, 1, 2} {
-		r.restart(member, today, syscall.SIGTERM)
-	}
 	_, err := r.Using(today.program("dl")).Run(r.t.Context(), nil, "members", "change", "--dir", filepath.Dir(r.Home(0)), "--rekey")
 	check(r.t, err)
-	r.awaitMembersStatus(today, 0, "node-3 runs a release that cannot change terms")
-	r.useWithEachVersion()
-	check(r.t, r.Stop(syscall.SIGTERM, 3))
-	check(r.t, r.Using(today.program("dl")).Start(3))
 	for member := range members {
 		r.awaitMembersStatus(today, member, "is in term 1")
 	}
@@ -211,8 +229,12 @@ func (r *rollout) changeMixedMembers(release, today tree) {
 }
 
 func (r *rollout) awaitMembersStatus(today tree, member int, text string) {
+	r.awaitOutput(today, member, text, "members", "status")
+}
+
+func (r *rollout) awaitOutput(today tree, member int, text string, command ...string) {
 	for deadline := time.Now().Add(patience); ; time.Sleep(100 * time.Millisecond) {
-		out, err := r.Using(today.program("dl")).Run(r.t.Context(), nil, "members", "status", "--server", r.Address(member))
+		out, err := r.Using(today.program("dl")).Run(r.t.Context(), nil, append(command, "--server", r.Address(member))...)
 		if strings.Contains(string(out), text) {
 			return
 		}

@@ -23,7 +23,7 @@ type liar struct {
 	acknowledged atomic.Int64 // its blocks, by member 0
 }
 
-func (*liar) Connected(quorum.Member, int)           {}
+func (*liar) Connected(quorum.Member)                {}
 func (*liar) Disconnected(quorum.Member)             {}
 func (*liar) Oversized(quorum.Member)                {}
 func (*liar) Repairing(quorum.Member, time.Duration) {}

@@ -30,8 +30,6 @@ type driver struct {
 	flushCore      func(*protocol.Core) (protocol.Effects, error)
 	inbox          chan func(*protocol.Core)
 	outlookChanged chan struct{}
-	// outdated are the connected peers that know of no plans.
-	outdated quorum.Set
 
 	tasks        sync.WaitGroup
 	workers      chan struct{}
@@ -228,23 +226,16 @@ func (d *driver) tell(event func(*protocol.Core)) {
 // sessions passes on what the transport receives.
 type sessions struct{ *driver }
 
-func (h sessions) Connected(peer quorum.Member, version int) {
+func (h sessions) Connected(peer quorum.Member) {
 	roundTrip := h.stint.transport.RoundTrip(peer)
 	h.tell(func(c *protocol.Core) {
 		c.Connect(peer)
 		c.SetRoundTrip(peer, roundTrip)
-		c.SetWireVersion(peer, version)
-		if version < wire.TermsVersion {
-			h.outdated.Add(peer)
-		}
 	})
 }
 
 func (h sessions) Disconnected(peer quorum.Member) {
-	h.tell(func(c *protocol.Core) {
-		c.Disconnect(peer)
-		h.outdated.Remove(peer)
-	})
+	h.tell(func(c *protocol.Core) { c.Disconnect(peer) })
 }
 
 func (h sessions) Repairing(peer quorum.Member, delay time.Duration) {

@@ -79,7 +79,7 @@ func (e *shelf) openDisk() error {
 
 // local tells the steward how the ledger stands in a view.
 func (e *shelf) local(v *view, newest *chain.Term, wantsHandover bool) (local succession.Local, err error) {
-	local = succession.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained, Outdated: v.outdated}
+	local = succession.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained}
 	if wantsHandover && v.Tip.Delivered > newest.Began() {
 		local.Handover, err = succession.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
 	}

@@ -19,15 +19,14 @@ type view struct {
 	blank bool
 	seat  record.Seat
 	// These are set only while a core runs.
-	peers    []protocol.PeerState
-	outdated quorum.Set
-	drained  bool
+	peers   []protocol.PeerState
+	drained bool
 
 	next chan struct{} // closed when a view with more entries or epochs is published
 }
 
 func (d *driver) observe() *view {
-	v := &view{State: d.core.State(), seat: d.seat, peers: make([]protocol.PeerState, d.stint.N), outdated: d.outdated}
+	v := &view{State: d.core.State(), seat: d.seat, peers: make([]protocol.PeerState, d.stint.N)}
 	for m := range d.stint.Members() {
 		v.peers[m] = d.core.Peer(m)
 	}

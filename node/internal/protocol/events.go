@@ -84,11 +84,6 @@ func (c *Core) onStatus(from quorum.Member, status *wire.Status) {
 // No message from the last one may be received after this.
 func (c *Core) Connect(peer quorum.Member) { c.setConnected(peer, true) }
 
-// SetWireVersion follows [Core.Connect], and may be left out if the version is the newest.
-func (c *Core) SetWireVersion(peer quorum.Member, version int) {
-	c.fetcher.SetWireVersion(peer, version)
-}
-
 // SetRoundTrip follows [Core.Connect], with the connection's shortest. It may be left out if that is unknown.
 func (c *Core) SetRoundTrip(peer quorum.Member, roundTrip time.Duration) {
 	c.fetcher.SetRoundTrip(peer, roundTrip)

@@ -19,7 +19,7 @@ type Plans struct {
 func (c *Core) SetPlans(plans Plans) { c.plans = plans }
 
 // admit puts off a header until its plan is stored here. So f+1 correct members hold any plan that can seal the
-// term, and a liar cannot get an invented one into a complete block, which would cut off members of wire version 1.
+// term, and a liar cannot get an invented one into a complete block.
 func (c *Core) admit(h *wire.Header, lane admission.Lane) bool {
 	if h.Plan.IsSet() && !slices.Contains(c.plans.Stored, h.Plan) {
 		return false

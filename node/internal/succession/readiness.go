@@ -29,8 +29,6 @@ type Local struct {
 	Silent, LowBandwidth bool
 	// Drained is set if the member had no batch uncut, at a time when it was refusing new ones.
 	Drained bool
-	// Outdated are the connected members of the seat's term whose wire version knows of no plans.
-	Outdated quorum.Set
 	// Handover is set if the ledger ends with a sealed epoch.
 	Handover *chain.Handover
 }
@@ -220,9 +218,6 @@ func (s *Succession) obstacles(p *chain.Plan) (all []string) {
 	for i, m := range outgoing.Members {
 		if p.Evicted.Has(quorum.Member(i)) {
 			continue
-		}
-		if s.local.Seat.Term == outgoing.Number && s.local.Outdated.Has(quorum.Member(i)) {
-			all = append(all, m.Name+" runs a release that cannot change terms: upgrade it, or evict it")
 		}
 		switch h, answers := s.hearingOf(m.Identity, own); {
 		case p.Keeps(m.Name):

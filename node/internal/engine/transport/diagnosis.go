@@ -12,10 +12,10 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// The codes with which a connection is closed. Version 1 sends only the first, and reads none.
+// The codes with which a connection is closed.
 const (
 	endOther quic.ApplicationErrorCode = iota
 	endDuplicate
@@ -25,7 +25,6 @@ const (
 	endOtherCluster
 	endSilent
 	endOverrun
-	endOutdated
 )
 
 // An ending is a reason to close a connection that has a code of its own.
@@ -78,8 +77,7 @@ const (
 	adviseRoute     advice = "Give this host a route to that address, or let UDP out through its firewall."
 	adviseMember    advice = "Check that its address in the membership file is right, and that it runs with its own keys."
 	adviseCluster   advice = "Give both members the same membership file and protocol. `dl status` shows each one's fingerprint."
-	adviseCallBack  advice = "Let its calls reach this member's peer port, or upgrade it."
-	adviseVersion   advice = "Upgrade the older of the two, and check that this address is a member's."
+	adviseVersion   advice = "A member on the release 3405b44 speaks only wire version 1: upgrade it, to 5d34fca first if others still run 3405b44. Otherwise check that this address is a member's."
 	adviseStrangers advice = "This member will prove who it is and try again. Let only members reach that port."
 	adviseMTU       advice = "The path's MTU has probably fallen, and a new connection adapts to that. If it recurs, look for a tunnel or route that comes and goes."
 	adviseOverrun   advice = "Check the disk, CPU and bandwidth of the member that does not keep up."
@@ -99,16 +97,16 @@ const (
 )
 
 // explainDial describes an attempt that made no connection.
-func (t *Transport) explainDial(m quorum.Member, err error) diagnosis {
+func explainDial(err error) diagnosis {
 	failures, ok := errors.AsType[raceError](err)
 	if !ok {
-		return t.explain(m, err)
+		return explain(err)
 	}
 	slices.SortFunc(failures, func(a, b failedAddress) int { return a.address.Compare(b.address) })
 	var causes []string
 	var best advice
 	for _, failure := range failures {
-		d := t.explain(m, failure.err)
+		d := explain(failure.err)
 		if timeout, ok := errors.AsType[net.Error](failure.err); ok && timeout.Timeout() {
 			d = diagnosis{"nothing answers", adviseReach}
 			if failure.address.Addr().IsLoopback() {
@@ -125,14 +123,13 @@ func (t *Transport) explainDial(m quorum.Member, err error) diagnosis {
 }
 
 // explain describes why a handshake has failed or a connection has ended.
-func (t *Transport) explain(m quorum.Member, err error) diagnosis {
+func explain(err error) diagnosis {
 	if closed, ok := errors.AsType[*quic.ApplicationError](err); ok {
 		return explainEnding(closed)
 	}
 	if wrong, ok := errors.AsType[wrongKeyError](err); ok {
 		return diagnosis{wrong.Error(), adviseMember}
 	}
-	noVersion := errors.Is(err, &quic.TransportError{Remote: true, ErrorCode: alertNoApplicationProtocol})
 	switch {
 	case is[resolveError](err):
 		return diagnosis{"its name does not resolve: " + err.Error(), adviseName}
@@ -144,10 +141,8 @@ func (t *Transport) explain(m quorum.Member, err error) diagnosis {
 		return diagnosis{"it has too many unfinished handshakes to take another", adviseStrangers}
 	case errors.Is(err, &quic.TransportError{Remote: true, ErrorCode: alertBadCertificate}):
 		return diagnosis{"it does not know this member's key, and answers \"bad certificate\"", adviseCluster}
-	case noVersion && m < t.cfg.Self:
-		return diagnosis{"it has not called, and runs a release that takes no calls from later members", adviseCallBack}
-	case noVersion:
-		return diagnosis{"it speaks no wire version that this member does", adviseVersion}
+	case errors.Is(err, &quic.TransportError{Remote: true, ErrorCode: alertNoApplicationProtocol}):
+		return diagnosis{fmt.Sprintf("it does not speak wire version %d", wire.Version), adviseVersion}
 	case errors.Is(err, syscall.ENETUNREACH) || errors.Is(err, syscall.EHOSTUNREACH) ||
 		errors.Is(err, syscall.EADDRNOTAVAIL) || errors.Is(err, syscall.EAFNOSUPPORT):
 		return diagnosis{"this host has no route to it", adviseRoute}
@@ -181,8 +176,6 @@ func explainEnding(closed *quic.ApplicationError) diagnosis {
 		d.advice = adviseCluster
 	case endSilent:
 		d.advice = adviseReach
-	case endOutdated:
-		d.advice = adviseVersion
 	case endOverrun:
 		d.advice = adviseOverrun
 	}

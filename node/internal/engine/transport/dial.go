@@ -90,7 +90,7 @@ func (d *dialler) dial(ctx context.Context, handler Handler) *session {
 	d.refused = isRefusal(err)
 	if err != nil {
 		if ctx.Err() == nil && p.chosen() == nil {
-			p.record.unreachable(t.explainDial(d.peer, err))
+			p.record.unreachable(explainDial(err))
 		}
 		return nil
 	}

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/quic-go/quic-go"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
@@ -130,9 +132,6 @@ func TestEachFailureIsExplainedAndLoggedSparingly(t *testing.T) {
 		"another cluster": {1, nothing, func(c *Config, _ *end) { c.Cluster[0]++ }, Link{
 			Address: address(0), LastError: "different memberships", Advice: string(adviseCluster),
 		}},
-		"an old release that cannot call": {1, nothing, versionOne, Link{
-			Address: address(0), LastError: "takes no calls", Advice: string(adviseCallBack),
-		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			bubble.Run(t, func(t *testing.T) {
@@ -149,6 +148,28 @@ func TestEachFailureIsExplainedAndLoggedSparingly(t *testing.T) {
 					t.Errorf("in three minutes it has logged:\n%s", e.logged())
 				}
 			})
+		})
+	}
+}
+
+func TestAPeerOfWireVersionOneIsNamed(t *testing.T) {
+	for old := range quorum.Member(2) {
+		bubble.Run(t, func(t *testing.T) {
+			memory := emulator.NewMemory()
+			socket, err := memory.Listen(address(old))
+			check(t, err)
+			certificate, err := selfSigned(key(int(old)))
+			check(t, err)
+			server := &quic.Transport{Conn: socket}
+			defer func() { _, _ = server.Close(), socket.Close() }()
+			_, err = server.Listen(pinnedTLS(certificate, []string{protocolPrefix + "1"}, nil), quicConfig(basePacketSize))
+			check(t, err)
+
+			today := start(t, memory, 1-old)
+			today.expect(t, "does not speak wire version 2")
+			if link := today.Link(old); !strings.Contains(link.Advice, "5d34fca") {
+				t.Errorf("the link is %+v", link)
+			}
 		})
 	}
 }

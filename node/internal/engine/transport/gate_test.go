@@ -57,23 +57,20 @@ func sockets(count int, format string) (local []string) {
 }
 
 func TestStrangersKeepNoMemberOut(t *testing.T) {
-	for name, c := range map[string]struct {
-		from    []string
-		dialler func(*Config, *end)
-	}{
-		"one socket on the member's host": {sockets(1, "127.0.0.1:%d"), versionOne},
-		"many ports of another host":      {sockets(200, "192.0.2.1:%d"), versionOne},
-		"many addresses of one prefix":    {sockets(200, "[2001:db8::%d]:1"), versionOne},
-		"many ports on the member's host": {sockets(200, "127.0.0.1:%d"), func(*Config, *end) {}},
-		"many hosts":                      {sockets(200, "192.0.2.%d:1"), func(*Config, *end) {}},
+	for name, from := range map[string][]string{
+		"one socket on the member's host": sockets(1, "127.0.0.1:%d"),
+		"many ports of another host":      sockets(200, "192.0.2.1:%d"),
+		"many addresses of one prefix":    sockets(200, "[2001:db8::%d]:1"),
+		"many ports on the member's host": sockets(200, "127.0.0.1:%d"),
+		"many hosts":                      sockets(200, "192.0.2.%d:1"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			bubble.Run(t, func(t *testing.T) {
 				memory := emulator.NewMemory()
 				b := start(t, memory, 1, silent)
-				stallHandshakes(t, memory, 1, c.from)
+				stallHandshakes(t, memory, 1, from)
 				time.Sleep(2 * time.Second) // the gate is full, and no handshake has timed out yet
-				a := start(t, memory, 0, c.dialler)
+				a := start(t, memory, 0)
 				within(t, 500*time.Millisecond, "the member gets in", func() bool { return a.seen("up 1") == 1 })
 				if log := b.logged(); strings.Count(log, "refusing handshakes") != 1 {
 					t.Errorf("the log is:\n%s", log)

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -15,25 +14,19 @@ import (
 
 // A greeting begins each stream:
 //
-//	class[1] | cluster[32] | on the control stream, from version 2: started[8] | random[8]
+//	class[1] | cluster[32] | on the control stream: started[8] | random[8]
 
-// An incarnation tells one process of a member from another.
-type incarnation struct {
-	// id begins with when the process started, so that all peers can prefer the same one of two.
-	id [16]byte
-	// host stands in for the id in version 1, which has none.
-	host netip.Addr
-}
+// An incarnation tells one process of a member from another. It begins with when the process started, so that
+// all peers can prefer the same one of two.
+type incarnation [16]byte
 
 func newIncarnation() (i incarnation) {
-	binary.BigEndian.PutUint64(i.id[:], uint64(time.Now().UnixNano()))
-	_, _ = rand.Read(i.id[8:]) // it never fails
+	binary.BigEndian.PutUint64(i[:], uint64(time.Now().UnixNano()))
+	_, _ = rand.Read(i[8:]) // it never fails
 	return i
 }
 
-func (i incarnation) startedBefore(other incarnation) bool {
-	return bytes.Compare(i.id[:], other.id[:]) < 0
-}
+func (i incarnation) startedBefore(other incarnation) bool { return bytes.Compare(i[:], other[:]) < 0 }
 
 // sendGreeting opens this side's streams.
 func (s *session) sendGreeting() error {
@@ -44,8 +37,8 @@ func (s *session) sendGreeting() error {
 		}
 		stream.SetPriority(int8(class), false)
 		greeting := append([]byte{byte(class)}, s.transport.cfg.Cluster[:]...)
-		if class == wire.Control && s.version >= symmetricVersion {
-			greeting = append(greeting, s.transport.incarnation.id[:]...)
+		if class == wire.Control {
+			greeting = append(greeting, s.transport.incarnation[:]...)
 		}
 		if _, err := stream.Write(greeting); err != nil {
 			return err
@@ -78,10 +71,6 @@ func (s *session) readGreeting() error {
 		}
 		s.in[class].stream = stream
 	}
-	if s.version < symmetricVersion {
-		s.incarnation.host = s.remote().Addr()
-		return nil
-	}
-	_, err := io.ReadFull(s.in[wire.Control].stream, s.incarnation.id[:])
+	_, err := io.ReadFull(s.in[wire.Control].stream, s.incarnation[:])
 	return err
 }

@@ -2,7 +2,6 @@ package transport
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -39,7 +38,6 @@ type end struct {
 	events  []string
 	log     strings.Builder
 	blocked chan struct{} // if set, Frame waits for it
-	newest  int           // if set, the newest wire version that it speaks
 }
 
 func (e *end) note(format string, args ...any) {
@@ -48,9 +46,9 @@ func (e *end) note(format string, args ...any) {
 	e.events = append(e.events, fmt.Sprintf(format, args...))
 }
 
-func (e *end) Connected(peer quorum.Member, _ int) { e.note("up %d", peer) }
-func (e *end) Disconnected(peer quorum.Member)     { e.note("down %d", peer) }
-func (e *end) Oversized(peer quorum.Member)        { e.note("oversized %d", peer) }
+func (e *end) Connected(peer quorum.Member)    { e.note("up %d", peer) }
+func (e *end) Disconnected(peer quorum.Member) { e.note("down %d", peer) }
+func (e *end) Oversized(peer quorum.Member)    { e.note("oversized %d", peer) }
 
 func (*end) Repairing(quorum.Member, time.Duration) {}
 
@@ -97,10 +95,6 @@ func start(t *testing.T, network udp.Network, self quorum.Member, changes ...fun
 	var err error
 	e.Transport, err = Listen(cfg)
 	check(t, err)
-	e.Transport.newest = cmp.Or(e.newest, wire.Version)
-	if e.newest != 0 { // the listener holds the versions that it was opened with
-		check(t, errors.Join(e.Close(), e.listen()))
-	}
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() {
@@ -138,14 +132,6 @@ func check(t *testing.T, err error) {
 
 // silent makes a member that only answers.
 func silent(c *Config, _ *end) { c.Address = nil }
-
-// versionOne makes a member that speaks only that version, in which only the lower index dials.
-func versionOne(c *Config, e *end) {
-	e.newest = 1
-	if c.Self > 0 {
-		c.Address = nil
-	}
-}
 
 // seen counts the events since expect was last called.
 func (e *end) seen(event string) (count int) {

@@ -100,7 +100,7 @@ func (r *record) connected(s *session) {
 	if s.dialled {
 		direction = "address"
 	}
-	r.write(slog.LevelInfo, logLine{message: "connected to a peer"}, direction, s.remote().String(), "version", s.version)
+	r.write(slog.LevelInfo, logLine{message: "connected to a peer"}, direction, s.remote().String())
 }
 
 func (r *record) lost(d diagnosis) {

@@ -59,19 +59,19 @@ func (t *Transport) serve(ctx context.Context, s *session, handler Handler) {
 	if err := p.establish(s, &tasks); err != nil {
 		s.close(err)
 		if other := p.chosen(); ctx.Err() == nil && (other == nil || other == s) {
-			p.record.unreachable(t.explain(s.peer, s.cause()))
+			p.record.unreachable(explain(s.cause()))
 		}
 		return
 	}
 	began := time.Now()
 	p.record.connected(s)
 	p.current.Store(s)
-	handler.Connected(s.peer, s.version)
+	handler.Connected(s.peer)
 	s.receive(handler)
 	p.current.Store(nil)
 	s.lasted = time.Since(began)
 	if ctx.Err() == nil {
-		p.record.lost(t.explain(s.peer, s.cause()))
+		p.record.lost(explain(s.cause()))
 	}
 	handler.Disconnected(s.peer)
 }
@@ -147,11 +147,9 @@ func (p *peer) contest(old, fresh *session) (loser *session, why ending) {
 func (p *peer) contestProcesses(old, fresh *session) (loser *session, why ending) {
 	p.displaced = slices.DeleteFunc(p.displaced, func(d displacedProcess) bool { return time.Since(d.at) > twinMemory })
 	cameBack := slices.ContainsFunc(p.displaced, func(d displacedProcess) bool { return d.incarnation == fresh.incarnation })
-	// Version 1 is known only by its host, where it also comes back after an upgrade that is rolled back.
-	twins := cameBack && (fresh.version >= symmetricVersion || old.version < symmetricVersion)
 
 	winner, loser, code := fresh, old, endDisplaced
-	if twins {
+	if cameBack {
 		code = endTwinRefused
 		if !fresh.incarnation.startedBefore(old.incarnation) {
 			winner, loser = old, fresh

@@ -55,21 +55,6 @@ func TestCallsThatCrossSettleOnOneConnection(t *testing.T) {
 	}
 }
 
-func TestAPeerOfVersionOneWorksOnEitherSide(t *testing.T) {
-	for old := range quorum.Member(2) {
-		bubble.Run(t, func(t *testing.T) {
-			networks := shaped(t, delay("20ms"))
-			today := start(t, networks[1-old], 1-old)
-			time.Sleep(5 * time.Second)
-			released := start(t, networks[old], old, versionOne)
-			today.expect(t, "version=1", fmt.Sprint("up ", old))
-			today.expect(t, "") // though its streams are quiet
-			deliver(t, today, released, 100_000, time.Second)
-			deliver(t, released, today, 100_000, time.Second)
-		})
-	}
-}
-
 func TestACrashedPeerIsLetInAtOnceAndIsNoTwin(t *testing.T) {
 	bubble.Run(t, func(t *testing.T) {
 		memory := emulator.NewMemory()
@@ -121,17 +106,4 @@ func TestATwinIsNamedAndKeptOut(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestATwinDoesNotStormAPeerOfVersionOne(t *testing.T) {
-	bubble.Run(t, func(t *testing.T) {
-		memory := emulator.NewMemory()
-		b := start(t, memory, 1, versionOne)
-		start(t, memory, 0)
-		start(t, memory, 0, func(c *Config, _ *end) { c.Listen = "127.0.0.9:7000" })
-		time.Sleep(time.Minute)
-		if ups := b.seen("up 0"); ups > 70 {
-			t.Errorf("%d connections in a minute", ups)
-		}
-	})
 }

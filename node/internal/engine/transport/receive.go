@@ -24,17 +24,9 @@ type inbox struct {
 	stream *quic.ReceiveStream
 	joiner *stripe.Joiner
 	frames atomic.Uint64 // that have come whole, empty ones included
-	state  atomic.Int32  // a readState
+	// reading is set while a frame is due: not before the start, nor while the handler has the last one.
+	reading atomic.Bool
 }
-
-// A readState is what the reader of a stream is doing.
-type readState int32
-
-const (
-	inHandler readState = iota // or not yet started
-	betweenFrames
-	inFrame
-)
 
 // receive returns when the connection has ended, and the handler has had its last frame.
 func (s *session) receive(handler Handler) {
@@ -57,23 +49,23 @@ var errStriped = errors.New("the stream goes on in segments")
 
 // readFrames returns errStriped where the stream says so.
 func (s *session) readFrames(class wire.Class, r io.Reader, handler Handler) error {
-	in, hasSignals := &s.in[class], s.version >= symmetricVersion
+	in := &s.in[class]
 	var prefix [lengthBytes]byte
 	for ; ; in.frames.Add(1) {
-		in.state.Store(int32(betweenFrames))
+		in.reading.Store(true)
 		if _, err := io.ReadFull(r, prefix[:]); err != nil {
 			return err
 		}
 		switch word := binary.BigEndian.Uint32(prefix[:]); {
 		case word == 0:
-		case hasSignals && word == fullPacketRequest:
+		case word == fullPacketRequest:
 			s.asked.Store(true)
-		case hasSignals && word == stripedFromHere:
+		case word == stripedFromHere:
 			return errStriped
-		case hasSignals && prefix[0] == stampMark && class == wire.Control:
+		case prefix[0] == stampMark && class == wire.Control:
 			s.stamps.hear(time.Now(), word)
-		case hasSignals && prefix[0] == announcementMark:
-			in.state.Store(int32(inHandler))
+		case prefix[0] == announcementMark:
+			in.reading.Store(false)
 			s.hearAnnouncement(word, handler)
 		default:
 			if err := s.readFrame(class, r, int64(word), handler); err != nil {
@@ -92,13 +84,11 @@ func (s *session) readFrame(class wire.Class, r io.Reader, length int64, handler
 		handler.Oversized(s.peer)
 		return fmt.Errorf("a frame of %d bytes is above the limit of %d", length, limit)
 	}
-	in := &s.in[class]
-	in.state.Store(int32(inFrame))
 	body := make([]byte, length)
 	if err := readCounting(r, body, &s.transport.crawling); err != nil {
 		return err
 	}
-	in.state.Store(int32(inHandler))
+	s.in[class].reading.Store(false)
 	s.transport.Received[class].Add(uint64(lengthBytes + length))
 	handler.Frame(s.peer, class, body)
 	return nil

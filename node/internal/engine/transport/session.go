@@ -32,8 +32,7 @@ type session struct {
 	peer        quorum.Member
 	conn        *quic.Conn
 	meter       *meter
-	dialled     bool // by this member
-	version     int
+	dialled     bool        // by this member
 	incarnation incarnation // the peer's, once it has greeted
 	out         [wire.Classes]outbox
 	in          [wire.Classes]inbox
@@ -50,7 +49,7 @@ type session struct {
 func newSession(t *Transport, peer quorum.Member, conn *quic.Conn, meter *meter, dialled bool) *session {
 	s := &session{
 		transport: t, peer: peer, conn: conn, meter: meter, dialled: dialled,
-		version: wireVersion(conn.ConnectionState().TLS), stamps: stamps{began: time.Now()}, over: make(chan struct{}),
+		stamps: stamps{began: time.Now()}, over: make(chan struct{}),
 	}
 	for class := range s.out {
 		s.out[class].wake = make(chan struct{}, 1)
@@ -83,8 +82,6 @@ func (s *session) startSending(tasks *sync.WaitGroup) {
 		tasks.Go(func() { s.close(s.write(class, tasks)) })
 	}
 	tasks.Go(func() { s.close(s.watch()) })
-	if s.version >= symmetricVersion {
-		tasks.Go(func() { s.close(s.govern()) })
-		tasks.Go(func() { s.close(s.gatherStrands(tasks)) })
-	}
+	tasks.Go(func() { s.close(s.govern()) })
+	tasks.Go(func() { s.close(s.gatherStrands(tasks)) })
 }

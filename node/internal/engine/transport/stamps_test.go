@@ -54,32 +54,24 @@ func TestStampsShowTheQueueOfOneDirectionWhateverTheClocksSay(t *testing.T) {
 }
 
 func TestOnlyTheMemberWithAFullUplinkLearnsThatItsRequestsQueue(t *testing.T) {
-	for name, test := range map[string]struct {
-		changes     []func(*Config, *end)
-		least, most time.Duration
-	}{
-		"a peer of this version": {least: 10 * time.Millisecond, most: mostDelay},
-		"a peer of version 1":    {changes: []func(*Config, *end){versionOne}},
-	} {
-		bubble.Run(t, func(t *testing.T) {
-			networks := shaped(t, wan.Network{Impairment: wan.Impairment{Delay: "20ms"}, Capacity: wan.Capacity{Bandwidth: "1MB/s"}})
-			peer, busy := start(t, networks[0], 0, test.changes...), start(t, networks[1], 1)
-			within(t, time.Minute, "they connect", func() bool { return peer.seen("up 1") == 1 && busy.seen("up 0") == 1 })
-			if got := busy.RoundTrip(0); got < 40*time.Millisecond || got > 50*time.Millisecond {
-				t.Errorf("with %s the round trip is %v", name, got)
-			}
+	bubble.Run(t, func(t *testing.T) {
+		networks := shaped(t, wan.Network{Impairment: wan.Impairment{Delay: "20ms"}, Capacity: wan.Capacity{Bandwidth: "1MB/s"}})
+		peer, busy := start(t, networks[0], 0), start(t, networks[1], 1)
+		within(t, time.Minute, "they connect", func() bool { return peer.seen("up 1") == 1 && busy.seen("up 0") == 1 })
+		if got := busy.RoundTrip(0); got < 40*time.Millisecond || got > 50*time.Millisecond {
+			t.Errorf("the round trip is %v", got)
+		}
 
-			var longestOfBusy, longestOfPeer time.Duration
-			for range 100 {
-				busy.send(0, &wire.Request{}, bulk(100_000))
-				peer.send(1, &wire.Request{})
-				time.Sleep(50 * time.Millisecond)
-				longestOfBusy, longestOfPeer = max(longestOfBusy, busy.RequestDelay(0)), max(longestOfPeer, peer.RequestDelay(1))
-			}
+		var longestOfBusy, longestOfPeer time.Duration
+		for range 100 {
+			busy.send(0, &wire.Request{}, bulk(100_000))
+			peer.send(1, &wire.Request{})
+			time.Sleep(50 * time.Millisecond)
+			longestOfBusy, longestOfPeer = max(longestOfBusy, busy.RequestDelay(0)), max(longestOfPeer, peer.RequestDelay(1))
+		}
 
-			if longestOfBusy < test.least || longestOfBusy > test.most || longestOfPeer > 2*delayStep || peer.seen("down 1") > 0 {
-				t.Errorf("with %s the busy member's requests queue for %v, and the peer's for %v:\n%s", name, longestOfBusy, longestOfPeer, peer.logged())
-			}
-		})
-	}
+		if longestOfBusy < 10*time.Millisecond || longestOfBusy > mostDelay || longestOfPeer > 2*delayStep || peer.seen("down 1") > 0 {
+			t.Errorf("the busy member's requests queue for %v, and the peer's for %v:\n%s", longestOfBusy, longestOfPeer, peer.logged())
+		}
+	})
 }

@@ -40,14 +40,6 @@ func TestEitherEndOfALossyPathGetsStrands(t *testing.T) {
 	}
 }
 
-func TestAPeerOfVersionOneGetsNoStrands(t *testing.T) {
-	bubble.Run(t, func(t *testing.T) {
-		if sender, _ := lossyPair(t, 1, 3, versionOne); sender.strandsTo(0) != 1 {
-			t.Errorf("there are %d strands", sender.strandsTo(0))
-		}
-	})
-}
-
 func TestASessionEndsWithAnyOfItsStrandsAndComesBack(t *testing.T) {
 	bubble.Run(t, func(t *testing.T) {
 		sender, receiver := lossyPair(t, 0, 10)

@@ -9,7 +9,6 @@ import (
 	"math/big"
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -26,20 +25,8 @@ func selfSigned(key ed25519.PrivateKey) (tls.Certificate, error) {
 
 const protocolPrefix = "dispersedledger/"
 
-// applicationProtocols names the wire versions from oldest on, newest first. Both sides of a handshake
-// prefer that order.
-func (t *Transport) applicationProtocols(oldest int) (names []string) {
-	for version := t.newest; version >= oldest; version-- {
-		names = append(names, protocolPrefix+strconv.Itoa(version))
-	}
-	return names
-}
-
-// wireVersion returns the version that a handshake has settled on.
-func wireVersion(state tls.ConnectionState) int {
-	version, _ := strconv.Atoi(strings.TrimPrefix(state.NegotiatedProtocol, protocolPrefix)) // it is one that this side offered
-	return version
-}
+// sessionProtocol names the wire version.
+var sessionProtocol = protocolPrefix + strconv.Itoa(wire.Version)
 
 // A wrongKeyError says who is at the other end, in place of the member that should be.
 type wrongKeyError string
@@ -61,7 +48,7 @@ func pinnedTLS(certificate tls.Certificate, protocols []string, verify func(tls.
 
 // tlsConfig admits the members for which allowed returns nil.
 func (t *Transport) tlsConfig(allowed func(quorum.Member) error) *tls.Config {
-	return pinnedTLS(t.certificate, t.applicationProtocols(wire.OldestVersion), func(state tls.ConnectionState) error {
+	return pinnedTLS(t.certificate, []string{sessionProtocol}, func(state tls.ConnectionState) error {
 		m, err := t.identify(state)
 		if err != nil {
 			return err
@@ -95,7 +82,7 @@ func (t *Transport) serverTLS() *tls.Config {
 }
 
 // clientTLS is for one of several handshakes that race to a peer. Only the first to set claimed finishes,
-// since a peer of version 1 drops its connection for any newer one.
+// since the peer would drop its connection for a newer one.
 func (t *Transport) clientTLS(peer quorum.Member, claimed *atomic.Bool) *tls.Config {
 	config := t.tlsConfig(func(m quorum.Member) error {
 		if m != peer {
@@ -103,9 +90,6 @@ func (t *Transport) clientTLS(peer quorum.Member, claimed *atomic.Bool) *tls.Con
 		}
 		return nil
 	})
-	if peer < t.cfg.Self {
-		config.NextProtos = t.applicationProtocols(symmetricVersion)
-	}
 	// Unlike VerifyConnection, this is called only once the server has proved that it holds its key.
 	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 		if claimed.Swap(true) {

@@ -5,10 +5,9 @@
 //
 //	greeting | frames, each: length[4] | messages
 //
-// An empty frame means nothing. Version 2 differs from version 1 in four ways. Either member of a pair
-// may dial, not only the lower index. The greeting names the sender's process. Every stream carries a
-// frame each second, so that its silence means something. And some words stand in place of a length, to ask
-// for a test of the path, to time each direction, or to spread the streams over further connections.
+// An empty frame means nothing. Every stream carries one each second, so that its silence means something. Some words
+// stand in place of a length, to ask for a test of the path, to time each direction, or to spread the streams over
+// further connections.
 //
 // A connection passes through these files in turn: listen.go and gate.go, or dial.go, make it;
 // greeting.go and peer.go decide whether it is the pair's one; send.go and receive.go run it; govern.go and
@@ -41,8 +40,6 @@ const (
 	streamWindow     = 8 << 20
 	// basePacketSize is the least that QUIC allows. It fits a tunnel with an MTU of 1280, and discovery raises it.
 	basePacketSize = 1200
-	// symmetricVersion is the first wire version in which the two ends of a connection do the same.
-	symmetricVersion = 2
 )
 
 // A Member is a peer, or this node.
@@ -54,8 +51,7 @@ type Member struct {
 // A Handler takes what the transport receives. For one peer, Connected comes before any frame of a
 // connection, and Disconnected after the last. Blocking in it slows that peer down.
 type Handler interface {
-	// Connected is given the wire version that the pair has agreed on.
-	Connected(peer quorum.Member, version int)
+	Connected(peer quorum.Member)
 	Disconnected(peer quorum.Member)
 	// Frame may keep the frame.
 	Frame(peer quorum.Member, class wire.Class, frame []byte)
@@ -89,7 +85,6 @@ type Config struct {
 type Transport struct {
 	cfg         Config
 	certificate tls.Certificate
-	newest      int // the newest wire version that it offers
 	incarnation incarnation
 	peers       []peer
 
@@ -112,7 +107,7 @@ func Listen(cfg Config) (*Transport, error) {
 		return nil, err
 	}
 	t := &Transport{
-		cfg: cfg, certificate: certificate, newest: wire.Version, incarnation: newIncarnation(),
+		cfg: cfg, certificate: certificate, incarnation: newIncarnation(),
 		peers: make([]peer, len(cfg.Members)), gate: newGate(len(cfg.Members), cfg.Logger),
 	}
 	for m := range t.peers {
@@ -212,13 +207,8 @@ func (t *Transport) Close() error {
 // that falls too far behind is disconnected. [Transport.Flush] starts the sending.
 func (t *Transport) Queue(to quorum.Set, m wire.Message) {
 	head, bulk := wire.Encode(make([]byte, 0, 64), m)
-	least := wire.LeastVersion(m)
 	for member := range to.All() {
-		switch s := t.peers[member].current.Load(); {
-		case s == nil:
-		case s.version < least:
-			s.abandon(ending{endOutdated, "the membership is being changed, which takes a newer release"})
-		default:
+		if s := t.peers[member].current.Load(); s != nil {
 			s.queue(m.Class(), head, bulk)
 		}
 	}

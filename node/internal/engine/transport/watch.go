@@ -85,14 +85,14 @@ func (s *session) watch() error {
 		}
 		var longest time.Duration
 		for class := range wire.Class(wire.Classes) {
-			longest = max(longest, frames[class].update(s.in[class].frames.Load(), !s.awaitsFrame(class)))
+			longest = max(longest, frames[class].update(s.in[class].frames.Load(), !s.in[class].reading.Load()))
 		}
 		full, patience := arrived.fullPackets.Load(), s.patience()
 		stuck := min(longest, packets.update(full, false))
 		suspect := stuck >= patience/suspicionShare
-		// Only a full packet ends a doubt, and only a peer of version 2 can be asked for one.
+		// Only a full packet ends a doubt.
 		inDoubt := doubt.length > 0 || suspect || arrived.nearlyFull.Load() >= doubtfulPackets
-		doubted := doubt.update(full, !inDoubt || s.version < symmetricVersion)
+		doubted := doubt.update(full, !inDoubt)
 		if max(stuck, doubted) >= patience {
 			return ending{endStuck, fmt.Sprintf("for %v no full packet has arrived, though one was due", max(stuck, doubted))}
 		}
@@ -110,15 +110,9 @@ func (s *session) patience() time.Duration {
 	return max(leastPatience, patienceInTimeouts*(stats.SmoothedRTT+4*stats.MeanDeviation)) // RFC 9002, section 6.2.1
 }
 
-// pulse sends empty frames. In version 1 only the dialler does, and only on the control stream.
+// pulse sends empty frames.
 func (s *session) pulse(askForFullPacket bool) {
 	control := &s.out[wire.Control]
-	if s.version < symmetricVersion {
-		if s.dialled {
-			control.pad(pulseFrames)
-		}
-		return
-	}
 	if askForFullPacket {
 		control.signal(fullPacketRequest)
 	}
@@ -131,18 +125,6 @@ func (s *session) pulse(askForFullPacket bool) {
 	s.out[wire.Retrieval].pad(1)
 }
 
-// awaitsFrame reports whether a frame is due, and this member ready to take it.
-func (s *session) awaitsFrame(class wire.Class) bool {
-	switch readState(s.in[class].state.Load()) {
-	case inFrame:
-		return true
-	case betweenFrames:
-		return s.version >= symmetricVersion || class == wire.Control && !s.dialled
-	default:
-		return false
-	}
-}
-
 // testPaths sends one full packet to every peer. What has struck one path has often struck all, but an
 // idle connection does not show it. Without the test they would be found one after another, as the
 // protocol comes to need each, and the waits would add up.
@@ -151,7 +133,7 @@ func (t *Transport) testPaths() {
 		return
 	}
 	for m := range t.peers {
-		if s := t.peers[m].current.Load(); s != nil && s.version >= symmetricVersion {
+		if s := t.peers[m].current.Load(); s != nil {
 			s.out[wire.Control].testPath()
 		}
 	}

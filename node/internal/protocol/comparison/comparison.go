@@ -2,7 +2,7 @@
 //
 // Correct members never differ. But more than f disks may have been put back to older copies, and that
 // must not pass unnoticed. So a member asks each peer for the checkpoint of the newest epoch that both
-// have delivered, and compares it with its own. Every wire version can answer that question.
+// have delivered, and compares it with its own.
 //
 // Invariant: it takes f+1 peers that differ to stop a member, so liars alone cannot.
 package comparison

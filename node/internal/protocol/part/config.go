@@ -57,8 +57,8 @@ type Rules struct {
 	// CutStep is the most that one epoch advances one lane. It is at most [wire.MaxCutStep].
 	CutStep wire.Number
 	// LaneBudget bounds the bytes of one lane that are acknowledged and not delivered by f+1 members, and
-	// UncutBudget those of them that are not yet cut. The latter is all that wire version 1 allows a lane, so
-	// whatever a member proposes fits in the end at a peer of any version.
+	// UncutBudget those of them that are not yet cut. The latter is the same in every release, so
+	// whatever a member proposes fits in the end at any peer.
 	LaneBudget, UncutBudget int
 	// ChunkSlack is for how many epochs chunks outlive their delivery by N−f members.
 	ChunkSlack wire.Epoch

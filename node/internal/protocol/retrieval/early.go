@@ -58,7 +58,7 @@ func (f *Fetcher) OnStored(ref *wire.Ref, piece *avid.Piece, holders quorum.Set)
 	hasRoom := f.early.bytes[ref.Proposer] < earlyBytes/f.env.N
 	if f.early.bySlot[ref.Slot] == nil && ref.Proposer != f.env.Self && f.caughtUp() && hasRoom {
 		// With two chunks to a block there is only one to fetch anyway.
-		isSmall := ref.Length <= smallBlockBytes*f.env.N && f.env.Chunks() > 2 && !f.wholeOnlyOnceDelivered.Has(ref.Proposer)
+		isSmall := ref.Length <= smallBlockBytes*f.env.N && f.env.Chunks() > 2
 		f.addEarly(&Block{Ref: *ref, Holders: holders.Or(quorum.Only(ref.Proposer)), Whole: isSmall, fromProposer: isSmall})
 	}
 	if b := f.early.bySlot[ref.Slot]; b != nil && b.Ref == *ref {

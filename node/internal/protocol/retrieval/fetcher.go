@@ -44,8 +44,6 @@ type Fetcher struct {
 	links     Links
 	scheduler *Scheduler
 	paused    bool
-	// wholeOnlyOnceDelivered are the peers of wire version 1.
-	wholeOnlyOnceDelivered quorum.Set
 
 	// ahead holds the results after the delivered epoch, and queue their blocks with transactions that
 	// are not yet delivered, up to the block at offset in the last of them.
@@ -88,14 +86,6 @@ func (f *Fetcher) Restart(paused bool) {
 // SetConnected says that a connection has begun or ended.
 func (f *Fetcher) SetConnected(peer quorum.Member, connected bool) {
 	f.scheduler.SetConnected(peer, connected)
-	f.wholeOnlyOnceDelivered.Remove(peer)
-}
-
-// SetWireVersion takes the version of a peer's present connection.
-func (f *Fetcher) SetWireVersion(peer quorum.Member, version int) {
-	if version == wire.OldestVersion {
-		f.wholeOnlyOnceDelivered.Add(peer)
-	}
 }
 
 // SetRoundTrip takes that of a new connection, for the time of a reply on an idle path. A member that is loaded

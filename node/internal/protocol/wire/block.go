@@ -50,7 +50,7 @@ type PlanID [32]byte
 func (id PlanID) IsSet() bool { return id != PlanID{} }
 
 // appendCount writes a count that is at most some limit, and then a plan if it is set. With a plan the count is
-// raised beyond the limit, so that wire version 1 refuses the whole message and cannot overlook the plan.
+// raised beyond the limit, so that a value without one has the bytes that data format 1 gave it.
 func appendCount(b []byte, count, limit int, plan PlanID) []byte {
 	if !plan.IsSet() {
 		return codec.Append(b, count)

@@ -11,34 +11,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
-// A pair of members uses the newest version of the wire format that both know. The rules that decide
-// what is delivered are the same in all of them, until a term is sealed.
-const (
-	OldestVersion = 1
-	Version       = 2
-	// TermsVersion is the first that knows of plans.
-	TermsVersion = 2
-)
-
-// LeastVersion returns the oldest version that can carry a message. It is never translated for an older one: a
-// member that missed a seal would close the next epoch, and so fork the ledger.
-func LeastVersion(m Message) int {
-	var plan PlanID
-	switch m := m.(type) {
-	case *Propose:
-		plan = m.Header.Plan
-	case *TellHeader:
-		plan = m.Header.Plan
-	case *TellResult:
-		plan = m.Result.Cut.Seal
-	case *Checkpoint:
-		plan = m.Result.Cut.Seal
-	}
-	if plan.IsSet() {
-		return TermsVersion
-	}
-	return OldestVersion
-}
+// Version is that of the wire format, and the only one that a member speaks.
+const Version = 2
 
 // A Class is a priority. Each has a stream of its own, and a lower one is sent first.
 type Class uint8

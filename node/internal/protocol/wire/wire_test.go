@@ -47,7 +47,6 @@ func treeSamples() []Message {
 	return []Message{&Checkpoint{result, Position{1, 3, avid.Hash{1}}, []tlog.Hash{{2}, {3}}}}
 }
 
-// sealSamples are sent only to members that can change terms.
 func sealSamples() []Message {
 	header := &Header{Ref: Ref{Slot: Slot{2, 300}, Epoch: 1}, V: make([]Number, n), Plan: PlanID{7}}
 	result := &Result{7, quorum.Set{}, Cut{Lanes: make([]LaneCut, n), Seal: PlanID{7}}, nil}
@@ -55,7 +54,7 @@ func sealSamples() []Message {
 }
 
 func TestEveryMessageHasItsBytes(t *testing.T) {
-	wantBytes(t, samples(), fmt.Sprintf("testdata/version-%d.txt", OldestVersion))
+	wantBytes(t, samples(), "testdata/version-1.txt")
 	wantBytes(t, treeSamples(), "testdata/tree.txt")
 	wantBytes(t, sealSamples(), "testdata/seal.txt")
 }
