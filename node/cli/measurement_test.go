@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench/report"
@@ -35,6 +36,16 @@ func TestLoadRefusesWhatWouldMislead(t *testing.T) {
 	dl(t, "load", "--report", filepath.Join(file(t, ""), "below")).exits(exitFailure, "--report")
 	node.Set(func(s *servertest.State) { s.Held = true })
 	dl(t, "load", "--rate", "10kB/s", "--warm-up", "0s", "--duration", "100ms").exits(exitFailure, "no transaction was delivered")
+}
+
+func TestBenchSurveysAUsersNetworks(t *testing.T) {
+	dl(t, "bench", "--survey", "slow").exits(exitFailure, "built-in surveys", "standard")
+	dl(t, "bench", "--survey", "standard", "quick").exits(exitUsage, "leave out quick")
+	dl(t, "bench", "quick", "--networks", "3").exits(exitUsage, "goes with --survey")
+	text := dl(t, "bench", "--survey", "standard", "--show").exits(0, "nodes: [4, 4, 5, 7]")
+	mine := file(t, strings.NewReplacer("4, 4, 5, 7", "2", "MB/s", "00kB/s").Replace(text))
+	dl(t, "bench", "--survey", mine, "--networks", "2", "--seed", "3", "--warm-up", "1s", "--duration", "2s").
+		exits(0, "network 2 of 2", "MEDIAN", "The worst networks", "of a survey with seed 3")
 }
 
 func TestBenchRunsAnEditedScenario(t *testing.T) {

@@ -18,21 +18,18 @@ const (
 
 // govern watches the path, and sets the plan for sending, until the session ends.
 func (s *session) govern() error {
-	governor := stripe.NewGovernor(s.transport.strandLimit())
+	pacer, governor := s.transport.pacer, stripe.NewGovernor(s.transport.strandLimit())
+	defer pacer.SetOverflow(s.peer, 0)
 	gauge := gauge{session: s, since: time.Now()}
 	var announced announcement
 	for length := shortestRound; sleep(s.conn.Context(), length); {
 		round := gauge.read()
-		if round.Bytes > 0 || round.HeldBack > 0 {
-			round.Others = s.survey()
-		}
-		plan := governor.Observe(round)
+		plan := governor.Observe(round, pacer.FairRate(time.Now()))
 		s.plan.Store(&plan)
+		pacer.SetOverflow(s.peer, plan.Overflow)
 		length = longestRound
-		if round.Bytes > 0 || round.HeldBack > 0 {
-			if round.Shortest >= stripe.ShortestPath {
-				length = min(max(round.RoundTrip, shortestRound), longestRound)
-			}
+		if isBusy := round.Bytes >= basePacketSize || round.Waiting > 0; isBusy && round.Shortest >= stripe.ShortestPath {
+			length = min(max(round.RoundTrip, shortestRound), longestRound)
 		}
 		if now := announce(&plan); now != announced {
 			announced = now
@@ -41,34 +38,6 @@ func (s *session) govern() error {
 		}
 	}
 	return s.cause()
-}
-
-// survey looks at all sessions. It takes more than f of them to widen or hold this one, so liars cannot.
-func (s *session) survey() stripe.Survey {
-	peers := s.transport.peers
-	var wide, overflowing, lossy int
-	for m := range peers {
-		other := peers[m].current.Load()
-		if other == nil {
-			continue
-		}
-		plan := other.plan.Load()
-		if plan.Width > 1 || other.strands.theirWidth.Load() > 1 {
-			wide++
-		}
-		if plan.Overflows {
-			overflowing++
-		}
-		if plan.LosesByItself {
-			lossy++
-		}
-	}
-	mostFaults := (len(peers) - 1) / 3
-	return stripe.Survey{
-		Wide:             wide > mostFaults || s.strands.theirWidth.Load() > 1,
-		Overflow:         overflowing > mostFaults,
-		LoseByThemselves: lossy > mostFaults,
-	}
 }
 
 // An announcement tells the peer of this side's plan. It stands in place of a frame's length:
@@ -97,11 +66,9 @@ func (s *session) hearAnnouncement(word uint32, handler Handler) {
 
 // A gauge turns a session's running totals into rounds.
 type gauge struct {
-	session  *session
-	since    time.Time
-	before   []quic.ConnectionStats // by strand
-	bytes    int
-	heldBack time.Duration
+	session *session
+	since   time.Time
+	before  []quic.ConnectionStats // by strand
 }
 
 func (g *gauge) read() stripe.Round {
@@ -110,39 +77,27 @@ func (g *gauge) read() stripe.Round {
 	round := stripe.Round{Length: now.Sub(g.since), Strands: min(len(conns), s.plan.Load().Width)}
 	g.since = now
 	g.before = append(g.before, make([]quic.ConnectionStats, len(conns)-len(g.before))...)
-	measured := time.Duration(1)
+	var measured time.Duration
 	for i, conn := range conns {
 		stats, before := conn.ConnectionStats(), g.before[i]
 		g.before[i] = stats
+		round.Bytes += int(stats.BytesSent - before.BytesSent)
 		round.Packets += int(stats.PacketsSent - before.PacketsSent)
-		if stats.PacketsLost > before.PacketsLost {
-			round.Lost++
+		round.Lost += max(int(stats.PacketsLost)-int(before.PacketsLost), 0) // which falls when a lost packet turns up
+		if i >= round.Strands {
+			continue
 		}
-		if i == 0 {
-			round.RoundTrip, round.Shortest = stats.LatestRTT, stats.LatestRTT
-			if stats.MinRTT != before.MinRTT {
-				round.Shortest = stats.MinRTT
-			}
-		}
-		if i < round.Strands {
-			round.Window += int(stats.CongestionWindow)
-			// What a new strand reports may be QUIC's first guess, which would pass for the path's distance.
-			if isNew := before.LatestRTT == 0; i > 0 && !isNew && stats.LatestRTT != before.LatestRTT {
-				round.Shortest = min(round.Shortest, stats.LatestRTT)
-				measured++
-				round.RoundTrip += (stats.LatestRTT - round.RoundTrip) / measured
-			}
+		round.Window += int(stats.CongestionWindow)
+		// What a new strand reports may be QUIC's first guess, and what an idle one does is old.
+		if isFresh := before.LatestRTT != 0 && stats.LatestRTT != before.LatestRTT; i == 0 || isFresh {
+			measured++
+			round.RoundTrip += (stats.SmoothedRTT - round.RoundTrip) / measured
+			round.Deviation += (stats.MeanDeviation - round.Deviation) / measured
 		}
 	}
-	bytes, heldBack := 0, time.Duration(0)
-	for class := range wire.Class(wire.Classes) {
-		written, writing := s.out[class].totals(now)
-		bytes += written
-		if class != wire.Control {
-			heldBack += writing
-		}
+	round.Shortest = g.before[0].MinRTT
+	for class := range s.out {
+		round.Waiting += s.out[class].waiting()
 	}
-	round.Bytes, round.HeldBack = bytes-g.bytes, heldBack-g.heldBack
-	g.bytes, g.heldBack = bytes, heldBack
 	return round
 }

@@ -93,3 +93,18 @@ func (s *session) readFrame(class wire.Class, r io.Reader, length int64, handler
 	handler.Frame(s.peer, class, body)
 	return nil
 }
+
+// readCounting fills body, and adds to crawling what arrives late.
+func readCounting(r io.Reader, body []byte, crawling *atomic.Uint64) error {
+	for began := time.Now(); len(body) > 0; {
+		n, err := r.Read(body)
+		if err != nil {
+			return err
+		}
+		if time.Since(began) > crawlAfter {
+			crawling.Add(uint64(n))
+		}
+		body = body[n:]
+	}
+	return nil
+}

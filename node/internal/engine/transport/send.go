@@ -3,7 +3,6 @@ package transport
 import (
 	"bufio"
 	"encoding/binary"
-	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -37,11 +36,6 @@ type outbox struct {
 	testing bool     // a full packet is to follow all else
 	signals []uint32 // to send after those, in place of lengths
 	bytes   int      // queued or being written
-
-	// These totals are for the governor.
-	written      int
-	writing      time.Duration
-	writingSince time.Time // zero unless it is writing now
 }
 
 type frame struct{ head, bulk []byte }
@@ -120,7 +114,7 @@ func wake(channel chan<- struct{}) {
 	}
 }
 
-// take empties the outbox, and starts to count the time of writing.
+// take empties the outbox.
 func (o *outbox) take() (frames []frame, filler []byte, testing bool) {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
@@ -128,7 +122,7 @@ func (o *outbox) take() (frames []frame, filler []byte, testing bool) {
 	for _, word := range o.signals {
 		filler = binary.BigEndian.AppendUint32(filler, word)
 	}
-	o.frames, o.empty, o.signals, o.testing, o.writingSince = nil, 0, nil, false, time.Now()
+	o.frames, o.empty, o.signals, o.testing = nil, 0, nil, false
 	return frames, filler, testing
 }
 
@@ -136,30 +130,19 @@ func (o *outbox) wroteFrame(length int) {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
 	o.bytes -= length
-	o.written += length
 }
 
-func (o *outbox) stopWriting() {
+func (o *outbox) waiting() int {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
-	o.writing += time.Since(o.writingSince)
-	o.writingSince = time.Time{}
-}
-
-func (o *outbox) totals(now time.Time) (written int, writing time.Duration) {
-	o.mutex.Lock()
-	defer o.mutex.Unlock()
-	if o.writingSince.IsZero() {
-		return o.written, o.writing
-	}
-	return o.written, o.writing + now.Sub(o.writingSince)
+	return o.bytes
 }
 
 // write sends what is queued in a class until the connection ends.
 func (s *session) write(class wire.Class, tasks *sync.WaitGroup) error {
 	o := &s.out[class]
-	w := &frameWriter{session: s, class: class, tasks: tasks}
-	w.Writer = bufio.NewWriterSize(countingWriter{o.stream, &s.transport.crawling}, writeBuffer)
+	w := &frameWriter{streamWriter: streamWriter{session: s, class: class}, tasks: tasks}
+	w.buffer = bufio.NewWriterSize(&w.streamWriter, writeBuffer)
 	for {
 		select {
 		case <-s.conn.Context().Done():
@@ -178,8 +161,8 @@ func (s *session) write(class wire.Class, tasks *sync.WaitGroup) error {
 			}
 			frames[i] = frame{}
 		}
-		_, _ = w.Write(filler) // Flush reports a failure
-		if err := w.Flush(); err != nil {
+		_, _ = w.buffer.Write(filler) // Flush reports a failure
+		if err := w.buffer.Flush(); err != nil {
 			return err
 		}
 		if testing {
@@ -187,94 +170,8 @@ func (s *session) write(class wire.Class, tasks *sync.WaitGroup) error {
 				return err
 			}
 		}
-		o.stopWriting()
 		if gap := s.conn.ConnectionStats().MinRTT / voteGapShare; class == wire.Control && gap >= time.Millisecond {
 			time.Sleep(min(gap, maxVoteGap))
 		}
 	}
-}
-
-// A frameWriter writes to the session's own stream until there are strands to use, and to the splitter
-// from then on. So a path that loses nothing never pays for segments.
-type frameWriter struct {
-	*bufio.Writer
-	session *session
-	class   wire.Class
-	tasks   *sync.WaitGroup
-	striped bool
-	prefix  [lengthBytes]byte
-}
-
-func (w *frameWriter) writeFrame(f frame) error {
-	s := w.session
-	if !w.striped && s.plan.Load().Width > 1 {
-		if err := w.beginStriping(); err != nil {
-			return err
-		}
-	}
-	length := len(f.head) + len(f.bulk)
-	binary.BigEndian.PutUint32(w.prefix[:], uint32(length))
-	for _, part := range [...][]byte{w.prefix[:], f.head, f.bulk} {
-		if _, err := w.Write(part); err != nil {
-			return err
-		}
-	}
-	s.transport.Sent[w.class].Add(uint64(lengthBytes + length))
-	s.out[w.class].wroteFrame(length)
-	return nil
-}
-
-// fillLargestPacket must follow a flush.
-func (w *frameWriter) fillLargestPacket() error {
-	filler, strands := make([]byte, pathTestFrames*lengthBytes), w.session.strands.largest()
-	if !w.striped && slices.Equal(strands, []int{0}) {
-		_, _ = w.Write(filler) // Flush reports a failure
-		return w.Flush()
-	}
-	if !w.striped {
-		if err := w.beginStriping(); err != nil {
-			return err
-		}
-	}
-	for _, strand := range strands {
-		if err := w.session.out[w.class].splitter.SendOn(strand, filler); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (w *frameWriter) beginStriping() error {
-	s, o := w.session, &w.session.out[w.class]
-	_, _ = w.Write(binary.BigEndian.AppendUint32(nil, stripedFromHere)) // Flush reports a failure
-	if err := errors.Join(w.Flush(), o.stream.SetWriteDeadline(time.Time{})); err != nil {
-		return err
-	}
-	w.tasks.Go(func() { s.close(o.splitter.Carry(0, strandWriter{o.stream, s.conn})) })
-	w.Reset(stripedWriter{s, w.class})
-	w.striped = true
-	return nil
-}
-
-// A stripedWriter sends by the session's plan.
-type stripedWriter struct {
-	session *session
-	class   wire.Class
-}
-
-func (w stripedWriter) Write(p []byte) (written int, err error) {
-	s := w.session
-	for began := time.Now(); written < len(p); {
-		plan := s.plan.Load()
-		twice := plan.CopyBlocks || plan.CopyVotes && w.class == wire.Control
-		n, err := s.out[w.class].splitter.Send(p[written:], plan.Width, twice)
-		if err != nil {
-			return written, err
-		}
-		if time.Since(began) > crawlAfter {
-			s.transport.crawling.Add(uint64(n))
-		}
-		written += n
-	}
-	return written, nil
 }

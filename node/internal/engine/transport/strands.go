@@ -15,7 +15,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A session that loses packets spreads its streams over further connections, called strands: package stripe
+// A session that Reno holds back spreads its streams over further connections, called strands: package stripe
 // says why. Either side may ask for them, and the one that dialled the session dials them, from the same
 // socket. So they pass wherever the session does, and share its fate: if one ends, the session does.
 

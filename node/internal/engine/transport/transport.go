@@ -10,8 +10,8 @@
 // further connections.
 //
 // A connection passes through these files in turn: listen.go and gate.go, or dial.go, make it;
-// greeting.go and peer.go decide whether it is the pair's one; send.go and receive.go run it; govern.go and
-// strands.go widen it under loss; stamps.go times it; watch.go ends it if it is stuck; and diagnosis.go says
+// greeting.go and peer.go decide whether it is the pair's one; send.go, write.go and receive.go run it; govern.go and
+// strands.go fit it to its path; stamps.go times it; watch.go ends it if it is stuck; and diagnosis.go says
 // why it has ended.
 package transport
 
@@ -27,6 +27,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport/stripe"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -40,6 +41,8 @@ const (
 	streamWindow     = 8 << 20
 	// basePacketSize is the least that QUIC allows. It fits a tunnel with an MTU of 1280, and discovery raises it.
 	basePacketSize = 1200
+	// crawlAfter is how long a frame is under way before its bytes count for [Transport.CrawlingBytes].
+	crawlAfter = time.Second
 )
 
 // A Member is a peer, or this node.
@@ -55,7 +58,7 @@ type Handler interface {
 	Disconnected(peer quorum.Member)
 	// Frame may keep the frame.
 	Frame(peer quorum.Member, class wire.Class, frame []byte)
-	// Repairing says how long the peer's messages now wait for lost packets, by its own word.
+	// Repairing says what jitter and lost packets now add to the peer's messages, by its own word.
 	Repairing(peer quorum.Member, delay time.Duration)
 	// Oversized reports a frame beyond its limit, for which the connection is closed.
 	Oversized(peer quorum.Member)
@@ -93,6 +96,7 @@ type Transport struct {
 	gate      *gate
 	buffer    atomic.Int64
 
+	pacer     *stripe.Pacer
 	pathTests rationed
 	crawling  atomic.Uint64
 
@@ -107,7 +111,7 @@ func Listen(cfg Config) (*Transport, error) {
 		return nil, err
 	}
 	t := &Transport{
-		cfg: cfg, certificate: certificate, incarnation: newIncarnation(),
+		cfg: cfg, certificate: certificate, incarnation: newIncarnation(), pacer: stripe.NewPacer(len(cfg.Members)),
 		peers: make([]peer, len(cfg.Members)), gate: newGate(len(cfg.Members), cfg.Logger),
 	}
 	for m := range t.peers {

@@ -1,117 +1,119 @@
 package stripe
 
 import (
+	"math"
+	"math/rand/v2"
 	"testing"
 	"time"
 )
 
-const (
-	distance = 100 * time.Millisecond
-	most     = 32
-)
+// A link is a fluid model of a bottleneck. Each strand has the mean window that Reno keeps at the link's loss.
+type link struct {
+	rate, loss            float64 // bytes a second, and a share of the packets
+	delay, jitter, buffer time.Duration
+	demand                float64 // bytes a second, or 0 for no end
+}
 
-// A path says what a sender that is held back meets at a width: the queue, and the losses in a round.
-type path func(width int) (queue time.Duration, lost int)
-
-// govern runs so many rounds, and returns the last plan and the greatest width.
-func govern(g *Governor, rounds int, p path) (plan Plan, widest int) {
-	plan.Width = g.width
+// run returns the last plan, and the share of the link that the last round has used.
+func (l link) run(g *Governor, rounds int) (plan Plan, used float64) {
+	random := rand.New(rand.NewPCG(1, 2))
+	plan.Width = max(int(g.width), 1)
 	for range rounds {
-		queue, lost := p(plan.Width)
-		plan = g.Observe(Round{
-			Length: distance, HeldBack: distance, Bytes: 100_000, Packets: 100 * plan.Width, Lost: lost,
-			RoundTrip: distance + queue, Shortest: distance, Window: 100_000 * plan.Width, Strands: plan.Width,
-		})
-		widest = max(widest, plan.Width)
+		r := Round{Strands: plan.Width, Shortest: l.delay - l.jitter, RoundTrip: l.delay + l.jitter, Deviation: l.jitter / 10}
+		window := float64(plan.Width) * packetBytes * renoWindow / math.Sqrt(l.loss)
+		window = min(window, l.rate*(r.RoundTrip+l.buffer).Seconds())
+		sent := window
+		if l.demand > 0 {
+			sent, r.RoundTrip, r.Deviation = l.demand*l.delay.Seconds(), l.delay, l.jitter/3
+		} else {
+			r.Waiting = 1 << 20
+		}
+		r.RoundTrip = max(r.RoundTrip, time.Duration(sent/l.rate*float64(time.Second)))
+		r.Length, r.Window, r.Bytes, r.Packets = r.RoundTrip, int(window), int(sent), int(sent/packetBytes)
+		for range r.Packets {
+			if random.Float64() < l.loss {
+				r.Lost++
+			}
+		}
+		plan, used = g.Observe(r, 0), sent/r.Length.Seconds()/l.rate
 	}
-	return plan, widest
+	return plan, used
 }
 
-// lossyUpTo loses packets by itself, and has a queue beyond a width.
-func lossyUpTo(full int) path {
-	return func(width int) (time.Duration, int) {
-		return time.Duration(max(width-full, 0)) * 10 * time.Millisecond, width
-	}
-}
+const ms = time.Millisecond
 
-func TestALossyPathWidensUntilItsLinkIsFull(t *testing.T) {
-	for _, full := range []int{2, 6, 20} {
-		plan, _ := govern(NewGovernor(most), 100, lossyUpTo(full))
-		if plan.Width < full-full/stepShare || plan.Width > full+4 {
-			t.Errorf("where %d strands fill the link, the plan is %+v", full, plan)
+func TestStrandsFillALossyLinkWhateverItsJitter(t *testing.T) {
+	for _, delay := range []time.Duration{30 * ms, 100 * ms, 250 * ms} {
+		for _, loss := range []float64{0.0005, 0.005, 0.015} {
+			for _, jitter := range []time.Duration{0, delay / 20, delay / 5} {
+				l := link{rate: 1e6, loss: loss, delay: delay, jitter: jitter, buffer: time.Second}
+				plan, used := l.run(NewGovernor(32), 100)
+				window := float64(plan.Width-1) * packetBytes * renoWindow / math.Sqrt(loss)
+				if used < 0.95 || plan.Width > 2 && window > 2*l.rate*(delay+jitter).Seconds() {
+					t.Errorf("on %+v, %d strands use %.0f%%", l, plan.Width, 100*used)
+				}
+			}
 		}
 	}
 }
 
-func TestLossWithNoQueueIsMadeUpFor(t *testing.T) {
-	if plan, _ := govern(NewGovernor(most), 100, lossyUpTo(most)); !plan.CopyVotes || plan.RepairDelay == 0 {
-		t.Errorf("the plan is %+v", plan)
+func TestStrandsGoWhenTheLinkNarrows(t *testing.T) {
+	g, l := NewGovernor(32), link{rate: 2e6, loss: 0.005, delay: 100 * ms, buffer: time.Second}
+	wide, _ := l.run(g, 100)
+	l.rate /= 10
+	if narrow, _ := l.run(g, 50); wide.Width < 6 || narrow.Width > 2 {
+		t.Errorf("%d strands have become %d", wide.Width, narrow.Width)
 	}
 }
 
-func TestACongestedPathKeepsToOneStrand(t *testing.T) {
-	for name, queue := range map[string]time.Duration{"a deep buffer": distance, "a small one": 8 * time.Millisecond} {
-		plan, widest := govern(NewGovernor(most), 1000, func(int) (time.Duration, int) { return queue, 1 })
-		if widest != 1 || plan.CopyVotes {
-			t.Errorf("with %s full, it has used %d strands, and ends with %+v", name, widest, plan)
-		}
-	}
-}
-
-func TestACleanPathWidensOnlyWhileItIsEmpty(t *testing.T) {
-	if _, widest := govern(NewGovernor(most), 1000, func(int) (time.Duration, int) { return distance / 10, 0 }); widest != 1 {
-		t.Errorf("with a short queue it has used %d strands", widest)
-	}
-	rounds := 0
-	if _, widest := govern(NewGovernor(most), 1000, func(int) (time.Duration, int) {
-		if rounds++; rounds%100 == 0 {
-			return distance / 4, 1
-		}
-		return distance / 5, 0
-	}); widest != 1 {
-		t.Errorf("with a rare overflow it has used %d strands", widest)
-	}
-	if _, widest := govern(NewGovernor(most), 1000, func(int) (time.Duration, int) { return 0, 0 }); widest == 1 {
-		t.Error("with no queue it has kept to one strand")
-	}
-}
-
-func TestAWidePathYieldsToCongestion(t *testing.T) {
-	for name, congested := range map[string]path{
-		"a queue":   func(width int) (time.Duration, int) { return distance, width },
-		"more loss": func(width int) (time.Duration, int) { return 5 * time.Millisecond, 5 * width },
+func TestOneStrandServesACleanOrShortPath(t *testing.T) {
+	for name, l := range map[string]link{
+		"clean": {rate: 1e6, loss: 1e-6, delay: 100 * ms, buffer: 100 * ms},
+		"short": {rate: 1e9, loss: 0.01, delay: ShortestPath - 1},
 	} {
-		g := NewGovernor(most)
-		govern(g, 100, lossyUpTo(20))
-		if plan, _ := govern(g, 20, congested); plan.Width > 2 {
-			t.Errorf("with %s the plan is %+v", name, plan)
+		if plan, _ := l.run(NewGovernor(32), 100); plan.Width != 1 || plan.CopyVotes || plan.RepairDelay > 0 {
+			t.Errorf("on a %s path the plan is %+v", name, plan)
 		}
 	}
 }
 
-func TestOnlyLightTrafficGoesTwiceAndOnlyWhileThereIsLoss(t *testing.T) {
-	g := NewGovernor(most)
-	for _, step := range []struct {
-		bytes, lost int
-		wantCopies  bool
-	}{{5000, 0, false}, {5000, 1, true}, {2 * lightTraffic, 1, false}, {5000, 0, false}} {
-		var plan Plan
-		for range 300 {
-			plan = g.Observe(Round{Length: distance, Bytes: step.bytes, Packets: 100, Lost: step.lost, RoundTrip: distance, Shortest: distance, Strands: 1})
-		}
-		if plan.CopyBlocks != step.wantCopies {
-			t.Errorf("after %+v the plan is %+v", step, plan)
-		}
+func TestBlocksAreCopiedOnlyWhileTrafficIsLight(t *testing.T) {
+	g, l := NewGovernor(32), link{rate: 3e5, loss: 0.01, delay: 100 * ms, buffer: time.Second, demand: 1e5}
+	if plan, _ := l.run(g, 200); !plan.CopyVotes || !plan.CopyBlocks || plan.Width < 2 || plan.Overflow > 0 {
+		t.Errorf("under a light load the plan is %+v", plan)
+	}
+	l.demand = 0
+	if plan, _ := l.run(g, 1); !plan.CopyVotes || plan.CopyBlocks {
+		t.Errorf("under a backlog the plan is %+v", plan)
 	}
 }
 
-func TestRepliesWaitLongerUnderHeavyLossThanUnderRareLoss(t *testing.T) {
-	delayAt := func(share float64) time.Duration {
-		l := losses{roundShare: 1, recent: lossRate{packets: lossMemory, lost: share * lossMemory}}
-		return l.repairDelay(distance)
+func TestTheReceiverIsToldOfJitterAndRepairs(t *testing.T) {
+	l := link{rate: 1e6, loss: 1e-6, delay: 100 * ms, jitter: 20 * ms, buffer: time.Second}
+	jittery, _ := l.run(NewGovernor(32), 100)
+	l.loss = 0.01
+	lossy, _ := l.run(NewGovernor(32), 100)
+	if jittery.RepairDelay < 35*ms || jittery.RepairDelay > 50*ms || lossy.RepairDelay < 2*l.delay {
+		t.Errorf("jitter adds %v, and with loss %v", jittery.RepairDelay, lossy.RepairDelay)
 	}
-	rare, heavy, worse := delayAt(heavyLoss/100), delayAt(heavyLoss), delayAt(5*heavyLoss)
-	if rare > 2*distance || heavy != 3*distance || worse != heavy {
-		t.Errorf("the delays are %v, %v and %v", rare, heavy, worse)
+}
+
+func TestLossAtAQueueIsAnOverflowAndFades(t *testing.T) {
+	g := NewGovernor(32)
+	empty := Round{Length: 100 * ms, Bytes: 100_000, Packets: 70, RoundTrip: 100 * ms, Shortest: 100 * ms, Window: 100_000, Strands: 1}
+	full := empty
+	full.RoundTrip, full.Lost = 110*ms, 7
+	plan := g.Observe(empty, 0)
+	for range 100 {
+		plan = g.Observe(full, 0)
+	}
+	if plan.Overflow < 0.09 || plan.CopyVotes || plan.RepairDelay > 0 {
+		t.Errorf("while the queue overflows the plan is %+v", plan)
+	}
+	for range 200 {
+		plan = g.Observe(empty, 0)
+	}
+	if plan.Overflow > 0.0001 {
+		t.Errorf("long after, the plan is %+v", plan)
 	}
 }

@@ -2,8 +2,8 @@
 //
 // QUIC's congestion control takes every lost packet for congestion, so at 1% loss one connection fills
 // only a small part of a long link. Several together behave like one that backs off less. A [Splitter] cuts
-// the stream into numbered segments, a [Joiner] puts them together again, and a [Governor] says how many
-// strands the path calls for. On a strand, the stream is a run of:
+// the stream into numbered segments, a [Joiner] puts them together again, a [Governor] says how many
+// strands the path calls for, and a [Pacer] keeps the strands of all paths from bursting together. On a strand, the stream is a run of:
 //
 //	number[8] | length[2] | data
 //

@@ -1,0 +1,82 @@
+package stripe
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+const (
+	// paceMemory is the time over which the member's rate is taken. It spans an epoch on a long path.
+	paceMemory = time.Second
+	// At an overflow of doublingOverflow, bursts may leave at twice the rate. The headroom falls as the overflow rises.
+	doublingOverflow = 0.003
+	// leastHeadroom is left at any overflow, so that the rate can grow back.
+	leastHeadroom = 0.05
+	// leastPace, in bytes a second, lets a member that was idle begin.
+	leastPace = 64 << 10
+	// A writer takes leastTurn bytes at a time, or what the pace allows in turnTime. The turns of several senders must fit in a
+	// receiver's queue together. Less would cost more wake-ups and short packets.
+	leastTurn, turnTime = 4 * packetBytes, 2 * time.Millisecond
+)
+
+// A Pacer evens out all that a member sends, once its bursts overflow a queue. It is safe for concurrent use.
+//
+// QUIC paces each connection by itself. But a block goes to all peers at once, on many strands whose windows were each earned while
+// the others rested, and a short queue then drops a third of it. So bursts may exceed the member's mean rate only by a headroom,
+// which shrinks as the overflow grows. With none, nothing waits. The pacer only smooths: it is Reno that slows down under congestion.
+//
+// The overflow is one that f+1 paths reach. The member's own link shows on all of them, and liars cannot feign it.
+type Pacer struct {
+	mutex     sync.Mutex
+	overflows []float64 // by peer
+	overflow  float64
+	rate      float64 // in bytes a second
+	at        time.Time
+	// free is when each class has paid for what it and the more urgent ones have taken.
+	free [wire.Classes]time.Time
+}
+
+// NewPacer returns one for a cluster of so many members.
+func NewPacer(members int) *Pacer { return &Pacer{overflows: make([]float64, members)} }
+
+// SetOverflow takes that of one peer's [Plan].
+func (p *Pacer) SetOverflow(peer quorum.Member, overflow float64) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.overflows[peer] = overflow
+	p.overflow = quorum.Reached(slices.Clone(p.overflows), (len(p.overflows)-1)/3+1)
+}
+
+// FairRate returns the member's rate, divided among its peers.
+func (p *Pacer) FairRate(now time.Time) float64 {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.rate * fading(now.Sub(p.at), paceMemory) / float64(len(p.overflows)-1)
+}
+
+// Take returns how many of so many bytes make a turn, and how long to wait for it. Votes never wait.
+func (p *Pacer) Take(now time.Time, class wire.Class, bytes int) (turn int, wait time.Duration) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.rate, p.at = p.rate*fading(max(now.Sub(p.at), 0), paceMemory), now
+	pace := (p.rate + leastPace) * (1 + leastHeadroom + doublingOverflow/p.overflow)
+	turn = bytes
+	if class != wire.Control {
+		turn, wait = int(min(float64(bytes), max(leastTurn, pace*turnTime.Seconds()))), max(p.free[class].Sub(now), 0)
+	}
+	p.rate += float64(turn) / paceMemory.Seconds()
+
+	// A writer that wakes late may make up for one turn.
+	earliest := now.Add(-max(turnTime, time.Duration(leastTurn/pace*float64(time.Second))))
+	for c := class; c < wire.Classes; c++ {
+		if p.free[c].Before(earliest) {
+			p.free[c] = earliest
+		}
+		p.free[c] = p.free[c].Add(time.Duration(float64(turn) / pace * float64(time.Second)))
+	}
+	return turn, wait
+}

@@ -1,0 +1,71 @@
+package stripe
+
+import (
+	"testing"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// burst sends so many bytes as fast as the pacer allows, and returns when it has ended.
+func burst(p *Pacer, now time.Time, class wire.Class, bytes int) time.Time {
+	for bytes > 0 {
+		turn, wait := p.Take(now, class, bytes)
+		now, bytes = now.Add(wait), bytes-turn
+	}
+	return now
+}
+
+// busy returns a pacer of seven members that has sent 1 MB/s for a while, and then been told of an overflow by some peers.
+func busy(peers quorum.Member, overflow float64) (*Pacer, time.Time) {
+	p, now := NewPacer(7), time.Unix(1e9, 0)
+	for range 1000 {
+		now = burst(p, now, wire.Retrieval, 10_000).Add(10 * ms)
+	}
+	for peer := range peers {
+		p.SetOverflow(peer, overflow)
+	}
+	return p, now
+}
+
+func TestABurstIsSpreadByTheOverflowThatACorrectPeerSees(t *testing.T) {
+	for _, c := range []struct {
+		peers       quorum.Member
+		overflow    float64
+		least, most time.Duration
+	}{
+		{peers: 6},
+		{peers: 2, overflow: 1}, // who may both lie
+		{3, doublingOverflow, 35 * ms, 50 * ms},
+		{3, 0.1, 70 * ms, 100 * ms},
+	} {
+		p, now := busy(c.peers, c.overflow)
+		if took := burst(p, now, wire.Retrieval, 100_000).Sub(now); took < c.least || took > c.most {
+			t.Errorf("with an overflow of %g to %d peers, a tenth of a second's bytes take %v", c.overflow, c.peers, took)
+		}
+	}
+}
+
+func TestVotesAndDispersalGoAheadOfRetrieval(t *testing.T) {
+	p, now := busy(6, 0.1)
+	for range 20 {
+		p.Take(now, wire.Retrieval, 100_000)
+	}
+	_, dispersal := p.Take(now, wire.Dispersal, 100_000)
+	_, retrieval := p.Take(now, wire.Retrieval, 100_000)
+	for range 20 {
+		p.Take(now, wire.Dispersal, 100_000)
+	}
+	if turn, vote := p.Take(now, wire.Control, 50_000); turn != 50_000 || vote > 0 || dispersal > 0 || retrieval < 50*ms {
+		t.Errorf("votes wait %v for %d bytes, dispersal waits %v, and retrieval %v", vote, turn, dispersal, retrieval)
+	}
+}
+
+func TestThePaceGrowsAtAnyOverflow(t *testing.T) {
+	p, now := busy(6, 1)
+	before := p.FairRate(now)
+	if after := p.FairRate(burst(p, now, wire.Retrieval, 20e6)); before < 0.16e6 || before > 0.17e6 || after < 2*before {
+		t.Errorf("each peer's part goes from %.0f to %.0f bytes a second", before, after)
+	}
+}

@@ -1,0 +1,110 @@
+package stripe
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// roundTripMemory is for how long at least the extremes of the round trip are remembered. With less, lasting
+	// congestion would soon pass for distance. With more, so would a path that has become longer for congestion.
+	roundTripMemory = time.Minute
+	// jitterDeviations above the mean is the top of the jitter, as in QUIC's timeout for a lost packet.
+	jitterDeviations = 4
+	// mostJitter bounds that top, in shortest round trips, while QUIC's first guess at the deviation still counts.
+	mostJitter = 1.5
+	// emptyShare of the longest queue counts as none. A packet passes two queues and its acknowledgement two
+	// more, and one full queue is enough to lose it.
+	emptyShare = 0.25
+
+	// rateMemory is the number of rounds in which the rate forgets a peak. It spans the gaps between epochs.
+	rateMemory = 8
+	// ownLossMemory is the number of packets over which the path's own loss is measured. It holds two losses at 0.1%.
+	ownLossMemory = 2000
+	// overflowMemory is the time over which loss at a queue is followed. It is twice the [paceMemory], so that
+	// the pacer's rate has caught up with a new load before its headroom shrinks.
+	overflowMemory = 2 * paceMemory
+)
+
+// A Round is what the sender has seen of a path, over about one round trip.
+type Round struct {
+	Length time.Duration
+	// Bytes and Packets were sent by all strands, and so many packets found to be Lost.
+	Bytes, Packets, Lost int
+	// Waiting is the bytes that are left to send.
+	Waiting int
+	// RoundTrip and Deviation are the means of the strands' smoothed ones. Shortest is the least sample ever.
+	RoundTrip, Deviation, Shortest time.Duration
+	// Window is the sum of the congestion windows of the Strands that are in use.
+	Window, Strands int
+}
+
+// A path is the estimate of one direction between two members. All that the sender decides follows from it.
+type path struct {
+	// extremes are those of the present and of the last roundTripMemory.
+	extremes [2]extremes
+	age      time.Duration
+	// roundTrip is the longer of the last two rounds', since a loss is found a round after the queue that caused it.
+	roundTrip, last time.Duration
+
+	// rate is the bytes a second that it has lately carried at most.
+	rate float64
+	// packets and lost count what was sent while it had no queue. Such loss is its own, and sending less would not mend it.
+	packets, lost float64
+	// overflow is the share of the packets that are lost while it may have a queue.
+	overflow float64
+}
+
+// extremes are the least and the most of the mean round trip, and the least of its top.
+type extremes struct{ least, most, floor time.Duration }
+
+func (e extremes) join(other extremes) extremes {
+	return extremes{min(e.least, other.least), max(e.most, other.most), min(e.floor, other.floor)}
+}
+
+func (p *path) observe(r Round) {
+	p.followRoundTrip(r)
+	rate := float64(r.Bytes) / r.Length.Seconds()
+	p.rate = max(rate, p.rate+(rate-p.rate)/rateMemory)
+
+	// Jitter and a short queue look alike. The doubt goes to whichever errs more safely: loss counts as the
+	// path's own up to the top of the jitter, and as an overflow from its mean on.
+	seen, overflow := p.seen(), 0.0
+	if p.isEmptyFrom(seen.floor) {
+		kept := math.Exp(-float64(r.Packets) / ownLossMemory)
+		p.packets, p.lost = p.packets*kept+float64(r.Packets), p.lost*kept+float64(r.Lost)
+	}
+	if !p.isEmptyFrom(seen.least) {
+		overflow = min(float64(r.Lost)/float64(max(r.Packets, 1)), 1)
+	}
+	p.overflow += (overflow - p.overflow) * (1 - fading(r.Length, overflowMemory))
+}
+
+func (p *path) followRoundTrip(r Round) {
+	now := extremes{r.RoundTrip, r.RoundTrip, r.RoundTrip + jitterDeviations*r.Deviation}
+	p.age += r.Length
+	switch {
+	case p.last == 0:
+		now.floor = min(now.floor, time.Duration(mostJitter*float64(r.Shortest)))
+		p.extremes = [2]extremes{now, now}
+	case p.age > roundTripMemory:
+		p.extremes, p.age = [2]extremes{now, p.extremes[0]}, 0
+	}
+	p.extremes[0] = p.extremes[0].join(now)
+	p.roundTrip, p.last = max(r.RoundTrip, p.last), r.RoundTrip
+}
+
+func (p *path) seen() extremes { return p.extremes[0].join(p.extremes[1]) }
+
+// floor is the round trip under load with no queue. That is the top of the jitter, and not its mean: packets
+// stay in order, so in a dense stream each waits for the latest of those before it.
+func (p *path) floor() time.Duration { return p.seen().floor }
+
+func (p *path) isEmptyFrom(base time.Duration) bool {
+	return float64(p.roundTrip-base) <= emptyShare*float64(max(p.seen().most-base, 0))
+}
+
+func (p *path) ownLoss() float64 { return p.lost / max(p.packets, 1) }
+
+// fading is the weight that a mean with some memory leaves to what it held a time ago.
+func fading(ago, memory time.Duration) float64 { return math.Exp(-float64(ago) / float64(memory)) }
