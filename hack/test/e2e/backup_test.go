@@ -145,9 +145,40 @@ func (l ledger) awaitHolds(want ...string) {
 	})
 }
 
-func TestSlowBackupHolds(t *testing.T) {
+// awaitBackedUp waits until the backup is well, and has the first count entries and no others.
+func (l ledger) awaitBackedUp(count int) {
+	l.t.Helper()
+	l.kubectl("wait", "dlc/"+l.cluster, fmt.Sprint("--for=jsonpath={.status.backup.index}=", count-1), "--timeout", patience.String())
+	l.await(v1alpha1.ConditionBackedUp, "Following")
+	if missing := l.get().Status.Backup.Missing; missing != "" {
+		l.t.Errorf("the backup lacks %s", missing)
+	}
+}
+
+func TestSlowBackup(t *testing.T) {
 	needOwnCluster(t)
 	newOperator(t)
+	runTogether(t, "Ledgers", map[string]func(*testing.T){"Holds": testBackupHolds, "CutOffMember": testBackupOfCutOffMember})
+}
+
+// Each member is cut off in turn, so one of them is the one that the backup reads from.
+func testBackupOfCutOffMember(t *testing.T) {
+	n := newNamespace(t, "restricted")
+	access := n.startS3()
+	n.createS3Secret()
+	l := n.newLedger("demo", fmt.Sprintf("{nodes: 4, network: {method: Emulator}, backup: {to: s3://%s/one, interval: 1s, %s}}", s3test.Bucket, access))
+	l.awaitReady()
+	l.submit(l.pod(0), firstLine)
+	l.awaitBackedUp(1)
+	for i := range 4 {
+		l.patch(fmt.Sprintf("{network: {partitions: [{members: [%d]}]}}", i))
+		l.await(v1alpha1.ConditionNetworkShaped, "Emulator")
+		l.submit(l.pod((i+1)%4), fmt.Sprintln("without member", i))
+		l.awaitBackedUp(i + 2)
+	}
+}
+
+func testBackupHolds(t *testing.T) {
 	n := newNamespace(t, "restricted")
 	access := n.startS3()
 	n.createS3Secret()

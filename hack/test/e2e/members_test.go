@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -34,6 +35,22 @@ func (l ledger) awaitTerm(term int, members ...string) {
 	}
 }
 
+// awaitNoProblems waits until no member reports one. After a change that shows that the retired keys have left the
+// pods' files, where a node cannot erase them itself.
+func (l ledger) awaitNoProblems() {
+	l.t.Helper()
+	l.eventually(func() error {
+		for _, member := range l.get().Status.Members {
+			var status struct{ Problems []struct{ Kind, Cause string } }
+			l.must("", json.Unmarshal([]byte(l.must(l.dl(member.Pod, "", "status", "-o", "json"))), &status))
+			if len(status.Problems) > 0 {
+				return fmt.Errorf("%s reports %+v", member.Name, status.Problems)
+			}
+		}
+		return nil
+	})
+}
+
 func TestSlowMembers(t *testing.T) {
 	needOwnCluster(t)
 	operator := newOperator(t)
@@ -60,6 +77,7 @@ func TestSlowMembers(t *testing.T) {
 		l.patch("{keysGeneration: 1}")
 		l.awaitTerm(3)
 	})
+	l.awaitNoProblems()
 	l.eventually(func() error {
 		if now := l.incarnations(); !slices.Equal(now, first) {
 			return fmt.Errorf("the pods %v became %v", first, now)

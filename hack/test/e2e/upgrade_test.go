@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/hack/test/s3test"
 )
 
 const releaseRepository = "localhost/dispersedledger"
@@ -48,14 +49,64 @@ func TestSlowUpgrade(t *testing.T) {
 	}
 	for _, from := range all {
 		t.Run(from.name, func(t *testing.T) { testUpgrade(t, from) })
+		if from.knowsProofs() {
+			t.Run("PinnedTo"+from.name, func(t *testing.T) { testPinnedHelpers(t, from) })
+		}
 	}
 }
 
-func testUpgrade(t *testing.T, from release) {
+// newOperator is like the function of that name, for this release's operator.
+func (r release) newOperator(t *testing.T) namespace {
+	t.Helper()
 	operator := newOperatorNamespace(t)
-	operator.helm("install", "operator", from.chart("dispersedledger-operator"), "--wait", "--timeout", patience.String(),
-		"--set-string", "image.repository="+releaseRepository+",image.tag="+from.name)
+	operator.helm("install", "operator", r.chart("dispersedledger-operator"), "--wait", "--timeout", patience.String(),
+		"--set-string", "image.repository="+releaseRepository+",image.tag="+r.name)
 	operator.kubectl("wait", "--for=condition=Established", crd)
+	return operator
+}
+
+func (n namespace) upgradeOperator() {
+	n.t.Helper()
+	n.helm(append([]string{"upgrade", "operator", n.chart("dispersedledger-operator"), "--reuse-values", "--wait"}, imageValues()...)...)
+}
+
+// The members, the observer and the backup stay on a release's image under today's operator, and then leave it.
+func testPinnedHelpers(t *testing.T, from release) {
+	needOwnCluster(t)
+	operator, n := from.newOperator(t), newNamespace(t, "restricted")
+	access := n.startS3()
+	n.createS3Secret()
+	l := n.newLedger("demo", fmt.Sprintf("{nodes: 4, observers: 1, image: %q, backup: {to: s3://%s/pinned, interval: 1s, %s}}", from.image(), s3test.Bucket, access))
+	var lines string
+	wantCopied := func(line string) {
+		t.Helper()
+		l.awaitReady()
+		l.submit(l.pod(0), line)
+		lines += line
+		count := strings.Count(lines, "\n")
+		l.wantEverywhere(lines)
+		l.awaitBackedUp(count)
+		l.await(v1alpha1.ConditionObserversReady, "Serving")
+		l.wantText(l.must(l.dl("demo-observer-0", "", "tail", "--count", fmt.Sprint(count))), lines)
+	}
+	wantCopied("under the release's operator\n")
+
+	operator.upgradeOperator()
+	l.awaitTerm(1)
+	l.awaitEveryPod("{.spec.containers[0].image}", from.image())
+	wantCopied("under today's operator\n")
+	_, err := l.dl("demo-backup-0", "refused\n", "submit")
+	l.wantText(fmt.Sprint(err), "permission_denied")
+
+	l.patch("{image: null}")
+	l.awaitEveryPod("{.spec.containers[0].image}", image)
+	wantCopied("on today's image\n")
+	l.awaitHolds(l.get().Status.Backup.Hold)
+	l.must(l.dl("demo-backup-0", "", "backup", "check", "--from", "s3://"+s3test.Bucket+"/pinned", "--ledger", l.get().Status.Fingerprint))
+}
+
+func testUpgrade(t *testing.T, from release) {
+	operator := from.newOperator(t)
 
 	// One ledger is loaded and has replaced a volume. One keeps its image, and one has no resource.
 	l := ledger{newNamespace(t, "restricted"), "orders"}
@@ -94,7 +145,7 @@ func testUpgrade(t *testing.T, from release) {
 	}
 
 	roll("upgrade", image, func() {
-		operator.helm(append([]string{"upgrade", "operator", operator.chart("dispersedledger-operator"), "--reuse-values", "--wait"}, imageValues()...)...)
+		operator.upgradeOperator()
 		l.kubectl("wait", "dlc/"+l.cluster, "--for=jsonpath={.status.operator.namespace}="+operator.name, "--timeout", patience.String())
 		l.helm("upgrade", l.cluster, l.chart("dispersedledger-cluster"), "--reuse-values", "--set", "test.image="+image, "--wait", "--timeout", patience.String())
 	})
