@@ -23,6 +23,12 @@ func (r release) image() string { return releaseRepository + ":" + r.name }
 
 func (r release) knowsProofs() bool { return r.name != "3405b44" }
 
+// bridge is the release that speaks both the first one's wire version and today's.
+func (r release) bridge() release {
+	const name = "5d34fca"
+	return release{name, filepath.Join(filepath.Dir(r.dir), name)}
+}
+
 func (r release) chart(name string) string { return filepath.Join(r.dir, "charts", name) }
 
 // releases returns those that hack/test/e2e/run has built.
@@ -144,6 +150,12 @@ func testUpgrade(t *testing.T, from release) {
 		}
 	}
 
+	last := from.bridge()
+	if last != from {
+		roll("bridge", last.image(), func() {
+			operator.helm("upgrade", "operator", last.chart("dispersedledger-operator"), "--reuse-values", "--wait", "--set-string", "image.tag="+last.name)
+		})
+	}
 	roll("upgrade", image, func() {
 		operator.upgradeOperator()
 		l.kubectl("wait", "dlc/"+l.cluster, "--for=jsonpath={.status.operator.namespace}="+operator.name, "--timeout", patience.String())
@@ -166,7 +178,7 @@ func testUpgrade(t *testing.T, from release) {
 		pinned.kubectl("get", "secret", "demo-read-connection")
 	}
 
-	roll("rollback", from.image(), func() { operator.helm("rollback", "operator", "1", "--wait") })
+	roll("rollback", last.image(), func() { operator.helm("rollback", "operator", "--wait") })
 	l.await(v1alpha1.ConditionQuorum, "QuorumHeld")
 	pinned.wantWhole(pinnedLines)
 }
