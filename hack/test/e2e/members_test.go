@@ -41,7 +41,9 @@ func (l ledger) awaitNoProblems() {
 	l.t.Helper()
 	l.eventually(func() error {
 		for _, member := range l.get().Status.Members {
-			var status struct{ Problems []struct{ Kind, Cause string } }
+			var status struct {
+				Problems []struct{ Kind, Cause string }
+			}
 			l.must("", json.Unmarshal([]byte(l.must(l.dl(member.Pod, "", "status", "-o", "json"))), &status))
 			if len(status.Problems) > 0 {
 				return fmt.Errorf("%s reports %+v", member.Name, status.Problems)
