@@ -101,22 +101,14 @@ func (f *Fetcher) SetRequestDelay(peer quorum.Member, delay time.Duration) {
 
 // SetRepairDelay says how long a peer's replies wait for lost packets.
 func (f *Fetcher) SetRepairDelay(peer quorum.Member, delay time.Duration) {
-	f.scheduler.links[peer].window.repair = delay
+	f.scheduler.setRepair(peer, delay)
 }
 
 // RepairDelay returns one that some correct peer reaches.
-func (f *Fetcher) RepairDelay() time.Duration {
-	delays := make([]time.Duration, f.env.N)
-	for peer := range delays {
-		delays[peer] = f.scheduler.links[peer].window.repair
-	}
-	return quorum.Reached(delays, f.env.OneCorrect())
-}
+func (f *Fetcher) RepairDelay() time.Duration { return f.scheduler.repair }
 
 // RoundTrip returns how long a reply takes on an idle path, for a peer that is no further than some correct one. It is 0 at first.
-func (f *Fetcher) RoundTrip() time.Duration {
-	return time.Duration(f.scheduler.median(func(w *window) float64 { return float64(w.idle) }))
-}
+func (f *Fetcher) RoundTrip() time.Duration { return f.scheduler.roundTrip() }
 
 // QuorumIsSlow reports whether more than f members deliver at far below the ledger's pace.
 func (f *Fetcher) QuorumIsSlow() bool { return f.scheduler.quorumLag.slip() > hopelessSlip }

@@ -29,6 +29,8 @@ type link struct {
 	window      window
 	heard       time.Time
 	pauseEnds   time.Time
+	// repair is what the peer says that jitter and retransmissions add to a reply.
+	repair time.Duration
 	// costs is the time that asking this peer usually costs. Unlike the window's, it counts useless replies, or a peer
 	// that never helps would rank best. No timer may depend on it, since it depends on a timer.
 	costs time.Duration

@@ -34,6 +34,8 @@ type Scheduler struct {
 	send  func(quorum.Member, *wire.Request)
 	links []link
 	usual time.Duration // how long a reply takes, at a peer that is no slower than some correct one
+	// repair is what jitter and retransmissions add, at some correct peer. It is no queue, and a smaller window would not help.
+	repair time.Duration
 	// lag is this member's, and quorumLag that of the slowest member that a quorum needs.
 	lag, quorumLag lag
 	awaited        bool // whether the ledger needs this member to deliver
@@ -64,6 +66,7 @@ func (s *Scheduler) SetConnected(peer quorum.Member, connected bool) {
 		r.stopWaiting()
 	}
 	*l = link{connected: connected, window: newWindow(s.sizes.N)}
+	s.setRepair(peer, 0)
 	s.changed = true
 }
 
@@ -147,9 +150,27 @@ func (s *Scheduler) yield() float64 {
 	return min(s.lag.starvation(), s.quorumLag.starvation())
 }
 
-// target is up to twice as long while the member lags, which wins it a larger share of each sender.
+// target is how much longer than on an idle path a reply may take. Its queue is up to twice as long while the member lags,
+// which wins it a larger share of each sender. It is the same for all peers, since they share this member's link: the
+// one with the longest would take all of it, over a path that cannot carry so much.
 func (s *Scheduler) target() time.Duration {
-	return queueTarget + time.Duration(s.lag.urgency()*float64(queueTarget))
+	queue := max(float64(queueTarget), queueShare*float64(s.roundTrip()))
+	return time.Duration(queue*(1+s.lag.urgency())) + repairsInWindow*s.repair
+}
+
+// roundTrip is how long a reply takes on an idle path, for a peer that is no further than some correct one.
+func (s *Scheduler) roundTrip() time.Duration {
+	return time.Duration(s.median(func(w *window) float64 { return float64(w.idle) }))
+}
+
+// setRepair takes what one peer says that jitter and retransmissions add.
+func (s *Scheduler) setRepair(peer quorum.Member, delay time.Duration) {
+	s.links[peer].repair = delay
+	delays := make([]time.Duration, len(s.links))
+	for i := range delays {
+		delays[i] = s.links[i].repair
+	}
+	s.repair = quorum.Reached(delays, s.sizes.OneCorrect())
 }
 
 // patience is how long a reply may take before another peer is asked.

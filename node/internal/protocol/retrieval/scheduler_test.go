@@ -196,3 +196,23 @@ func TestAStarvedMemberPausesOnlyIfAQuorumNeedsIt(t *testing.T) {
 		}
 	}
 }
+
+func TestAllWindowsAllowForTheRepairsThatACorrectPeerReports(t *testing.T) {
+	b := newBench(t)
+	for liar := range quorum.Member(b.sizes.F) {
+		b.setRepair(liar+1, time.Hour)
+	}
+	if target := b.target(); target != queueTarget {
+		t.Errorf("liars have made the target %v", target)
+	}
+	const repair = 300 * time.Millisecond
+	correct := quorum.Member(b.sizes.F + 1)
+	b.setRepair(correct, repair)
+	if target := b.target(); target != queueTarget+repairsInWindow*repair {
+		t.Errorf("the target is %v", target)
+	}
+	b.SetConnected(correct, false)
+	if target := b.target(); target != queueTarget {
+		t.Errorf("a peer that has gone leaves the target at %v", target)
+	}
+}

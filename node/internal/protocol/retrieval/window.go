@@ -9,6 +9,10 @@ const (
 	// queueTarget is how much longer than on an idle path a reply may take. With less, jitter would shrink
 	// the windows and leave links idle. More is a longer queue for the votes that share them.
 	queueTarget = 50 * time.Millisecond
+	// queueShare of the round trip takes its place on a long path, where Reno's swings are as long.
+	queueShare = 0.5
+	// repairsInWindow is how often a window's replies wait for lost packets: for their own, and for those before them.
+	repairsInWindow = 2
 	// startWindows is the sum of all peers' first windows. Less makes the first blocks wait for the windows
 	// to grow. More floods a slow link before anything has been measured.
 	startWindows = 2 << 20
@@ -35,8 +39,7 @@ const (
 	// largeReply times the usual size is where the time of a lone reply says more of its size than of the path.
 	largeReply = 2
 
-	// mostExcused, in idle times, bounds what a peer may blame on retransmissions and on the requests' way. It holds the
-	// repairs of a path on which nearly every reply loses a packet.
+	// mostExcused, in idle times, bounds what a peer may blame on the requests' way.
 	mostExcused = 3
 
 	// longestPause is in times of a reply. More would leave a slow member next to nothing, and give the ledger no more.
@@ -61,10 +64,8 @@ type window struct {
 	usualSize float64 // of a reply
 	// throughput is about the most bytes a second that replies have lately come at, from request to arrival.
 	throughput float64
-	// repair is what the peer says that retransmissions add. They are no queue, and a smaller window would not help.
-	repair time.Duration
-	// requestDelay is what it says that requests wait on their way to it, as behind what this member serves. Nor would
-	// a smaller window help with that, and a member whose uplink is full would leave half of its downlink idle.
+	// requestDelay is what the peer says that requests wait on their way to it, as behind what this member serves. A smaller
+	// window would not help with that, and a member whose uplink is full would leave half of its downlink idle.
 	requestDelay time.Duration
 }
 
@@ -128,7 +129,7 @@ func (w *window) allowed(size float64, target time.Duration, meanRate float64) t
 	share := w.bytes / w.usual.Seconds() / meanRate
 	tolerance := min(max(1/math.Sqrt(share), leastTolerance), mostTolerance)
 	transmission := time.Duration(size / meanRate * transmissionShare * float64(time.Second))
-	excused := min(w.repair+w.requestDelay, mostExcused*w.idle)
+	excused := min(w.requestDelay, mostExcused*w.idle)
 	return w.idle + excused + time.Duration(float64(target)*tolerance) + min(transmission, mostTransmission)
 }
 

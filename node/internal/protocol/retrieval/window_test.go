@@ -98,7 +98,7 @@ func TestAQueueOfRequestsDoesNotLeaveTheRepliesLinkIdle(t *testing.T) {
 }
 
 func TestAPeersExcusesLengthenItsQueueOnlySoFar(t *testing.T) {
-	w := window{bytes: 100_000, idle: idlePath, requestDelay: time.Hour, repair: time.Hour}
+	w := window{bytes: 100_000, idle: idlePath, requestDelay: time.Hour}
 	if _, queue := fill(&w, 0, 1e6); queue > mostExcused*idlePath+2*queueTarget {
 		t.Errorf("the queue is %v", queue)
 	}
@@ -109,13 +109,5 @@ func TestAWindowThatKnowsTheRoundTripDoesNotTakeItsFirstQueueForDistance(t *test
 	w.idle = idlePath
 	if _, queue := fill(&w, 0, w.bytes/(3*idlePath).Seconds()); queue > 2*queueTarget {
 		t.Errorf("the queue is %v", queue)
-	}
-}
-
-func TestRepliesThatWaitForLostPacketsDoNotLeaveTheLinkIdle(t *testing.T) {
-	const capacity, repair = 1e6, 3 * idlePath
-	w := window{bytes: 100_000, idle: idlePath, repair: repair}
-	if rate, _ := fill(&w, repair, capacity); rate < 0.95*capacity {
-		t.Errorf("it gets %.0f bytes a second", rate)
 	}
 }

@@ -22,13 +22,16 @@ const (
 	// friendlyRoundTrip is the longest at which that holds. Beyond it the window shrinks in proportion, or
 	// the link would idle for many seconds after each overflow, while Reno regains one packet in a round trip.
 	friendlyRoundTrip = 100 * time.Millisecond
-	// leastWindow, in packets, holds whatever the loss. A smaller one often loses its last packet, and waits for a timeout.
-	leastWindow = 12
+	// A strand must fill twice as much at crowdingOverflow, or at crowdingExcess beyond the path's own loss. With more,
+	// short queues would give more goodput, and a plain Reno beside them would keep under a third of the link.
+	crowdingOverflow, crowdingExcess = 0.01, 0.02
 
 	// lossyPackets of the last [ownLossMemory] make a path lossy. One may be chance.
 	lossyPackets = 1.5
+	// lossyWidth is the least on such a path. With fewer strands, a burst and its copy often find none free. More would crowd out a plain Reno.
+	lossyWidth = 3
 	// lightTraffic in a round trip is sent twice on a lossy path. More would double the cost of real loads.
-	lightTraffic = 32 << 10
+	lightTraffic = 64 << 10
 	// calmRounds without a backlog must pass before that, so that copies never take the place of new data.
 	calmRounds = 20
 	// repairRoundTrips is about how long a reply waits on a path where nearly each loses a packet. That is two repairs,
@@ -74,7 +77,7 @@ func (g *Governor) Observe(r Round, fairRate float64) Plan {
 	p.observe(r)
 	floor := p.floor()
 	held := p.rate * floor.Seconds()
-	g.resize(r, windowGain*max(held, fairRate*floor.Seconds()))
+	g.resize(r, windowGain*max(p.rate, fairRate)*floor.Seconds())
 
 	g.calm++
 	if r.Waiting > lightTraffic || float64(p.roundTrip) > (1+emptyShare)*float64(floor) {
@@ -86,8 +89,8 @@ func (g *Governor) Observe(r Round, fairRate float64) Plan {
 		RepairDelay: max(floor-r.Shortest, 0) + time.Duration(repairing*repairRoundTrips*float64(floor)),
 	}
 	if p.lost > lossyPackets {
-		plan.Width = min(max(plan.Width, 2), g.mostStrands)
 		plan.CopyVotes, plan.CopyBlocks = true, held < lightTraffic && g.calm >= calmRounds
+		plan.Width = min(max(plan.Width, lossyWidth), g.mostStrands)
 	}
 	return plan
 }
@@ -99,8 +102,13 @@ func (g *Governor) resize(r Round, wanted float64) {
 	g.width = max(1, min(g.width, math.Floor(wanted/g.strandWindow()), float64(2*r.Strands), float64(g.mostStrands)))
 }
 
-// strandWindow is the bytes for which one more strand is justified.
+// strandWindow is the bytes for which one more strand is justified. Strands cause overflow, which shrinks their windows and so
+// calls for more of them. So overflow raises that price, but the strands that make up for the path's own loss pay only for what exceeds it.
 func (g *Governor) strandWindow() float64 {
-	friendly := friendlyWindow * min(float64(friendlyRoundTrip)/float64(g.path.floor()), 1)
-	return packetBytes * max(min(friendly, renoWindow/math.Sqrt(g.path.ownLoss())), leastWindow)
+	p := &g.path
+	window := friendlyWindow * min(float64(friendlyRoundTrip)/float64(p.floor()), 1) * (1 + p.overflow/crowdingOverflow)
+	if own := p.ownLoss(); own < mostOwnLoss {
+		window = min(window, renoWindow/math.Sqrt(own)*(1+max(p.overflow-own, 0)/crowdingExcess))
+	}
+	return packetBytes * window
 }

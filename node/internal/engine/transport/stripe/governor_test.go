@@ -49,7 +49,7 @@ func TestStrandsFillALossyLinkWhateverItsJitter(t *testing.T) {
 				l := link{rate: 1e6, loss: loss, delay: delay, jitter: jitter, buffer: time.Second}
 				plan, used := l.run(NewGovernor(32), 100)
 				window := float64(plan.Width-1) * packetBytes * renoWindow / math.Sqrt(loss)
-				if used < 0.95 || plan.Width > 2 && window > 2*l.rate*(delay+jitter).Seconds() {
+				if used < 0.95 || plan.Width > lossyWidth && window > 2*l.rate*(delay+jitter).Seconds() {
 					t.Errorf("on %+v, %d strands use %.0f%%", l, plan.Width, 100*used)
 				}
 			}
@@ -61,7 +61,7 @@ func TestStrandsGoWhenTheLinkNarrows(t *testing.T) {
 	g, l := NewGovernor(32), link{rate: 2e6, loss: 0.005, delay: 100 * ms, buffer: time.Second}
 	wide, _ := l.run(g, 100)
 	l.rate /= 10
-	if narrow, _ := l.run(g, 50); wide.Width < 6 || narrow.Width > 2 {
+	if narrow, _ := l.run(g, 50); wide.Width < 6 || narrow.Width > lossyWidth {
 		t.Errorf("%d strands have become %d", wide.Width, narrow.Width)
 	}
 }
@@ -71,7 +71,10 @@ func TestOneStrandServesACleanOrShortPath(t *testing.T) {
 		"clean": {rate: 1e6, loss: 1e-6, delay: 100 * ms, buffer: 100 * ms},
 		"short": {rate: 1e9, loss: 0.01, delay: ShortestPath - 1},
 	} {
-		if plan, _ := l.run(NewGovernor(32), 100); plan.Width != 1 || plan.CopyVotes || plan.RepairDelay > 0 {
+		g, idle := NewGovernor(32), l
+		idle.demand = 1e4
+		idle.run(g, 1)
+		if plan, _ := l.run(g, 100); plan.Width != 1 || plan.CopyVotes || plan.RepairDelay > 0 {
 			t.Errorf("on a %s path the plan is %+v", name, plan)
 		}
 	}
@@ -115,5 +118,33 @@ func TestLossAtAQueueIsAnOverflowAndFades(t *testing.T) {
 	}
 	if plan.Overflow > 0.0001 {
 		t.Errorf("long after, the plan is %+v", plan)
+	}
+}
+
+// queued is a round in which the path has a queue, or what may be one, and loses some of 100 packets.
+func queued(roundTrip time.Duration, lost, strands int) Round {
+	return Round{
+		Length: 100 * ms, Bytes: 140_000, Packets: 100, Lost: lost, Waiting: 1 << 20,
+		RoundTrip: roundTrip, Shortest: 100 * ms, Window: 140_000, Strands: strands,
+	}
+}
+
+func TestLossAtWhatTurnsOutToBeAQueueIsNotThePathsOwn(t *testing.T) {
+	g := NewGovernor(32)
+	if plan := g.Observe(queued(130*ms, 5, 1), 0); !plan.CopyVotes {
+		t.Fatalf("with nothing to compare it with, the plan is %+v", plan)
+	}
+	if plan := g.Observe(queued(100*ms, 0, 1), 0); plan.CopyVotes || plan.RepairDelay > 0 {
+		t.Errorf("once the queue has gone, the plan is %+v", plan)
+	}
+}
+
+func TestHeavyLossTakesStrandsAwayEvenIfNoQueueShows(t *testing.T) {
+	g, plan := NewGovernor(32), Plan{Width: 1}
+	for range 100 {
+		plan = g.Observe(queued(130*ms, 15, plan.Width), 0)
+	}
+	if plan.Width > lossyWidth || plan.Overflow < 0.05 {
+		t.Errorf("the plan is %+v", plan)
 	}
 }

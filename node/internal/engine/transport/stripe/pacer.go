@@ -12,10 +12,11 @@ import (
 const (
 	// paceMemory is the time over which the member's rate is taken. It spans an epoch on a long path.
 	paceMemory = time.Second
-	// At an overflow of doublingOverflow, bursts may leave at twice the rate. The headroom falls as the overflow rises.
-	doublingOverflow = 0.003
-	// leastHeadroom is left at any overflow, so that the rate can grow back.
-	leastHeadroom = 0.05
+	// peakMemory is the time in which the highest such rate is forgotten. It outlasts a lull, after which a pace
+	// that had followed the mean would take many seconds to grow back.
+	peakMemory = 20 * time.Second
+	// The pace is leastShare of that peak, and one peak more at an overflow of doublingOverflow. So it is the peak itself at 1.25%.
+	leastShare, doublingOverflow = 0.92, 0.001
 	// leastPace, in bytes a second, lets a member that was idle begin.
 	leastPace = 64 << 10
 	// A writer takes leastTurn bytes at a time, or what the pace allows in turnTime. The turns of several senders must fit in a
@@ -26,16 +27,16 @@ const (
 // A Pacer evens out all that a member sends, once its bursts overflow a queue. It is safe for concurrent use.
 //
 // QUIC paces each connection by itself. But a block goes to all peers at once, on many strands whose windows were each earned while
-// the others rested, and a short queue then drops a third of it. So bursts may exceed the member's mean rate only by a headroom,
-// which shrinks as the overflow grows. With none, nothing waits. The pacer only smooths: it is Reno that slows down under congestion.
+// the others rested, and a short queue then drops a third of it. So bursts may exceed the member's peak rate, which stands for its link,
+// only by a headroom that shrinks as the overflow grows. With no overflow, nothing waits.
 //
 // The overflow is one that f+1 paths reach. The member's own link shows on all of them, and liars cannot feign it.
 type Pacer struct {
-	mutex     sync.Mutex
-	overflows []float64 // by peer
-	overflow  float64
-	rate      float64 // in bytes a second
-	at        time.Time
+	mutex      sync.Mutex
+	overflows  []float64 // by peer
+	overflow   float64
+	rate, peak float64 // in bytes a second
+	at         time.Time
 	// free is when each class has paid for what it and the more urgent ones have taken.
 	free [wire.Classes]time.Time
 }
@@ -62,8 +63,10 @@ func (p *Pacer) FairRate(now time.Time) float64 {
 func (p *Pacer) Take(now time.Time, class wire.Class, bytes int) (turn int, wait time.Duration) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	p.rate, p.at = p.rate*fading(max(now.Sub(p.at), 0), paceMemory), now
-	pace := (p.rate + leastPace) * (1 + leastHeadroom + doublingOverflow/p.overflow)
+	ago := max(now.Sub(p.at), 0)
+	p.rate, p.at = p.rate*fading(ago, paceMemory), now
+	p.peak = max(p.rate, p.peak*fading(ago, peakMemory))
+	pace := (p.peak + leastPace) * (leastShare + doublingOverflow/p.overflow)
 	turn = bytes
 	if class != wire.Control {
 		turn, wait = int(min(float64(bytes), max(leastTurn, pace*turnTime.Seconds()))), max(p.free[class].Sub(now), 0)

@@ -38,7 +38,7 @@ func TestABurstIsSpreadByTheOverflowThatACorrectPeerSees(t *testing.T) {
 		{peers: 6},
 		{peers: 2, overflow: 1}, // who may both lie
 		{3, doublingOverflow, 35 * ms, 50 * ms},
-		{3, 0.1, 70 * ms, 100 * ms},
+		{3, 0.1, 80 * ms, 110 * ms},
 	} {
 		p, now := busy(c.peers, c.overflow)
 		if took := burst(p, now, wire.Retrieval, 100_000).Sub(now); took < c.least || took > c.most {
@@ -62,10 +62,20 @@ func TestVotesAndDispersalGoAheadOfRetrieval(t *testing.T) {
 	}
 }
 
-func TestThePaceGrowsAtAnyOverflow(t *testing.T) {
-	p, now := busy(6, 1)
-	before := p.FairRate(now)
-	if after := p.FairRate(burst(p, now, wire.Retrieval, 20e6)); before < 0.16e6 || before > 0.17e6 || after < 2*before {
-		t.Errorf("each peer's part goes from %.0f to %.0f bytes a second", before, after)
+func TestThePaceGrowsAtALightOverflowAndFallsAtAHeavyOne(t *testing.T) {
+	for overflow, want := range map[float64]struct{ least, most float64 }{0.005: {2, 10}, 0.1: {0.8, 1}} {
+		p, now := busy(6, overflow)
+		before := p.FairRate(now)
+		if after := p.FairRate(burst(p, now, wire.Retrieval, 20e6)); after < want.least*before || after > want.most*before {
+			t.Errorf("at an overflow of %g, each peer's part goes from %.0f to %.0f bytes a second", overflow, before, after)
+		}
+	}
+}
+
+func TestThePaceOutlastsALull(t *testing.T) {
+	p, now := busy(6, 0.1)
+	now = now.Add(3 * paceMemory)
+	if took := burst(p, now, wire.Retrieval, 100_000).Sub(now); took > 120*ms {
+		t.Errorf("a tenth of a second's bytes take %v", took)
 	}
 }

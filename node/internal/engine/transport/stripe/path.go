@@ -21,6 +21,9 @@ const (
 	rateMemory = 8
 	// ownLossMemory is the number of packets over which the path's own loss is measured. It holds two losses at 0.1%.
 	ownLossMemory = 2000
+	// Loss above mostOwnLoss counts as an overflow. A short queue that is always full looks like a longer path that loses
+	// much, and only fewer strands can show which it is.
+	mostOwnLoss = 0.08
 	// overflowMemory is the time over which loss at a queue is followed. It is twice the [paceMemory], so that
 	// the pacer's rate has caught up with a new load before its headroom shrinks.
 	overflowMemory = 2 * paceMemory
@@ -51,37 +54,43 @@ type path struct {
 	rate float64
 	// packets and lost count what was sent while it had no queue. Such loss is its own, and sending less would not mend it.
 	packets, lost float64
-	// overflow is the share of the packets that are lost while it may have a queue.
+	// countedAt is the mean round trip at which those were lost.
+	countedAt time.Duration
+	// overflow is the share of the packets that are lost while it has a queue.
 	overflow float64
 }
 
-// extremes are the least and the most of the mean round trip, and the least of its top.
-type extremes struct{ least, most, floor time.Duration }
+// extremes are the most of the mean round trip, and the least of its top.
+type extremes struct{ most, floor time.Duration }
 
 func (e extremes) join(other extremes) extremes {
-	return extremes{min(e.least, other.least), max(e.most, other.most), min(e.floor, other.floor)}
+	return extremes{max(e.most, other.most), min(e.floor, other.floor)}
 }
 
 func (p *path) observe(r Round) {
 	p.followRoundTrip(r)
 	rate := float64(r.Bytes) / r.Length.Seconds()
 	p.rate = max(rate, p.rate+(rate-p.rate)/rateMemory)
+	p.followLoss(r)
+}
 
-	// Jitter and a short queue look alike. The doubt goes to whichever errs more safely: loss counts as the
-	// path's own up to the top of the jitter, and as an overflow from its mean on.
-	seen, overflow := p.seen(), 0.0
-	if p.isEmptyFrom(seen.floor) {
+// followLoss splits it into the path's own and the overflow.
+func (p *path) followLoss(r Round) {
+	if !p.isEmptyAt(p.countedAt) {
+		p.packets, p.lost, p.countedAt = 0, 0, 0 // what passed for no queue has turned out to be one
+	}
+	overflow := min(float64(r.Lost)/float64(max(r.Packets, 1)), 1)
+	if p.isEmptyAt(p.roundTrip) {
 		kept := math.Exp(-float64(r.Packets) / ownLossMemory)
 		p.packets, p.lost = p.packets*kept+float64(r.Packets), p.lost*kept+float64(r.Lost)
-	}
-	if !p.isEmptyFrom(seen.least) {
-		overflow = min(float64(r.Lost)/float64(max(r.Packets, 1)), 1)
+		p.countedAt += time.Duration(float64(p.roundTrip-p.countedAt) * float64(r.Lost) / max(p.lost, 1))
+		overflow = p.lost/max(p.packets, 1) - p.ownLoss()
 	}
 	p.overflow += (overflow - p.overflow) * (1 - fading(r.Length, overflowMemory))
 }
 
 func (p *path) followRoundTrip(r Round) {
-	now := extremes{r.RoundTrip, r.RoundTrip, r.RoundTrip + jitterDeviations*r.Deviation}
+	now := extremes{r.RoundTrip, r.RoundTrip + jitterDeviations*r.Deviation}
 	p.age += r.Length
 	switch {
 	case p.last == 0:
@@ -100,11 +109,12 @@ func (p *path) seen() extremes { return p.extremes[0].join(p.extremes[1]) }
 // stay in order, so in a dense stream each waits for the latest of those before it.
 func (p *path) floor() time.Duration { return p.seen().floor }
 
-func (p *path) isEmptyFrom(base time.Duration) bool {
-	return float64(p.roundTrip-base) <= emptyShare*float64(max(p.seen().most-base, 0))
+func (p *path) isEmptyAt(roundTrip time.Duration) bool {
+	seen := p.seen()
+	return float64(roundTrip-seen.floor) <= emptyShare*float64(max(seen.most-seen.floor, 0))
 }
 
-func (p *path) ownLoss() float64 { return p.lost / max(p.packets, 1) }
+func (p *path) ownLoss() float64 { return min(p.lost/max(p.packets, 1), mostOwnLoss) }
 
 // fading is the weight that a mean with some memory leaves to what it held a time ago.
 func fading(ago, memory time.Duration) float64 { return math.Exp(-float64(ago) / float64(memory)) }
