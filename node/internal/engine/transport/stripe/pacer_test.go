@@ -9,9 +9,9 @@ import (
 )
 
 // burst sends so many bytes as fast as the pacer allows, and returns when it has ended.
-func burst(p *Pacer, now time.Time, class wire.Class, bytes int) time.Time {
+func burst(p *Pacer, now time.Time, bytes int) time.Time {
 	for bytes > 0 {
-		turn, wait := p.Take(now, class, bytes)
+		turn, wait := p.Take(now, wire.Retrieval, bytes)
 		now, bytes = now.Add(wait), bytes-turn
 	}
 	return now
@@ -21,7 +21,7 @@ func burst(p *Pacer, now time.Time, class wire.Class, bytes int) time.Time {
 func busy(peers quorum.Member, overflow float64) (*Pacer, time.Time) {
 	p, now := NewPacer(7), time.Unix(1e9, 0)
 	for range 1000 {
-		now = burst(p, now, wire.Retrieval, 10_000).Add(10 * ms)
+		now = burst(p, now, 10_000).Add(10 * ms)
 	}
 	for peer := range peers {
 		p.SetOverflow(peer, overflow)
@@ -41,7 +41,7 @@ func TestABurstIsSpreadByTheOverflowThatACorrectPeerSees(t *testing.T) {
 		{3, 0.1, 80 * ms, 110 * ms},
 	} {
 		p, now := busy(c.peers, c.overflow)
-		if took := burst(p, now, wire.Retrieval, 100_000).Sub(now); took < c.least || took > c.most {
+		if took := burst(p, now, 100_000).Sub(now); took < c.least || took > c.most {
 			t.Errorf("with an overflow of %g to %d peers, a tenth of a second's bytes take %v", c.overflow, c.peers, took)
 		}
 	}
@@ -66,7 +66,7 @@ func TestThePaceGrowsAtALightOverflowAndFallsAtAHeavyOne(t *testing.T) {
 	for overflow, want := range map[float64]struct{ least, most float64 }{0.005: {2, 10}, 0.1: {0.8, 1}} {
 		p, now := busy(6, overflow)
 		before := p.FairRate(now)
-		if after := p.FairRate(burst(p, now, wire.Retrieval, 20e6)); after < want.least*before || after > want.most*before {
+		if after := p.FairRate(burst(p, now, 20e6)); after < want.least*before || after > want.most*before {
 			t.Errorf("at an overflow of %g, each peer's part goes from %.0f to %.0f bytes a second", overflow, before, after)
 		}
 	}
@@ -75,7 +75,7 @@ func TestThePaceGrowsAtALightOverflowAndFallsAtAHeavyOne(t *testing.T) {
 func TestThePaceOutlastsALull(t *testing.T) {
 	p, now := busy(6, 0.1)
 	now = now.Add(3 * paceMemory)
-	if took := burst(p, now, wire.Retrieval, 100_000).Sub(now); took > 120*ms {
+	if took := burst(p, now, 100_000).Sub(now); took > 120*ms {
 		t.Errorf("a tenth of a second's bytes take %v", took)
 	}
 }
