@@ -19,6 +19,7 @@ func TestFormat1StillOpens(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := []string{"CL4BCOQL5MS3SG4UUML4I4L6LT", "7RYKJTK22K2EYWY2PZY3FLCUSL", "f2e05103c3d17d4d38f1f42457eaddb7", "392c92dde05239ee84b770df18310483"}
+	want = append(want, "48ae7790daaf8cc76970d4294d5ec4fe", "1171e334da9e17925945694c64d1bc25") // the backup's, which follow from the first two
 	if got := append(s.Tokens(), s.ReadTokens()...); !slices.Equal(got, want) {
 		t.Errorf("the tokens are %q", got)
 	}
