@@ -20,8 +20,8 @@ func rewrite(ctx context.Context, t *testing.T, address string, options client.W
 	w, err := dial(t, address, client.Options{}).NewWriter(ctx, options)
 	check(t, err)
 	for _, payload := range payloads {
-		if w.Write([]byte(payload)) != nil {
-			break
+		if err := w.Write([]byte(payload)); err != nil {
+			return errors.Join(err, w.Close())
 		}
 	}
 	return w.Close()

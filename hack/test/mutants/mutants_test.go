@@ -216,12 +216,8 @@ var mutants = []struct {
 		"speaks || shown != d.shown", "speaks", engineTest("AnyNodeShows"),
 	},
 	{
-		"an observer shows entries before the sync", "engine/disk.go",
+		"an observer or a new member shows entries before the sync", "engine/disk.go",
 		"d.store.Write(writes...)", "d.store.ApplyUnsynced(writes)", engineTest("AnyNodeShows"),
-	},
-	{
-		"a new member shows entries before the sync", "engine/succeed.go",
-		"e.store.Write(slices.Concat(effects.Writes, handover.Writes, []record.Write{v.Tip.Write()})...)", "e.store.ApplyUnsynced(slices.Concat(effects.Writes, handover.Writes, []record.Write{v.Tip.Write()}))", engineTest("AnyNodeShows"),
 	},
 	{
 		"a first disk loses its mark before the sync", "engine/boot.go",

@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback/rebinding"
 )
 
 // A Board shows the state of a long backup or check, to probes, scrapes and the operator.
@@ -81,7 +81,7 @@ func Serve(address string) (_ *Board, stop func(), err error) {
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(b.metrics(), promhttp.HandlerOpts{}))
 	const timeout = 10 * time.Second
-	server := &http.Server{Handler: loopback.Guard(listener.Addr(), mux), ReadTimeout: timeout, WriteTimeout: timeout}
+	server := &http.Server{Handler: rebinding.Guard(listener.Addr(), mux), ReadTimeout: timeout, WriteTimeout: timeout}
 	go func() { _ = server.Serve(listener) }()
 	return b, func() { _ = server.Close() }, nil
 }

@@ -11,7 +11,7 @@ import (
 	"connectrpc.com/connect"
 	"github.com/rs/cors"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback/rebinding"
 )
 
 // allowOrigins answers browsers' preflights, which carry no token, and lets scripts see the answers.
@@ -51,9 +51,9 @@ func (g *guard) refusePages(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var err error
 		switch {
-		case loopback.Rebound(connOf(r.Context()).listener.Addr(), r) && !g.isOwnName(loopback.Host(r)):
+		case rebinding.Rebound(connOf(r.Context()).listener.Addr(), r) && !g.isOwnName(rebinding.Host(r)):
 			err = fmt.Errorf("this listener is for its own host, and not for %.64q: ask for localhost or its IP address, "+
-				"or add the name to client.allowedHosts", loopback.Host(r))
+				"or add the name to client.allowedHosts", rebinding.Host(r))
 		case crossOrigin.Check(r) != nil && (g.origins == nil || !g.origins.OriginAllowed(r)):
 			err = fmt.Errorf("the origin %.64q is not in client.allowedOrigins", r.Header.Get("Origin"))
 		default:

@@ -33,7 +33,7 @@ func stallHandshakes(t *testing.T, memory *emulator.Memory, target quorum.Member
 	}
 	ctx := t.Context()
 	security := &tls.Config{
-		InsecureSkipVerify: true, NextProtos: []string{protocolPrefix + "1"}, CurvePreferences: []tls.CurveID{tls.X25519},
+		InsecureSkipVerify: true, NextProtos: []string{sessionProtocol}, CurvePreferences: []tls.CurveID{tls.X25519},
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 			<-ctx.Done()
 			return nil, ctx.Err()

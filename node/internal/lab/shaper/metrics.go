@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback/rebinding"
 )
 
 // statistics are the kernel's counters.
@@ -38,7 +38,7 @@ func (s *shaper) serve(ctx context.Context) {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	server := &http.Server{Handler: loopback.Guard(s.Listener.Addr(), mux), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
+	server := &http.Server{Handler: rebinding.Guard(s.Listener.Addr(), mux), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	if err := server.Serve(s.Listener); ctx.Err() == nil {
 		s.Logger.Error("no longer serving metrics", "error", err)

@@ -13,7 +13,7 @@ func TestNoLiarMovesAClaimAlone(t *testing.T) {
 	rig.At.Tip.Delivered = 3
 	rig.Claim(wire.Status{Closed: 1000, Delivered: 1000, Pruned: 1000}, 1)
 	rig.Claim(wire.Status{Delivered: 2}, 2)
-	want := peers.Claims{DeliveredByOneCorrect: 3, DeliveredByQuorum: 2, DeliveredByAmplifying: 2}
+	want := peers.Claims{DeliveredByOneCorrect: 3, DeliveredByQuorum: 2, DeliveredByAmplifying: 2, PrunedByAnyone: 1000} // the last is only a hint
 	if got := *rig.Peers.Claims(); got != want {
 		t.Errorf("the claims are %+v", got)
 	}

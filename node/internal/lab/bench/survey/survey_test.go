@@ -56,7 +56,7 @@ func TestANetworkDependsOnlyOnItsSeedAndNumber(t *testing.T) {
 }
 
 func TestDrawsFollowTheirRanges(t *testing.T) {
-	networks, err := draw(file(t, "networks: 600"))
+	networks, err := draw(file(t, "networks: 2000"))
 	check(t, err)
 	var delays, jitters []float64
 	lossy := 0
@@ -73,8 +73,8 @@ func TestDrawsFollowTheirRanges(t *testing.T) {
 	slices.Sort(delays)
 	slices.Sort(jitters)
 	near := func(got, want float64) bool { return math.Abs(got/want-1) < 0.2 }
-	if delays[0] < 0.005 || delays[599] > 0.15 || !near(delays[300], math.Sqrt(0.005*0.15)) || !near(jitters[300], 0.1) || !near(float64(lossy), 450) {
-		t.Errorf("delays go from %g over %g to %g s, the median jitter is %g, and %d are lossy", delays[0], delays[300], delays[599], jitters[300], lossy)
+	if delays[0] < 0.005 || delays[1999] > 0.15 || !near(delays[1000], math.Sqrt(0.005*0.15)) || !near(jitters[1000], 0.1) || !near(float64(lossy), 1500) {
+		t.Errorf("delays go from %g over %g to %g s, the median jitter is %g, and %d are lossy", delays[0], delays[1000], delays[1999], jitters[1000], lossy)
 	}
 }
 
