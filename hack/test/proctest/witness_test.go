@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -76,8 +77,9 @@ func (w *witness) watch(who string, look func() error) {
 	})
 }
 
-// send gives up a batch only if its member has lost the disk that it was sent to.
+// send gives up a batch only if its member has lost the disk that it was sent to, or has skipped the place where it is ordered.
 func (w *witness) send(address string, member uint32, random *rand.Rand) {
+	var next uint64 // the least index that a batch can get
 	for number := uint32(0); w.ctx.Err() == nil && !w.stopping.Load(); {
 		node, err := client.New(address, client.Options{RetryFor: 2 * patience})
 		for ; err == nil && !w.stopping.Load(); time.Sleep(5 * tick) {
@@ -90,6 +92,9 @@ func (w *witness) send(address string, member uint32, random *rand.Rand) {
 			var index uint64
 			if index, err = node.Submit(w.ctx, batch); err == nil {
 				err = w.acknowledge(tx{member, first}, batch.Payloads, index)
+				next = index + uint64(len(batch.Payloads))
+			} else if strings.Contains(err.Error(), "cannot tell its index") {
+				err = wantSkipped(w.ctx, node, next, err)
 			}
 		}
 		node.Close()
@@ -97,6 +102,15 @@ func (w *witness) send(address string, member uint32, random *rand.Rand) {
 			w.fail(fmt.Errorf("the sender at %s: %w", address, err))
 		}
 	}
+}
+
+// wantSkipped excuses a member that cannot tell a batch's index only if it names entries from that one on that it lacks.
+func wantSkipped(ctx context.Context, node *client.Client, index uint64, refusal error) error {
+	s, err := node.Status(ctx)
+	if err == nil && (s.GetFirstIndex() > index || slices.ContainsFunc(s.GetGaps(), func(g *ledgerv1.Gap) bool { return g.GetTo() > index })) {
+		return nil
+	}
+	return errors.Join(refusal, err)
 }
 
 func (w *witness) acknowledge(x tx, payloads [][]byte, index uint64) error {
