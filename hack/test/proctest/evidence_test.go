@@ -206,6 +206,9 @@ func (o *ordeal) stickEach() {
 	}
 	o.awaitCopy()
 	members := o.random.Perm(len(all))
+	// Connections that were made as the term began do not pass through the relays.
+	o.killing(members[0])(nil, nil, nil)()
+	o.outgrowRetention()
 	o.log("%s is cut off, and the observers are struck from the lists", o.Name(members[0]))
 	heal := splitting(1)(o.cluster, o.network, members)
 	o.admit("version: 1\nobservers: []\n")
