@@ -37,6 +37,9 @@ func (p *pass) changeMembers(ctx context.Context) error {
 			p.roster.Drop(d, p.view.Time) // no node has seen it
 			return p.replan(ctx)
 		}
+		if !d.Signed && p.mayRouteToLeaver(d) {
+			return nil
+		}
 		if !d.Signed {
 			return p.approve(ctx, d)
 		}

@@ -322,7 +322,12 @@ func TestALeaverIsOutOfTheServiceBeforeItSeesThePlan(t *testing.T) {
 	for serves() == "true" && w.countFiles(1, terms.PlanSuffix) == 0 {
 		w.step()
 	}
+	for left := w.clock; w.countFiles(1, terms.PlanSuffix) == 0 && w.clock.Sub(left) < reroutingTime-busyInterval; {
+		w.step()
+	}
 	w.wantEqual(w.countFiles(1, terms.PlanSuffix), 0)
+	w.step()
+	w.step()
 	w.edit(func(s *v1alpha1.ClusterSpec) { s.Members = nil })
 	w.untilTerm(1)
 	w.wantEqual(serves(), "true")

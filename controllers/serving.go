@@ -4,13 +4,23 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/roster"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
 // withheld takes the place of "true" in a pod's [specs.LabelServesClients].
 const withheld = "withheld"
+
+const reroutingTime = specs.ReroutingSeconds * time.Second
+
+// mayRouteToLeaver is whether clients may still be led to a member that would refuse them once a draft is signed.
+func (p *pass) mayRouteToLeaver(d *roster.Draft) bool {
+	hasLeaver := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return m.Pod != nil && p.isPlannedOut(m.Index) })
+	return hasLeaver && p.view.Time.Sub(d.Since) < reroutingTime
+}
 
 // includesUnready keeps the ledger readable while no member is ready. A leaver, which takes no batches, serves only
 // while nobody else can.
@@ -30,7 +40,10 @@ func (p *pass) applyClientService(ctx context.Context) error {
 // nothing to serve while it leads to unready pods, and those of leavers, which refuse batches seconds before a probe tells.
 func (p *pass) markServing(ctx context.Context) (err error) {
 	includesUnready := p.includesUnready()
-	othersServe := slices.ContainsFunc(p.view.Local, func(m health.Member) bool { return !m.LowBandwidth && m.Serving() && !p.isPlannedOut(m.Index) })
+	othersServe := slices.ContainsFunc(p.view.Local, func(m health.Member) bool {
+		// A member has no quorum for a moment as a term begins, and its pod stays in the Service.
+		return !m.LowBandwidth && (m.Serving() || m.PodReady()) && !p.isPlannedOut(m.Index)
+	})
 	for _, m := range p.view.Local {
 		if m.Pod == nil || m.Pod.Labels[specs.LabelServesClients] == "false" {
 			continue

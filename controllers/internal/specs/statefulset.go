@@ -93,14 +93,16 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	return pod
 }
 
+// ReroutingSeconds is how long the proxies get to learn that a pod has left a Service.
+const ReroutingSeconds = 5
+
 // lingering keeps a node serving while the proxies learn that its pod is going. Until they have, a new connection
 // would be refused, or sent to an address that nobody has.
 func (l Ledger) lingering() *corev1.Lifecycle {
-	const seconds = 5
 	if l.Platform.LacksSleepHook {
 		return nil
 	}
-	return &corev1.Lifecycle{PreStop: &corev1.LifecycleHandler{Sleep: &corev1.SleepAction{Seconds: seconds}}}
+	return &corev1.Lifecycle{PreStop: &corev1.LifecycleHandler{Sleep: &corev1.SleepAction{Seconds: ReroutingSeconds}}}
 }
 
 // placedPod has what the pods of members and helpers share.
