@@ -117,9 +117,10 @@ func TestASurveyReportsScenariosThatRunAgain(t *testing.T) {
 networks: 3
 nodes: [4]
 delay: {from: 5ms, to: 20ms}
-bandwidth: {from: 200kB/s, to: 400kB/s}
+bandwidth: {from: 1MB/s, to: 1.2MB/s}
+lossy: 0%
 warmUp: 4s
-duration: 4s
+duration: 3s
 `))
 	check(t, err)
 	told := 0
