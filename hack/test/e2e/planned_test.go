@@ -68,7 +68,8 @@ func TestSlowClientsDuringPlannedWork(t *testing.T) {
 			repeatDuring(100*time.Millisecond, work, func() {
 				for kind, client := range clients {
 					if _, err := client.call(t, "Submit", plainRequest); err != nil {
-						t.Errorf("in the %s, on a %s connection: %v", label, kind, err)
+						t.Errorf("in the %s, on a %s connection: %v\n%s", label, kind, err,
+							l.kubectl("get", "endpointslices,pods", "-o", "wide", "--label-columns", "dispersedledger.io/serves-clients"))
 						continue
 					}
 					plain++

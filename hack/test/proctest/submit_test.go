@@ -20,7 +20,9 @@ func TestAStreamingSubmitOutlastsTheMembersThatItUses(t *testing.T) {
 		t.Run(wait, func(t *testing.T) {
 			c := newCluster(t)
 			check(t, c.Start(all...))
-			c.awaitTerm(0, all...)
+			for _, i := range all {
+				c.awaitPage(i, `"quorum": *true`) // a stream passes over a member without one
+			}
 			stdin, feed := io.Pipe()
 			feeding, stopFeeding := context.WithCancel(t.Context())
 			defer stopFeeding()
@@ -49,10 +51,10 @@ func TestAStreamingSubmitOutlastsTheMembersThatItUses(t *testing.T) {
 			}
 			awaitUse(3)
 			c.changeMembers("--nodes", "4", "--remove", "node-3")
+			awaitUse(2)
 			check(t, c.Start(4))
 			c.awaitTerm(1, 0, 1, 2, 4)
 			c.retire(3)
-			awaitUse(2)
 			check(t, c.Stop(syscall.SIGTERM, 2))
 			awaitUse(1)
 			stopFeeding()

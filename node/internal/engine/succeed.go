@@ -218,8 +218,8 @@ func (e *Engine) openCore(s *stint) error {
 	return err
 }
 
-// refuseAsDue keeps batches from a node that could not get them ordered. It runs before the steward lets anybody
-// know of a plan, and so before the member can report that it has drained.
+// refuseAsDue keeps batches from a node that could not get them ordered. A leaver that every plan waits for gives notice
+// first, which is safe because it reports that it has drained only once it refuses.
 func (e *Engine) refuseAsDue(o *steward.Outlook) {
 	switch pool := e.pool; {
 	case pool == nil: // the engine is being opened
@@ -227,6 +227,8 @@ func (e *Engine) refuseAsDue(o *steward.Outlook) {
 		pool.Refuse(nil)
 	case o.Standing == ledger.StandingJoining:
 		pool.Refuse(ledger.ErrJoining)
+	case o != e.steward.Outlook() && o.AwaitsBatchesOf(e.ownName): // at a start, the notice may be long over
+		pool.RefuseAfter(ledger.LeavingNotice, ledger.ErrLeaving)
 	default:
 		pool.Refuse(ledger.ErrLeaving)
 	}

@@ -1,5 +1,11 @@
 package ledger
 
+import "time"
+
+// LeavingNotice is how long a member still takes batches once it is leaving. Meanwhile it ends its clients'
+// connections, so that they go elsewhere before they meet a refusal.
+const LeavingNotice = time.Second
+
 // A Standing says whether a node is, will be or was a member.
 type Standing string
 
@@ -9,7 +15,7 @@ const (
 	StandingJoining Standing = "Joining"
 	// StandingMember is in the newest term, and no approved plan removes it.
 	StandingMember Standing = "Member"
-	// StandingLeaving accepts no new batches, and is still needed.
+	// StandingLeaving accepts no new batches after the [LeavingNotice], and is still needed.
 	StandingLeaving Standing = "Leaving"
 	// StandingRetired is no longer needed, and may be stopped and deleted.
 	StandingRetired Standing = "Retired"

@@ -54,15 +54,20 @@ func serve(server *http.Server, listener net.Listener) error {
 	return server.Serve(listener)
 }
 
-// dismiss tells the clients of all servers so far to connect anew, with GOAWAY or by closing what is idle. Their calls go on.
-func (f *fleet) dismiss(ctx context.Context) {
+// part tells the clients of all servers so far to connect anew, with GOAWAY or by closing what is idle. Their calls go on.
+func (f *fleet) part(ctx context.Context) {
+	// Closing a connection that is idle only between two requests would leave its client in doubt about the second.
+	// That one is still answered, and the answer ends the connection.
+	for began := time.Now(); f.listener.inUse() && time.Since(began) < partingGrace; {
+		time.Sleep(drainInterval)
+	}
 	for _, server := range f.servers[f.serving:] {
 		f.running.Go(func() { _ = server.Shutdown(ctx) }) // close ends what is left
 	}
 	f.serving = len(f.servers)
 }
 
-// idle returns a channel that is closed once all servers are dismissed, and have no connection left.
+// idle returns a channel that is closed once all servers have parted from their clients, and have no connection left.
 func (f *fleet) idle() <-chan struct{} {
 	done := make(chan struct{})
 	go func() {
@@ -117,19 +122,14 @@ func (s *Server) Run(ctx context.Context) error {
 		// A client that keeps its connection would not otherwise ask its load balancer for another member.
 		leaving := s.api.watch.leaving().Err() != nil
 		if leaving && !wasLeaving {
-			clients.dismiss(lasting)
+			clients.part(lasting)
 			clients.start()
 		}
 		wasLeaving = leaving
 	})
 
 	s.beginDrain(ledger.ErrStopped)
-	// Closing a connection that is idle only between two requests would leave its client in doubt about the second.
-	// That one is still answered, and the answer ends the connection.
-	for began := time.Now(); clients.listener.inUse() && time.Since(began) < partingGrace; {
-		time.Sleep(drainInterval)
-	}
-	clients.dismiss(lasting)
+	clients.part(lasting)
 	idle := clients.idle()
 	s.awaitAnswers(idle)
 	stopCalls(ledger.ErrStopped)

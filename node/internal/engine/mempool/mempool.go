@@ -57,6 +57,7 @@ type Pool struct {
 
 	mutex   sync.Mutex
 	refusal error
+	notice  *time.Timer // runs toward a refusal
 	// taking ends with the next refusal, or with the pool.
 	taking     context.Context
 	stopTaking context.CancelCauseFunc
@@ -88,12 +89,45 @@ func New(life context.Context, limits Limits, disk record.Reader, backlog Backlo
 func (p *Pool) Refuse(why error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
+	p.refuse(why)
+}
+
+// RefuseAfter is a later [Pool.Refuse], unless that is called meanwhile. It puts off no refusal that is in force or due.
+func (p *Pool) RefuseAfter(delay time.Duration, why error) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if p.refusal != nil {
+		p.refuse(why)
+	}
+	if p.refusal != nil || p.notice != nil {
+		return
+	}
+	var notice *time.Timer
+	notice = time.AfterFunc(delay, func() {
+		p.mutex.Lock()
+		defer p.mutex.Unlock()
+		if p.notice == notice {
+			p.refuse(why)
+			p.signal() // for the last handover
+		}
+	})
+	p.notice = notice
+}
+
+func (p *Pool) refuse(why error) {
 	if why != nil {
 		p.stopTaking(why)
 	} else if p.refusal != nil {
 		p.taking, p.stopTaking = context.WithCancelCause(p.life)
 	}
-	p.refusal = why
+	p.refusal, p.notice = why, nil
+}
+
+func (p *Pool) signal() {
+	select {
+	case p.wake <- struct{}{}:
+	default:
+	}
 }
 
 // Strand tells all who wait for a batch that it will never be delivered.
@@ -159,10 +193,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 	if t.key != "" {
 		p.byKey[t.key] = t
 	}
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
+	p.signal()
 	return t, nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
@@ -55,6 +56,13 @@ func (s *Steward) publish() {
 		s.cfg.OnChange(o)
 	}
 	s.outlook.Store(o)
+}
+
+// AwaitsBatchesOf reports whether a member votes in a term that no approved plan can end before its batches are ordered.
+func (o *Outlook) AwaitsBatchesOf(name string) bool {
+	self := o.Members.Named(name)
+	evicts := func(p *chain.Plan) bool { return p.Evicted.Has(quorum.Member(self)) }
+	return self >= 0 && o.Role.Last == succession.NoEnd && !slices.ContainsFunc(o.History.Approved, evicts)
 }
 
 // lack says what a member's home should have, and does not.
