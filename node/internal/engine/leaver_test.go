@@ -19,7 +19,9 @@ func TestALeaverGivesNoticeUnlessItIsEvicted(t *testing.T) {
 			o.startPresent()
 			leaver := o.members[3]
 			leaver.deliver("one")
-			o.install(o.plan([]int{0, 1, 2, 4}, evict...), leaver, o.members...)
+			plan := o.plan([]int{0, 1, 2, 4}, evict...)
+			o.install(plan, leaver, o.members...)
+			o.install(plan, o.members[4], o.members...)
 			for leaver.Status().Standing != ledger.StandingLeaving {
 				time.Sleep(time.Millisecond)
 			}

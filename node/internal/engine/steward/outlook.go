@@ -62,7 +62,7 @@ func (s *Steward) publish() {
 func (o *Outlook) AwaitsBatchesOf(name string) bool {
 	self := o.Members.Named(name)
 	evicts := func(p *chain.Plan) bool { return p.Evicted.Has(quorum.Member(self)) }
-	return self >= 0 && o.Role.Last == succession.NoEnd && !slices.ContainsFunc(o.History.Approved, evicts)
+	return self >= 0 && o.Role.Duty == succession.Vote && !slices.ContainsFunc(o.History.Approved, evicts)
 }
 
 // lack says what a member's home should have, and does not.
