@@ -1,4 +1,4 @@
-.PHONY: demo chaos soak mutants fuzz compat lab lint-manifests e2e e2e-slow e2e-ipv6 e2e-dual
+.PHONY: demo chaos soak model mutants fuzz compat lab lint-manifests e2e e2e-slow e2e-ipv6 e2e-dual
 
 CHAOS_DURATION ?= 10m
 CHAOS_SEED ?= 0
@@ -22,6 +22,9 @@ soak: ## Run SOAK_SEEDS random histories in the simulator, SOAK_CHANGES with cha
 	go test ./node/internal/protocol/sim -run LargeCluster -v -count 1 -timeout 0 -members 256
 	GOGC=800 go test ./node/internal/protocol/sim -run RandomHistories -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -seeds $(SOAK_SEEDS)
 	GOGC=800 go test ./node/internal/protocol/sim -run RandomChanges -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -sagas $(SOAK_CHANGES)
+
+model: ## Check the models of the protocol with spin, and see each broken variant caught
+	hack/model/check
 
 mutants: ## Break the protocol in one place at a time, and see a test catch each
 	go test ./hack/test/mutants -v -count 1 -timeout 0 -mutate

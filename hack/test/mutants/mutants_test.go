@@ -74,6 +74,22 @@ var mutants = []struct {
 		"vals == None || a.current < FirstCoinRound", "vals == None || a.current > 0", coinTest,
 	},
 	{
+		"a 0 is backed before the epoch is assured", "protocol/agreement/agreement.go",
+		"case a.assured && a.votes[Zero]", "case a.votes[Zero]", scenarios,
+	},
+	{
+		"an epoch is assured before its blocks are Ready", "protocol/ordering/absent.go",
+		"e.headers[j] == nil && !o.links.Ready(j, e.number)", "e.headers[j] == nil && !o.links.Offered(j, 0)", scenarios,
+	},
+	{
+		"a 0 is relayed before the epoch is assured", "protocol/agreement/round.go",
+		" && (v == One || a.assured)", "", catcher{"protocol/agreement", "-run", "DoubtedBlock"},
+	},
+	{
+		"an unguarded peer hears every 0", "protocol/ordering/absent.go",
+		"case e.votedZeroOnRest || !isOpeningZero(m.Step):", "case true:", catcher{"protocol/ordering", "-run", "Unguarded"},
+	},
+	{
 		"no re-encoding", "protocol/avid/avid.go",
 		"newTree(leaves).root() != root", "newTree(leaves).root() == (Hash{})", simulator,
 	},

@@ -227,9 +227,9 @@ func (d *driver) tell(event func(*protocol.Core)) {
 type sessions struct{ *driver }
 
 func (h sessions) Connected(peer quorum.Member) {
-	roundTrip := h.stint.transport.RoundTrip(peer)
+	version, roundTrip := h.stint.transport.Version(peer), h.stint.transport.RoundTrip(peer)
 	h.tell(func(c *protocol.Core) {
-		c.Connect(peer)
+		c.Connect(peer, version)
 		c.SetRoundTrip(peer, roundTrip)
 	})
 }

@@ -80,9 +80,12 @@ func (c *Core) onStatus(from quorum.Member, status *wire.Status) {
 	c.dispersal.Upload(from)
 }
 
-// Connect says that a new connection to a peer is up. Whatever the last one carried may be lost.
+// Connect says that a new connection to a peer is up, with a wire version. Whatever the last one carried may be lost.
 // No message from the last one may be received after this.
-func (c *Core) Connect(peer quorum.Member) { c.setConnected(peer, true) }
+func (c *Core) Connect(peer quorum.Member, version int) {
+	c.peers.SetVersion(peer, version)
+	c.setConnected(peer, true)
+}
 
 // SetRoundTrip follows [Core.Connect], with the connection's shortest. It may be left out if that is unknown.
 func (c *Core) SetRoundTrip(peer quorum.Member, roundTrip time.Duration) {

@@ -44,6 +44,7 @@ func (c *Core) step() bool {
 		c.rejoiner.FinishRecovery(c.wantsLowBandwidth) || c.applyMode() ||
 		// Delivery can release votes and budgets.
 		c.delivery.Step() || c.seams.VoteLater() || c.releaseLaneBudgets() || c.dispersal.AcknowledgeDeferred() ||
+		c.ordering.Assure() ||
 		// Proposing comes last, so that a block gets the newest epoch, the newest V and all the room there is.
 		c.proposer.Step()
 }

@@ -85,7 +85,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 	c.pruner = pruning.New(env, tip)
 	c.server = serving.New(env, serving.Links{Piece: piece, Own: c.fetcher.Own, Ration: c.strain.Ration})
 	c.delivery = delivery.New(env, c.fetcher, delivery.Links{BadUpload: c.rejoiner.OnBadUpload, Counted: c.rests.OnDelivered}, tip)
-	c.ordering = ordering.New(env, ordering.Links{Header: header, Link: c.seams.Link}, tip.Closed, tip.Settled)
+	c.ordering = ordering.New(env, ordering.Links{Header: header, Offered: c.seams.Offered, Ready: c.seams.Ready, Link: c.seams.Link}, tip.Closed, tip.Settled)
 	c.dispersal = dispersal.New(env, dispersal.Links{
 		Admit:     c.admit,
 		Numbering: c.seams.Numbering,
@@ -117,6 +117,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 		Disperse: func(h *wire.Header, encoding *avid.Encoding, payload []byte) {
 			c.fetcher.KeepOwn(&h.Ref, payload)
 			c.dispersal.Disperse(h, encoding)
+			c.ordering.Enter(h.Epoch)
 		},
 	}, tip.Next)
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/ordering"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/proposing"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -22,6 +23,8 @@ type Seams struct {
 	Admit     func(*wire.Header, admission.Lane) bool
 	Numbering dispersal.Numbering
 	Link      ordering.Linker
+	// Offered and Ready are those of [ordering.Links].
+	Offered, Ready func(quorum.Member, wire.Epoch) bool
 	// Vote is called for each block that completes in an open epoch.
 	Vote func(*wire.Header)
 	// VoteLater is called in each flush, for votes that Vote has put off. It reports whether it cast any.
@@ -40,6 +43,8 @@ func (c *Core) standardSeams() Seams {
 		Admit:     func(h *wire.Header, lane admission.Lane) bool { return c.door.Admit(h, lane) },
 		Numbering: dispersal.AboveCut(env),
 		Link:      ordering.LinkObserved(env.Sizes),
+		Offered:   func(lane quorum.Member, e wire.Epoch) bool { return c.dispersal.Offered(lane, e) },
+		Ready:     func(lane quorum.Member, e wire.Epoch) bool { return c.dispersal.IsReady(lane, e) },
 		Vote:      func(h *wire.Header) { c.ordering.VoteFor(h) },
 		VoteLater: func() bool { return false },
 	}

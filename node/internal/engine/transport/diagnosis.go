@@ -142,7 +142,7 @@ func explain(err error) diagnosis {
 	case errors.Is(err, &quic.TransportError{Remote: true, ErrorCode: alertBadCertificate}):
 		return diagnosis{"it does not know this member's key, and answers \"bad certificate\"", adviseCluster}
 	case errors.Is(err, &quic.TransportError{Remote: true, ErrorCode: alertNoApplicationProtocol}):
-		return diagnosis{fmt.Sprintf("it does not speak wire version %d", wire.Version), adviseVersion}
+		return diagnosis{fmt.Sprintf("it does not speak wire version %d or %d", wire.EarlierVersion, wire.Version), adviseVersion}
 	case errors.Is(err, syscall.ENETUNREACH) || errors.Is(err, syscall.EHOSTUNREACH) ||
 		errors.Is(err, syscall.EADDRNOTAVAIL) || errors.Is(err, syscall.EAFNOSUPPORT):
 		return diagnosis{"this host has no route to it", adviseRoute}

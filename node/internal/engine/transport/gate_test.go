@@ -18,6 +18,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // stallHandshakes keeps starting handshakes without a key, from the sockets in turn, and finishes none.
@@ -33,7 +35,7 @@ func stallHandshakes(t *testing.T, memory *emulator.Memory, target quorum.Member
 	}
 	ctx := t.Context()
 	security := &tls.Config{
-		InsecureSkipVerify: true, NextProtos: []string{sessionProtocol}, CurvePreferences: []tls.CurveID{tls.X25519},
+		InsecureSkipVerify: true, NextProtos: []string{sessionProtocol(wire.Version)}, CurvePreferences: []tls.CurveID{tls.X25519},
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 			<-ctx.Done()
 			return nil, ctx.Err()

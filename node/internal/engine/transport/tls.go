@@ -25,8 +25,16 @@ func selfSigned(key ed25519.PrivateKey) (tls.Certificate, error) {
 
 const protocolPrefix = "dispersedledger/"
 
-// sessionProtocol names the wire version.
-var sessionProtocol = protocolPrefix + strconv.Itoa(wire.Version)
+// sessionProtocol names a wire version.
+func sessionProtocol(version int) string { return protocolPrefix + strconv.Itoa(version) }
+
+// Version returns the wire version of the connection to a peer, from [Handler.Connected] until that connection ends.
+func (t *Transport) Version(peer quorum.Member) int {
+	if s := t.peers[peer].current.Load(); s != nil && s.conn.ConnectionState().TLS.NegotiatedProtocol == sessionProtocol(wire.Version) {
+		return wire.Version
+	}
+	return wire.EarlierVersion
+}
 
 // A wrongKeyError says who is at the other end, in place of the member that should be.
 type wrongKeyError string
@@ -48,7 +56,7 @@ func pinnedTLS(certificate tls.Certificate, protocols []string, verify func(tls.
 
 // tlsConfig admits the members for which allowed returns nil.
 func (t *Transport) tlsConfig(allowed func(quorum.Member) error) *tls.Config {
-	return pinnedTLS(t.certificate, []string{sessionProtocol}, func(state tls.ConnectionState) error {
+	return pinnedTLS(t.certificate, []string{sessionProtocol(wire.Version), sessionProtocol(wire.EarlierVersion)}, func(state tls.ConnectionState) error {
 		m, err := t.identify(state)
 		if err != nil {
 			return err

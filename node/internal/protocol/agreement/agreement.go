@@ -43,6 +43,7 @@ type Instance struct {
 	votes    ballot
 	terms    ballot
 	eligible bool   // this member has seen the block complete
+	assured  bool   // the epoch can do without the block
 	decision Values // None until decided
 	halted   bool
 
@@ -91,8 +92,31 @@ func (a *Instance) Approve(out *Output) {
 // GiveUp says that the epoch has enough blocks. The member votes 0, unless it has voted.
 func (a *Instance) GiveUp(out *Output) {
 	a.vote(Zero, out)
+	a.Assure(out)
+}
+
+// Doubt says that no block is expected. The member votes 0, unless it has voted, but the block can still be chosen.
+func (a *Instance) Doubt(out *Output) {
+	a.vote(Zero, out)
 	a.step(out)
 }
+
+// Assure says that the epoch will have enough other blocks. Only from then on does the member back a 0 in the rounds.
+func (a *Instance) Assure(out *Output) {
+	a.assured = true
+	for past := Round(1); past < a.current && !a.halted; past++ {
+		a.relay(past, out)
+	}
+	a.step(out)
+}
+
+// IsFirm reports whether every correct member will decide 1, though none of them is assured.
+func (a *Instance) IsFirm() bool {
+	return max(a.votes[One].Len(), a.terms[One].Len()) >= a.cfg.Quorum()
+}
+
+// Voters returns the members whose VOTE has come.
+func (a *Instance) Voters() quorum.Set { return a.votes[Zero].Or(a.votes[One]) }
 
 // Learn takes a decision that is known from the epoch's result. The member still helps the others.
 func (a *Instance) Learn(v Values, out *Output) {
@@ -208,10 +232,10 @@ func (a *Instance) estimate(out *Output) Values {
 		return a.play(out)
 	case a.decision != None:
 		return a.decision
-	case a.eligible && a.votes[Zero].Len()+a.votes[One].Len() >= a.cfg.Quorum():
-		return Bit(!a.votes[One].Empty())
-	case a.votes[Zero].Len() >= a.cfg.Quorum():
+	case a.assured && a.votes[Zero].Len() >= a.cfg.Quorum() && (!a.eligible || a.votes[One].Empty()):
 		return Zero
+	case a.eligible && a.Voters().Len() >= a.cfg.Quorum():
+		return One
 	}
 	return None
 }

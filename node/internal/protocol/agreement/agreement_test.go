@@ -81,7 +81,7 @@ func everything(letter) bool { return true }
 func (tb *table) begin(estimates ...Values) {
 	for m := range liar {
 		tb.act(m, func(a *Instance, out *Output) {
-			a.current = 1
+			a.current, a.assured = 1, true
 			a.say(Message{Kind: BVal, Round: 1, Values: estimates[m]}, out)
 		})
 	}
@@ -235,4 +235,20 @@ func TestAForgedShareDoesNotCount(t *testing.T) {
 	if a := &tb.members[0]; a.current != 3 || !slices.Equal(tb.lies, []Lie{{liar, Share}}) {
 		t.Errorf("it is in round %d, and reports %v", a.current, tb.lies)
 	}
+}
+
+func TestADoubtedBlockIsChosenWhileOnlyOneMemberIsAssured(t *testing.T) {
+	tb := newTable(t, 0)
+	tb.act(0, (*Instance).GiveUp)
+	for m := range liar {
+		tb.act(m, (*Instance).Doubt)
+		tb.lie(m, BVal, 1, Zero)
+		tb.lie(m, Aux, 1, Zero)
+	}
+	tb.pass(everything)
+	for m := range liar {
+		tb.act(m, (*Instance).Approve)
+	}
+	tb.pass(everything)
+	tb.expectAllHalt(One)
 }

@@ -52,7 +52,7 @@ func (a *Instance) round(r Round) *round {
 func (a *Instance) relay(number Round, out *Output) {
 	r := a.round(number)
 	for _, v := range bits {
-		if r.bvals[v].Len() >= a.cfg.OneCorrect() && !r.bvals[v].Has(a.cfg.Self) {
+		if r.bvals[v].Len() >= a.cfg.OneCorrect() && !r.bvals[v].Has(a.cfg.Self) && (v == One || a.assured) {
 			a.say(Message{Kind: BVal, Round: number, Values: v}, out)
 		}
 		if r.bvals[v].Len() >= a.cfg.Amplifying() {

@@ -21,12 +21,31 @@ func (d *Dispersal) NewestEpoch() wire.Epoch { return d.newestEpoch }
 
 // Entered counts the members that have offered a block for an epoch, or for a later one.
 func (d *Dispersal) Entered(epoch wire.Epoch) (members int) {
-	for j := range d.lanes {
-		if d.lanes[j].newestEpoch >= epoch {
+	for j := range d.env.Members() {
+		if d.Offered(j, epoch) {
 			members++
 		}
 	}
 	return members
+}
+
+// Offered reports whether a lane's owner has offered a block for an epoch, or for a later one.
+func (d *Dispersal) Offered(lane quorum.Member, epoch wire.Epoch) bool {
+	return d.lanes[lane].newestEpoch >= epoch
+}
+
+// IsReady reports whether a lane has a block beyond V for an epoch, and this member is Ready for it and for all before it.
+func (d *Dispersal) IsReady(lane quorum.Member, epoch wire.Epoch) bool {
+	l := &d.lanes[lane]
+	for _, s := range l.above(l.complete) {
+		if s == nil || s.ready == nil {
+			break
+		}
+		if s.offered != nil && s.offeredHash == *s.ready && s.offered.Epoch == epoch {
+			return true
+		}
+	}
+	return false
 }
 
 // UnderWay returns the charge for the blocks above a lane's cut that are acknowledged here or complete.

@@ -14,7 +14,9 @@ type epoch struct {
 	// headers[j] is j's block for this epoch, once it and all before it in the lane are complete.
 	headers         []*wire.Header
 	decided, chosen quorum.Set
+	firm            quorum.Set // the chosen blocks that every correct member is sure to choose
 	votedZeroOnRest bool
+	assured         bool // that it will have enough blocks
 
 	// What this member has said is stored in parts, one for each flush.
 	savedParts uint32
@@ -51,7 +53,11 @@ func (o *Ordering) OnAgree(from quorum.Member, m *wire.Agree) {
 		return
 	}
 	e := o.open(m.Epoch)
+	hadVoted := e.agreements[m.Proposer].Voters().Has(from)
 	e.agreements[m.Proposer].Receive(from, m.Step, &o.output)
+	if m.Step.Kind == agreement.Vote && !hadVoted && !e.votedZeroOnRest {
+		o.repeatZeros(e, m.Proposer, quorum.Only(from))
+	}
 	o.carryOut(e, m.Proposer)
 }
 
@@ -64,12 +70,16 @@ func (o *Ordering) Learn(result *wire.Result) {
 		return
 	}
 	e := o.open(result.Epoch)
+	wasWaiting := !e.votedZeroOnRest
 	e.votedZeroOnRest = true // there is no rest: the result decides them all
 	for j := range o.env.Members() {
 		if !e.decided.Has(j) {
 			e.agreements[j].Learn(agreement.Bit(result.Chosen.Has(j)), &o.output)
 			o.carryOut(e, j)
 		}
+	}
+	if wasWaiting {
+		o.giveUp(e)
 	}
 }
 
@@ -101,30 +111,37 @@ func (o *Ordering) say(e *epoch, m *wire.Agree) {
 		o.unsaved = append(o.unsaved, e)
 	}
 	e.unsaved = wire.Append(e.unsaved, m)
-	o.env.Out.Send(o.env.Peers.InEpoch(e.number), m)
+	o.env.Out.Send(o.env.Peers.InEpoch(e.number).Without(o.spared(e, m)), m)
 	if m.Step.Kind == agreement.Share {
 		o.coinShares++
 	}
 }
 
-// noteDecision records that agreement j has decided, if it has. Once N−f blocks are chosen, the member
-// votes 0 on the rest: it cannot wait for them, since f members may never propose.
+// noteDecision records that agreement j has decided, if it has.
 func (o *Ordering) noteDecision(e *epoch, j quorum.Member) {
-	decision := e.agreements[j].Decision()
-	if decision == agreement.None || e.decided.Has(j) {
+	a := &e.agreements[j]
+	if a.Decision() == agreement.None {
 		return
 	}
 	e.decided.Add(j)
-	if decision == agreement.One {
+	if a.Decision() == agreement.One {
 		e.chosen.Add(j)
 	}
-	if e.votedZeroOnRest || e.chosen.Len() < o.env.Quorum() {
-		return
+	if a.IsFirm() {
+		e.firm.Add(j)
 	}
-	e.votedZeroOnRest = true
-	for other := range o.env.Members() {
-		e.agreements[other].GiveUp(&o.output)
-		o.carryOut(e, other)
+	if !e.votedZeroOnRest && e.firm.Len() >= o.env.Quorum() {
+		o.giveUp(e)
+	}
+}
+
+// giveUp votes 0 on the blocks that have not come. The epoch cannot wait for them, since f members may never propose.
+func (o *Ordering) giveUp(e *epoch) {
+	e.votedZeroOnRest, e.assured = true, true
+	for j := range o.env.Members() {
+		o.repeatZeros(e, j, o.env.Peers.InEpoch(e.number))
+		e.agreements[j].GiveUp(&o.output)
+		o.carryOut(e, j)
 	}
 }
 
@@ -138,7 +155,8 @@ func (o *Ordering) Repeat(peer quorum.Member, from, to wire.Epoch) {
 		}
 		for j := range o.env.Members() {
 			for _, step := range e.agreements[j].Said() {
-				o.env.Out.Send(quorum.Only(peer), &wire.Agree{Epoch: number, Proposer: j, Step: step})
+				m := &wire.Agree{Epoch: number, Proposer: j, Step: step}
+				o.env.Out.Send(quorum.Only(peer).Without(o.spared(e, m)), m)
 			}
 		}
 	}

@@ -16,6 +16,7 @@ package ordering
 import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -23,6 +24,10 @@ import (
 type Links struct {
 	// Header returns that of a block above the cut that dispersal has found complete.
 	Header func(wire.Slot) *wire.Header
+	// Offered says whether a lane has offered a block for an epoch, or a later one.
+	Offered func(quorum.Member, wire.Epoch) bool
+	// Ready says whether this member is Ready for a lane's incomplete block of an epoch, and for all before it.
+	Ready func(quorum.Member, wire.Epoch) bool
 	// Link says which blocks an epoch takes beside the chosen ones.
 	Link Linker
 }
@@ -94,7 +99,7 @@ func (o *Ordering) Decided(number wire.Epoch) int {
 	return 0
 }
 
-// HasEnough reports whether an epoch has chosen N−f blocks, after which correct members vote against the rest.
+// HasEnough reports whether an epoch has chosen N−f blocks, so that it needs no more.
 func (o *Ordering) HasEnough(number wire.Epoch) bool {
 	e := o.epochs[number]
 	return e != nil && e.chosen.Len() >= o.env.Quorum()

@@ -2,6 +2,7 @@ package ordering
 
 import (
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
@@ -120,4 +121,56 @@ func TestABarrierTakesTheNoticeOfACorrectMember(t *testing.T) {
 			t.Errorf("with %d witnesses the barrier is %d", witnesses, barrier)
 		}
 	}
+}
+
+func TestAnUnguardedPeerHearsNoZeroThatItWouldBack(t *testing.T) {
+	const absent, unguarded = 3, 3
+	f := open(t, parttest.New(t))
+	for f.o.Closed() < f.Rules.EpochWindow {
+		result := f.At.Close()
+		result.Chosen = quorum.Only(0).Or(quorum.Only(1)).Or(quorum.Only(2))
+		f.o.Close(result)
+	}
+	f.o.Settle(f.o.Closed())
+	epoch := f.o.Closed() + 1
+	f.o.links.Offered = func(quorum.Member, wire.Epoch) bool { return false }
+	f.o.links.Ready = func(quorum.Member, wire.Epoch) bool { return true }
+	hear := func(from, proposer quorum.Member, v agreement.Values) {
+		f.o.OnAgree(from, &wire.Agree{Epoch: epoch, Proposer: proposer, Step: agreement.Message{Kind: agreement.Vote, Values: v}})
+	}
+	wantZeros := func(to quorum.Member, want ...agreement.Kind) {
+		t.Helper()
+		var got []agreement.Kind
+		f.o.Save()
+		for _, e := range f.Flush().Send {
+			if m, ok := e.Message.(*wire.Agree); ok && e.To.Has(to) && m.Step.Values == agreement.Zero {
+				got = append(got, m.Step.Kind)
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("member %d hears %v, want %v", to, got, want)
+		}
+	}
+	for peer := range quorum.Member(3) {
+		f.Table.SetConnected(peer+1, true)
+		f.Table.WidenHorizon(peer+1, epoch)
+	}
+	f.o.Enter(epoch)
+	hear(1, absent, agreement.Zero)
+	hear(2, absent, agreement.Zero)
+	wantZeros(1, agreement.Vote)
+	f.o.Assure()
+	wantZeros(1, agreement.BVal)
+
+	f.Table.SetVersion(unguarded, wire.EarlierVersion)
+	f.o.Repeat(unguarded, 0, epoch)
+	wantZeros(unguarded)
+	hear(unguarded, absent, agreement.One)
+	wantZeros(unguarded, agreement.Vote)
+	for j := range quorum.Member(3) {
+		for from := range quorum.Member(3) {
+			hear(from+1, j, agreement.One)
+		}
+	}
+	wantZeros(unguarded, agreement.Vote, agreement.BVal)
 }

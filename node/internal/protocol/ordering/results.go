@@ -25,6 +25,13 @@ func (r *results) keep(result *wire.Result) {
 	r.env.Out.Write(record.ResultWrite(result))
 }
 
+func (r *results) inMemory(e wire.Epoch) *wire.Result {
+	if e < r.first || e-r.first >= wire.Epoch(len(r.cached)) {
+		return nil
+	}
+	return r.cached[e-r.first]
+}
+
 // TrimResults forgets the older results. Call it only at the start of a flush, when all are on disk.
 func (o *Ordering) TrimResults() {
 	r := &o.results
@@ -36,8 +43,8 @@ func (o *Ordering) TrimResults() {
 
 // Result returns the result of an epoch from the pruned one to the closed one.
 func (o *Ordering) Result(e wire.Epoch) *wire.Result {
-	if r := &o.results; e >= r.first && e-r.first < wire.Epoch(len(r.cached)) {
-		return r.cached[e-r.first]
+	if result := o.results.inMemory(e); result != nil {
+		return result
 	}
 	if opening := o.env.Opening; opening != nil && e == opening.Epoch {
 		return opening

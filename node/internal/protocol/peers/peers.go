@@ -44,6 +44,7 @@ type View struct {
 	self      quorum.Member
 	own       Own
 	connected quorum.Set
+	unguarded quorum.Set
 	peers     []Peer
 	limits    [][]wire.Number // by peer and lane: the highest number in its window
 	ranking   ranking
@@ -54,6 +55,9 @@ func (v *View) Peer(m quorum.Member) Peer { return v.peers[m] }
 
 // Connected returns the peers that there is a connection to.
 func (v *View) Connected() quorum.Set { return v.connected }
+
+// Unguarded returns the peers whose last connection had a wire version in which nobody votes 0 before an epoch has enough.
+func (v *View) Unguarded() quorum.Set { return v.unguarded }
 
 // Limit returns the highest number of a lane that a peer takes part in.
 func (v *View) Limit(m, lane quorum.Member) wire.Number { return v.limits[m][lane] }
@@ -93,6 +97,14 @@ func New(sizes quorum.Sizes, self quorum.Member, laneWindow wire.Number, own Own
 		t.limits = append(t.limits, make([]wire.Number, sizes.N))
 	}
 	return t
+}
+
+// SetVersion records the wire version of a new connection.
+func (t *Table) SetVersion(m quorum.Member, version int) {
+	t.unguarded.Remove(m)
+	if version < wire.Version {
+		t.unguarded.Add(m)
+	}
 }
 
 // SetConnected records that a connection has begun or ended, and greets a new one with this member's status.

@@ -24,6 +24,8 @@ type member struct {
 	// besieger is set if it runs the real core, and lies only to slow the others down.
 	besieger *liars.Liar
 
+	// unguarded is set if it votes as in wire version 2: it doubts no block, and backs any 0.
+	unguarded    bool
 	lowBandwidth bool
 	retainAge    time.Duration
 	clockError   time.Duration
@@ -52,6 +54,15 @@ func (m *member) config() protocol.Config {
 	if m.besieger != nil {
 		cfg.Variant = m.besieger.Apply
 	}
+	if variant := cfg.Variant; m.unguarded {
+		cfg.Variant = func(seams *protocol.Seams) {
+			if variant != nil {
+				variant(seams)
+			}
+			seams.Offered = func(quorum.Member, wire.Epoch) bool { return true }
+			seams.Ready = func(quorum.Member, wire.Epoch) bool { return true }
+		}
+	}
 	return cfg
 }
 
@@ -70,6 +81,14 @@ func (m *member) start() {
 		c.SetLowBandwidth(m.lowBandwidth)
 	})
 	m.network.dial(m.id)
+}
+
+func (m *member) connect(peer *member) {
+	version := wire.Version
+	if peer.unguarded && !m.unguarded { // the latter spares nobody its votes
+		version = wire.EarlierVersion
+	}
+	m.handle(func(c *protocol.Core) { c.Connect(peer.id, version) })
 }
 
 func (m *member) wallClock() time.Time { return m.clock().Add(m.clockError) }

@@ -77,8 +77,8 @@ func (n *network) connect(a, b quorum.Member) {
 	n.mostEvents += 2 * votesOnABlock * n.cfg.N * int(n.cfg.Rules.EpochWindow)
 	n.serial++
 	n.links[a][b], n.links[b][a] = link{connection: int(n.serial)}, link{connection: int(n.serial)}
-	n.members[a].handle(func(c *protocol.Core) { c.Connect(b) })
-	n.members[b].handle(func(c *protocol.Core) { c.Connect(a) })
+	n.members[a].connect(n.members[b])
+	n.members[b].connect(n.members[a])
 }
 
 // disconnect ends a connection. An end may not notice before the next one begins.

@@ -58,6 +58,8 @@ type storm struct {
 	crashes, wipes, resets, partitions, modes, starves, clocks bool
 	// A long run passes through many windows of epochs, which shows what grows with history.
 	long bool
+	// late, if there is one, starts only after some epochs.
+	late *member
 }
 
 func (s *storm) anybody() *member { return s.members[s.rng.IntN(s.cfg.N)] }
@@ -110,9 +112,16 @@ func (s *storm) arrange() {
 			n.contested.Add(s.anybody().id)
 		}
 	}
+	mixed := s.chance(0.3)
+	// The others vote against a latecomer before they know which wire version it speaks.
+	latecomer := s.anybody()
 	for _, m := range s.members {
 		m.lowBandwidth, m.retainAge = s.modes && s.chance(0.2), retainAge
-		if !s.faulty.Has(m.id) || s.chance(0.5) {
+		m.unguarded = mixed && (m == latecomer || s.chance(0.1))
+		switch {
+		case m == latecomer && s.chance(0.3):
+			s.late = m
+		case !s.faulty.Has(m.id) || s.chance(0.5):
 			s.after(s.upTo(3*baseDelay), m.start)
 		}
 	}
@@ -121,6 +130,10 @@ func (s *storm) arrange() {
 func (s *storm) strike() {
 	for range s.rng.IntN(2) * (1 + s.rng.IntN(2)) {
 		s.anybody().submit()
+	}
+	if s.late != nil && s.stats.Epochs >= int(s.cfg.Rules.EpochWindow) && s.chance(0.3) {
+		s.late.start()
+		s.late = nil
 	}
 	m := s.anybody()
 	if m.liar != nil {
@@ -201,6 +214,9 @@ func (s *storm) mayWipe(m *member) bool {
 }
 
 func (s *storm) calm() {
+	if s.late != nil {
+		s.late.start()
+	}
 	s.network.release()
 	s.network.partition(quorum.Set{})
 	if n := &s.network; s.policy.NoLinking {

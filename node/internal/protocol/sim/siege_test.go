@@ -151,9 +151,9 @@ func boundsOf(strategy liars.Strategy) bounds {
 }
 
 // eachStrategy compares the outcome under each strategy with that beside silent members.
-func eachStrategy(t *testing.T, play func(*siege) outcome, compare func(t *testing.T, within bounds, got, silent outcome)) {
+func eachStrategy(t *testing.T, play func(*siege) outcome, compare func(t *testing.T, within bounds, got, silent outcome), baseline ...func(*siege)) {
 	t.Helper()
-	silent := play(newSiege(t, "silent"))
+	silent := play(newSiege(t, "silent", baseline...))
 	for _, strategy := range liars.Strategies() {
 		if strategy == "silent" || strategy.CostsOnlyCPU() { // which is free here
 			continue
@@ -186,6 +186,13 @@ func TestUnderSiegeCorrectMembersKeepTheirShare(t *testing.T) {
 	}
 }
 
+// doubtNobody makes every epoch with a missing block take seven delays, as any liar can that proposes and is late.
+func doubtNobody(s *siege) {
+	for _, m := range s.members {
+		m.unguarded = true
+	}
+}
+
 func TestUnderSiegeLatencyAndMemoryDoNotGrow(t *testing.T) {
 	play := func(s *siege) outcome {
 		s.endure(light, 20*time.Second)
@@ -199,7 +206,7 @@ func TestUnderSiegeLatencyAndMemoryDoNotGrow(t *testing.T) {
 		if most := 64 * *siegeSizes; got.open > most {
 			t.Errorf("a member holds %d epochs, slots and blocks, which is over %d", got.open, most)
 		}
-	})
+	}, doubtNobody)
 }
 
 func TestUnderSiegeRetentionHoldsAndOrderingGoesOn(t *testing.T) {

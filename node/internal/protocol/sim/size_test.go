@@ -28,7 +28,7 @@ func TestALargeCluster(t *testing.T) {
 		}
 		for _, peer := range up {
 			if peer != m {
-				m.core.Connect(peer.id)
+				m.core.Connect(peer.id, wire.Version)
 			}
 		}
 	}

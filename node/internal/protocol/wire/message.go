@@ -11,8 +11,12 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
-// Version is that of the wire format, and the only one that a member speaks.
-const Version = 2
+// A member speaks two versions of the wire format, which have the same bytes. From version 3, a VOTE(0) does not mean
+// that its epoch has enough blocks.
+const (
+	Version        = 3
+	EarlierVersion = 2
+)
 
 // A Class is a priority. Each has a stream of its own, and a lower one is sent first.
 type Class uint8

@@ -45,7 +45,7 @@ func New(plan *netplan.Plan, configs []protocol.Config) (*Cluster, error) {
 		}
 		for _, peer := range configs {
 			if peer.Self != cfg.Self {
-				m.core.Connect(peer.Self)
+				m.core.Connect(peer.Self, wire.Version)
 				there, back := plan.Link(int(cfg.Self), int(peer.Self), 0), plan.Link(int(peer.Self), int(cfg.Self), 0)
 				m.core.SetRoundTrip(peer.Self, there.Delay+back.Delay)
 			}
