@@ -106,7 +106,7 @@ func (s *storm) arrange() {
 		}
 	}
 	// An epoch cannot do without a correct member's block while f others fail, so a liar's is contested.
-	if s.chance(0.8) {
+	if s.chance(0.9) {
 		n.contested = s.faulty
 		if faults < s.cfg.F {
 			n.contested.Add(s.anybody().id)
@@ -119,7 +119,7 @@ func (s *storm) arrange() {
 		m.lowBandwidth, m.retainAge = s.modes && s.chance(0.2), retainAge
 		m.unguarded = mixed && (m == latecomer || s.chance(0.1))
 		switch {
-		case m == latecomer && s.chance(0.3):
+		case m == latecomer && s.chance(0.15):
 			s.late = m
 		case !s.faulty.Has(m.id) || s.chance(0.5):
 			s.after(s.upTo(3*baseDelay), m.start)
