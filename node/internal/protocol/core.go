@@ -48,6 +48,7 @@ type Core struct {
 	share     *admission.Share
 	strain    *admission.Strain
 	rivals    *admission.Rivals
+	laggards  *admission.Laggards
 	retention *admission.Retention
 	rests     *admission.Rests
 	door      *admission.Door

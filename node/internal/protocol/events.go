@@ -98,6 +98,7 @@ func (c *Core) Disconnect(peer quorum.Member) { c.setConnected(peer, false) }
 func (c *Core) setConnected(peer quorum.Member, connected bool) {
 	c.peers.SetConnected(peer, connected)
 	c.fetcher.SetConnected(peer, connected)
+	c.laggards.SetConnected(peer, connected)
 	c.dispersal.ForgetConnection(peer)
 	c.server.ForgetConnection(peer)
 	c.results.ForgetConnection(peer)

@@ -72,6 +72,8 @@ func (c *Core) closeEpoch() bool {
 	c.share.OnClosed(result.Epoch)
 	c.strain.OnClosed()
 	c.rivals.OnClosed(result)
+	c.laggards.OnClosed()
+	c.throttle.SetYielding(c.laggards.Yield())
 	c.settle() // first, since an epoch that is settled needs no more votes
 	c.ordering.Learn(result)
 	return true

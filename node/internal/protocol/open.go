@@ -79,6 +79,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 	c.strain = admission.NewStrain(env, c.share, c.fetcher)
 	c.rivals = admission.NewRivals(env, c.share, c.throttle, c.strain, load)
 	c.gate = admission.NewGate(env, c.budgets, c.throttle, c.rivals, c.retention)
+	c.laggards = admission.NewLaggards(env)
 	c.rests = admission.NewRests(env, c.strain)
 	c.door = admission.NewDoor(env, c.budgets, c.share, c.rivals, c.retention, c.rests)
 

@@ -190,10 +190,19 @@ func (s *Succession) Plans() (plans protocol.Plans) {
 	for _, p := range s.history.Approved {
 		plans.Stored = append(plans.Stored, p.ID())
 	}
+	if len(plans.Stored) == 0 {
+		return plans
+	}
 	// A member names the best plan whether or not its own party has approved it. Otherwise a scheduler could
 	// always choose the dissenters' headers.
-	if len(plans.Stored) > 0 && len(s.obstacles(s.history.Approved[0])) == 0 {
-		plans.Named = plans.Stored[0]
+	best := s.history.Approved[0]
+	if len(s.obstacles(best)) == 0 {
+		plans.Named = best.ID()
+	}
+	for i := range best.New.All() {
+		if h, answers := s.heard[string(best.Members[i].Identity)]; answers && h.lags() && (!plans.Joining || h.Delivered < plans.Copied) {
+			plans.Joining, plans.Copied = true, h.Delivered
+		}
 	}
 	return plans
 }

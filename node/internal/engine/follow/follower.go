@@ -15,12 +15,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-const (
-	// bytesUnderWay fill a link of 100 MB/s and 150 ms, and bound the follower's memory.
-	bytesUnderWay = 16 << 20
-	// pruneInterval is how often an idle follower looks at its retention.
-	pruneInterval = time.Second
-)
+// pruneInterval is how often an idle follower looks at its retention.
+const pruneInterval = time.Second
 
 var (
 	// ErrForked ends a follower whose disk holds another ledger than the members do.
@@ -51,6 +47,7 @@ type Host interface {
 
 // A Follower copies the members' ledger into a replica.
 type Follower struct {
+	window window
 	route   Route
 	newest  *part.Config
 	sources *sources

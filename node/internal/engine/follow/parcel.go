@@ -20,27 +20,33 @@ type parcel struct {
 	err      error
 }
 
-// charge is what it counts against [bytesUnderWay]. So that bounds the questions too.
-func (p *parcel) charge() int { return max(p.bytes, parcelBytes) }
+// A cutBlock is one with transactions, and the epoch that cut it.
+type cutBlock struct {
+	ref wire.Ref
+	cut wire.Epoch
+}
 
-// parcelsOf returns those of an outline, but for so many blocks of its first epoch.
-func parcelsOf(o *outline, passed int) (parcels []*parcel) {
-	var open *parcel
+// blocksOf returns those of an outline, but for so many of its first epoch.
+func blocksOf(o *outline, passed int) (blocks []cutBlock) {
 	for _, checkpoint := range o.epochs {
 		result := checkpoint.Result
 		for _, ref := range result.Blocks[min(passed, len(result.Blocks)):] {
-			if ref.Length == 0 {
-				continue
+			if ref.Length > 0 {
+				blocks = append(blocks, cutBlock{ref, result.Epoch})
 			}
-			if open == nil || len(open.refs) == parcelBlocks || open.bytes >= parcelBytes {
-				open = &parcel{first: result.Epoch, done: make(chan struct{})}
-				parcels = append(parcels, open)
-			}
-			open.refs, open.bytes, open.last = append(open.refs, ref), open.bytes+ref.Length, result.Epoch
 		}
 		passed = 0
 	}
-	return parcels
+	return blocks
+}
+
+// pack makes a parcel of the first blocks, which ends once it has so many bytes.
+func pack(blocks []cutBlock, bytes int) (_ *parcel, rest []cutBlock) {
+	p := &parcel{first: blocks[0].cut, done: make(chan struct{})}
+	for ; len(blocks) > 0 && len(p.refs) < parcelBlocks && p.bytes < bytes; blocks = blocks[1:] {
+		p.refs, p.bytes, p.last = append(p.refs, blocks[0].ref), p.bytes+blocks[0].ref.Length, blocks[0].cut
+	}
+	return p, blocks
 }
 
 // copy fetches the blocks of an outline side by side, and delivers them in order.
@@ -54,19 +60,21 @@ func (f *Follower) copy(ctx context.Context, o *outline) error {
 		results = append(results, checkpoint.Result)
 	}
 	f.replica.Expect(results)
-	parcels := parcelsOf(o, f.replica.Tip().Offset)
-	for next, begun, bytes := 0, 0, 0; next < len(parcels); next++ {
-		for ; begun < len(parcels) && bytes < bytesUnderWay; begun++ {
-			p := parcels[begun]
-			bytes += p.charge()
+	var parcels []*parcel
+	for blocks, bytes := blocksOf(o, f.replica.Tip().Offset), 0; len(blocks)+len(parcels) > 0; {
+		for window := f.window.bytes(); len(blocks) > 0 && bytes < window && len(parcels) < parcelsInWindow; {
+			var p *parcel
+			p, blocks = pack(blocks, window/parcelsInWindow)
+			parcels, bytes = append(parcels, p), bytes+p.bytes
 			fetching.Go(func() { f.fetch(ctx, p, o.bad) })
 		}
-		p := parcels[next]
-		parcels[next], bytes = nil, bytes-p.charge()
+		p := parcels[0]
+		parcels[0], parcels, bytes = nil, parcels[1:], bytes-p.bytes
 		<-p.done
 		if p.err != nil {
 			return p.err
 		}
+		f.window.delivered(p.bytes)
 		if err := f.deliver(o, p); err != nil {
 			return err
 		}

@@ -32,7 +32,9 @@ func FuzzOutline(f *testing.F) {
 		if err != nil {
 			return
 		}
-		for _, p := range parcelsOf(o, 0) {
+		for blocks := blocksOf(o, 0); len(blocks) > 0; {
+			var p *parcel
+			p, blocks = pack(blocks, parcelBytes)
 			if len(p.refs) == 0 || len(p.refs) > parcelBlocks {
 				t.Errorf("a parcel has %d blocks", len(p.refs))
 			}

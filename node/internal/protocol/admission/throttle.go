@@ -27,7 +27,7 @@ const (
 	// epochs stop for seconds. With less, the slow links would idle.
 	dispersalShare = 0.6
 	// orderingRoundTrips is about the most that ordering takes on an idle network: seven message delays, with
-	// a member down.
+	// a late block.
 	orderingRoundTrips = 4
 	// blocksInWindow is how many blocks share the window: one each in dispersal, agreement and retrieval.
 	// With fewer, those stages would take turns. More would only add headers and votes.
@@ -38,6 +38,9 @@ const (
 	// paceShare is the part of the window's rate at which a backlog leaves. At 1 it would leave in bursts
 	// again, as room opens. Far below 1, the window would never count as in use, and could not grow.
 	paceShare = 0.8
+
+	// yieldTo is the part of its rate that a member keeps for the sake of a laggard. A link carries only two thirds of a saturated ledger of three lanes.
+	yieldTo = 0.5
 
 	// nearLeast, in smallest windows, is where a window counts as unable to shrink any further. It is above
 	// 1 since the fair step keeps lifting a window off its floor. Much higher, and a queue of this member's
@@ -77,6 +80,7 @@ type Throttle struct {
 	wasLate  bool // whether any block has ever missed the target
 
 	quorumIsSlow bool
+	yields       bool // the window then stays as it is, and only a part of it is used
 
 	orderingTime  time.Duration // the least from proposal to cut
 	lastOrdering  time.Duration // the latest of those
@@ -111,8 +115,11 @@ func NewThrottle(cfg *part.Config) *Throttle {
 // Allowance returns how many of the waiting bytes the next block should take, with a window of so many at least.
 func (t *Throttle) Allowance(waitingBytes, leastWindow int) int {
 	window := max(t.window, float64(leastWindow))
+	if t.yields && t.deliveryTime > 0 {
+		window *= yieldTo * min(float64(t.orderingTime)/float64(t.deliveryTime), 1) // the rest of it only waited in queues
+	}
 	allowance := min(int(window)-t.inFlight, max(int(window/blocksInWindow), t.batchBytes))
-	if waitingBytes > t.batchBytes && t.deliveryTime > 0 {
+	if waitingBytes > t.batchBytes && t.deliveryTime > 0 && !t.yields {
 		// A backlog leaves at an even pace. In bursts it would fill the queues that votes share.
 		perInterval := paceShare * window * float64(t.batchInterval) / float64(t.deliveryTime)
 		allowance = min(allowance, int(perInterval)+1)
@@ -129,6 +136,9 @@ func (t *Throttle) SetRepairDelay(delay time.Duration) { t.repairDelay = delay }
 // SetQuorumIsSlow says whether more than f members go far below the ledger's pace, so that their links limit dispersal.
 // Otherwise slow dispersal says little, and yielding to it would leave more to a liar.
 func (t *Throttle) SetQuorumIsSlow(slow bool) { t.quorumIsSlow = slow }
+
+// SetYielding says whether to leave room for [Laggards].
+func (t *Throttle) SetYielding(yields bool) { t.yields = yields }
 
 // Calibrate takes the network's round trip, or 0 while that is unknown. A member that is loaded from its start
 // never sees an idle network, and would take its own first queue for distance and then keep it.
@@ -183,7 +193,7 @@ func (t *Throttle) Ordered(now time.Time, number wire.Number, epoch wire.Epoch) 
 }
 
 // timeAgreement finds how much of a flight's time does not count against it. Agreement takes several more rounds
-// once any member is slow, down or lying, however little is proposed. A load that is too high shows in the other two
+// once any member is slow or lying, however little is proposed. A load that is too high shows in the other two
 // stages: dispersal, and the wait for delivery.
 func (t *Throttle) timeAgreement(now time.Time, f *flight) {
 	if f.complete.IsZero() {
@@ -202,7 +212,9 @@ func (t *Throttle) Delivered(now time.Time, epoch wire.Epoch) {
 		f := t.flights[0]
 		t.flights = t.flights[1:]
 		t.inFlight -= f.bytes
-		t.adjust(f, now.Sub(f.proposed))
+		if !t.yields {
+			t.adjust(f, now.Sub(f.proposed))
+		}
 	}
 }
 

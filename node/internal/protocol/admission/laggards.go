@@ -1,0 +1,116 @@
+package admission
+
+import (
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+const (
+	// leastGain is the epochs that a laggard must make up in each one. More would slow the ledger for one that is doing well.
+	leastGain = 0.25
+	// lagSlack is a lag, or a growth of it, that a member with a full link may have at any time.
+	lagSlack = 8
+	// absencesAwaited times its absence is how long a member that returns is waited for. On equal links it needs about half that.
+	absencesAwaited = 8
+	// standstill is how long a laggard may deliver nothing. After that its link is not what holds it back.
+	standstill = time.Minute
+)
+
+// Laggards are the nodes that the ledger leaves room for: a member that has been away, and one that an approved plan adds.
+// A saturated ledger grows faster than one link can carry, since nobody downloads its own blocks, so neither would ever catch up.
+//
+// A member that is merely slow is none. A liar can be one only by going away, and must stay for twice as long each time in between.
+type Laggards struct {
+	env     *part.Env
+	returns []comeback // by peer
+	joiner  chase
+	// copied is what the slowest new member has delivered, while joining is set.
+	copied  wire.Epoch
+	joining bool
+	yield   bool
+}
+
+type comeback struct {
+	chase
+	left, until time.Time
+	// next is when it may be awaited again, and rest how long that is put off the next time.
+	next time.Time
+	rest time.Duration
+}
+
+// A chase follows one node's lag. It is zero at its start.
+type chase struct {
+	allowed   float64 // epochs
+	delivered wire.Epoch
+	movedAt   time.Time
+}
+
+// NewLaggards returns one for which every peer has just left.
+func NewLaggards(env *part.Env) *Laggards {
+	l := &Laggards{env: env, returns: make([]comeback, env.N)}
+	for i := range l.returns {
+		l.returns[i].left = env.Out.Now()
+	}
+	return l
+}
+
+// SetConnected follows a peer's connection.
+func (l *Laggards) SetConnected(peer quorum.Member, connected bool) {
+	c, now := &l.returns[peer], l.env.Out.Now()
+	switch {
+	case !connected:
+		c.left = now
+	case !c.left.IsZero() && now.After(c.next):
+		c.chase, c.until = chase{}, now.Add(absencesAwaited*now.Sub(c.left))
+		fallthrough
+	default:
+		c.left = time.Time{}
+	}
+}
+
+// SetJoiner says whether a new member is catching up, and what the slowest such has delivered.
+func (l *Laggards) SetJoiner(joining bool, copied wire.Epoch) {
+	if !joining {
+		l.joiner = chase{}
+	}
+	l.joining, l.copied = joining, copied
+}
+
+// OnClosed looks at the laggards again, one epoch later.
+func (l *Laggards) OnClosed() {
+	now, leaders := l.env.Out.Now(), l.env.Paced()
+	l.yield = l.joining && l.joiner.losesGround(now, l.copied, leaders)
+	for peer := range l.env.Peers.Connected().All() {
+		c, claims := &l.returns[peer], l.env.Peers.Peer(peer)
+		switch {
+		case !now.Before(c.until) || !claims.Heard():
+		case claims.Delivered+lagSlack >= leaders:
+			c.until = now
+		case c.losesGround(now, claims.Delivered, leaders):
+			if c.next.Before(c.until) {
+				c.rest = max(2*c.rest, standstill)
+				c.next = c.until.Add(c.rest)
+			}
+			l.yield = true
+		}
+	}
+}
+
+// Yield reports whether this member should propose less than it could.
+func (l *Laggards) Yield() bool { return l.yield }
+
+// losesGround reports whether a node that is delivering does not gain fast enough.
+func (c *chase) losesGround(now time.Time, delivered, leaders wire.Epoch) bool {
+	lag := float64(leaders - min(delivered, leaders))
+	if c.movedAt.IsZero() {
+		c.allowed = lag
+	}
+	if c.movedAt.IsZero() || delivered > c.delivered {
+		c.delivered, c.movedAt = delivered, now
+	}
+	c.allowed = min(c.allowed-leastGain, lag+lagSlack)
+	return lag > c.allowed && now.Sub(c.movedAt) < standstill
+}
