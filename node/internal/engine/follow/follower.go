@@ -47,7 +47,7 @@ type Host interface {
 
 // A Follower copies the members' ledger into a replica.
 type Follower struct {
-	window window
+	window  window
 	route   Route
 	newest  *part.Config
 	sources *sources

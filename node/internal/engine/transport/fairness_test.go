@@ -53,7 +53,7 @@ func renoFlow(t *testing.T, from, to udp.Network) *atomic.Int64 {
 func shareOfReno(t *testing.T, links wan.Network) float64 {
 	t.Helper()
 	const frame, waiting = 50_000, 60
-	const warmUp, measured = 20 * time.Second, 40 * time.Second
+	const warmUp, measured = 20 * time.Second, 2 * time.Minute
 	links.Access = []wan.Access{{Members: []wan.Selector{"0"}, Capacity: wan.Capacity{Bandwidth: "1MB/s", Queue: links.Queue}}}
 	networks := shaped(t, links)
 	sender, receiver := start(t, networks[0], 0), start(t, networks[1], 1)

@@ -19,14 +19,14 @@ const (
 // govern watches the path, and sets the plan for sending, until the session ends.
 func (s *session) govern() error {
 	pacer, governor := s.transport.pacer, stripe.NewGovernor(s.transport.strandLimit())
-	defer pacer.SetOverflow(s.peer, 0)
+	defer pacer.SetPlan(s.peer, stripe.Plan{})
 	gauge := gauge{session: s, since: time.Now()}
 	var announced announcement
 	for length := shortestRound; sleep(s.conn.Context(), length); {
 		round := gauge.read()
-		plan := governor.Observe(round, pacer.FairRate(time.Now()))
+		plan := governor.Observe(round, pacer.Fair(time.Now()))
 		s.plan.Store(&plan)
-		pacer.SetOverflow(s.peer, plan.Overflow)
+		pacer.SetPlan(s.peer, plan)
 		length = longestRound
 		if isBusy := round.Bytes >= basePacketSize || round.Waiting > 0; isBusy && round.Shortest >= stripe.ShortestPath {
 			length = min(max(round.RoundTrip, shortestRound), longestRound)

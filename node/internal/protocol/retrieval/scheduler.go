@@ -154,8 +154,7 @@ func (s *Scheduler) yield() float64 {
 // which wins it a larger share of each sender. It is the same for all peers, since they share this member's link: the
 // one with the longest would take all of it, over a path that cannot carry so much.
 func (s *Scheduler) target() time.Duration {
-	queue := max(float64(queueTarget), queueShare*float64(s.roundTrip()))
-	return time.Duration(queue*(1+s.lag.urgency())) + repairsInWindow*s.repair
+	return time.Duration(float64(queueTarget)*(1+s.lag.urgency())) + repairsInWindow*s.repair
 }
 
 // roundTrip is how long a reply takes on an idle path, for a peer that is no further than some correct one.

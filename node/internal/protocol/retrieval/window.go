@@ -9,8 +9,6 @@ const (
 	// queueTarget is how much longer than on an idle path a reply may take. With less, jitter would shrink
 	// the windows and leave links idle. More is a longer queue for the votes that share them.
 	queueTarget = 50 * time.Millisecond
-	// queueShare of the round trip takes its place on a long path, where Reno's swings are as long.
-	queueShare = 0.5
 	// repairsInWindow is how often a window's replies wait for lost packets: for their own, and for those before them.
 	repairsInWindow = 2
 	// startWindows is the sum of all peers' first windows. Less makes the first blocks wait for the windows
@@ -49,9 +47,9 @@ const (
 	leastStep = 0.125
 	// inUseShare is the part of the window that must be filled for it to grow. Otherwise it would grow untried.
 	inUseShare = 0.5
-	// mostGrowth, as a share of the window, is added in one round trip at most. More overshoots by as much.
+	// mostGrowth, as a share of the window, is added in one round trip at most while there is a queue. More overshoots by as much.
 	mostGrowth = 0.5
-	// A queue below 1/emptyQueueShare of the target counts as none, and the window then grows at full speed.
+	// A queue below 1/emptyQueueShare of the target counts as none, and the window then doubles in a round trip.
 	emptyQueueShare = 4
 )
 
@@ -91,7 +89,7 @@ func (w *window) measure(s sample, target time.Duration, meanRate float64) {
 	case ratio < 1:
 		w.bytes -= step * (1 - ratio)
 	case inUse && w.timeOfWindow(s) < w.idle+target/emptyQueueShare:
-		w.bytes += step * mostGrowth
+		w.bytes += step
 	case inUse:
 		w.bytes += step * min(ratio-1, mostGrowth)
 	}

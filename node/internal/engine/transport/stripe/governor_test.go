@@ -14,11 +14,11 @@ type link struct {
 	demand                float64 // bytes a second, or 0 for no end
 }
 
-// run returns the last plan, and the share of the link that the last round has used.
+// run returns the last plan, and the share of the link that the second half of the rounds has used.
 func (l link) run(g *Governor, rounds int) (plan Plan, used float64) {
 	random := rand.New(rand.NewPCG(1, 2))
 	plan.Width = max(int(g.width), 1)
-	for range rounds {
+	for round := range rounds {
 		r := Round{Strands: plan.Width, Shortest: l.delay - l.jitter, RoundTrip: l.delay + l.jitter, Deviation: l.jitter / 10}
 		window := float64(plan.Width) * packetBytes * renoWindow / math.Sqrt(l.loss)
 		window = min(window, l.rate*(r.RoundTrip+l.buffer).Seconds())
@@ -35,7 +35,10 @@ func (l link) run(g *Governor, rounds int) (plan Plan, used float64) {
 				r.Lost++
 			}
 		}
-		plan, used = g.Observe(r, 0), sent/r.Length.Seconds()/l.rate
+		plan = g.Observe(r, Fair{})
+		if counted := round - rounds/2 + 1; counted > 0 {
+			used += (sent/r.Length.Seconds()/l.rate - used) / float64(counted)
+		}
 	}
 	return plan, used
 }
@@ -106,15 +109,15 @@ func TestLossAtAQueueIsAnOverflowAndFades(t *testing.T) {
 	empty := Round{Length: 100 * ms, Bytes: 100_000, Packets: 70, RoundTrip: 100 * ms, Shortest: 100 * ms, Window: 100_000, Strands: 1}
 	full := empty
 	full.RoundTrip, full.Lost = 110*ms, 7
-	plan := g.Observe(empty, 0)
+	plan := g.Observe(empty, Fair{})
 	for range 100 {
-		plan = g.Observe(full, 0)
+		plan = g.Observe(full, Fair{})
 	}
 	if plan.Overflow < 0.09 || plan.CopyVotes || plan.RepairDelay > 0 {
 		t.Errorf("while the queue overflows the plan is %+v", plan)
 	}
 	for range 200 {
-		plan = g.Observe(empty, 0)
+		plan = g.Observe(empty, Fair{})
 	}
 	if plan.Overflow > 0.0001 {
 		t.Errorf("long after, the plan is %+v", plan)
@@ -131,10 +134,10 @@ func queued(roundTrip time.Duration, lost, strands int) Round {
 
 func TestLossAtWhatTurnsOutToBeAQueueIsNotThePathsOwn(t *testing.T) {
 	g := NewGovernor(32)
-	if plan := g.Observe(queued(130*ms, 5, 1), 0); !plan.CopyVotes {
+	if plan := g.Observe(queued(130*ms, 5, 1), Fair{}); !plan.CopyVotes {
 		t.Fatalf("with nothing to compare it with, the plan is %+v", plan)
 	}
-	if plan := g.Observe(queued(100*ms, 0, 1), 0); plan.CopyVotes || plan.RepairDelay > 0 {
+	if plan := g.Observe(queued(100*ms, 0, 1), Fair{}); plan.CopyVotes || plan.RepairDelay > 0 {
 		t.Errorf("once the queue has gone, the plan is %+v", plan)
 	}
 }
@@ -142,7 +145,7 @@ func TestLossAtWhatTurnsOutToBeAQueueIsNotThePathsOwn(t *testing.T) {
 func TestHeavyLossTakesStrandsAwayEvenIfNoQueueShows(t *testing.T) {
 	g, plan := NewGovernor(32), Plan{Width: 1}
 	for range 100 {
-		plan = g.Observe(queued(130*ms, 15, plan.Width), 0)
+		plan = g.Observe(queued(130*ms, 15, plan.Width), Fair{})
 	}
 	if plan.Width > lossyWidth || plan.Overflow < 0.05 {
 		t.Errorf("the plan is %+v", plan)

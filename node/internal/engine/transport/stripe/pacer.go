@@ -32,9 +32,11 @@ const (
 //
 // The overflow is one that f+1 paths reach. The member's own link shows on all of them, and liars cannot feign it.
 type Pacer struct {
-	mutex      sync.Mutex
-	overflows  []float64 // by peer
-	overflow   float64
+	mutex sync.Mutex
+	// These are by peer, and then what f+1 of them reach.
+	overflows, earned []float64
+	overflow, strands float64
+
 	rate, peak float64 // in bytes a second
 	at         time.Time
 	// free is when each class has paid for what it and the more urgent ones have taken.
@@ -42,21 +44,24 @@ type Pacer struct {
 }
 
 // NewPacer returns one for a cluster of so many members.
-func NewPacer(members int) *Pacer { return &Pacer{overflows: make([]float64, members)} }
-
-// SetOverflow takes that of one peer's [Plan].
-func (p *Pacer) SetOverflow(peer quorum.Member, overflow float64) {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	p.overflows[peer] = overflow
-	p.overflow = quorum.Reached(slices.Clone(p.overflows), (len(p.overflows)-1)/3+1)
+func NewPacer(members int) *Pacer {
+	return &Pacer{overflows: make([]float64, members), earned: make([]float64, members)}
 }
 
-// FairRate returns the member's rate, divided among its peers.
-func (p *Pacer) FairRate(now time.Time) float64 {
+// SetPlan takes that of one peer, which is zero while there is no session.
+func (p *Pacer) SetPlan(peer quorum.Member, plan Plan) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	return p.rate * fading(now.Sub(p.at), paceMemory) / float64(len(p.overflows)-1)
+	p.overflows[peer], p.earned[peer] = plan.Overflow, plan.Earned
+	oneCorrect := (len(p.overflows)-1)/3 + 1
+	p.overflow, p.strands = quorum.Reached(slices.Clone(p.overflows), oneCorrect), quorum.Reached(slices.Clone(p.earned), oneCorrect)
+}
+
+// Fair returns the member's rate divided among its peers, and the strands that f+1 paths have earned.
+func (p *Pacer) Fair(now time.Time) Fair {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return Fair{Rate: p.rate * fading(now.Sub(p.at), paceMemory) / float64(len(p.overflows)-1), Strands: p.strands}
 }
 
 // Take returns how many of so many bytes make a turn, and how long to wait for it. Votes never wait.

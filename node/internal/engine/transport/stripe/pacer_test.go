@@ -24,7 +24,7 @@ func busy(peers quorum.Member, overflow float64) (*Pacer, time.Time) {
 		now = burst(p, now, 10_000).Add(10 * ms)
 	}
 	for peer := range peers {
-		p.SetOverflow(peer, overflow)
+		p.SetPlan(peer, Plan{Overflow: overflow})
 	}
 	return p, now
 }
@@ -65,8 +65,8 @@ func TestVotesAndDispersalGoAheadOfRetrieval(t *testing.T) {
 func TestThePaceGrowsAtALightOverflowAndFallsAtAHeavyOne(t *testing.T) {
 	for overflow, want := range map[float64]struct{ least, most float64 }{0.005: {2, 10}, 0.1: {0.8, 1}} {
 		p, now := busy(6, overflow)
-		before := p.FairRate(now)
-		if after := p.FairRate(burst(p, now, 20e6)); after < want.least*before || after > want.most*before {
+		before := p.Fair(now).Rate
+		if after := p.Fair(burst(p, now, 20e6)).Rate; after < want.least*before || after > want.most*before {
 			t.Errorf("at an overflow of %g, each peer's part goes from %.0f to %.0f bytes a second", overflow, before, after)
 		}
 	}
@@ -77,5 +77,26 @@ func TestThePaceOutlastsALull(t *testing.T) {
 	now = now.Add(3 * paceMemory)
 	if took := burst(p, now, 100_000).Sub(now); took > 120*ms {
 		t.Errorf("a tenth of a second's bytes take %v", took)
+	}
+}
+
+func TestAPathMayHaveTheStrandsThatOneCorrectPeersHasEarned(t *testing.T) {
+	p, now := NewPacer(4), time.Now()
+	p.SetPlan(1, Plan{Earned: 30})
+	if strands := p.Fair(now).Strands; strands != 0 {
+		t.Errorf("one peer's word gives %v strands", strands)
+	}
+	p.SetPlan(2, Plan{Earned: 4})
+	// Behind the queue of the others, this path's loss looks like an overflow.
+	crowded := Round{Length: 200 * ms, Bytes: 30_000, Packets: 22, Lost: 1, RoundTrip: 200 * ms, Shortest: 100 * ms, Window: 10_000}
+	for fair, want := range map[float64]int{0: 1, p.Fair(now).Strands: 4} {
+		g, plan := NewGovernor(32), Plan{Width: 1}
+		for range 30 {
+			crowded.Strands = plan.Width
+			plan = g.Observe(crowded, Fair{Rate: 200_000, Strands: fair})
+		}
+		if plan.Width != want {
+			t.Errorf("with a fair number of %v it has %d strands", fair, plan.Width)
+		}
 	}
 }
