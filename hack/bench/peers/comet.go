@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -20,25 +21,38 @@ import (
 //go:embed config.toml
 var cometConfig []byte
 
-// measureComet counts the transactions that are committed in a second, between the first blocks that
-// follow the warm-up and the measurement, so that no block is counted in part.
-func measureComet(ctx context.Context, dir string) (got figures, err error) {
-	var members processes
-	defer func() { err = errors.Join(err, members.kill()) }()
-	servers, err := startComet(ctx, dir, &members)
+func measureCometOnLoopback(ctx context.Context, dir string) (got figures, err error) {
+	port, err := localnet.FreePorts(2 * nodes)
 	if err != nil {
 		return got, err
 	}
+	s := site{loaded: nodes}
+	for i := range nodes {
+		s.hosts = append(s.hosts, host{peer: loopback("", port+i), client: loopback("", port+nodes+i)})
+	}
+	got.rate, err = measureComet(ctx, dir, s)
+	return got, err
+}
+
+// measureComet counts the transactions that are committed in a second, between the first blocks that
+// follow the warm-up and the measurement, so that no block is counted in part.
+func measureComet(ctx context.Context, dir string, s site) (rate float64, err error) {
+	var members processes
+	defer func() { err = errors.Join(err, members.kill()) }()
+	servers, err := startComet(ctx, dir, s.hosts, &members)
+	if err != nil {
+		return 0, err
+	}
 	for _, server := range servers {
 		if _, _, err := server.awaitBlock(ctx); err != nil {
-			return got, err
+			return 0, err
 		}
 	}
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
-	for i, server := range servers {
+	for i, server := range servers[:s.loaded] {
 		group.Go(func() error { return server.saturate(ctx, i) })
 	}
 	var heights [2]int
@@ -59,19 +73,15 @@ func measureComet(ctx context.Context, dir string) (got figures, err error) {
 		return errMeasured
 	})
 	if err := group.Wait(); !errors.Is(err, errMeasured) {
-		return got, err
+		return 0, err
 	}
 	if count == 0 {
-		return got, errors.New("no transaction was committed")
+		return 0, errors.New("no transaction was committed")
 	}
-	return figures{rate: float64(count) / times[1].Sub(times[0]).Seconds()}, nil
+	return float64(count) / times[1].Sub(times[0]).Seconds(), nil
 }
 
-func startComet(ctx context.Context, dir string, members *processes) (servers []rpc, err error) {
-	port, err := localnet.FreePorts(2 * nodes)
-	if err != nil {
-		return nil, err
-	}
+func startComet(ctx context.Context, dir string, hosts []host, members *processes) (servers []rpc, err error) {
 	command := func(ctx context.Context, home string, args ...string) *exec.Cmd {
 		return exec.CommandContext(ctx, *cometPath, append(args, "--home", filepath.Join(dir, home))...)
 	}
@@ -79,7 +89,7 @@ func startComet(ctx context.Context, dir string, members *processes) (servers []
 		return nil, fmt.Errorf("cometbft testnet: %w\n%s", err, out)
 	}
 	var peers []string
-	for i := range nodes {
+	for i, h := range hosts {
 		home := fmt.Sprint("node", i)
 		if err := os.WriteFile(filepath.Join(dir, home, "config", "config.toml"), cometConfig, 0o600); err != nil {
 			return nil, err
@@ -89,14 +99,15 @@ func startComet(ctx context.Context, dir string, members *processes) (servers []
 			return nil, fmt.Errorf("cometbft show-node-id: %w", err)
 		}
 		// Each dials those before it, until they answer.
-		peerAddress, rpcAddress := loopback("", port+i), loopback("", port+nodes+i)
-		err = members.start(dir, *cometPath, "start", "--home", filepath.Join(dir, home), "--p2p.laddr", "tcp://"+peerAddress,
-			"--rpc.laddr", "tcp://"+rpcAddress, "--p2p.persistent_peers", strings.Join(peers, ","))
-		if err != nil {
+		line := slices.Concat(h.wrapper, []string{
+			*cometPath, "start", "--home", filepath.Join(dir, home), "--p2p.laddr", "tcp://" + h.peer,
+			"--rpc.laddr", "tcp://" + h.client, "--p2p.persistent_peers", strings.Join(peers, ","),
+		})
+		if err := members.start(dir, line[0], line[1:]...); err != nil {
 			return nil, err
 		}
-		servers = append(servers, rpc("http://"+rpcAddress))
-		peers = append(peers, strings.TrimSpace(string(id))+"@"+peerAddress)
+		servers = append(servers, rpc("http://"+h.client))
+		peers = append(peers, strings.TrimSpace(string(id))+"@"+h.peer)
 	}
 	return servers, nil
 }

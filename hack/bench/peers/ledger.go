@@ -4,6 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -36,17 +40,58 @@ func measureLedger(ctx context.Context, dir string, options localnet.Options) (g
 	if got.wait, err = waitForLedger(ctx, servers[0]); err != nil {
 		return got, err
 	}
+	got.rate, err = saturateLedger(ctx, cluster, servers)
+	return got, err
+}
+
+func measureLedgerOnWAN(ctx context.Context, dir string, s site) (rate float64, err error) {
+	cluster, err := localnet.New(ctx, *dlPath, dir, nodes, localnet.Options{})
+	if err != nil {
+		return 0, err
+	}
+	defer func() { err = errors.Join(err, cluster.Close()) }()
+	var moves, servers []string
+	for i, h := range s.hosts {
+		moves, servers = append(moves, cluster.Address(i), h.peer), append(servers, h.client)
+	}
+	// Of each pair the lower index dials. In this order no first attempt times out.
+	for i, h := range slices.Backward(s.hosts) {
+		path := filepath.Join(cluster.Home(i), "membership.yaml")
+		membership, err := os.ReadFile(path)
+		settings := fmt.Appendf(nil, "version: 1\nclientListen: %s\nclient: {allowUnauthenticated: true}\n", h.client)
+		if err := errors.Join(err,
+			os.WriteFile(path, []byte(strings.NewReplacer(moves...).Replace(string(membership))), 0o600),
+			os.WriteFile(filepath.Join(cluster.Home(i), "config.yaml"), settings, 0o600),
+			cluster.StartAs(i, cluster.NodeCommand(i, h.wrapper...)),
+			whileStarting(ctx, func(ctx context.Context) error {
+				_, err := cluster.Run(ctx, nil, "status", "--server", h.client)
+				return err
+			})); err != nil {
+			return 0, err
+		}
+	}
+	return saturateLedger(ctx, cluster, servers[:s.loaded])
+}
+
+// saturateLedger returns the transactions a second that the median of the loaded members delivers.
+func saturateLedger(ctx context.Context, cluster *localnet.Cluster, servers []string) (float64, error) {
 	out, err := cluster.Run(ctx, nil, "load", "-o", "json", "--server", strings.Join(servers, ","), "--seed", strconv.Itoa(seed),
 		"--size", strconv.Itoa(*size), "--warm-up", warmUp.String(), "--duration", duration.String())
 	if err != nil {
-		return got, err
+		return 0, err
 	}
 	var report struct {
-		Runs [1]struct{ TransactionsPerSecond float64 }
+		Runs [1]struct{ Nodes []struct{ Goodput float64 } }
 	}
-	err = json.Unmarshal(out, &report)
-	got.rate = report.Runs[0].TransactionsPerSecond
-	return got, err
+	if err := json.Unmarshal(out, &report); err != nil {
+		return 0, err
+	}
+	var rates []float64
+	for _, node := range report.Runs[0].Nodes {
+		rates = append(rates, node.Goodput/float64(*size))
+	}
+	slices.Sort(rates)
+	return (rates[(len(rates)-1)/2] + rates[len(rates)/2]) / 2, nil
 }
 
 func waitForLedger(ctx context.Context, server string) (time.Duration, error) {

@@ -1,5 +1,6 @@
 // Benchpeers runs four dl processes on loopback, and then those of CometBFT, etcd and NATS JetStream, with
 // transactions of one size. All sync to disk before they answer. Of the others, only CometBFT tolerates liars.
+// With -wan it runs dl and CometBFT on each of some shaped networks instead.
 //
 // It is a module of its own, so that the product does not depend on their clients.
 package main
@@ -7,6 +8,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -28,6 +30,7 @@ var (
 	cometPath = flag.String("cometbft", "", "the cometbft binary; without it, CometBFT is left out")
 	etcdPath  = flag.String("etcd", "", "the etcd binary; without it, etcd is left out")
 	natsPath  = flag.String("nats-server", "", "the nats-server binary; without it, NATS is left out")
+	onWAN     = flag.Bool("wan", false, "measure on shaped networks; run it in namespaces of its own, as hack/bench/wan does")
 	size      = flag.Int("size", 250, "the bytes of each transaction")
 	warmUp    = flag.Duration("warm-up", 10*time.Second, "how long to load each cluster before measuring")
 	duration  = flag.Duration("duration", 30*time.Second, "how long to measure each cluster")
@@ -62,6 +65,9 @@ func compare(ctx context.Context) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 
+	if *onWAN {
+		return compareOnWANs(ctx, dir)
+	}
 	fmt.Printf("Processes on loopback and %d CPUs, transactions of %d bytes, %v after %v of warm-up\n",
 		runtime.NumCPU(), *size, *duration, *warmUp)
 	fmt.Printf("%-16s %-10s %9s %7s %16s %15s\n", "SYSTEM", "TOLERATES", "TX/S", "MB/S", "OURS OVER THEIRS", "ONE CLIENT, MS")
@@ -69,7 +75,7 @@ func compare(ctx context.Context) error {
 	for _, s := range []system{
 		{"DispersedLedger", "a liar", *dlPath, measureWithProofs},
 		{"without proofs", "a liar", *dlPath, measureWithoutProofs},
-		{"CometBFT", "a liar", *cometPath, measureComet},
+		{"CometBFT", "a liar", *cometPath, measureCometOnLoopback},
 		{"etcd", "a crash", *etcdPath, measureEtcd},
 		{"NATS JetStream", "a crash", *natsPath, measureNATS},
 	} {
@@ -92,6 +98,29 @@ func compare(ctx context.Context) error {
 			return err
 		}
 		syscall.Sync()
+	}
+	return nil
+}
+
+func compareOnWANs(ctx context.Context, dir string) error {
+	fmt.Printf("Processes on %d CPUs, %v apart with %v MB/s, transactions of %d bytes, %v after %v of warm-up\n",
+		runtime.NumCPU(), wanDelay, wanRate/1e6, *size, *duration, *warmUp)
+	fmt.Printf("%-22s %10s %15s %6s\n", "NETWORK", "OURS, MB/S", "COMETBFT, MB/S", "RATIO")
+	for _, w := range wans {
+		var megabytes [2]float64
+		for i, measure := range []func(context.Context, string, site) (float64, error){measureLedgerOnWAN, measureComet} {
+			home := filepath.Join(dir, "homes")
+			s, remove, err := w.build(ctx)
+			if err == nil {
+				megabytes[i], err = measure(ctx, home, s)
+			}
+			if err := errors.Join(err, remove(), os.RemoveAll(home)); err != nil {
+				return fmt.Errorf("%s: %w", w.name, err)
+			}
+			megabytes[i] *= float64(*size) / 1e6
+			syscall.Sync()
+		}
+		fmt.Printf("%-22s %10.2f %15.2f %6.1f\n", w.name, megabytes[0], megabytes[1], megabytes[0]/megabytes[1])
 	}
 	return nil
 }
