@@ -40,7 +40,7 @@ func (o *owner) catchUp(caughtUp func() bool, begin func()) {
 		during()
 		return float64(o.members[0].Status().DeliveredBytes-before) / time.Since(began).Seconds()
 	}
-	time.Sleep(2 * time.Second)
+	o.eventually("the ledger has got going", func() bool { return o.members[0].Status().DeliveredEpoch > 15 })
 	full, began := pace(func() { time.Sleep(3 * time.Second) }), time.Now()
 	meanwhile := pace(func() {
 		for begin(); !caughtUp(); time.Sleep(100 * time.Millisecond) {

@@ -15,6 +15,8 @@ const (
 	lagSlack = 8
 	// absencesAwaited times its absence is how long a member that returns is waited for. On equal links it needs about half that.
 	absencesAwaited = 8
+	// longestStay leaves f liars of the largest cluster under a tenth of the time.
+	longestStay = 1024
 	// standstill is how long a laggard may deliver nothing. After that its link is not what holds it back.
 	standstill = time.Minute
 )
@@ -22,7 +24,8 @@ const (
 // Laggards are the nodes that the ledger leaves room for: a member that has been away, and one that an approved plan adds.
 // A saturated ledger grows faster than one link can carry, since nobody downloads its own blocks, so neither would ever catch up.
 //
-// A member that is merely slow is none. A liar can be one only by going away, and must stay for twice as long each time in between.
+// A member that is merely slow is none. A liar can be one only by going away, and must then stay for twice as long as it was
+// waited for, and the next time for four times as long.
 type Laggards struct {
 	env     *part.Env
 	returns []comeback // by peer
@@ -35,10 +38,10 @@ type Laggards struct {
 
 type comeback struct {
 	chase
-	left, until time.Time
-	// next is when it may be awaited again, and rest how long that is put off the next time.
-	next time.Time
-	rest time.Duration
+	// It is awaited from back to until. An absence counts only if it begins after next.
+	left, back, until, next time.Time
+	// stay is the ratio of that rest to the wait. It doubles with each return that the ledger yields to.
+	stay float64
 }
 
 // A chase follows one node's lag. It is zero at its start.
@@ -52,7 +55,7 @@ type chase struct {
 func NewLaggards(env *part.Env) *Laggards {
 	l := &Laggards{env: env, returns: make([]comeback, env.N)}
 	for i := range l.returns {
-		l.returns[i].left = env.Out.Now()
+		l.returns[i] = comeback{left: env.Out.Now(), stay: 1}
 	}
 	return l
 }
@@ -60,15 +63,14 @@ func NewLaggards(env *part.Env) *Laggards {
 // SetConnected follows a peer's connection.
 func (l *Laggards) SetConnected(peer quorum.Member, connected bool) {
 	c, now := &l.returns[peer], l.env.Out.Now()
-	switch {
-	case !connected:
+	if !connected {
 		c.left = now
-	case !c.left.IsZero() && now.After(c.next):
-		c.chase, c.until = chase{}, now.Add(absencesAwaited*now.Sub(c.left))
-		fallthrough
-	default:
-		c.left = time.Time{}
+		return
 	}
+	if c.left.After(c.next) {
+		c.chase, c.back, c.until = chase{}, now, now.Add(absencesAwaited*now.Sub(c.left))
+	}
+	c.left = time.Time{}
 }
 
 // SetJoiner says whether a new member is catching up, and what the slowest such has delivered.
@@ -90,11 +92,10 @@ func (l *Laggards) OnClosed() {
 		case claims.Delivered+lagSlack >= leaders:
 			c.until = now
 		case c.losesGround(now, claims.Delivered, leaders):
-			if c.next.Before(c.until) {
-				c.rest = max(2*c.rest, standstill)
-				c.next = c.until.Add(c.rest)
+			if c.next.Before(c.back) {
+				c.stay = min(2*c.stay, longestStay)
 			}
-			l.yield = true
+			c.next, l.yield = now.Add(time.Duration(c.stay*float64(now.Sub(c.back)))), true
 		}
 	}
 }

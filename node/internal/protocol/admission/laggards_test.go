@@ -63,17 +63,39 @@ func TestTheLedgerYieldsToNoMemberThatIsOnlySlowOrThatGains(t *testing.T) {
 }
 
 func TestALiarGainsLittleByGoingAwayAgainAndAgain(t *testing.T) {
-	const absence, rounds = 10 * time.Second, 200
-	r := newRace(t)
-	var yielded time.Duration
-	for round := range rounds {
-		r.stayAway(absence)
-		yielded += r.run(absencesAwaited*absence, 0.9)
-		if round == 0 && yielded < (absencesAwaited-1)*absence {
-			t.Errorf("the first time it yields for only %v", yielded)
+	const first = 5 * time.Second
+	for name, next := range map[string]func(*race, time.Duration) time.Duration{
+		"as long each time": func(*race, time.Duration) time.Duration { return first },
+		"ever longer":       func(_ *race, last time.Duration) time.Duration { return 3 * last },
+		"after its rest": func(r *race, _ time.Duration) time.Duration {
+			r.run(r.laggards.returns[1].next.Sub(r.Out.Now())+time.Second, 2)
+			return first
+		},
+	} {
+		r := newRace(t)
+		r.run(time.Second, 1)
+		var yielded time.Duration
+		began := r.Out.Now()
+		for absence := first; r.Out.Now().Sub(began) < 10*time.Hour; absence = next(r, absence) {
+			r.stayAway(absence)
+			yielded += r.run(absencesAwaited*min(absence, time.Hour), 0.9)
+			if yielded < (absencesAwaited-1)*first {
+				t.Fatalf("%s: the first time it yields for only %v", name, yielded)
+			}
+		}
+		if all := r.Out.Now().Sub(began); yielded > all/4 {
+			t.Errorf("%s: it yields for %v of %v", name, yielded, all)
 		}
 	}
-	if yielded > rounds*absencesAwaited*absence/20 {
+}
+
+func TestAMemberThatCaughtUpSoonIsAwaitedAgainSoon(t *testing.T) {
+	r := newRace(t)
+	r.run(time.Second, 1)
+	r.stayAway(10 * time.Minute)
+	r.run(5*time.Minute, 10)
+	r.stayAway(time.Minute)
+	if yielded := r.run(time.Minute, 0.9); yielded < 50*time.Second {
 		t.Errorf("it yields for %v", yielded)
 	}
 }

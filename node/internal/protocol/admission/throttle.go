@@ -86,6 +86,7 @@ type Throttle struct {
 	lastOrdering  time.Duration // the latest of those
 	agreementTime time.Duration // the least from complete to cut
 	deliveryTime  time.Duration // the usual from proposal to delivery
+	yieldingTime  time.Duration // which takes its place while this member yields
 	roundTrip     time.Duration // the least that it has been told
 	repairDelay   time.Duration // what lost packets add to a message
 }
@@ -116,7 +117,7 @@ func NewThrottle(cfg *part.Config) *Throttle {
 func (t *Throttle) Allowance(waitingBytes, leastWindow int) int {
 	window := max(t.window, float64(leastWindow))
 	if t.yields && t.deliveryTime > 0 {
-		window *= yieldTo * min(float64(t.orderingTime)/float64(t.deliveryTime), 1) // the rest of it only waited in queues
+		window *= yieldTo * min(float64(t.yieldingTime)/float64(t.deliveryTime), 1) // the rest of it only waited in queues
 	}
 	allowance := min(int(window)-t.inFlight, max(int(window/blocksInWindow), t.batchBytes))
 	if waitingBytes > t.batchBytes && t.deliveryTime > 0 && !t.yields {
@@ -212,8 +213,11 @@ func (t *Throttle) Delivered(now time.Time, epoch wire.Epoch) {
 		f := t.flights[0]
 		t.flights = t.flights[1:]
 		t.inFlight -= f.bytes
-		if !t.yields {
-			t.adjust(f, now.Sub(f.proposed))
+		if took := now.Sub(f.proposed); t.yields {
+			t.yieldingTime += (took - t.yieldingTime) / deliverySmoothing
+		} else {
+			t.adjust(f, took)
+			t.yieldingTime = t.deliveryTime
 		}
 	}
 }
