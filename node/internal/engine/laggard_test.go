@@ -35,22 +35,17 @@ func saturate(members ...*member) (stop func()) {
 
 // catchUp waits until a node has caught up, and checks that the ledger has kept a good part of its pace meanwhile.
 func (o *owner) catchUp(caughtUp func() bool, begin func()) {
-	pace := func(during func()) float64 {
-		before, began := o.members[0].Status().DeliveredBytes, time.Now()
-		during()
-		return float64(o.members[0].Status().DeliveredBytes-before) / time.Since(began).Seconds()
-	}
-	o.eventually("the ledger has got going", func() bool { return o.members[0].Status().DeliveredEpoch > 15 })
-	full, began := pace(func() { time.Sleep(3 * time.Second) }), time.Now()
-	meanwhile := pace(func() {
-		for begin(); !caughtUp(); time.Sleep(100 * time.Millisecond) {
-			if time.Since(began) > 60*time.Second {
-				o.t.Fatal("it has not caught up")
-			}
+	first := o.members[0]
+	o.eventually("the ledger has got ahead", func() bool { return first.Status().DeliveredEpoch > 25 })
+	backlog, began := first.Status().DeliveredBytes, time.Now()
+	for begin(); !caughtUp(); time.Sleep(100 * time.Millisecond) {
+		if time.Since(began) > 2*time.Minute {
+			o.t.Fatal("it has not caught up")
 		}
-	})
-	o.t.Logf("it took %v, in which the ledger grew by %.0f bytes a second, after %.0f", time.Since(began), meanwhile, full)
-	if meanwhile < full/4 {
+	}
+	pace := float64(first.Status().DeliveredBytes-backlog) / time.Since(began).Seconds()
+	o.t.Logf("it made up %d bytes in %v, while the ledger grew by %.0f bytes a second", backlog, time.Since(began), pace)
+	if pace < 250_000 {
 		o.t.Error("the ledger has yielded too much")
 	}
 }

@@ -14,7 +14,7 @@ const (
 	// lagSlack is a lag, or a growth of it, that a member with a full link may have at any time.
 	lagSlack = 8
 	// absencesAwaited times its absence is how long a member that returns is waited for. On equal links it needs about half that.
-	absencesAwaited = 8
+	absencesAwaited = 16
 	// longestStay leaves f liars of the largest cluster under a tenth of the time.
 	longestStay = 1024
 	// standstill is how long a laggard may deliver nothing. After that its link is not what holds it back.
@@ -46,7 +46,9 @@ type comeback struct {
 
 // A chase follows one node's lag. It is zero at its start.
 type chase struct {
-	allowed   float64 // epochs
+	// Beyond the allowed lag the ledger yields, until that is down to the goal, which is otherwise 0.
+	allowed, goal float64
+
 	delivered wire.Epoch
 	movedAt   time.Time
 }
@@ -84,14 +86,14 @@ func (l *Laggards) SetJoiner(joining bool, copied wire.Epoch) {
 // OnClosed looks at the laggards again, one epoch later.
 func (l *Laggards) OnClosed() {
 	now, leaders := l.env.Out.Now(), l.env.Paced()
-	l.yield = l.joining && l.joiner.losesGround(now, l.copied, leaders)
+	l.yield = l.joining && l.joiner.needsRoom(now, l.copied, leaders)
 	for peer := range l.env.Peers.Connected().All() {
 		c, claims := &l.returns[peer], l.env.Peers.Peer(peer)
 		switch {
 		case !now.Before(c.until) || !claims.Heard():
 		case claims.Delivered+lagSlack >= leaders:
 			c.until = now
-		case c.losesGround(now, claims.Delivered, leaders):
+		case c.needsRoom(now, claims.Delivered, leaders):
 			if c.next.Before(c.back) {
 				c.stay = min(2*c.stay, longestStay)
 			}
@@ -103,15 +105,23 @@ func (l *Laggards) OnClosed() {
 // Yield reports whether this member should propose less than it could.
 func (l *Laggards) Yield() bool { return l.yield }
 
-// losesGround reports whether a node that is delivering does not gain fast enough.
-func (c *chase) losesGround(now time.Time, delivered, leaders wire.Epoch) bool {
+// needsRoom reports whether a node is delivering, and has not gained fast enough. It then keeps its room until most of its lag is gone:
+// the ledger's next epochs would be larger again, so a gain in epochs is not yet one in bytes.
+func (c *chase) needsRoom(now time.Time, delivered, leaders wire.Epoch) bool {
 	lag := float64(leaders - min(delivered, leaders))
 	if c.movedAt.IsZero() {
-		c.allowed = lag
+		c.allowed = lag + lagSlack
 	}
 	if c.movedAt.IsZero() || delivered > c.delivered {
 		c.delivered, c.movedAt = delivered, now
 	}
-	c.allowed = min(c.allowed-leastGain, lag+lagSlack)
-	return lag > c.allowed && now.Sub(c.movedAt) < standstill
+	switch {
+	case c.goal == 0 && lag > c.allowed:
+		c.goal = leastGain * lag
+	case c.goal == 0:
+		c.allowed = min(c.allowed-leastGain, lag+lagSlack)
+	case lag <= c.goal:
+		c.goal, c.allowed = 0, lag+lagSlack
+	}
+	return c.goal > 0 && now.Sub(c.movedAt) < standstill
 }

@@ -79,7 +79,7 @@ func TestALiarGainsLittleByGoingAwayAgainAndAgain(t *testing.T) {
 		for absence := first; r.Out.Now().Sub(began) < 10*time.Hour; absence = next(r, absence) {
 			r.stayAway(absence)
 			yielded += r.run(absencesAwaited*min(absence, time.Hour), 0.9)
-			if yielded < (absencesAwaited-1)*first {
+			if yielded < (absencesAwaited-2)*first {
 				t.Fatalf("%s: the first time it yields for only %v", name, yielded)
 			}
 		}

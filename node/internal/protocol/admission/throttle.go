@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -39,8 +40,9 @@ const (
 	// again, as room opens. Far below 1, the window would never count as in use, and could not grow.
 	paceShare = 0.8
 
-	// yieldTo is the part of its rate that a member keeps for the sake of a laggard. A link carries only two thirds of a saturated ledger of three lanes.
-	yieldTo = 0.5
+	// yieldTo is the part of its rate that a member keeps for the sake of a laggard. A link carries only two thirds of a
+	// saturated ledger of three lanes, and the rate is known to about a quarter.
+	yieldTo = 0.35
 
 	// nearLeast, in smallest windows, is where a window counts as unable to shrink any further. It is above
 	// 1 since the fair step keeps lifting a window off its floor. Much higher, and a queue of this member's
@@ -77,16 +79,18 @@ type Throttle struct {
 	window   float64
 	inFlight int
 	flights  []flight
-	wasLate  bool // whether any block has ever missed the target
+	// usualInFlight over the deliveryTime is this member's rate.
+	usualInFlight float64
+	wasLate       bool // whether any block has ever missed the target
 
 	quorumIsSlow bool
-	yields       bool // the window then stays as it is, and only a part of it is used
+	yields       bool // the window and the rate then stay as they were, and only a part of that rate is used
 
 	orderingTime  time.Duration // the least from proposal to cut
 	lastOrdering  time.Duration // the latest of those
 	agreementTime time.Duration // the least from complete to cut
 	deliveryTime  time.Duration // the usual from proposal to delivery
-	yieldingTime  time.Duration // which takes its place while this member yields
+	quickest      time.Duration // the least of those
 	roundTrip     time.Duration // the least that it has been told
 	repairDelay   time.Duration // what lost packets add to a message
 }
@@ -117,7 +121,8 @@ func NewThrottle(cfg *part.Config) *Throttle {
 func (t *Throttle) Allowance(waitingBytes, leastWindow int) int {
 	window := max(t.window, float64(leastWindow))
 	if t.yields && t.deliveryTime > 0 {
-		window *= yieldTo * min(float64(t.yieldingTime)/float64(t.deliveryTime), 1) // the rest of it only waited in queues
+		rate := max(t.usualInFlight, inUseShare*t.window) / t.deliveryTime.Seconds()
+		window = min(window, yieldTo*rate*t.quickest.Seconds())
 	}
 	allowance := min(int(window)-t.inFlight, max(int(window/blocksInWindow), t.batchBytes))
 	if waitingBytes > t.batchBytes && t.deliveryTime > 0 && !t.yields {
@@ -213,17 +218,17 @@ func (t *Throttle) Delivered(now time.Time, epoch wire.Epoch) {
 		f := t.flights[0]
 		t.flights = t.flights[1:]
 		t.inFlight -= f.bytes
-		if took := now.Sub(f.proposed); t.yields {
-			t.yieldingTime += (took - t.yieldingTime) / deliverySmoothing
-		} else {
+		took := now.Sub(f.proposed)
+		t.quickest = min(cmp.Or(t.quickest, took), took)
+		if !t.yields {
 			t.adjust(f, took)
-			t.yieldingTime = t.deliveryTime
 		}
 	}
 }
 
 func (t *Throttle) adjust(f flight, took time.Duration) {
 	t.deliveryTime += (took - t.deliveryTime) / deliverySmoothing
+	t.usualInFlight += (float64(f.behind+f.bytes) - t.usualInFlight) / deliverySmoothing
 	ratio := t.timeliness(f, max(took, time.Nanosecond))
 	late, inUse := ratio < 1, float64(f.behind+f.bytes) >= t.window*inUseShare
 	t.wasLate = t.wasLate || late
