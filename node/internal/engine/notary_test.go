@@ -14,6 +14,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/proof"
@@ -49,9 +50,11 @@ func (w falseWitness) Serve(ctx context.Context, _ ed25519.PublicKey, conn *quic
 func (m *member) standIn(w falseWitness, peer transport.Handler) {
 	m.stop()
 	first := &m.home.Membership
+	// Its sockets are like a member's, since a caller drops packets that are larger than its own.
+	links := emulator.New(switched{m.network, context.Background()}, m.plan, m.index, time.Now())
 	cfg := transport.Config{
 		Self: 3, Key: m.home.Keys.Identity, Cluster: first.ID(), Listen: first.Members[m.index].Address,
-		Network: m.network, MaxBlockBytes: 1 << 20, Logger: slog.New(slog.DiscardHandler), Followers: w,
+		Network: byPort{links}, MaxBlockBytes: 1 << 20, Logger: slog.New(slog.DiscardHandler), Followers: w,
 	}
 	for _, each := range first.Members {
 		cfg.Members = append(cfg.Members, transport.Member{Name: each.Name, Key: each.Identity})
@@ -65,6 +68,7 @@ func (m *member) standIn(w falseWitness, peer transport.Handler) {
 		cancel()
 		running.Wait()
 		m.must(t.Close())
+		links.Close()
 	})
 }
 
