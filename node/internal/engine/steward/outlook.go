@@ -10,7 +10,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
@@ -61,7 +60,7 @@ func (s *Steward) publish() {
 // AwaitsBatchesOf reports whether a member votes in a term that no approved plan can end before its batches are ordered.
 func (o *Outlook) AwaitsBatchesOf(name string) bool {
 	self := o.Members.Named(name)
-	evicts := func(p *chain.Plan) bool { return p.Evicted.Has(quorum.Member(self)) }
+	evicts := func(p *chain.Plan) bool { return p.Evicted.Has(self) }
 	return self >= 0 && o.Role.Duty == succession.Vote && !slices.ContainsFunc(o.History.Approved, evicts)
 }
 
