@@ -94,9 +94,8 @@ func TestALowBandwidthMemberDeliversWhenPruningNeedsIt(t *testing.T) {
 		for range 50 {
 			c.members[0].deliver(tenKB)
 		}
-		if status := c.members[0].Status(); status.FirstIndex == 0 {
-			t.Errorf("nothing is pruned: %+v", status)
-		}
+		// A new member prunes only once it has heard its peers' holds.
+		c.eventually("something is pruned", func() bool { return c.members[0].Status().FirstIndex > 0 })
 	})
 }
 

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -106,6 +108,10 @@ func (m *member) crash(keep int) {
 	}
 	m.stats.Crashes++
 	m.disk.crash(keep)
+	maps.DeleteFunc(m.deliveredAt, func(end uint64, _ time.Duration) bool {
+		block, _ := m.disk.Get(record.Key(record.TagBlock, end))
+		return block == nil
+	})
 	for i := range m.unsynced[:keep] {
 		m.checker.synced(m.account, &m.unsynced[i])
 	}
