@@ -7,7 +7,7 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),$(if $(shell command -v $(f
 HACK_MODULES = $(foreach m,$(dir $(shell find hack -name go.mod)),$(if $(shell find $(m) -name '*.go'),$(m)))
 BUILD_TAGS := e2e
 # The packages whose tests run whole clusters: as processes, in virtual time, simulated, or behind a fake Kubernetes.
-CLUSTER_TESTS := /(hack/test/proctest|node/internal/engine|node/internal/lab/bench|node/internal/protocol/sim|controllers)$$
+CLUSTER_TESTS := /(hack/test/proctest|node/internal/engine|node/internal/lab/bench|node/internal/sim|controllers)$$
 
 .DEFAULT_GOAL := help
 .PHONY: help build bin/dl check format test lint vet image
@@ -23,7 +23,7 @@ bin/dl:
 
 check: format vet lint ## Format, vet, lint and run the quick tests, as before each commit
 	$(RELEASE) go test -short $$(go list ./... | grep -Ev '$(CLUSTER_TESTS)')
-	$(RELEASE) GOGC=400 go test ./node/internal/protocol/sim -run 'Scenarios|Random' -seeds 40 -sagas 12
+	$(RELEASE) GOGC=400 go test ./node/internal/sim -run 'Scenarios|Random' -seeds 40 -sagas 12
 
 format: ## Format all Go code
 	$(RELEASE) hack/tool golangci-lint fmt
@@ -35,7 +35,7 @@ test: ## Run the tests, with the race detector if there is a C compiler
 	go test $(RACE) ./controllers -run 'NewTokenIsPublished|ComparesLedgers'
 	$(RELEASE) go test ./controllers
 	@# A simulation has one goroutine, so the race detector would only make it ten times slower.
-	GOGC=400 go test ./node/internal/protocol/sim
+	GOGC=400 go test ./node/internal/sim
 
 lint: ## Run golangci-lint on all Go code
 	$(RELEASE) hack/tool golangci-lint run ./...

@@ -19,9 +19,9 @@ chaos: ## Kill, pause, partition and change loaded nodes, observers and a backup
 
 soak: ## Run SOAK_SEEDS random histories in the simulator, SOAK_CHANGES with changes of membership, and the long forms of the recovery tests
 	go test ./node/internal/engine -run 'CatchingUp|PowerLoss' -v -count 1 -timeout 0 -epochs 10000 -cuts 300
-	go test ./node/internal/protocol/sim -run LargeCluster -v -count 1 -timeout 0 -members 256
-	GOGC=800 go test ./node/internal/protocol/sim -run RandomHistories -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -seeds $(SOAK_SEEDS)
-	GOGC=800 go test ./node/internal/protocol/sim -run RandomChanges -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -sagas $(SOAK_CHANGES)
+	go test ./node/internal/sim -run LargeCluster -v -count 1 -timeout 0 -members 256
+	GOGC=800 go test ./node/internal/sim -run RandomHistories -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -seeds $(SOAK_SEEDS)
+	GOGC=800 go test ./node/internal/sim -run RandomChanges -v -count 1 -timeout 0 -seed $(SOAK_FIRST_SEED) -sagas $(SOAK_CHANGES)
 
 model: ## Check the models of the protocol with spin, and see each broken variant caught
 	hack/model/check

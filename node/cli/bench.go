@@ -128,14 +128,14 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		if verbose {
 			options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		}
-		options.Network = func(plan *netplan.Plan) { tellOfNetwork(cmd, plan) }
+		options.Network = func(plan *netplan.Schedule) { tellOfNetwork(cmd, plan) }
 		options.Progress, options.Finished = m.progress, m.finished
 		return m.conclude(bench.Run(cmd.Context(), s, options))
 	}
 	return cmd
 }
 
-func tellOfNetwork(cmd *cobra.Command, plan *netplan.Plan) {
+func tellOfNetwork(cmd *cobra.Command, plan *netplan.Schedule) {
 	for _, text := range plan.Notes() {
 		note(cmd, "%s", text)
 	}

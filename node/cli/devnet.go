@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
-	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
 )
 
 func newDevnetCommand() *cobra.Command {
@@ -63,7 +63,7 @@ func loadDevnet(cmd *cobra.Command, cluster localCluster, networkFile string) ([
 	if err != nil {
 		return nil, err
 	}
-	if changed, _ := party.Open(cluster.dir, nil); changed != nil && (changed.History.Newest().Number > 0 || len(changed.Pending()) > 0) {
+	if changed, _ := homes.Open(cluster.dir, nil); changed != nil && (changed.History.Newest().Number > 0 || len(changed.Pending()) > 0) {
 		return loadChangedDevnet(cmd, changed)
 	}
 	first, err := config.Load(filepath.Join(cluster.dir, homePrefix+"0"))
@@ -111,7 +111,7 @@ func checkNetwork(cluster localCluster, path string) error {
 	return nil
 }
 
-func loadChangedDevnet(cmd *cobra.Command, changed *party.Party) (homes []*config.Home, err error) {
+func loadChangedDevnet(cmd *cobra.Command, changed *homes.Party) (homes []*config.Home, err error) {
 	if cmd.Flags().Changed("nodes") || cmd.Flags().Changed("port") {
 		return nil, fmt.Errorf("%s holds a cluster whose members have changed: leave out --nodes and --port, or choose another --dir", changed.Dir)
 	}
@@ -194,7 +194,7 @@ func (d *devnet) startNewMembers(ctx context.Context) error {
 		case <-time.After(time.Second):
 		}
 		// A home without a plan is not yet whole, and would report a problem.
-		plans, _ := filepath.Glob(filepath.Join(d.dir, homePrefix+"*", config.TermsDir, "*"+chain.PlanSuffix))
+		plans, _ := filepath.Glob(filepath.Join(d.dir, homePrefix+"*", config.TermsDir, "*"+history.PlanSuffix))
 		for _, plan := range plans {
 			if home, err := config.Load(filepath.Dir(filepath.Dir(plan))); err == nil {
 				if err := d.start(ctx, []*config.Home{home}); err != nil {

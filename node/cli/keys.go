@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/ceremony"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/ceremony"
 )
 
 func newKeysCommand() *cobra.Command {

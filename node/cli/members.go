@@ -11,8 +11,8 @@ import (
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
@@ -33,19 +33,19 @@ and then one of them proposes a plan, and each approves it. Running nodes notice
 }
 
 // askHistory returns a node's, which has been checked against its own first membership.
-func askHistory(cmd *cobra.Command, conn *connection) (chain.History, *ledgerv1.StatusResponse, error) {
+func askHistory(cmd *cobra.Command, conn *connection) (history.History, *ledgerv1.StatusResponse, error) {
 	node, status, err := conn.connect(cmd)
 	if err != nil {
-		return chain.History{}, nil, err
+		return history.History{}, nil, err
 	}
 	defer node.Close()
 	ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
 	defer cancel()
 	data, err := node.History(ctx)
 	if err != nil {
-		return chain.History{}, nil, err
+		return history.History{}, nil, err
 	}
-	history, err := chain.ParseHistory(data)
+	history, err := history.ParseHistory(data)
 	return history, status, err
 }
 
@@ -92,7 +92,7 @@ func describeChange(status *ledgerv1.StatusResponse) string {
 	return text
 }
 
-func describePlan(out io.Writer, d chain.Document) {
+func describePlan(out io.Writer, d history.Document) {
 	p, outgoing := d.Plan, d.History.Newest()
 	fmt.Fprintf(out, "Plan %d for term %d of ledger %.8x: %s, tolerating %s.\n", p.Serial, p.Term, p.Ledger, plural(len(p.Members), "member"), plural(p.Faults, "fault"))
 	for _, m := range p.Members {
@@ -115,7 +115,7 @@ func describePlan(out io.Writer, d chain.Document) {
 }
 
 // sayWhatFollows tells the owner of some homes what is left to do.
-func sayWhatFollows(cmd *cobra.Command, outcome party.Outcome) {
+func sayWhatFollows(cmd *cobra.Command, outcome homes.Outcome) {
 	out, d := cmd.OutOrStdout(), outcome.Document
 	if outcome.Resumed {
 		fmt.Fprintln(out, "This plan was made before, and is still under way.")
@@ -154,7 +154,7 @@ func newMembersShowCommand() *cobra.Command {
 		Example: "  dl members show plan.yaml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			d, err := chain.ReadDocument(args[0])
+			d, err := history.ReadDocument(args[0])
 			if err == nil {
 				describePlan(cmd.OutOrStdout(), d)
 			}
@@ -164,8 +164,8 @@ func newMembersShowCommand() *cobra.Command {
 }
 
 // openParty reads the homes in a directory, and tells of the damage that it passes over.
-func openParty(cmd *cobra.Command, dir string, first *config.Membership) (*party.Party, error) {
-	p, err := party.Open(dir, first)
+func openParty(cmd *cobra.Command, dir string, first *config.Membership) (*homes.Party, error) {
+	p, err := homes.Open(dir, first)
 	if err != nil {
 		return nil, err
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
 )
 
 // These commands are for one owner of all the homes.
@@ -80,7 +80,7 @@ func (f *changeFlags) run(cmd *cobra.Command) error {
 	return err
 }
 
-func (f *changeFlags) wish(cmd *cobra.Command, owner *party.Party) (wish party.Wish, err error) {
+func (f *changeFlags) wish(cmd *cobra.Command, owner *homes.Party) (wish homes.Wish, err error) {
 	term, present := owner.History.Newest(), owner.Members()
 	for _, name := range slices.Concat(f.replace, f.remove, f.evict) {
 		if present.Named(name) < 0 {
@@ -117,7 +117,7 @@ func (f *changeFlags) wish(cmd *cobra.Command, owner *party.Party) (wish party.W
 }
 
 // grow adds members as dl init names and places them. It passes over the names of those that leave.
-func grow(members chain.Members, n int, present chain.Members, owner *party.Party) (chain.Members, error) {
+func grow(members history.Members, n int, present history.Members, owner *homes.Party) (history.Members, error) {
 	if len(members) == n {
 		return members, nil
 	}

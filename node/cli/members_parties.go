@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/ceremony"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
-	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/ceremony"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
 )
 
 // These commands are for several parties.
@@ -54,7 +54,7 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 			if !cmd.Flags().Changed("serial") {
 				serial = known.NextSerial()
 			}
-			d := chain.Document{History: known.History}
+			d := history.Document{History: known.History}
 			if d.Plan, err = known.History.Propose(serial, faults, members, replace, evict); err != nil {
 				return err
 			}
@@ -85,14 +85,14 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 }
 
 // partyAt returns what a home knows, or else a node.
-func partyAt(cmd *cobra.Command, home string, conn *connection, pin *ledgerPin) (*party.Party, error) {
-	known := new(party.Party)
+func partyAt(cmd *cobra.Command, home string, conn *connection, pin *ledgerPin) (*homes.Party, error) {
+	known := new(homes.Party)
 	if home != "" {
-		opened, err := party.OpenHome(home)
+		opened, err := homes.OpenHome(home)
 		if err != nil {
 			return nil, err
 		}
-		known = party.Of(opened)
+		known = homes.Of(opened)
 	} else {
 		history, status, err := askHistory(cmd, conn)
 		if err != nil {
@@ -121,7 +121,7 @@ the fingerprint with the other parties first, over a channel that you trust.`,
 			if len(fingerprint) < leastFingerprint {
 				return usagef("--fingerprint must have the first %d hex digits at least", leastFingerprint)
 			}
-			d, err := chain.ReadDocument(args[0])
+			d, err := history.ReadDocument(args[0])
 			if err != nil {
 				return err
 			}
@@ -138,7 +138,7 @@ the fingerprint with the other parties first, over a channel that you trust.`,
 	return cmd
 }
 
-func approve(cmd *cobra.Command, d chain.Document, dir, keysDir string) error {
+func approve(cmd *cobra.Command, d history.Document, dir, keysDir string) error {
 	own, err := openParty(cmd, dir, &d.History.First)
 	if err != nil {
 		return err
@@ -181,11 +181,11 @@ at its address.`,
 		Example: "  dl members install plan.yaml --home reader",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			d, err := chain.ReadDocument(args[0])
+			d, err := history.ReadDocument(args[0])
 			if err != nil {
 				return err
 			}
-			home, err := party.OpenHome(dir)
+			home, err := homes.OpenHome(dir)
 			if err != nil {
 				return err
 			}

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
-	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
 )
 
 func newMembersStrandedCommand() *cobra.Command {
@@ -63,11 +63,11 @@ must be stopped. If it never heard of the change, a running node is asked for th
 }
 
 func strandedAt(cmd *cobra.Command, dir string, conn *connection) ([][][]byte, error) {
-	home, err := party.OpenHome(dir)
+	home, err := homes.OpenHome(dir)
 	if err != nil {
 		return nil, err
 	}
-	known := party.Of(home)
+	known := homes.Of(home)
 	batches, err := engine.Stranded(vfs.Default, home.Home, known.History.Chain)
 	if !errors.Is(err, engine.ErrNotLeft) {
 		return batches, err

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/party"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
 )
 
 // newObserver returns the home of one that has a new key, and how members list it.
@@ -22,11 +22,11 @@ func newObserver(membership config.Membership, name, listen string) (*config.Hom
 
 // installPlan gives a new observer the plan that it was made from, so that it trusts no more than its maker does.
 func installPlan(path, dir string) error {
-	d, err := chain.ReadDocument(path)
+	d, err := history.ReadDocument(path)
 	if err != nil {
 		return err
 	}
-	home, err := party.OpenHome(dir)
+	home, err := homes.OpenHome(dir)
 	if err != nil {
 		return err
 	}

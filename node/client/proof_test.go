@@ -9,10 +9,10 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/dispersedledger/dispersedledger/node/client"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign/signers"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -56,7 +56,7 @@ func TestACrowdedNodeIsAskedAgainAndARefusalIsFinal(t *testing.T) {
 }
 
 func TestWhoeverHasThePlanGetsNoChangesUpToIt(t *testing.T) {
-	members := signers.New(t, 1).Next(2, chain.Handover{Epoch: 1}).Next(3, chain.Handover{Epoch: 2})
+	members := signers.New(t, 1).Next(2, history.Handover{Epoch: 1}).Next(3, history.Handover{Epoch: 2})
 	node := &prover{Ledger: servertest.NewLedger(), signed: members.Sign(proof.Checkpoint{Ledger: members.History.Ledger, Term: 2}.Text(), 0, 1, 2)}
 	node.Add("entry")
 	address, _ := servertest.Start(t, node)

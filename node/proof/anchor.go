@@ -4,18 +4,18 @@ import (
 	"regexp"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
 // An Anchor is what a reader trusts: a ledger's first membership, or the plan of a later term. It must come from
 // elsewhere than the proofs do.
 type Anchor struct {
-	history chain.History // up to the term before the plan's
-	plan    *chain.Plan   // nil for a first membership
+	history history.History // up to the term before the plan's
+	plan    *history.Plan   // nil for a first membership
 }
 
 // AnchorOf trusts a ledger's first membership.
-func AnchorOf(first config.Membership) Anchor { return Anchor{history: chain.NewHistory(first)} }
+func AnchorOf(first config.Membership) Anchor { return Anchor{history: history.NewHistory(first)} }
 
 // planField is in every plan's file, and in no membership's.
 var planField = regexp.MustCompile(`(?m)(^|[{,])\s*["']?serial["']?\s*:`)
@@ -33,7 +33,7 @@ func ParseAnchor(file []byte) (Anchor, error) {
 }
 
 func parsePlan(file []byte) (Anchor, error) {
-	d, err := chain.ParseDocument(file)
+	d, err := history.ParseDocument(file)
 	return Anchor{d.History, d.Plan}, err
 }
 
@@ -56,7 +56,7 @@ func (a Anchor) Verifier() *Verifier {
 	if a.plan == nil {
 		return &Verifier{newMemory(a.history.Chain, nil)}
 	}
-	return &Verifier{newMemory(chain.Trusting(a.plan), nil)}
+	return &Verifier{newMemory(history.Trusting(a.plan), nil)}
 }
 
 // Trail returns one that knows the terms before the anchor's.

@@ -6,25 +6,25 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 )
 
 // A memory holds the terms that a reader has been shown. It forgets none, since each bounds what the keys of the
 // term before can sign.
 type memory struct {
-	known atomic.Pointer[chain.Chain]
+	known atomic.Pointer[history.Chain]
 	// pinned, unless it is nil, is the only plan that may begin its term.
-	pinned *chain.Plan
+	pinned *history.Plan
 
 	learning sync.Mutex
 	// sound has, for each term, the last link that passed. Nodes hold different signatures on one handover.
-	sound map[int]*chain.Link
+	sound map[int]*history.Link
 }
 
-func newMemory(trusted *chain.Chain, pinned *chain.Plan) *memory {
-	m := &memory{pinned: pinned, sound: map[int]*chain.Link{}}
+func newMemory(trusted *history.Chain, pinned *history.Plan) *memory {
+	m := &memory{pinned: pinned, sound: map[int]*history.Link{}}
 	m.known.Store(trusted)
 	return m
 }
@@ -46,7 +46,7 @@ func (m *memory) parse(text []byte) (c Checkpoint, signed []byte, err error) {
 }
 
 // verify returns a checkpoint if the members of its term have signed it within that term.
-func (m *memory) verify(c Checkpoint, signed []byte, links []*chain.Link) (Checkpoint, error) {
+func (m *memory) verify(c Checkpoint, signed []byte, links []*history.Link) (Checkpoint, error) {
 	if err := m.learn(links); err != nil {
 		return Checkpoint{}, err
 	}
@@ -65,7 +65,7 @@ func (m *memory) verify(c Checkpoint, signed []byte, links []*chain.Link) (Check
 
 // learn checks a link of a known term as it does a new one. So only signatures can show a fork, and a text that
 // passes here also passes with a reader that has seen no other.
-func (m *memory) learn(links []*chain.Link) error {
+func (m *memory) learn(links []*history.Link) error {
 	m.learning.Lock()
 	defer m.learning.Unlock()
 	for _, link := range links {
@@ -76,7 +76,7 @@ func (m *memory) learn(links []*chain.Link) error {
 		if number <= known.Oldest().Number {
 			return fmt.Errorf("%w: no change of the membership begins term %d", ErrOtherTerm, number)
 		}
-		longer, err := known.UpTo(min(number-1, known.Newest().Number)).Extend([]*chain.Link{link})
+		longer, err := known.UpTo(min(number-1, known.Newest().Number)).Extend([]*history.Link{link})
 		switch {
 		case err != nil:
 			return fmt.Errorf("%w: %w", ErrOtherTerm, err)
@@ -98,7 +98,7 @@ func errOtherPlan(term int) error {
 
 // checkWithinTerm refuses a checkpoint that contradicts the handover with which its term has ended. No correct
 // member signs one, so its keys were taken after they had retired.
-func checkWithinTerm(known *chain.Chain, c Checkpoint) error {
+func checkWithinTerm(known *history.Chain, c Checkpoint) error {
 	end := known.Ended(int(c.Term))
 	if end == nil {
 		return nil

@@ -7,19 +7,19 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
 func TestTextsTakeMemoryInProportionToTheirLength(t *testing.T) {
 	const textBytes, mostPerByte = 1 << 20, 16
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	h := first.next(2, 5)
 	many := func(item string) string { return strings.Repeat(item, textBytes/len(item)) }
 	path, signed, _ := strings.Cut(h.inclusion(7, 1, 2, 3), "\n\n")
 	origin, _, _ := strings.Cut(signed, "\n")
-	none := make(chain.Signatures, 256)
-	hollow := &chain.Link{Plan: &chain.Plan{Term: 1, Acceptances: none, Approvals: none}, Signatures: none, Countersignatures: none}
+	none := make(history.Signatures, 256)
+	hollow := &history.Link{Plan: &history.Plan{Term: 1, Acceptances: none, Approvals: none}, Signatures: none, Countersignatures: none}
 	for what, text := range map[string]string{
 		"short lines for hashes":       path + many("\na") + "\n\n" + signed,
 		"short lines after old":        "old 1" + many("\na") + "\n\n" + signed,
@@ -29,7 +29,7 @@ func TestTextsTakeMemoryInProportionToTheirLength(t *testing.T) {
 		"short signatures":             signed + many("— a AAAAAAAA\n"),
 		"a long signature":             signed + "— a " + many("AAAA") + "\n",
 		"a long signature of a member": signed + "— " + origin + "/node-1 " + many("AAAA") + "\n",
-		"links that are all but empty": string(h.SignWith(slices.Repeat([]*chain.Link{hollow}, textBytes/1600), h.checkpoint(20).Text())),
+		"links that are all but empty": string(h.SignWith(slices.Repeat([]*history.Link{hollow}, textBytes/1600), h.checkpoint(20).Text())),
 	} {
 		v, trail, text := first.anchor().Verifier(), first.anchor().Trail(), []byte(text)
 		for name, parse := range map[string]func(){
@@ -51,11 +51,11 @@ func TestTextsTakeMemoryInProportionToTheirLength(t *testing.T) {
 }
 
 func FuzzOnlyTheSignedCheckpointsPassAcrossTerms(f *testing.F) {
-	first := newHistory(f, 1, "entry")
+	first := newSignedLog(f, 1, "entry")
 	second := first.next(2, 5)
 	third := second.next(3, 11)
 	signed := []proof.Checkpoint{first.checkpoint(3), second.checkpoint(8), third.checkpoint(20)}
-	for i, h := range []*history{first, second, third} {
+	for i, h := range []*signedLog{first, second, third} {
 		f.Add(h.signed(signed[i]))
 	}
 	f.Add(second.signedAt(20))

@@ -18,8 +18,8 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
 // Each refusal wraps one of these.
@@ -74,7 +74,7 @@ func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
 		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, and does not show the change to term %d: it may be shortened for a later plan", ErrOtherTerm, c.Term, shown+1)
 	}
 	c, err = v.terms.verify(c, signed, way)
-	isRival := func(link *chain.Link) bool { return link.Plan.Term == trusted.Number && link.Plan.ID() != trusted.ID }
+	isRival := func(link *history.Link) bool { return link.Plan.Term == trusted.Number && link.Plan.ID() != trusted.ID }
 	if err != nil && slices.ContainsFunc(links, isRival) {
 		err = errOtherPlan(trusted.Number)
 	}
@@ -82,7 +82,7 @@ func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
 }
 
 // leadsTo returns the term that some links reach from another, as far as they are in order.
-func leadsTo(links []*chain.Link, term uint64) uint64 {
+func leadsTo(links []*history.Link, term uint64) uint64 {
 	for _, link := range links {
 		if uint64(link.Plan.Term) != term+1 {
 			break
@@ -99,7 +99,7 @@ type signers struct {
 	issuers, cosigners []cosign.Key // by member
 }
 
-func signersOf(ledger [32]byte, term *chain.Term) *signers {
+func signersOf(ledger [32]byte, term *history.Term) *signers {
 	s := &signers{needed: term.Sizes().OneCorrect()}
 	for _, m := range term.Members {
 		s.members = append(s.members, m.Name)

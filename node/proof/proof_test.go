@@ -21,29 +21,29 @@ import (
 
 const base = 100
 
-// A history is a ledger whose tree and proofs another library makes.
-type history struct {
+// A signedLog is a ledger whose tree and proofs another library makes.
+type signedLog struct {
 	*signers.Signers
 	t    testing.TB
 	tree *testonly.Tree
 	word string
 }
 
-func newHistory(t testing.TB, seed byte, word string) *history {
-	h := &history{signers.New(t, seed), t, testonly.New(rfc6962.DefaultHasher), word}
+func newSignedLog(t testing.TB, seed byte, word string) *signedLog {
+	h := &signedLog{signers.New(t, seed), t, testonly.New(rfc6962.DefaultHasher), word}
 	for i := range uint64(20) {
 		h.tree.AppendData(h.entry(i))
 	}
 	return h
 }
 
-func (h *history) entry(leaf uint64) []byte { return fmt.Append(nil, h.word, leaf) }
+func (h *signedLog) entry(leaf uint64) []byte { return fmt.Append(nil, h.word, leaf) }
 
-func (h *history) checkpoint(size uint64) proof.Checkpoint {
+func (h *signedLog) checkpoint(size uint64) proof.Checkpoint {
 	return proof.Checkpoint{Ledger: h.Membership.ID(), Term: uint64(h.History.Newest().Number), Epoch: size, Count: base + size, TreeSize: size, Root: [32]byte(h.tree.HashAt(size))}
 }
 
-func (h *history) hashes(path [][]byte, err error) (all []tlog.Hash) {
+func (h *signedLog) hashes(path [][]byte, err error) (all []tlog.Hash) {
 	if err != nil {
 		h.t.Fatal(err)
 	}
@@ -53,17 +53,17 @@ func (h *history) hashes(path [][]byte, err error) (all []tlog.Hash) {
 	return all
 }
 
-func (h *history) inclusion(leaf uint64, members ...int) string {
+func (h *signedLog) inclusion(leaf uint64, members ...int) string {
 	end := cosign.InclusionEnd(leaf, h.hashes(h.tree.InclusionProof(leaf, 20)), h.Sign(h.checkpoint(20).Text(), members...))
 	return string(cosign.InclusionText(h.entry(leaf), end))
 }
 
-func (h *history) consistency(from, to uint64) []byte {
+func (h *signedLog) consistency(from, to uint64) []byte {
 	return cosign.ConsistencyText(from, h.hashes(h.tree.ConsistencyProof(from, to)), h.Sign(h.checkpoint(to).Text(), 1, 2, 3))
 }
 
 func TestAProofHoldsAsPeopleSaveIt(t *testing.T) {
-	h := newHistory(t, 1, "entry")
+	h := newSignedLog(t, 1, "entry")
 	text := h.inclusion(7, 6, 0, 3)
 	for name, saved := range map[string]string{
 		"as it came": text, "CRLF": strings.ReplaceAll(text, "\n", "\r\n"), "a byte-order mark": "\ufeff" + text,
@@ -77,7 +77,7 @@ func TestAProofHoldsAsPeopleSaveIt(t *testing.T) {
 }
 
 func TestEachForgeryIsRefusedByName(t *testing.T) {
-	h, other := newHistory(t, 1, "entry"), newHistory(t, 2, "entry")
+	h, other := newSignedLog(t, 1, "entry"), newSignedLog(t, 2, "entry")
 	good := h.inclusion(7, 1, 2, 3)
 	line := func(text string, number int) string { return strings.Split(text, "\n")[number-1] }
 	path, _, _ := strings.Cut(good, "\n\n")
@@ -105,7 +105,7 @@ func TestEachForgeryIsRefusedByName(t *testing.T) {
 }
 
 func TestAForkIsToldFromGrowth(t *testing.T) {
-	h, fork := newHistory(t, 1, "entry"), newHistory(t, 1, "other")
+	h, fork := newSignedLog(t, 1, "entry"), newSignedLog(t, 1, "other")
 	v := proof.NewVerifier(h.Membership)
 	for _, from := range []uint64{0, 1, 8, 13, 20} {
 		if later, err := v.Consistency(h.checkpoint(from), h.consistency(from, 20)); err != nil || later != h.checkpoint(20) {
@@ -124,7 +124,7 @@ func TestAForkIsToldFromGrowth(t *testing.T) {
 }
 
 func TestChangedHashesAreNoFork(t *testing.T) {
-	h, fork := newHistory(t, 1, "entry"), newHistory(t, 1, "other")
+	h, fork := newSignedLog(t, 1, "entry"), newSignedLog(t, 1, "other")
 	v, signed := proof.NewVerifier(h.Membership), h.Sign(h.checkpoint(20).Text(), 1, 2, 3)
 	for from := uint64(1); from <= 20; from++ {
 		if _, err := v.Consistency(h.checkpoint(from), fork.consistency(from, 20)); !errors.Is(err, proof.ErrFork) {
@@ -170,7 +170,7 @@ func TestFormat1StillHolds(t *testing.T) {
 }
 
 func FuzzOnlyTheSignedEntriesAreProven(f *testing.F) {
-	h := newHistory(f, 1, "entry")
+	h := newSignedLog(f, 1, "entry")
 	v := proof.NewVerifier(h.Membership)
 	f.Add([]byte(h.inclusion(7, 1, 2, 3)))
 	f.Add(h.consistency(8, 20))

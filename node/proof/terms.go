@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 )
 
@@ -29,8 +29,8 @@ func Shorten(text []byte, term uint64) ([]byte, error) {
 }
 
 // between keeps the links that lead from one term to another.
-func between(links []*chain.Link, from, to uint64) []*chain.Link {
-	return slices.DeleteFunc(slices.Clone(links), func(link *chain.Link) bool {
+func between(links []*history.Link, from, to uint64) []*history.Link {
+	return slices.DeleteFunc(slices.Clone(links), func(link *history.Link) bool {
 		return uint64(link.Plan.Term) <= from || uint64(link.Plan.Term) > to
 	})
 }
@@ -38,7 +38,7 @@ func between(links []*chain.Link, from, to uint64) []*chain.Link {
 func termsPrefix(ledger [32]byte) []byte { return []byte("— " + cosign.TermsName(ledger) + " ") }
 
 // withLinks returns a note with other links than it has.
-func withLinks(signed []byte, ledger [32]byte, links []*chain.Link) (text []byte) {
+func withLinks(signed []byte, ledger [32]byte, links []*history.Link) (text []byte) {
 	prefix := termsPrefix(ledger)
 	for line := range bytes.Lines(signed) {
 		if !bytes.HasPrefix(line, prefix) {
@@ -48,11 +48,11 @@ func withLinks(signed []byte, ledger [32]byte, links []*chain.Link) (text []byte
 	if len(links) == 0 {
 		return text
 	}
-	return fmt.Appendf(text, "%s%s\n", prefix, cosign.TermsLine(ledger, chain.AppendLinks(nil, links)).Base64)
+	return fmt.Appendf(text, "%s%s\n", prefix, cosign.TermsLine(ledger, history.AppendLinks(nil, links)).Base64)
 }
 
 // linksIn returns those that a note carries. They are yet to be checked.
-func linksIn(signed []byte, ledger [32]byte) ([]*chain.Link, error) {
+func linksIn(signed []byte, ledger [32]byte) ([]*history.Link, error) {
 	prefix := termsPrefix(ledger)
 	for line := range bytes.Lines(signed) {
 		encoded, found := bytes.CutPrefix(line, prefix)
@@ -64,7 +64,7 @@ func linksIn(signed []byte, ledger [32]byte) ([]*chain.Link, error) {
 			return nil, fmt.Errorf("%w: its line of terms has a format that a newer release may read", ErrMalformed)
 		}
 		r := codec.NewReader(b[min(4, len(b)):])
-		links := chain.ReadLinks(r)
+		links := history.ReadLinks(r)
 		if err != nil || r.Close() != nil {
 			return nil, fmt.Errorf("%w: its line of terms is not whole: a mail program may have wrapped it", ErrMalformed)
 		}

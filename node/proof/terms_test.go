@@ -12,14 +12,14 @@ import (
 	"github.com/transparency-dev/merkle/testonly"
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
 // next returns the same ledger in the next term, which begins after so many leaves.
-func (h *history) next(seed byte, size uint64) *history {
-	end := chain.Handover{Epoch: wire.Epoch(size), Position: wire.Position{Count: base + size}}
+func (h *signedLog) next(seed byte, size uint64) *signedLog {
+	end := history.Handover{Epoch: wire.Epoch(size), Position: wire.Position{Count: base + size}}
 	for leaf := uint64(0); leaf < size; {
 		subtree := testonly.New(rfc6962.DefaultHasher)
 		for range 1 << (bits.Len64(size-leaf) - 1) {
@@ -28,14 +28,14 @@ func (h *history) next(seed byte, size uint64) *history {
 		}
 		end.Frontier = append(end.Frontier, tlog.Hash(subtree.Hash()))
 	}
-	return &history{h.Next(seed, end), h.t, h.tree, h.word}
+	return &signedLog{h.Next(seed, end), h.t, h.tree, h.word}
 }
 
-func (h *history) signed(c proof.Checkpoint) []byte { return h.Sign(c.Text(), 1, 2, 3) }
+func (h *signedLog) signed(c proof.Checkpoint) []byte { return h.Sign(c.Text(), 1, 2, 3) }
 
-func (h *history) signedAt(size uint64) []byte { return h.signed(h.checkpoint(size)) }
+func (h *signedLog) signedAt(size uint64) []byte { return h.signed(h.checkpoint(size)) }
 
-func (h *history) anchor() proof.Anchor {
+func (h *signedLog) anchor() proof.Anchor {
 	if h.Plan == nil {
 		return proof.AnchorOf(h.Membership)
 	}
@@ -61,10 +61,10 @@ func expect(t *testing.T, what string, by checker, text []byte, want error) proo
 }
 
 func TestRetiredKeysCountOnlyUpToTheirHandover(t *testing.T) {
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	second := first.next(2, 5)
 	third := second.next(3, 11)
-	for retired, end := range map[*history]uint64{first: 5, second: 11} {
+	for retired, end := range map[*signedLog]uint64{first: 5, second: 11} {
 		for _, by := range []checker{first.anchor().Verifier(), first.anchor().Trail()} {
 			expect(t, "before the change is known", by, retired.signedAt(20), nil)
 			expect(t, "the newest term", by, third.signedAt(20), nil)
@@ -87,7 +87,7 @@ func TestRetiredKeysCountOnlyUpToTheirHandover(t *testing.T) {
 }
 
 func TestALedgerDoesNotGrowBackIntoAnEarlierTerm(t *testing.T) {
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	since := first.next(2, 5).checkpoint(8)
 	if _, err := proof.NewVerifier(first.Membership).Consistency(since, first.consistency(8, 20)); !errors.Is(err, proof.ErrOtherTerm) {
 		t.Error(err)
@@ -95,27 +95,27 @@ func TestALedgerDoesNotGrowBackIntoAnEarlierTerm(t *testing.T) {
 }
 
 func TestAKnownChangeIsCheckedAsANewOneIs(t *testing.T) {
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	second, v := first.next(2, 5), first.anchor().Verifier()
 	expect(t, "the true change", v, second.signedAt(20), nil)
 	sound := second.History.Newest().Link
-	for name, links := range map[string][]*chain.Link{
-		"an empty one":            {{Plan: &chain.Plan{Term: 1}}},
+	for name, links := range map[string][]*history.Link{
+		"an empty one":            {{Plan: &history.Plan{Term: 1}}},
 		"the true one, unsigned":  {{Plan: sound.Plan, Handover: sound.Handover}},
-		"a stand-in for the plan": {{Plan: &chain.Plan{Term: 1}, Handover: sound.Handover, Signatures: sound.Signatures}},
-		"one for term 0":          {{Plan: &chain.Plan{}}},
+		"a stand-in for the plan": {{Plan: &history.Plan{Term: 1}, Handover: sound.Handover, Signatures: sound.Signatures}},
+		"one for term 0":          {{Plan: &history.Plan{}}},
 		"none":                    nil,
 	} {
 		expect(t, name, v, second.SignWith(links, second.checkpoint(20).Text(), 1, 2, 3), proof.ErrOtherTerm)
 	}
 	fewer := *sound
 	fewer.Signatures = slices.Clone(sound.Signatures[:3])
-	expect(t, "with another node's signatures", v, second.SignWith([]*chain.Link{&fewer}, second.checkpoint(20).Text(), 1, 2, 3), nil)
+	expect(t, "with another node's signatures", v, second.SignWith([]*history.Link{&fewer}, second.checkpoint(20).Text(), 1, 2, 3), nil)
 	expect(t, "a second handover that is signed", v, first.next(3, 6).signedAt(20), proof.ErrFork)
 }
 
 func TestAPlanThatLostIsNamedAsTheCause(t *testing.T) {
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	lost, won := first.next(2, 5).anchor(), first.next(3, 5)
 	for _, by := range []checker{lost.Verifier(), lost.Trail()} {
 		for _, text := range [][]byte{won.signedAt(20), won.next(4, 8).signedAt(20)} {
@@ -127,7 +127,7 @@ func TestAPlanThatLostIsNamedAsTheCause(t *testing.T) {
 }
 
 func TestATrailFromAPlanTakesEarlierTermsButDoesNotEndInOne(t *testing.T) {
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	second := first.next(2, 5)
 	third := second.next(3, 11)
 	trail := third.anchor().Trail()
@@ -141,13 +141,13 @@ func TestATrailFromAPlanTakesEarlierTermsButDoesNotEndInOne(t *testing.T) {
 	if !errors.Is(trail.CheckEnded(forged), proof.ErrOtherTerm) || !errors.Is(trail.CheckLast(early), proof.ErrOtherTerm) {
 		t.Error("retired keys have the last word")
 	}
-	if err := newHistory(t, 9, "entry").anchor().Trail().Learn(history); !errors.Is(err, proof.ErrOtherLedger) {
+	if err := newSignedLog(t, 9, "entry").anchor().Trail().Learn(history); !errors.Is(err, proof.ErrOtherLedger) {
 		t.Errorf("another ledger's history gives %v", err)
 	}
 }
 
 func TestTextsNeedNotGrowWithTheTermsThatTheirReaderKnows(t *testing.T) {
-	first := newHistory(t, 1, "entry")
+	first := newSignedLog(t, 1, "entry")
 	writer, reader, h := first.anchor().Trail(), first.anchor().Trail(), first
 	var sizes []int
 	for term := range uint64(4) {
@@ -176,7 +176,7 @@ func TestTextsNeedNotGrowWithTheTermsThatTheirReaderKnows(t *testing.T) {
 }
 
 func TestAnAnchorIsAMembershipOrAPlan(t *testing.T) {
-	h := newHistory(t, 1, "entry").next(2, 5)
+	h := newSignedLog(t, 1, "entry").next(2, 5)
 	membership, err := h.Membership.Marshal()
 	if err != nil {
 		t.Fatal(err)

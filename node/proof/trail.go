@@ -3,7 +3,7 @@ package proof
 import (
 	"fmt"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
 // A Trail checks the checkpoints that a reader of a ledger's entries meets on its way, as in a backup. The running
@@ -28,8 +28,8 @@ func (t *Trail) Checkpoint(text []byte) (Checkpoint, error) {
 }
 
 // Learn takes the changes of the membership from the history that a node gives. They are checked, so any node will do.
-func (t *Trail) Learn(history []byte) error {
-	h, err := chain.ParseHistory(history)
+func (t *Trail) Learn(past []byte) error {
+	h, err := history.ParseHistory(past)
 	if err != nil {
 		return err
 	}

@@ -8,26 +8,26 @@ import (
 	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
 // A home's terms directory holds plans and keys in files with these endings.
 const (
-	PlanSuffix = chain.PlanSuffix
-	KeysSuffix = chain.KeysSuffix
+	PlanSuffix = history.PlanSuffix
+	KeysSuffix = history.KeysSuffix
 )
 
 // A History is a ledger's terms so far. Each has been checked against the one before.
-type History struct{ history chain.History }
+type History struct{ history history.History }
 
 // NewHistory returns that of a ledger in its first term.
-func NewHistory(first config.Membership) History { return History{chain.NewHistory(first)} }
+func NewHistory(first config.Membership) History { return History{history.NewHistory(first)} }
 
 // ParseHistory checks what a node says is the history of the ledger with an ID. It may be out of date, so take
 // the longest that several nodes give.
 func ParseHistory(data []byte, ledger [32]byte) (History, error) {
-	h, err := chain.ParseHistory(data)
+	h, err := history.ParseHistory(data)
 	if err == nil && h.Ledger != ledger {
 		err = fmt.Errorf("the history is of the ledger %x, not of %x", h.Ledger[:8], ledger[:8])
 	}
@@ -36,7 +36,7 @@ func ParseHistory(data []byte, ledger [32]byte) (History, error) {
 
 // Marshal returns what [ParseHistory] reads, without the plans that have not won.
 func (h History) Marshal() ([]byte, error) {
-	return chain.History{First: h.history.First, Chain: h.history.Chain}.Marshal()
+	return history.History{First: h.history.First, Chain: h.history.Chain}.Marshal()
 }
 
 // First returns the ledger's first membership.
@@ -74,7 +74,7 @@ func (h History) Evicted(term int, name string) bool {
 // Approved returns the plans for the next term that the node had, the one that should win first.
 func (h History) Approved() (plans []Plan) {
 	for _, p := range h.history.Approved {
-		plans = append(plans, Plan{chain.Document{History: h.history, Plan: p}})
+		plans = append(plans, Plan{history.Document{History: h.history, Plan: p}})
 	}
 	return plans
 }
@@ -82,8 +82,8 @@ func (h History) Approved() (plans []Plan) {
 // NextSerial outranks the approved plans for the next term, and some more that the caller has approved.
 func (h History) NextSerial(own ...Plan) uint64 { return h.rivals(own).Highest() + 1 }
 
-func (h History) rivals(own []Plan) chain.Rivals {
-	rivals := chain.Rivals{Approved: slices.Clone(h.history.Approved)}
+func (h History) rivals(own []Plan) history.Rivals {
+	rivals := history.Rivals{Approved: slices.Clone(h.history.Approved)}
 	for _, p := range own {
 		if p.Term() > h.Term() {
 			rivals.Approved = append(rivals.Approved, p.document.Plan)
@@ -109,15 +109,15 @@ type Change struct {
 // Propose returns a plan for the next term, with no signatures.
 func (h History) Propose(c Change) (Plan, error) {
 	p, err := h.history.Propose(c.Serial, c.Faults, c.Members, c.Replace, c.Evict)
-	return Plan{chain.Document{History: h.history, Plan: p}}, err
+	return Plan{history.Document{History: h.history, Plan: p}}, err
 }
 
 // A Plan describes the next term.
-type Plan struct{ document chain.Document }
+type Plan struct{ document history.Document }
 
 // ParsePlan reads and checks a plan's file.
 func ParsePlan(file []byte) (Plan, error) {
-	d, err := chain.ParseDocument(file)
+	d, err := history.ParseDocument(file)
 	return Plan{d}, err
 }
 
@@ -127,7 +127,7 @@ func (p Plan) Marshal() ([]byte, error) { return p.document.Marshal() }
 // FileNames returns the names that the plan, and a member's keys for it, have in a home's terms directory.
 func (p Plan) FileNames() (plan, keys string) {
 	stem := p.document.Plan.FileStem()
-	return stem + chain.PlanSuffix, stem + chain.KeysSuffix
+	return stem + history.PlanSuffix, stem + history.KeysSuffix
 }
 
 // History returns the terms before the plan's.
@@ -146,7 +146,7 @@ func (p Plan) Moved(members []config.Member) Plan {
 	if moved.Fingerprint() == p.Fingerprint() {
 		return p
 	}
-	return Plan{chain.Document{History: p.document.History, Plan: moved}}
+	return Plan{history.Document{History: p.document.History, Plan: moved}}
 }
 
 // Ledger returns the ID of the ledger's first membership.

@@ -21,10 +21,10 @@ const internal = "../../../node/internal/"
 type catcher []string
 
 var (
-	simulator = catcher{"protocol/sim", "-run", "RandomHistories", "-seeds", "4000"}
-	changes   = catcher{"protocol/sim", "-run", "RandomChanges", "-sagas", "600"}
-	links     = catcher{"chain", "-run", "EverySignature"}
-	scenarios = catcher{"protocol/sim", "-run", "Scenarios"}
+	simulator = catcher{"sim", "-run", "RandomHistories", "-seeds", "4000"}
+	changes   = catcher{"sim", "-run", "RandomChanges", "-sagas", "600"}
+	links     = catcher{"membership/history", "-run", "EverySignature"}
+	scenarios = catcher{"sim", "-run", "Scenarios"}
 	coinTest  = catcher{"protocol/agreement", "-run", "SchedulerThatSeesTheCoin"}
 	powerLoss = catcher{"engine", "-run", "PowerLoss", "-cuts", "100"}
 )
@@ -42,11 +42,11 @@ var mutants = []struct {
 		"from, hash) >= d.env.Quorum()", "from, hash) >= d.env.OneCorrect()", simulator,
 	},
 	{
-		"an observer believes one member's outline", "engine/follow/follower.go",
+		"an observer believes one member's outline", "replication/follower.go",
 		"votes >= f.newest.OneCorrect()", "votes >= 1", engineTest("ObserverBesideALiar"),
 	},
 	{
-		"an observer takes any block", "engine/follow/parcel.go",
+		"an observer takes any block", "replication/parcel.go",
 		"err != nil || encoding.Root() != refs[i].Root", "err != nil || encoding == nil || i < 0", engineTest("ObserverBesideALiar"),
 	},
 	{
@@ -147,7 +147,7 @@ var mutants = []struct {
 	},
 	{
 		"a restart checks more than was kept", "protocol/dispersal/storage.go",
-		"mostV = max(mostV, l.floor+wire.Number(len(l.slots)))", "", catcher{"protocol/sim", "-run", "BeyondTheHorizon"},
+		"mostV = max(mostV, l.floor+wire.Number(len(l.slots)))", "", catcher{"sim", "-run", "BeyondTheHorizon"},
 	},
 	{
 		"ledgers are not compared", "protocol/comparison/comparison.go",
@@ -196,23 +196,23 @@ var mutants = []struct {
 		"p.Header.Number > lastCut || ", "", changes,
 	},
 	{
-		"a sleeper settles against the newest handover", "succession/role.go",
+		"a sleeper settles against the newest handover", "membership/change/role.go",
 		"terms.Term(number + 1).Link.Handover.LastCut[self]", "terms.Newest().Link.Handover.Highest", changes,
 	},
 	{
-		"a plan does not wait for its leavers' batches", "succession/readiness.go",
+		"a plan does not wait for its leavers' batches", "membership/change/readiness.go",
 		"case p.Keeps(m.Name):", "case true:", changes,
 	},
 	{
-		"a member votes without the ledger before its term", "succession/role.go",
+		"a member votes without the ledger before its term", "membership/change/role.go",
 		"case s.local.Delivered < role.Last:", "case false:", changes,
 	},
 	{
-		"f+1 members approve a plan", "chain/plan.go",
+		"f+1 members approve a plan", "membership/history/plan.go",
 		"return acceptances, c.Newest().Sizes().Quorum()", "return acceptances, c.Newest().Sizes().OneCorrect()", links,
 	},
 	{
-		"f+1 members take a ledger over", "chain/handover.go",
+		"f+1 members take a ledger over", "membership/history/handover.go",
 		"h.Receipt(), p.Sizes().Quorum())", "h.Receipt(), p.Sizes().OneCorrect())", links,
 	},
 	{
@@ -288,7 +288,7 @@ var mutants = []struct {
 		"if end == nil {", "if end == nil || c.Count > 0 {", catcher{"../proof", "-run", "RetiredKeys"},
 	},
 	{
-		"only the highest claim is ever signed", "engine/follow/gather.go",
+		"only the highest claim is ever signed", "replication/gather.go",
 		"c.Least, faults+1", "c.Least, min(faults, 1)", engineTest("NoFalseWitness"),
 	},
 	{

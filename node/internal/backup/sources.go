@@ -12,8 +12,8 @@ import (
 	"time"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
 const (
@@ -111,14 +111,14 @@ func (w *Writer) learnFrom(ctx context.Context, sources []*source) {
 			s.err = fmt.Errorf("its changes of the membership: %w", err)
 			continue
 		}
-		history, _ := chain.ParseHistory(data) // the trail has
+		history, _ := history.ParseHistory(data) // the trail has
 		if newest := history.Newest(); uint64(newest.Number) > w.members.term {
 			w.dial(uint64(newest.Number), newest.Members)
 		}
 	}
 }
 
-func (w *Writer) dial(term uint64, all chain.Members) {
+func (w *Writer) dial(term uint64, all history.Members) {
 	w.members.close()
 	w.members = members{term: term}
 	for _, m := range all {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -17,7 +17,7 @@ import (
 // rekey ends the node's term where its ledger stands.
 func (n *fakeNode) rekey() {
 	c := n.at(n.count)
-	n.Signers = n.Next(byte(c.Term+2), chain.Handover{Epoch: wire.Epoch(c.Epoch), Position: wire.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest}})
+	n.Signers = n.Next(byte(c.Term+2), history.Handover{Epoch: wire.Epoch(c.Epoch), Position: wire.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest}})
 }
 
 func TestRetiredKeysAddNothingToABackupThatHasSeenTheirTermEnd(t *testing.T) {

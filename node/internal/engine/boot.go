@@ -103,7 +103,7 @@ func (e *Engine) giveTip(first bool) (ready bool, err error) {
 	default:
 		e.log.Warn("the data directory is empty and this is not the member's first boot: it stays silent until its peers have let it rejoin")
 	}
-	if e.steward.Outlook().History.Newest().Faults == 0 {
+	if e.steward.Snapshot().History.Newest().Faults == 0 {
 		e.log.Error("a cluster that tolerates no fault cannot go on without this member's data, and cannot let it rejoin")
 	}
 	var random [8]byte

@@ -35,7 +35,7 @@ type cluster struct {
 	t       *testing.T
 	rng     *rand.Rand
 	network *emulator.Memory
-	plan    *netplan.Plan
+	plan    *netplan.Schedule
 	members []*member
 	atEnd   []func()
 }

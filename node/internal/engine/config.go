@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/baseline"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
@@ -23,7 +23,7 @@ func CoreConfig(home *config.Home) (protocol.Config, error) {
 	return coreConfig(&home.Config, ledgerSettings(home), home.Membership.Members, home.Keys)
 }
 
-func coreConfig(cfg *config.Config, term protocol.Settings, members chain.Members, keys config.Keys) (protocol.Config, error) {
+func coreConfig(cfg *config.Config, term protocol.Settings, members history.Members, keys config.Keys) (protocol.Config, error) {
 	self, err := config.Membership{Members: members}.Index(keys)
 	if err != nil {
 		return protocol.Config{}, err
@@ -79,7 +79,7 @@ func storeIdentity(home *config.Home, member string) store.Identity {
 	return identity
 }
 
-func transportMembers(all chain.Members) []transport.Member {
+func transportMembers(all history.Members) []transport.Member {
 	members := make([]transport.Member, len(all))
 	for i, m := range all {
 		members[i] = transport.Member{Name: m.Name, Key: m.Identity}

@@ -4,12 +4,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/replica"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
-// A copying is the [follow.Host] of an observer, and of a member that is not yet or no longer in the newest term.
+// A copying is the [replication.Host] of an observer, and of a member that is not yet or no longer in the newest term.
 type copying struct {
 	node    *shelf
 	replica *replica.Replica
@@ -24,7 +24,7 @@ func (e *shelf) beginCopying(s *stint) error {
 	route := e.route(s, receiptsIn)
 	into, err := replica.Open(route.Terms[s.TermOf(v.Tip.Delivered+1)], e.disk, &v.Tip, time.Now())
 	if err == nil {
-		s.follower = follow.New(route, s.peers, into, &copying{e, into})
+		s.follower = replication.New(route, s.peers, into, &copying{e, into})
 	}
 	return err
 }

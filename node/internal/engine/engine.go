@@ -16,15 +16,15 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
 // Options are an engine's surroundings. The zero value is the real machine, with no log or metrics.
@@ -61,7 +61,7 @@ type Conduct interface {
 type Engine struct {
 	shelf
 	guests    *guestList
-	followers *follow.Server
+	followers *replication.Server
 	metrics   *metrics
 
 	// These belong to the goroutine that runs the stints.
@@ -102,7 +102,7 @@ func (e *Engine) open() (err error) {
 	if err := cmp.Or(e.recallRefusal(), e.openDisk()); err != nil {
 		return err
 	}
-	e.steward, err = steward.Open(steward.Config{
+	e.steward, err = gossip.Open(gossip.Config{
 		Home: &e.home, Name: e.ownName, Store: e.store, Network: e.network, Logger: e.log, Local: e.tellSteward, OnChange: e.refuseAsDue,
 	})
 	if err != nil {
@@ -110,12 +110,12 @@ func (e *Engine) open() (err error) {
 	}
 	list := cmp.Or(e.home.Config.ObserversFile, filepath.Join(filepath.Dir(e.home.Config.MembershipFile), config.ObserversFile))
 	e.guests = &guestList{path: list, steward: e.steward}
-	e.followers = follow.NewServer(followed{&e.shelf}, e.guests.passOf)
+	e.followers = replication.NewServer(followed{&e.shelf}, e.guests.passOf)
 	if err := e.boot(); err != nil {
 		return err
 	}
 	e.pool = mempool.New(e.life, limits(&e.home), e.disk, backlog(&e.view.Load().State))
-	e.refuseAsDue(e.steward.Outlook())
+	e.refuseAsDue(e.steward.Snapshot())
 	e.examine()
 	e.metrics = newMetrics(e)
 	if e.options.Metrics != nil {
@@ -124,7 +124,7 @@ func (e *Engine) open() (err error) {
 	return nil
 }
 
-func (e *Engine) tellSteward(newest *chain.Term, wantsHandover bool) (_ succession.Local, hasQuorum bool, _ error) {
+func (e *Engine) tellSteward(newest *history.Term, wantsHandover bool) (_ change.Local, hasQuorum bool, _ error) {
 	v := e.view.Load()
 	local, err := e.local(v, newest, wantsHandover)
 	local.LowBandwidth = e.lowBandwidth.Load()

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
 // rereadInterval is the age at which the observers file is read again, when it is next needed.
@@ -24,7 +24,7 @@ const rereadInterval = time.Second
 // the edit that spoiled it may have been meant to shut somebody out.
 type guestList struct {
 	path    string
-	steward *steward.Steward
+	steward *gossip.Steward
 
 	mutex     sync.Mutex
 	observers config.Observers
@@ -35,14 +35,14 @@ type guestList struct {
 // connectionsOfANode are one for the ledger and its signatures, and one for the terms.
 const connectionsOfANode = 2
 
-func (g *guestList) passOf(key ed25519.PublicKey) follow.Pass {
+func (g *guestList) passOf(key ed25519.PublicKey) replication.Pass {
 	if access := g.steward.AccessOf(key); access.Dossiers {
-		return follow.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
+		return replication.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
 	}
 	if replicas := g.replicas(key); replicas > 0 {
-		return follow.Pass{Connections: connectionsOfANode * replicas, Outlines: succession.NoEnd, Blocks: succession.NoEnd}
+		return replication.Pass{Connections: connectionsOfANode * replicas, Outlines: change.NoEnd, Blocks: change.NoEnd}
 	}
-	return follow.Pass{}
+	return replication.Pass{}
 }
 
 // replicas returns how many processes may observe with a key.

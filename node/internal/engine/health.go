@@ -10,7 +10,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 )
 
 // reminderInterval is how often the log repeats a problem that lasts.
@@ -52,13 +52,13 @@ func (e *shelf) examine() {
 
 // observeShelf has what members and observers have in common.
 func (e *shelf) observeShelf(s *stint, v *view, status ledger.Status) *health.Observation {
-	outlook := e.steward.Outlook()
+	outlook := e.steward.Snapshot()
 	o := &health.Observation{
 		Sizes: s.Sizes, Status: status, Withheld: v.Kept.Withheld, Terms: outlook.Refused, Unerased: outlook.Unerased,
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
 	}
 	if s.follower != nil {
-		isAwaited := s.role.Last != succession.NoEnd && v.Tip.Delivered < s.role.Last
+		isAwaited := s.role.Last != change.NoEnd && v.Tip.Delivered < s.role.Last
 		o.Following = &health.Following{Behind: isAwaited || status.Epoch > status.DeliveredEpoch}
 		o.Crawled = s.follower.Received()
 	}

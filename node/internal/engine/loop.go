@@ -96,7 +96,7 @@ func (d *driver) drive() error {
 		case <-d.modeChanged:
 			d.core.SetLowBandwidth(d.lowBandwidth.Load())
 		case <-d.outlookChanged:
-			if o := d.steward.Outlook(); d.stint.suits(o) {
+			if o := d.steward.Snapshot(); d.stint.suits(o) {
 				d.core.SetPlans(o.Plans)
 			}
 		case <-chores.C:

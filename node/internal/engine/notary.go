@@ -8,10 +8,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
 const (
@@ -29,7 +29,7 @@ const (
 // so none that is held up holds up a client. An old checkpoint serves only the client that asks for it, and those
 // take turns among themselves.
 type notary struct {
-	old follow.Turns
+	old replication.Turns
 
 	mutex     sync.Mutex
 	sitting   *sitting
@@ -155,7 +155,7 @@ func (e *shelf) round(ctx context.Context, sitting *sitting) {
 	wanted, err := e.epochReaching(count)
 	if err == nil {
 		tip := e.view.Load().Tip
-		c := follow.Canvass{Least: tip.Pruned, Wanted: wanted, Most: tip.Delivered}
+		c := replication.Canvass{Least: tip.Pruned, Wanted: wanted, Most: tip.Delivered}
 		if before := stint.signed.Load(); before != nil {
 			c.Least = max(c.Least, wire.Epoch(before.Epoch)+1)
 		}
@@ -174,7 +174,7 @@ func (e *shelf) signedEarliest(ctx context.Context, count uint64) (*statement, e
 	for ctx.Err() == nil {
 		epoch, err := e.epochReaching(count)
 		if err == nil {
-			c := follow.Canvass{Least: epoch, Wanted: epoch, Most: epoch, Turns: &e.notary.old}
+			c := replication.Canvass{Least: epoch, Wanted: epoch, Most: epoch, Turns: &e.notary.old}
 			err = e.gather(ctx, e.stint.Load(), c, func(s *statement) { signed = s })
 		}
 		if signed != nil || err != nil {

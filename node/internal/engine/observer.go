@@ -10,13 +10,13 @@ import (
 	"sync"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // observerMark stands for the member in the identity of an observer's data directory. No member can have that name.
@@ -61,10 +61,10 @@ func (o *Observer) resume() error {
 	if err := o.showKept(&view{State: protocol.State{Tip: *cmp.Or(tip, firstTip(&o.first))}}); err != nil {
 		return err
 	}
-	local := func(*chain.Term, bool) (succession.Local, bool, error) {
-		return succession.Local{Seat: record.Seat{Standing: record.Newcomer}}, true, nil
+	local := func(*history.Term, bool) (change.Local, bool, error) {
+		return change.Local{Seat: record.Seat{Standing: record.Newcomer}}, true, nil
 	}
-	if o.steward, err = steward.Open(steward.Config{Home: &o.home, Store: o.store, Network: o.network, Logger: o.log, Local: local}); err != nil {
+	if o.steward, err = gossip.Open(gossip.Config{Home: &o.home, Store: o.store, Network: o.network, Logger: o.log, Local: local}); err != nil {
 		return err
 	}
 	if err = o.beginStint(); err == nil {
@@ -77,7 +77,7 @@ func (o *Observer) beginStint() error {
 	if err := o.steward.Look(); err != nil {
 		return err
 	}
-	s := o.newStint(o.steward.Outlook())
+	s := o.newStint(o.steward.Snapshot())
 	if err := o.beginCopying(s); err != nil {
 		s.end()
 		return err

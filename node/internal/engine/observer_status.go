@@ -70,7 +70,7 @@ func (e *shelf) adviseFollower(err error) string {
 
 // statusOfLedger has what members and observers have in common.
 func (e *shelf) statusOfLedger(stint *stint, v *view) ledger.Status {
-	limits, outlook, epoch := e.home.Membership.Limits, e.steward.Outlook(), v.Tip.Closed
+	limits, outlook, epoch := e.home.Membership.Limits, e.steward.Snapshot(), v.Tip.Closed
 	if stint.follower != nil {
 		epoch = max(epoch, min(stint.follower.Reached(), stint.role.Last))
 	}

@@ -19,18 +19,18 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store/storetest"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
 type observer struct {
@@ -172,7 +172,7 @@ func TestAnObserverWithAnotherHistoryStops(t *testing.T) {
 					m.deliver("another")
 				}
 				time.Sleep(20 * time.Second)
-				if delivered, err := o.Status().Delivered, o.stop(); delivered != length.own || !errors.Is(err, follow.ErrForked) {
+				if delivered, err := o.Status().Delivered, o.stop(); delivered != length.own || !errors.Is(err, replication.ErrForked) {
 					t.Errorf("it has %d entries, and ends with %v", delivered, err)
 				}
 			})
@@ -223,12 +223,12 @@ func (c *cluster) forgeAs(m *member, claim func(*record.Tip), forge func(key, va
 	claim(tip)
 	core, err := engine.CoreConfig(&m.home)
 	c.must(err)
-	everybody := func(ed25519.PublicKey) follow.Pass {
-		return follow.Pass{Connections: 2, Outlines: succession.NoEnd, Blocks: succession.NoEnd}
+	everybody := func(ed25519.PublicKey) replication.Pass {
+		return replication.Pass{Connections: 2, Outlines: change.NoEnd, Blocks: change.NoEnd}
 	}
 	t, err := transport.Listen(transport.Config{
 		Key: m.home.Keys.Identity, Members: []transport.Member{{}}, Listen: m.home.Membership.Members[m.index].Address, Network: c.network, Logger: discard,
-		Followers: follow.NewServer(&forger{disk, &core.Settings, *tip, forge}, everybody),
+		Followers: replication.NewServer(&forger{disk, &core.Settings, *tip, forge}, everybody),
 	})
 	c.must(err)
 	ctx, cancel := context.WithCancel(context.Background())

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
@@ -59,14 +59,14 @@ func (o *owner) startPresent() {
 	}
 }
 
-func (o *owner) history() (longest chain.History) {
+func (o *owner) history() (longest history.History) {
 	for _, m := range o.members {
 		if m.Engine == nil {
 			continue
 		}
 		data, err := m.History()
 		o.must(err)
-		h, err := chain.ParseHistory(data)
+		h, err := history.ParseHistory(data)
 		o.must(err)
 		if longest.Chain == nil || h.Newest().Number > longest.Newest().Number {
 			longest = h
@@ -76,7 +76,7 @@ func (o *owner) history() (longest chain.History) {
 }
 
 // plan deals keys to the members with some indexes, and returns their plan with no signatures.
-func (o *owner) plan(indexes []int, evict ...string) chain.Document {
+func (o *owner) plan(indexes []int, evict ...string) history.Document {
 	next := config.Membership{Faults: (len(indexes) - 1) / 3}
 	for _, i := range indexes {
 		next.Members = append(next.Members, config.Member{Name: o.members[i].home.Config.Name, Address: fmt.Sprint("127.0.0.1:", firstPort+i)})
@@ -84,27 +84,27 @@ func (o *owner) plan(indexes []int, evict ...string) chain.Document {
 	next, keys, err := config.Generate(o.random, next)
 	o.must(err)
 	o.serial++
-	d := chain.Document{History: o.history()}
+	d := history.Document{History: o.history()}
 	d.Plan, err = d.History.Propose(o.serial, next.Faults, next.Members, nil, evict)
 	o.must(err)
 	for at, i := range indexes {
 		m := o.members[i]
 		text, err := keys[at].Marshal()
-		o.must(errors.Join(err, os.WriteFile(filepath.Join(m.home.Config.TermsDir, d.Plan.FileStem()+chain.KeysSuffix), text, 0o600)))
+		o.must(errors.Join(err, os.WriteFile(filepath.Join(m.home.Config.TermsDir, d.Plan.FileStem()+history.KeysSuffix), text, 0o600)))
 		o.keys[m] = append(o.keys[m], keys[at])
 	}
 	return d
 }
 
 // install gives a member a plan with the signatures of some members.
-func (o *owner) install(d chain.Document, at *member, signers ...*member) {
+func (o *owner) install(d history.Document, at *member, signers ...*member) {
 	for _, signer := range signers {
 		for _, keys := range o.keys[signer] {
 			d = d.Signed(keys.Identity)
 		}
 	}
 	text, err := d.Marshal()
-	o.must(errors.Join(err, os.WriteFile(filepath.Join(at.home.Config.TermsDir, d.Plan.FileStem()+chain.PlanSuffix), text, 0o600)))
+	o.must(errors.Join(err, os.WriteFile(filepath.Join(at.home.Config.TermsDir, d.Plan.FileStem()+history.PlanSuffix), text, 0o600)))
 }
 
 func (o *owner) pick(indexes []int) (members []*member) {
@@ -115,7 +115,7 @@ func (o *owner) pick(indexes []int) (members []*member) {
 }
 
 // begin approves a plan as one owner, and starts the new members.
-func (o *owner) begin(indexes []int, evict ...string) chain.Document {
+func (o *owner) begin(indexes []int, evict ...string) history.Document {
 	d := o.plan(indexes, evict...)
 	o.install(d, o.present[0], o.members...) // which tells the other leavers
 	for _, m := range o.pick(indexes) {
@@ -128,7 +128,7 @@ func (o *owner) begin(indexes []int, evict ...string) chain.Document {
 }
 
 // await returns once the running members among some vote in a plan's term.
-func (o *owner) await(d chain.Document, indexes []int) {
+func (o *owner) await(d history.Document, indexes []int) {
 	o.t.Helper()
 	o.present = o.pick(indexes)
 	o.eventually(fmt.Sprint("term ", d.Plan.Term, " runs"), func() bool {
@@ -138,7 +138,7 @@ func (o *owner) await(d chain.Document, indexes []int) {
 	})
 }
 
-func (o *owner) change(indexes []int, evict ...string) chain.Document {
+func (o *owner) change(indexes []int, evict ...string) history.Document {
 	o.t.Helper()
 	d := o.begin(indexes, evict...)
 	o.await(d, indexes)

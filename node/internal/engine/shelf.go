@@ -12,18 +12,18 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // A shelf is a node's stored ledger, as its readers see it. Members and observers have the same.
@@ -42,7 +42,7 @@ type shelf struct {
 	notary  notary
 	holds   holds
 
-	steward   *steward.Steward
+	steward   *gossip.Steward
 	addresses *addressBook
 
 	volume     atomic.Pointer[volume]
@@ -78,10 +78,10 @@ func (e *shelf) openDisk() error {
 }
 
 // local tells the steward how the ledger stands in a view.
-func (e *shelf) local(v *view, newest *chain.Term, wantsHandover bool) (local succession.Local, err error) {
-	local = succession.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained}
+func (e *shelf) local(v *view, newest *history.Term, wantsHandover bool) (local change.Local, err error) {
+	local = change.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained}
 	if wantsHandover && v.Tip.Delivered > newest.Began() {
-		local.Handover, err = succession.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
+		local.Handover, err = change.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
 	}
 	return local, err
 }
@@ -134,9 +134,9 @@ func (e *shelf) isRestored(index uint64) bool {
 func (e *shelf) Membership() ([]byte, error) { return e.home.Membership.Marshal() }
 
 // History implements [ledger.Service].
-func (e *shelf) History() ([]byte, error) { return e.steward.Outlook().History.Marshal() }
+func (e *shelf) History() ([]byte, error) { return e.steward.Snapshot().History.Marshal() }
 
-// followed is the shelf as a [follow.Source].
+// followed is the shelf as a [replication.Source].
 type followed struct{ *shelf }
 
 func (f followed) Disk() record.Reader { return f.store.ForClients() }

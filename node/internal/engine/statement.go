@@ -9,15 +9,15 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
@@ -102,7 +102,7 @@ func (s *statement) add(stint *stint, m quorum.Member, signature []byte) (err er
 		return nil
 	}
 	if links := stint.terms.LinksAfter(0); len(links) > 0 {
-		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, chain.AppendLinks(nil, links)))
+		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, history.AppendLinks(nil, links)))
 	}
 	s.signed, err = note.Sign(&note.Note{Text: string(s.Text()), Sigs: s.lines})
 	s.lines = nil
@@ -110,7 +110,7 @@ func (s *statement) add(stint *stint, m quorum.Member, signature []byte) (err er
 }
 
 // gather gives keep each checkpoint that f+1 members sign in a canvass, until one is as new as is wanted.
-func (e *shelf) gather(ctx context.Context, stint *stint, c follow.Canvass, keep func(*statement)) (err error) {
+func (e *shelf) gather(ctx context.Context, stint *stint, c replication.Canvass, keep func(*statement)) (err error) {
 	if stint.voice == nil {
 		return fmt.Errorf("%w: this node has no keys, so ask another", ledger.ErrUnsigned)
 	}

@@ -8,13 +8,13 @@ import (
 
 	"github.com/quic-go/quic-go"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
 // A stint is a stretch of a node's life with one role, one newest term and one key. The node's ledger never reaches
@@ -23,32 +23,32 @@ type stint struct {
 	life context.Context
 	end  context.CancelFunc
 
-	role  succession.Role
-	terms *chain.Chain
+	role  change.Role
+	terms *history.Chain
 	voice ed25519.PrivateKey
 	// Config is the newest term's. Its Self is this node's place there, if it has the keys for one.
 	part.Config
-	members chain.Members
+	members history.Members
 
 	// peers are the members as a follower reaches them, for blocks and for signatures.
-	peers  *follow.Members
+	peers  *replication.Members
 	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
 
 	// follower is set while the stint copies the ledger.
-	follower *follow.Follower
+	follower *replication.Follower
 	// transport is nil at an observer, and at a member that has erased its keys.
 	transport *transport.Transport
 }
 
-func (e *shelf) newStint(o *steward.Outlook) *stint {
+func (e *shelf) newStint(o *gossip.Snapshot) *stint {
 	s := &stint{role: o.Role, terms: o.History.Chain, voice: o.Voice, members: o.Members}
 	s.life, s.end = context.WithCancel(e.life)
-	s.Config = succession.Settings(e.first, s.terms, o.Role.Newest)
+	s.Config = change.Settings(e.first, s.terms, o.Role.Newest)
 	if o.Voice != nil && !e.home.Config.Observer && !o.Role.Retired {
 		public, _ := o.Voice.Public().(ed25519.PublicKey)
 		s.Self = s.members.WithKey(public)
 	}
-	s.peers = follow.NewMembers(s.life, s.Sizes, func(ctx context.Context, m quorum.Member) (*quic.Conn, error) {
+	s.peers = replication.NewMembers(s.life, s.Sizes, func(ctx context.Context, m quorum.Member) (*quic.Conn, error) {
 		if m == s.Self {
 			return nil, errors.New("it is this node")
 		}
@@ -62,7 +62,7 @@ func (e *shelf) addressOf(s *stint, m quorum.Member) string {
 	if s.role.Newest == 0 {
 		return e.addresses.lookUp(m)
 	}
-	if o := e.steward.Outlook(); o.Role.Newest == s.role.Newest {
+	if o := e.steward.Snapshot(); o.Role.Newest == s.role.Newest {
 		return o.Members[m].Address
 	}
 	return s.members[m].Address
@@ -71,12 +71,12 @@ func (e *shelf) addressOf(s *stint, m quorum.Member) string {
 func (s *stint) name(m quorum.Member) string { return s.members[m].Name }
 
 // suits reports whether an outlook is still that of the stint.
-func (s *stint) suits(o *steward.Outlook) bool { return o.Role == s.role && o.Voice.Equal(s.voice) }
+func (s *stint) suits(o *gossip.Snapshot) bool { return o.Role == s.role && o.Voice.Equal(s.voice) }
 
 // endWhenOutdated runs until the stint is over. It calls news, if that is set, for each outlook until then.
 func (e *shelf) endWhenOutdated(s *stint, news func()) {
 	defer s.end()
-	for o := e.steward.Outlook(); s.suits(o); o = e.steward.Outlook() {
+	for o := e.steward.Snapshot(); s.suits(o); o = e.steward.Snapshot() {
 		if news != nil {
 			news()
 		}
@@ -89,10 +89,10 @@ func (e *shelf) endWhenOutdated(s *stint, news func()) {
 }
 
 // route returns what a stint's follower copies. Receipts are due for the blocks of a member's place in one term.
-func (e *shelf) route(s *stint, receiptsIn int) follow.Route {
-	route := follow.Route{Last: s.role.Last, Strict: s.role.Retired}
+func (e *shelf) route(s *stint, receiptsIn int) replication.Route {
+	route := replication.Route{Last: s.role.Last, Strict: s.role.Retired}
 	for _, term := range s.terms.Terms() {
-		settings := succession.Settings(e.first, s.terms, term.Number)
+		settings := change.Settings(e.first, s.terms, term.Number)
 		if term.Number == receiptsIn {
 			settings.Self = term.Members.Named(e.ownName)
 		}
@@ -110,7 +110,7 @@ func (s *stint) receiveBuffer() int {
 
 // link describes the connection to a member, if the stint has sessions.
 func (s *stint) link(m quorum.Member) transport.Link {
-	if s.transport == nil || s.role.Duty != succession.Vote {
+	if s.transport == nil || s.role.Duty != change.Vote {
 		return transport.Link{}
 	}
 	return s.transport.Link(m)

@@ -9,12 +9,12 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 // ErrNotLeft says that a history does not show a member to have left, so its batches may yet be ordered.
@@ -22,7 +22,7 @@ var ErrNotLeft = errors.New("it is not known to have left")
 
 // Stranded returns the batches that a member accepted before it left, and that are not in the ledger, in the order of
 // their submission. Its node must not be running. It need never have heard of the change.
-func Stranded(files vfs.FS, home *config.Home, terms *chain.Chain) (batches [][][]byte, err error) {
+func Stranded(files vfs.FS, home *config.Home, terms *history.Chain) (batches [][][]byte, err error) {
 	name := memberName(home)
 	if _, err := files.Stat(files.PathJoin(home.Config.DataDir, "db")); err != nil {
 		return nil, fmt.Errorf("%s has no data: %w", name, err)
@@ -39,20 +39,20 @@ func Stranded(files vfs.FS, home *config.Home, terms *chain.Chain) (batches [][]
 	return batches, err
 }
 
-func uncutBatches(disk record.Reader, home *config.Home, name string, terms *chain.Chain) ([]turnover.Batch, error) {
+func uncutBatches(disk record.Reader, home *config.Home, name string, terms *history.Chain) ([]turnover.Batch, error) {
 	seat, err := record.LoadSeat(disk)
 	if err != nil || seat.Standing == record.Newcomer {
 		return nil, err
 	}
 	later := terms.Terms()[min(seat.Term+1, len(terms.Terms())):]
-	if !slices.ContainsFunc(later, func(t *chain.Term) bool { return !t.Link.Plan.Keeps(name) }) {
+	if !slices.ContainsFunc(later, func(t *history.Term) bool { return !t.Link.Plan.Keeps(name) }) {
 		return nil, fmt.Errorf("%s is a member of term %d, and %w", name, terms.Newest().Number, ErrNotLeft)
 	}
 	if seat.Standing == record.Left {
 		return turnover.Pending(disk)
 	}
-	settings := succession.Settings(ledgerSettings(home), terms, seat.Term)
-	self, lastCut := succession.LastCut(terms, seat.Term, name)
+	settings := change.Settings(ledgerSettings(home), terms, seat.Term)
+	self, lastCut := change.LastCut(terms, seat.Term, name)
 	settings.Self = self
 	_, uncut, err := turnover.Leave(disk, &settings, lastCut)
 	return uncut, err

@@ -6,17 +6,17 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/follow"
-	"github.com/dispersedledger/dispersedledger/node/internal/engine/steward"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
 // A member's life is a run of stints. Between two, nothing writes its ledger, and clients' batches wait in the pool.
@@ -58,7 +58,7 @@ func (e *Engine) runStint(s *stint) (err error) {
 	case s.role.Retired && e.view.Load().Tip.Delivered >= s.role.Last:
 		e.pool.Strand()
 	}
-	if errors.Is(err, follow.ErrPruned) {
+	if errors.Is(err, replication.ErrPruned) {
 		e.log.Warn("this member cannot tell its clients the indexes of its last batches", "cause", err)
 		err = e.steward.GiveUp()
 	}
@@ -86,9 +86,9 @@ func (e *Engine) beginStint() error {
 	}
 	switch {
 	case e.view.Load().blank:
-	case o.Role.Duty == succession.Vote:
+	case o.Role.Duty == change.Vote:
 		err = e.openCore(s)
-	case o.Role.Duty == succession.Follow:
+	case o.Role.Duty == change.Follow:
 		err = e.beginCopying(s)
 	}
 	if before := e.stint.Swap(s); before != nil {
@@ -104,7 +104,7 @@ func (e *Engine) beginStint() error {
 }
 
 // settleRole takes the disk out of a term that has ended, and returns the outlook after that.
-func (e *Engine) settleRole() (*steward.Outlook, error) {
+func (e *Engine) settleRole() (*gossip.Snapshot, error) {
 	for {
 		if !e.view.Load().blank {
 			if err := e.showDisk(); err != nil {
@@ -114,8 +114,8 @@ func (e *Engine) settleRole() (*steward.Outlook, error) {
 		if err := e.steward.Look(); err != nil {
 			return nil, err
 		}
-		o, v := e.steward.Outlook(), e.view.Load()
-		if o.Role.Retired && o.Role.Duty == succession.Rest && v.seat.Standing == record.Newcomer && !v.blank {
+		o, v := e.steward.Snapshot(), e.view.Load()
+		if o.Role.Retired && o.Role.Duty == change.Rest && v.seat.Standing == record.Newcomer && !v.blank {
 			// It never voted on this disk, which must tell that it has retired once the keys no longer do.
 			seat := record.Seat{Standing: record.Left, Term: o.History.TermOf(o.Role.Last).Number}
 			if err := e.store.Write(seat.Write()); err != nil {
@@ -123,11 +123,11 @@ func (e *Engine) settleRole() (*steward.Outlook, error) {
 			}
 			continue
 		}
-		if o.Role.Duty != succession.Leave || v.blank {
+		if o.Role.Duty != change.Leave || v.blank {
 			return o, nil
 		}
-		settings := succession.Settings(e.first, o.History.Chain, v.seat.Term)
-		self, lastCut := succession.LastCut(o.History.Chain, v.seat.Term, e.ownName)
+		settings := change.Settings(e.first, o.History.Chain, v.seat.Term)
+		self, lastCut := change.LastCut(o.History.Chain, v.seat.Term, e.ownName)
 		settings.Self = self
 		writes, _, err := turnover.Leave(e.disk, &settings, lastCut)
 		if err != nil {
@@ -159,7 +159,7 @@ func (e *Engine) showDisk() error {
 }
 
 // listen gives a stint the transport of the one before, or a new one if the term or the key is another.
-func (e *Engine) listen(s *stint, o *steward.Outlook) (err error) {
+func (e *Engine) listen(s *stint, o *gossip.Snapshot) (err error) {
 	before := e.stint.Load()
 	if before != nil && before.role.Newest == s.role.Newest && before.Self == s.Self && before.voice.Equal(s.voice) {
 		s.transport = before.transport
@@ -192,7 +192,7 @@ func (e *Engine) listen(s *stint, o *steward.Outlook) (err error) {
 
 // ownPeerListen is empty if the setting only repeats the member's first address, which a plan may have changed.
 func (e *Engine) ownPeerListen() string {
-	first, listen := chain.Members(e.home.Membership.Members), e.home.Config.PeerListen
+	first, listen := history.Members(e.home.Membership.Members), e.home.Config.PeerListen
 	if self := first.Named(e.ownName); self >= 0 && first[self].Address == listen {
 		return ""
 	}
@@ -220,14 +220,14 @@ func (e *Engine) openCore(s *stint) error {
 
 // refuseAsDue keeps batches from a node that could not get them ordered. A leaver that every plan waits for gives notice
 // first, which is safe because it reports that it has drained only once it refuses.
-func (e *Engine) refuseAsDue(o *steward.Outlook) {
+func (e *Engine) refuseAsDue(o *gossip.Snapshot) {
 	switch pool := e.pool; {
 	case pool == nil: // the engine is being opened
 	case o.Standing == ledger.StandingMember:
 		pool.Refuse(nil)
 	case o.Standing == ledger.StandingJoining:
 		pool.Refuse(ledger.ErrJoining)
-	case o != e.steward.Outlook() && o.AwaitsBatchesOf(e.ownName): // at a start, the notice may be long over
+	case o != e.steward.Snapshot() && o.AwaitsBatchesOf(e.ownName): // at a start, the notice may be long over
 		pool.RefuseAfter(ledger.LeavingNotice, ledger.ErrLeaving)
 	default:
 		pool.Refuse(ledger.ErrLeaving)

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
@@ -53,7 +53,7 @@ func TestALedgerGrowsAndShrinksUnderLoad(t *testing.T) {
 			t.Errorf("a key of term 0 gives the index %d", index)
 		}
 		for _, m := range o.present {
-			if keys, _ := chain.ListDir(m.home.Config.TermsDir, chain.KeysSuffix); len(keys) != 1 || len(m.Status().Problems) > 0 || m.metric("dl_misbehaviour_total") != 0 {
+			if keys, _ := history.ListDir(m.home.Config.TermsDir, history.KeysSuffix); len(keys) != 1 || len(m.Status().Problems) > 0 || m.metric("dl_misbehaviour_total") != 0 {
 				t.Errorf("node-%d keeps %q, and says %+v", m.index, keys, m.Status())
 			}
 		}
@@ -74,7 +74,7 @@ func TestPartiesSignApartAndAMinorityNeitherForcesNorBlocks(t *testing.T) {
 			t.Error(err)
 		}
 		o.members[3].deliver("a leaver goes on while the plan is a draft")
-		if _, err := o.members[0].files.Stat("data/" + chain.HistoryFile); err == nil {
+		if _, err := o.members[0].files.Stat("data/" + history.HistoryFile); err == nil {
 			t.Error("a draft has ended the chance to roll back")
 		}
 		o.install(d, o.members[2], o.members[2])
@@ -98,7 +98,7 @@ func TestAStuckChangeHarmsNothingAndIsCancelled(t *testing.T) {
 		if _, err := leaver.Submit(o.t.Context(), batch("", "refused"), false); !errors.Is(err, ledger.ErrLeaving) || leaver.indexOf(leaver.accept(batch("known", "one"))) != 0 {
 			t.Error(err)
 		}
-		keep := chain.Document{History: o.history()}
+		keep := history.Document{History: o.history()}
 		keep.Plan = keep.History.Draft(2, 1, keep.History.Newest().Members)
 		o.install(keep, first, o.members...)
 		o.await(keep, firstIndexes(4))
@@ -285,7 +285,7 @@ func TestAWaitNamesItsCauseOnAJoinerToo(t *testing.T) {
 		for _, m := range []*member{o.members[0], joiner} {
 			m.awaitWait("node-3 does not answer with its new keys, though it does with its present ones")
 		}
-		cancel := chain.Document{History: o.history()}
+		cancel := history.Document{History: o.history()}
 		cancel.Plan = cancel.History.Draft(2, 1, cancel.History.Newest().Members)
 		o.install(cancel, o.members[0], o.members[0])
 		o.members[0].awaitWait("plan 2 would outrank this one, and has 1 of 3 approvals")

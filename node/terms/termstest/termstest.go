@@ -3,28 +3,28 @@ package termstest
 
 import (
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // HandOver returns the history that nodes would give once a plan has won, in a ledger with no entries. It fails
 // unless the plan has all its signatures, and the keys are those of enough outgoing and incoming members.
 func HandOver(planFile []byte, keys []config.Keys) ([]byte, error) {
-	d, err := chain.ParseDocument(planFile)
+	d, err := history.ParseDocument(planFile)
 	if err != nil {
 		return nil, err
 	}
 	outgoing := d.History.Newest()
-	link := &chain.Link{Plan: d.Plan, Handover: chain.Handover{
+	link := &history.Link{Plan: d.Plan, Handover: history.Handover{
 		Plan: d.Plan.ID(), Epoch: outgoing.Began() + 1, LastCut: make([]wire.Number, len(outgoing.Members)),
 	}}
 	for _, own := range keys {
 		link.Signatures = link.Signatures.With(outgoing.Members, link.Handover.Release(), own.Identity)
 		link.Countersignatures = link.Countersignatures.With(d.Plan.Members, link.Handover.Receipt(), own.Identity)
 	}
-	longer, err := d.History.Extend([]*chain.Link{link})
+	longer, err := d.History.Extend([]*history.Link{link})
 	if err != nil {
 		return nil, err
 	}
-	return chain.History{First: d.History.First, Chain: longer}.Marshal()
+	return history.History{First: d.History.First, Chain: longer}.Marshal()
 }

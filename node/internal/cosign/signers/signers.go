@@ -12,8 +12,8 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -22,7 +22,7 @@ type Signers struct {
 	// Membership is the ledger's first.
 	Membership config.Membership
 	// History ends with their term, and Plan is the file of the plan that began it, if that is not the first.
-	History chain.History
+	History history.History
 	Plan    []byte
 	t       testing.TB
 	keys    []config.Keys
@@ -38,25 +38,25 @@ func New(t testing.TB, seed byte) *Signers {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &Signers{Membership: membership, History: chain.NewHistory(membership), t: t, keys: keys}
+	return &Signers{Membership: membership, History: history.NewHistory(membership), t: t, keys: keys}
 }
 
 // Next returns the members of the next term, who have new keys from a seed and take over where a handover says.
-func (s *Signers) Next(seed byte, end chain.Handover) *Signers {
+func (s *Signers) Next(seed byte, end history.Handover) *Signers {
 	next, outgoing := New(s.t, seed), s.History.Newest().Members
 	plan, err := s.History.Propose(1, next.Membership.Faults, next.Membership.Members, nil, nil)
 	if err != nil {
 		s.t.Fatal(err)
 	}
 	end.Plan, end.LastCut = plan.ID(), make([]wire.Number, len(outgoing))
-	d, link := chain.Document{History: s.History, Plan: plan}, &chain.Link{Handover: end}
+	d, link := history.Document{History: s.History, Plan: plan}, &history.Link{Handover: end}
 	for _, keys := range slices.Concat(s.keys, next.keys) {
 		d = d.Signed(keys.Identity)
 		link.Signatures = link.Signatures.With(outgoing, end.Release(), keys.Identity)
 		link.Countersignatures = link.Countersignatures.With(plan.Members, end.Receipt(), keys.Identity)
 	}
 	link.Plan, next.Membership, next.History.First = d.Plan, s.Membership, s.Membership
-	if next.History.Chain, err = s.History.Extend([]*chain.Link{link}); err == nil {
+	if next.History.Chain, err = s.History.Extend([]*history.Link{link}); err == nil {
 		next.Plan, err = d.Marshal()
 	}
 	if err != nil {
@@ -71,7 +71,7 @@ func (s *Signers) Sign(text []byte, members ...int) []byte {
 }
 
 // SignWith is [Signers.Sign] with any links.
-func (s *Signers) SignWith(links []*chain.Link, text []byte, members ...int) []byte {
+func (s *Signers) SignWith(links []*history.Link, text []byte, members ...int) []byte {
 	key := func(kind cosign.Kind, m int) cosign.Key {
 		member := s.History.Newest().Members[m]
 		return cosign.NewKey(kind, s.History.Ledger, member.Name, member.Identity)
@@ -81,7 +81,7 @@ func (s *Signers) SignWith(links []*chain.Link, text []byte, members ...int) []b
 		lines = append(lines, key(cosign.Cosignature, m).Line(cosign.Sign(s.keys[m].Identity, text, time.Unix(1.8e9, 0))))
 	}
 	if len(links) > 0 {
-		lines = append(lines, cosign.TermsLine(s.History.Ledger, chain.AppendLinks(nil, links)))
+		lines = append(lines, cosign.TermsLine(s.History.Ledger, history.AppendLinks(nil, links)))
 	}
 	signed, err := note.Sign(&note.Note{Text: string(text), Sigs: lines})
 	if err != nil {

@@ -19,7 +19,7 @@ const (
 // govern watches the path, and sets the plan for sending, until the session ends.
 func (s *session) govern() error {
 	pacer, governor := s.transport.pacer, stripe.NewGovernor(s.transport.strandLimit())
-	defer pacer.SetPlan(s.peer, stripe.Plan{})
+	defer pacer.SetPlan(s.peer, stripe.SendPolicy{})
 	gauge := gauge{session: s, since: time.Now()}
 	var announced announcement
 	for length := shortestRound; sleep(s.conn.Context(), length); {
@@ -50,7 +50,7 @@ type announcement struct {
 
 const announcementMark = 0xFE
 
-func announce(plan *stripe.Plan) announcement {
+func announce(plan *stripe.SendPolicy) announcement {
 	return announcement{uint8(plan.Width - 1), uint16(plan.RepairDelay / repairDelayStep)}
 }
 

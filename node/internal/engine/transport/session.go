@@ -40,7 +40,7 @@ type session struct {
 	abandoned   atomic.Bool
 	stamps      stamps
 	strands     strands
-	plan        atomic.Pointer[stripe.Plan]
+	plan        atomic.Pointer[stripe.SendPolicy]
 
 	over   chan struct{} // closed when the handler has heard the last of it
 	lasted time.Duration // how long it was in use, once it is over
@@ -58,7 +58,7 @@ func newSession(t *Transport, peer quorum.Member, conn *quic.Conn, meter *meter,
 	}
 	s.strands.offered, s.strands.wanted = make(chan *quic.Conn), make(chan struct{}, 1)
 	s.strands.conns.Store(&[]*quic.Conn{conn})
-	s.plan.Store(&stripe.Plan{Width: 1})
+	s.plan.Store(&stripe.SendPolicy{Width: 1})
 	return s
 }
 

@@ -25,7 +25,7 @@ type Options struct {
 	Progress func(run string, elapsed, total time.Duration, goodput float64)
 	Finished func(report.Run)
 	// Network, unless it is nil, is given the network's plan before the first run.
-	Network func(*netplan.Plan)
+	Network func(*netplan.Schedule)
 }
 
 // Run measures a new cluster for each protocol and load. With an error it returns the runs that were finished, if any.
@@ -83,7 +83,7 @@ type subject interface {
 	close() error
 }
 
-func measure(ctx context.Context, s *Scenario, plan *netplan.Plan, run *report.Run, options Options) (err error) {
+func measure(ctx context.Context, s *Scenario, plan *netplan.Schedule, run *report.Run, options Options) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	var c subject = &cluster{

@@ -27,7 +27,7 @@ import (
 type cluster struct {
 	scenario *Scenario
 	protocol config.Protocol
-	plan     *netplan.Plan
+	plan     *netplan.Schedule
 	realTime bool
 	logger   *slog.Logger
 

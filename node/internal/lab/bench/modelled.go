@@ -17,7 +17,7 @@ import (
 type modelled struct {
 	scenario *Scenario
 	protocol config.Protocol
-	plan     *netplan.Plan
+	plan     *netplan.Schedule
 
 	cluster *model.Cluster
 	stop    func()

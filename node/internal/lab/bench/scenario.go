@@ -209,7 +209,7 @@ func (s *Scenario) loadOptions() load.Options {
 }
 
 // compile checks the scenario, and returns the plan of its network.
-func (s *Source) compile() (*netplan.Plan, error) {
+func (s *Source) compile() (*netplan.Schedule, error) {
 	switch f := s.faults(); {
 	case s.Nodes < 1 || s.Nodes > config.MaxMembers:
 		return nil, fmt.Errorf("nodes: %d is not from 1 to %d", s.Nodes, config.MaxMembers)

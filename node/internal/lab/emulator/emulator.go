@@ -34,9 +34,9 @@ type Emulator struct {
 	stop  func()    // ends the watching of a file
 
 	mu              sync.Mutex
-	plan            *netplan.Plan
+	plan            *netplan.Schedule
 	origin          time.Duration // the plan's time 0
-	handover        *netplan.Handover
+	handover        *netplan.KernelShaping
 	members         map[netip.Addr]int
 	status          Status
 	egress, ingress bottleneck
@@ -55,7 +55,7 @@ type Emulator struct {
 }
 
 // New returns an emulator for the member with index self, whose plan counts from start.
-func New(inner udp.Network, plan *netplan.Plan, self int, start time.Time) *Emulator {
+func New(inner udp.Network, plan *netplan.Schedule, self int, start time.Time) *Emulator {
 	now := time.Now()
 	e := &Emulator{
 		inner:  inner,
@@ -71,9 +71,9 @@ func New(inner udp.Network, plan *netplan.Plan, self int, start time.Time) *Emul
 }
 
 // Update puts another plan, for the same members, in force. Packets on their way are kept.
-func (e *Emulator) Update(plan *netplan.Plan, start time.Time) { e.update(plan, start, nil) }
+func (e *Emulator) Update(plan *netplan.Schedule, start time.Time) { e.update(plan, start, nil) }
 
-func (e *Emulator) update(plan *netplan.Plan, start time.Time, handover *netplan.Handover) {
+func (e *Emulator) update(plan *netplan.Schedule, start time.Time, handover *netplan.KernelShaping) {
 	var egress, ingress netplan.Limit
 	if handover == nil || !handover.Rates {
 		egress, ingress = plan.Limits(e.self)

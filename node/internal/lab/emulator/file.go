@@ -79,7 +79,7 @@ type follower struct {
 	applied  *netplan.Snapshot
 }
 
-func (f *follower) tellOf(plan *netplan.Plan) {
+func (f *follower) tellOf(plan *netplan.Schedule) {
 	for _, note := range plan.Notes() {
 		f.logger.Info("a file of the network was read", "result", note)
 	}

@@ -18,12 +18,12 @@ type Files func(name string) ([]byte, error)
 type compiler struct {
 	roster
 	files Files
-	plan  *Plan
+	plan  *Schedule
 }
 
 // Compile checks a description against the members' names, which are in the order of the membership.
 // An error names the field at fault. files may be nil if the description names none.
-func Compile(network *wan.Network, members []string, files Files) (*Plan, error) {
+func Compile(network *wan.Network, members []string, files Files) (*Schedule, error) {
 	if len(members) == 0 {
 		return nil, errors.New("a network needs at least one member")
 	}
@@ -33,7 +33,7 @@ func Compile(network *wan.Network, members []string, files Files) (*Plan, error)
 	if files == nil {
 		files = func(name string) ([]byte, error) { return nil, fmt.Errorf("there is no file %q", name) }
 	}
-	c := &compiler{roster: roster{names: members, regions: map[string]group{}}, files: files, plan: new(Plan)}
+	c := &compiler{roster: roster{names: members, regions: map[string]group{}}, files: files, plan: new(Schedule)}
 	for range members {
 		c.plan.links = append(c.plan.links, make([]Link, len(members)))
 		c.plan.access = append(c.plan.access, access{queue: defaultQueue})

@@ -32,7 +32,7 @@ func oneFile(content string) Files {
 	}
 }
 
-func mustParse(t *testing.T, description string, n int, file string) *Plan {
+func mustParse(t *testing.T, description string, n int, file string) *Schedule {
 	t.Helper()
 	_, plan, err := Parse([]byte(description), names(n), oneFile(file))
 	if err != nil {
@@ -147,7 +147,7 @@ func TestPartitionsBeginAndHeal(t *testing.T) {
 func TestSamplesAreThePapersSetUps(t *testing.T) {
 	fixed, spatial := mustParse(t, sample(t, "fixed"), 16, ""), mustParse(t, sample(t, "spatial"), 16, "")
 	for i := range 16 {
-		for plan, want := range map[*Plan]float64{fixed: 10e6, spatial: 10e6 + 0.5e6*float64(i)} {
+		for plan, want := range map[*Schedule]float64{fixed: 10e6, spatial: 10e6 + 0.5e6*float64(i)} {
 			egress, ingress := plan.Limits(i)
 			if egress.Profile.Mean() != want || ingress.Profile.Mean() != want || plan.Link(i, 15-i, 0).Delay != 100*ms {
 				t.Errorf("member %d does not have %v B/s and 100ms", i, want)

@@ -30,7 +30,7 @@ type Document struct {
 	// Packed holds the files that the description names, if it must travel as one.
 	Packed []PackedFile `json:"packed,omitempty"`
 	// Handover is set in the file that a shaper writes for its node.
-	Handover *Handover `json:"handover,omitempty"`
+	Handover *KernelShaping `json:"handover,omitempty"`
 }
 
 // A PackedFile is a trace or matrix, compressed with gzip and encoded in base64.
@@ -39,8 +39,8 @@ type PackedFile struct {
 	Gzip string `json:"gzip"`
 }
 
-// A Handover tells a node's emulator what its shaper has put in the kernel. The emulator does the rest.
-type Handover struct {
+// A KernelShaping tells a node's emulator what its shaper has put in the kernel. The emulator does the rest.
+type KernelShaping struct {
 	// Revision is that of the file which the shaper follows.
 	Revision string `json:"revision"`
 	// Rates is whether the kernel limits the rates, and Links whether it also applies delay, jitter,
@@ -59,8 +59,8 @@ type Peer struct {
 	Address netip.Addr `json:"address"`
 }
 
-// Method names who shapes what. A nil Handover leaves everything to the emulator.
-func (h *Handover) Method() string {
+// Method names who shapes what. A nil KernelShaping leaves everything to the emulator.
+func (h *KernelShaping) Method() string {
 	switch {
 	case h == nil || !h.Rates:
 		return "Emulator"
@@ -78,7 +78,7 @@ func Revision(data []byte) string {
 }
 
 // Pack compiles a description, and returns it with the files that it names.
-func Pack(network *wan.Network, members []string, files Files) (*Document, *Plan, error) {
+func Pack(network *wan.Network, members []string, files Files) (*Document, *Schedule, error) {
 	d := &Document{Network: *network}
 	plan, err := Compile(network, members, func(name string) ([]byte, error) {
 		data, err := files(name)
@@ -134,7 +134,7 @@ func (d *Document) Marshal() ([]byte, error) {
 }
 
 // Parse reads and compiles a network file. The document that it returns has its files packed.
-func Parse(data []byte, members []string, files Files) (*Document, *Plan, error) {
+func Parse(data []byte, members []string, files Files) (*Document, *Schedule, error) {
 	var read Document
 	locate, err := yamlfile.UnmarshalSpec(data, &read)
 	if err != nil {

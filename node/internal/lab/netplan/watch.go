@@ -16,7 +16,7 @@ const PollInterval = 250 * time.Millisecond
 type Snapshot struct {
 	// Document has its start set and its files packed.
 	Document *Document
-	Plan     *Plan
+	Plan     *Schedule
 	Revision string
 }
 

@@ -213,7 +213,7 @@ func (s *shaper) release(cause error) error {
 // stop lets the emulator take over first. For a moment both shape, which is better than neither.
 func (s *shaper) stop() error {
 	document := *s.written
-	document.Handover = &netplan.Handover{
+	document.Handover = &netplan.KernelShaping{
 		Revision: s.snapshot.Revision, Peers: s.written.Handover.Peers,
 		Failure: "the emulator stands in for the kernel: the shaper has stopped",
 	}
@@ -226,7 +226,7 @@ func (s *shaper) stop() error {
 
 func (s *shaper) handOver(peers []netplan.Peer, failure string) error {
 	document := *s.snapshot.Document
-	document.Handover = &netplan.Handover{
+	document.Handover = &netplan.KernelShaping{
 		Revision: s.snapshot.Revision, Rates: s.kernel != nil, Links: s.kernel != nil && s.links,
 		Peers: peers, Failure: failure,
 	}

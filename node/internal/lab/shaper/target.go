@@ -48,7 +48,7 @@ type link struct {
 }
 
 // plan returns the target for the window that holds time t, given the target before it.
-func plan(p *netplan.Plan, self int, limits [2]netplan.Limit, t time.Duration, before *target) target {
+func plan(p *netplan.Schedule, self int, limits [2]netplan.Limit, t time.Duration, before *target) target {
 	var want target
 	for way, limit := range limits {
 		want.queues[way] = planQueue(limit, t.Truncate(netplan.Window), before.queues[way])

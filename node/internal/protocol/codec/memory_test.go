@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/chain"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
-	"github.com/dispersedledger/dispersedledger/node/internal/succession"
 )
 
 const inputBytes = 2 << 20
@@ -22,22 +22,22 @@ func repeated(head, item, tail string) []byte {
 
 // hollowInputs have the most items that so many bytes can hold, or promise more than they hold.
 func hollowInputs() map[string][]byte {
-	none := make(chain.Signatures, config.MaxMembers)
-	plan := &chain.Plan{Acceptances: none, Approvals: none}
-	links := func(link *chain.Link) []*chain.Link {
-		one := []*chain.Link{link}
-		return slices.Repeat(one, inputBytes/len(chain.AppendLinks(nil, one)))
+	none := make(history.Signatures, config.MaxMembers)
+	plan := &history.Plan{Acceptances: none, Approvals: none}
+	links := func(link *history.Link) []*history.Link {
+		one := []*history.Link{link}
+		return slices.Repeat(one, inputBytes/len(history.AppendLinks(nil, one)))
 	}
-	unsigned := links(&chain.Link{Plan: plan, Signatures: none, Countersignatures: none})
+	unsigned := links(&history.Link{Plan: plan, Signatures: none, Countersignatures: none})
 	return map[string][]byte{
-		"a dossier of unsigned plans": (&succession.Dossier{Plans: slices.Repeat([]*chain.Plan{plan}, inputBytes/len(plan.Append(nil)))}).Append(nil),
-		"a dossier of unsigned links": (&succession.Dossier{Links: unsigned}).Append(nil),
-		"a dossier of empty links":    (&succession.Dossier{Links: links(&chain.Link{Plan: new(chain.Plan)})}).Append(nil),
-		"a dossier of idle lanes": (&succession.Dossier{
-			Links: links(&chain.Link{Plan: new(chain.Plan), Handover: chain.Handover{LastCut: make([]wire.Number, config.MaxMembers)}}),
+		"a dossier of unsigned plans": (&change.TermsUpdate{Plans: slices.Repeat([]*history.Plan{plan}, inputBytes/len(plan.Append(nil)))}).Append(nil),
+		"a dossier of unsigned links": (&change.TermsUpdate{Links: unsigned}).Append(nil),
+		"a dossier of empty links":    (&change.TermsUpdate{Links: links(&history.Link{Plan: new(history.Plan)})}).Append(nil),
+		"a dossier of idle lanes": (&change.TermsUpdate{
+			Links: links(&history.Link{Plan: new(history.Plan), Handover: history.Handover{LastCut: make([]wire.Number, config.MaxMembers)}}),
 		}).Append(nil),
-		"a history of unsigned links": chain.AppendLinks([]byte{1, 0}, unsigned),
-		"unsigned links":              chain.AppendLinks(nil, unsigned),
+		"a history of unsigned links": history.AppendLinks([]byte{1, 0}, unsigned),
+		"unsigned links":              history.AppendLinks(nil, unsigned),
 		"zeros":                       make([]byte, inputBytes),
 		"ones":                        bytes.Repeat([]byte{1}, inputBytes),
 		"large counts":                bytes.Repeat([]byte{0xff, 0xff, 0x3f}, inputBytes/3),
@@ -54,10 +54,10 @@ func hollowInputs() map[string][]byte {
 func TestParsersTakeMemoryInProportionToTheirInput(t *testing.T) {
 	const mostPerByte = 24
 	parsers := map[string]func([]byte){
-		"dossier":    func(b []byte) { succession.ReadDossier(codec.NewReader(b)) },
-		"links":      func(b []byte) { chain.ReadLinks(codec.NewReader(b)) },
-		"history":    func(b []byte) { _, _ = chain.ParseHistory(b) },
-		"plan":       func(b []byte) { _, _ = chain.ParseDocument(b) },
+		"dossier":    func(b []byte) { change.ReadDossier(codec.NewReader(b)) },
+		"links":      func(b []byte) { history.ReadLinks(codec.NewReader(b)) },
+		"history":    func(b []byte) { _, _ = history.ParseHistory(b) },
+		"plan":       func(b []byte) { _, _ = history.ParseDocument(b) },
 		"membership": func(b []byte) { _, _ = config.ParseMembership(b) },
 		"observers":  func(b []byte) { _, _ = config.ParseObservers(b) },
 		"keys":       func(b []byte) { _, _ = config.ParseKeys(b) },
@@ -82,9 +82,9 @@ func TestParsersTakeMemoryInProportionToTheirInput(t *testing.T) {
 }
 
 func TestTheLargestClustersSparsestDossierIsRead(t *testing.T) {
-	draft := &chain.Plan{Approvals: make(chain.Signatures, config.MaxMembers)}
-	r := codec.NewReader((&succession.Dossier{Plans: slices.Repeat([]*chain.Plan{draft}, 32)}).Append(nil))
-	if d := succession.ReadDossier(r); r.Close() != nil || len(d.Plans) != 32 {
+	draft := &history.Plan{Approvals: make(history.Signatures, config.MaxMembers)}
+	r := codec.NewReader((&change.TermsUpdate{Plans: slices.Repeat([]*history.Plan{draft}, 32)}).Append(nil))
+	if d := change.ReadDossier(r); r.Close() != nil || len(d.Plans) != 32 {
 		t.Error(r.Err())
 	}
 }

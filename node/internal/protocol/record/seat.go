@@ -10,17 +10,17 @@ import (
 //
 //	standing | term
 type Seat struct {
-	Standing Standing
+	Standing SeatState
 	Term     int
 }
 
-// A Standing is how a disk relates to the term of its [Seat].
-type Standing uint8
+// A SeatState is how a disk relates to the term of its [Seat].
+type SeatState uint8
 
 // The standings.
 const (
 	// Voting holds what the member has said and proposed in the term.
-	Voting Standing = iota
+	Voting SeatState = iota
 	// Left has settled all that against the term's handover, and has entered no other term yet.
 	Left
 	// Newcomer has never been in a term.
@@ -35,7 +35,7 @@ func (s Seat) Write() Write {
 // LoadSeat reads a disk's.
 func LoadSeat(disk Reader) (Seat, error) {
 	seat, err := Find(disk, TagSeat.First(), func(r *codec.Reader) *Seat {
-		return &Seat{Standing(r.UpTo(int(Newcomer))), r.UpTo(math.MaxInt32)}
+		return &Seat{SeatState(r.UpTo(int(Newcomer))), r.UpTo(math.MaxInt32)}
 	})
 	if seat == nil {
 		return Seat{}, err

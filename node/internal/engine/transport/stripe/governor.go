@@ -41,8 +41,8 @@ const (
 	repairRoundTrips = 3
 )
 
-// A Plan is how to send.
-type Plan struct {
+// A SendPolicy is how to send.
+type SendPolicy struct {
 	// Width is the number of strands to use.
 	Width int
 	// CopyVotes and CopyBlocks say what goes twice.
@@ -77,9 +77,9 @@ type Governor struct {
 func NewGovernor(mostStrands int) *Governor { return &Governor{mostStrands: mostStrands, width: 1} }
 
 // Observe takes one round, and returns the plan for the next.
-func (g *Governor) Observe(r Round, fair Fair) Plan {
+func (g *Governor) Observe(r Round, fair Fair) SendPolicy {
 	if r.Shortest < ShortestPath {
-		return Plan{Width: 1}
+		return SendPolicy{Width: 1}
 	}
 	p := &g.path
 	p.observe(r)
@@ -94,7 +94,7 @@ func (g *Governor) Observe(r Round, fair Fair) Plan {
 		g.calm = 0
 	}
 	repairing := 1 - math.Exp(-repairRoundTrips*p.ownLoss()*held/packetBytes)
-	plan := Plan{
+	plan := SendPolicy{
 		Width: int(math.Round(g.width)), Overflow: p.overflow, Earned: earned,
 		RepairDelay: max(floor-r.Shortest, 0) + time.Duration(repairing*repairRoundTrips*float64(floor)),
 	}

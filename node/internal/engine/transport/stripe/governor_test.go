@@ -15,7 +15,7 @@ type link struct {
 }
 
 // run returns the last plan, and the share of the link that the second half of the rounds has used.
-func (l link) run(g *Governor, rounds int) (plan Plan, used float64) {
+func (l link) run(g *Governor, rounds int) (plan SendPolicy, used float64) {
 	random := rand.New(rand.NewPCG(1, 2))
 	plan.Width = max(int(g.width), 1)
 	for round := range rounds {
@@ -143,7 +143,7 @@ func TestLossAtWhatTurnsOutToBeAQueueIsNotThePathsOwn(t *testing.T) {
 }
 
 func TestHeavyLossTakesStrandsAwayEvenIfNoQueueShows(t *testing.T) {
-	g, plan := NewGovernor(32), Plan{Width: 1}
+	g, plan := NewGovernor(32), SendPolicy{Width: 1}
 	for range 100 {
 		plan = g.Observe(queued(130*ms, 15, plan.Width), Fair{})
 	}

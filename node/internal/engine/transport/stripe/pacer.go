@@ -49,7 +49,7 @@ func NewPacer(members int) *Pacer {
 }
 
 // SetPlan takes that of one peer, which is zero while there is no session.
-func (p *Pacer) SetPlan(peer quorum.Member, plan Plan) {
+func (p *Pacer) SetPlan(peer quorum.Member, plan SendPolicy) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	p.overflows[peer], p.earned[peer] = plan.Overflow, plan.Earned

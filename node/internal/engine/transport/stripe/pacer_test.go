@@ -24,7 +24,7 @@ func busy(peers quorum.Member, overflow float64) (*Pacer, time.Time) {
 		now = burst(p, now, 10_000).Add(10 * ms)
 	}
 	for peer := range peers {
-		p.SetPlan(peer, Plan{Overflow: overflow})
+		p.SetPlan(peer, SendPolicy{Overflow: overflow})
 	}
 	return p, now
 }
@@ -82,15 +82,15 @@ func TestThePaceOutlastsALull(t *testing.T) {
 
 func TestAPathMayHaveTheStrandsThatOneCorrectPeersHasEarned(t *testing.T) {
 	p, now := NewPacer(4), time.Now()
-	p.SetPlan(1, Plan{Earned: 30})
+	p.SetPlan(1, SendPolicy{Earned: 30})
 	if strands := p.Fair(now).Strands; strands != 0 {
 		t.Errorf("one peer's word gives %v strands", strands)
 	}
-	p.SetPlan(2, Plan{Earned: 4})
+	p.SetPlan(2, SendPolicy{Earned: 4})
 	// Behind the queue of the others, this path's loss looks like an overflow.
 	crowded := Round{Length: 200 * ms, Bytes: 30_000, Packets: 22, Lost: 1, RoundTrip: 200 * ms, Shortest: 100 * ms, Window: 10_000}
 	for fair, want := range map[float64]int{0: 1, p.Fair(now).Strands: 4} {
-		g, plan := NewGovernor(32), Plan{Width: 1}
+		g, plan := NewGovernor(32), SendPolicy{Width: 1}
 		for range 30 {
 			crowded.Strands = plan.Width
 			plan = g.Observe(crowded, Fair{Rate: 200_000, Strands: fair})

@@ -30,7 +30,7 @@ type Cluster struct {
 }
 
 // New returns the first members of a plan, one for each config, connected to each other.
-func New(plan *netplan.Plan, configs []protocol.Config) (*Cluster, error) {
+func New(plan *netplan.Schedule, configs []protocol.Config) (*Cluster, error) {
 	if !plan.Steady() {
 		return nil, errors.New("the model of the links has no loss, jitter or partitions: remove them, or run real nodes")
 	}

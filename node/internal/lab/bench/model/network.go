@@ -82,12 +82,12 @@ type port struct {
 // A network moves packets between ports. A sender's connections take turns, and a receiver has one
 // queue. Nothing is lost, so there is no congestion control.
 type network struct {
-	plan  *netplan.Plan
+	plan  *netplan.Schedule
 	ports []port
 	ticks int
 }
 
-func newNetwork(plan *netplan.Plan, members int) *network {
+func newNetwork(plan *netplan.Schedule, members int) *network {
 	n := &network{plan: plan, ports: make([]port, members)}
 	for i := range n.ports {
 		egress, ingress := plan.Limits(i)

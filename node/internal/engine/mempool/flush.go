@@ -1,0 +1,126 @@
+package mempool
+
+import (
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+)
+
+// maxTickets bounds the undelivered batches that are followed. A member that retrieves nothing would
+// otherwise remember every batch that it has ever accepted.
+const maxTickets = 1 << 17
+
+// A Flush is the pool's part of one flush of the protocol.
+type Flush struct {
+	pool *Pool
+	// Writes belong in the same atomic batch as the protocol's.
+	Writes []record.Write
+	// Last is set if the pool was refusing, so that no batch can follow these.
+	Last                bool
+	accepted, delivered []*ticket
+}
+
+// Wake signals when there are batches to take.
+func (p *Pool) Wake() <-chan struct{} { return p.wake }
+
+// Take gives the waiting batches to the protocol, in the order of their submission.
+func (p *Pool) Take(submit func(payload []byte, entries int) record.Sequence) *Flush {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	h := &Flush{pool: p, accepted: p.fresh, Last: p.refusal != nil}
+	p.fresh = nil
+	for _, t := range h.accepted {
+		t.entry.sequence = submit(t.payload, t.entries)
+		p.held += p.scale.weighBatch(t)
+		t.payload, p.bySequence[t.entry.sequence] = nil, t
+		if t.key != "" {
+			h.Writes = append(h.Writes, t.entry.write(t.key), record.Write{Key: sequenceKey(t.entry.sequence), Value: []byte(t.key)})
+		}
+	}
+	return h
+}
+
+// TakeNone is [Pool.Take] while no core runs. The waiting batches wait on.
+func (p *Pool) TakeNone() *Flush { return &Flush{pool: p} }
+
+// Flushed takes the outcome of the flush: it frees the room of what has been ordered, and records
+// what has been delivered, with a stamp.
+func (h *Flush) Flushed(stamp time.Time, backlog Backlog, receipts []effect.Receipt) error {
+	p := h.pool
+	// A backlog from before a restart can be more than the pool holds. It then keeps the pool full until it fits.
+	held := min(p.scale.weigh(backlog), p.held)
+	p.room.Release(p.held - held)
+	p.held = held
+
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	for _, r := range receipts {
+		t, err := p.follow(r.Sequence)
+		if err != nil {
+			return err
+		}
+		if t == nil {
+			continue
+		}
+		t.entry.outcome, t.entry.index = delivered, r.Index
+		if r.Skipped {
+			t.entry.outcome = skipped
+		}
+		h.delivered = append(h.delivered, t)
+		if t.key != "" {
+			h.Writes = append(h.Writes, t.entry.write(t.key), record.Write{Key: sequenceKey(r.Sequence)},
+				record.Write{Key: expiryKey(stamp, r.Sequence), Value: []byte(t.key)})
+		}
+	}
+	for _, t := range h.accepted {
+		if back := record.Sequence(maxTickets + backlog.Batches); t.entry.sequence >= back {
+			p.drop(p.bySequence[t.entry.sequence-back])
+		}
+	}
+	return nil
+}
+
+// follow returns a batch's ticket. One from before a restart has a ticket only if it has a key.
+func (p *Pool) follow(s record.Sequence) (*ticket, error) {
+	if t := p.bySequence[s]; t != nil {
+		return t, nil
+	}
+	key, err := p.disk.Get(sequenceKey(s))
+	if key == nil || err != nil {
+		return nil, err
+	}
+	return p.revive(string(key))
+}
+
+// drop gives up following a batch that was ordered long ago. A retry with its key finds it on disk.
+func (p *Pool) drop(t *ticket) {
+	if t != nil && t.entry.outcome == undelivered {
+		t.untracked = true
+		p.finish(t)
+	}
+}
+
+func (p *Pool) finish(t *ticket) {
+	delete(p.bySequence, t.entry.sequence)
+	delete(p.byKey, t.key)
+	close(t.delivered)
+}
+
+// TellsClients reports whether any batch is accepted or delivered in this flush.
+func (h *Flush) TellsClients() bool { return len(h.accepted)+len(h.delivered) > 0 }
+
+// Synced tells the clients, once the writes are on disk.
+func (h *Flush) Synced() {
+	for _, t := range h.accepted {
+		close(t.accepted)
+	}
+	if len(h.delivered) == 0 {
+		return
+	}
+	h.pool.mutex.Lock()
+	defer h.pool.mutex.Unlock()
+	for _, t := range h.delivered {
+		h.pool.finish(t)
+	}
+}

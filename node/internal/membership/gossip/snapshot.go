@@ -1,0 +1,92 @@
+package gossip
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+)
+
+// quorumPatience is how long a member goes without a quorum before it asks whether its term has
+// ended. It lets a cluster start without such calls.
+const quorumPatience = 3 * time.Second
+
+// publish replaces the outlook, if anything in it has changed.
+func (s *Steward) publish() {
+	succession, before := s.succession, s.Snapshot()
+	o := &Snapshot{
+		History: succession.History(), Role: succession.Role(), Change: succession.Change(), Plans: succession.Plans(),
+		Unerased: s.home.unerased, revision: succession.Revision(),
+	}
+	o.Members = succession.Addressed(o.History.Newest())
+	if s.cfg.Home.Config.Observer {
+		o.Voice = s.cfg.Home.Keys.Identity
+	} else {
+		o.Standing = succession.Standing()
+		o.Voice, o.Address = succession.Voice()
+	}
+	// Retired means that the node may be stopped, so it comes last.
+	if parting := succession.Parting(); parting != nil {
+		o.Standing, o.Change = ledger.StandingLeaving, parting
+	}
+	o.Refused = cmp.Or(s.home.refused, s.lack(o))
+	if before != nil && before.Role.Newest != o.Role.Newest {
+		s.quorumAt = time.Time{} // the others may not know of the term yet
+	}
+	if o.Voice != nil && (succession.Restless() || !o.Role.Retired && time.Since(s.quorumAt) > quorumPatience) {
+		o.contacts = succession.Contacts()
+	}
+	if before != nil {
+		o.Outdated = before.Outdated
+		if reflect.DeepEqual(o, before) {
+			return
+		}
+		s.logNews(before, o)
+		defer close(before.Outdated)
+	}
+	o.Outdated = make(chan struct{})
+	if s.cfg.OnChange != nil {
+		s.cfg.OnChange(o)
+	}
+	s.outlook.Store(o)
+}
+
+// AwaitsBatchesOf reports whether a member votes in a term that no approved plan can end before its batches are ordered.
+func (o *Snapshot) AwaitsBatchesOf(name string) bool {
+	self := o.Members.Named(name)
+	evicts := func(p *history.Plan) bool { return p.Evicted.Has(self) }
+	return self >= 0 && o.Role.Duty == change.Vote && !slices.ContainsFunc(o.History.Approved, evicts)
+}
+
+// lack says what a member's home should have, and does not.
+func (s *Steward) lack(o *Snapshot) error {
+	isSeated := o.Voice != nil && slices.ContainsFunc(o.Members, func(m config.Member) bool { return m.Identity.Equal(o.Voice.Public()) })
+	switch {
+	case s.cfg.Home.Config.Observer || isSeated || o.Role.Retired || o.Role.Duty == change.Leave:
+		return nil
+	case o.Role.Last == change.NoEnd && o.Change != nil && o.Voice != nil:
+		return nil
+	case o.Standing == ledger.StandingJoining:
+		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", s.cfg.Name, o.Role.Newest+1)
+	}
+	return fmt.Errorf("%s lacks its keys for term %d, which belong in a file *%s", cmp.Or(s.cfg.Home.Config.TermsDir, config.TermsDir), o.Role.Newest, history.KeysSuffix)
+}
+
+func (s *Steward) logNews(before, now *Snapshot) {
+	log := s.cfg.Logger
+	if term := now.History.Newest(); term.Number != before.History.Newest().Number {
+		log.Info("a term has begun", "term", term.Number, "nodes", len(term.Members), "faults", term.Faults, "afterEpoch", term.Began())
+	}
+	if c := now.Change; c != nil && (before.Change == nil || before.Change.Stage != c.Stage || before.Change.Serial != c.Serial) {
+		log.Info("a change of the membership is under way", "plan", c.Serial, "stage", c.Stage, "fingerprint", fmt.Sprintf("%.16s", c.Fingerprint))
+	}
+	if now.Standing != before.Standing && now.Standing == ledger.StandingRetired {
+		log.Info("this member has retired: it may be stopped, and its home deleted once 'dl members stranded' lists nothing")
+	}
+}

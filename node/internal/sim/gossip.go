@@ -1,0 +1,128 @@
+package sim
+
+import (
+	"crypto/ed25519"
+	"slices"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+)
+
+// gossip exchanges dossiers with some of the host's contacts.
+func (h *host) gossip() {
+	contacts := h.terms.Contacts()
+	for range min(len(contacts), 2) {
+		h.call(contacts[h.rng.IntN(len(contacts))])
+	}
+}
+
+func (h *host) gossipDelay() time.Duration { return h.worlds[0].network.delay(-1) }
+
+func (h *host) call(address string) {
+	terms, peer := h.terms, h.hostAt(address)
+	key := h.voice()
+	question := terms.TermsUpdate(terms.History().Newest().Number - 1)
+	h.after(h.gossipDelay(), func() {
+		answer, reports := peer.answer(h, key, question)
+		h.after(h.gossipDelay(), func() {
+			if h.terms == terms && (answer == nil || h.merge(peer, answer)) {
+				terms.Hear(address, reports)
+			}
+		})
+	})
+}
+
+func (h *host) voice() ed25519.PublicKey {
+	private, _ := h.terms.Voice()
+	if private == nil {
+		return nil
+	}
+	public, _ := private.Public().(ed25519.PublicKey)
+	return public
+}
+
+func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.TermsUpdate) (*change.TermsUpdate, []change.Report) {
+	if h.terms == nil || h.chance(h.gossipLoss) || h.voice() == nil || !h.terms.AccessOf(key).Dossiers || !h.merge(caller, question) {
+		return nil, nil
+	}
+	answer := h.terms.TermsUpdate(question.Term)
+	reports, _ := h.terms.Reports()
+	if h.lying {
+		return h.falsify(caller, answer, reports)
+	}
+	return answer, reports
+}
+
+// merge takes a dossier, now and then by way of its bytes. It reports whether the host still runs.
+func (h *host) merge(from *host, d *change.TermsUpdate) bool {
+	if h.chance(0.05) {
+		d = change.ReadDossier(codec.NewReader(d.Append(nil)))
+	}
+	revision := h.terms.Revision()
+	if err := h.terms.Merge(d); err != nil && !from.lying {
+		h.failf("accuracy: %s refuses the dossier of %s: %v", h.address, from.address, err)
+	}
+	return h.terms.Revision() == revision || h.save()
+}
+
+// lie is a liar's step. It has no ledger, and signs the true handover as soon as anybody has delivered it.
+func (h *host) lie() {
+	newest := h.terms.History().Newest()
+	local := change.Local{Seat: record.Seat{Term: newest.Number}, Delivered: 1 << 40, Drained: true}
+	local.Handover = h.trueHandover(newest.Number)
+	h.terms.Observe(local)
+	h.terms.Unsaved()
+	if h.terms.Leading() != nil {
+		h.poke()
+	}
+}
+
+// falsify picks among a liar's tricks. It never calls, so it decides who hears what.
+func (h *host) falsify(caller *host, d *change.TermsUpdate, reports []change.Report) (*change.TermsUpdate, []change.Report) {
+	for i := range reports {
+		reports[i].Hindrance, reports[i].Term = change.Unhindered, 1<<20
+	}
+	newest := h.terms.History().Newest()
+	isLeaver := newest.Members.WithKey(caller.keysOrNil()) < 0
+	if p := h.terms.Leading(); p != nil {
+		isLeaver = !p.Keeps(caller.name)
+	}
+	switch {
+	case h.favoursLeavers && !isLeaver:
+		d.Links, d.Signatures, d.Countersignatures = nil, nil, nil
+	case len(d.Links) > 0 && h.chance(0.3):
+		// It passes off another end of the ledger, with the true signatures or with its own alone.
+		forged := *d.Links[0]
+		forged.Handover.Position.Count++
+		if h.chance(0.5) {
+			forged.Signatures, forged.Countersignatures = nil, nil
+			for _, keys := range h.keys {
+				forged.Signatures = forged.Signatures.With(h.terms.History().Term(forged.Plan.Term-1).Members, forged.Handover.Release(), keys.Identity)
+				forged.Countersignatures = forged.Countersignatures.With(forged.Plan.Members, forged.Handover.Receipt(), keys.Identity)
+			}
+		}
+		d.Links = []*history.Link{&forged}
+	case len(d.Plans) > 0 && h.chance(0.3):
+		// It outranks the true plan with a copy that only it has approved, or that has the true one's signatures.
+		forged := history.Document{History: h.terms.History(), Plan: new(*d.Plans[0])}
+		forged.Plan.Serial += 100
+		if h.chance(0.5) {
+			forged.Plan = forged.Plan.Unsigned()
+			for _, keys := range slices.Concat(h.keys, h.dealt[d.Plans[0].ID()]) {
+				forged = forged.Signed(keys.Identity)
+			}
+		}
+		d.Plans = append(slices.Clone(d.Plans), forged.Plan)
+	}
+	return d, reports
+}
+
+func (h *host) keysOrNil() ed25519.PublicKey {
+	if h.terms == nil {
+		return nil
+	}
+	return h.voice()
+}

@@ -1,0 +1,287 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// A host is a node that outlasts terms. It drives a succession as the engine does, and lends its disk to a member of
+// one world at a time.
+type host struct {
+	*saga
+	name, address string
+	account       *account
+	lying         bool
+
+	// Its home outlasts its disk.
+	keys      []config.Keys
+	documents []history.Document
+
+	disk   *disk
+	stored history.History
+
+	terms  *change.Succession // nil while it is down
+	member *member            // whose core has the disk, or nil
+	poked  bool
+	// drained is as of the last time that the core had nothing unsynced.
+	drained bool
+
+	asleep, deleted bool
+	// rejoining hosts count among the f, and those that have ever lost a disk may have accepted what they should not.
+	rejoining, everWiped bool
+	stranded             []*submission
+}
+
+func (h *host) start() {
+	if h.terms != nil || h.asleep || h.deleted {
+		return
+	}
+	h.terms, h.poked, h.drained = change.New(h.name, h.stored), false, false
+	h.readHome()
+}
+
+// readHome takes the files that its party has installed.
+func (h *host) readHome() {
+	if h.terms == nil {
+		return
+	}
+	h.terms.SetKeys(h.keys)
+	for _, d := range h.documents {
+		if err := h.terms.Install(d); err != nil {
+			h.failf("%s refuses a plan: %v", h.address, err)
+		}
+	}
+	h.observe()
+	h.save()
+}
+
+// crash stops the host, which keeps some of what its core had not synced.
+func (h *host) crash() {
+	if h.member != nil {
+		h.stopCore(h.rng.IntN(len(h.member.unsynced) + 1))
+	}
+	h.terms = nil
+}
+
+func (h *host) restart() {
+	h.crash()
+	h.after(h.upTo(baseDelay<<h.rng.IntN(8)), h.start)
+}
+
+func (h *host) stopCore(keep int) {
+	h.member.crash(keep)
+	h.member, h.drained = nil, false
+}
+
+func (h *host) wipe() {
+	h.crash()
+	h.stats.Wipes++
+	h.account.wiped()
+	h.rejoining, h.everWiped = true, true
+	h.prepareDisk(protocol.LostDisk(wire.Nonce(h.rng.Uint64() | 1)))
+	for _, w := range h.worlds {
+		for _, m := range w.members {
+			m.rejoining = m.rejoining || m.account == h.account
+		}
+	}
+	h.after(h.upTo(10*baseDelay), h.start)
+}
+
+func (h *host) prepareDisk(tip record.Write) {
+	h.disk, h.stored = newDisk(tip), history.NewHistory(h.first)
+	holdsFirst := slices.ContainsFunc(h.keys, func(keys config.Keys) bool {
+		return slices.ContainsFunc(h.first.Members, func(m config.Member) bool { return m.Identity.Equal(keys.Identity.Public()) })
+	})
+	if !holdsFirst {
+		h.write(record.Seat{Standing: record.Newcomer}.Write())
+	}
+}
+
+// write applies one batch and syncs it, while no core has the disk.
+func (h *host) write(writes ...record.Write) {
+	h.disk.apply(writes)
+	h.disk.syncOldest()
+}
+
+// survives is called after each write of a change. It may crash the host right there.
+func (h *host) survives() bool {
+	if h.lying || !h.chance(h.fragility) {
+		return true
+	}
+	h.terms.Unsaved()
+	h.tally.CrashesAtWrites++
+	h.restart()
+	return false
+}
+
+// save stores the history if it has changed, and acts on it. It reports whether the host still runs.
+func (h *host) save() bool {
+	if h.terms.Unsaved() {
+		h.stored = h.terms.History()
+		h.checkHistory(h)
+		if !h.survives() {
+			return false
+		}
+	}
+	if h.member != nil {
+		h.member.refusing = h.terms.Standing() != ledger.StandingMember
+	}
+	h.poke()
+	return true
+}
+
+// poke has the host look at its state soon.
+func (h *host) poke() {
+	if h.poked || h.terms == nil {
+		return
+	}
+	h.poked = true
+	terms := h.terms
+	h.after(baseDelay+h.upTo(4*baseDelay), func() {
+		if h.terms == terms {
+			h.poked = false
+			h.step()
+		}
+	})
+}
+
+func (h *host) step() {
+	if h.lying {
+		h.lie()
+		return
+	}
+	revision := h.terms.Revision()
+	h.observe()
+	if h.terms.Revision() != revision && !h.save() || !h.act(h.terms.Role()) {
+		return
+	}
+	if spent := h.terms.SpentKeys(); len(spent) > 0 {
+		h.keys = slices.DeleteFunc(slices.Clone(h.keys), func(keys config.Keys) bool { return keys.Identity.Equal(spent[0].Identity) })
+		h.terms.SetKeys(h.keys)
+		if !h.survives() {
+			return
+		}
+		h.poke()
+	}
+	if h.terms.Restless() || h.member != nil && !h.member.hasQuorum() {
+		h.gossip()
+		h.poke()
+	}
+}
+
+func (m *member) hasQuorum() bool {
+	active := 1
+	for peer := range m.cfg.Members() {
+		if state := m.core.Peer(peer); state.Connected && state.Active {
+			active++
+		}
+	}
+	return active >= m.cfg.Quorum()
+}
+
+func (h *host) seat() record.Seat {
+	seat, _ := record.LoadSeat(h.disk) // a simulated disk is never damaged
+	return seat
+}
+
+func (h *host) tip() *record.Tip { return stored(h.disk, record.TagTip.First(), record.ReadTip) }
+
+func (h *host) observe() {
+	if h.lying {
+		return
+	}
+	tip := *h.tip()
+	local := change.Local{Seat: h.seat()}
+	if m := h.member; m != nil {
+		state := m.core.State()
+		if len(m.unsynced) == 0 && !m.flushing {
+			h.drained = m.refusing && state.PendingBatches == 0
+		} else {
+			tip = h.account.syncedTip
+		}
+		h.rejoining = m.rejoining
+		local.Drained, local.LowBandwidth = h.drained, m.lowBandwidth
+	}
+	local.Closed, local.Delivered, local.Silent = tip.Closed, tip.Delivered, tip.Nonce != 0
+	if newest := h.terms.History().Newest(); tip.Delivered > newest.Began() {
+		local.Handover, _ = change.FindHandover(h.disk, len(newest.Members), tip.Delivered)
+	}
+	h.terms.Observe(local)
+}
+
+// act does one step of a role, and reports whether the host still runs.
+func (h *host) act(role change.Role) bool {
+	switch {
+	case role.Duty == change.Vote && h.member == nil:
+		return h.enter(role.Newest)
+	case role.Duty == change.Vote:
+		h.tellPlans()
+	case h.member != nil:
+		h.stopCore(len(h.member.unsynced))
+		h.poke()
+	case role.Duty == change.Leave:
+		return h.leave()
+	case role.Duty == change.Follow:
+		h.poke()
+		return !h.follow(role) || h.survives()
+	}
+	return true
+}
+
+func (h *host) tellPlans() {
+	m, plans := h.member, h.terms.Plans()
+	if plans.Named.IsSet() {
+		h.named[plans.Named] = true
+	}
+	if plans.Named != m.told.Named || !slices.Equal(plans.Stored, m.told.Stored) {
+		m.told = plans
+		m.handle(func(c *protocol.Core) { c.SetPlans(plans) })
+	}
+}
+
+func (h *host) enter(term int) bool {
+	if seat := (record.Seat{Standing: record.Voting, Term: term}); h.seat() != seat {
+		h.write(seat.Write())
+		h.poke()
+		return h.survives()
+	}
+	m := h.worlds[term].members[h.terms.History().Term(term).Members.Named(h.name)]
+	if m.account != h.account {
+		h.failf("authority: %s takes the seat of %v in term %d", h.address, m.account, term)
+		return true
+	}
+	h.member, h.account.syncedTip = m, *h.tip()
+	m.host, m.disk, m.told, m.rejoining = h, h.disk, protocol.Plans{}, h.rejoining
+	m.refusing, m.deliveredAt = h.terms.Standing() != ledger.StandingMember, make(map[uint64]time.Duration)
+	m.start()
+	return true
+}
+
+func (h *host) leave() bool {
+	term, terms := h.seat().Term, h.terms.History().Chain
+	settings := h.worlds[term].cfg.Settings
+	var lastCut wire.Number
+	settings.Self, lastCut = change.LastCut(terms, term, h.name)
+	writes, uncut, err := turnover.Leave(h.disk, &settings, lastCut)
+	if err != nil {
+		h.failf("%s cannot leave term %d: %v", h.address, term, err)
+		return true
+	}
+	h.write(writes...)
+	h.tally.CarriedBatches += len(uncut)
+	if terms.Newest().Number > term+1 {
+		h.tally.SleptThroughTwo++
+	}
+	h.observe()
+	h.poke()
+	return h.survives()
+}

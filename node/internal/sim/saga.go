@@ -1,0 +1,339 @@
+package sim
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+)
+
+// A Shape is one change that a saga's owner wants.
+type Shape struct {
+	N int
+	// Replaced is the share of the present members that go, beyond those that a smaller N removes.
+	Replaced float64
+}
+
+// SagaStats count what runs with changes have reached.
+type SagaStats struct {
+	Stats
+	Changes, Cancelled, Superseded, GatheredPlans    int
+	CrashesAtWrites, SleptThroughTwo, DeletedLeavers int
+	CarriedBatches, StrandedBatches                  int
+	FollowedEpochs, FollowedReceipts                 int
+}
+
+func (s *SagaStats) fields() []*int {
+	return []*int{
+		&s.Changes, &s.Cancelled, &s.Superseded, &s.GatheredPlans, &s.CrashesAtWrites, &s.SleptThroughTwo,
+		&s.DeletedLeavers, &s.CarriedBatches, &s.StrandedBatches, &s.FollowedEpochs, &s.FollowedReceipts,
+	}
+}
+
+// Add adds the counts of other runs.
+func (s *SagaStats) Add(other SagaStats) {
+	s.Stats.Add(other.Stats)
+	sums := s.fields()
+	for i, count := range other.fields() {
+		*sums[i] += *count
+	}
+}
+
+// A saga is one ledger's life through several memberships, under all the faults of a storm.
+type saga struct {
+	*universe
+	tally  SagaStats
+	first  config.Membership
+	random *rand.ChaCha8 // for keys
+	hosts  []*host
+	storms []*storm // by term
+	// truth has every link that a correct host has stored.
+	truth history.History
+
+	wanted []Shape
+	plans  []history.Document // for the next term
+	dealt  map[wire.PlanID][]config.Keys
+	named  map[wire.PlanID]bool // by a correct member
+
+	calmed                bool
+	crashes, wipes, liars bool
+	favoursLeavers        bool
+	tricks                trick
+	fragility, gossipLoss float64
+}
+
+// RunSaga plays one random history in which a ledger of n members goes through some changes.
+func RunSaga(seed uint64, n int, changes []Shape) (SagaStats, error) {
+	w, err := newWorld(seed, quorum.Sizes{N: n, F: (n - 1) / 3})
+	if err != nil {
+		return SagaStats{}, err
+	}
+	s := &saga{
+		universe: w.universe, wanted: changes, random: rand.NewChaCha8(w.cfg.Cluster),
+		dealt: map[wire.PlanID][]config.Keys{}, named: map[wire.PlanID]bool{},
+	}
+	s.play()
+	s.tally.Stats = s.stats
+	if s.err != nil {
+		return s.tally, fmt.Errorf("seed %d, from %d members by %v: %w\n%s", seed, n, changes, s.err, s.describe())
+	}
+	return s.tally, nil
+}
+
+func (s *saga) play() {
+	defer func() {
+		if p := recover(); p != nil {
+			s.failf("panic: %v\n%s", p, debug.Stack())
+		}
+	}()
+	s.arrange()
+	for strikes := 40 + s.rng.IntN(60)*len(s.wanted); strikes > 0 && len(s.wanted) > 0 && s.err == nil; strikes-- {
+		s.run(s.upTo(baseDelay << (2 + s.rng.IntN(5))))
+		s.strike()
+		s.tend()
+	}
+	s.calm()
+	for len(s.wanted) > 0 && s.err == nil {
+		s.finishChange()
+	}
+	s.wakeAll()
+	s.checkAtRest()
+}
+
+func (s *saga) arrange() {
+	w := s.worlds[0]
+	s.crashes, s.wipes, s.liars, s.favoursLeavers = s.chance(0.6), s.chance(0.3), s.chance(0.6), s.chance(0.5)
+	s.tricks, s.trialRestarts = trick(s.rng.Uint32())&allTricks, s.chance(0.1)
+	s.gossipLoss = 0.3 * s.rng.Float64()
+	if s.chance(0.5) {
+		s.fragility = 0.3
+	}
+	if s.chance(0.25) {
+		w.cfg.RetainBytes = 200 + s.rng.Uint64N(2000)
+	}
+	var members []config.Member
+	for range w.cfg.N {
+		members = append(members, s.addHost("").asMember())
+	}
+	var keys []config.Keys
+	s.first, keys = s.deal(members)
+	s.truth = history.NewHistory(s.first)
+	for i, h := range s.hosts {
+		h.keys = keys[i : i+1 : i+1]
+		h.lying = s.liars && s.chance(0.4) && s.faultsAmong(s.hosts) < w.cfg.F
+		h.prepareDisk(protocol.FirstBoot())
+		s.after(s.upTo(3*baseDelay), h.start)
+	}
+	s.populate(w, s.truth.Newest())
+}
+
+// addHost makes one with no keys yet. It has a name of its own, unless it takes a leaver's.
+func (s *saga) addHost(name string) *host {
+	number := len(s.hosts)
+	h := &host{saga: s, name: name, address: fmt.Sprintf("host-%d:1", number), account: newAccount(fmt.Sprint("host-", number))}
+	if name == "" {
+		h.name = h.account.name
+	}
+	s.hosts = append(s.hosts, h)
+	s.mostEvents += 20_000 // it polls while a plan waits, although it may be in no term
+	return h
+}
+
+func (h *host) asMember() config.Member { return config.Member{Name: h.name, Address: h.address} }
+
+func (s *saga) deal(members []config.Member) (config.Membership, []config.Keys) {
+	membership, keys, err := config.Generate(s.random, config.Membership{Faults: (len(members) - 1) / 3, Members: members})
+	if err != nil {
+		panic(err) // the shape is sound
+	}
+	return membership, keys
+}
+
+func (s *saga) hostAt(address string) *host {
+	return s.hosts[slices.IndexFunc(s.hosts, func(h *host) bool { return h.address == address })]
+}
+
+func (s *saga) hostsOf(members history.Members) (hosts []*host) {
+	for _, m := range members {
+		hosts = append(hosts, s.hostAt(m.Address))
+	}
+	return hosts
+}
+
+func (h *host) isFaulty() bool { return h.lying || h.asleep || h.rejoining }
+
+func (*saga) faultsAmong(hosts []*host) (count int) {
+	for _, h := range hosts {
+		if h.isFaulty() {
+			count++
+		}
+	}
+	return count
+}
+
+// populate gives a world its hosts' accounts, its liars and its weather.
+func (s *saga) populate(w *world, term *history.Term) {
+	storm := &storm{world: w, resets: s.chance(0.5), partitions: s.chance(0.2), modes: s.chance(0.15), starves: s.chance(0.2)}
+	s.storms = append(s.storms, storm)
+	w.network.jitter, w.network.seesCoin, w.network.laggard = 0.2+0.6*s.rng.Float64(), s.chance(0.5), storm.some(0.2)
+	w.plans = func() (id wire.PlanID) {
+		if len(s.plans) > 0 && s.plans[0].Plan.Outgoing == term.ID {
+			id = s.plans[s.rng.IntN(len(s.plans))].Plan.ID()
+		}
+		return id
+	}
+	for i, h := range s.hostsOf(term.Members) {
+		m := w.members[i]
+		m.account, m.rejoining = h.account, h.rejoining
+		if h.lying {
+			m.corrupt(s.tricks)
+			m.liar.silent = s.calmed
+		}
+	}
+}
+
+// beginTerm is called when a correct host first stores a link.
+func (s *saga) beginTerm(term *history.Term) {
+	first := s.worlds[0].cfg.Settings
+	w, err := s.addWorld(change.Settings(first, s.truth.Chain, term.Number))
+	if err != nil {
+		panic(err) // the plan has been checked
+	}
+	s.populate(w, term)
+	s.plans = nil
+	if term.Link.Plan.Repeats(s.truth.Term(term.Number - 1)) {
+		s.tally.Cancelled++
+	} else {
+		s.tally.Changes++
+		s.wanted = s.wanted[1:]
+	}
+}
+
+func (s *saga) strike() {
+	for _, storm := range s.storms[max(len(s.storms)-2, 0):] {
+		storm.strike()
+	}
+	h := s.hosts[s.rng.IntN(len(s.hosts))]
+	switch roll := s.rng.IntN(24); {
+	case h.lying || h.terms == nil:
+	case roll < 4 && s.crashes:
+		h.restart()
+	case roll == 4 && s.crashes && s.chance(0.3):
+		for _, h := range s.hosts {
+			if !h.lying {
+				h.restart()
+			}
+		}
+	case roll == 5 && s.wipes && s.mayFail(h):
+		h.wipe()
+	case roll == 6 && s.mayFail(h):
+		if h.member != nil {
+			h.member.submit() // which it may or may not get ordered
+			s.run(s.upTo(8 * baseDelay))
+		}
+		if h.terms != nil && s.mayFail(h) {
+			h.crash()
+			h.asleep = true
+		}
+	}
+}
+
+// mayFail reports whether one more faulty host leaves at most f in the terms and plans that still matter.
+func (s *saga) mayFail(h *host) bool {
+	var memberships []history.Members
+	for _, term := range s.truth.Terms()[max(s.truth.Newest().Number-1, 0):] {
+		memberships = append(memberships, term.Members)
+	}
+	for _, d := range s.plans {
+		memberships = append(memberships, d.Plan.Members)
+	}
+	return !slices.ContainsFunc(memberships, func(members history.Members) bool {
+		hosts := s.hostsOf(members)
+		return slices.Contains(hosts, h) && s.faultsAmong(hosts) >= (len(members)-1)/3
+	})
+}
+
+func (s *saga) calm() {
+	s.calmed, s.fragility, s.gossipLoss = true, s.fragility/3, 0
+	for _, w := range s.worlds {
+		w.network.release()
+		w.network.partition(quorum.Set{})
+		for _, m := range w.members {
+			m.setLowBandwidth(false)
+			if m.liar != nil {
+				m.liar.silent = true
+				w.network.hangUp(m.id)
+			}
+		}
+	}
+	for _, h := range s.hosts {
+		if h.lying {
+			h.terms, h.deleted = nil, true
+		}
+	}
+	s.run(baseDelay << 8) // every pending restart is over
+}
+
+// await runs until something holds, and has the owner remove whom it may.
+func (s *saga) await(what string, holds func() bool) {
+	for deadline := s.now + 3*time.Minute; !holds() && s.err == nil; s.run(20 * baseDelay) {
+		s.removeSpentHosts()
+		if s.now > deadline {
+			s.failf("termination: never saw that %s", what)
+		}
+	}
+}
+
+// finishChange gives the owner's last word, which nothing may hold up.
+func (s *saga) finishChange() {
+	term := s.truth.Newest().Number
+	s.propose(true)
+	s.await("the next term has begun", func() bool {
+		if s.chance(0.3) {
+			s.storms[len(s.storms)-1].anybody().submit()
+		}
+		return s.truth.Newest().Number > term
+	})
+}
+
+// wakeAll ends the run with every correct member of the newest term voting.
+func (s *saga) wakeAll() {
+	s.fragility = 0
+	for _, h := range s.hosts {
+		h.asleep = false
+		h.start()
+	}
+	s.run(baseDelay << 8)
+	s.tellLaggards()
+	newest := s.truth.Newest()
+	members := s.hostsOf(newest.Members)
+	s.await("every correct member votes, and every leaver has gone", func() bool {
+		return !slices.ContainsFunc(s.hosts, func(h *host) bool {
+			votes := h.member != nil && h.member.world == s.worlds[newest.Number]
+			return !h.deleted && (!slices.Contains(members, h) || !votes)
+		})
+	})
+	for _, m := range s.worlds[newest.Number].members {
+		m.submit()
+	}
+}
+
+func (s *saga) describe() (text string) {
+	for _, h := range s.hosts {
+		text += fmt.Sprintf("%s as %s: lying %t, asleep %t, rejoining %t, deleted %t", h.address, h.name, h.lying, h.asleep, h.rejoining, h.deleted)
+		if h.terms != nil && !h.lying {
+			tip := h.tip()
+			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, %+v", h.terms.Standing(), h.terms.Role(), h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.terms.Change())
+		}
+		text += "\n"
+	}
+	return text
+}
