@@ -31,7 +31,6 @@ type localCluster struct {
 	limits                         config.Limits
 	start                          config.Start
 	retention                      config.Retention
-	noProofs                       bool
 	// fill, if set, writes the members' data.
 	fill func([]*config.Home) error
 }
@@ -107,10 +106,7 @@ func (c *localCluster) check() error {
 }
 
 func (c *localCluster) generate() (config.Membership, []config.Keys, error) {
-	plan := config.Membership{Faults: c.faults, Limits: c.limits}
-	if !c.noProofs {
-		plan.Start = &c.start
-	}
+	plan := config.Membership{Faults: c.faults, Limits: c.limits, Start: &c.start}
 	for i := range c.nodes {
 		plan.Members = append(plan.Members, config.Member{Name: c.name(i), Address: c.address(i)})
 	}

@@ -31,7 +31,6 @@ ports after those. No existing home is ever overwritten.`,
 	}
 	cluster.addFlags(cmd)
 	addLimitFlags(cmd, &cluster.limits)
-	cmd.Flags().BoolVar(&cluster.noProofs, "no-proofs", false, "make a ledger without inclusion proofs, which a release from before them can run")
 	return cmd
 }
 

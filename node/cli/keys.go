@@ -95,7 +95,6 @@ func newKeysDealCommand() *cobra.Command {
 	cmd.Flags().IntVar(&nodes, "nodes", 0, "the number of members of all parties together, `N`")
 	cmd.Flags().IntVar(&faults, "faults", 0, "tolerate `F` members that fail or lie (default (N-1)/3)")
 	addLimitFlags(cmd, &limits)
-	cmd.Flags().BoolVar(&party.NoProofs, "no-proofs", false, "make a ledger without inclusion proofs, which a release from before them can join")
 	_ = cmd.MarkFlagRequired("nodes")
 	return cmd
 }

@@ -16,16 +16,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/client"
 )
 
-func measureWithProofs(ctx context.Context, dir string) (figures, error) {
-	return measureLedger(ctx, dir, localnet.Options{})
-}
-
-func measureWithoutProofs(ctx context.Context, dir string) (figures, error) {
-	return measureLedger(ctx, dir, localnet.Options{InitFlags: []string{"--no-proofs"}})
-}
-
-func measureLedger(ctx context.Context, dir string, options localnet.Options) (got figures, err error) {
-	cluster, err := localnet.New(ctx, *dlPath, dir, nodes, options)
+func measureLedger(ctx context.Context, dir string) (got figures, err error) {
+	cluster, err := localnet.New(ctx, *dlPath, dir, nodes, localnet.Options{})
 	if err != nil {
 		return got, err
 	}

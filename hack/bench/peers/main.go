@@ -73,8 +73,7 @@ func compare(ctx context.Context) error {
 	fmt.Printf("%-16s %-10s %9s %7s %16s %15s\n", "SYSTEM", "TOLERATES", "TX/S", "MB/S", "OURS OVER THEIRS", "ONE CLIENT, MS")
 	var ours float64
 	for _, s := range []system{
-		{"DispersedLedger", "a liar", *dlPath, measureWithProofs},
-		{"without proofs", "a liar", *dlPath, measureWithoutProofs},
+		{"DispersedLedger", "a liar", *dlPath, measureLedger},
 		{"CometBFT", "a liar", *cometPath, measureCometOnLoopback},
 		{"etcd", "a crash", *etcdPath, measureEtcd},
 		{"NATS JetStream", "a crash", *natsPath, measureNATS},

@@ -33,8 +33,7 @@ const room = 5
 
 // Options are what a cluster may have beyond the defaults.
 type Options struct {
-	Env       []string // is given to every process
-	InitFlags []string // are added to dl init
+	Env []string // is given to every process
 }
 
 // New runs dl init in dir, on ports that are free.
@@ -44,8 +43,7 @@ func New(ctx context.Context, dl, dir string, nodes int, options Options) (*Clus
 		return nil, err
 	}
 	c := &Cluster{dl: dl, dir: dir, env: options.Env, port: port, size: nodes, nodes: make([]*Process, nodes+room)}
-	args := []string{"init", "--dir", dir, "--nodes", strconv.Itoa(nodes), "--port", strconv.Itoa(port)}
-	_, err = c.Run(ctx, nil, append(args, options.InitFlags...)...)
+	_, err = c.Run(ctx, nil, "init", "--dir", dir, "--nodes", strconv.Itoa(nodes), "--port", strconv.Itoa(port))
 	return c, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -40,6 +41,8 @@ func testFlags(t *testing.T, release, today tree) {
 		released = append(released, commandFacts(t, release, name)...)
 		now = append(now, commandFacts(t, today, name)...)
 	}
+	// The changelog has the step for this flag, which has gone.
+	released = slices.DeleteFunc(released, func(fact string) bool { return strings.Contains(fact, " --no-proofs ") })
 	wantKept(t, released, now)
 }
 

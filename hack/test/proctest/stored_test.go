@@ -184,7 +184,11 @@ func (a archive) keepRefusals() {
 }
 
 func (a archive) finishCeremonies() {
-	for _, dir := range []string{"ceremony-1", "ceremony-2"} {
+	dirs := a.glob("ceremony-*") // one for each version of the deal that the release wrote
+	if len(dirs) == 0 {
+		a.t.Fatal("the archive has no ceremony")
+	}
+	for _, dir := range dirs {
 		a.mustRun("", "keys", "finish", "--dir", a.path(dir+"/us"), "--exchange", a.path(dir+"/public"))
 		if got, want := a.text(dir+"/us/us-1/membership.yaml"), a.text(dir+"/membership.yaml"); got != want {
 			a.t.Errorf("one party gets\n%s\nand the other has got\n%s", got, want)

@@ -31,8 +31,6 @@ type Party struct {
 	Dir string
 	// Exchange holds the public files of all parties.
 	Exchange string
-	// NoProofs makes [Party.Deal] deal for a ledger without proofs, which a release from before them can join.
-	NoProofs bool
 }
 
 // A local member is one of this party's own.
@@ -97,7 +95,7 @@ func (p Party) Deal(nodes, faults int, limits config.Limits) ([]string, error) {
 	if limits, err = checkPlan(plan); err != nil {
 		return nil, fmt.Errorf("with the members %s: %w", listNames(cards), err)
 	}
-	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits, Proofs: !p.NoProofs && !p.begunWithoutProofs(cards)}
+	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits, Proofs: true}
 	var paths []string
 	for _, member := range locals {
 		name := cards[member.index].Name
@@ -116,14 +114,6 @@ func (p Party) Deal(nodes, faults int, limits config.Limits) ([]string, error) {
 		}
 	}
 	return paths, nil
-}
-
-// begunWithoutProofs reports whether somebody has dealt for a ledger without proofs. The others then do the same.
-func (p Party) begunWithoutProofs(cards []card) bool {
-	return slices.ContainsFunc(cards, func(c card) bool {
-		d, err := p.readDeal(c)
-		return err == nil && !d.Terms.Proofs
-	})
 }
 
 func (l local) deal(cards []card, t terms) (deal, error) {
@@ -236,7 +226,7 @@ func (t terms) against(want terms) string {
 		return "for another set of member files"
 	}
 	if t.Proofs != want.Proofs {
-		return "while the parties differ on --no-proofs, which a release from before proofs implies"
+		return "for a ledger that differs in having proofs, which only an earlier release leaves out"
 	}
 	return fmt.Sprintf("for f = %d and transactions of %s, not for f = %d and %s",
 		t.Faults, t.Limits.MaxTransactionBytes, want.Faults, want.Limits.MaxTransactionBytes)

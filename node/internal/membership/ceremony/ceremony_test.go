@@ -131,6 +131,7 @@ func TestBadContributionNamesItsAuthor(t *testing.T) {
 		"3 commitments, not 2":       func(d *deal, _ []card) { d.Commitments = append(d.Commitments, yamlfile.Hex32{}) },
 		"not a ristretto255 element": func(d *deal, _ []card) { d.Commitments[0] = yamlfile.Hex32{1} },
 		"it is for f = 0":            func(d *deal, _ []card) { d.Terms.Faults = 0 },
+		"differs in having proofs":   func(d *deal, _ []card) { d.Terms.Proofs = false },
 		"another set of member":      func(d *deal, _ []card) { d.Terms.Cards[0]++ },
 	} {
 		parties := dealAll(t, introduce(t))

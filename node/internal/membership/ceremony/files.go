@@ -54,7 +54,7 @@ type terms struct {
 	Cards  yamlfile.Hex32 `yaml:"members" required:"true"` // the hash of all cards
 	Faults int            `yaml:"faults" required:"true"`
 	Limits config.Limits  `yaml:"limits" required:"true"`
-	// Proofs gives the ledger a tree. It makes the deal one of format 2.
+	// Proofs gives the ledger a tree. Only a stored deal of format 1 lacks it.
 	Proofs bool `yaml:"proofs,omitempty"`
 }
 
@@ -161,12 +161,11 @@ func namesIn(dir, suffix string) ([]string, error) {
 	return names, err
 }
 
-// proofsVersion is the format of a deal for a ledger with proofs.
-const proofsVersion = 2
+const dealVersion = 2
 
 func newestVersion(suffix string) int {
 	if suffix == dealSuffix {
-		return proofsVersion
+		return dealVersion
 	}
 	return yamlfile.Version
 }
@@ -188,11 +187,7 @@ func write(dir, name, suffix string, value any) (path string, err error) {
 	if suffix == secretSuffix {
 		comment, mode = "A secret of a key ceremony. Share it with nobody.", 0o600
 	}
-	version := yamlfile.Version
-	if d, ok := value.(deal); ok && d.Terms.Proofs {
-		version = proofsVersion
-	}
-	text, err := yamlfile.MarshalAs(version, comment, value, nil)
+	text, err := yamlfile.MarshalAs(newestVersion(suffix), comment, value, nil)
 	if err != nil {
 		return "", err
 	}
