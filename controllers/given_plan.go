@@ -90,7 +90,7 @@ func (p *pass) draftOf(plan terms.Plan, given *v1alpha1.Plan) (d *roster.Draft, 
 			return nil, false, problemf("InvalidPlan", "ConfigMap %s: %v", given.ConfigMapName, err)
 		}
 	}
-	return &roster.Draft{Plan: roster.Plan{Plan: plan}, Since: p.view.Time}, true, nil
+	return &roster.Draft{Plan: roster.StoredPlan{Plan: plan}, Since: p.view.Time}, true, nil
 }
 
 // isInForce is whether a draft would only repeat the present term.

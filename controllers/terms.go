@@ -66,7 +66,7 @@ func (p *pass) checkRoster(first config.Membership) error {
 }
 
 func (p *pass) knowsPlanFile(name string) bool {
-	isIts := func(plan *roster.Plan) bool {
+	isIts := func(plan *roster.StoredPlan) bool {
 		own, _ := plan.FileNames()
 		return own == name
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/planner"
 )
 
 // These commands are for one owner of all the homes.
@@ -80,7 +81,7 @@ func (f *changeFlags) run(cmd *cobra.Command) error {
 	return err
 }
 
-func (f *changeFlags) wish(cmd *cobra.Command, owner *homes.Party) (wish homes.Wish, err error) {
+func (f *changeFlags) wish(cmd *cobra.Command, owner *homes.Party) (wish planner.Wish, err error) {
 	term, present := owner.History.Newest(), owner.Members()
 	for _, name := range slices.Concat(f.replace, f.remove, f.evict) {
 		if present.Named(name) < 0 {

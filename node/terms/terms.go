@@ -5,10 +5,12 @@ package terms
 
 import (
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/planner"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
@@ -110,6 +112,22 @@ type Change struct {
 func (h History) Propose(c Change) (Plan, error) {
 	p, err := h.history.Propose(c.Serial, c.Faults, c.Members, c.Replace, c.Evict)
 	return Plan{history.Document{History: h.history, Plan: p}}, err
+}
+
+// A Wish is a [Change] whose serial, and whose keys unless it keeps them, are yet to be chosen.
+type Wish struct {
+	Faults         int
+	Members        []config.Member
+	Replace, Evict []string
+	// KeepKeys takes the members with the keys that they have. Otherwise only their names and addresses count.
+	KeepKeys bool
+}
+
+// Next returns a plan for a wish, with no signatures, and the new keys of its members in their order. It outranks the
+// approved plans for the next term, and some more that the caller has approved.
+func (h History) Next(random io.Reader, w Wish, own ...Plan) (Plan, []config.Keys, error) {
+	p, keys, err := planner.Next(random, h.history.Chain, h.rivals(own), planner.Wish(w))
+	return Plan{history.Document{History: h.history, Plan: p}}, keys, err
 }
 
 // A Plan describes the next term.

@@ -19,14 +19,14 @@ type stored struct {
 	*Roster
 }
 
-// A Plan is stored as its file.
-type Plan struct{ terms.Plan }
+// A StoredPlan is a plan that is stored as its file.
+type StoredPlan struct{ terms.Plan }
 
 // MarshalText implements [encoding.TextMarshaler].
-func (p Plan) MarshalText() ([]byte, error) { return p.Marshal() }
+func (p StoredPlan) MarshalText() ([]byte, error) { return p.Marshal() }
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
-func (p *Plan) UnmarshalText(file []byte) (err error) {
+func (p *StoredPlan) UnmarshalText(file []byte) (err error) {
 	p.Plan, err = terms.ParsePlan(file)
 	return err
 }

@@ -40,7 +40,7 @@ type Leaver struct {
 
 // A Draft is a plan that has neither won nor lost.
 type Draft struct {
-	Plan Plan `json:"plan"`
+	Plan StoredPlan `json:"plan"`
 	// Seats are the plan's members that run here.
 	Seats          Seats     `json:"seats"`
 	KeysGeneration int32     `json:"keysGeneration,omitempty"`
@@ -55,7 +55,7 @@ type Draft struct {
 type Roster struct {
 	History terms.History `json:"-"`
 	// Plan began the present term, and gives its addresses. It is nil in the first, and if it was never seen here.
-	Plan *Plan `json:"plan,omitempty"`
+	Plan *StoredPlan `json:"plan,omitempty"`
 	// Seats are the present term's members that run here.
 	Seats          Seats `json:"seats"`
 	KeysGeneration int32 `json:"keysGeneration,omitempty"`

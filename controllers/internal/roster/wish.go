@@ -87,31 +87,25 @@ func (w Wish) is(seats Seats, faults int, keysGeneration int32) bool {
 // Deal adds a draft for a wish, with new keys. If the present members are as wished, it keeps their keys, and cancels the others.
 func (r *Roster) Deal(w Wish, address func(index int) string, random io.Reader, now time.Time) (*Draft, error) {
 	d := &Draft{KeysGeneration: w.KeysGeneration, Since: now, Undelivered: map[int]map[string][]byte{}}
-	change := terms.Change{Serial: r.History.NextSerial(r.Plans()...), Faults: w.Faults, Evict: w.Evict}
+	next := terms.Wish{Faults: w.Faults, Evict: w.Evict, KeepKeys: r.Has(w)}
 	for _, m := range w.Members {
 		seat, present := r.Seats.Named(m.Name)
 		if !present || seat.Generation != m.Generation {
 			seat = r.SeatForNew(m.Name, m.Generation)
 			if present {
-				change.Replace = append(change.Replace, m.Name)
+				next.Replace = append(next.Replace, m.Name)
 			}
 		}
-		d.Seats, change.Members = append(d.Seats, seat), append(change.Members, config.Member{Name: m.Name, Address: address(seat.Index)})
+		d.Seats, next.Members = append(d.Seats, seat), append(next.Members, config.Member{Name: m.Name, Address: address(seat.Index)})
 	}
-	var keys []config.Keys
-	if r.Has(w) {
-		change.Members, _ = r.Members()
-	} else {
-		next, dealt, err := config.Generate(random, config.Membership{Faults: w.Faults, Members: change.Members})
-		if err != nil {
-			return nil, err
-		}
-		change.Members, keys = next.Members, dealt
+	if next.KeepKeys {
+		next.Members, _ = r.Members()
 	}
-	var err error
-	if d.Plan.Plan, err = r.History.Propose(change); err != nil {
+	plan, keys, err := r.History.Next(random, next, r.Plans()...)
+	if err != nil {
 		return nil, err
 	}
+	d.Plan = StoredPlan{plan}
 	for i, own := range keys {
 		if err := d.Give(d.Seats[i], own); err != nil {
 			return nil, err

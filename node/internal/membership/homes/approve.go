@@ -9,6 +9,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/planner"
 )
 
 // Approve does one party's part in a plan that several have agreed on. The keys are those of its incoming members,
@@ -43,23 +44,12 @@ func (p *Party) Approve(d history.Document, keys []config.Keys) (Outcome, error)
 	return p.approve(d, keys)
 }
 
-// A Wish is the next term as one owner of all the homes wants it. Its members have only names and addresses.
-type Wish struct {
-	Faults         int
-	Members        history.Members
-	Replace, Evict []string
-}
-
 // Change deals the keys for a wish, and approves its plan. If that has been done, it sees to it that every home has the plan.
-func (p *Party) Change(wish Wish) (Outcome, error) {
+func (p *Party) Change(wish planner.Wish) (Outcome, error) {
 	if err := p.checkQuorum(); err != nil {
 		return Outcome{}, err
 	}
-	next, keys, err := config.Generate(rand.Reader, config.Membership{Faults: wish.Faults, Members: wish.Members})
-	if err != nil {
-		return Outcome{}, err
-	}
-	plan, err := p.History.Propose(p.NextSerial(), next.Faults, next.Members, wish.Replace, wish.Evict)
+	plan, keys, err := planner.Next(rand.Reader, p.History.Chain, p.Rivals(), wish)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -96,7 +86,8 @@ func (p *Party) Cancel() (Outcome, error) {
 	plan, resumed := pending[0], pending[0].Repeats(newest)
 	if !resumed {
 		var err error
-		if plan, err = p.History.Propose(p.NextSerial(), newest.Faults, p.Members(), nil, nil); err != nil {
+		same := planner.Wish{Faults: newest.Faults, Members: p.Members(), KeepKeys: true}
+		if plan, _, err = planner.Next(rand.Reader, p.History.Chain, p.Rivals(), same); err != nil {
 			return Outcome{}, err
 		}
 	}

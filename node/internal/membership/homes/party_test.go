@@ -16,6 +16,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/ceremony"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/planner"
 	"github.com/dispersedledger/dispersedledger/node/terms/termstest"
 )
 
@@ -68,7 +69,7 @@ func (m machine) configure(lines string) {
 
 func (m machine) change(replace ...string) Outcome {
 	p := m.party()
-	return must(p.Change(Wish{Faults: 1, Members: p.Members(), Replace: replace, Evict: replace}))
+	return must(p.Change(planner.Wish{Faults: 1, Members: p.Members(), Replace: replace, Evict: replace}))
 }
 
 // begin does what the nodes would, once a plan has won.
@@ -211,9 +212,9 @@ func TestAMemberWithADamagedHistoryCanBeReplaced(t *testing.T) {
 func TestTheKeysOfAnEvictedMemberGoWithTheNextChange(t *testing.T) {
 	m := newMachine(t)
 	p := m.party()
-	m.begin(must(p.Change(Wish{Members: p.Members()[:3], Evict: []string{"node-3"}})).Document)
+	m.begin(must(p.Change(planner.Wish{Members: p.Members()[:3], Evict: []string{"node-3"}})).Document)
 	p = m.party()
-	notes := must(p.Change(Wish{Members: p.Members()})).Notes
+	notes := must(p.Change(planner.Wish{Members: p.Members()})).Notes
 	if evicted := must(OpenHome(m.at("ledger/node-3"))); len(evicted.keys) != 0 || len(notes) != 1 {
 		t.Errorf("it has %d keys, and the notes are %q", len(evicted.keys), notes)
 	}
@@ -237,7 +238,7 @@ func TestWhatRootWritesBelongsToTheHomesOwner(t *testing.T) {
 	do(os.Chmod(m.at("ledger/node-0/keys.yaml"), 0o640))
 	p := m.party()
 	members := append(slices.Clone(p.Members()), config.Member{Name: "node-4", Address: "127.0.0.1:7404"})
-	must(p.Change(Wish{Faults: 1, Members: members, Replace: []string{"node-2"}, Evict: []string{"node-2"}}))
+	must(p.Change(planner.Wish{Faults: 1, Members: members, Replace: []string{"node-2"}, Evict: []string{"node-2"}}))
 	walk(func(path string) {
 		rights := homefile.RightsOf(path, homefile.Own(0))
 		isShared := strings.Contains(path, "node-0") || strings.Contains(path, "node-4")
