@@ -6,20 +6,15 @@
  * are Ready for the liar's block, it completes everywhere and is chosen. This models the other case, in which at most one is.
  * Then no member may accept a 0, and the doubted block must become firm. From there on the agreements are the ordinary ones.
  *
- * What a member has said is a bit in a set, which the others may read as late as they like. A step that needs the liar's help
- * may happen, and one that the correct members alone bring about must. A run can end when no step must happen.
- *
  * -DMIXED makes member 2 unguarded. Each of -DNO_GUARD, -DNO_ONE, -DNO_SPARED_VOTE and -DNO_SPARED_BVAL breaks one rule.
  */
 
-#define has(set, i) ((set) >> (i) & 1)
-#define count(set) (has(set, 0) + has(set, 1) + has(set, 2))
-#define add(set) set = set | 1 << i
-#define lacks(set) !has(set, i)
+#include "common.h"
 
 byte ready; /* for the liar's block */
 byte complete, vote0, vote1, entered, bval0, bval1, aux, secondRound, secondAux, term, firm;
 byte i; /* the member that takes a step */
+hidden byte noZero, noStall;
 
 #ifdef MIXED
 #define unguarded (i == 2)
@@ -74,11 +69,9 @@ init {
 		if
 		:: !unguarded && lacks(vote0 | vote1) -> add(vote0) /* the doubt, which even the block's owner may have here */
 		:: lacks(complete) -> add(complete); if :: lacks(vote0) -> add(vote1) :: else fi
-		:: estimates0(1) -> add(entered); add(bval0)
+		:: estimates0(1) || relays0(1) -> add(entered); add(bval0) /* a relay takes a second member that is assured */
 		:: estimates1(1) -> add(entered); add(bval1)
-		:: relays0(1) -> add(bval0)
 		:: relays1(1) -> add(bval1)
-		:: accepts0(1) -> assert(false)
 		:: accepts1(1) -> add(aux)
 		:: advances(1) -> add(secondRound)
 		:: acceptsAgain(1) -> add(secondAux)
@@ -86,8 +79,9 @@ init {
 		:: firms(1) -> add(firm)
 		:: true
 		fi;
+		promise(noZero, !accepts0(1));
 		for (i : 0 .. 2) { busy = busy || must };
-		assert(busy || firm != 0);
+		promise(noStall, busy || firm != 0);
 		i = 0; busy = false
 	}
 	:: firm != 0 -> break
