@@ -13,9 +13,9 @@ const keysWarningInterval = time.Hour
 func (d *driver) readWallClock() { d.noteClockStep(d.core.Ages().Read(d.readWall())) }
 
 // readWall drops the steady reading, with which no step could be seen.
-func (e *shelf) readWall() time.Time { return e.options.WallClock().Round(0) }
+func (e *node) readWall() time.Time { return e.options.WallClock().Round(0) }
 
-func (e *shelf) noteClockStep(step time.Duration) {
+func (e *node) noteClockStep(step time.Duration) {
 	if step != 0 {
 		e.clockSteps.Add(1)
 		e.log.Warn("the host's clock has stepped, which does not shorten how long entries and idempotency keys are kept", "by", step.Round(time.Second))

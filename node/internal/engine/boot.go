@@ -18,7 +18,7 @@ import (
 
 const firstDiskPoll = 200 * time.Millisecond
 
-// boot begins a stint, which does nothing while the disk is blank and it is not yet known whether it is the first.
+// boot begins a run, which does nothing while the disk is blank and it is not yet known whether it is the first.
 func (e *Engine) boot() error {
 	ready, err := e.prepareDisk()
 	if err != nil {
@@ -31,8 +31,8 @@ func (e *Engine) boot() error {
 		}
 		e.show(new(view))
 	}
-	if ready || e.stint.Load() == nil {
-		return e.beginStint()
+	if ready || e.running.Load() == nil {
+		return e.beginRole()
 	}
 	return nil
 }
@@ -103,7 +103,7 @@ func (e *Engine) giveTip(first bool) (ready bool, err error) {
 	default:
 		e.log.Warn("the data directory is empty and this is not the member's first boot: it stays silent until its peers have let it rejoin")
 	}
-	if e.steward.Snapshot().History.Newest().Faults == 0 {
+	if e.gossip.Snapshot().History.Newest().Faults == 0 {
 		e.log.Error("a cluster that tolerates no fault cannot go on without this member's data, and cannot let it rejoin")
 	}
 	var random [8]byte

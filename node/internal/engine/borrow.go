@@ -17,9 +17,9 @@ import (
 const borrowInterval = 2 * time.Second
 
 // borrowHolds runs until the member has no more to learn of them. A failed write is tried again in the next round.
-func (e *shelf) borrowHolds() {
+func (e *node) borrowHolds() {
 	for e.holds.needsPeers() {
-		s := e.stint.Load()
+		s := e.running.Load()
 		var others quorum.Set
 		for m := range s.Members() {
 			if m != s.Self {
@@ -27,7 +27,7 @@ func (e *shelf) borrowHolds() {
 			}
 		}
 		var answers []map[string]uint64
-		if s.voice != nil {
+		if s.identityKey != nil {
 			answers = s.peers.Holds(s.life, others)
 		}
 		if len(answers) >= min(others.Len(), max(s.OneCorrect(), others.Len()-s.F)) {

@@ -11,12 +11,12 @@ import (
 
 // A copying is the [replication.Host] of an observer, and of a member that is not yet or no longer in the newest term.
 type copying struct {
-	node    *shelf
+	node    *node
 	replica *replica.Replica
 }
 
-// beginCopying gives a stint its follower.
-func (e *shelf) beginCopying(s *stint) error {
+// beginCopying gives a run its follower.
+func (e *node) beginCopying(s *roleRun) error {
 	v, receiptsIn := e.view.Load(), -1
 	if v.seat.Standing == record.Left {
 		receiptsIn = v.seat.Term
@@ -43,11 +43,11 @@ func (c *copying) Commit() error {
 	}
 	writes, tellSubmitters := append(slices.Clip(effects.Writes), v.Tip.Write()), func() {}
 	if pool := c.node.pool; pool != nil {
-		handover := pool.TakeNone()
-		if err := handover.Flushed(c.replica.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
+		batches := pool.TakeNone()
+		if err := batches.Flushed(c.replica.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
 			return err
 		}
-		writes, tellSubmitters = slices.Concat(writes, handover.Writes), handover.Synced
+		writes, tellSubmitters = slices.Concat(writes, batches.Writes), batches.Synced
 	}
 	if err := c.node.disk.write(writes); err != nil {
 		return err
@@ -66,7 +66,7 @@ func (c *copying) MayCopy() bool {
 }
 
 // showKept is for a view that no core or replica has made.
-func (e *shelf) showKept(v *view) (err error) {
+func (e *node) showKept(v *view) (err error) {
 	v.Kept.Remnants, err = record.LoadRemnants(e.disk, v.Tip.Pruned)
 	e.show(v)
 	return err

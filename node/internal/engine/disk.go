@@ -118,7 +118,7 @@ type volume struct {
 }
 
 // watchVolume has a goroutine to itself, so that a hung disk holds up neither the status nor a scrape.
-func (e *shelf) watchVolume() {
+func (e *node) watchVolume() {
 	ticks := time.NewTicker(choreInterval)
 	defer ticks.Stop()
 	for {
@@ -131,7 +131,7 @@ func (e *shelf) watchVolume() {
 	}
 }
 
-func (e *shelf) measureVolume() {
+func (e *node) measureVolume() {
 	defer e.disk.end(e.disk.begin())
 	v := &volume{stored: e.store.Size()}
 	v.free, v.total = e.store.Volume()
@@ -140,7 +140,7 @@ func (e *shelf) measureVolume() {
 }
 
 // measureRoom looks afresh, for a writer that can use up the reserve between two measurements of the volume.
-func (e *shelf) measureRoom() error {
+func (e *node) measureRoom() error {
 	free, total := e.store.Volume()
 	return checkRoom(free, total, e.home.Config.DataDir)
 }

@@ -59,13 +59,13 @@ type Conduct interface {
 
 // An Engine is one member.
 type Engine struct {
-	shelf
+	node
 	guests    *guestList
 	followers *replication.Server
 	metrics   *metrics
 
-	// These belong to the goroutine that runs the stints.
-	driver      *driver // nil unless the stint votes
+	// These belong to the goroutine that runs the runs.
+	driver      *driver // nil unless the run votes
 	mustRestore bool    // before the core can open
 
 	lowBandwidth atomic.Bool
@@ -102,20 +102,20 @@ func (e *Engine) open() (err error) {
 	if err := cmp.Or(e.recallRefusal(), e.openDisk()); err != nil {
 		return err
 	}
-	e.steward, err = gossip.Open(gossip.Config{
-		Home: &e.home, Name: e.ownName, Store: e.store, Network: e.network, Logger: e.log, Local: e.tellSteward, OnChange: e.refuseAsDue,
+	e.gossip, err = gossip.Open(gossip.Config{
+		Home: &e.home, Name: e.ownName, Store: e.store, Network: e.network, Logger: e.log, Local: e.tellGossip, OnChange: e.refuseAsDue,
 	})
 	if err != nil {
 		return err
 	}
 	list := cmp.Or(e.home.Config.ObserversFile, filepath.Join(filepath.Dir(e.home.Config.MembershipFile), config.ObserversFile))
-	e.guests = &guestList{path: list, steward: e.steward}
-	e.followers = replication.NewServer(followed{&e.shelf}, e.guests.passOf)
+	e.guests = &guestList{path: list, gossip: e.gossip}
+	e.followers = replication.NewServer(followed{&e.node}, e.guests.passOf)
 	if err := e.boot(); err != nil {
 		return err
 	}
 	e.pool = mempool.New(e.life, limits(&e.home), e.disk, backlog(&e.view.Load().State))
-	e.refuseAsDue(e.steward.Snapshot())
+	e.refuseAsDue(e.gossip.Snapshot())
 	e.examine()
 	e.metrics = newMetrics(e)
 	if e.options.Metrics != nil {
@@ -124,7 +124,7 @@ func (e *Engine) open() (err error) {
 	return nil
 }
 
-func (e *Engine) tellSteward(newest *history.Term, wantsHandover bool) (_ change.Local, hasQuorum bool, _ error) {
+func (e *Engine) tellGossip(newest *history.Term, wantsHandover bool) (_ change.Local, hasQuorum bool, _ error) {
 	v := e.view.Load()
 	local, err := e.local(v, newest, wantsHandover)
 	local.LowBandwidth = e.lowBandwidth.Load()
@@ -157,7 +157,7 @@ func (e *Engine) Run(ctx context.Context) error {
 
 func (e *Engine) takePart(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { e.stop(nil) })()
-	s := e.stint.Load()
+	s := e.running.Load()
 	e.log.Info("the node is starting", "term", s.role.Newest, "nodes", s.N, "faults", s.F, "disk", e.store.DiskID(),
 		"delivered", e.view.Load().Tip.Position.Count, "udpReceiveBuffer", s.receiveBuffer())
 	stopped := make(chan struct{})
@@ -168,8 +168,8 @@ func (e *Engine) takePart(ctx context.Context) error {
 			return
 		}
 		var tasks sync.WaitGroup
-		tasks.Go(func() { e.stop(e.steward.Run(e.life)) })
-		tasks.Go(func() { e.stop(e.runStints()) })
+		tasks.Go(func() { e.stop(e.gossip.Run(e.life)) })
+		tasks.Go(func() { e.stop(e.runRoles()) })
 		tasks.Go(e.watchVolume)
 		tasks.Go(e.borrowHolds)
 		tasks.Wait()
@@ -203,7 +203,7 @@ func (e *Engine) Close() error {
 }
 
 func (e *Engine) closeTransport() error {
-	if s := e.stint.Load(); s != nil && s.transport != nil {
+	if s := e.running.Load(); s != nil && s.transport != nil {
 		return s.transport.Close()
 	}
 	return nil

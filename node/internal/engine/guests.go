@@ -23,8 +23,8 @@ const rereadInterval = time.Second
 // A guestList knows who may follow this member. An observers file that cannot be read admits nobody, since
 // the edit that spoiled it may have been meant to shut somebody out.
 type guestList struct {
-	path    string
-	steward *gossip.Steward
+	path   string
+	gossip *gossip.Service
 
 	mutex     sync.Mutex
 	observers config.Observers
@@ -36,7 +36,7 @@ type guestList struct {
 const connectionsOfANode = 2
 
 func (g *guestList) passOf(key ed25519.PublicKey) replication.Pass {
-	if access := g.steward.AccessOf(key); access.Dossiers {
+	if access := g.gossip.AccessOf(key); access.Terms {
 		return replication.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
 	}
 	if replicas := g.replicas(key); replicas > 0 {

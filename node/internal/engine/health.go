@@ -27,7 +27,7 @@ type examiner struct {
 	logged  map[ledger.ProblemKind]time.Time
 }
 
-func (e *shelf) watchHealth(ctx context.Context) {
+func (e *node) watchHealth(ctx context.Context) {
 	ticks := time.NewTicker(health.Interval)
 	defer ticks.Stop()
 	for {
@@ -40,7 +40,7 @@ func (e *shelf) watchHealth(ctx context.Context) {
 	}
 }
 
-func (e *shelf) examine() {
+func (e *node) examine() {
 	x := &e.examiner
 	x.mutex.Lock()
 	defer x.mutex.Unlock()
@@ -50,11 +50,11 @@ func (e *shelf) examine() {
 	x.log(now, problems, e.log)
 }
 
-// observeShelf has what members and observers have in common.
-func (e *shelf) observeShelf(s *stint, v *view, status ledger.Status) *health.Observation {
-	outlook := e.steward.Snapshot()
+// observeNode has what members and observers have in common.
+func (e *node) observeNode(s *roleRun, v *view, status ledger.Status) *health.Observation {
+	snapshot := e.gossip.Snapshot()
 	o := &health.Observation{
-		Sizes: s.Sizes, Status: status, Withheld: v.Kept.Withheld, Terms: outlook.Refused, Unerased: outlook.Unerased,
+		Sizes: s.Sizes, Status: status, Withheld: v.Kept.Withheld, Terms: snapshot.Refused, Unerased: snapshot.Unerased,
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
 	}
 	if s.follower != nil {
@@ -69,8 +69,8 @@ func (e *shelf) observeShelf(s *stint, v *view, status ledger.Status) *health.Ob
 }
 
 func (e *Engine) observation() *health.Observation {
-	s, v := e.stint.Load(), e.view.Load()
-	o := e.observeShelf(s, v, e.status(s, v))
+	s, v := e.running.Load(), e.view.Load()
+	o := e.observeNode(s, v, e.status(s, v))
 	o.Waits, o.Departing = v.Waits, s.role.Retired
 	o.Others = slices.Concat(o.Others, e.guests.problems())
 	if s.transport != nil {

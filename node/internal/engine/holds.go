@@ -135,7 +135,7 @@ func (h *holds) change(ctx context.Context, isBorrowing bool, edit func(map[stri
 }
 
 // Hold implements [ledger.Service].
-func (e *shelf) Hold(ctx context.Context, asked ledger.Hold) error {
+func (e *node) Hold(ctx context.Context, asked ledger.Hold) error {
 	if err := asked.Validate(); err != nil {
 		return err
 	}
@@ -149,7 +149,7 @@ func (e *shelf) Hold(ctx context.Context, asked ledger.Hold) error {
 }
 
 // Release implements [ledger.Service].
-func (e *shelf) Release(ctx context.Context, name string) error {
+func (e *node) Release(ctx context.Context, name string) error {
 	return e.holds.change(ctx, false, func(holds map[string]hold) error {
 		if _, held := holds[name]; !held {
 			return ledger.ErrNoHold

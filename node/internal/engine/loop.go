@@ -24,12 +24,12 @@ const (
 // A driver is the state of the goroutine that owns the core.
 type driver struct {
 	*Engine
-	stint          *stint
-	seat           record.Seat
-	core           *protocol.Core
-	flushCore      func(*protocol.Core) (protocol.Effects, error)
-	inbox          chan func(*protocol.Core)
-	outlookChanged chan struct{}
+	running         *roleRun
+	seat            record.Seat
+	core            *protocol.Core
+	flushCore       func(*protocol.Core) (protocol.Effects, error)
+	inbox           chan func(*protocol.Core)
+	snapshotChanged chan struct{}
 
 	tasks        sync.WaitGroup
 	workers      chan struct{}
@@ -41,9 +41,9 @@ type driver struct {
 	owesSync bool
 }
 
-func (e *Engine) newDriver(s *stint, cfg protocol.Config, seat record.Seat) (d *driver, err error) {
+func (e *Engine) newDriver(s *roleRun, cfg protocol.Config, seat record.Seat) (d *driver, err error) {
 	d = &driver{
-		Engine: e, stint: s, seat: seat, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), outlookChanged: make(chan struct{}, 1),
+		Engine: e, running: s, seat: seat, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), snapshotChanged: make(chan struct{}, 1),
 		workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
 	}
 	if conduct := e.options.Conduct; conduct != nil {
@@ -58,7 +58,7 @@ func (e *Engine) newDriver(s *stint, cfg protocol.Config, seat record.Seat) (d *
 	return d, nil
 }
 
-// run returns once the stint is over, and all that the core has written is synced.
+// run returns once the run is over, and all that the core has written is synced.
 func (d *driver) run() error {
 	d.wake = time.NewTimer(0)
 	err := d.drive()
@@ -73,30 +73,30 @@ func (d *driver) run() error {
 	return d.saveAges()
 }
 
-// notice tells the driver that the steward has a new outlook.
+// notice tells the driver that gossip has a new snapshot.
 func (d *driver) notice() {
 	select {
-	case d.outlookChanged <- struct{}{}:
+	case d.snapshotChanged <- struct{}{}:
 	default:
 	}
 }
 
-// drive gives the core its events until the stint ends, or the core or the store fails.
+// drive gives the core its events until the run ends, or the core or the store fails.
 func (d *driver) drive() error {
 	chores := time.NewTicker(choreInterval)
 	defer chores.Stop()
 	for {
 		var event func(*protocol.Core)
 		select {
-		case <-d.stint.life.Done():
+		case <-d.running.life.Done():
 			return nil
 		case event = <-d.inbox:
 		case <-d.pool.Wake():
 		case <-d.wake.C:
 		case <-d.modeChanged:
 			d.core.SetLowBandwidth(d.lowBandwidth.Load())
-		case <-d.outlookChanged:
-			if o := d.steward.Snapshot(); d.stint.suits(o) {
+		case <-d.snapshotChanged:
+			if o := d.gossip.Snapshot(); d.running.suits(o) {
 				d.core.SetPlans(o.Plans)
 			}
 		case <-chores.C:
@@ -127,18 +127,18 @@ func backlog(s *protocol.State) mempool.Backlog {
 // meanwhile, and all share the next sync. Going on during the sync would give the first of them a sync to
 // itself, and make the others wait for that one too.
 func (d *driver) flush(now time.Time) error {
-	handover := d.pool.Take(d.core.Submit)
+	batches := d.pool.Take(d.core.Submit)
 	effects, err := d.flushCore(d.core)
 	if err != nil {
 		return err
 	}
 	view := d.observe()
-	view.drained = handover.Last && view.PendingBatches == 0
+	view.drained = batches.Last && view.PendingBatches == 0
 	held := backlog(&view.State)
 	if d.options.Conduct != nil {
 		held = mempool.Backlog{} // a liar makes up its own batches, which have taken no room in the pool
 	}
-	if err := handover.Flushed(d.core.Ages().Now(), held, effects.Receipts); err != nil {
+	if err := batches.Flushed(d.core.Ages().Now(), held, effects.Receipts); err != nil {
 		return err
 	}
 	d.post(effects.SendNow)
@@ -148,8 +148,8 @@ func (d *driver) flush(now time.Time) error {
 			return err
 		}
 	}
-	writes := append(append(effects.Writes, handover.Writes...), expired...)
-	commit, err := d.write(writes, view.Tip, len(effects.Send) > 0 || handover.TellsClients())
+	writes := append(append(effects.Writes, batches.Writes...), expired...)
+	commit, err := d.write(writes, view.Tip, len(effects.Send) > 0 || batches.TellsClients())
 	if err != nil {
 		return err
 	}
@@ -157,7 +157,7 @@ func (d *driver) flush(now time.Time) error {
 		d.tasks.Go(func() { d.work(job) })
 	}
 	for _, fault := range effects.Faults {
-		d.metrics.accuse(d.stint.name(fault.Member), fault.Offence)
+		d.metrics.accuse(d.running.name(fault.Member), fault.Offence)
 	}
 	if !effects.Wake.IsZero() {
 		d.wake.Reset(time.Until(effects.Wake))
@@ -168,7 +168,7 @@ func (d *driver) flush(now time.Time) error {
 	}
 	d.post(effects.Send)
 	d.publish(view)
-	handover.Synced()
+	batches.Synced()
 	return nil
 }
 
@@ -197,20 +197,20 @@ func shownPart(tip record.Tip) record.Tip {
 
 func (d *driver) post(envelopes []effect.Envelope) {
 	for _, envelope := range envelopes {
-		d.stint.transport.Queue(envelope.To, envelope.Message)
+		d.running.transport.Queue(envelope.To, envelope.Message)
 	}
 	if len(envelopes) > 0 {
-		d.stint.transport.Flush()
+		d.running.transport.Flush()
 	}
 }
 
 func (d *driver) work(job effect.Job) {
 	d.workers <- struct{}{}
-	if d.stint.life.Err() == nil {
+	if d.running.life.Err() == nil {
 		job.Run()
 	}
 	<-d.workers
-	if d.stint.life.Err() == nil {
+	if d.running.life.Err() == nil {
 		d.tell(func(c *protocol.Core) { c.Finish(job) })
 	}
 }
@@ -219,7 +219,7 @@ func (d *driver) work(job effect.Job) {
 func (d *driver) tell(event func(*protocol.Core)) {
 	select {
 	case d.inbox <- event:
-	case <-d.stint.life.Done():
+	case <-d.running.life.Done():
 	}
 }
 
@@ -227,7 +227,7 @@ func (d *driver) tell(event func(*protocol.Core)) {
 type sessions struct{ *driver }
 
 func (h sessions) Connected(peer quorum.Member) {
-	version, roundTrip := h.stint.transport.Version(peer), h.stint.transport.RoundTrip(peer)
+	version, roundTrip := h.running.transport.Version(peer), h.running.transport.RoundTrip(peer)
 	h.tell(func(c *protocol.Core) {
 		c.Connect(peer, version)
 		c.SetRoundTrip(peer, roundTrip)
@@ -243,12 +243,12 @@ func (h sessions) Repairing(peer quorum.Member, delay time.Duration) {
 }
 
 func (h sessions) Oversized(peer quorum.Member) {
-	h.metrics.accuse(h.stint.name(peer), effect.Malformed)
+	h.metrics.accuse(h.running.name(peer), effect.Malformed)
 }
 
 func (h sessions) Frame(peer quorum.Member, class wire.Class, frame []byte) {
 	inputs := h.core.Check(peer, class, frame)
-	requestDelay := h.stint.transport.RequestDelay(peer)
+	requestDelay := h.running.transport.RequestDelay(peer)
 	h.tell(func(c *protocol.Core) {
 		c.SetRequestDelay(peer, requestDelay)
 		for _, in := range inputs {

@@ -52,7 +52,7 @@ func (*metrics) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements [prometheus.Collector].
 func (m *metrics) Collect(ch chan<- prometheus.Metric) {
-	e, s, v := m.engine, m.engine.stint.Load(), m.engine.view.Load()
+	e, s, v := m.engine, m.engine.running.Load(), m.engine.view.Load()
 	status, active := e.Status(), v.active()
 	if status.Phase == ledger.PhaseHalted {
 		active = 0
@@ -79,7 +79,7 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	e.disk.syncs.Collect(ch)
 	gauge("udp_receive_buffer_bytes", "The buffer that the kernel granted the socket for peers.", uint64(s.receiveBuffer()))
 
-	out.shelf(&e.shelf, &status)
+	out.common(&e.node, &status)
 	for _, peer := range status.Peers {
 		labels := prometheus.Labels{"member": peer.Name}
 		emit(prometheus.GaugeValue, "peer_connected", "1 if there is a connection to the member.", bit(peer.Connected), labels)
@@ -121,8 +121,8 @@ func (s scrape) counter(name, help string, value uint64) {
 	s.emit(prometheus.CounterValue, name, help, value, nil)
 }
 
-// shelf has those that members and observers have in common.
-func (s scrape) shelf(e *shelf, status *ledger.Status) {
+// common has those that members and observers have in common.
+func (s scrape) common(e *node, status *ledger.Status) {
 	volume := e.volume.Load()
 	s.gauge("first_index", "The oldest entry that is kept.", status.FirstIndex)
 	s.counter("clock_steps_total", "Steps of the host's clock, either way.", e.clockSteps.Load())

@@ -53,8 +53,8 @@ func errTooFewSigned(count uint64) error {
 
 // signedUpTo returns a signed checkpoint with at least so many entries. If none can be had in time, it returns
 // the newest that there is, or nil, beside the error.
-func (e *shelf) signedUpTo(ctx context.Context, count uint64) (*statement, error) {
-	if s := e.stint.Load().signed.Load(); s != nil && s.Count >= count {
+func (e *node) signedUpTo(ctx context.Context, count uint64) (*statement, error) {
+	if s := e.running.Load().signed.Load(); s != nil && s.Count >= count {
 		return s, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
@@ -65,7 +65,7 @@ func (e *shelf) signedUpTo(ctx context.Context, count uint64) (*statement, error
 		e.notary.mutex.Lock()
 		news, failure := sitting.news, sitting.failure
 		e.notary.mutex.Unlock()
-		s := e.stint.Load().signed.Load()
+		s := e.running.Load().signed.Load()
 		switch {
 		case s != nil && s.Count >= count:
 			return s, nil
@@ -82,7 +82,7 @@ func (e *shelf) signedUpTo(ctx context.Context, count uint64) (*statement, error
 }
 
 // attend joins the sitting, or begins one.
-func (e *shelf) attend(count uint64) *sitting {
+func (e *node) attend(count uint64) *sitting {
 	n := &e.notary
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
@@ -136,15 +136,15 @@ func (n *notary) awaitRound(ctx context.Context) bool {
 }
 
 // round asks for a newer checkpoint than there is, and tells the sitting of each that it gets.
-func (e *shelf) round(ctx context.Context, sitting *sitting) {
+func (e *node) round(ctx context.Context, sitting *sitting) {
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
 	defer cancel()
-	n, stint := &e.notary, e.stint.Load()
+	n, run := &e.notary, e.running.Load()
 	tell := func(s *statement, failure error) {
 		n.mutex.Lock()
 		defer n.mutex.Unlock()
-		if before := stint.signed.Load(); s != nil && (before == nil || before.Epoch < s.Epoch) {
-			stint.signed.Store(s)
+		if before := run.signed.Load(); s != nil && (before == nil || before.Epoch < s.Epoch) {
+			run.signed.Store(s)
 		}
 		close(sitting.news)
 		sitting.news, sitting.failure = make(chan struct{}), cmp.Or(sitting.failure, failure)
@@ -156,10 +156,10 @@ func (e *shelf) round(ctx context.Context, sitting *sitting) {
 	if err == nil {
 		tip := e.view.Load().Tip
 		c := replication.Canvass{Least: tip.Pruned, Wanted: wanted, Most: tip.Delivered}
-		if before := stint.signed.Load(); before != nil {
+		if before := run.signed.Load(); before != nil {
 			c.Least = max(c.Least, wire.Epoch(before.Epoch)+1)
 		}
-		err = e.gather(ctx, stint, c, func(s *statement) { tell(s, nil) })
+		err = e.gather(ctx, run, c, func(s *statement) { tell(s, nil) })
 	}
 	if err != nil {
 		tell(nil, err)
@@ -167,7 +167,7 @@ func (e *shelf) round(ctx context.Context, sitting *sitting) {
 }
 
 // signedEarliest returns the signed checkpoint of the first kept epoch with so many entries.
-func (e *shelf) signedEarliest(ctx context.Context, count uint64) (*statement, error) {
+func (e *node) signedEarliest(ctx context.Context, count uint64) (*statement, error) {
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
 	defer cancel()
 	var signed *statement
@@ -175,7 +175,7 @@ func (e *shelf) signedEarliest(ctx context.Context, count uint64) (*statement, e
 		epoch, err := e.epochReaching(count)
 		if err == nil {
 			c := replication.Canvass{Least: epoch, Wanted: epoch, Most: epoch, Turns: &e.notary.old}
-			err = e.gather(ctx, e.stint.Load(), c, func(s *statement) { signed = s })
+			err = e.gather(ctx, e.running.Load(), c, func(s *statement) { signed = s })
 		}
 		if signed != nil || err != nil {
 			return signed, err
@@ -189,7 +189,7 @@ func (e *shelf) signedEarliest(ctx context.Context, count uint64) (*statement, e
 }
 
 // epochReaching returns the first kept epoch after which the ledger has so many entries, or else the newest.
-func (e *shelf) epochReaching(count uint64) (_ wire.Epoch, err error) {
+func (e *node) epochReaching(count uint64) (_ wire.Epoch, err error) {
 	tip := e.view.Load().Tip
 	passed := sort.Search(int(tip.Delivered-tip.Pruned), func(i int) bool {
 		epoch := tip.Pruned + wire.Epoch(i)
@@ -204,7 +204,7 @@ func (e *shelf) epochReaching(count uint64) (_ wire.Epoch, err error) {
 }
 
 // Checkpoint implements [ledger.Service].
-func (e *shelf) Checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error) {
+func (e *node) Checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error) {
 	if err := e.checkDelivered(count); err != nil {
 		return nil, err
 	}

@@ -23,7 +23,7 @@ import (
 const observerMark = "(an observer)"
 
 // An Observer holds the ledger and serves reads and proofs. It never votes, and the members never wait for it.
-type Observer struct{ shelf }
+type Observer struct{ node }
 
 // OpenObserver opens an observer's data directory.
 func OpenObserver(home *config.Home, options Options) (_ *Observer, err error) {
@@ -64,35 +64,35 @@ func (o *Observer) resume() error {
 	local := func(*history.Term, bool) (change.Local, bool, error) {
 		return change.Local{Seat: record.Seat{Standing: record.Newcomer}}, true, nil
 	}
-	if o.steward, err = gossip.Open(gossip.Config{Home: &o.home, Store: o.store, Network: o.network, Logger: o.log, Local: local}); err != nil {
+	if o.gossip, err = gossip.Open(gossip.Config{Home: &o.home, Store: o.store, Network: o.network, Logger: o.log, Local: local}); err != nil {
 		return err
 	}
-	if err = o.beginStint(); err == nil {
+	if err = o.beginRole(); err == nil {
 		o.examine()
 	}
 	return err
 }
 
-func (o *Observer) beginStint() error {
-	if err := o.steward.Look(); err != nil {
+func (o *Observer) beginRole() error {
+	if err := o.gossip.Look(); err != nil {
 		return err
 	}
-	s := o.newStint(o.steward.Snapshot())
+	s := o.newRoleRun(o.gossip.Snapshot())
 	if err := o.beginCopying(s); err != nil {
 		s.end()
 		return err
 	}
-	o.stint.Store(s)
+	o.running.Store(s)
 	return nil
 }
 
 // Run follows the members until ctx ends, when it returns nil, or until the observer fails.
 func (o *Observer) Run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { o.stop(nil) })()
-	s := o.stint.Load()
+	s := o.running.Load()
 	o.log.Info("the observer is starting", "term", s.role.Newest, "nodes", s.N, "faults", s.F, "delivered", o.view.Load().Tip.Position.Count)
 	var tasks sync.WaitGroup
-	tasks.Go(func() { o.stop(o.steward.Run(o.life)) })
+	tasks.Go(func() { o.stop(o.gossip.Run(o.life)) })
 	tasks.Go(func() { o.watchHealth(o.life) })
 	tasks.Go(o.watchVolume)
 	tasks.Go(func() {
@@ -103,11 +103,11 @@ func (o *Observer) Run(ctx context.Context) error {
 		}
 	})
 	for o.life.Err() == nil {
-		s := o.stint.Load()
+		s := o.running.Load()
 		tasks.Go(func() { o.endWhenOutdated(s, nil) })
 		if err := s.follower.Run(s.life); err != nil {
 			o.stop(err)
-		} else if err := o.beginStint(); err != nil {
+		} else if err := o.beginRole(); err != nil {
 			o.stop(err)
 		}
 	}

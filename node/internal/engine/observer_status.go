@@ -15,37 +15,37 @@ import (
 
 // Status implements [ledger.Service].
 func (o *Observer) Status() ledger.Status {
-	s := o.status(o.stint.Load(), o.view.Load())
+	s := o.status(o.running.Load(), o.view.Load())
 	s.Problems = *o.examiner.problems.Load()
 	return s
 }
 
 // status has all but the problems, which are worked out from it.
-func (o *Observer) status(stint *stint, v *view) ledger.Status {
-	s := o.statusOfLedger(stint, v)
+func (o *Observer) status(run *roleRun, v *view) ledger.Status {
+	s := o.statusOfLedger(run, v)
 	s.Observer, s.Phase = true, ledger.PhaseActive
-	if s.Epoch > s.DeliveredEpoch+uint64(stint.ResultWindow()) {
+	if s.Epoch > s.DeliveredEpoch+uint64(run.ResultWindow()) {
 		s.Phase = ledger.PhaseCatchingUp
 	}
-	s.Peers, s.Quorum = o.describeSources(stint)
+	s.Peers, s.Quorum = o.describeSources(run)
 	return s
 }
 
 func (o *Observer) observation() *health.Observation {
-	s, v := o.stint.Load(), o.view.Load()
-	return o.observeShelf(s, v, o.status(s, v))
+	s, v := o.running.Load(), o.view.Load()
+	return o.observeNode(s, v, o.status(s, v))
 }
 
-// describeSources returns the members as a stint's follower knows them, and whether it reaches f+1.
-func (e *shelf) describeSources(stint *stint) (peers []ledger.Peer, enough bool) {
+// describeSources returns the members as a run's follower knows them, and whether it reaches f+1.
+func (e *node) describeSources(run *roleRun) (peers []ledger.Peer, enough bool) {
 	connected := 0
-	for i, standing := range stint.follower.Standings() {
+	for i, standing := range run.follower.Standings() {
 		m := quorum.Member(i)
-		if m == stint.Self {
+		if m == run.Self {
 			continue
 		}
 		peer := ledger.Peer{
-			Name: stint.name(m), Address: stint.members[m].Address, Connected: standing.Connected, Active: standing.Connected,
+			Name: run.name(m), Address: run.members[m].Address, Connected: standing.Connected, Active: standing.Connected,
 			Epoch: uint64(standing.Delivered), DeliveredEpoch: uint64(standing.Delivered),
 		}
 		if standing.Connected {
@@ -55,10 +55,10 @@ func (e *shelf) describeSources(stint *stint) (peers []ledger.Peer, enough bool)
 		}
 		peers = append(peers, peer)
 	}
-	return peers, connected >= stint.OneCorrect()
+	return peers, connected >= run.OneCorrect()
 }
 
-func (e *shelf) adviseFollower(err error) string {
+func (e *node) adviseFollower(err error) string {
 	if refusal, ok := errors.AsType[*quic.TransportError](err); ok && refusal.Remote && refusal.ErrorCode.IsCryptoError() {
 		if !e.home.Config.Observer {
 			return "That member admits this one once it has the approved plan. Check that its release can change terms."
@@ -69,19 +69,19 @@ func (e *shelf) adviseFollower(err error) string {
 }
 
 // statusOfLedger has what members and observers have in common.
-func (e *shelf) statusOfLedger(stint *stint, v *view) ledger.Status {
-	limits, outlook, epoch := e.home.Membership.Limits, e.steward.Snapshot(), v.Tip.Closed
-	if stint.follower != nil {
-		epoch = max(epoch, min(stint.follower.Reached(), stint.role.Last))
+func (e *node) statusOfLedger(run *roleRun, v *view) ledger.Status {
+	limits, snapshot, epoch := e.home.Membership.Limits, e.gossip.Snapshot(), v.Tip.Closed
+	if run.follower != nil {
+		epoch = max(epoch, min(run.follower.Reached(), run.role.Last))
 	}
 	return ledger.Status{
-		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: stint.N, Faults: stint.F,
-		Term: stint.role.Newest, Standing: outlook.Standing, Change: outlook.Change,
+		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: run.N, Faults: run.F,
+		Term: run.role.Newest, Standing: snapshot.Standing, Change: snapshot.Change,
 		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
 		FirstIndex: v.firstIndex(), Gaps: v.gaps(), Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
 		MaxTransactionBytes: int(limits.MaxTransactionBytes), MaxBatchBytes: int(limits.MaxBatchBytes),
 		Retains: e.first.Retains(), Holds: e.holds.list(),
-		Proofs: stint.HasTree, Peers: make([]ledger.Peer, 0, stint.N),
+		Proofs: run.HasTree, Peers: make([]ledger.Peer, 0, run.N),
 	}
 }
 
@@ -97,5 +97,5 @@ func (m observerMetrics) Collect(ch chan<- prometheus.Metric) {
 	out.gauge("entries", "Entries in this observer's ledger, pruned ones included.", s.Delivered)
 	out.gauge("lag_epochs", "Epochs that f+1 members have delivered, and this observer has not.", s.Epoch-s.DeliveredEpoch)
 	out.gauge("quorum", "1 if it reaches f+1 members.", bit(s.Quorum))
-	out.shelf(&m.observer.shelf, &s)
+	out.common(&m.observer.node, &s)
 }

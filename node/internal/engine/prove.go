@@ -14,7 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-func (e *shelf) checkDelivered(count uint64) error {
+func (e *node) checkDelivered(count uint64) error {
 	if err := e.forked(); err != nil {
 		return err
 	}
@@ -25,8 +25,8 @@ func (e *shelf) checkDelivered(count uint64) error {
 }
 
 // Prove implements [ledger.Service].
-func (e *shelf) Prove(ctx context.Context, index uint64) (ledger.Proof, error) {
-	if index >= e.view.Load().Tip.Position.Count && e.stint.Load().HasTree {
+func (e *node) Prove(ctx context.Context, index uint64) (ledger.Proof, error) {
+	if index >= e.view.Load().Tip.Position.Count && e.running.Load().HasTree {
 		return nil, fmt.Errorf("%w: the ledger has %d entries here, so none has the index %d", ledger.ErrNotDelivered, e.view.Load().Tip.Position.Count, index)
 	}
 	s, err := e.signedForProof(ctx, index+1, index)
@@ -41,7 +41,7 @@ func (e *shelf) Prove(ctx context.Context, index uint64) (ledger.Proof, error) {
 }
 
 // ProveConsistency implements [ledger.Service].
-func (e *shelf) ProveConsistency(ctx context.Context, count uint64) (ledger.Proof, error) {
+func (e *node) ProveConsistency(ctx context.Context, count uint64) (ledger.Proof, error) {
 	s, err := e.signedForProof(ctx, max(count, e.view.Load().Tip.Position.Count), count)
 	if err != nil {
 		return nil, err
@@ -54,12 +54,12 @@ func (e *shelf) ProveConsistency(ctx context.Context, count uint64) (ledger.Proo
 }
 
 // signedForProof returns a checkpoint with so many entries, for a proof that needs those from an index on.
-func (e *shelf) signedForProof(ctx context.Context, count, from uint64) (*statement, error) {
-	switch stint := e.stint.Load(); {
-	case !stint.HasTree:
+func (e *node) signedForProof(ctx context.Context, count, from uint64) (*statement, error) {
+	switch run := e.running.Load(); {
+	case !run.HasTree:
 		return nil, ledger.ErrNoTree
-	case from < stint.Start.Count && !e.first.HasTree:
-		return nil, fmt.Errorf("%w: they begin at index %d, where the membership was first changed", ledger.ErrBeforeTree, stint.Start.Count)
+	case from < run.Start.Count && !e.first.HasTree:
+		return nil, fmt.Errorf("%w: they begin at index %d, where the membership was first changed", ledger.ErrBeforeTree, run.Start.Count)
 	}
 	if err := cmp.Or(e.checkDelivered(count), e.checkKept(from)); err != nil {
 		return nil, err
@@ -68,7 +68,7 @@ func (e *shelf) signedForProof(ctx context.Context, count, from uint64) (*statem
 }
 
 // checkKept fails unless all entries from an index on are here, since a proof needs their hashes.
-func (e *shelf) checkKept(index uint64) error {
+func (e *node) checkKept(index uint64) error {
 	v := e.view.Load()
 	if _, err := keptUpTo(index, &v.Tip, v.Kept.Remnants); err != nil || index >= v.Tip.First {
 		return err
@@ -77,7 +77,7 @@ func (e *shelf) checkKept(index uint64) error {
 }
 
 // path makes the hashes of a proof that needs the entries from an index on.
-func (e *shelf) path(s *statement, from uint64, prove func(*tree.Prover) ([]tlog.Hash, error)) (path []tlog.Hash, err error) {
+func (e *node) path(s *statement, from uint64, prove func(*tree.Prover) ([]tlog.Hash, error)) (path []tlog.Hash, err error) {
 	disk, base := e.store.ForClients(), s.Base()
 	// Pruning shows on disk before it does in the view, and may run during the proof.
 	for pruned := wire.Epoch(0); ; {

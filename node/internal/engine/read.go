@@ -12,12 +12,12 @@ import (
 )
 
 // Await implements [ledger.Service].
-func (e *shelf) Await(ctx context.Context, index uint64) error {
+func (e *node) Await(ctx context.Context, index uint64) error {
 	return e.awaitTip(ctx, func(tip *record.Tip) bool { return tip.Position.Count > index })
 }
 
 // Read implements [ledger.Service].
-func (e *shelf) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
+func (e *node) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
 	if err := e.forked(); err != nil {
 		return ledger.Page{}, err
 	}
@@ -56,7 +56,7 @@ func keptUpTo(index uint64, tip *record.Tip, remnants []record.Remnant) (end uin
 }
 
 // explainMissing says why a delivered entry is not there. Pruning shows on disk before it does in the view.
-func (e *shelf) explainMissing(index uint64) error {
+func (e *node) explainMissing(index uint64) error {
 	disk := e.store.ForClients()
 	var remnants []record.Remnant
 	tip, err := record.Load(disk, record.TagTip.First(), record.ReadTip)
@@ -74,7 +74,7 @@ func (e *shelf) explainMissing(index uint64) error {
 
 // A reading fills one page.
 type reading struct {
-	engine     *shelf
+	engine     *node
 	page       ledger.Page
 	next, end  uint64 // the index to take next, and the one after the last of its run
 	maxEntries int
@@ -131,7 +131,7 @@ func (r *reading) take(block *heldBlock) {
 }
 
 // Digest implements [ledger.Service].
-func (e *shelf) Digest(count uint64) (ledger.Digest, error) {
+func (e *node) Digest(count uint64) (ledger.Digest, error) {
 	if err := e.forked(); err != nil {
 		return ledger.Digest{}, err
 	}

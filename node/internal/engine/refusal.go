@@ -45,7 +45,7 @@ func (*refusalError) Unwrap() error { return ledger.ErrForked }
 func (r *refusalError) names(peer string) bool { return slices.Contains(r.Peers, peer) }
 
 // forked returns an error that wraps [ledger.ErrForked] if this member must serve nothing.
-func (e *shelf) forked() error {
+func (e *node) forked() error {
 	if r := e.fork.Load(); r != nil {
 		return r
 	}
@@ -85,7 +85,7 @@ func (e *Engine) recordRefusal(failure error) error {
 	case isFork:
 		r.Reason, r.Epoch = forkedLedger, uint64(fork.Epoch)
 		for m := range fork.Peers.All() {
-			r.Peers = append(r.Peers, e.stint.Load().name(m))
+			r.Peers = append(r.Peers, e.running.Load().name(m))
 		}
 		e.fork.Store(r)
 		e.examine()

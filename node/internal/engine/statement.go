@@ -30,8 +30,8 @@ type statement struct {
 	signed    []byte           // once f+1 members have
 }
 
-// statementAfter returns the checkpoint after an epoch that is delivered and synced, for the members of a stint's term to sign.
-func (e *shelf) statementAfter(stint *stint, epoch wire.Epoch) (*statement, error) {
+// statementAfter returns the checkpoint after an epoch that is delivered and synced, for the members of a run's term to sign.
+func (e *node) statementAfter(run *roleRun, epoch wire.Epoch) (*statement, error) {
 	disk, mark := e.store.ForClients(), &record.Mark{Position: e.first.Start, Time: time.Now()}
 	err := e.forked()
 	if err == nil && epoch > 0 {
@@ -43,15 +43,15 @@ func (e *shelf) statementAfter(stint *stint, epoch wire.Epoch) (*statement, erro
 	if mark == nil || epoch > e.view.Load().Tip.Delivered {
 		return nil, fmt.Errorf("%w: epoch %d is not kept here", ledger.ErrUnsigned, epoch)
 	}
-	if newest := e.stint.Load().role.Newest; newest != stint.role.Newest {
+	if newest := e.running.Load().role.Newest; newest != run.role.Newest {
 		return nil, fmt.Errorf("%w: term %d has begun, and epoch %d may be one of its own", ledger.ErrUnsigned, newest, epoch)
 	}
 	s := &statement{delivered: mark.Time}
-	if s.tree, err = tree.After(disk, epoch, stint.Leaves(mark.Position.Count)); err != nil {
+	if s.tree, err = tree.After(disk, epoch, run.Leaves(mark.Position.Count)); err != nil {
 		return nil, err
 	}
 	s.Checkpoint = proof.Checkpoint{
-		Ledger: e.id, Term: uint64(stint.role.Newest), Epoch: uint64(epoch), TreeSize: s.tree.Size, Root: s.tree.Root(),
+		Ledger: e.id, Term: uint64(run.role.Newest), Epoch: uint64(epoch), TreeSize: s.tree.Size, Root: s.tree.Root(),
 		Count: mark.Position.Count, Bytes: mark.Position.Bytes, Digest: mark.Position.Digest,
 	}
 	return s, nil
@@ -62,7 +62,7 @@ func (s *statement) cosign(key ed25519.PrivateKey) []byte {
 }
 
 // others returns the members whose signatures must be asked for, and how many of those it takes.
-func (s *stint) others() (members quorum.Set, needed int) {
+func (s *roleRun) others() (members quorum.Set, needed int) {
 	for m := range s.Members() {
 		if m != s.Self {
 			members.Add(m)
@@ -76,32 +76,32 @@ func (s *stint) others() (members quorum.Set, needed int) {
 
 // issue returns the checkpoint after an epoch, with this node's own signatures. It returns nil if the epoch has just
 // been pruned or the term has just ended, since the next round will do.
-func (e *shelf) issue(stint *stint, epoch wire.Epoch) (*statement, error) {
-	s, err := e.statementAfter(stint, epoch)
+func (e *node) issue(run *roleRun, epoch wire.Epoch) (*statement, error) {
+	s, err := e.statementAfter(run, epoch)
 	if errors.Is(err, ledger.ErrUnsigned) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	public, _ := stint.voice.Public().(ed25519.PublicKey)
-	s.lines = []note.Signature{cosign.NewKey(cosign.Plain, e.id, e.ownName, public).Line(ed25519.Sign(stint.voice, s.Text()))}
-	if stint.Self != part.Nobody {
-		err = s.add(stint, stint.Self, s.cosign(stint.voice))
+	public, _ := run.identityKey.Public().(ed25519.PublicKey)
+	s.lines = []note.Signature{cosign.NewKey(cosign.Plain, e.id, e.ownName, public).Line(ed25519.Sign(run.identityKey, s.Text()))}
+	if run.Self != part.Nobody {
+		err = s.add(run, run.Self, s.cosign(run.identityKey))
 	}
 	return s, err
 }
 
 // add takes a member's signature if it is true, and completes the note with the last that it needs.
-func (s *statement) add(stint *stint, m quorum.Member, signature []byte) (err error) {
-	key := cosign.NewKey(cosign.Cosignature, s.Ledger, stint.name(m), stint.members[m].Identity)
+func (s *statement) add(run *roleRun, m quorum.Member, signature []byte) (err error) {
+	key := cosign.NewKey(cosign.Cosignature, s.Ledger, run.name(m), run.members[m].Identity)
 	if !key.Verify(s.Text(), signature) {
 		return nil
 	}
-	if s.lines = append(s.lines, key.Line(signature)); len(s.lines) <= stint.OneCorrect() {
+	if s.lines = append(s.lines, key.Line(signature)); len(s.lines) <= run.OneCorrect() {
 		return nil
 	}
-	if links := stint.terms.LinksAfter(0); len(links) > 0 {
+	if links := run.terms.LinksAfter(0); len(links) > 0 {
 		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, history.AppendLinks(nil, links)))
 	}
 	s.signed, err = note.Sign(&note.Note{Text: string(s.Text()), Sigs: s.lines})
@@ -110,27 +110,27 @@ func (s *statement) add(stint *stint, m quorum.Member, signature []byte) (err er
 }
 
 // gather gives keep each checkpoint that f+1 members sign in a canvass, until one is as new as is wanted.
-func (e *shelf) gather(ctx context.Context, stint *stint, c replication.Canvass, keep func(*statement)) (err error) {
-	if stint.voice == nil {
+func (e *node) gather(ctx context.Context, run *roleRun, c replication.Canvass, keep func(*statement)) (err error) {
+	if run.identityKey == nil {
 		return fmt.Errorf("%w: this node has no keys, so ask another", ledger.ErrUnsigned)
 	}
-	if c.Whom, c.Needed = stint.others(); c.Needed == 0 {
-		s, err := e.issue(stint, c.Most)
+	if c.Whom, c.Needed = run.others(); c.Needed == 0 {
+		s, err := e.issue(run, c.Most)
 		if s != nil && err == nil {
 			keep(s)
 		}
 		return err
 	}
 	drafts := map[wire.Epoch]*statement{}
-	stint.peers.Canvass(ctx, c, func(epoch wire.Epoch, from quorum.Member, signature []byte) (done bool) {
+	run.peers.Canvass(ctx, c, func(epoch wire.Epoch, from quorum.Member, signature []byte) (done bool) {
 		if drafts[epoch] == nil {
-			drafts[epoch], err = e.issue(stint, epoch)
+			drafts[epoch], err = e.issue(run, epoch)
 		}
 		s := drafts[epoch]
 		if err != nil || s == nil || s.signed != nil {
 			return err != nil
 		}
-		if err = s.add(stint, from, signature); s.signed != nil {
+		if err = s.add(run, from, signature); s.signed != nil {
 			keep(s)
 		}
 		return err != nil || s.signed != nil && epoch >= c.Wanted

@@ -26,14 +26,14 @@ type view struct {
 }
 
 func (d *driver) observe() *view {
-	v := &view{State: d.core.State(), seat: d.seat, peers: make([]protocol.PeerState, d.stint.N)}
-	for m := range d.stint.Members() {
+	v := &view{State: d.core.State(), seat: d.seat, peers: make([]protocol.PeerState, d.running.N)}
+	for m := range d.running.Members() {
 		v.peers[m] = d.core.Peer(m)
 	}
 	return v
 }
 
-func (e *shelf) publish(v *view) {
+func (e *node) publish(v *view) {
 	before := e.show(v)
 	if phase := v.phase(); phase != before.phase() && !e.home.Config.Observer {
 		e.log.Info("the member's phase has changed", "phase", phase, "epoch", v.Tip.Closed)
@@ -46,7 +46,7 @@ func (e *shelf) publish(v *view) {
 	}
 	mayEndATerm := v.Seal.IsSet() || v.peers == nil && !e.home.Config.Observer
 	if mayEndATerm && v.Tip.Delivered != before.Tip.Delivered || v.drained != before.drained {
-		e.steward.Nudge()
+		e.gossip.Nudge()
 	}
 }
 
@@ -83,21 +83,21 @@ func (v *view) peer(m quorum.Member) protocol.PeerState {
 
 // Status implements [ledger.Service].
 func (e *Engine) Status() ledger.Status {
-	s := e.status(e.stint.Load(), e.view.Load())
+	s := e.status(e.running.Load(), e.view.Load())
 	s.Problems = *e.examiner.problems.Load()
 	return s
 }
 
 // status has all but the problems, which are worked out from it.
-func (e *Engine) status(stint *stint, v *view) ledger.Status {
-	s := e.statusOfLedger(stint, v)
-	s.Phase, s.Quorum, s.LowBandwidth = v.phase(), v.active() >= stint.Quorum(), e.lowBandwidth.Load()
+func (e *Engine) status(run *roleRun, v *view) ledger.Status {
+	s := e.statusOfLedger(run, v)
+	s.Phase, s.Quorum, s.LowBandwidth = v.phase(), v.active() >= run.Quorum(), e.lowBandwidth.Load()
 	s.PendingBytes = uint64(v.PendingBytes)
 	switch {
-	case stint.follower != nil:
-		s.Peers, s.Quorum = e.describeSources(stint)
+	case run.follower != nil:
+		s.Peers, s.Quorum = e.describeSources(run)
 		return s
-	case stint.role.Retired:
+	case run.role.Retired:
 		if s.Standing == ledger.StandingRetired {
 			s.Phase = ledger.PhaseRetired
 		}
@@ -107,17 +107,17 @@ func (e *Engine) status(stint *stint, v *view) ledger.Status {
 	if fork != nil {
 		s.Phase, s.Quorum = ledger.PhaseHalted, false
 	}
-	for m := range stint.Members() {
-		if m == stint.Self {
+	for m := range run.Members() {
+		if m == run.Self {
 			continue
 		}
-		p, link := v.peer(m), stint.link(m)
+		p, link := v.peer(m), run.link(m)
 		if fork != nil {
 			// The view is from before the member left its peers.
-			p.Connected, p.Active, p.Differs, link = false, false, fork.names(stint.name(m)), transport.Link{}
+			p.Connected, p.Active, p.Differs, link = false, false, fork.names(run.name(m)), transport.Link{}
 		}
 		s.Peers = append(s.Peers, ledger.Peer{
-			Name: stint.name(m), Connected: p.Connected, Active: p.Active, Epoch: uint64(p.Closed), DeliveredEpoch: uint64(p.Delivered),
+			Name: run.name(m), Connected: p.Connected, Active: p.Active, Epoch: uint64(p.Closed), DeliveredEpoch: uint64(p.Delivered),
 			Address: link.Address, LastError: link.LastError, Advice: link.Advice, Differs: p.Differs,
 		})
 	}
@@ -167,7 +167,7 @@ func (e *Engine) Counters() Counters {
 	v := e.view.Load()
 	c := Counters{EpochTime: v.EpochTime, TimedEpochs: v.TimedEpochs}
 	for class := range c.Received {
-		c.Received[class] = e.stint.Load().transport.Received[class].Load()
+		c.Received[class] = e.running.Load().transport.Received[class].Load()
 	}
 	return c
 }

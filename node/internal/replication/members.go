@@ -90,7 +90,7 @@ func (ms *Members) ask(ctx context.Context, m quorum.Member, q question, limit i
 	return ask(ctx, conn, q.encode(), limit, io.Discard)
 }
 
-// Exchange puts a question about the terms to the steward of the node at the other end.
+// Exchange puts a question about the terms to the node at the other end.
 func Exchange(ctx context.Context, conn *quic.Conn, question []byte) ([]byte, error) {
 	return ask(ctx, conn, append([]byte{byte(askTerms)}, question...), mostTermsBytes, io.Discard)
 }

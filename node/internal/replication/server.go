@@ -42,7 +42,7 @@ type Source interface {
 	Holds() []ledger.Hold
 	// Settings are those of the newest term.
 	Settings() *part.Config
-	// AnswerTerms takes a question of package steward.
+	// AnswerTerms takes a question of package gossip.
 	AnswerTerms([]byte) ([]byte, error)
 }
 

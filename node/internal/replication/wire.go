@@ -10,7 +10,7 @@
 //	3 | first | count                     the SHA-256 of the outline of those epochs
 //	4 | first | count                     the outline: for each epoch, term | length | wire.Checkpoint | for each block with a length, bad
 //	5 | count | count × (lane | number)   the payloads of those blocks, one after the other
-//	6 | a question of package steward     its answer
+//	6 | a question of package gossip      its answer
 //	7                                     for each hold that has no lease: length | name | index
 //
 // A member whose ledger begins after an epoch answers question 4 for that epoch alone with no verdicts.
@@ -70,7 +70,7 @@ type question struct {
 func (q question) encode() []byte {
 	b := codec.Append(nil, q.kind)
 	switch q.kind {
-	case askTerms, askHolds: // the steward's question follows the former
+	case askTerms, askHolds: // that of package gossip follows the former
 	case askHead, askSignature:
 		b = codec.Append(b, q.epoch)
 	case askOutlineHash, askOutline:

@@ -25,14 +25,14 @@ type source struct {
 func (h *host) sources() (sources []source) {
 	for _, m := range h.terms.History().Newest().Members {
 		peer := h.hostAt(m.Address)
-		if peer == h || peer.lying || peer.terms == nil || !m.Identity.Equal(peer.voice()) || h.chance(h.gossipLoss) {
+		if peer == h || peer.lying || peer.terms == nil || !m.Identity.Equal(peer.identityKey()) || h.chance(h.gossipLoss) {
 			continue
 		}
 		tip := *peer.tip()
 		if peer.member != nil {
 			tip.Delivered = peer.account.syncedTip.Delivered
 		}
-		if access := peer.terms.AccessOf(h.voice()); access.Dossiers {
+		if access := peer.terms.AccessOf(h.identityKey()); access.Terms {
 			sources = append(sources, source{peer, access, tip})
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 )
 
-// gossip exchanges dossiers with some of the host's contacts.
+// gossip exchanges updates with some of the host's contacts.
 func (h *host) gossip() {
 	contacts := h.terms.Contacts()
 	for range min(len(contacts), 2) {
@@ -23,7 +23,7 @@ func (h *host) gossipDelay() time.Duration { return h.worlds[0].network.delay(-1
 
 func (h *host) call(address string) {
 	terms, peer := h.terms, h.hostAt(address)
-	key := h.voice()
+	key := h.identityKey()
 	question := terms.TermsUpdate(terms.History().Newest().Number - 1)
 	h.after(h.gossipDelay(), func() {
 		answer, reports := peer.answer(h, key, question)
@@ -35,8 +35,8 @@ func (h *host) call(address string) {
 	})
 }
 
-func (h *host) voice() ed25519.PublicKey {
-	private, _ := h.terms.Voice()
+func (h *host) identityKey() ed25519.PublicKey {
+	private, _ := h.terms.IdentityKey()
 	if private == nil {
 		return nil
 	}
@@ -45,7 +45,7 @@ func (h *host) voice() ed25519.PublicKey {
 }
 
 func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.TermsUpdate) (*change.TermsUpdate, []change.Report) {
-	if h.terms == nil || h.chance(h.gossipLoss) || h.voice() == nil || !h.terms.AccessOf(key).Dossiers || !h.merge(caller, question) {
+	if h.terms == nil || h.chance(h.gossipLoss) || h.identityKey() == nil || !h.terms.AccessOf(key).Terms || !h.merge(caller, question) {
 		return nil, nil
 	}
 	answer := h.terms.TermsUpdate(question.Term)
@@ -56,14 +56,14 @@ func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.Term
 	return answer, reports
 }
 
-// merge takes a dossier, now and then by way of its bytes. It reports whether the host still runs.
+// merge takes an update, now and then by way of its bytes. It reports whether the host still runs.
 func (h *host) merge(from *host, d *change.TermsUpdate) bool {
 	if h.chance(0.05) {
-		d = change.ReadDossier(codec.NewReader(d.Append(nil)))
+		d = change.ReadTermsUpdate(codec.NewReader(d.Append(nil)))
 	}
 	revision := h.terms.Revision()
 	if err := h.terms.Merge(d); err != nil && !from.lying {
-		h.failf("accuracy: %s refuses the dossier of %s: %v", h.address, from.address, err)
+		h.failf("accuracy: %s refuses the update of %s: %v", h.address, from.address, err)
 	}
 	return h.terms.Revision() == revision || h.save()
 }
@@ -124,5 +124,5 @@ func (h *host) keysOrNil() ed25519.PublicKey {
 	if h.terms == nil {
 		return nil
 	}
-	return h.voice()
+	return h.identityKey()
 }

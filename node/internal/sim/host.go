@@ -14,7 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A host is a node that outlasts terms. It drives a succession as the engine does, and lends its disk to a member of
+// A host is a node that outlasts terms. It goes through its lifecycle as the engine does, and lends its disk to a member of
 // one world at a time.
 type host struct {
 	*saga
@@ -29,8 +29,8 @@ type host struct {
 	disk   *disk
 	stored history.History
 
-	terms  *change.Succession // nil while it is down
-	member *member            // whose core has the disk, or nil
+	terms  *change.State // nil while it is down
+	member *member       // whose core has the disk, or nil
 	poked  bool
 	// drained is as of the last time that the core had nothing unsynced.
 	drained bool

@@ -18,7 +18,7 @@ func FindHandover(disk record.Reader, lanes int, delivered wire.Epoch) (*history
 
 // signHandover signs, with whichever keys this node holds, the handover at which its own ledger ends. A member
 // thus vouches only for what it has on disk, and the two kinds of signature need no round each.
-func (s *Succession) signHandover() {
+func (s *State) signHandover() {
 	if h := s.local.Handover; s.closing == nil && h != nil {
 		if p := s.approved(h.Plan); p != nil {
 			s.closing = &history.Link{Plan: p, Handover: *h}
@@ -39,7 +39,7 @@ func (s *Succession) signHandover() {
 }
 
 // setSignatures begins the next term if they are enough.
-func (s *Succession) setSignatures(signatures, countersignatures history.Signatures) error {
+func (s *State) setSignatures(signatures, countersignatures history.Signatures) error {
 	c := s.closing
 	if signatures.Count()+countersignatures.Count() > c.Signatures.Count()+c.Countersignatures.Count() {
 		s.revision++

@@ -10,7 +10,7 @@ import (
 )
 
 // Addressed returns the members of a term, with the addresses of its installed plan if there is one.
-func (s *Succession) Addressed(term *history.Term) history.Members {
+func (s *State) Addressed(term *history.Term) history.Members {
 	if members := s.addresses[term.ID]; members != nil {
 		return members
 	}
@@ -18,12 +18,12 @@ func (s *Succession) Addressed(term *history.Term) history.Members {
 }
 
 // SetFirstAddresses gives those of the first term, which are in the membership file.
-func (s *Succession) SetFirstAddresses(members history.Members) {
+func (s *State) SetFirstAddresses(members history.Members) {
 	s.addresses[s.history.Ledger] = members
 }
 
 // circles returns the memberships that this node deals with: the newest term's, and those of the plans.
-func (s *Succession) circles() []history.Members {
+func (s *State) circles() []history.Members {
 	all := []history.Members{s.Addressed(s.history.Newest())}
 	for _, p := range slices.Concat(s.history.Approved, s.drafts) {
 		all = append(all, p.Members)
@@ -31,8 +31,8 @@ func (s *Succession) circles() []history.Members {
 	return all
 }
 
-// Contacts returns the addresses of the other nodes that this one exchanges dossiers with, each once.
-func (s *Succession) Contacts() (addresses []string) {
+// Contacts returns the addresses of the other nodes that this one exchanges updates with, each once.
+func (s *State) Contacts() (addresses []string) {
 	var own []string
 	for _, members := range s.circles() {
 		for _, m := range members {
@@ -47,7 +47,7 @@ func (s *Succession) Contacts() (addresses []string) {
 }
 
 // livesAt keeps a liar from speaking for others, even with their own fresh words.
-func (s *Succession) livesAt(key ed25519.PublicKey, address string) bool {
+func (s *State) livesAt(key ed25519.PublicKey, address string) bool {
 	return slices.ContainsFunc(s.circles(), func(members history.Members) bool {
 		m := members.WithKey(key)
 		return m >= 0 && members[m].Address == address
@@ -56,7 +56,7 @@ func (s *Succession) livesAt(key ed25519.PublicKey, address string) bool {
 
 // Restless reports whether the node has reason to call its contacts. So has a member without a quorum, which its
 // driver knows. Any quorum of a sealed term includes a correct member that has the plan, and so is restless.
-func (s *Succession) Restless() bool {
+func (s *State) Restless() bool {
 	role := s.Role()
 	if role.Retired {
 		return s.Standing() != ledger.StandingRetired
@@ -64,9 +64,9 @@ func (s *Succession) Restless() bool {
 	return s.Leading() != nil || role.Duty != Vote
 }
 
-// Voice returns the key that the node shows to others, and the address that goes with it. That is its key in the
+// IdentityKey returns the key that the node shows to others, and the address that goes with it. That is its key in the
 // newest term that it holds one for, or else in the best plan. It is nil if there is none.
-func (s *Succession) Voice() (ed25519.PrivateKey, string) {
+func (s *State) IdentityKey() (ed25519.PrivateKey, string) {
 	var circles []history.Members
 	for _, term := range slices.Backward(s.history.Terms()) {
 		circles = append(circles, s.Addressed(term))
@@ -81,7 +81,7 @@ func (s *Succession) Voice() (ed25519.PrivateKey, string) {
 
 // Access is what the holder of a key may ask for. The zero value is nothing.
 type Access struct {
-	Dossiers bool
+	Terms bool
 	// Outlines are given up to one epoch, and Blocks up to another.
 	Outlines, Blocks wire.Epoch
 	// Awaited is set for the key of a next member, for which a change waits.
@@ -89,17 +89,17 @@ type Access struct {
 }
 
 // AccessOf returns that of a key which is no observer's.
-func (s *Succession) AccessOf(key ed25519.PublicKey) Access {
+func (s *State) AccessOf(key ed25519.PublicKey) Access {
 	has := func(p *history.Plan) bool { return p.Members.WithKey(key) >= 0 }
 	switch last, newest := s.lastTermOf(key), s.history.Newest(); {
 	case last == newest:
 		// It gets its own term's blocks through its session, where it is rationed. It may have to skip into that term.
-		return Access{Dossiers: true, Outlines: NoEnd, Blocks: newest.Began()}
+		return Access{Terms: true, Outlines: NoEnd, Blocks: newest.Began()}
 	case last != nil:
 		end := s.history.Term(last.Number + 1).Began()
-		return Access{Dossiers: true, Outlines: end, Blocks: end}
+		return Access{Terms: true, Outlines: end, Blocks: end}
 	case slices.ContainsFunc(s.history.Approved, has):
-		return Access{Dossiers: true, Outlines: NoEnd, Blocks: NoEnd, Awaited: true}
+		return Access{Terms: true, Outlines: NoEnd, Blocks: NoEnd, Awaited: true}
 	}
-	return Access{Dossiers: slices.ContainsFunc(s.drafts, has)}
+	return Access{Terms: slices.ContainsFunc(s.drafts, has)}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // Change describes the one that is under way, or is nil. Each stage says what it waits for, the root cause first.
-func (s *Succession) Change() *ledger.Change {
+func (s *State) Change() *ledger.Change {
 	p := s.Leading()
 	if p == nil {
 		return nil
@@ -44,7 +44,7 @@ func (s *Succession) Change() *ledger.Change {
 }
 
 // lag sums how far the next members that answer are from the epoch that each should have.
-func (s *Succession) lag(p *history.Plan, own []Report, due func(hearing) wire.Epoch) (sum uint64) {
+func (s *State) lag(p *history.Plan, own []Report, due func(hearing) wire.Epoch) (sum uint64) {
 	for _, m := range p.Members {
 		if h, answers := s.hearingOf(m.Identity, own); answers {
 			sum += uint64(due(h) - min(due(h), h.Delivered))
@@ -59,7 +59,7 @@ func changeFor(p *history.Plan) *ledger.Change {
 
 // Parting describes the change that has removed this member, for as long as it is still needed or has its keys. It is
 // nil before and after.
-func (s *Succession) Parting() *ledger.Change {
+func (s *State) Parting() *ledger.Change {
 	ended := s.ended()
 	if ended == nil || !slices.ContainsFunc(s.keys, s.hasRetired) {
 		return nil
@@ -82,7 +82,7 @@ func (s *Succession) Parting() *ledger.Change {
 }
 
 // lackingQuorum explains most other waits, whether the members are down, or this node is cut off or not admitted.
-func (s *Succession) lackingQuorum(own []Report) []string {
+func (s *State) lackingQuorum(own []Report) []string {
 	outgoing := s.history.Newest()
 	var absent []string
 	for _, m := range outgoing.Members {
@@ -97,14 +97,14 @@ func (s *Succession) lackingQuorum(own []Report) []string {
 		outgoing.Sizes().Quorum(), len(outgoing.Members)-len(absent), strings.Join(absent, ", "))}
 }
 
-func (s *Succession) lackingConsent(p *history.Plan) []string {
+func (s *State) lackingConsent(p *history.Plan) []string {
 	acceptances, approvals := s.history.Needs(p)
 	return append(
 		lacking("approvals", p.Approvals, s.history.Newest().Members, approvals),
 		lacking("acceptances", p.Acceptances, p.Members, acceptances)...)
 }
 
-func (s *Succession) whyUnsealed() string {
+func (s *State) whyUnsealed() string {
 	if s.local.LowBandwidth {
 		return "this member is in low-bandwidth mode, so it will not deliver the term's last epoch"
 	}
@@ -112,7 +112,7 @@ func (s *Succession) whyUnsealed() string {
 		s.history.Newest().Sizes().OneCorrect())
 }
 
-func (s *Succession) lackingHolders(own []Report) []string {
+func (s *State) lackingHolders(own []Report) []string {
 	c, p := s.closing, s.closing.Plan
 	waits := lacking("members that hold the whole ledger", c.Countersignatures, p.Members, p.Sizes().Quorum())
 	if waits == nil {

@@ -34,7 +34,7 @@ type Local struct {
 }
 
 // Observe takes how this node stands.
-func (s *Succession) Observe(local Local) {
+func (s *State) Observe(local Local) {
 	s.local = local
 	s.signHandover()
 }
@@ -78,7 +78,7 @@ type hearing struct {
 }
 
 // firstHearing returns one with no past, so that the member is measured against what is closed now.
-func (s *Succession) firstHearing(r Report, address string) hearing {
+func (s *State) firstHearing(r Report, address string) hearing {
 	h, closed := hearing{Report: r, address: address}, s.closed()
 	for i := range h.closed {
 		h.closed[i] = closed
@@ -88,7 +88,7 @@ func (s *Succession) firstHearing(r Report, address string) hearing {
 
 // closed returns the newest epoch that this node knows to be closed. One that does not vote has only what it has
 // copied, so it goes by what f+1 members say that they have delivered.
-func (s *Succession) closed() wire.Epoch {
+func (s *State) closed() wire.Epoch {
 	newest := s.history.Newest()
 	if s.local.Seat == (record.Seat{Standing: record.Voting, Term: newest.Number}) {
 		return s.local.Closed
@@ -116,7 +116,7 @@ func (h hearing) due() wire.Epoch {
 }
 
 // Reports returns this node's, each with the key that it is under.
-func (s *Succession) Reports() (reports []Report, keys []ed25519.PrivateKey) {
+func (s *State) Reports() (reports []Report, keys []ed25519.PrivateKey) {
 	newest := s.history.Newest()
 	r := Report{Term: newest.Number, Delivered: s.local.Delivered}
 	keys = append(keys, s.identityIn(newest.Members))
@@ -138,7 +138,7 @@ func (s *Succession) Reports() (reports []Report, keys []ed25519.PrivateKey) {
 	return reports, held
 }
 
-func (s *Succession) hindrance(p *history.Plan) Hindrance {
+func (s *State) hindrance(p *history.Plan) Hindrance {
 	reached := 0
 	for _, m := range p.Members {
 		if _, answers := s.heard[string(m.Identity)]; answers || m.Name == s.name {
@@ -158,7 +158,7 @@ func (s *Succession) hindrance(p *history.Plan) Hindrance {
 
 // Hear replaces the reports from an address, which are none if it does not answer. Each must be fresh, and be
 // proven to come from the holder of its key.
-func (s *Succession) Hear(address string, reports []Report) {
+func (s *State) Hear(address string, reports []Report) {
 	fresh := map[string]hearing{}
 	for _, r := range reports {
 		if !s.livesAt(r.Key, address) {
@@ -175,7 +175,7 @@ func (s *Succession) Hear(address string, reports []Report) {
 }
 
 // hearingOf returns the last word under a key, which may be this node's own.
-func (s *Succession) hearingOf(key ed25519.PublicKey, own []Report) (hearing, bool) {
+func (s *State) hearingOf(key ed25519.PublicKey, own []Report) (hearing, bool) {
 	for _, r := range own {
 		if r.Key.Equal(key) {
 			return s.firstHearing(r, ""), true
@@ -186,7 +186,7 @@ func (s *Succession) hearingOf(key ed25519.PublicKey, own []Report) (hearing, bo
 }
 
 // Plans returns what the core of the newest term should know.
-func (s *Succession) Plans() (plans protocol.Plans) {
+func (s *State) Plans() (plans protocol.Plans) {
 	for _, p := range s.history.Approved {
 		plans.Stored = append(plans.Stored, p.ID())
 	}
@@ -208,7 +208,7 @@ func (s *Succession) Plans() (plans protocol.Plans) {
 }
 
 // obstacles says what keeps an approved plan from being named.
-func (s *Succession) obstacles(p *history.Plan) (all []string) {
+func (s *State) obstacles(p *history.Plan) (all []string) {
 	own, _ := s.Reports()
 	id, outgoing := p.ID(), s.history.Newest()
 	var continuing []string
@@ -239,7 +239,7 @@ func (s *Succession) obstacles(p *history.Plan) (all []string) {
 	return all
 }
 
-func (s *Succession) whyUnready(m config.Member, plan wire.PlanID, own []Report) string {
+func (s *State) whyUnready(m config.Member, plan wire.PlanID, own []Report) string {
 	h, answers := s.hearingOf(m.Identity, own)
 	present := s.history.Newest().Members
 	if i := present.Named(m.Name); !answers && i >= 0 && s.approved(plan).Keeps(m.Name) {

@@ -47,7 +47,7 @@ type Role struct {
 //
 // A member enters a term only with the whole ledger before it. So the core and the follower never share a disk, and
 // a member that lags counts among the f until it has caught up.
-func (s *Succession) Role() Role {
+func (s *State) Role() Role {
 	newest, seat := s.history.Newest(), s.local.Seat
 	role := Role{Duty: Follow, Newest: newest.Number, Last: newest.Began()}
 	switch ended := s.ended(); {
@@ -55,7 +55,7 @@ func (s *Succession) Role() Role {
 		role.Duty = Leave
 	case ended != nil:
 		role.Last, role.Retired = ended.Began(), true
-		if key, _ := s.Voice(); s.local.Delivered >= role.Last || s.gaveUp || key == nil {
+		if key, _ := s.IdentityKey(); s.local.Delivered >= role.Last || s.gaveUp || key == nil {
 			role.Duty = Rest
 		}
 	case s.lastTerm() < 0:
@@ -70,11 +70,11 @@ func (s *Succession) Role() Role {
 }
 
 // GiveUp says that a member which has left cannot copy the rest of its term, so that it retires without.
-func (s *Succession) GiveUp() { s.gaveUp = true }
+func (s *State) GiveUp() { s.gaveUp = true }
 
 // lastTerm returns the newest term that this disk, or else this node's keys, have been in. It is -1 for an observer,
 // and for a new member whose term has not begun.
-func (s *Succession) lastTerm() int {
+func (s *State) lastTerm() int {
 	if seat := s.local.Seat; seat.Standing != record.Newcomer {
 		return seat.Term
 	}
@@ -88,7 +88,7 @@ func (s *Succession) lastTerm() int {
 
 // ended returns the first term that this member is not in any more, or nil. A later member of the same name is
 // another, and this disk never returns.
-func (s *Succession) ended() *history.Term {
+func (s *State) ended() *history.Term {
 	last := s.lastTerm()
 	if last < 0 {
 		return nil
@@ -102,7 +102,7 @@ func (s *Succession) ended() *history.Term {
 }
 
 // Standing says whether the node is, will be or was a member.
-func (s *Succession) Standing() ledger.Standing {
+func (s *State) Standing() ledger.Standing {
 	removes := func(p *history.Plan) bool { return !p.Keeps(s.name) }
 	switch ended := s.ended(); {
 	case ended != nil && s.hasBegunWithoutHelp(ended):
@@ -123,7 +123,7 @@ func (s *Succession) Standing() ledger.Standing {
 // mayHaveLostItsTerm is for a node whose keys are in no term that it knows of. A lost disk takes the history with it, and
 // a plan's file ends before its own term. So the node is a joiner only if its plan calls it new, and after the loss of a
 // disk only once somebody has answered, who would have told it of the handover.
-func (s *Succession) mayHaveLostItsTerm() bool {
+func (s *State) mayHaveLostItsTerm() bool {
 	isUntold := s.local.Silent && len(s.heard) == 0
 	return slices.ContainsFunc(slices.Concat(s.history.Approved, s.drafts), func(p *history.Plan) bool {
 		return s.identityIn(p.Members) != nil && (p.Keeps(s.name) || isUntold)
@@ -132,8 +132,8 @@ func (s *Succession) mayHaveLostItsTerm() bool {
 
 // hasBegunWithoutHelp reports whether N−f of the newest members know of a term. Until then a leaver may be the only
 // correct node with the complete handover, since a liar can countersign to it alone.
-func (s *Succession) hasBegunWithoutHelp(term *history.Term) bool {
-	if key, _ := s.Voice(); s.done || key == nil { // it erases its keys only once it is done
+func (s *State) hasBegunWithoutHelp(term *history.Term) bool {
+	if key, _ := s.IdentityKey(); s.done || key == nil { // it erases its keys only once it is done
 		return true
 	}
 	s.done = len(s.unaware(term)) <= s.history.Newest().Faults
@@ -141,7 +141,7 @@ func (s *Succession) hasBegunWithoutHelp(term *history.Term) bool {
 }
 
 // unaware returns the newest members that are not heard to know of a term.
-func (s *Succession) unaware(term *history.Term) (names []string) {
+func (s *State) unaware(term *history.Term) (names []string) {
 	for _, m := range s.history.Newest().Members {
 		if h, answers := s.heard[string(m.Identity)]; !answers || h.Term < term.Number {
 			names = append(names, m.Name)
@@ -151,7 +151,7 @@ func (s *Succession) unaware(term *history.Term) (names []string) {
 }
 
 // MayErase reports whether the node is done with the keys of past terms.
-func (s *Succession) MayErase() bool {
+func (s *State) MayErase() bool {
 	role := s.Role()
 	if role.Retired {
 		// Nothing but its keys tells a newcomer that it has retired.
@@ -162,7 +162,7 @@ func (s *Succession) MayErase() bool {
 
 // SpentKeys returns those that the node should erase now. A member that has retired needs none of a plan that has
 // lost, either.
-func (s *Succession) SpentKeys() (spent []config.Keys) {
+func (s *State) SpentKeys() (spent []config.Keys) {
 	if !s.MayErase() {
 		return nil
 	}
@@ -176,10 +176,10 @@ func (s *Succession) SpentKeys() (spent []config.Keys) {
 	return spent
 }
 
-func (s *Succession) hasRetired(keys config.Keys) bool { return s.history.HasRetired(s.name, keys) }
+func (s *State) hasRetired(keys config.Keys) bool { return s.history.HasRetired(s.name, keys) }
 
 // lastTermOf returns the newest term that has a key, or nil.
-func (s *Succession) lastTermOf(key ed25519.PublicKey) *history.Term {
+func (s *State) lastTermOf(key ed25519.PublicKey) *history.Term {
 	for _, term := range slices.Backward(s.history.Terms()) {
 		if term.Members.WithKey(key) >= 0 {
 			return term

@@ -24,7 +24,7 @@ type TermsUpdate struct {
 }
 
 // TermsUpdate returns this node's, for a peer that knows the terms up to one.
-func (s *Succession) TermsUpdate(known int) *TermsUpdate {
+func (s *State) TermsUpdate(known int) *TermsUpdate {
 	d := &TermsUpdate{Term: s.history.Newest().Number, Links: s.history.LinksAfter(known), Plans: slices.Concat(s.history.Approved, s.drafts)}
 	if c := s.closing; c != nil {
 		d.Handover, d.Signatures, d.Countersignatures = c.Handover.Hash(), c.Signatures, c.Countersignatures
@@ -32,8 +32,8 @@ func (s *Succession) TermsUpdate(known int) *TermsUpdate {
 	return d
 }
 
-// Merge takes a peer's dossier, up to the first thing in it that is false.
-func (s *Succession) Merge(d *TermsUpdate) error {
+// Merge takes a peer's update, up to the first thing in it that is false.
+func (s *State) Merge(d *TermsUpdate) error {
 	if len(d.Links) > 0 && d.Links[0].Plan.Term > s.history.Newest().Number+1 {
 		return nil // the peer took this node to be further, and now hears that it is not
 	}
@@ -49,7 +49,7 @@ func (s *Succession) Merge(d *TermsUpdate) error {
 }
 
 // mergePlan keeps a plan that lacks signatures only if it was installed here, so liars can fill no memory.
-func (s *Succession) mergePlan(p *history.Plan) error {
+func (s *State) mergePlan(p *history.Plan) error {
 	switch {
 	case s.approved(p.ID()) != nil:
 	case s.draftLike(p) >= 0:
@@ -63,7 +63,7 @@ func (s *Succession) mergePlan(p *history.Plan) error {
 	return nil
 }
 
-func (s *Succession) mergeHandover(d *TermsUpdate) error {
+func (s *State) mergeHandover(d *TermsUpdate) error {
 	c := s.closing
 	if c == nil || d.Handover != c.Handover.Hash() {
 		return nil
@@ -73,14 +73,14 @@ func (s *Succession) mergeHandover(d *TermsUpdate) error {
 	return errors.Join(signatureErr, countersignatureErr, s.setSignatures(signatures, countersignatures))
 }
 
-// Append writes the dossier.
+// Append writes the update.
 func (d *TermsUpdate) Append(b []byte) []byte {
 	b = history.AppendList(history.AppendLinks(codec.Append(b, d.Term), d.Links), d.Plans, (*history.Plan).Append)
 	return d.Countersignatures.Append(d.Signatures.Append(append(b, d.Handover[:]...)))
 }
 
-// ReadDossier reads what [TermsUpdate.Append] wrote.
-func ReadDossier(r *codec.Reader) *TermsUpdate {
+// ReadTermsUpdate reads what [TermsUpdate.Append] wrote.
+func ReadTermsUpdate(r *codec.Reader) *TermsUpdate {
 	d := &TermsUpdate{Term: r.UpTo(math.MaxInt32), Links: history.ReadLinks(r), Plans: history.ReadList(r, history.ReadPlan)}
 	r.Fill(d.Handover[:])
 	d.Signatures, d.Countersignatures = history.ReadSignatures(r), history.ReadSignatures(r)

@@ -21,7 +21,7 @@ const (
 	callInterval = 500 * time.Millisecond
 	// observerInterval takes its place at an observer. It learns of a plan long before that can be sealed.
 	observerInterval = 2 * time.Second
-	// callTimeout lets a dossier of the largest cluster cross a slow link. A node that has gone is noticed sooner.
+	// callTimeout lets an update of the largest cluster cross a slow link. A node that has gone is noticed sooner.
 	callTimeout = 20 * time.Second
 	// The pause after a failure doubles between these.
 	firstRedial, slowestRedial = 50 * time.Millisecond, time.Second
@@ -29,14 +29,14 @@ const (
 
 // calls are the goroutines that each keep in touch with one address.
 type calls struct {
-	steward *Steward
+	service *Service
 	life    context.Context
 	tasks   sync.WaitGroup
 	hangUps map[string]context.CancelFunc
 }
 
-func newCalls(life context.Context, s *Steward) *calls {
-	return &calls{steward: s, life: life, hangUps: map[string]context.CancelFunc{}}
+func newCalls(life context.Context, s *Service) *calls {
+	return &calls{service: s, life: life, hangUps: map[string]context.CancelFunc{}}
 }
 
 // keepTo begins and ends calls, so that they are to these addresses.
@@ -51,7 +51,7 @@ func (c *calls) keepTo(addresses []string) {
 		if c.hangUps[address] == nil {
 			ctx, hangUp := context.WithCancel(c.life)
 			c.hangUps[address] = hangUp
-			c.tasks.Go(func() { c.steward.keepInTouch(ctx, address) })
+			c.tasks.Go(func() { c.service.keepInTouch(ctx, address) })
 		}
 	}
 }
@@ -61,12 +61,12 @@ func (c *calls) stop() {
 	c.tasks.Wait()
 }
 
-func (s *Steward) keepInTouch(ctx context.Context, address string) {
+func (s *Service) keepInTouch(ctx context.Context, address string) {
 	for pause := firstRedial; ctx.Err() == nil; pause = min(2*pause, slowestRedial) {
 		o := s.Snapshot()
 		callee := transport.Callee{Index: slices.IndexFunc(o.Members, func(m config.Member) bool { return m.Address == address }), Address: address}
-		if conn, err := transport.Call(ctx, s.cfg.Network, o.Voice, callee); err == nil {
-			c := &call{Steward: s, conn: conn, address: address, theirTerm: o.Role.Newest - 1, owesDossier: true}
+		if conn, err := transport.Call(ctx, s.cfg.Network, o.IdentityKey, callee); err == nil {
+			c := &call{Service: s, conn: conn, address: address, theirTerm: o.Role.Newest - 1, owesUpdate: true}
 			for c.exchange(ctx) == nil {
 				pause = firstRedial
 				c.awaitNews(ctx)
@@ -81,24 +81,24 @@ func (s *Steward) keepInTouch(ctx context.Context, address string) {
 	}
 }
 
-// hear leaves a failure to the next look, which ends the steward.
-func (s *Steward) hear(address string, reports []change.Report) {
+// hear leaves a failure to the next look, which ends the service.
+func (s *Service) hear(address string, reports []change.Report) {
 	_ = s.update(func() error {
-		s.succession.Hear(address, reports)
+		s.state.Hear(address, reports)
 		return nil
 	})
 }
 
 // A call is one connection to a contact, whose key does not matter: all that it says is signed.
 type call struct {
-	*Steward
+	*Service
 	conn    *quic.Conn
 	address string
 
 	theirTerm           int
 	theirRevision, told uint64
-	// owesDossier is set if the contact has changed since it was last told, and so may have had no use for that then.
-	owesDossier bool
+	// owesUpdate is set if the contact has changed since it was last told, and so may have had no use for that then.
+	owesUpdate bool
 }
 
 func (c *call) exchange(ctx context.Context) error {
@@ -116,15 +116,15 @@ func (c *call) exchange(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	c.owesDossier = a.revision != c.theirRevision && q.dossier == nil || a.term < q.term && a.term < c.theirTerm
+	c.owesUpdate = a.revision != c.theirRevision && q.update == nil || a.term < q.term && a.term < c.theirTerm
 	c.theirTerm, c.theirRevision = a.term, a.revision
 	reports := a.proven(q.challenge)
 	var refusal error
 	err = c.update(func() error {
-		if a.dossier != nil {
-			refusal = c.succession.Merge(a.dossier)
+		if a.update != nil {
+			refusal = c.state.Merge(a.update)
 		}
-		c.succession.Hear(c.address, reports)
+		c.state.Hear(c.address, reports)
 		return nil
 	})
 	return errors.Join(err, refusal)
@@ -133,10 +133,10 @@ func (c *call) exchange(ctx context.Context) error {
 func (c *call) question() (*question, error) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	q := &question{term: c.succession.History().Newest().Number, revision: c.theirRevision}
+	q := &question{term: c.state.History().Newest().Number, revision: c.theirRevision}
 	_, _ = rand.Read(q.challenge[:]) // never fails
-	if revision := c.succession.Revision(); c.owesDossier || revision != c.told {
-		q.dossier, c.told = c.succession.TermsUpdate(c.theirTerm), revision
+	if revision := c.state.Revision(); c.owesUpdate || revision != c.told {
+		q.update, c.told = c.state.TermsUpdate(c.theirTerm), revision
 	}
 	return q, c.failure
 }

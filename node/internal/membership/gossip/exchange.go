@@ -12,11 +12,11 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// One exchange is a question and its answer. Fields are drawn as in package wire. A dossier is left out while neither
+// One exchange is a question and its answer. Fields are drawn as in package wire. An update is left out while neither
 // side has anything new, which keeps the N² calls of a waiting change small.
 //
-//	question  challenge[16] | has dossier | dossier, if so | term | the callee's revision that the caller has
-//	answer    revision | term | has dossier | dossier, if so | count | count × (report | signature[64])
+//	question  challenge[16] | has update | update, if so | term | the callee's revision that the caller has
+//	answer    revision | term | has update | update, if so | count | count × (report | signature[64])
 //	report    key[32] | term | plan[32] | delivered | hindrance | drained
 
 // mostReports are one under the outgoing key, and one under the incoming.
@@ -27,7 +27,7 @@ type challenge [16]byte
 
 type question struct {
 	challenge challenge
-	dossier   *change.TermsUpdate
+	update    *change.TermsUpdate
 	term      int
 	revision  uint64
 }
@@ -35,7 +35,7 @@ type question struct {
 type answer struct {
 	revision uint64
 	term     int
-	dossier  *change.TermsUpdate
+	update   *change.TermsUpdate
 	reports  []signedReport
 }
 
@@ -44,33 +44,33 @@ type signedReport struct {
 	signature []byte
 }
 
-func appendDossier(b []byte, d *change.TermsUpdate) []byte {
+func appendUpdate(b []byte, d *change.TermsUpdate) []byte {
 	if b = codec.AppendBool(b, d != nil); d != nil {
 		b = d.Append(b)
 	}
 	return b
 }
 
-func readDossier(r *codec.Reader) *change.TermsUpdate {
+func readUpdate(r *codec.Reader) *change.TermsUpdate {
 	if !r.Bool() {
 		return nil
 	}
-	return change.ReadDossier(r)
+	return change.ReadTermsUpdate(r)
 }
 
 func (q *question) encode() []byte {
-	return codec.Append(codec.Append(appendDossier(slices.Clone(q.challenge[:]), q.dossier), q.term), q.revision)
+	return codec.Append(codec.Append(appendUpdate(slices.Clone(q.challenge[:]), q.update), q.term), q.revision)
 }
 
 func decodeQuestion(b []byte) (*question, error) {
 	q, r := new(question), codec.NewReader(b)
 	r.Fill(q.challenge[:])
-	q.dossier, q.term, q.revision = readDossier(r), r.UpTo(math.MaxInt32), r.Uint()
+	q.update, q.term, q.revision = readUpdate(r), r.UpTo(math.MaxInt32), r.Uint()
 	return q, r.Close()
 }
 
 func (a *answer) encode() []byte {
-	b := appendDossier(codec.Append(codec.Append(nil, a.revision), a.term), a.dossier)
+	b := appendUpdate(codec.Append(codec.Append(nil, a.revision), a.term), a.update)
 	return history.AppendList(b, a.reports, func(report signedReport, b []byte) []byte {
 		return append(appendReport(b, &report.Report), report.signature...)
 	})
@@ -78,7 +78,7 @@ func (a *answer) encode() []byte {
 
 func decodeAnswer(b []byte) (*answer, error) {
 	r := codec.NewReader(b)
-	a := &answer{revision: r.Uint(), term: r.UpTo(math.MaxInt32), dossier: readDossier(r)}
+	a := &answer{revision: r.Uint(), term: r.UpTo(math.MaxInt32), update: readUpdate(r)}
 	for range r.UpTo(mostReports) {
 		report := signedReport{change.Report{Key: make([]byte, ed25519.PublicKeySize)}, make([]byte, ed25519.SignatureSize)}
 		r.Fill(report.Key)
@@ -111,14 +111,14 @@ func (a *answer) proven(c challenge) (reports []change.Report) {
 }
 
 // Answer takes another node's question.
-func (s *Steward) Answer(text []byte) ([]byte, error) {
+func (s *Service) Answer(text []byte) ([]byte, error) {
 	q, err := decodeQuestion(text)
 	if err != nil {
 		return nil, err
 	}
 	var refusal error
-	if q.dossier != nil {
-		if err := s.update(func() error { refusal = s.succession.Merge(q.dossier); return nil }); err != nil || refusal != nil {
+	if q.update != nil {
+		if err := s.update(func() error { refusal = s.state.Merge(q.update); return nil }); err != nil || refusal != nil {
 			return nil, errors.Join(err, refusal)
 		}
 	}
@@ -127,11 +127,11 @@ func (s *Steward) Answer(text []byte) ([]byte, error) {
 	if s.failure != nil {
 		return nil, s.failure
 	}
-	a := &answer{revision: s.succession.Revision(), term: s.succession.History().Newest().Number}
-	if q.dossier != nil || q.revision != a.revision {
-		a.dossier = s.succession.TermsUpdate(q.term)
+	a := &answer{revision: s.state.Revision(), term: s.state.History().Newest().Number}
+	if q.update != nil || q.revision != a.revision {
+		a.update = s.state.TermsUpdate(q.term)
 	}
-	reports, keys := s.succession.Reports()
+	reports, keys := s.state.Reports()
 	for i, report := range reports {
 		a.reports = append(a.reports, signedReport{report, ed25519.Sign(keys[i], q.challenge.statement(&report))})
 	}

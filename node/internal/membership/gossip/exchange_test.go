@@ -9,7 +9,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
-func sampleDossier(tb testing.TB) (*change.TermsUpdate, history.History) {
+func sampleUpdate(tb testing.TB) (*change.TermsUpdate, history.History) {
 	d, err := history.ReadDocument("../history/testdata/format-1.plan.yaml")
 	if err != nil {
 		tb.Fatal(err)
@@ -31,25 +31,25 @@ func TestAReportCountsOnlyForItsChallenge(t *testing.T) {
 }
 
 func FuzzQuestion(f *testing.F) {
-	dossier, first := sampleDossier(f)
-	f.Add((&question{dossier: dossier, term: 1}).encode())
+	update, first := sampleUpdate(f)
+	f.Add((&question{update: update, term: 1}).encode())
 	f.Fuzz(func(t *testing.T, b []byte) {
 		q, err := decodeQuestion(b)
-		if err != nil || q.dossier == nil {
+		if err != nil || q.update == nil {
 			return
 		}
 		s := change.New("node-0", first)
-		_ = s.Merge(q.dossier)
-		if h := s.History(); len(h.Approved) > 0 || h.Newest().Number > 0 && h.Newest().ID != dossier.Links[0].Plan.ID() {
+		_ = s.Merge(q.update)
+		if h := s.History(); len(h.Approved) > 0 || h.Newest().Number > 0 && h.Newest().ID != update.Links[0].Plan.ID() {
 			t.Errorf("it has taken what nobody signed: %+v", h)
 		}
 	})
 }
 
 func FuzzAnswer(f *testing.F) {
-	dossier, _ := sampleDossier(f)
+	update, _ := sampleUpdate(f)
 	report := signedReport{change.Report{Key: make([]byte, ed25519.PublicKeySize)}, make([]byte, ed25519.SignatureSize)}
-	f.Add((&answer{dossier: dossier, reports: []signedReport{report}}).encode())
+	f.Add((&answer{update: update, reports: []signedReport{report}}).encode())
 	f.Fuzz(func(t *testing.T, b []byte) {
 		a, err := decodeAnswer(b)
 		if err != nil {

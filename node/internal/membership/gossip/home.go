@@ -13,7 +13,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
-// homeFiles is what the steward remembers of the home.
+// homeFiles is what the service remembers of the home.
 type homeFiles struct {
 	// listing has the name, size and time of each file, as of the last reading.
 	listing string
@@ -28,9 +28,9 @@ type homeFiles struct {
 }
 
 // readHome takes the plans and keys of the terms directory, if it has changed.
-func (s *Steward) readHome() {
+func (s *Service) readHome() {
 	home, dir := s.cfg.Home, s.cfg.Home.Config.TermsDir
-	listing, past := list(dir), s.succession.History()
+	listing, past := list(dir), s.state.History()
 	if s.home.refused != nil { // what was refused may fit by now
 		listing += fmt.Sprintln(past.Newest().Number, len(past.Approved))
 	}
@@ -56,7 +56,7 @@ func (s *Steward) readHome() {
 		return cmp.Or(b.Content.Plan.Term-a.Content.Plan.Term, cmp.Compare(a.Content.Plan.Serial, b.Content.Plan.Serial))
 	})
 	for _, plan := range plans {
-		if err := s.succession.Install(plan.Content); err != nil {
+		if err := s.state.Install(plan.Content); err != nil {
 			plansErr = errors.Join(plansErr, fmt.Errorf("%s: %w", plan.Path, err))
 		}
 	}
@@ -83,16 +83,16 @@ func list(dir string) string {
 	return listing.String()
 }
 
-func (s *Steward) setKeys(files []history.File[config.Keys]) {
+func (s *Service) setKeys(files []history.File[config.Keys]) {
 	s.home.keys = files
 	var keys []config.Keys
 	for _, file := range files {
 		keys = append(keys, file.Content)
 	}
-	s.succession.SetKeys(keys)
+	s.state.SetKeys(keys)
 }
 
-func (s *Steward) isSpent(file history.File[config.Keys]) bool {
+func (s *Service) isSpent(file history.File[config.Keys]) bool {
 	return slices.Contains(s.home.spent, publicHalf(file.Content))
 }
 
@@ -100,12 +100,12 @@ func publicHalf(keys config.Keys) string { return string(keys.Identity[ed25519.S
 
 // eraseSpentKeys forgets the keys of terms that have ended, and erases every copy in the home. Whoever stole f+1 of them
 // could deceive those who know of no later term. It tries again for as long as a copy is left.
-func (s *Steward) eraseSpentKeys() {
-	past := s.succession.History()
-	if past.Newest().Number == 0 || !s.succession.MayErase() {
+func (s *Service) eraseSpentKeys() {
+	past := s.state.History()
+	if past.Newest().Number == 0 || !s.state.MayErase() {
 		return
 	}
-	for _, keys := range s.succession.SpentKeys() {
+	for _, keys := range s.state.SpentKeys() {
 		s.home.spent = append(s.home.spent, publicHalf(keys))
 	}
 	s.setKeys(slices.DeleteFunc(s.home.keys, s.isSpent))

@@ -17,30 +17,30 @@ import (
 // ended. It lets a cluster start without such calls.
 const quorumPatience = 3 * time.Second
 
-// publish replaces the outlook, if anything in it has changed.
-func (s *Steward) publish() {
-	succession, before := s.succession, s.Snapshot()
+// publish replaces the snapshot, if anything in it has changed.
+func (s *Service) publish() {
+	state, before := s.state, s.Snapshot()
 	o := &Snapshot{
-		History: succession.History(), Role: succession.Role(), Change: succession.Change(), Plans: succession.Plans(),
-		Unerased: s.home.unerased, revision: succession.Revision(),
+		History: state.History(), Role: state.Role(), Change: state.Change(), Plans: state.Plans(),
+		Unerased: s.home.unerased, revision: state.Revision(),
 	}
-	o.Members = succession.Addressed(o.History.Newest())
+	o.Members = state.Addressed(o.History.Newest())
 	if s.cfg.Home.Config.Observer {
-		o.Voice = s.cfg.Home.Keys.Identity
+		o.IdentityKey = s.cfg.Home.Keys.Identity
 	} else {
-		o.Standing = succession.Standing()
-		o.Voice, o.Address = succession.Voice()
+		o.Standing = state.Standing()
+		o.IdentityKey, o.Address = state.IdentityKey()
 	}
 	// Retired means that the node may be stopped, so it comes last.
-	if parting := succession.Parting(); parting != nil {
+	if parting := state.Parting(); parting != nil {
 		o.Standing, o.Change = ledger.StandingLeaving, parting
 	}
 	o.Refused = cmp.Or(s.home.refused, s.lack(o))
 	if before != nil && before.Role.Newest != o.Role.Newest {
 		s.quorumAt = time.Time{} // the others may not know of the term yet
 	}
-	if o.Voice != nil && (succession.Restless() || !o.Role.Retired && time.Since(s.quorumAt) > quorumPatience) {
-		o.contacts = succession.Contacts()
+	if o.IdentityKey != nil && (state.Restless() || !o.Role.Retired && time.Since(s.quorumAt) > quorumPatience) {
+		o.contacts = state.Contacts()
 	}
 	if before != nil {
 		o.Outdated = before.Outdated
@@ -54,7 +54,7 @@ func (s *Steward) publish() {
 	if s.cfg.OnChange != nil {
 		s.cfg.OnChange(o)
 	}
-	s.outlook.Store(o)
+	s.snapshot.Store(o)
 }
 
 // AwaitsBatchesOf reports whether a member votes in a term that no approved plan can end before its batches are ordered.
@@ -65,12 +65,12 @@ func (o *Snapshot) AwaitsBatchesOf(name string) bool {
 }
 
 // lack says what a member's home should have, and does not.
-func (s *Steward) lack(o *Snapshot) error {
-	isSeated := o.Voice != nil && slices.ContainsFunc(o.Members, func(m config.Member) bool { return m.Identity.Equal(o.Voice.Public()) })
+func (s *Service) lack(o *Snapshot) error {
+	isSeated := o.IdentityKey != nil && slices.ContainsFunc(o.Members, func(m config.Member) bool { return m.Identity.Equal(o.IdentityKey.Public()) })
 	switch {
 	case s.cfg.Home.Config.Observer || isSeated || o.Role.Retired || o.Role.Duty == change.Leave:
 		return nil
-	case o.Role.Last == change.NoEnd && o.Change != nil && o.Voice != nil:
+	case o.Role.Last == change.NoEnd && o.Change != nil && o.IdentityKey != nil:
 		return nil
 	case o.Standing == ledger.StandingJoining:
 		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", s.cfg.Name, o.Role.Newest+1)
@@ -78,7 +78,7 @@ func (s *Steward) lack(o *Snapshot) error {
 	return fmt.Errorf("%s lacks its keys for term %d, which belong in a file *%s", cmp.Or(s.cfg.Home.Config.TermsDir, config.TermsDir), o.Role.Newest, history.KeysSuffix)
 }
 
-func (s *Steward) logNews(before, now *Snapshot) {
+func (s *Service) logNews(before, now *Snapshot) {
 	log := s.cfg.Logger
 	if term := now.History.Newest(); term.Number != before.History.Newest().Number {
 		log.Info("a term has begun", "term", term.Number, "nodes", len(term.Members), "faults", term.Faults, "afterEpoch", term.Began())

@@ -23,9 +23,9 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// A joiner is the steward of a member that is to join a ledger of one, with an approved plan and an empty disk.
+// A joiner is the service of a member that is to join a ledger of one, with an approved plan and an empty disk.
 type joiner struct {
-	*Steward
+	*Service
 	plan history.Document
 	keys []config.Keys
 }
@@ -40,10 +40,10 @@ func newJoiner() joiner {
 	for _, keys := range j.keys {
 		j.plan = j.plan.Signed(keys.Identity)
 	}
-	j.Steward = &Steward{cfg: Config{Home: new(config.Home), Name: "new", Logger: slog.New(slog.DiscardHandler)}, succession: change.New("new", j.plan.History)}
-	j.succession.SetKeys(incoming[1:])
-	j.succession.Observe(change.Local{Seat: record.Seat{Standing: record.Newcomer}})
-	must(0, j.succession.Install(j.plan))
+	j.Service = &Service{cfg: Config{Home: new(config.Home), Name: "new", Logger: slog.New(slog.DiscardHandler)}, state: change.New("new", j.plan.History)}
+	j.state.SetKeys(incoming[1:])
+	j.state.Observe(change.Local{Seat: record.Seat{Standing: record.Newcomer}})
+	must(0, j.state.Install(j.plan))
 	return j
 }
 
@@ -52,12 +52,12 @@ func (j joiner) look() *Snapshot {
 	return j.Snapshot()
 }
 
-// The node's role follows the outlook a moment later, so it must have no say in this.
+// The node's role follows the snapshot a moment later, so it must have no say in this.
 func TestAJoinerLacksNothingAsItsTermBegins(t *testing.T) {
 	j := newJoiner()
 	before := j.look()
 	begun := must(history.ParseHistory(must(termstest.HandOver(must(j.plan.Marshal()), j.keys))))
-	must(0, j.succession.Merge(&change.TermsUpdate{Term: 1, Links: begun.LinksAfter(0)}))
+	must(0, j.state.Merge(&change.TermsUpdate{Term: 1, Links: begun.LinksAfter(0)}))
 	if after := j.look(); before.Refused != nil || after.Refused != nil || after.Standing != ledger.StandingMember {
 		t.Errorf("it says %v, and then as %s %v", before.Refused, after.Standing, after.Refused)
 	}
@@ -68,7 +68,7 @@ func TestAJoinerMeasuresItselfAgainstTheMembers(t *testing.T) {
 	for _, m := range []config.Member{j.plan.History.First.Members[0], j.plan.Plan.Members[0]} {
 		reports = append(reports, change.Report{Key: m.Identity, Plan: j.plan.Plan.ID(), Delivered: 500})
 	}
-	j.succession.Hear("127.0.0.1:1", reports)
+	j.state.Hear("127.0.0.1:1", reports)
 	if c := j.look().Change; c.Stage != ledger.StagePreparing || c.Lag != 500 || !strings.Contains(fmt.Sprint(c.Waits), "new is 500 epochs behind") {
 		t.Errorf("%+v", c)
 	}

@@ -30,10 +30,10 @@ func hollowInputs() map[string][]byte {
 	}
 	unsigned := links(&history.Link{Plan: plan, Signatures: none, Countersignatures: none})
 	return map[string][]byte{
-		"a dossier of unsigned plans": (&change.TermsUpdate{Plans: slices.Repeat([]*history.Plan{plan}, inputBytes/len(plan.Append(nil)))}).Append(nil),
-		"a dossier of unsigned links": (&change.TermsUpdate{Links: unsigned}).Append(nil),
-		"a dossier of empty links":    (&change.TermsUpdate{Links: links(&history.Link{Plan: new(history.Plan)})}).Append(nil),
-		"a dossier of idle lanes": (&change.TermsUpdate{
+		"an update of unsigned plans": (&change.TermsUpdate{Plans: slices.Repeat([]*history.Plan{plan}, inputBytes/len(plan.Append(nil)))}).Append(nil),
+		"an update of unsigned links": (&change.TermsUpdate{Links: unsigned}).Append(nil),
+		"an update of empty links":    (&change.TermsUpdate{Links: links(&history.Link{Plan: new(history.Plan)})}).Append(nil),
+		"an update of idle lanes": (&change.TermsUpdate{
 			Links: links(&history.Link{Plan: new(history.Plan), Handover: history.Handover{LastCut: make([]wire.Number, config.MaxMembers)}}),
 		}).Append(nil),
 		"a history of unsigned links": history.AppendLinks([]byte{1, 0}, unsigned),
@@ -54,7 +54,7 @@ func hollowInputs() map[string][]byte {
 func TestParsersTakeMemoryInProportionToTheirInput(t *testing.T) {
 	const mostPerByte = 24
 	parsers := map[string]func([]byte){
-		"dossier":    func(b []byte) { change.ReadDossier(codec.NewReader(b)) },
+		"update":     func(b []byte) { change.ReadTermsUpdate(codec.NewReader(b)) },
 		"links":      func(b []byte) { history.ReadLinks(codec.NewReader(b)) },
 		"history":    func(b []byte) { _, _ = history.ParseHistory(b) },
 		"plan":       func(b []byte) { _, _ = history.ParseDocument(b) },
@@ -81,10 +81,10 @@ func TestParsersTakeMemoryInProportionToTheirInput(t *testing.T) {
 	}
 }
 
-func TestTheLargestClustersSparsestDossierIsRead(t *testing.T) {
+func TestTheLargestClustersSparsestUpdateIsRead(t *testing.T) {
 	draft := &history.Plan{Approvals: make(history.Signatures, config.MaxMembers)}
 	r := codec.NewReader((&change.TermsUpdate{Plans: slices.Repeat([]*history.Plan{draft}, 32)}).Append(nil))
-	if d := change.ReadDossier(r); r.Close() != nil || len(d.Plans) != 32 {
+	if d := change.ReadTermsUpdate(r); r.Close() != nil || len(d.Plans) != 32 {
 		t.Error(r.Err())
 	}
 }

@@ -19,21 +19,21 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
-// A member's life is a run of stints. Between two, nothing writes its ledger, and clients' batches wait in the pool.
+// A member's life is a run of runs. Between two, nothing writes its ledger, and clients' batches wait in the pool.
 
-// runStints goes on until the engine stops. The first stint has been begun.
-func (e *Engine) runStints() error {
+// runRoles goes on until the engine stops. The first run has been begun.
+func (e *Engine) runRoles() error {
 	for {
-		if err := e.runStint(e.stint.Load()); err != nil || e.life.Err() != nil {
+		if err := e.runRole(e.running.Load()); err != nil || e.life.Err() != nil {
 			return err
 		}
-		if err := e.beginStint(); err != nil {
+		if err := e.beginRole(); err != nil {
 			return err
 		}
 	}
 }
 
-func (e *Engine) runStint(s *stint) (err error) {
+func (e *Engine) runRole(s *roleRun) (err error) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	defer s.end()
@@ -60,26 +60,26 @@ func (e *Engine) runStint(s *stint) (err error) {
 	}
 	if errors.Is(err, replication.ErrPruned) {
 		e.log.Warn("this member cannot tell its clients the indexes of its last batches", "cause", err)
-		err = e.steward.GiveUp()
+		err = e.gossip.GiveUp()
 	}
 	if err != nil {
 		return err
 	}
-	if err := e.steward.Look(); err != nil {
+	if err := e.gossip.Look(); err != nil {
 		return err
 	}
 	<-s.life.Done()
 	return nil
 }
 
-// beginStint opens what the member's role calls for, unless its disk is blank.
-func (e *Engine) beginStint() error {
+// beginRole opens what the member's role calls for, unless its disk is blank.
+func (e *Engine) beginRole() error {
 	e.driver = nil
 	o, err := e.settleRole()
 	if err != nil {
 		return err
 	}
-	s := e.newStint(o)
+	s := e.newRoleRun(o)
 	if err := e.listen(s, o); err != nil {
 		s.end()
 		return err
@@ -91,7 +91,7 @@ func (e *Engine) beginStint() error {
 	case o.Role.Duty == change.Follow:
 		err = e.beginCopying(s)
 	}
-	if before := e.stint.Swap(s); before != nil {
+	if before := e.running.Swap(s); before != nil {
 		before.end()
 	}
 	if err != nil {
@@ -103,7 +103,7 @@ func (e *Engine) beginStint() error {
 	return nil
 }
 
-// settleRole takes the disk out of a term that has ended, and returns the outlook after that.
+// settleRole takes the disk out of a term that has ended, and returns the snapshot after that.
 func (e *Engine) settleRole() (*gossip.Snapshot, error) {
 	for {
 		if !e.view.Load().blank {
@@ -111,10 +111,10 @@ func (e *Engine) settleRole() (*gossip.Snapshot, error) {
 				return nil, fmt.Errorf("data directory %s: %w", e.home.Config.DataDir, err)
 			}
 		}
-		if err := e.steward.Look(); err != nil {
+		if err := e.gossip.Look(); err != nil {
 			return nil, err
 		}
-		o, v := e.steward.Snapshot(), e.view.Load()
+		o, v := e.gossip.Snapshot(), e.view.Load()
 		if o.Role.Retired && o.Role.Duty == change.Rest && v.seat.Standing == record.Newcomer && !v.blank {
 			// It never voted on this disk, which must tell that it has retired once the keys no longer do.
 			seat := record.Seat{Standing: record.Left, Term: o.History.TermOf(o.Role.Last).Number}
@@ -158,10 +158,10 @@ func (e *Engine) showDisk() error {
 	return cmp.Or(err, e.showKept(v))
 }
 
-// listen gives a stint the transport of the one before, or a new one if the term or the key is another.
-func (e *Engine) listen(s *stint, o *gossip.Snapshot) (err error) {
-	before := e.stint.Load()
-	if before != nil && before.role.Newest == s.role.Newest && before.Self == s.Self && before.voice.Equal(s.voice) {
+// listen gives a run the transport of the one before, or a new one if the term or the key is another.
+func (e *Engine) listen(s *roleRun, o *gossip.Snapshot) (err error) {
+	before := e.running.Load()
+	if before != nil && before.role.Newest == s.role.Newest && before.Self == s.Self && before.identityKey.Equal(s.identityKey) {
 		s.transport = before.transport
 		return nil
 	}
@@ -175,11 +175,11 @@ func (e *Engine) listen(s *stint, o *gossip.Snapshot) (err error) {
 			return err
 		}
 	}
-	if s.voice == nil {
+	if s.identityKey == nil {
 		return nil
 	}
 	cfg := transport.Config{
-		Self: s.Self, Key: s.voice, Cluster: clusterOf(&e.home.Config, s.Cluster), Members: transportMembers(s.members),
+		Self: s.Self, Key: s.identityKey, Cluster: clusterOf(&e.home.Config, s.Cluster), Members: transportMembers(s.members),
 		Followers: e.followers, Listen: cmp.Or(e.ownPeerListen(), o.Address),
 		Network: e.network, Reopen: e.options.NetworkChanged, MaxBlockBytes: s.Rules.MaxBlockBytes, Logger: e.log,
 	}
@@ -199,8 +199,8 @@ func (e *Engine) ownPeerListen() string {
 	return listen
 }
 
-func (e *Engine) openCore(s *stint) error {
-	keys, held := e.steward.KeysIn(s.members)
+func (e *Engine) openCore(s *roleRun) error {
+	keys, held := e.gossip.KeysIn(s.members)
 	if !held {
 		return fmt.Errorf("the coin share of %s is not that of term %d", e.ownName, s.role.Newest)
 	}
@@ -227,7 +227,7 @@ func (e *Engine) refuseAsDue(o *gossip.Snapshot) {
 		pool.Refuse(nil)
 	case o.Standing == ledger.StandingJoining:
 		pool.Refuse(ledger.ErrJoining)
-	case o != e.steward.Snapshot() && o.AwaitsBatchesOf(e.ownName): // at a start, the notice may be long over
+	case o != e.gossip.Snapshot() && o.AwaitsBatchesOf(e.ownName): // at a start, the notice may be long over
 		pool.RefuseAfter(ledger.LeavingNotice, ledger.ErrLeaving)
 	default:
 		pool.Refuse(ledger.ErrLeaving)

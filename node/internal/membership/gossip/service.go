@@ -1,7 +1,7 @@
-// Package gossip drives a node's succession: it reads the home's plans and keys, exchanges dossiers with the other
+// Package gossip keeps a node up with the terms: it reads the home's plans and keys, exchanges updates with the other
 // nodes, stores the history, and says what the node should be doing.
 //
-// Invariant: nothing leaves the steward, to the node or to a peer, that rests on a history which is not synced.
+// Invariant: nothing leaves the service, to the node or to a peer, that rests on a history which is not synced.
 package gossip
 
 import (
@@ -22,10 +22,10 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 )
 
-// lookInterval is how soon a steward notices a file, or that its member has no quorum.
+// lookInterval is how soon a service notices a file, or that its member has no quorum.
 const lookInterval = 500 * time.Millisecond
 
-// Config describes the node that a steward serves.
+// Config describes the node that a service serves.
 type Config struct {
 	Home *config.Home
 	// Name is the member's, or "" for an observer.
@@ -35,11 +35,11 @@ type Config struct {
 	Logger  *slog.Logger
 	// Local tells how the node stands, and whether it has a quorum. It may leave out the handover unless that is wanted.
 	Local func(newest *history.Term, wantsHandover bool) (_ change.Local, hasQuorum bool, _ error)
-	// OnChange, if set, is given each outlook before anybody else sees it.
+	// OnChange, if set, is given each snapshot before anybody else sees it.
 	OnChange func(*Snapshot)
 }
 
-// A Snapshot is what the succession says at one moment. It never changes.
+// A Snapshot is what a node knows of the terms, and should be doing, at one moment. It never changes.
 type Snapshot struct {
 	History history.History
 	// Members are those of the newest term, at their present addresses.
@@ -48,41 +48,41 @@ type Snapshot struct {
 	Standing ledger.Standing
 	Change   *ledger.Change
 	Plans    protocol.Plans
-	// Voice is the key that the node shows to others, at Address. It is nil once a member has erased its keys.
-	Voice   ed25519.PrivateKey
-	Address string
+	// IdentityKey is the key that the node shows to others, at Address. It is nil once a member has erased its keys.
+	IdentityKey ed25519.PrivateKey
+	Address     string
 	// Refused says why some file of the home is not in use, or what the home lacks.
 	Refused error
 	// Unerased names the files that still hold retired keys, and says why.
 	Unerased error
-	// Outdated is closed when there is a newer outlook.
+	// Outdated is closed when there is a newer snapshot.
 	Outdated chan struct{}
 
 	revision uint64
 	contacts []string // or none, while the node has no reason to call
 }
 
-// A Steward is safe for concurrent use.
-type Steward struct {
-	cfg     Config
-	outlook atomic.Pointer[Snapshot]
-	nudged  chan struct{}
+// A Service is safe for concurrent use.
+type Service struct {
+	cfg      Config
+	snapshot atomic.Pointer[Snapshot]
+	nudged   chan struct{}
 
-	mutex      sync.Mutex
-	succession *change.Succession
-	home       homeFiles
-	quorumAt   time.Time // when the member last had one
-	failure    error     // to store the history, after which the succession is ahead of the disk
+	mutex    sync.Mutex
+	state    *change.State
+	home     homeFiles
+	quorumAt time.Time // when the member last had one
+	failure  error     // to store the history, after which the state is ahead of the disk
 }
 
 // Open reads the stored history and the home's files.
-func Open(cfg Config) (*Steward, error) {
+func Open(cfg Config) (*Service, error) {
 	past, err := readHistory(cfg.Store, cfg.Home.Membership)
 	if err != nil {
 		return nil, fmt.Errorf("data directory %s: %s: %w", cfg.Home.Config.DataDir, history.HistoryFile, err)
 	}
-	s := &Steward{cfg: cfg, nudged: make(chan struct{}, 1), succession: change.New(cfg.Name, past), quorumAt: time.Now()}
-	s.succession.SetFirstAddresses(cfg.Home.Membership.Members)
+	s := &Service{cfg: cfg, nudged: make(chan struct{}, 1), state: change.New(cfg.Name, past), quorumAt: time.Now()}
+	s.state.SetFirstAddresses(cfg.Home.Membership.Members)
 	return s, s.update(func() error {
 		s.readHome()
 		return nil
@@ -98,43 +98,43 @@ func readHistory(from *store.Store, first config.Membership) (history.History, e
 }
 
 // Snapshot returns the present one. It never waits.
-func (s *Steward) Snapshot() *Snapshot { return s.outlook.Load() }
+func (s *Service) Snapshot() *Snapshot { return s.snapshot.Load() }
 
 // KeysIn returns this member's keys among some members, if it holds them.
-func (s *Steward) KeysIn(members history.Members) (config.Keys, bool) {
+func (s *Service) KeysIn(members history.Members) (config.Keys, bool) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	return s.succession.KeysIn(members)
+	return s.state.KeysIn(members)
 }
 
 // AccessOf returns what a key may ask for, unless it is an observer's.
-func (s *Steward) AccessOf(key ed25519.PublicKey) change.Access {
+func (s *Service) AccessOf(key ed25519.PublicKey) change.Access {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	return s.succession.AccessOf(key)
+	return s.state.AccessOf(key)
 }
 
-// GiveUp is [change.Succession.GiveUp].
-func (s *Steward) GiveUp() error {
+// GiveUp is [change.State.GiveUp].
+func (s *Service) GiveUp() error {
 	return s.update(func() error {
-		s.succession.GiveUp()
+		s.state.GiveUp()
 		return nil
 	})
 }
 
-// Nudge has the steward look at the node soon.
-func (s *Steward) Nudge() {
+// Nudge has the service look at the node soon.
+func (s *Service) Nudge() {
 	select {
 	case s.nudged <- struct{}{}:
 	default:
 	}
 }
 
-// Look has the steward look at the node now.
-func (s *Steward) Look() error { return s.update(s.observe) }
+// Look has the service look at the node now.
+func (s *Service) Look() error { return s.update(s.observe) }
 
-func (s *Steward) observe() error {
-	history := s.succession.History()
+func (s *Service) observe() error {
+	history := s.state.History()
 	local, hasQuorum, err := s.cfg.Local(history.Newest(), len(history.Approved) > 0)
 	if err != nil {
 		return err
@@ -142,24 +142,24 @@ func (s *Steward) observe() error {
 	if hasQuorum {
 		s.quorumAt = time.Now()
 	}
-	s.succession.Observe(local)
+	s.state.Observe(local)
 	return nil
 }
 
 // Run works until ctx ends, or the history cannot be stored.
-func (s *Steward) Run(ctx context.Context) error {
+func (s *Service) Run(ctx context.Context) error {
 	calls := newCalls(ctx, s)
 	defer calls.stop()
 	ticks := time.NewTicker(lookInterval)
 	defer ticks.Stop()
 	for {
-		outlook := s.Snapshot()
-		calls.keepTo(outlook.contacts)
+		snapshot := s.Snapshot()
+		calls.keepTo(snapshot.contacts)
 		var err error
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-outlook.Outdated:
+		case <-snapshot.Outdated:
 		case <-s.nudged:
 			err = s.Look()
 		case <-ticks.C:
@@ -175,18 +175,18 @@ func (s *Steward) Run(ctx context.Context) error {
 	}
 }
 
-// update changes the succession, stores what must be, and publishes the outlook.
-func (s *Steward) update(change func() error) error {
+// update changes the state, stores what must be, and publishes the snapshot.
+func (s *Service) update(change func() error) error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	before := s.succession.History().Chain
+	before := s.state.History().Chain
 	if s.failure == nil {
 		s.failure = change()
 	}
-	if s.failure == nil && s.succession.History().Chain != before {
+	if s.failure == nil && s.state.History().Chain != before {
 		s.readHome() // the keys of the new term may have come since the last look
 	}
-	if s.failure == nil && s.succession.Unsaved() {
+	if s.failure == nil && s.state.Unsaved() {
 		s.failure = s.save()
 		s.Nudge() // a plan that was missing may be the one that has sealed the ledger
 	}
@@ -196,8 +196,8 @@ func (s *Steward) update(change func() error) error {
 	return s.failure
 }
 
-func (s *Steward) save() error {
-	data, err := s.succession.History().Marshal()
+func (s *Service) save() error {
+	data, err := s.state.History().Marshal()
 	if err != nil {
 		return err
 	}

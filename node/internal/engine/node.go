@@ -26,8 +26,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A shelf is a node's stored ledger, as its readers see it. Members and observers have the same.
-type shelf struct {
+// A node is a node's stored ledger, as its readers see it. Members and observers have the same.
+type node struct {
 	home    config.Home
 	options Options
 	id      [32]byte // of the first membership
@@ -42,22 +42,22 @@ type shelf struct {
 	notary  notary
 	holds   holds
 
-	steward   *gossip.Steward
+	gossip    *gossip.Service
 	addresses *addressBook
 
 	volume     atomic.Pointer[volume]
 	clockSteps atomic.Uint64
 	examiner   examiner
 
-	life  context.Context
-	stop  context.CancelCauseFunc
-	stint atomic.Pointer[stint]
-	view  atomic.Pointer[view]
-	fork  atomic.Pointer[refusalError]
+	life    context.Context
+	stop    context.CancelCauseFunc
+	running atomic.Pointer[roleRun]
+	view    atomic.Pointer[view]
+	fork    atomic.Pointer[refusalError]
 }
 
 // prepare does what needs no disk.
-func (e *shelf) prepare(home *config.Home, name string, options Options, observe func() *health.Observation) {
+func (e *node) prepare(home *config.Home, name string, options Options, observe func() *health.Observation) {
 	options.Files = cmp.Or(options.Files, vfs.Default)
 	if options.WallClock == nil {
 		options.WallClock = time.Now
@@ -71,14 +71,14 @@ func (e *shelf) prepare(home *config.Home, name string, options Options, observe
 }
 
 // openDisk follows the opening of the store.
-func (e *shelf) openDisk() error {
+func (e *node) openDisk() error {
 	e.disk = newTimedDisk(e.store)
 	e.measureVolume()
 	return e.holds.open(e.store, e.first.Retains() && !e.home.Config.Observer)
 }
 
-// local tells the steward how the ledger stands in a view.
-func (e *shelf) local(v *view, newest *history.Term, wantsHandover bool) (local change.Local, err error) {
+// local tells gossip how the ledger stands in a view.
+func (e *node) local(v *view, newest *history.Term, wantsHandover bool) (local change.Local, err error) {
 	local = change.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained}
 	if wantsHandover && v.Tip.Delivered > newest.Began() {
 		local.Handover, err = change.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
@@ -87,8 +87,8 @@ func (e *shelf) local(v *view, newest *history.Term, wantsHandover bool) (local 
 }
 
 // proposerOf returns the name of a block's proposer, and whether its term has one in that place.
-func (e *shelf) proposerOf(block *record.Block) (string, bool) {
-	members := e.stint.Load().terms.TermOf(block.Epoch).Members
+func (e *node) proposerOf(block *record.Block) (string, bool) {
+	members := e.running.Load().terms.TermOf(block.Epoch).Members
 	if int(block.Proposer) >= len(members) {
 		return "", false
 	}
@@ -96,7 +96,7 @@ func (e *shelf) proposerOf(block *record.Block) (string, bool) {
 }
 
 // show makes a view the current one, and returns the one before.
-func (e *shelf) show(v *view) (before *view) {
+func (e *node) show(v *view) (before *view) {
 	before = e.view.Load()
 	v.next = before.next
 	if v.Tip.Position.Count != before.Tip.Position.Count || v.Tip.Delivered != before.Tip.Delivered {
@@ -108,7 +108,7 @@ func (e *shelf) show(v *view) (before *view) {
 }
 
 // awaitTip returns once the tip suits.
-func (e *shelf) awaitTip(ctx context.Context, suits func(*record.Tip) bool) error {
+func (e *node) awaitTip(ctx context.Context, suits func(*record.Tip) bool) error {
 	if err := e.forked(); err != nil {
 		return err
 	}
@@ -125,19 +125,19 @@ func (e *shelf) awaitTip(ctx context.Context, suits func(*record.Tip) bool) erro
 }
 
 // isRestored reports whether an entry came from a backup, which keeps no epoch or proposer.
-func (e *shelf) isRestored(index uint64) bool {
+func (e *node) isRestored(index uint64) bool {
 	start := e.home.Membership.Start
 	return start != nil && index < start.Restored.Count
 }
 
 // Membership implements [ledger.Service].
-func (e *shelf) Membership() ([]byte, error) { return e.home.Membership.Marshal() }
+func (e *node) Membership() ([]byte, error) { return e.home.Membership.Marshal() }
 
 // History implements [ledger.Service].
-func (e *shelf) History() ([]byte, error) { return e.steward.Snapshot().History.Marshal() }
+func (e *node) History() ([]byte, error) { return e.gossip.Snapshot().History.Marshal() }
 
-// followed is the shelf as a [replication.Source].
-type followed struct{ *shelf }
+// followed is the node as a [replication.Source].
+type followed struct{ *node }
 
 func (f followed) Disk() record.Reader { return f.store.ForClients() }
 
@@ -148,19 +148,19 @@ func (f followed) AwaitEpoch(ctx context.Context, e wire.Epoch) error {
 }
 
 func (f followed) Cosign(e wire.Epoch) ([]byte, error) {
-	stint := f.stint.Load()
-	if stint.Self == part.Nobody {
+	run := f.running.Load()
+	if run.Self == part.Nobody {
 		return nil, errors.New("this node is no member")
 	}
-	s, err := f.statementAfter(stint, e)
+	s, err := f.statementAfter(run, e)
 	if err != nil {
 		return nil, fmt.Errorf("epoch %d: %w", e, err)
 	}
-	return s.cosign(stint.voice), nil
+	return s.cosign(run.identityKey), nil
 }
 
 func (f followed) Holds() []ledger.Hold { return f.holds.list() }
 
-func (f followed) Settings() *part.Config { return &f.stint.Load().Config }
+func (f followed) Settings() *part.Config { return &f.running.Load().Config }
 
-func (f followed) AnswerTerms(question []byte) ([]byte, error) { return f.steward.Answer(question) }
+func (f followed) AnswerTerms(question []byte) ([]byte, error) { return f.gossip.Answer(question) }

@@ -17,15 +17,15 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
-// A stint is a stretch of a node's life with one role, one newest term and one key. The node's ledger never reaches
-// beyond that term, so its readers go by the stint too.
-type stint struct {
+// A roleRun is a stretch of a node's life with one role, one newest term and one key. The node's ledger never reaches
+// beyond that term, so its readers go by the run too.
+type roleRun struct {
 	life context.Context
 	end  context.CancelFunc
 
-	role  change.Role
-	terms *history.Chain
-	voice ed25519.PrivateKey
+	role        change.Role
+	terms       *history.Chain
+	identityKey ed25519.PrivateKey
 	// Config is the newest term's. Its Self is this node's place there, if it has the keys for one.
 	part.Config
 	members history.Members
@@ -34,49 +34,51 @@ type stint struct {
 	peers  *replication.Members
 	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
 
-	// follower is set while the stint copies the ledger.
+	// follower is set while the run copies the ledger.
 	follower *replication.Follower
 	// transport is nil at an observer, and at a member that has erased its keys.
 	transport *transport.Transport
 }
 
-func (e *shelf) newStint(o *gossip.Snapshot) *stint {
-	s := &stint{role: o.Role, terms: o.History.Chain, voice: o.Voice, members: o.Members}
+func (e *node) newRoleRun(o *gossip.Snapshot) *roleRun {
+	s := &roleRun{role: o.Role, terms: o.History.Chain, identityKey: o.IdentityKey, members: o.Members}
 	s.life, s.end = context.WithCancel(e.life)
 	s.Config = change.Settings(e.first, s.terms, o.Role.Newest)
-	if o.Voice != nil && !e.home.Config.Observer && !o.Role.Retired {
-		public, _ := o.Voice.Public().(ed25519.PublicKey)
+	if o.IdentityKey != nil && !e.home.Config.Observer && !o.Role.Retired {
+		public, _ := o.IdentityKey.Public().(ed25519.PublicKey)
 		s.Self = s.members.WithKey(public)
 	}
 	s.peers = replication.NewMembers(s.life, s.Sizes, func(ctx context.Context, m quorum.Member) (*quic.Conn, error) {
 		if m == s.Self {
 			return nil, errors.New("it is this node")
 		}
-		return transport.Call(ctx, e.network, s.voice, transport.Callee{Index: int(m), Address: e.addressOf(s, m), Key: s.members[m].Identity})
+		return transport.Call(ctx, e.network, s.identityKey, transport.Callee{Index: int(m), Address: e.addressOf(s, m), Key: s.members[m].Identity})
 	})
 	return s
 }
 
-// addressOf returns where a member of a stint's term is now.
-func (e *shelf) addressOf(s *stint, m quorum.Member) string {
+// addressOf returns where a member of a run's term is now.
+func (e *node) addressOf(s *roleRun, m quorum.Member) string {
 	if s.role.Newest == 0 {
 		return e.addresses.lookUp(m)
 	}
-	if o := e.steward.Snapshot(); o.Role.Newest == s.role.Newest {
+	if o := e.gossip.Snapshot(); o.Role.Newest == s.role.Newest {
 		return o.Members[m].Address
 	}
 	return s.members[m].Address
 }
 
-func (s *stint) name(m quorum.Member) string { return s.members[m].Name }
+func (s *roleRun) name(m quorum.Member) string { return s.members[m].Name }
 
-// suits reports whether an outlook is still that of the stint.
-func (s *stint) suits(o *gossip.Snapshot) bool { return o.Role == s.role && o.Voice.Equal(s.voice) }
+// suits reports whether a snapshot is still that of the run.
+func (s *roleRun) suits(o *gossip.Snapshot) bool {
+	return o.Role == s.role && o.IdentityKey.Equal(s.identityKey)
+}
 
-// endWhenOutdated runs until the stint is over. It calls news, if that is set, for each outlook until then.
-func (e *shelf) endWhenOutdated(s *stint, news func()) {
+// endWhenOutdated runs until the run is over. It calls news, if that is set, for each snapshot until then.
+func (e *node) endWhenOutdated(s *roleRun, news func()) {
 	defer s.end()
-	for o := e.steward.Snapshot(); s.suits(o); o = e.steward.Snapshot() {
+	for o := e.gossip.Snapshot(); s.suits(o); o = e.gossip.Snapshot() {
 		if news != nil {
 			news()
 		}
@@ -88,8 +90,8 @@ func (e *shelf) endWhenOutdated(s *stint, news func()) {
 	}
 }
 
-// route returns what a stint's follower copies. Receipts are due for the blocks of a member's place in one term.
-func (e *shelf) route(s *stint, receiptsIn int) replication.Route {
+// route returns what a run's follower copies. Receipts are due for the blocks of a member's place in one term.
+func (e *node) route(s *roleRun, receiptsIn int) replication.Route {
 	route := replication.Route{Last: s.role.Last, Strict: s.role.Retired}
 	for _, term := range s.terms.Terms() {
 		settings := change.Settings(e.first, s.terms, term.Number)
@@ -101,15 +103,15 @@ func (e *shelf) route(s *stint, receiptsIn int) replication.Route {
 	return route
 }
 
-func (s *stint) receiveBuffer() int {
+func (s *roleRun) receiveBuffer() int {
 	if s.transport == nil {
 		return 0
 	}
 	return s.transport.ReceiveBuffer()
 }
 
-// link describes the connection to a member, if the stint has sessions.
-func (s *stint) link(m quorum.Member) transport.Link {
+// link describes the connection to a member, if the run has sessions.
+func (s *roleRun) link(m quorum.Member) transport.Link {
 	if s.transport == nil || s.role.Duty != change.Vote {
 		return transport.Link{}
 	}

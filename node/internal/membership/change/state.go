@@ -1,15 +1,15 @@
 // Package change takes one node from term to term. Like the core it is a state machine, with no network, clock
 // or disk, and the node and the simulator drive the same code.
 //
-//	succession.go  what the node's own party installs: keys, and plans with some of their signatures
-//	dossier.go     what nodes tell each other, all of which can be checked
+//	state.go       what the node's own party installs: keys, and plans with some of their signatures
+//	update.go      what nodes tell each other, all of which can be checked
 //	readiness.go   what they report of themselves, and so when a plan may be named
 //	closing.go     the signatures that hand a sealed term over
 //	role.go        what the node should be doing now
 //	contacts.go    whom it talks to, and what each may read
 //
-// After any change the driver must store the history if [Succession.Unsaved] says so, before it uses anything else
-// that the succession returns. Signatures on drafts and handovers are not stored. Each node makes its own again.
+// After any change the driver must store the history if [State.Unsaved] says so, before it uses anything else
+// that the state returns. Signatures on drafts and handovers are not stored. Each node makes its own again.
 package change
 
 import (
@@ -22,8 +22,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A Succession is one node's knowledge of the terms. It is not safe for concurrent use.
-type Succession struct {
+// A State is one node's knowledge of the terms. It is not safe for concurrent use.
+type State struct {
 	name    string // of the member, or "" for an observer
 	keys    []config.Keys
 	history history.History
@@ -45,31 +45,31 @@ type Succession struct {
 }
 
 // New goes on from a stored history.
-func New(name string, past history.History) *Succession {
-	return &Succession{name: name, history: past, addresses: map[[32]byte]history.Members{}, heard: map[string]hearing{}}
+func New(name string, past history.History) *State {
+	return &State{name: name, history: past, addresses: map[[32]byte]history.Members{}, heard: map[string]hearing{}}
 }
 
 // History returns what the node knows for certain.
-func (s *Succession) History() history.History { return s.history }
+func (s *State) History() history.History { return s.history }
 
 // Unsaved reports, once, that the history has changed.
-func (s *Succession) Unsaved() bool {
+func (s *State) Unsaved() bool {
 	unsaved := s.unsaved
 	s.unsaved = false
 	return unsaved
 }
 
-// Revision grows whenever the node's dossier does.
-func (s *Succession) Revision() uint64 { return s.revision }
+// Revision grows whenever the node's update does.
+func (s *State) Revision() uint64 { return s.revision }
 
 // SetKeys gives all the keys that the node holds, as read from where they are stored.
-func (s *Succession) SetKeys(keys []config.Keys) {
+func (s *State) SetKeys(keys []config.Keys) {
 	s.keys = keys
 	s.signHandover()
 }
 
 // KeysIn returns this member's keys among some members, if it holds them.
-func (s *Succession) KeysIn(members history.Members) (config.Keys, bool) {
+func (s *State) KeysIn(members history.Members) (config.Keys, bool) {
 	self := members.Named(s.name)
 	for _, keys := range s.keys {
 		if self >= 0 && members[self].Identity.Equal(keys.Identity.Public()) {
@@ -80,8 +80,8 @@ func (s *Succession) KeysIn(members history.Members) (config.Keys, bool) {
 	return config.Keys{}, false
 }
 
-// identityIn is [Succession.KeysIn] without the costly check of the coin's share.
-func (s *Succession) identityIn(members history.Members) ed25519.PrivateKey {
+// identityIn is [State.KeysIn] without the costly check of the coin's share.
+func (s *State) identityIn(members history.Members) ed25519.PrivateKey {
 	self := members.Named(s.name)
 	for _, keys := range s.keys {
 		if self >= 0 && members[self].Identity.Equal(keys.Identity.Public()) {
@@ -93,7 +93,7 @@ func (s *Succession) identityIn(members history.Members) ed25519.PrivateKey {
 
 // Install takes a plan's file. One for a term that has begun gives that term's addresses, and one that has lost is
 // passed over.
-func (s *Succession) Install(d history.Document) error {
+func (s *State) Install(d history.Document) error {
 	if d.History.Ledger != s.history.Ledger {
 		return fmt.Errorf("the plan is for the ledger %x, and this is %x", d.History.Ledger[:8], s.history.Ledger[:8])
 	}
@@ -119,13 +119,13 @@ func (s *Succession) Install(d history.Document) error {
 	return s.gather(d.Plan)
 }
 
-func (s *Succession) draftLike(p *history.Plan) int {
+func (s *State) draftLike(p *history.Plan) int {
 	fingerprint := p.Fingerprint()
 	return slices.IndexFunc(s.drafts, func(draft *history.Plan) bool { return draft.Fingerprint() == fingerprint })
 }
 
 // gather adds the signatures of a copy to its draft, which may then be approved.
-func (s *Succession) gather(from *history.Plan) error {
+func (s *State) gather(from *history.Plan) error {
 	i := s.draftLike(from)
 	before := s.drafts[i]
 	p, err := s.history.Gather(before, from)
@@ -140,7 +140,7 @@ func (s *Succession) gather(from *history.Plan) error {
 }
 
 // approve takes a plan whose signatures have been checked.
-func (s *Succession) approve(p *history.Plan) {
+func (s *State) approve(p *history.Plan) {
 	id := p.ID()
 	s.drafts = slices.DeleteFunc(s.drafts, func(draft *history.Plan) bool { return draft.ID() == id })
 	s.history.Approved = slices.SortedFunc(slices.Values(append(slices.Clip(s.history.Approved), p)), history.Rank)
@@ -149,7 +149,7 @@ func (s *Succession) approve(p *history.Plan) {
 	s.signHandover()
 }
 
-func (s *Succession) approved(id wire.PlanID) *history.Plan {
+func (s *State) approved(id wire.PlanID) *history.Plan {
 	for _, p := range s.history.Approved {
 		if p.ID() == id {
 			return p
@@ -159,7 +159,7 @@ func (s *Succession) approved(id wire.PlanID) *history.Plan {
 }
 
 // extend takes links, after which the plans for the terms that they begin are void.
-func (s *Succession) extend(links []*history.Link) error {
+func (s *State) extend(links []*history.Link) error {
 	longer, err := s.history.Extend(links)
 	if longer != s.history.Chain {
 		s.history.Chain, s.history.Approved, s.drafts, s.closing = longer, nil, nil, nil
@@ -171,7 +171,7 @@ func (s *Succession) extend(links []*history.Link) error {
 
 // Leading returns the plan that would end the term: the one that has sealed it, or the best that is approved, or
 // else the best draft. It is nil if there is none.
-func (s *Succession) Leading() *history.Plan {
+func (s *State) Leading() *history.Plan {
 	switch {
 	case s.closing != nil:
 		return s.closing.Plan
