@@ -30,7 +30,7 @@ var layers = [][]string{
 	{"node/internal/membership/gossip"},
 	{"node/internal/replication"},
 	{"node/proof", "node/terms", "node/internal/membership/change"},
-	{"node/internal/cosign/signers", "node/internal/membership/planner"},
+	{"node/internal/cosign/signers", "node/internal/membership/planner", "node/internal/lifecycle"},
 	{"node/internal/membership/history"},
 	{
 		"node/config", "node/internal/engine/store", "node/internal/engine/transport", "node/internal/engine/mempool",

@@ -196,16 +196,16 @@ var mutants = []struct {
 		"p.Header.Number > lastCut || ", "", changes,
 	},
 	{
-		"a sleeper settles against the newest handover", "membership/change/role.go",
-		"terms.Term(number + 1).Link.Handover.LastCut[self]", "terms.Newest().Link.Handover.Highest", changes,
+		"a sleeper settles against the newest handover", "membership/change/settings.go",
+		"terms.Term(number + 1).Link.Handover.LastCut[settings.Self]", "terms.Newest().Link.Handover.Highest", changes,
 	},
 	{
 		"a plan does not wait for its leavers' batches", "membership/change/readiness.go",
 		"case p.Keeps(m.Name):", "case true:", changes,
 	},
 	{
-		"a member votes without the ledger before its term", "membership/change/role.go",
-		"case s.local.Delivered < role.Last:", "case false:", changes,
+		"a member votes without the ledger before its term", "lifecycle/lifecycle.go",
+		"case f.Delivered < role.Last:", "case false:", changes,
 	},
 	{
 		"f+1 members approve a plan", "membership/history/plan.go",

@@ -23,16 +23,17 @@ func (e *node) noteClockStep(step time.Duration) {
 }
 
 // expireKeys returns the writes that forget some old idempotency keys, and counts the rest against retention.
-func (d *driver) expireKeys(now time.Time) (writes []record.Write, err error) {
+func (d *driver) expireKeys() (writes []record.Write, err error) {
 	if writes, d.expiring, err = d.pool.Expire(d.core.Ages()); err != nil {
 		return nil, err
 	}
 	bytes, limit := d.pool.KeyBytes(), d.first.RetainBytes
 	counted := d.core.Reserve(bytes)
-	if limit != 0 && counted < bytes && now.Sub(d.warnedOfKeys) >= keysWarningInterval {
-		d.warnedOfKeys = now
-		d.log.Warn("idempotency keys take over half of retention.maxBytes, and are never dropped early, so the store outgrows that limit: "+
-			"lower idempotency.keep, send larger batches, or raise the limit", "keyBytes", bytes, "maxBytes", limit)
+	if limit != 0 && counted < bytes {
+		d.keysWarning.Do(func() {
+			d.log.Warn("idempotency keys take over half of retention.maxBytes, and are never dropped early, so the store outgrows that limit: "+
+				"lower idempotency.keep, send larger batches, or raise the limit", "keyBytes", bytes, "maxBytes", limit)
+		})
 	}
 	return writes, nil
 }

@@ -18,7 +18,7 @@ import (
 
 const firstDiskPoll = 200 * time.Millisecond
 
-// boot begins a run, which does nothing while the disk is blank and it is not yet known whether it is the first.
+// boot begins a role, which does nothing while the disk is blank and it is not yet known whether it is the first.
 func (e *Engine) boot() error {
 	ready, err := e.prepareDisk()
 	if err != nil {

@@ -15,7 +15,7 @@ type copying struct {
 	replica *replica.Replica
 }
 
-// beginCopying gives a run its follower.
+// beginCopying gives a role its follower.
 func (e *node) beginCopying(s *roleRun) error {
 	v, receiptsIn := e.view.Load(), -1
 	if v.seat.Standing == record.Left {

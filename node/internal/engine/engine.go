@@ -64,8 +64,8 @@ type Engine struct {
 	followers *replication.Server
 	metrics   *metrics
 
-	// These belong to the goroutine that runs the runs.
-	driver      *driver // nil unless the run votes
+	// These belong to the goroutine that carries out the roles.
+	driver      *driver // nil unless the role votes
 	mustRestore bool    // before the core can open
 
 	lowBandwidth atomic.Bool
@@ -124,10 +124,15 @@ func (e *Engine) open() (err error) {
 	return nil
 }
 
-func (e *Engine) tellGossip(newest *history.Term, wantsHandover bool) (_ change.Local, hasQuorum bool, _ error) {
+func (e *Engine) tellGossip(newest *history.Term, wantsHandover bool) (local change.Local, hasQuorum bool, err error) {
 	v := e.view.Load()
-	local, err := e.local(v, newest, wantsHandover)
-	local.LowBandwidth = e.lowBandwidth.Load()
+	local = change.Local{
+		Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered,
+		Blank: v.blank, Silent: v.Silent, LowBandwidth: e.lowBandwidth.Load(), Drained: v.drained,
+	}
+	if wantsHandover && v.Tip.Delivered > newest.Began() {
+		local.Handover, err = change.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
+	}
 	return local, v.seat.Term == newest.Number && v.active() >= newest.Sizes().Quorum(), err
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
@@ -40,7 +40,7 @@ func (g *guestList) passOf(key ed25519.PublicKey) replication.Pass {
 		return replication.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
 	}
 	if replicas := g.replicas(key); replicas > 0 {
-		return replication.Pass{Connections: connectionsOfANode * replicas, Outlines: change.NoEnd, Blocks: change.NoEnd}
+		return replication.Pass{Connections: connectionsOfANode * replicas, Outlines: lifecycle.NoEnd, Blocks: lifecycle.NoEnd}
 	}
 	return replication.Pass{}
 }

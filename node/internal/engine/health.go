@@ -10,7 +10,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 )
 
 // reminderInterval is how often the log repeats a problem that lasts.
@@ -58,7 +58,7 @@ func (e *node) observeNode(s *roleRun, v *view, status ledger.Status) *health.Ob
 		DiskWait: e.disk.longestWait(), LastSync: e.disk.lastSync(), DiskRefusal: e.volume.Load().refusal, Fork: e.forked(),
 	}
 	if s.follower != nil {
-		isAwaited := s.role.Last != change.NoEnd && v.Tip.Delivered < s.role.Last
+		isAwaited := s.role.Last != lifecycle.NoEnd && v.Tip.Delivered < s.role.Last
 		o.Following = &health.Following{Behind: isAwaited || status.Epoch > status.DeliveredEpoch}
 		o.Crawled = s.follower.Received()
 	}

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/mempool"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
@@ -25,26 +27,25 @@ const (
 type driver struct {
 	*Engine
 	running         *roleRun
-	seat            record.Seat
 	core            *protocol.Core
 	flushCore       func(*protocol.Core) (protocol.Effects, error)
 	inbox           chan func(*protocol.Core)
 	snapshotChanged chan struct{}
 
-	tasks        sync.WaitGroup
-	workers      chan struct{}
-	wake         *time.Timer
-	expiring     bool
-	warnedOfKeys time.Time
+	tasks       sync.WaitGroup
+	workers     chan struct{}
+	wake        *time.Timer
+	expiring    bool
+	keysWarning rate.Sometimes
 	// shown is what clients see of the tip after the last flush, and owesSync whether its writes are unsynced.
 	shown    record.Tip
 	owesSync bool
 }
 
-func (e *Engine) newDriver(s *roleRun, cfg protocol.Config, seat record.Seat) (d *driver, err error) {
+func (e *Engine) newDriver(s *roleRun, cfg protocol.Config) (d *driver, err error) {
 	d = &driver{
-		Engine: e, running: s, seat: seat, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), snapshotChanged: make(chan struct{}, 1),
-		workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))),
+		Engine: e, running: s, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), snapshotChanged: make(chan struct{}, 1),
+		workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))), keysWarning: rate.Sometimes{Interval: keysWarningInterval},
 	}
 	if conduct := e.options.Conduct; conduct != nil {
 		cfg.Variant, d.flushCore = conduct.Apply, conduct.Flush
@@ -58,7 +59,7 @@ func (e *Engine) newDriver(s *roleRun, cfg protocol.Config, seat record.Seat) (d
 	return d, nil
 }
 
-// run returns once the run is over, and all that the core has written is synced.
+// run returns once the role is over, and all that the core has written is synced.
 func (d *driver) run() error {
 	d.wake = time.NewTimer(0)
 	err := d.drive()
@@ -81,7 +82,7 @@ func (d *driver) notice() {
 	}
 }
 
-// drive gives the core its events until the run ends, or the core or the store fails.
+// drive gives the core its events until the role ends, or the core or the store fails.
 func (d *driver) drive() error {
 	chores := time.NewTicker(choreInterval)
 	defer chores.Stop()
@@ -104,8 +105,7 @@ func (d *driver) drive() error {
 			d.readWallClock()
 			d.expiring = true
 		}
-		now := time.Now()
-		d.core.Advance(now)
+		d.core.Advance(time.Now())
 		for count := 1; event != nil; count++ {
 			event(d.core)
 			event = nil
@@ -113,7 +113,7 @@ func (d *driver) drive() error {
 				event = <-d.inbox
 			}
 		}
-		if err := d.flush(now); err != nil {
+		if err := d.flush(); err != nil {
 			return err
 		}
 	}
@@ -126,7 +126,7 @@ func backlog(s *protocol.State) mempool.Backlog {
 // flush carries out the effects of the events so far, and returns once they are synced and told. Events pile up
 // meanwhile, and all share the next sync. Going on during the sync would give the first of them a sync to
 // itself, and make the others wait for that one too.
-func (d *driver) flush(now time.Time) error {
+func (d *driver) flush() error {
 	batches := d.pool.Take(d.core.Submit)
 	effects, err := d.flushCore(d.core)
 	if err != nil {
@@ -144,7 +144,7 @@ func (d *driver) flush(now time.Time) error {
 	d.post(effects.SendNow)
 	var expired []record.Write
 	if d.expiring {
-		if expired, err = d.expireKeys(now); err != nil {
+		if expired, err = d.expireKeys(); err != nil {
 			return err
 		}
 	}

@@ -17,9 +17,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
-	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
@@ -75,15 +73,6 @@ func (e *node) openDisk() error {
 	e.disk = newTimedDisk(e.store)
 	e.measureVolume()
 	return e.holds.open(e.store, e.first.Retains() && !e.home.Config.Observer)
-}
-
-// local tells gossip how the ledger stands in a view.
-func (e *node) local(v *view, newest *history.Term, wantsHandover bool) (local change.Local, err error) {
-	local = change.Local{Seat: v.seat, Closed: v.Tip.Closed, Delivered: v.Tip.Delivered, Silent: v.Silent, Drained: v.drained}
-	if wantsHandover && v.Tip.Delivered > newest.Began() {
-		local.Handover, err = change.FindHandover(e.store, len(newest.Members), v.Tip.Delivered)
-	}
-	return local, err
 }
 
 // proposerOf returns the name of a block's proposer, and whether its term has one in that place.

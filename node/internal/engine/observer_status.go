@@ -36,7 +36,7 @@ func (o *Observer) observation() *health.Observation {
 	return o.observeNode(s, v, o.status(s, v))
 }
 
-// describeSources returns the members as a run's follower knows them, and whether it reaches f+1.
+// describeSources returns the members as a role's follower knows them, and whether it reaches f+1.
 func (e *node) describeSources(run *roleRun) (peers []ledger.Peer, enough bool) {
 	connected := 0
 	for i, standing := range run.follower.Standings() {

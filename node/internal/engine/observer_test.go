@@ -25,7 +25,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
@@ -224,7 +224,7 @@ func (c *cluster) forgeAs(m *member, claim func(*record.Tip), forge func(key, va
 	core, err := engine.CoreConfig(&m.home)
 	c.must(err)
 	everybody := func(ed25519.PublicKey) replication.Pass {
-		return replication.Pass{Connections: 2, Outlines: change.NoEnd, Blocks: change.NoEnd}
+		return replication.Pass{Connections: 2, Outlines: lifecycle.NoEnd, Blocks: lifecycle.NoEnd}
 	}
 	t, err := transport.Listen(transport.Config{
 		Key: m.home.Keys.Identity, Members: []transport.Member{{}}, Listen: m.home.Membership.Members[m.index].Address, Network: c.network, Logger: discard,

@@ -9,6 +9,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
@@ -18,12 +19,12 @@ import (
 )
 
 // A roleRun is a stretch of a node's life with one role, one newest term and one key. The node's ledger never reaches
-// beyond that term, so its readers go by the run too.
+// beyond that term, so its readers go by the role too.
 type roleRun struct {
 	life context.Context
 	end  context.CancelFunc
 
-	role        change.Role
+	role        lifecycle.Role
 	terms       *history.Chain
 	identityKey ed25519.PrivateKey
 	// Config is the newest term's. Its Self is this node's place there, if it has the keys for one.
@@ -34,7 +35,7 @@ type roleRun struct {
 	peers  *replication.Members
 	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
 
-	// follower is set while the run copies the ledger.
+	// follower is set while the role copies the ledger.
 	follower *replication.Follower
 	// transport is nil at an observer, and at a member that has erased its keys.
 	transport *transport.Transport
@@ -57,7 +58,7 @@ func (e *node) newRoleRun(o *gossip.Snapshot) *roleRun {
 	return s
 }
 
-// addressOf returns where a member of a run's term is now.
+// addressOf returns where a member of a role's term is now.
 func (e *node) addressOf(s *roleRun, m quorum.Member) string {
 	if s.role.Newest == 0 {
 		return e.addresses.lookUp(m)
@@ -70,12 +71,12 @@ func (e *node) addressOf(s *roleRun, m quorum.Member) string {
 
 func (s *roleRun) name(m quorum.Member) string { return s.members[m].Name }
 
-// suits reports whether a snapshot is still that of the run.
+// suits reports whether a snapshot is still that of the role.
 func (s *roleRun) suits(o *gossip.Snapshot) bool {
 	return o.Role == s.role && o.IdentityKey.Equal(s.identityKey)
 }
 
-// endWhenOutdated runs until the run is over. It calls news, if that is set, for each snapshot until then.
+// endWhenOutdated runs until the role is over. It calls news, if that is set, for each snapshot until then.
 func (e *node) endWhenOutdated(s *roleRun, news func()) {
 	defer s.end()
 	for o := e.gossip.Snapshot(); s.suits(o); o = e.gossip.Snapshot() {
@@ -90,7 +91,7 @@ func (e *node) endWhenOutdated(s *roleRun, news func()) {
 	}
 }
 
-// route returns what a run's follower copies. Receipts are due for the blocks of a member's place in one term.
+// route returns what a role's follower copies. Receipts are due for the blocks of a member's place in one term.
 func (e *node) route(s *roleRun, receiptsIn int) replication.Route {
 	route := replication.Route{Last: s.role.Last, Strict: s.role.Retired}
 	for _, term := range s.terms.Terms() {
@@ -110,9 +111,9 @@ func (s *roleRun) receiveBuffer() int {
 	return s.transport.ReceiveBuffer()
 }
 
-// link describes the connection to a member, if the run has sessions.
+// link describes the connection to a member, if the role has sessions.
 func (s *roleRun) link(m quorum.Member) transport.Link {
-	if s.transport == nil || s.role.Duty != change.Vote {
+	if s.transport == nil || s.Self == part.Nobody || s.role.Action != lifecycle.Vote && s.role.Action != lifecycle.Wait {
 		return transport.Link{}
 	}
 	return s.transport.Link(m)

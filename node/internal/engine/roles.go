@@ -8,6 +8,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
@@ -19,9 +20,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
-// A member's life is a run of runs. Between two, nothing writes its ledger, and clients' batches wait in the pool.
+// A member's life is a series of roles. Between two, nothing writes its ledger, and clients' batches wait in the pool.
 
-// runRoles goes on until the engine stops. The first run has been begun.
+// runRoles goes on until the engine stops. The first role has been begun.
 func (e *Engine) runRoles() error {
 	for {
 		if err := e.runRole(e.running.Load()); err != nil || e.life.Err() != nil {
@@ -72,7 +73,7 @@ func (e *Engine) runRole(s *roleRun) (err error) {
 	return nil
 }
 
-// beginRole opens what the member's role calls for, unless its disk is blank.
+// beginRole opens what the member's role calls for.
 func (e *Engine) beginRole() error {
 	e.driver = nil
 	o, err := e.settleRole()
@@ -84,12 +85,12 @@ func (e *Engine) beginRole() error {
 		s.end()
 		return err
 	}
-	switch {
-	case e.view.Load().blank:
-	case o.Role.Duty == change.Vote:
+	switch o.Role.Action {
+	case lifecycle.Vote:
 		err = e.openCore(s)
-	case o.Role.Duty == change.Follow:
+	case lifecycle.Follow:
 		err = e.beginCopying(s)
+	default:
 	}
 	if before := e.running.Swap(s); before != nil {
 		before.end()
@@ -103,7 +104,7 @@ func (e *Engine) beginRole() error {
 	return nil
 }
 
-// settleRole takes the disk out of a term that has ended, and returns the snapshot after that.
+// settleRole carries out the steps that are one write each, and returns the snapshot after them.
 func (e *Engine) settleRole() (*gossip.Snapshot, error) {
 	for {
 		if !e.view.Load().blank {
@@ -111,27 +112,20 @@ func (e *Engine) settleRole() (*gossip.Snapshot, error) {
 				return nil, fmt.Errorf("data directory %s: %w", e.home.Config.DataDir, err)
 			}
 		}
-		if err := e.gossip.Look(); err != nil {
+		err := e.gossip.Look()
+		if err != nil {
 			return nil, err
 		}
-		o, v := e.gossip.Snapshot(), e.view.Load()
-		if o.Role.Retired && o.Role.Duty == change.Rest && v.seat.Standing == record.Newcomer && !v.blank {
-			// It never voted on this disk, which must tell that it has retired once the keys no longer do.
-			seat := record.Seat{Standing: record.Left, Term: o.History.TermOf(o.Role.Last).Number}
-			if err := e.store.Write(seat.Write()); err != nil {
-				return nil, err
+		var writes []record.Write
+		switch o := e.gossip.Snapshot(); o.Role.Action {
+		case lifecycle.Sit:
+			writes = append(writes, o.Seat.Write())
+		case lifecycle.Leave:
+			if writes, _, err = change.Leave(e.disk, e.first, o.History.Chain, e.view.Load().seat.Term, e.ownName); err != nil {
+				return nil, e.recordRefusal(err)
 			}
-			continue
-		}
-		if o.Role.Duty != change.Leave || v.blank {
+		default:
 			return o, nil
-		}
-		settings := change.Settings(e.first, o.History.Chain, v.seat.Term)
-		self, lastCut := change.LastCut(o.History.Chain, v.seat.Term, e.ownName)
-		settings.Self = self
-		writes, _, err := turnover.Leave(e.disk, &settings, lastCut)
-		if err != nil {
-			return nil, e.recordRefusal(err)
 		}
 		if err := e.store.Write(writes...); err != nil {
 			return nil, err
@@ -158,7 +152,7 @@ func (e *Engine) showDisk() error {
 	return cmp.Or(err, e.showKept(v))
 }
 
-// listen gives a run the transport of the one before, or a new one if the term or the key is another.
+// listen gives a role the transport of the one before, or a new one if the term or the key is another.
 func (e *Engine) listen(s *roleRun, o *gossip.Snapshot) (err error) {
 	before := e.running.Load()
 	if before != nil && before.role.Newest == s.role.Newest && before.Self == s.Self && before.identityKey.Equal(s.identityKey) {
@@ -208,28 +202,18 @@ func (e *Engine) openCore(s *roleRun) error {
 	if err != nil {
 		return err
 	}
-	seat := record.Seat{Standing: record.Voting, Term: s.role.Newest}
-	if e.view.Load().seat != seat {
-		if err := e.store.Write(seat.Write()); err != nil {
-			return err
-		}
-	}
-	e.driver, err = e.newDriver(s, cfg, seat)
+	e.driver, err = e.newDriver(s, cfg)
 	return err
 }
 
-// refuseAsDue keeps batches from a node that could not get them ordered. A leaver that every plan waits for gives notice
-// first, which is safe because it reports that it has drained only once it refuses.
+// refuseAsDue keeps batches from a node that could not get them ordered. A notice is safe because the member reports
+// that it has drained only once it refuses.
 func (e *Engine) refuseAsDue(o *gossip.Snapshot) {
 	switch pool := e.pool; {
 	case pool == nil: // the engine is being opened
-	case o.Standing == ledger.StandingMember:
-		pool.Refuse(nil)
-	case o.Standing == ledger.StandingJoining:
-		pool.Refuse(ledger.ErrJoining)
-	case o != e.gossip.Snapshot() && o.AwaitsBatchesOf(e.ownName): // at a start, the notice may be long over
-		pool.RefuseAfter(ledger.LeavingNotice, ledger.ErrLeaving)
+	case o.GivesNotice && o != e.gossip.Snapshot(): // at a start, the notice may be long over
+		pool.RefuseAfter(ledger.LeavingNotice, o.Refusal)
 	default:
-		pool.Refuse(ledger.ErrLeaving)
+		pool.Refuse(o.Refusal)
 	}
 }

@@ -30,7 +30,7 @@ type statement struct {
 	signed    []byte           // once f+1 members have
 }
 
-// statementAfter returns the checkpoint after an epoch that is delivered and synced, for the members of a run's term to sign.
+// statementAfter returns the checkpoint after an epoch that is delivered and synced, for the members of a role's term to sign.
 func (e *node) statementAfter(run *roleRun, epoch wire.Epoch) (*statement, error) {
 	disk, mark := e.store.ForClients(), &record.Mark{Position: e.first.Start, Time: time.Now()}
 	err := e.forked()

@@ -26,7 +26,7 @@ type view struct {
 }
 
 func (d *driver) observe() *view {
-	v := &view{State: d.core.State(), seat: d.seat, peers: make([]protocol.PeerState, d.running.N)}
+	v := &view{State: d.core.State(), seat: record.Seat{Standing: record.Voting, Term: d.running.role.Newest}, peers: make([]protocol.PeerState, d.running.N)}
 	for m := range d.running.Members() {
 		v.peers[m] = d.core.Peer(m)
 	}

@@ -51,9 +51,6 @@ func uncutBatches(disk record.Reader, home *config.Home, name string, terms *his
 	if seat.Standing == record.Left {
 		return turnover.Pending(disk)
 	}
-	settings := change.Settings(ledgerSettings(home), terms, seat.Term)
-	self, lastCut := change.LastCut(terms, seat.Term, name)
-	settings.Self = self
-	_, uncut, err := turnover.Leave(disk, &settings, lastCut)
+	_, uncut, err := change.Leave(disk, ledgerSettings(home), terms, seat.Term, name)
 	return uncut, err
 }

@@ -3,6 +3,7 @@ package sim
 import (
 	"slices"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
@@ -40,7 +41,7 @@ func (h *host) sources() (sources []source) {
 }
 
 // follow copies one epoch or skips, and reports whether it wrote anything.
-func (h *host) follow(role change.Role) bool {
+func (h *host) follow(role lifecycle.Role) bool {
 	terms, tip, sources := h.terms.History().Chain, h.tip(), h.sources()
 	needed := terms.Newest().Sizes().OneCorrect()
 	if len(sources) < needed {

@@ -5,12 +5,11 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
-	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -133,7 +132,7 @@ func (h *host) save() bool {
 		}
 	}
 	if h.member != nil {
-		h.member.refusing = h.terms.Standing() != ledger.StandingMember
+		h.member.refusing = h.terms.Decide().Refusal != nil
 	}
 	h.poke()
 	return true
@@ -161,18 +160,22 @@ func (h *host) step() {
 	}
 	revision := h.terms.Revision()
 	h.observe()
-	if h.terms.Revision() != revision && !h.save() || !h.act(h.terms.Role()) {
+	if h.terms.Revision() != revision && !h.save() {
 		return
 	}
-	if spent := h.terms.SpentKeys(); len(spent) > 0 {
-		h.keys = slices.DeleteFunc(slices.Clone(h.keys), func(keys config.Keys) bool { return keys.Identity.Equal(spent[0].Identity) })
+	step := h.terms.Decide()
+	if !h.act(step) {
+		return
+	}
+	if len(step.Erase) > 0 {
+		h.keys = slices.DeleteFunc(slices.Clone(h.keys), func(keys config.Keys) bool { return keys.Identity.Equal(step.Erase[0].Identity) })
 		h.terms.SetKeys(h.keys)
 		if !h.survives() {
 			return
 		}
 		h.poke()
 	}
-	if h.terms.Restless() || h.member != nil && !h.member.hasQuorum() {
+	if step.Restless || h.member != nil && !h.member.hasQuorum() {
 		h.gossip()
 		h.poke()
 	}
@@ -218,21 +221,25 @@ func (h *host) observe() {
 	h.terms.Observe(local)
 }
 
-// act does one step of a role, and reports whether the host still runs.
-func (h *host) act(role change.Role) bool {
-	switch {
-	case role.Duty == change.Vote && h.member == nil:
-		return h.enter(role.Newest)
-	case role.Duty == change.Vote:
+// act carries out a step, and reports whether the host still runs.
+func (h *host) act(step lifecycle.Step) bool {
+	switch action := step.Role.Action; {
+	case action == lifecycle.Vote && h.member == nil:
+		h.enter(step)
+	case action == lifecycle.Vote:
 		h.tellPlans()
 	case h.member != nil:
 		h.stopCore(len(h.member.unsynced))
 		h.poke()
-	case role.Duty == change.Leave:
-		return h.leave()
-	case role.Duty == change.Follow:
+	case action == lifecycle.Sit:
+		h.write(step.Seat.Write())
 		h.poke()
-		return !h.follow(role) || h.survives()
+		return h.survives()
+	case action == lifecycle.Leave:
+		return h.leave()
+	case action == lifecycle.Follow:
+		h.poke()
+		return !h.follow(step.Role) || h.survives()
 	}
 	return true
 }
@@ -248,30 +255,22 @@ func (h *host) tellPlans() {
 	}
 }
 
-func (h *host) enter(term int) bool {
-	if seat := (record.Seat{Standing: record.Voting, Term: term}); h.seat() != seat {
-		h.write(seat.Write())
-		h.poke()
-		return h.survives()
-	}
+func (h *host) enter(step lifecycle.Step) {
+	term := step.Role.Newest
 	m := h.worlds[term].members[h.terms.History().Term(term).Members.Named(h.name)]
 	if m.account != h.account {
 		h.failf("authority: %s takes the seat of %v in term %d", h.address, m.account, term)
-		return true
+		return
 	}
 	h.member, h.account.syncedTip = m, *h.tip()
 	m.host, m.disk, m.told, m.rejoining = h, h.disk, protocol.Plans{}, h.rejoining
-	m.refusing, m.deliveredAt = h.terms.Standing() != ledger.StandingMember, make(map[uint64]time.Duration)
+	m.refusing, m.deliveredAt = step.Refusal != nil, make(map[uint64]time.Duration)
 	m.start()
-	return true
 }
 
 func (h *host) leave() bool {
 	term, terms := h.seat().Term, h.terms.History().Chain
-	settings := h.worlds[term].cfg.Settings
-	var lastCut wire.Number
-	settings.Self, lastCut = change.LastCut(terms, term, h.name)
-	writes, uncut, err := turnover.Leave(h.disk, &settings, lastCut)
+	writes, uncut, err := change.Leave(h.disk, h.worlds[0].cfg.Settings, terms, term, h.name)
 	if err != nil {
 		h.failf("%s cannot leave term %d: %v", h.address, term, err)
 		return true

@@ -137,7 +137,7 @@ func (s *saga) removeSpentHosts() {
 			continue
 		case s.hasLost(h):
 		case len(h.keys) == 0 && h.seat().Standing == record.Newcomer: // it had retired and erased its keys, and was then wiped
-		case h.terms != nil && h.terms.Standing() == ledger.StandingRetired:
+		case h.terms != nil && (h.terms.Decide().Released || h.terms.Decide().Standing == ledger.StandingRetired):
 			s.tally.DeletedLeavers++
 			h.crash()
 			h.exportBatches()

@@ -331,7 +331,7 @@ func (s *saga) describe() (text string) {
 		text += fmt.Sprintf("%s as %s: lying %t, asleep %t, rejoining %t, deleted %t", h.address, h.name, h.lying, h.asleep, h.rejoining, h.deleted)
 		if h.terms != nil && !h.lying {
 			tip := h.tip()
-			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, %+v", h.terms.Standing(), h.terms.Role(), h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.terms.Change())
+			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, %+v", h.terms.Decide().Standing, h.terms.Decide().Role, h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.terms.Change())
 		}
 		text += "\n"
 	}

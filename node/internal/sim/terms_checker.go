@@ -79,10 +79,7 @@ func (h *host) exportBatches() {
 	}
 	uncut, err := turnover.Pending(h.disk)
 	if seat.Standing == record.Voting {
-		settings := h.worlds[seat.Term].cfg.Settings
-		var lastCut wire.Number
-		settings.Self, lastCut = change.LastCut(terms, seat.Term, h.name)
-		_, uncut, err = turnover.Leave(h.disk, &settings, lastCut)
+		_, uncut, err = change.Leave(h.disk, h.worlds[0].cfg.Settings, terms, seat.Term, h.name)
 	}
 	if err != nil {
 		h.failf("%s cannot list its batches: %v", h.address, err)
@@ -106,7 +103,7 @@ func (s *saga) checkAtRest() {
 				s.failf("validity: %s accepted %q, and it is both or neither of delivered and listed: %t", h.address, batch.words[0], batch.delivered)
 			}
 		}
-		if !h.deleted && len(h.terms.SpentKeys()) > 0 {
+		if !h.deleted && len(h.terms.Decide().Erase) > 0 {
 			s.failf("erasure: %s keeps retired keys", h.address)
 		}
 	}

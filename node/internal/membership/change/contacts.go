@@ -4,7 +4,7 @@ import (
 	"crypto/ed25519"
 	"slices"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -54,16 +54,6 @@ func (s *State) livesAt(key ed25519.PublicKey, address string) bool {
 	})
 }
 
-// Restless reports whether the node has reason to call its contacts. So has a member without a quorum, which its
-// driver knows. Any quorum of a sealed term includes a correct member that has the plan, and so is restless.
-func (s *State) Restless() bool {
-	role := s.Role()
-	if role.Retired {
-		return s.Standing() != ledger.StandingRetired
-	}
-	return s.Leading() != nil || role.Duty != Vote
-}
-
 // IdentityKey returns the key that the node shows to others, and the address that goes with it. That is its key in the
 // newest term that it holds one for, or else in the best plan. It is nil if there is none.
 func (s *State) IdentityKey() (ed25519.PrivateKey, string) {
@@ -94,12 +84,22 @@ func (s *State) AccessOf(key ed25519.PublicKey) Access {
 	switch last, newest := s.lastTermOf(key), s.history.Newest(); {
 	case last == newest:
 		// It gets its own term's blocks through its session, where it is rationed. It may have to skip into that term.
-		return Access{Terms: true, Outlines: NoEnd, Blocks: newest.Began()}
+		return Access{Terms: true, Outlines: lifecycle.NoEnd, Blocks: newest.Began()}
 	case last != nil:
 		end := s.history.Term(last.Number + 1).Began()
 		return Access{Terms: true, Outlines: end, Blocks: end}
 	case slices.ContainsFunc(s.history.Approved, has):
-		return Access{Terms: true, Outlines: NoEnd, Blocks: NoEnd, Awaited: true}
+		return Access{Terms: true, Outlines: lifecycle.NoEnd, Blocks: lifecycle.NoEnd, Awaited: true}
 	}
 	return Access{Terms: slices.ContainsFunc(s.drafts, has)}
+}
+
+// lastTermOf returns the newest term that has a key, or nil.
+func (s *State) lastTermOf(key ed25519.PublicKey) *history.Term {
+	for _, term := range slices.Backward(s.history.Terms()) {
+		if term.Members.WithKey(key) >= 0 {
+			return term
+		}
+	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -59,18 +60,19 @@ func changeFor(p *history.Plan) *ledger.Change {
 
 // Parting describes the change that has removed this member, for as long as it is still needed or has its keys. It is
 // nil before and after.
-func (s *State) Parting() *ledger.Change {
-	ended := s.ended()
-	if ended == nil || !slices.ContainsFunc(s.keys, s.hasRetired) {
+func (s *State) Parting(step lifecycle.Step) *ledger.Change {
+	facts := s.facts()
+	ended := facts.Ended()
+	if ended == nil || step.Standing != ledger.StandingLeaving {
 		return nil
 	}
 	change, newest := changeFor(ended.Link.Plan), s.history.Newest()
 	change.Stage = ledger.StageHandingOver
-	if unaware := s.unaware(ended); !s.done && len(unaware) > newest.Faults {
+	if unaware := facts.Unaware(ended); !step.Released {
 		change.Waits = append(change.Waits, fmt.Sprintf("this member has left, and is needed until %d members know of term %d: it does not hear so from %s",
 			newest.Sizes().Quorum(), ended.Number, strings.Join(unaware, ", ")))
 	}
-	if s.Role().Duty != Rest {
+	if action := step.Role.Action; action != lifecycle.Rest && action != lifecycle.Sit {
 		change.Lag = uint64(ended.Began() - min(ended.Began(), s.local.Delivered))
 		change.Waits = append(change.Waits, fmt.Sprintf("this member has left, and copies the rest of its term from the next members: it has epoch %d of %d",
 			s.local.Delivered, ended.Began()))

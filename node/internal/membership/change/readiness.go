@@ -25,8 +25,8 @@ const nearEpochs, nearHearings = 16, 4
 type Local struct {
 	Seat              record.Seat
 	Closed, Delivered wire.Epoch
-	// Silent is set from the loss of a disk until the member has rejoined.
-	Silent, LowBandwidth bool
+	// Blank and Silent are as in [lifecycle.Facts].
+	Blank, Silent, LowBandwidth bool
 	// Drained is set if the member had no batch uncut, at a time when it was refusing new ones.
 	Drained bool
 	// Handover is set if the ledger ends with a sealed epoch.

@@ -5,8 +5,9 @@
 //	update.go      what nodes tell each other, all of which can be checked
 //	readiness.go   what they report of themselves, and so when a plan may be named
 //	closing.go     the signatures that hand a sealed term over
-//	role.go        what the node should be doing now
 //	contacts.go    whom it talks to, and what each may read
+//	progress.go    what a change waits for
+//	settings.go    a term as the core needs it
 //
 // After any change the driver must store the history if [State.Unsaved] says so, before it uses anything else
 // that the state returns. Signatures on drafts and handovers are not stored. Each node makes its own again.
@@ -18,6 +19,7 @@ import (
 	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -38,10 +40,8 @@ type State struct {
 
 	local Local
 	heard map[string]hearing // by key
-	// done is set once this node has left, and the others no longer need it.
-	done bool
-	// gaveUp is set if it has left, and nobody has the rest of its term any more.
-	gaveUp bool
+	// These are as in [lifecycle.Facts].
+	released, gaveUp bool
 }
 
 // New goes on from a stored history.
@@ -61,6 +61,28 @@ func (s *State) Unsaved() bool {
 
 // Revision grows whenever the node's update does.
 func (s *State) Revision() uint64 { return s.revision }
+
+// Decide returns the node's next step, and keeps what of that is a fact for later ones.
+func (s *State) Decide() lifecycle.Step {
+	step := lifecycle.Next(s.facts())
+	s.released = step.Released
+	return step
+}
+
+func (s *State) facts() lifecycle.Facts {
+	heard := make(map[string]int, len(s.heard))
+	for key, h := range s.heard {
+		heard[key] = h.Term
+	}
+	return lifecycle.Facts{
+		Name: s.name, Terms: s.history.Chain, Approved: s.history.Approved, Drafts: s.drafts, Keys: s.keys,
+		Blank: s.local.Blank, Silent: s.local.Silent, Seat: s.local.Seat, Delivered: s.local.Delivered,
+		Heard: heard, Released: s.released, GaveUp: s.gaveUp,
+	}
+}
+
+// GiveUp says that a member which has left cannot copy the rest of its term, so that it retires without.
+func (s *State) GiveUp() { s.gaveUp = true }
 
 // SetKeys gives all the keys that the node holds, as read from where they are stored.
 func (s *State) SetKeys(keys []config.Keys) {
@@ -82,13 +104,7 @@ func (s *State) KeysIn(members history.Members) (config.Keys, bool) {
 
 // identityIn is [State.KeysIn] without the costly check of the coin's share.
 func (s *State) identityIn(members history.Members) ed25519.PrivateKey {
-	self := members.Named(s.name)
-	for _, keys := range s.keys {
-		if self >= 0 && members[self].Identity.Equal(keys.Identity.Public()) {
-			return keys.Identity
-		}
-	}
-	return nil
+	return lifecycle.Identity(s.name, s.keys, members)
 }
 
 // Install takes a plan's file. One for a term that has begun gives that term's addresses, and one that has lost is

@@ -101,11 +101,11 @@ func publicHalf(keys config.Keys) string { return string(keys.Identity[ed25519.S
 // eraseSpentKeys forgets the keys of terms that have ended, and erases every copy in the home. Whoever stole f+1 of them
 // could deceive those who know of no later term. It tries again for as long as a copy is left.
 func (s *Service) eraseSpentKeys() {
-	past := s.state.History()
-	if past.Newest().Number == 0 || !s.state.MayErase() {
+	past, step := s.state.History(), s.state.Decide()
+	if past.Newest().Number == 0 || !step.MayErase {
 		return
 	}
-	for _, keys := range s.state.SpentKeys() {
+	for _, keys := range step.Erase {
 		s.home.spent = append(s.home.spent, publicHalf(keys))
 	}
 	s.setKeys(slices.DeleteFunc(s.home.keys, s.isSpent))

@@ -17,6 +17,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
@@ -43,11 +44,10 @@ type Config struct {
 type Snapshot struct {
 	History history.History
 	// Members are those of the newest term, at their present addresses.
-	Members  history.Members
-	Role     change.Role
-	Standing ledger.Standing
-	Change   *ledger.Change
-	Plans    protocol.Plans
+	Members history.Members
+	lifecycle.Step
+	Change *ledger.Change
+	Plans  protocol.Plans
 	// IdentityKey is the key that the node shows to others, at Address. It is nil once a member has erased its keys.
 	IdentityKey ed25519.PrivateKey
 	Address     string

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
@@ -21,25 +21,21 @@ const quorumPatience = 3 * time.Second
 func (s *Service) publish() {
 	state, before := s.state, s.Snapshot()
 	o := &Snapshot{
-		History: state.History(), Role: state.Role(), Change: state.Change(), Plans: state.Plans(),
+		History: state.History(), Step: state.Decide(), Change: state.Change(), Plans: state.Plans(),
 		Unerased: s.home.unerased, revision: state.Revision(),
 	}
 	o.Members = state.Addressed(o.History.Newest())
 	if s.cfg.Home.Config.Observer {
 		o.IdentityKey = s.cfg.Home.Keys.Identity
 	} else {
-		o.Standing = state.Standing()
 		o.IdentityKey, o.Address = state.IdentityKey()
 	}
-	// Retired means that the node may be stopped, so it comes last.
-	if parting := state.Parting(); parting != nil {
-		o.Standing, o.Change = ledger.StandingLeaving, parting
-	}
+	o.Change = cmp.Or(state.Parting(o.Step), o.Change)
 	o.Refused = cmp.Or(s.home.refused, s.lack(o))
 	if before != nil && before.Role.Newest != o.Role.Newest {
 		s.quorumAt = time.Time{} // the others may not know of the term yet
 	}
-	if o.IdentityKey != nil && (state.Restless() || !o.Role.Retired && time.Since(s.quorumAt) > quorumPatience) {
+	if o.IdentityKey != nil && (o.Restless || !o.Role.Retired && time.Since(s.quorumAt) > quorumPatience) {
 		o.contacts = state.Contacts()
 	}
 	if before != nil {
@@ -57,20 +53,15 @@ func (s *Service) publish() {
 	s.snapshot.Store(o)
 }
 
-// AwaitsBatchesOf reports whether a member votes in a term that no approved plan can end before its batches are ordered.
-func (o *Snapshot) AwaitsBatchesOf(name string) bool {
-	self := o.Members.Named(name)
-	evicts := func(p *history.Plan) bool { return p.Evicted.Has(self) }
-	return self >= 0 && o.Role.Duty == change.Vote && !slices.ContainsFunc(o.History.Approved, evicts)
-}
-
 // lack says what a member's home should have, and does not.
 func (s *Service) lack(o *Snapshot) error {
 	isSeated := o.IdentityKey != nil && slices.ContainsFunc(o.Members, func(m config.Member) bool { return m.Identity.Equal(o.IdentityKey.Public()) })
 	switch {
-	case s.cfg.Home.Config.Observer || isSeated || o.Role.Retired || o.Role.Duty == change.Leave:
+	case s.cfg.Home.Config.Observer || isSeated || o.Role.Retired || o.Role.Action == lifecycle.Leave:
 		return nil
-	case o.Role.Last == change.NoEnd && o.Change != nil && o.IdentityKey != nil:
+	case o.Role.Action == lifecycle.Wait && o.Role.Last != lifecycle.NoEnd:
+		return nil
+	case o.Role.Last == lifecycle.NoEnd && o.Change != nil && o.IdentityKey != nil:
 		return nil
 	case o.Standing == ledger.StandingJoining:
 		return fmt.Errorf("%s has no plan for term %d with its keys: if its plan has lost, stop it and delete its home", s.cfg.Name, o.Role.Newest+1)
