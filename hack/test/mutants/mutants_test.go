@@ -292,8 +292,8 @@ var mutants = []struct {
 		"c.Least, faults+1", "c.Least, min(faults, 1)", engineTest("NoFalseWitness"),
 	},
 	{
-		"old checkpoints crowd out new ones", "engine/notary.go",
-		", Turns: &e.notary.old", "", engineTest("NoReaderDelays"),
+		"old checkpoints crowd out new ones", "proofs/notary.go",
+		", Turns: &p.notary.old", "", engineTest("NoReaderDelays"),
 	},
 }
 

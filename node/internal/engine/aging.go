@@ -10,7 +10,7 @@ import (
 const keysWarningInterval = time.Hour
 
 // readWallClock lets the stamps on records follow the host's clock.
-func (d *driver) readWallClock() { d.noteClockStep(d.core.Ages().Read(d.readWall())) }
+func (d *driver) readWallClock() { d.engine.noteClockStep(d.core.Ages().Read(d.engine.readWall())) }
 
 // readWall drops the steady reading, with which no step could be seen.
 func (e *node) readWall() time.Time { return e.options.WallClock().Round(0) }
@@ -24,14 +24,14 @@ func (e *node) noteClockStep(step time.Duration) {
 
 // expireKeys returns the writes that forget some old idempotency keys, and counts the rest against retention.
 func (d *driver) expireKeys() (writes []record.Write, err error) {
-	if writes, d.expiring, err = d.pool.Expire(d.core.Ages()); err != nil {
+	if writes, d.expiring, err = d.engine.pool.Expire(d.core.Ages()); err != nil {
 		return nil, err
 	}
-	bytes, limit := d.pool.KeyBytes(), d.first.RetainBytes
+	bytes, limit := d.engine.pool.KeyBytes(), d.engine.first.RetainBytes
 	counted := d.core.Reserve(bytes)
 	if limit != 0 && counted < bytes {
 		d.keysWarning.Do(func() {
-			d.log.Warn("idempotency keys take over half of retention.maxBytes, and are never dropped early, so the store outgrows that limit: "+
+			d.engine.log.Warn("idempotency keys take over half of retention.maxBytes, and are never dropped early, so the store outgrows that limit: "+
 				"lower idempotency.keep, send larger batches, or raise the limit", "keyBytes", bytes, "maxBytes", limit)
 		})
 	}
@@ -42,5 +42,5 @@ func (d *driver) expireKeys() (writes []record.Write, err error) {
 // not count toward the age of its records.
 func (d *driver) saveAges() error {
 	d.core.Advance(time.Now())
-	return d.store.Write(d.core.Ages().Writes()...)
+	return d.engine.store.Write(d.core.Ages().Writes()...)
 }

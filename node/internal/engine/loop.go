@@ -25,7 +25,7 @@ const (
 
 // A driver is the state of the goroutine that owns the core.
 type driver struct {
-	*Engine
+	engine          *Engine
 	running         *roleRun
 	core            *protocol.Core
 	flushCore       func(*protocol.Core) (protocol.Effects, error)
@@ -44,7 +44,7 @@ type driver struct {
 
 func (e *Engine) newDriver(s *roleRun, cfg protocol.Config) (d *driver, err error) {
 	d = &driver{
-		Engine: e, running: s, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), snapshotChanged: make(chan struct{}, 1),
+		engine: e, running: s, flushCore: (*protocol.Core).Flush, inbox: make(chan func(*protocol.Core), 16), snapshotChanged: make(chan struct{}, 1),
 		workers: make(chan struct{}, max(2, runtime.GOMAXPROCS(0))), keysWarning: rate.Sometimes{Interval: keysWarningInterval},
 	}
 	if conduct := e.options.Conduct; conduct != nil {
@@ -64,12 +64,12 @@ func (d *driver) run() error {
 	d.wake = time.NewTimer(0)
 	err := d.drive()
 	if err != nil {
-		err = d.recordRefusal(err)
-		d.stop(err)
+		err = d.engine.recordRefusal(err)
+		d.engine.stop(err)
 	}
 	d.tasks.Wait()
-	if err != nil || d.store.Err() != nil {
-		return cmp.Or(err, d.store.Err())
+	if err != nil || d.engine.store.Err() != nil {
+		return cmp.Or(err, d.engine.store.Err())
 	}
 	return d.saveAges()
 }
@@ -92,12 +92,12 @@ func (d *driver) drive() error {
 		case <-d.running.life.Done():
 			return nil
 		case event = <-d.inbox:
-		case <-d.pool.Wake():
+		case <-d.engine.pool.Wake():
 		case <-d.wake.C:
-		case <-d.modeChanged:
-			d.core.SetLowBandwidth(d.lowBandwidth.Load())
+		case <-d.engine.modeChanged:
+			d.core.SetLowBandwidth(d.engine.lowBandwidth.Load())
 		case <-d.snapshotChanged:
-			if o := d.gossip.Snapshot(); d.running.suits(o) {
+			if o := d.engine.gossip.Snapshot(); d.running.suits(o) {
 				d.core.SetPlans(o.Plans)
 			}
 		case <-chores.C:
@@ -127,7 +127,7 @@ func backlog(s *protocol.State) mempool.Backlog {
 // meanwhile, and all share the next sync. Going on during the sync would give the first of them a sync to
 // itself, and make the others wait for that one too.
 func (d *driver) flush() error {
-	batches := d.pool.Take(d.core.Submit)
+	batches := d.engine.pool.Take(d.core.Submit)
 	effects, err := d.flushCore(d.core)
 	if err != nil {
 		return err
@@ -135,7 +135,7 @@ func (d *driver) flush() error {
 	view := d.observe()
 	view.drained = batches.Last && view.PendingBatches == 0
 	held := backlog(&view.State)
-	if d.options.Conduct != nil {
+	if d.engine.options.Conduct != nil {
 		held = mempool.Backlog{} // a liar makes up its own batches, which have taken no room in the pool
 	}
 	if err := batches.Flushed(d.core.Ages().Now(), held, effects.Receipts); err != nil {
@@ -157,17 +157,17 @@ func (d *driver) flush() error {
 		d.tasks.Go(func() { d.work(job) })
 	}
 	for _, fault := range effects.Faults {
-		d.metrics.accuse(d.running.name(fault.Member), fault.Offence)
+		d.engine.metrics.accuse(d.running.name(fault.Member), fault.Offence)
 	}
 	if !effects.Wake.IsZero() {
 		d.wake.Reset(time.Until(effects.Wake))
 	}
 
-	if err := d.disk.awaitSync(commit); err != nil {
+	if err := d.engine.disk.awaitSync(commit); err != nil {
 		return err
 	}
 	d.post(effects.Send)
-	d.publish(view)
+	d.engine.publish(view)
 	batches.Synced()
 	return nil
 }
@@ -181,10 +181,10 @@ func (d *driver) write(writes []record.Write, tip record.Tip, speaks bool) (stor
 	switch {
 	case tells && (len(writes) > 0 || d.owesSync):
 		d.owesSync = false
-		return d.disk.apply(writes)
+		return d.engine.disk.apply(writes)
 	case len(writes) > 0:
 		d.owesSync = true
-		return store.Commit{}, d.disk.applyUnsynced(writes)
+		return store.Commit{}, d.engine.disk.applyUnsynced(writes)
 	}
 	return store.Commit{}, nil
 }
@@ -243,7 +243,7 @@ func (h sessions) Repairing(peer quorum.Member, delay time.Duration) {
 }
 
 func (h sessions) Oversized(peer quorum.Member) {
-	h.metrics.accuse(h.running.name(peer), effect.Malformed)
+	h.engine.metrics.accuse(h.running.name(peer), effect.Malformed)
 }
 
 func (h sessions) Frame(peer quorum.Member, class wire.Class, frame []byte) {

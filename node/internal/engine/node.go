@@ -3,8 +3,6 @@ package engine
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"sync/atomic"
 	"time"
@@ -18,13 +16,13 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
+	"github.com/dispersedledger/dispersedledger/node/internal/proofs"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/reader"
 )
 
-// A node is a node's stored ledger, as its readers see it. Members and observers have the same.
+// A node is what members and observers have in common.
 type node struct {
 	home    config.Home
 	options Options
@@ -36,8 +34,8 @@ type node struct {
 	store   *store.Store
 	disk    *timedDisk
 	pool    *mempool.Pool // nil at an observer
-	blocks  blockCache    // what clients have read lately
-	notary  notary
+	reader  *reader.Ledger
+	proofs  *proofs.Service
 	holds   holds
 
 	gossip    *gossip.Service
@@ -71,17 +69,10 @@ func (e *node) prepare(home *config.Home, name string, options Options, observe 
 // openDisk follows the opening of the store.
 func (e *node) openDisk() error {
 	e.disk = newTimedDisk(e.store)
+	e.reader = reader.New(published{e}, e.store.ForClients(), e.home.Membership.Start)
+	e.proofs = proofs.New(published{e}, e.store.ForClients(), e.ownName, &e.first)
 	e.measureVolume()
 	return e.holds.open(e.store, e.first.Retains() && !e.home.Config.Observer)
-}
-
-// proposerOf returns the name of a block's proposer, and whether its term has one in that place.
-func (e *node) proposerOf(block *record.Block) (string, bool) {
-	members := e.running.Load().terms.TermOf(block.Epoch).Members
-	if int(block.Proposer) >= len(members) {
-		return "", false
-	}
-	return members[block.Proposer].Name, true
 }
 
 // show makes a view the current one, and returns the one before.
@@ -112,44 +103,3 @@ func (e *node) awaitTip(ctx context.Context, suits func(*record.Tip) bool) error
 	}
 	return nil
 }
-
-// isRestored reports whether an entry came from a backup, which keeps no epoch or proposer.
-func (e *node) isRestored(index uint64) bool {
-	start := e.home.Membership.Start
-	return start != nil && index < start.Restored.Count
-}
-
-// Membership implements [ledger.Service].
-func (e *node) Membership() ([]byte, error) { return e.home.Membership.Marshal() }
-
-// History implements [ledger.Service].
-func (e *node) History() ([]byte, error) { return e.gossip.Snapshot().History.Marshal() }
-
-// followed is the node as a [replication.Source].
-type followed struct{ *node }
-
-func (f followed) Disk() record.Reader { return f.store.ForClients() }
-
-func (f followed) Tip() record.Tip { return f.view.Load().Tip }
-
-func (f followed) AwaitEpoch(ctx context.Context, e wire.Epoch) error {
-	return f.awaitTip(ctx, func(tip *record.Tip) bool { return tip.Delivered >= e })
-}
-
-func (f followed) Cosign(e wire.Epoch) ([]byte, error) {
-	run := f.running.Load()
-	if run.Self == part.Nobody {
-		return nil, errors.New("this node is no member")
-	}
-	s, err := f.statementAfter(run, e)
-	if err != nil {
-		return nil, fmt.Errorf("epoch %d: %w", e, err)
-	}
-	return s.cosign(run.identityKey), nil
-}
-
-func (f followed) Holds() []ledger.Hold { return f.holds.list() }
-
-func (f followed) Settings() *part.Config { return &f.running.Load().Config }
-
-func (f followed) AnswerTerms(question []byte) ([]byte, error) { return f.gossip.Answer(question) }

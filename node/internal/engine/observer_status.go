@@ -70,7 +70,7 @@ func (e *node) adviseFollower(err error) string {
 
 // statusOfLedger has what members and observers have in common.
 func (e *node) statusOfLedger(run *roleRun, v *view) ledger.Status {
-	limits, snapshot, epoch := e.home.Membership.Limits, e.gossip.Snapshot(), v.Tip.Closed
+	limits, snapshot, extent, epoch := e.home.Membership.Limits, e.gossip.Snapshot(), v.extent(), v.Tip.Closed
 	if run.follower != nil {
 		epoch = max(epoch, min(run.follower.Reached(), run.role.Last))
 	}
@@ -78,7 +78,7 @@ func (e *node) statusOfLedger(run *roleRun, v *view) ledger.Status {
 		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: run.N, Faults: run.F,
 		Term: run.role.Newest, Standing: snapshot.Standing, Change: snapshot.Change,
 		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
-		FirstIndex: v.firstIndex(), Gaps: v.gaps(), Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
+		FirstIndex: extent.FirstIndex(), Gaps: extent.Gaps(), Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
 		MaxTransactionBytes: int(limits.MaxTransactionBytes), MaxBatchBytes: int(limits.MaxBatchBytes),
 		Retains: e.first.Retains(), Holds: e.holds.list(),
 		Proofs: run.HasTree, Peers: make([]ledger.Peer, 0, run.N),

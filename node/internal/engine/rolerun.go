@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
-	"sync/atomic"
 
 	"github.com/quic-go/quic-go"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/proofs"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
@@ -32,8 +32,8 @@ type roleRun struct {
 	members history.Members
 
 	// peers are the members as a follower reaches them, for blocks and for signatures.
-	peers  *replication.Members
-	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
+	peers   *replication.Members
+	signers proofs.Signers
 
 	// follower is set while the role copies the ledger.
 	follower *replication.Follower
@@ -55,6 +55,7 @@ func (e *node) newRoleRun(o *gossip.Snapshot) *roleRun {
 		}
 		return transport.Call(ctx, e.network, s.identityKey, transport.Callee{Index: int(m), Address: e.addressOf(s, m), Key: s.members[m].Identity})
 	})
+	s.signers = proofs.Signers{Config: &s.Config, Terms: s.terms, Key: s.identityKey, Peers: s.peers}
 	return s
 }
 

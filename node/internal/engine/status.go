@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/reader"
 )
 
 // A view is the node's state as of a write that is synced. Clients see nothing newer.
@@ -49,6 +50,8 @@ func (e *node) publish(v *view) {
 		e.gossip.Nudge()
 	}
 }
+
+func (v *view) extent() reader.Extent { return reader.Extent{Tip: v.Tip, Remnants: v.Kept.Remnants} }
 
 func (v *view) phase() ledger.Phase {
 	switch {

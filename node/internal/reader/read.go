@@ -1,34 +1,63 @@
-package engine
+// Package reader serves a node's stored entries, and their digests, to clients. It writes nothing.
+package reader
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// Await implements [ledger.Service].
-func (e *node) Await(ctx context.Context, index uint64) error {
-	return e.awaitTip(ctx, func(tip *record.Tip) bool { return tip.Position.Count > index })
+// A Node is the member or observer whose disk is read.
+type Node interface {
+	// Extent is the newest that clients may see. The disk may hold more, or have pruned more.
+	Extent() Extent
+	// Terms reach at least as far as that.
+	Terms() *history.Chain
+	// Forked returns an error if the node must serve nothing.
+	Forked() error
+}
+
+// A Ledger is safe for concurrent use.
+type Ledger struct {
+	node   Node
+	disk   record.Reader
+	start  config.Start
+	blocks blockCache // what clients have read lately
+}
+
+// New returns the ledger on a disk. Its start is that of the first membership, and may be nil.
+func New(node Node, disk record.Reader, start *config.Start) *Ledger {
+	return &Ledger{node: node, disk: disk, start: *cmp.Or(start, new(config.Start))}
+}
+
+// proposerOf returns the name of a block's proposer, and whether its term has one in that place.
+func (l *Ledger) proposerOf(block *record.Block) (string, bool) {
+	members := l.node.Terms().TermOf(block.Epoch).Members
+	if int(block.Proposer) >= len(members) {
+		return "", false
+	}
+	return members[block.Proposer].Name, true
 }
 
 // Read implements [ledger.Service].
-func (e *node) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
-	if err := e.forked(); err != nil {
+func (l *Ledger) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
+	if err := l.node.Forked(); err != nil {
 		return ledger.Page{}, err
 	}
-	v := e.view.Load()
-	end, err := keptUpTo(from, &v.Tip, v.Kept.Remnants)
+	extent := l.node.Extent()
+	end, err := extent.KeptUpTo(from)
 	if err != nil || from >= end {
 		return ledger.Page{}, err
 	}
-	r := reading{engine: e, next: from, end: end, maxEntries: max(maxEntries, 1), room: maxBytes}
+	r := reading{ledger: l, next: from, end: end, maxEntries: max(maxEntries, 1), room: maxBytes}
 	for !r.done {
-		if block := e.blocks.find(r.next); block != nil {
+		if block := l.blocks.find(r.next); block != nil {
 			r.take(block)
 		} else if err := r.scan(); err != nil {
 			return ledger.Page{}, err
@@ -38,33 +67,20 @@ func (e *node) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) 
 	case r.damage != nil:
 		return ledger.Page{}, fmt.Errorf("%w: %w", ledger.ErrDamaged, r.damage)
 	case len(r.page.Entries) == 0:
-		return ledger.Page{}, e.explainMissing(from)
+		return ledger.Page{}, l.explainMissing(from)
 	}
 	return r.page, nil
 }
 
-// keptUpTo returns where the run of entries that holds an index ends, unless the entry is pruned or was skipped.
-func keptUpTo(index uint64, tip *record.Tip, remnants []record.Remnant) (end uint64, _ error) {
-	first, end := tip.First, tip.Position.Count
-	if i := slices.IndexFunc(remnants, func(r record.Remnant) bool { return index < r.End }); i >= 0 {
-		first, end = remnants[i].First, remnants[i].End
-	}
-	if index < first {
-		return 0, &ledger.PrunedError{Index: index, First: first}
-	}
-	return end, nil
-}
-
 // explainMissing says why a delivered entry is not there. Pruning shows on disk before it does in the view.
-func (e *node) explainMissing(index uint64) error {
-	disk := e.store.ForClients()
+func (l *Ledger) explainMissing(index uint64) error {
 	var remnants []record.Remnant
-	tip, err := record.Load(disk, record.TagTip.First(), record.ReadTip)
+	tip, err := record.Load(l.disk, record.TagTip.First(), record.ReadTip)
 	if err == nil {
-		remnants, err = record.LoadRemnants(disk, tip.Pruned)
+		remnants, err = record.LoadRemnants(l.disk, tip.Pruned)
 	}
 	if err == nil {
-		_, err = keptUpTo(index, tip, remnants)
+		_, err = (&Extent{*tip, remnants}).KeptUpTo(index)
 	}
 	if _, pruned := errors.AsType[*ledger.PrunedError](err); pruned || errors.Is(err, ledger.ErrBusy) {
 		return err
@@ -74,7 +90,7 @@ func (e *node) explainMissing(index uint64) error {
 
 // A reading fills one page.
 type reading struct {
-	engine     *node
+	ledger     *Ledger
 	page       ledger.Page
 	next, end  uint64 // the index to take next, and the one after the last of its run
 	maxEntries int
@@ -85,18 +101,18 @@ type reading struct {
 
 // scan takes blocks from the store, until the page is done or the next block is cached.
 func (r *reading) scan() error {
-	e, cached := r.engine, false
-	err := e.store.ForClients().Scan(record.Key(record.TagBlock, r.next+1), record.Key(record.TagBlock, r.end+1), func(key, value []byte) bool {
+	l, cached := r.ledger, false
+	err := l.disk.Scan(record.Key(record.TagBlock, r.next+1), record.Key(record.TagBlock, r.end+1), func(key, value []byte) bool {
 		var block *record.Block
 		block, r.damage = record.Parse(key, value, record.ReadBlock)
 		if r.damage != nil || r.next < block.Before.Count || r.next >= block.After.Count {
 			return false
 		}
-		if _, known := e.proposerOf(block); !known {
+		if _, known := l.proposerOf(block); !known {
 			return false
 		}
-		r.take(e.blocks.hold(block))
-		cached = !r.done && e.blocks.find(r.next) != nil
+		r.take(l.blocks.hold(block))
+		cached = !r.done && l.blocks.find(r.next) != nil
 		return !r.done && !cached
 	})
 	r.done = !cached
@@ -107,8 +123,8 @@ func (r *reading) scan() error {
 func (r *reading) take(block *heldBlock) {
 	start, ok := block.seek(r.next)
 	epoch := uint64(block.Epoch)
-	proposer, _ := r.engine.proposerOf(&block.Block)
-	if r.engine.isRestored(r.next) {
+	proposer, _ := r.ledger.proposerOf(&block.Block)
+	if r.next < r.ledger.start.Restored.Count { // a backup keeps neither
 		epoch, proposer = 0, ""
 	}
 	r.page.Entries = slices.Grow(r.page.Entries, int(min(uint64(r.maxEntries-len(r.page.Entries)), block.After.Count-r.next)))
@@ -131,23 +147,23 @@ func (r *reading) take(block *heldBlock) {
 }
 
 // Digest implements [ledger.Service].
-func (e *node) Digest(count uint64) (ledger.Digest, error) {
-	if err := e.forked(); err != nil {
+func (l *Ledger) Digest(count uint64) (ledger.Digest, error) {
+	if err := l.node.Forked(); err != nil {
 		return ledger.Digest{}, err
 	}
-	v := e.view.Load()
-	switch tip := &v.Tip; {
+	extent := l.node.Extent()
+	switch tip := &extent.Tip; {
 	case count == 0:
 		return ledger.Digest{}, nil
-	case count == e.first.Start.Count:
-		return e.first.Start.Digest, nil
+	case count == l.start.Base.Count:
+		return l.start.Base.Digest, nil
 	case count == tip.Position.Count:
 		return tip.Position.Digest, nil
 	case count > tip.Position.Count:
 		return ledger.Digest{}, fmt.Errorf("%w: the ledger has %d entries, not %d", ledger.ErrNotDelivered, tip.Position.Count, count)
 	}
-	if pruned, begins := v.runBeginningAt(count); begins {
-		mark, err := record.Find(e.store.ForClients(), record.Key(record.TagMark, pruned), record.ReadMark)
+	if pruned, begins := extent.runBeginningAt(count); begins {
+		mark, err := record.Find(l.disk, record.Key(record.TagMark, pruned), record.ReadMark)
 		if errors.Is(err, ledger.ErrBusy) {
 			return ledger.Digest{}, err
 		}
@@ -155,33 +171,6 @@ func (e *node) Digest(count uint64) (ledger.Digest, error) {
 			return mark.Position.Digest, nil
 		}
 	}
-	page, err := e.Read(count-1, 1, 0)
+	page, err := l.Read(count-1, 1, 0)
 	return page.Digest, err
-}
-
-// runBeginningAt returns the epoch after which a run of kept entries begins with an index, if one does.
-func (v *view) runBeginningAt(index uint64) (_ wire.Epoch, begins bool) {
-	for _, r := range v.Kept.Remnants {
-		if r.First == index {
-			return r.Pruned, true
-		}
-	}
-	return v.Tip.Pruned, index == v.Tip.First
-}
-
-// firstIndex is that of the oldest entry that is kept.
-func (v *view) firstIndex() uint64 {
-	if remnants := v.Kept.Remnants; len(remnants) > 0 {
-		return remnants[0].First
-	}
-	return v.Tip.First
-}
-
-func (v *view) gaps() (gaps []ledger.Gap) {
-	for _, r := range v.Kept.Remnants {
-		if r.End < r.Next {
-			gaps = append(gaps, ledger.Gap{From: r.End, To: r.Next})
-		}
-	}
-	return gaps
 }

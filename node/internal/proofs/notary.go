@@ -1,4 +1,4 @@
-package engine
+package proofs
 
 import (
 	"cmp"
@@ -53,19 +53,19 @@ func errTooFewSigned(count uint64) error {
 
 // signedUpTo returns a signed checkpoint with at least so many entries. If none can be had in time, it returns
 // the newest that there is, or nil, beside the error.
-func (e *node) signedUpTo(ctx context.Context, count uint64) (*statement, error) {
-	if s := e.running.Load().signed.Load(); s != nil && s.Count >= count {
+func (p *Service) signedUpTo(ctx context.Context, count uint64) (*statement, error) {
+	if s := p.node.Signers().signed.Load(); s != nil && s.Count >= count {
 		return s, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
 	defer cancel()
-	sitting := e.attend(count)
-	defer e.notary.leave(sitting)
+	sitting := p.attend(count)
+	defer p.notary.leave(sitting)
 	for {
-		e.notary.mutex.Lock()
+		p.notary.mutex.Lock()
 		news, failure := sitting.news, sitting.failure
-		e.notary.mutex.Unlock()
-		s := e.running.Load().signed.Load()
+		p.notary.mutex.Unlock()
+		s := p.node.Signers().signed.Load()
 		switch {
 		case s != nil && s.Count >= count:
 			return s, nil
@@ -82,8 +82,8 @@ func (e *node) signedUpTo(ctx context.Context, count uint64) (*statement, error)
 }
 
 // attend joins the sitting, or begins one.
-func (e *node) attend(count uint64) *sitting {
-	n := &e.notary
+func (p *Service) attend(count uint64) *sitting {
+	n := &p.notary
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	if n.sitting == nil || n.sitting.failure != nil {
@@ -91,7 +91,7 @@ func (e *node) attend(count uint64) *sitting {
 		s := &sitting{end: end, news: make(chan struct{})}
 		s.rounds.Go(func() {
 			for n.awaitRound(ctx) {
-				s.rounds.Go(func() { e.round(ctx, s) })
+				s.rounds.Go(func() { p.round(ctx, s) })
 			}
 		})
 		n.sitting = s
@@ -136,15 +136,15 @@ func (n *notary) awaitRound(ctx context.Context) bool {
 }
 
 // round asks for a newer checkpoint than there is, and tells the sitting of each that it gets.
-func (e *node) round(ctx context.Context, sitting *sitting) {
+func (p *Service) round(ctx context.Context, sitting *sitting) {
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
 	defer cancel()
-	n, run := &e.notary, e.running.Load()
+	n, signers := &p.notary, p.node.Signers()
 	tell := func(s *statement, failure error) {
 		n.mutex.Lock()
 		defer n.mutex.Unlock()
-		if before := run.signed.Load(); s != nil && (before == nil || before.Epoch < s.Epoch) {
-			run.signed.Store(s)
+		if before := signers.signed.Load(); s != nil && (before == nil || before.Epoch < s.Epoch) {
+			signers.signed.Store(s)
 		}
 		close(sitting.news)
 		sitting.news, sitting.failure = make(chan struct{}), cmp.Or(sitting.failure, failure)
@@ -152,14 +152,14 @@ func (e *node) round(ctx context.Context, sitting *sitting) {
 	n.mutex.Lock()
 	count := sitting.count
 	n.mutex.Unlock()
-	wanted, err := e.epochReaching(count)
+	wanted, err := p.epochReaching(count)
 	if err == nil {
-		tip := e.view.Load().Tip
+		tip := p.node.Extent().Tip
 		c := replication.Canvass{Least: tip.Pruned, Wanted: wanted, Most: tip.Delivered}
-		if before := run.signed.Load(); before != nil {
+		if before := signers.signed.Load(); before != nil {
 			c.Least = max(c.Least, wire.Epoch(before.Epoch)+1)
 		}
-		err = e.gather(ctx, run, c, func(s *statement) { tell(s, nil) })
+		err = p.gather(ctx, signers, c, func(s *statement) { tell(s, nil) })
 	}
 	if err != nil {
 		tell(nil, err)
@@ -167,15 +167,15 @@ func (e *node) round(ctx context.Context, sitting *sitting) {
 }
 
 // signedEarliest returns the signed checkpoint of the first kept epoch with so many entries.
-func (e *node) signedEarliest(ctx context.Context, count uint64) (*statement, error) {
+func (p *Service) signedEarliest(ctx context.Context, count uint64) (*statement, error) {
 	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
 	defer cancel()
 	var signed *statement
 	for ctx.Err() == nil {
-		epoch, err := e.epochReaching(count)
+		epoch, err := p.epochReaching(count)
 		if err == nil {
-			c := replication.Canvass{Least: epoch, Wanted: epoch, Most: epoch, Turns: &e.notary.old}
-			err = e.gather(ctx, e.running.Load(), c, func(s *statement) { signed = s })
+			c := replication.Canvass{Least: epoch, Wanted: epoch, Most: epoch, Turns: &p.notary.old}
+			err = p.gather(ctx, p.node.Signers(), c, func(s *statement) { signed = s })
 		}
 		if signed != nil || err != nil {
 			return signed, err
@@ -189,28 +189,28 @@ func (e *node) signedEarliest(ctx context.Context, count uint64) (*statement, er
 }
 
 // epochReaching returns the first kept epoch after which the ledger has so many entries, or else the newest.
-func (e *node) epochReaching(count uint64) (_ wire.Epoch, err error) {
-	tip := e.view.Load().Tip
+func (p *Service) epochReaching(count uint64) (_ wire.Epoch, err error) {
+	tip := p.node.Extent().Tip
 	passed := sort.Search(int(tip.Delivered-tip.Pruned), func(i int) bool {
 		epoch := tip.Pruned + wire.Epoch(i)
 		if epoch == 0 {
-			return e.first.Start.Count >= count
+			return p.first.Start.Count >= count
 		}
-		mark, failure := record.Find(e.store.ForClients(), record.Key(record.TagMark, epoch), record.ReadMark)
+		mark, failure := record.Find(p.disk, record.Key(record.TagMark, epoch), record.ReadMark)
 		err = cmp.Or(err, failure)
 		return mark != nil && mark.Position.Count >= count
 	})
 	return tip.Pruned + wire.Epoch(passed), err
 }
 
-// Checkpoint implements [ledger.Service].
-func (e *node) Checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error) {
-	if err := e.checkDelivered(count); err != nil {
+// Checkpoint implements [ledger.Prover].
+func (p *Service) Checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error) {
+	if err := p.checkDelivered(count); err != nil {
 		return nil, err
 	}
-	signed := e.signedUpTo
+	signed := p.signedUpTo
 	if earliest {
-		signed = e.signedEarliest
+		signed = p.signedEarliest
 	}
 	s, err := signed(ctx, count)
 	if s == nil {

@@ -1,4 +1,4 @@
-package engine
+package proofs
 
 import (
 	"context"
@@ -30,28 +30,28 @@ type statement struct {
 	signed    []byte           // once f+1 members have
 }
 
-// statementAfter returns the checkpoint after an epoch that is delivered and synced, for the members of a role's term to sign.
-func (e *node) statementAfter(run *roleRun, epoch wire.Epoch) (*statement, error) {
-	disk, mark := e.store.ForClients(), &record.Mark{Position: e.first.Start, Time: time.Now()}
-	err := e.forked()
+// statementAfter returns the checkpoint after an epoch that is delivered and synced, for some members to sign.
+func (p *Service) statementAfter(signers *Signers, epoch wire.Epoch) (*statement, error) {
+	disk, mark := p.disk, &record.Mark{Position: p.first.Start, Time: time.Now()}
+	err := p.node.Forked()
 	if err == nil && epoch > 0 {
 		mark, err = record.Find(disk, record.Key(record.TagMark, epoch), record.ReadMark)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if mark == nil || epoch > e.view.Load().Tip.Delivered {
+	if mark == nil || epoch > p.node.Extent().Tip.Delivered {
 		return nil, fmt.Errorf("%w: epoch %d is not kept here", ledger.ErrUnsigned, epoch)
 	}
-	if newest := e.running.Load().role.Newest; newest != run.role.Newest {
+	if newest := p.node.Signers().Terms.Newest().Number; newest != signers.Terms.Newest().Number {
 		return nil, fmt.Errorf("%w: term %d has begun, and epoch %d may be one of its own", ledger.ErrUnsigned, newest, epoch)
 	}
 	s := &statement{delivered: mark.Time}
-	if s.tree, err = tree.After(disk, epoch, run.Leaves(mark.Position.Count)); err != nil {
+	if s.tree, err = tree.After(disk, epoch, signers.Leaves(mark.Position.Count)); err != nil {
 		return nil, err
 	}
 	s.Checkpoint = proof.Checkpoint{
-		Ledger: e.id, Term: uint64(run.role.Newest), Epoch: uint64(epoch), TreeSize: s.tree.Size, Root: s.tree.Root(),
+		Ledger: p.first.Cluster, Term: uint64(signers.Terms.Newest().Number), Epoch: uint64(epoch), TreeSize: s.tree.Size, Root: s.tree.Root(),
 		Count: mark.Position.Count, Bytes: mark.Position.Bytes, Digest: mark.Position.Digest,
 	}
 	return s, nil
@@ -62,7 +62,7 @@ func (s *statement) cosign(key ed25519.PrivateKey) []byte {
 }
 
 // others returns the members whose signatures must be asked for, and how many of those it takes.
-func (s *roleRun) others() (members quorum.Set, needed int) {
+func (s *Signers) others() (members quorum.Set, needed int) {
 	for m := range s.Members() {
 		if m != s.Self {
 			members.Add(m)
@@ -76,32 +76,33 @@ func (s *roleRun) others() (members quorum.Set, needed int) {
 
 // issue returns the checkpoint after an epoch, with this node's own signatures. It returns nil if the epoch has just
 // been pruned or the term has just ended, since the next round will do.
-func (e *node) issue(run *roleRun, epoch wire.Epoch) (*statement, error) {
-	s, err := e.statementAfter(run, epoch)
+func (p *Service) issue(signers *Signers, epoch wire.Epoch) (*statement, error) {
+	s, err := p.statementAfter(signers, epoch)
 	if errors.Is(err, ledger.ErrUnsigned) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	public, _ := run.identityKey.Public().(ed25519.PublicKey)
-	s.lines = []note.Signature{cosign.NewKey(cosign.Plain, e.id, e.ownName, public).Line(ed25519.Sign(run.identityKey, s.Text()))}
-	if run.Self != part.Nobody {
-		err = s.add(run, run.Self, s.cosign(run.identityKey))
+	public, _ := signers.Key.Public().(ed25519.PublicKey)
+	s.lines = []note.Signature{cosign.NewKey(cosign.Plain, p.first.Cluster, p.name, public).Line(ed25519.Sign(signers.Key, s.Text()))}
+	if signers.Self != part.Nobody {
+		err = s.add(signers, signers.Self, s.cosign(signers.Key))
 	}
 	return s, err
 }
 
 // add takes a member's signature if it is true, and completes the note with the last that it needs.
-func (s *statement) add(run *roleRun, m quorum.Member, signature []byte) (err error) {
-	key := cosign.NewKey(cosign.Cosignature, s.Ledger, run.name(m), run.members[m].Identity)
+func (s *statement) add(signers *Signers, m quorum.Member, signature []byte) (err error) {
+	member := signers.Terms.Newest().Members[m]
+	key := cosign.NewKey(cosign.Cosignature, s.Ledger, member.Name, member.Identity)
 	if !key.Verify(s.Text(), signature) {
 		return nil
 	}
-	if s.lines = append(s.lines, key.Line(signature)); len(s.lines) <= run.OneCorrect() {
+	if s.lines = append(s.lines, key.Line(signature)); len(s.lines) <= signers.OneCorrect() {
 		return nil
 	}
-	if links := run.terms.LinksAfter(0); len(links) > 0 {
+	if links := signers.Terms.LinksAfter(0); len(links) > 0 {
 		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, history.AppendLinks(nil, links)))
 	}
 	s.signed, err = note.Sign(&note.Note{Text: string(s.Text()), Sigs: s.lines})
@@ -110,27 +111,27 @@ func (s *statement) add(run *roleRun, m quorum.Member, signature []byte) (err er
 }
 
 // gather gives keep each checkpoint that f+1 members sign in a canvass, until one is as new as is wanted.
-func (e *node) gather(ctx context.Context, run *roleRun, c replication.Canvass, keep func(*statement)) (err error) {
-	if run.identityKey == nil {
+func (p *Service) gather(ctx context.Context, signers *Signers, c replication.Canvass, keep func(*statement)) (err error) {
+	if signers.Key == nil {
 		return fmt.Errorf("%w: this node has no keys, so ask another", ledger.ErrUnsigned)
 	}
-	if c.Whom, c.Needed = run.others(); c.Needed == 0 {
-		s, err := e.issue(run, c.Most)
+	if c.Whom, c.Needed = signers.others(); c.Needed == 0 {
+		s, err := p.issue(signers, c.Most)
 		if s != nil && err == nil {
 			keep(s)
 		}
 		return err
 	}
 	drafts := map[wire.Epoch]*statement{}
-	run.peers.Canvass(ctx, c, func(epoch wire.Epoch, from quorum.Member, signature []byte) (done bool) {
+	signers.Peers.Canvass(ctx, c, func(epoch wire.Epoch, from quorum.Member, signature []byte) (done bool) {
 		if drafts[epoch] == nil {
-			drafts[epoch], err = e.issue(run, epoch)
+			drafts[epoch], err = p.issue(signers, epoch)
 		}
 		s := drafts[epoch]
 		if err != nil || s == nil || s.signed != nil {
 			return err != nil
 		}
-		if err = s.add(run, from, signature); s.signed != nil {
+		if err = s.add(signers, from, signature); s.signed != nil {
 			keep(s)
 		}
 		return err != nil || s.signed != nil && epoch >= c.Wanted

@@ -1,0 +1,73 @@
+// Package proofs signs a node's checkpoints, gathers the other members' signatures on them, and proves entries
+// against them. Package proof checks what it makes.
+package proofs
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/reader"
+	"github.com/dispersedledger/dispersedledger/node/internal/replication"
+)
+
+// A Node is the member or observer whose ledger is proven.
+type Node interface {
+	// Extent is the newest that clients may see. The disk may hold more, or have pruned more.
+	Extent() reader.Extent
+	// Signers are those of the newest term, beyond which the extent never reaches.
+	Signers() *Signers
+	// Forked returns an error if the node must sign nothing.
+	Forked() error
+}
+
+// A Canvasser asks the members for signatures, as [replication.Members.Canvass] does.
+type Canvasser interface {
+	Canvass(ctx context.Context, c replication.Canvass, take func(e wire.Epoch, from quorum.Member, signature []byte) (done bool))
+}
+
+// Signers are the members of the newest term of a chain, as one node reaches them.
+type Signers struct {
+	// Config is that term's. Its Self is this node's place there, if it has the keys for one.
+	*part.Config
+	Terms *history.Chain
+	// Key is this node's, or nil once it has erased its keys.
+	Key   ed25519.PrivateKey
+	Peers Canvasser
+
+	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
+}
+
+// A Service is a [ledger.Prover]. It is safe for concurrent use.
+type Service struct {
+	node   Node
+	disk   record.Reader
+	name   string
+	first  *part.Config
+	notary notary
+}
+
+// New returns that of a node with a name, given the settings of the first term.
+func New(node Node, disk record.Reader, name string, first *part.Config) *Service {
+	return &Service{node: node, disk: disk, name: name, first: first}
+}
+
+// Cosign returns this member's signature on the checkpoint after an epoch.
+func (p *Service) Cosign(e wire.Epoch) ([]byte, error) {
+	signers := p.node.Signers()
+	if signers.Self == part.Nobody {
+		return nil, errors.New("this node is no member")
+	}
+	s, err := p.statementAfter(signers, e)
+	if err != nil {
+		return nil, fmt.Errorf("epoch %d: %w", e, err)
+	}
+	return s.cosign(signers.Key), nil
+}
