@@ -1,6 +1,6 @@
 IMAGE ?= localhost/dispersedledger:dev
 
-# Building, linting and the image share these flags, and so share Go's build cache.
+# Everything but the race detector's build shares these flags, and so shares Go's build cache.
 RELEASE := CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),$(if $(shell command -v $(firstword $(shell go env CC))),-race))
 # The modules under hack/ that hold Go code, rather than only pins.
@@ -29,22 +29,21 @@ format: ## Format all Go code
 	$(RELEASE) hack/tool golangci-lint fmt
 
 test: ## Run the tests, with the race detector if there is a C compiler
-	@# On a busy host the engine's tests come close to Go's default timeout.
-	go test $(RACE) -timeout 20m $$(go list ./... | grep -v -e '/sim$$' -e '/controllers$$')
+	@# The engine's tests take longest, on one core, so they start first. On a busy host they come close to Go's default timeout.
+	go test $(RACE) -timeout 20m ./node/internal/engine $$(go list ./... | grep -Ev '/(engine|sim|controllers)$$')
 	@# The fake API server is ten times slower under the race detector. These two tests reach all of the reconciler's goroutines.
 	go test $(RACE) ./controllers -run 'NewTokenIsPublished|ComparesLedgers'
-	$(RELEASE) go test ./controllers
 	@# A simulation has one goroutine, so the race detector would only make it ten times slower.
-	GOGC=400 go test ./node/internal/sim
+	$(RELEASE) GOGC=400 go test ./node/internal/sim ./controllers
 
 lint: ## Run golangci-lint on all Go code
 	$(RELEASE) hack/tool golangci-lint run ./...
 	for m in $(HACK_MODULES); do \
-		(cd $$m && CGO_ENABLED=0 $(CURDIR)/hack/tool golangci-lint run ./...) || exit; done
+		(cd $$m && $(RELEASE) $(CURDIR)/hack/tool golangci-lint run ./...) || exit; done
 
 vet: ## Run go vet on all Go code
 	$(RELEASE) go vet -tags $(BUILD_TAGS) ./...
-	for m in $(HACK_MODULES); do CGO_ENABLED=0 go -C $$m vet ./... || exit; done
+	for m in $(HACK_MODULES); do $(RELEASE) go -C $$m vet ./... || exit; done
 
 image: ## Build the container image, named by IMAGE
 	hack/image $(IMAGE)
