@@ -7,6 +7,10 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // ErrLongLine reports a line beyond the limit given to [Lines].
@@ -21,7 +25,9 @@ func Lines(r io.Reader, maxBytes int) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		source, err := toUTF8(r)
 		if err != nil {
-			yield(nil, err)
+			if !errors.Is(err, io.EOF) {
+				yield(nil, err)
+			}
 			return
 		}
 		input := &failureRecorder{Reader: source}
@@ -39,6 +45,16 @@ func Lines(r io.Reader, maxBytes int) iter.Seq2[[]byte, error] {
 			yield(nil, fmt.Errorf("line %d: %w", number, err))
 		}
 	}
+}
+
+// toUTF8 drops a byte-order mark, and converts from the encoding that it names.
+func toUTF8(r io.Reader) (io.Reader, error) {
+	source := bufio.NewReader(r)
+	// The library waits for three bytes, which would hold back a short first line that somebody has typed.
+	if first, err := source.Peek(1); err != nil || first[0] < utf8.RuneSelf {
+		return source, err
+	}
+	return transform.NewReader(source, unicode.BOMOverride(transform.Nop)), nil
 }
 
 // A failureRecorder tells a failed read from the end of input, which a [bufio.SplitFunc] cannot.

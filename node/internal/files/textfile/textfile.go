@@ -1,5 +1,5 @@
-// Package textfile decodes files as people save them: in UTF-8, UTF-16 or UTF-32, with or without a
-// byte-order mark, and with LF, CRLF or CR line ends.
+// Package textfile decodes files as people save them: in UTF-8, or in UTF-16 with a byte-order mark, and
+// with LF, CRLF or CR line ends.
 package textfile
 
 import (
@@ -8,6 +8,9 @@ import (
 	"io"
 	"os"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // maxFileBytes keeps a path that names a device or a disk image from exhausting memory.
@@ -49,24 +52,20 @@ func Parse[T any](path string, parse func([]byte) (T, error)) (value T, err erro
 // Decode returns data as UTF-8 with LF line ends and no byte-order mark. It never guesses a legacy
 // code page: such a file gets an error that names the line.
 func Decode(data []byte) ([]byte, error) {
-	source, err := toUTF8(bytes.NewReader(data))
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
 	if err != nil {
 		return nil, err
 	}
-	text, err := io.ReadAll(source)
 	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
 	text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
-	if err != nil {
-		return nil, fmt.Errorf("line %d: %w", bytes.Count(text, []byte("\n"))+1, err)
-	}
 	number := 0
 	for line := range bytes.Lines(text) {
 		number++
+		if bytes.IndexByte(line, 0) >= 0 {
+			return nil, fmt.Errorf("line %d: a NUL byte shows that this is UTF-32, UTF-16 without a byte-order mark, or no text: save the file as UTF-8", number)
+		}
 		if !utf8.Valid(line) {
 			return nil, fmt.Errorf("line %d: the text is not UTF-8, perhaps a legacy code page: save the file as UTF-8", number)
-		}
-		if bytes.IndexByte(line, 0) >= 0 {
-			return nil, fmt.Errorf("line %d: a NUL byte shows that this is not text: save the file as UTF-8", number)
 		}
 	}
 	return text, nil

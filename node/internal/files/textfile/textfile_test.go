@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 func collect(r io.Reader, maxBytes int) (lines []string, err error) {
@@ -32,8 +31,6 @@ func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
 		"UTF-8, BOM": unicode.UTF8BOM,
 		"UTF-16LE":   unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
 		"UTF-16BE":   unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-		"UTF-32LE":   utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
-		"UTF-32BE":   utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
 	} {
 		for _, end := range []string{"\n", "\r\n", "\r"} {
 			for _, last := range []string{"", end} {
@@ -57,11 +54,11 @@ func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
 
 func TestDecodeNamesTheCause(t *testing.T) {
 	for data, want := range map[string]string{
-		"a\r\ncaf\xe9\n":             "line 2: the text is not UTF-8",
-		"a\x00b\x00c\x00":            "UTF-16 without a byte-order mark",
-		"text\n\nmore\x00":           "line 3: a NUL byte",
-		"\xff\xfea\x00\n\x00b":       "line 2: the text is marked as UTF-16",
-		"\xff\xfea\x00\x00\xd8a\x00": "line 1: the text is marked as UTF-16",
+		"a\r\ncaf\xe9\n":                "line 2: the text is not UTF-8",
+		"a\x00b\x00c\x00":               "UTF-16 without a byte-order mark",
+		"text\n\nmore\x00":              "line 3: a NUL byte",
+		"\xff\xfe\x00\x00a\x00\x00\x00": "this is UTF-32",
+		"\x00\x00\xfe\xff\x00\x00\x00a": "this is UTF-32",
 	} {
 		if _, err := Decode([]byte(data)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("Decode(%q) = %v, want %q", data, err, want)
@@ -80,6 +77,17 @@ func TestLinesAreNeverCut(t *testing.T) {
 	if !slices.Equal(lines, []string{"whole"}) || !errors.Is(err, broken) {
 		t.Errorf("after a failed read: %q, %v", lines, err)
 	}
+}
+
+func TestATypedLineIsNotHeldBack(t *testing.T) {
+	rest := strings.NewReader("second\n")
+	for line, err := range Lines(io.MultiReader(strings.NewReader("1\n"), rest), 100) {
+		if string(line) != "1" || err != nil || rest.Len() < len("second\n") {
+			t.Errorf("got %q and %v, with %d bytes of the next line unread", line, err, rest.Len())
+		}
+		return
+	}
+	t.Error("there was no line")
 }
 
 func FuzzDecode(f *testing.F) {
