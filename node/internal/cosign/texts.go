@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"fmt"
 
+	"github.com/transparency-dev/formats/proof"
 	"golang.org/x/mod/sumdb/tlog"
 )
 
@@ -20,9 +21,13 @@ const (
 // InclusionStart is all that comes before the entry's base64, in a proof in the format of c2sp.org/tlog-proof.
 var InclusionStart = InclusionHeader + "\n" + ExtraPrefix + base64.StdEncoding.EncodeToString([]byte(EntryMark))
 
-// InclusionEnd returns all that comes after it.
+// InclusionEnd returns all that comes after it. A node sends the entry in between piece by piece, and never holds a whole proof.
 func InclusionEnd(leaf uint64, path []tlog.Hash, checkpoint []byte) []byte {
-	return appendPath(fmt.Appendf(nil, "\n%s%d\n", IndexPrefix, leaf), path, checkpoint)
+	p := proof.TLogProof{ExtraData: []byte(EntryMark), Index: leaf, Checkpoint: checkpoint}
+	for _, hash := range path {
+		p.Hashes = append(p.Hashes, hash)
+	}
+	return p.Marshal()[len(InclusionStart):]
 }
 
 // InclusionText returns the whole proof.
@@ -32,10 +37,7 @@ func InclusionText(payload, end []byte) []byte {
 
 // ConsistencyText returns a proof as c2sp.org/tlog-witness sends one to a witness.
 func ConsistencyText(oldSize uint64, path []tlog.Hash, checkpoint []byte) []byte {
-	return appendPath(fmt.Appendf(nil, "%s%d\n", OldPrefix, oldSize), path, checkpoint)
-}
-
-func appendPath(text []byte, path []tlog.Hash, checkpoint []byte) []byte {
+	text := fmt.Appendf(nil, "%s%d\n", OldPrefix, oldSize)
 	for _, hash := range path {
 		text = fmt.Appendln(text, hash)
 	}

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -35,7 +37,7 @@ type listener struct {
 	tiers    []*tier
 	metrics  *metrics
 	logger   *slog.Logger
-	warnedAt time.Time
+	warnings rate.Sometimes
 
 	mu        sync.Mutex
 	open      int
@@ -64,6 +66,7 @@ func listen(address string, policy policy, metrics *metrics, logger *slog.Logger
 		return nil, err
 	}
 	l := &listener{Listener: socket, policy: policy, metrics: metrics, logger: logger, byHost: map[netip.Addr]int{}}
+	l.warnings.Interval = warnInterval
 	for _, size := range policy.sizes {
 		l.tiers = append(l.tiers, &tier{windows: size, address: socket.Addr(), accepted: make(chan net.Conn)})
 	}
@@ -115,10 +118,7 @@ func (l *listener) inUse() bool {
 }
 
 func (l *listener) warn(message string, args ...any) {
-	if l.warnedAt.IsZero() || time.Since(l.warnedAt) > warnInterval {
-		l.warnedAt = time.Now()
-		l.logger.Warn(message, append(args, "address", l.Addr().String())...)
-	}
+	l.warnings.Do(func() { l.logger.Warn(message, append(args, "address", l.Addr().String())...) })
 }
 
 // makeRoom picks the connection to close if the port is full: the oldest from the host that has the

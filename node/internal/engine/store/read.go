@@ -69,9 +69,9 @@ func (r clientReader) failure(err error) error {
 		r.store.warnOfShortage(err)
 		return fmt.Errorf("%w: %w", ledger.ErrBusy, ErrShortage)
 	case isDeviceError(err):
-		if r.store.deviceWarnings.allow() {
+		r.store.deviceWarnings.Do(func() {
 			r.store.log.Warn("the disk failed a client's read: check the device and the kernel's log", "cause", err)
-		}
+		})
 		return fmt.Errorf("%w: the disk failed this read", ledger.ErrBusy)
 	}
 	return r.store.readFailure(err)

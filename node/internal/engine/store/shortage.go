@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -89,15 +88,7 @@ func tryBriefly(operation func() error) error {
 }
 
 func (s *Store) warnOfShortage(cause error) {
-	if s.shortageWarnings.allow() {
+	s.shortageWarnings.Do(func() {
 		s.log.Warn("the store waits for file descriptors or memory: raise the limit, or lower client.maxConnections", "cause", cause)
-	}
-}
-
-// A warningLimit lets one condition into the log once in each [warningInterval].
-type warningLimit struct{ last atomic.Pointer[time.Time] }
-
-func (w *warningLimit) allow() bool {
-	now, last := time.Now(), w.last.Load()
-	return (last == nil || now.Sub(*last) >= warningInterval) && w.last.CompareAndSwap(last, &now)
+	})
 }

@@ -24,6 +24,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"golang.org/x/time/rate"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 )
@@ -62,7 +63,7 @@ type Store struct {
 	stage       atomic.Int32
 	clientReads chan struct{} // holds a token for each that is under way
 
-	shortageWarnings, deviceWarnings warningLimit
+	shortageWarnings, deviceWarnings rate.Sometimes
 
 	failed    context.Context
 	setFailed context.CancelCauseFunc
@@ -82,6 +83,7 @@ func openSized(files vfs.FS, dir string, id Identity, logger *slog.Logger, memTa
 	s := &Store{
 		identity: id, dir: dir, log: logger, memTableBytes: memTableBytes,
 		wedged: make(chan struct{}), clientReads: make(chan struct{}, concurrentClientReads()),
+		shortageWarnings: rate.Sometimes{Interval: warningInterval}, deviceWarnings: rate.Sometimes{Interval: warningInterval},
 	}
 	s.files = newVolume(files, s)
 	s.failed, s.setFailed = context.WithCancelCause(context.Background())

@@ -15,8 +15,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/files/quantity"
 )
 
-// decode does what the YAML library's own decoder does, but knows the path to each field, and never
-// reads 1.5 as 1 or 010 as 8.
+// decode stands in for the YAML library's own decoder, which reads 1.5 as 1 and 010 as 8, refuses the duration 7d,
+// ignores the json tags of Kubernetes types, and names neither line nor field when a size or a key is bad.
 func decode(node *yaml.Node, out reflect.Value, path string) error {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias

@@ -106,7 +106,7 @@ func endOfString(data []byte, start int) int {
 }
 
 // StatusJSON returns the status as one line of JSON in which every number is a JSON number.
-// Protobuf's own mapping would quote the 64-bit ones.
+// Protobuf's own mapping would quote the 64-bit ones, and encoding/json would show a terminal what a peer has written.
 func StatusJSON(status *ledgerv1.StatusResponse) []byte {
 	return append(appendMessage(nil, status.ProtoReflect()), '\n')
 }
