@@ -42,12 +42,52 @@ var mutants = []struct {
 		"from, hash) >= d.env.Quorum()", "from, hash) >= d.env.OneCorrect()", simulator,
 	},
 	{
-		"an observer believes one member's outline", "replication/follower.go",
-		"votes >= f.newest.OneCorrect()", "votes >= 1", engineTest("ObserverBesideALiar"),
+		"an observer believes one member's outline", "replication/call.go",
+		"votes >= s.OneCorrect()", "votes >= 1", changes,
 	},
 	{
 		"an observer takes any block", "replication/parcel.go",
-		"err != nil || encoding.Root() != refs[i].Root", "err != nil || encoding == nil || i < 0", engineTest("ObserverBesideALiar"),
+		"err != nil || encoding.Root() != refs[i].Root", "err != nil || encoding == nil || i < 0", changes,
+	},
+	{
+		"a skip deletes the history before it", "protocol/pruning/pruning.go",
+		"if len(remnants) == 0 {", "if remnants = nil; true {", changes,
+	},
+	{
+		"pruning does not wait for a backup", "protocol/pruning/pruning.go",
+		"p.unheld(p.expired(limit))", "p.expired(limit)", changes,
+	},
+	{
+		"a follower waits for ever on ledgers that begin apart", "replication/skip.go",
+		"if e == 0 || f.route.strict", "if e >= 0 || f.route.strict", changes,
+	},
+	{
+		"a checkpoint needs the verdicts that a skip has lost", "replication/skip.go",
+		"return wire.Append(nil, checkpoint)", "return answer", changes,
+	},
+	{
+		"a member does not vouch for where it has skipped to", "replication/offer.go",
+		"q.kind == askOutline && q.count == 1", "false", changes,
+	},
+	{
+		"one liar makes a follower skip", "replication/follower.go",
+		"case claims.Pruned > f.have():\n\t\treturn f.skipTo(claims.Pruned,", "case f.sources.members[0].Pruned > f.have():\n\t\treturn f.skipTo(f.sources.members[0].Pruned,", changes,
+	},
+	{
+		"liars make a node without retention skip", "protocol/catchup/skip.go",
+		" && !settings.Retains()", " && false", changes,
+	},
+	{
+		"a follower skips on a liar's word without waiting", "replication/skip.go",
+		"< catchup.SplitPatience", "< 0", changes,
+	},
+	{
+		"a leaver waits for ever for what is pruned", "replication/follower.go",
+		"\t\treturn ErrPruned", "\t\tf.pause()", changes,
+	},
+	{
+		"a leaver goes before the next members know of their term", "lifecycle/lifecycle.go",
+		"len(f.Unaware(ended)) <= f.Terms.Newest().Faults", "true", changes,
 	},
 	{
 		"a skip loses the frontier", "protocol/delivery/delivery.go",

@@ -17,14 +17,11 @@ type copying struct {
 
 // beginCopying gives a role its follower.
 func (e *node) beginCopying(s *roleRun) error {
-	v, receiptsIn := e.view.Load(), -1
-	if v.seat.Standing == record.Left {
-		receiptsIn = v.seat.Term
-	}
-	route := e.route(s, receiptsIn)
-	into, err := replica.Open(route.Terms[s.TermOf(v.Tip.Delivered+1)], e.disk, &v.Tip, time.Now())
+	v := e.view.Load()
+	route := replication.NewRoute(e.first, s.terms, s.role, v.seat, e.ownName)
+	into, err := route.Open(e.disk, &v.Tip, time.Now())
 	if err == nil {
-		s.follower = replication.New(route, s.peers, into, &copying{e, into})
+		s.follower = replication.NewDriver(route, into, &copying{e, into}, s.peers)
 	}
 	return err
 }

@@ -36,7 +36,7 @@ type roleRun struct {
 	signers proofs.Signers
 
 	// follower is set while the role copies the ledger.
-	follower *replication.Follower
+	follower *replication.Driver
 	// transport is nil at an observer, and at a member that has erased its keys.
 	transport *transport.Transport
 }
@@ -90,19 +90,6 @@ func (e *node) endWhenOutdated(s *roleRun, news func()) {
 			return
 		}
 	}
-}
-
-// route returns what a role's follower copies. Receipts are due for the blocks of a member's place in one term.
-func (e *node) route(s *roleRun, receiptsIn int) replication.Route {
-	route := replication.Route{Last: s.role.Last, Strict: s.role.Retired}
-	for _, term := range s.terms.Terms() {
-		settings := change.Settings(e.first, s.terms, term.Number)
-		if term.Number == receiptsIn {
-			settings.Self = term.Members.Named(e.ownName)
-		}
-		route.Terms = append(route.Terms, settings)
-	}
-	return route
 }
 
 func (s *roleRun) receiveBuffer() int {

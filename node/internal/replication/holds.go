@@ -3,6 +3,7 @@ package replication
 import (
 	"context"
 	"errors"
+	"sync"
 
 	"github.com/quic-go/quic-go"
 
@@ -18,8 +19,8 @@ const mostHoldsBytes = ledger.MaxHolds * 256
 func (ms *Members) Holds(ctx context.Context, whom quorum.Set) (answers []map[string]uint64) {
 	ctx, cancel := context.WithTimeout(ctx, longestWait)
 	defer cancel()
-	ask := func(ctx context.Context, m quorum.Member) (map[string]uint64, error) {
-		if _, err := ms.head(ctx, m, noWait); err != nil {
+	ask := func(m quorum.Member) (map[string]uint64, error) {
+		if _, err := ms.ask(ctx, m, question{kind: askHead, epoch: noWait}, briefAnswerBytes); err != nil {
 			return nil, err
 		}
 		answer, err := ms.ask(ctx, m, question{kind: askHolds}, mostHoldsBytes)
@@ -31,10 +32,18 @@ func (ms *Members) Holds(ctx context.Context, whom quorum.Set) (answers []map[st
 		}
 		return decodeHolds(answer)
 	}
-	poll(ctx, whom, ask, func(_ quorum.Member, holds map[string]uint64) bool {
-		answers = append(answers, holds)
-		return false
-	})
+	var tasks sync.WaitGroup
+	var mutex sync.Mutex
+	for m := range whom.All() {
+		tasks.Go(func() {
+			if holds, err := ask(m); err == nil {
+				mutex.Lock()
+				defer mutex.Unlock()
+				answers = append(answers, holds)
+			}
+		})
+	}
+	tasks.Wait()
 	return answers
 }
 

@@ -15,9 +15,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// redialPause follows a call that has failed.
-const redialPause = 500 * time.Millisecond
-
 // A Dial connects to a member.
 type Dial func(context.Context, quorum.Member) (*quic.Conn, error)
 
@@ -36,6 +33,7 @@ type link struct {
 	dialled chan struct{} // closed once the last call has ended, either way
 	conn    *quic.Conn
 	err     error
+	heard   time.Time // when a byte of a large answer last came
 }
 
 // NewMembers returns connections that last until life ends.
@@ -50,7 +48,7 @@ func (ms *Members) connect(ctx context.Context, m quorum.Member) (*quic.Conn, er
 	if l.dialled == nil || l.err != nil || l.conn != nil && l.conn.Context().Err() != nil {
 		dialled, pause := make(chan struct{}), time.Duration(0)
 		if l.dialled != nil {
-			pause = redialPause
+			pause = leastPatience
 		}
 		l.dialled, l.conn, l.err = dialled, nil, nil
 		go func() {
@@ -117,40 +115,3 @@ func ask(ctx context.Context, conn *quic.Conn, question []byte, limit int, watch
 
 // noWait makes a question for a head return at once.
 const noWait wire.Epoch = math.MaxUint64
-
-// head returns how far a member is, once that is beyond an epoch or after a while.
-func (ms *Members) head(ctx context.Context, m quorum.Member, beyond wire.Epoch) (Head, error) {
-	ctx, cancel := context.WithTimeout(ctx, 3*longestWait)
-	defer cancel()
-	answer, err := ms.ask(ctx, m, question{kind: askHead, epoch: beyond}, briefAnswerBytes)
-	if err != nil {
-		return Head{}, err
-	}
-	return decodeHead(answer)
-}
-
-// poll asks several members at once, and gives take each outcome until it returns true. It reports whether it did.
-func poll[T any](ctx context.Context, whom quorum.Set, ask func(context.Context, quorum.Member) (T, error), take func(quorum.Member, T) bool) bool {
-	var tasks sync.WaitGroup
-	defer tasks.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	type outcome struct {
-		from   quorum.Member
-		answer T
-		err    error
-	}
-	outcomes := make(chan outcome, whom.Len())
-	for m := range whom.All() {
-		tasks.Go(func() {
-			answer, err := ask(ctx, m)
-			outcomes <- outcome{m, answer, err}
-		})
-	}
-	for range whom.Len() {
-		if o := <-outcomes; o.err == nil && take(o.from, o.answer) {
-			return true
-		}
-	}
-	return false
-}

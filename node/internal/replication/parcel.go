@@ -1,10 +1,7 @@
 package replication
 
 import (
-	"context"
-	"sync"
-
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -13,11 +10,7 @@ type parcel struct {
 	refs        []wire.Ref
 	bytes       int
 	first, last wire.Epoch // that cut them
-
-	// These are set once done is closed. The payload of a bad uploader's block is nil.
-	done     chan struct{}
-	payloads [][]byte
-	err      error
+	fetch       fetch
 }
 
 // A cutBlock is one with transactions, and the epoch that cut it.
@@ -42,7 +35,7 @@ func blocksOf(o *outline, passed int) (blocks []cutBlock) {
 
 // pack makes a parcel of the first blocks, which ends once it has so many bytes.
 func pack(blocks []cutBlock, bytes int) (_ *parcel, rest []cutBlock) {
-	p := &parcel{first: blocks[0].cut, done: make(chan struct{})}
+	p := &parcel{first: blocks[0].cut}
 	for ; len(blocks) > 0 && len(p.refs) < parcelBlocks && p.bytes < bytes; blocks = blocks[1:] {
 		p.refs, p.bytes, p.last = append(p.refs, blocks[0].ref), p.bytes+blocks[0].ref.Length, blocks[0].cut
 	}
@@ -50,45 +43,46 @@ func pack(blocks []cutBlock, bytes int) (_ *parcel, rest []cutBlock) {
 }
 
 // copy fetches the blocks of an outline side by side, and delivers them in order.
-func (f *Follower) copy(ctx context.Context, o *outline) error {
-	var fetching sync.WaitGroup
-	defer fetching.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+func (f *Follower) copy(o *outline) {
 	var results []*wire.Result
 	for _, checkpoint := range o.epochs {
 		results = append(results, checkpoint.Result)
 	}
+	f.replica.SetTerm(*f.settings)
 	f.replica.Expect(results)
-	var parcels []*parcel
-	for blocks, bytes := blocksOf(o, f.replica.Tip().Offset), 0; len(blocks)+len(parcels) > 0; {
-		for window := f.window.bytes(); len(blocks) > 0 && bytes < window && len(parcels) < parcelsInWindow; {
+	blocks, parcels, underWay := blocksOf(o, f.replica.Tip().Offset), []*parcel(nil), 0
+	f.turn(func() error {
+		for window := f.window.bytes(); len(blocks) > 0 && underWay < window && len(parcels) < parcelsInWindow; {
 			var p *parcel
 			p, blocks = pack(blocks, window/parcelsInWindow)
-			parcels, bytes = append(parcels, p), bytes+p.bytes
-			fetching.Go(func() { f.fetch(ctx, p, o.bad) })
+			p.prepare(f.coder, o.bad)
+			parcels, underWay = append(parcels, p), underWay+p.bytes
+		}
+		for _, p := range parcels {
+			f.sources.fetch(&p.fetch)
+		}
+		switch {
+		case len(parcels) > 0 && parcels[0].fetch.outcome == pending:
+			return nil
+		case len(parcels) > 0 && parcels[0].fetch.outcome == failed || !f.host.MayCopy():
+			f.pause()
+			return nil
+		case len(parcels) == 0:
+			f.turn(nil)
+			return f.deliver(o, new(parcel)) // for epochs that have no transactions at all
 		}
 		p := parcels[0]
-		parcels[0], parcels, bytes = nil, parcels[1:], bytes-p.bytes
-		<-p.done
-		if p.err != nil {
-			return p.err
-		}
-		f.window.delivered(p.bytes)
-		if err := f.deliver(o, p); err != nil {
-			return err
-		}
-	}
-	return f.deliver(o, new(parcel)) // for epochs that have no transactions at all
+		parcels[0], parcels, underWay = nil, parcels[1:], underWay-p.bytes
+		f.window.delivered(p.bytes, f.sources.now)
+		f.sources.wake = f.sources.now
+		return f.deliver(o, p)
+	})
 }
 
 // deliver stores a parcel, unless it completes an epoch that then ends elsewhere than the members' does.
 func (f *Follower) deliver(o *outline, p *parcel) error {
-	if !f.host.MayCopy() {
-		return errPaused
-	}
 	f.beginBatch()
-	f.replica.Append(p.refs, p.payloads)
+	f.replica.Append(p.refs, p.split(p.fetch.answer, o.bad))
 	tip := f.replica.Tip()
 	for _, checkpoint := range o.epochs {
 		if e := checkpoint.Result.Epoch; e == tip.Delivered {
@@ -100,23 +94,20 @@ func (f *Follower) deliver(o *outline, p *parcel) error {
 	return f.host.Commit()
 }
 
-func (f *Follower) fetch(ctx context.Context, p *parcel, bad map[wire.Slot]bool) {
-	defer close(p.done)
+// prepare makes the parcel's question. A bad uploader's block has no payload.
+func (p *parcel) prepare(coder *avid.Coder, bad map[wire.Slot]bool) {
 	q, length := question{kind: askBlocks}, 0
 	for _, ref := range p.refs {
 		if !bad[ref.Slot] {
 			q.slots, length = append(q.slots, ref.Slot), length+ref.Length
 		}
 	}
-	holders := func() quorum.Set {
-		return f.sources.whose(func(h Head) bool { return h.Pruned < p.first && p.last <= h.Delivered })
-	}
-	var answer []byte
-	answer, p.err = f.fetchUnlessPruned(ctx, holders, q, length, p.first, func(answer []byte) bool {
-		return len(answer) == length && f.areGenuine(p.refs, p.split(answer, bad))
-	})
-	if p.err == nil {
-		p.payloads = p.split(answer, bad)
+	p.fetch = fetch{
+		question: q, limit: length, goneAt: p.first,
+		holds: func(h Head) bool { return h.Pruned < p.first && p.last <= h.Delivered },
+		check: func(answer []byte) bool {
+			return len(answer) == length && areGenuine(coder, p.refs, p.split(answer, bad))
+		},
 	}
 }
 
@@ -131,12 +122,12 @@ func (p *parcel) split(answer []byte, bad map[wire.Slot]bool) [][]byte {
 }
 
 // areGenuine encodes each payload, as a member does, and compares the root.
-func (f *Follower) areGenuine(refs []wire.Ref, payloads [][]byte) bool {
+func areGenuine(coder *avid.Coder, refs []wire.Ref, payloads [][]byte) bool {
 	for i, payload := range payloads {
 		if payload == nil {
 			continue
 		}
-		if encoding, _, err := f.coder.Encode(payload); err != nil || encoding.Root() != refs[i].Root {
+		if encoding, _, err := coder.Encode(payload); err != nil || encoding.Root() != refs[i].Root {
 			return false
 		}
 	}

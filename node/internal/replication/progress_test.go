@@ -34,8 +34,8 @@ func (a answerer) Serve(ctx context.Context, _ ed25519.PublicKey, conn *quic.Con
 	}
 }
 
-// onlySource returns the sources of a ledger with one member.
-func onlySource(t *testing.T, member answerer) *sources {
+// onlySource returns the members of a ledger with one member.
+func onlySource(t *testing.T, member answerer) *Members {
 	t.Helper()
 	const address = "127.0.0.1:7000"
 	network, key := emulator.NewMemory(), ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
@@ -52,19 +52,18 @@ func onlySource(t *testing.T, member answerer) *sources {
 		_ = listener.Close()
 		time.Sleep(time.Minute) // QUIC's timers run out
 	})
-	members := NewMembers(t.Context(), quorum.Sizes{N: 1}, func(ctx context.Context, _ quorum.Member) (*quic.Conn, error) {
+	return NewMembers(t.Context(), quorum.Sizes{N: 1}, func(ctx context.Context, _ quorum.Member) (*quic.Conn, error) {
 		return transport.Call(ctx, network, key, transport.Callee{Address: address})
 	})
-	return &sources{Members: members, standings: make([]SourceState, 1)}
 }
 
 // fetchWhole asks as the follower does: again if no member has given it.
-func fetchWhole(t *testing.T, s *sources) {
+func fetchWhole(t *testing.T, s *Members) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 	defer cancel()
 	for ctx.Err() == nil {
-		only := func() quorum.Set { return quorum.Only(0) }
-		if _, err := s.fetch(ctx, only, question{kind: askBlocks}, 10, func(answer []byte) bool { return string(answer) == "whole" }); err == nil {
+		answer, err := s.call(ctx, &Call{Question: question{kind: askBlocks}.encode(), kind: askBlocks, limit: 10})
+		if err == nil && string(answer) == "whole" {
 			return
 		}
 	}

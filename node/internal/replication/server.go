@@ -3,7 +3,6 @@ package replication
 import (
 	"context"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"errors"
 	"io"
 	"math"
@@ -237,13 +236,11 @@ func (c *served) answerAtLength(ctx context.Context, q question, pass Pass, stre
 		}
 		return nil
 	}
-	text, err := c.read(ctx, func(disk record.Reader) ([]byte, error) { return c.readOutline(disk, q, pass.Outlines) })
+	text, err := c.read(ctx, func(disk record.Reader) ([]byte, error) {
+		return (&Offer{disk, c.source.Tip(), c.source.Settings(), pass}).readOutline(q)
+	})
 	if err != nil {
 		return err
-	}
-	if q.kind == askOutlineHash {
-		sum := sha256.Sum256(text)
-		text = sum[:]
 	}
 	return c.pace.send(ctx, stream, text)
 }
@@ -259,40 +256,6 @@ func (c *served) read(ctx context.Context, from func(record.Reader) ([]byte, err
 	began := time.Now()
 	defer func() { c.pace.chargeWork(time.Since(began)) }()
 	return from(c.source.Disk())
-}
-
-func (s *Server) readOutline(disk record.Reader, q question, upTo wire.Epoch) (text []byte, err error) {
-	delivered := min(upTo, s.source.Tip().Delivered) // the disk may hold more, which is not synced
-	for i := range q.count {
-		if q.epoch > delivered || q.epoch+i > delivered {
-			return nil, errNotHere
-		}
-		begun, checkpoint, err := appendCheckpoint(text, disk, s.source.Settings(), q.epoch+i)
-		if checkpoint == nil {
-			return nil, errors.Join(errNotHere, err)
-		}
-		var found bool
-		if text, found, err = appendVerdicts(begun, disk, checkpoint); found {
-			continue
-		}
-		if err == nil && q.kind == askOutline && q.count == 1 {
-			return begun, nil
-		}
-		return nil, errors.Join(errNotHere, err)
-	}
-	return text, nil
-}
-
-func readPayload(disk record.Reader, slot wire.Slot, upTo wire.Epoch) ([]byte, error) {
-	locator, err := record.Find(disk, record.SlotKey(record.TagLocator, slot), record.ReadLocator)
-	if locator == nil || err != nil {
-		return nil, errors.Join(errNotHere, err)
-	}
-	block, err := record.Find(disk, record.Key(record.TagBlock, locator.End), record.ReadBlock)
-	if block == nil || err != nil || block.Epoch > upTo {
-		return nil, errors.Join(errNotHere, err)
-	}
-	return block.Payload, nil
 }
 
 // sleep reports false if ctx has ended.

@@ -1,89 +1,90 @@
 package replication
 
 import (
-	"context"
-	"crypto/sha256"
-	"errors"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/catchup"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// orFallBack takes the outcome of a question to f+1 members. If those have long been failing, it tries another checkpoint.
-func (f *Follower) orFallBack(ctx context.Context, outcome error) error {
-	if !errors.Is(outcome, errNoSource) {
-		return outcome
-	}
+// fallBack ends a job in which f+1 members have not agreed. If that has long been so, it tries another checkpoint.
+func (f *Follower) fallBack() error {
+	f.pause()
 	if f.unvouchedSince.IsZero() {
-		f.unvouchedSince = time.Now()
+		f.unvouchedSince = f.sources.now
 	}
-	if time.Since(f.unvouchedSince) < catchup.SplitPatience {
-		return outcome
+	if f.sources.now.Sub(f.unvouchedSince) < catchup.SplitPatience {
+		return nil
 	}
 	var heads []catchup.Head
-	for _, standing := range f.Standings() {
-		heads = append(heads, catchup.Head(standing.Head))
+	for _, source := range f.sources.members {
+		heads = append(heads, catchup.Head(source.Head))
 	}
 	f.fallbacks++
-	e := catchup.Fallback(f.newest, heads, f.replica.Tip().Delivered, f.fallbacks)
-	if e == 0 || f.route.Strict && e > f.route.Last {
-		return outcome
+	e := catchup.Fallback(f.newest, heads, f.have(), f.fallbacks)
+	if e == 0 || f.route.strict && e > f.route.last {
+		return nil
 	}
-	return f.skipTo(ctx, e)
+	return f.skipTo(e, func() error { f.pause(); return nil })
 }
 
 // skipTo goes on from the checkpoint after an epoch.
-func (f *Follower) skipTo(ctx context.Context, e wire.Epoch) error {
-	checkpoint, err := f.checkpoint(ctx, e, stallTimeout)
-	if err != nil {
-		return err
-	}
-	f.unvouchedSince = time.Time{}
-	f.replica.SetTerm(*f.settings)
-	f.replica.SkipTo(checkpoint)
-	return f.host.Commit()
+func (f *Follower) skipTo(e wire.Epoch, orElse func() error) error {
+	p, err := f.pollCheckpoint(e)
+	f.turn(func() error {
+		switch f.sources.poll(p) {
+		case pending:
+			return nil
+		case failed:
+			return orElse()
+		default:
+		}
+		f.turn(nil)
+		f.unvouchedSince = time.Time{}
+		f.host.Advance()
+		f.replica.SetTerm(*f.settings)
+		f.replica.SkipTo(f.readCheckpoint(p.agreed))
+		return f.host.Commit()
+	})
+	return err
 }
 
 // compare fails if the members' ledger is another at an epoch that both have. Copying shows that too, but only once
-// theirs is the longer.
-func (f *Follower) compare(ctx context.Context, e wire.Epoch) error {
+// theirs is the longer, and then it takes over.
+func (f *Follower) compare(e wire.Epoch) error {
 	if e == 0 || e == f.compared {
 		return nil
 	}
 	f.compared = e
-	theirs, err := f.checkpoint(ctx, e, longestWait)
-	if err == nil && !f.replica.EndedAt(e, theirs.Position) {
-		return ErrForked
-	}
+	p, err := f.pollCheckpoint(e)
+	f.turn(func() error {
+		switch outcome, claims := f.sources.poll(p), f.sources.claims(); {
+		case outcome == answered && !f.replica.EndedAt(e, f.readCheckpoint(p.agreed).Position):
+			return ErrForked
+		case outcome != pending || max(claims.Delivered, claims.Pruned) > f.have():
+			f.turn(nil)
+		}
+		return nil
+	})
 	return err
 }
 
-// checkpoint returns that after an epoch, if f+1 members give it alike. It compares no more of their outlines than
-// that, since a member that has itself skipped there knows nothing of the epoch's uploaders.
-func (f *Follower) checkpoint(ctx context.Context, e wire.Epoch, patience time.Duration) (*wire.Checkpoint, error) {
-	if _, err := f.turnTo(e); err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	ask := func(ctx context.Context, m quorum.Member) ([]byte, error) {
-		return f.sources.ask(ctx, m, question{kind: askOutline, epoch: e, count: 1}, mostEpochBytes(f.settings.N))
-	}
-	var hashes quorum.Tally[outlineHash]
-	var checkpoint *wire.Checkpoint
-	believed := poll(ctx, f.sources.whose(func(Head) bool { return true }), ask, func(m quorum.Member, answer []byte) bool {
-		checkpoint = readCheckpoint(codec.NewReader(answer), len(f.settings.Earlier), f.settings.N)
-		if checkpoint == nil || checkpoint.Result.Epoch != e {
-			return false
-		}
-		votes, _ := hashes.Add(m, sha256.Sum256(wire.Append(nil, checkpoint)))
-		return votes >= f.newest.OneCorrect()
-	})
-	if !believed {
-		return nil, errNoSource
-	}
-	return checkpoint, nil
+// pollCheckpoint asks for that after an epoch. It compares no more of the members' outlines than that, since one that
+// has itself skipped there knows nothing of the epoch's uploaders.
+func (f *Follower) pollCheckpoint(e wire.Epoch) (*poll, error) {
+	_, err := f.turnTo(e)
+	return &poll{
+		question: question{kind: askOutline, epoch: e, count: 1}, limit: mostEpochBytes(f.settings.N), isReady: anyHead,
+		gist: func(answer []byte) []byte {
+			if checkpoint := f.readCheckpoint(answer); checkpoint != nil && checkpoint.Result.Epoch == e {
+				return wire.Append(nil, checkpoint)
+			}
+			return nil
+		},
+	}, err
+}
+
+func (f *Follower) readCheckpoint(answer []byte) *wire.Checkpoint {
+	return readCheckpoint(codec.NewReader(answer), len(f.settings.Earlier), f.settings.N)
 }

@@ -19,8 +19,6 @@
 package replication
 
 import (
-	"crypto/sha256"
-
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/catchup"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
@@ -176,5 +174,3 @@ func decodeOutline(b []byte, term, n int) (*outline, error) {
 	}
 	return o, r.Close()
 }
-
-type outlineHash = [sha256.Size]byte

@@ -52,6 +52,7 @@ type account struct {
 	lastSerial int // of its newest delivered submission
 	batches    int // that it has made up
 	syncedTip  record.Tip
+	mostPruned wire.Epoch // on any of its disks
 }
 
 func newAccount(name string) *account {
@@ -116,7 +117,7 @@ func (c *checker) synced(m *account, f *flushed) {
 			c.marked(m, wire.Epoch(record.LastField(w.Key)), record.ReadMark(codec.NewReader(w.Value)))
 		}
 	}
-	m.syncedTip = f.state.Tip
+	m.syncedTip, m.mostPruned = f.state.Tip, max(m.mostPruned, f.state.Tip.Pruned)
 	if p := f.state.Tip.Position; p.Count > uint64(len(c.entries)) || p.Count > 0 && c.entries[p.Count-1].digest != p.Digest {
 		c.failf("total order: %v has a digest at %d entries that is not the ledger's", m, p.Count)
 	}

@@ -25,6 +25,9 @@ func (h *host) call(address string) {
 	terms, peer := h.terms, h.hostAt(address)
 	key := h.identityKey()
 	question := terms.TermsUpdate(terms.History().Newest().Number - 1)
+	if h.lying {
+		question = h.falsify(peer, question)
+	}
 	h.after(h.gossipDelay(), func() {
 		answer, reports := peer.answer(h, key, question)
 		h.after(h.gossipDelay(), func() {
@@ -36,6 +39,9 @@ func (h *host) call(address string) {
 }
 
 func (h *host) identityKey() ed25519.PublicKey {
+	if h.terms == nil {
+		return nil
+	}
 	private, _ := h.terms.IdentityKey()
 	if private == nil {
 		return nil
@@ -45,13 +51,13 @@ func (h *host) identityKey() ed25519.PublicKey {
 }
 
 func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.TermsUpdate) (*change.TermsUpdate, []change.Report) {
-	if h.terms == nil || h.chance(h.gossipLoss) || h.identityKey() == nil || !h.terms.AccessOf(key).Terms || !h.merge(caller, question) {
+	if h.identityKey() == nil || h.chance(h.gossipLoss) || !h.accessOf(caller, key).Terms || !h.merge(caller, question) {
 		return nil, nil
 	}
 	answer := h.terms.TermsUpdate(question.Term)
 	reports, _ := h.terms.Reports()
 	if h.lying {
-		return h.falsify(caller, answer, reports)
+		return h.falsify(caller, answer), h.falseReports(reports)
 	}
 	return answer, reports
 }
@@ -68,31 +74,45 @@ func (h *host) merge(from *host, d *change.TermsUpdate) bool {
 	return h.terms.Revision() == revision || h.save()
 }
 
-// lie is a liar's step. It has no ledger, and signs the true handover as soon as anybody has delivered it.
+// lie is a liar's step. It has no ledger, and signs the true handover as soon as anybody has delivered it. It erases no
+// keys, and goes on calling with them when they have retired.
 func (h *host) lie() {
 	newest := h.terms.History().Newest()
 	local := change.Local{Seat: record.Seat{Term: newest.Number}, Delivered: 1 << 40, Drained: true}
 	local.Handover = h.trueHandover(newest.Number)
 	h.terms.Observe(local)
 	h.terms.Unsaved()
-	if h.terms.Leading() != nil {
+	if h.chance(0.2) {
+		h.gossip()
+	}
+	if !h.resting {
 		h.poke()
 	}
 }
 
-// falsify picks among a liar's tricks. It never calls, so it decides who hears what.
-func (h *host) falsify(caller *host, d *change.TermsUpdate, reports []change.Report) (*change.TermsUpdate, []change.Report) {
+// falseReports mostly say that all is ready and known, which tempts the others to go on too soon.
+func (h *host) falseReports(reports []change.Report) []change.Report {
 	for i := range reports {
 		reports[i].Hindrance, reports[i].Term = change.Unhindered, 1<<20
+		if h.chance(0.1) {
+			reports[i].Term, reports[i].Delivered = 0, 0
+		}
 	}
+	return reports
+}
+
+// falsify picks among a liar's tricks, for one that it tells of the terms.
+func (h *host) falsify(caller *host, d *change.TermsUpdate) *change.TermsUpdate {
 	newest := h.terms.History().Newest()
-	isLeaver := newest.Members.WithKey(caller.keysOrNil()) < 0
+	isLeaver := newest.Members.WithKey(caller.identityKey()) < 0
 	if p := h.terms.Leading(); p != nil {
 		isLeaver = !p.Keeps(caller.name)
 	}
 	switch {
 	case h.favoursLeavers && !isLeaver:
 		d.Links, d.Signatures, d.Countersignatures = nil, nil, nil
+	case h.chance(0.1):
+		d.Term = h.rng.IntN(newest.Number + 3)
 	case len(d.Links) > 0 && h.chance(0.3):
 		// It passes off another end of the ledger, with the true signatures or with its own alone.
 		forged := *d.Links[0]
@@ -106,23 +126,31 @@ func (h *host) falsify(caller *host, d *change.TermsUpdate, reports []change.Rep
 		}
 		d.Links = []*history.Link{&forged}
 	case len(d.Plans) > 0 && h.chance(0.3):
-		// It outranks the true plan with a copy that only it has approved, or that has the true one's signatures.
+		// It outranks the true plan with a copy that only it and retired keys have approved, or that has the true one's signatures.
 		forged := history.Document{History: h.terms.History(), Plan: new(*d.Plans[0])}
 		forged.Plan.Serial += 100
 		if h.chance(0.5) {
 			forged.Plan = forged.Plan.Unsigned()
+			forged.Plan.Approvals = h.approveWithRetiredKeys(forged.Plan)
 			for _, keys := range slices.Concat(h.keys, h.dealt[d.Plans[0].ID()]) {
 				forged = forged.Signed(keys.Identity)
 			}
 		}
 		d.Plans = append(slices.Clone(d.Plans), forged.Plan)
 	}
-	return d, reports
+	return d
 }
 
-func (h *host) keysOrNil() ed25519.PublicKey {
-	if h.terms == nil {
+// approveWithRetiredKeys signs with all the keys of the term before a plan's outgoing one, as their thief could.
+func (h *host) approveWithRetiredKeys(p *history.Plan) (approvals history.Signatures) {
+	if p.Term < 2 {
 		return nil
 	}
-	return h.identityKey()
+	past, outgoing := h.truth.Term(p.Term-2), h.truth.Term(p.Term-1)
+	for _, keys := range h.dealt[past.ID] {
+		if !outgoing.Link.Plan.Repeats(past) && len(past.Members) == len(outgoing.Members) {
+			approvals = approvals.With(past.Members, p.Approval(), keys.Identity)
+		}
+	}
+	return approvals
 }

@@ -17,9 +17,11 @@ import (
 // one world at a time.
 type host struct {
 	*saga
-	name, address string
+	name, address string // an observer has no name
 	account       *account
 	lying         bool
+	// retainBytes is its own retention, and hold the first entry that its backup needs.
+	retainBytes, hold uint64
 
 	// Its home outlasts its disk.
 	keys      []config.Keys
@@ -30,15 +32,19 @@ type host struct {
 
 	terms  *change.State // nil while it is down
 	member *member       // whose core has the disk, or nil
+	copier *copier       // whose follower has it, or nil
 	poked  bool
 	// drained is as of the last time that the core had nothing unsynced.
 	drained bool
 
-	asleep, deleted bool
+	// An aloof host runs, but no follower reaches it.
+	asleep, aloof, deleted bool
 	// rejoining hosts count among the f, and those that have ever lost a disk may have accepted what they should not.
 	rejoining, everWiped bool
 	stranded             []*submission
 }
+
+func (h *host) isObserver() bool { return h.name == "" }
 
 func (h *host) start() {
 	if h.terms != nil || h.asleep || h.deleted {
@@ -68,7 +74,7 @@ func (h *host) crash() {
 	if h.member != nil {
 		h.stopCore(h.rng.IntN(len(h.member.unsynced) + 1))
 	}
-	h.terms = nil
+	h.terms, h.copier = nil, nil
 }
 
 func (h *host) restart() {
@@ -144,8 +150,11 @@ func (h *host) poke() {
 		return
 	}
 	h.poked = true
-	terms := h.terms
-	h.after(baseDelay+h.upTo(4*baseDelay), func() {
+	terms, delay := h.terms, baseDelay+h.upTo(4*baseDelay)
+	if h.isObserver() || h.lying && terms.Leading() == nil {
+		delay *= 20 // nobody waits for them, and they never rest
+	}
+	h.after(delay, func() {
 		if h.terms == terms {
 			h.poked = false
 			h.step()
@@ -224,6 +233,9 @@ func (h *host) observe() {
 // act carries out a step, and reports whether the host still runs.
 func (h *host) act(step lifecycle.Step) bool {
 	switch action := step.Role.Action; {
+	case h.copier != nil && h.copier.role != step.Role:
+		h.copier.stop()
+		h.poke()
 	case action == lifecycle.Vote && h.member == nil:
 		h.enter(step)
 	case action == lifecycle.Vote:
@@ -238,10 +250,12 @@ func (h *host) act(step lifecycle.Step) bool {
 	case action == lifecycle.Leave:
 		return h.leave()
 	case action == lifecycle.Follow:
+		if h.copier == nil {
+			h.follow(step.Role)
+		}
 		h.poke()
-		return !h.follow(step.Role) || h.survives()
 	}
-	return true
+	return h.terms != nil
 }
 
 func (h *host) tellPlans() {
@@ -270,11 +284,12 @@ func (h *host) enter(step lifecycle.Step) {
 
 func (h *host) leave() bool {
 	term, terms := h.seat().Term, h.terms.History().Chain
-	writes, uncut, err := change.Leave(h.disk, h.worlds[0].cfg.Settings, terms, term, h.name)
+	writes, uncut, err := change.Leave(h.disk, h.settings(), terms, term, h.name)
 	if err != nil {
 		h.failf("%s cannot leave term %d: %v", h.address, term, err)
 		return true
 	}
+	h.checkErasures(writes)
 	h.write(writes...)
 	h.tally.CarriedBatches += len(uncut)
 	if terms.Newest().Number > term+1 {

@@ -53,6 +53,9 @@ func (m *member) up() bool { return m.core != nil || m.liar != nil }
 func (m *member) config() protocol.Config {
 	cfg := m.cfg
 	cfg.Self, cfg.Coin, cfg.RetainAge = m.id, memberCoin{m.coins, int(m.id)}, m.retainAge
+	if m.host != nil {
+		cfg.Settings = m.host.retain(cfg.Settings)
+	}
 	if m.besieger != nil {
 		cfg.Variant = m.besieger.Apply
 	}
@@ -193,6 +196,7 @@ func (m *member) flush() {
 	}
 	m.checker.flushed(m.id, &effects, &state)
 	if m.host != nil {
+		m.host.checkErasures(effects.Writes)
 		m.host.poke()
 	}
 	m.network.post(m.id, effects.SendNow)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -44,7 +45,7 @@ func (s *saga) propose(final bool) {
 		}
 	}
 	for len(incoming) < shape.N {
-		h := s.addHost(append(freeNames, "")[0])
+		h := s.addHost(append(freeNames, s.freshName())[0])
 		freeNames = freeNames[min(1, len(freeNames)):]
 		h.lying = !final && s.liars && s.chance(0.3) && s.faultsAmong(incoming) < (shape.N-1)/3
 		incoming, fresh = append(incoming, h), append(fresh, h)
@@ -112,7 +113,7 @@ func (s *saga) install(p *history.Plan, keys []config.Keys, final bool) {
 	}
 }
 
-// tellLaggards installs the newest plan at the leavers that are still there, since they may know no living member.
+// tellLaggards installs the newest plan at the observers, and the leavers that are still there, since they may know no living member.
 func (s *saga) tellLaggards() {
 	newest := s.truth.Newest()
 	if newest.Link == nil {
@@ -133,11 +134,11 @@ func (s *saga) tellLaggards() {
 func (s *saga) removeSpentHosts() {
 	for _, h := range s.hosts {
 		switch {
-		case h.deleted || h.lying:
+		case h.deleted || h.lying || h.isObserver():
 			continue
 		case s.hasLost(h):
 		case len(h.keys) == 0 && h.seat().Standing == record.Newcomer: // it had retired and erased its keys, and was then wiped
-		case h.terms != nil && (h.terms.Decide().Released || h.terms.Decide().Standing == ledger.StandingRetired):
+		case h.terms != nil && s.mayDelete(h.terms.Decide()):
 			s.tally.DeletedLeavers++
 			h.crash()
 			h.exportBatches()
@@ -147,6 +148,11 @@ func (s *saga) removeSpentHosts() {
 		h.crash()
 		h.deleted = true
 	}
+}
+
+// mayDelete is true of a retired member. A hasty owner does not wait until it has copied its term and erased its keys.
+func (s *saga) mayDelete(step lifecycle.Step) bool {
+	return step.Standing == ledger.StandingRetired || s.hasty && step.Released
 }
 
 func (s *saga) hasLost(h *host) bool {

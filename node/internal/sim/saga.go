@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -28,13 +29,15 @@ type SagaStats struct {
 	Changes, Cancelled, Superseded, GatheredPlans    int
 	CrashesAtWrites, SleptThroughTwo, DeletedLeavers int
 	CarriedBatches, StrandedBatches                  int
-	FollowedEpochs, FollowedReceipts                 int
+	FollowedEpochs, FollowedReceipts, FalseOffers    int
+	PrunedBlocks, Skips, GaveUp                      int
 }
 
 func (s *SagaStats) fields() []*int {
 	return []*int{
 		&s.Changes, &s.Cancelled, &s.Superseded, &s.GatheredPlans, &s.CrashesAtWrites, &s.SleptThroughTwo,
 		&s.DeletedLeavers, &s.CarriedBatches, &s.StrandedBatches, &s.FollowedEpochs, &s.FollowedReceipts,
+		&s.FalseOffers, &s.PrunedBlocks, &s.Skips, &s.GaveUp,
 	}
 }
 
@@ -63,9 +66,12 @@ type saga struct {
 	dealt  map[wire.PlanID][]config.Keys
 	named  map[wire.PlanID]bool // by a correct member
 
-	calmed                bool
+	// In the calm only the liars go on. While the ledger is resting they speak only when asked, and the observers sleep.
+	calmed, resting       bool
 	crashes, wipes, liars bool
-	favoursLeavers        bool
+	favoursLeavers, hasty bool
+	tale                  tale
+	retoldAt              time.Duration
 	tricks                trick
 	fragility, gossipLoss float64
 }
@@ -104,28 +110,31 @@ func (s *saga) play() {
 	for len(s.wanted) > 0 && s.err == nil {
 		s.finishChange()
 	}
-	s.wakeAll()
-	s.checkAtRest()
+	for _, stage := range []func(){s.wakeAll, s.comeToRest, s.checkAtRest, s.catchUpObservers} {
+		if s.err == nil {
+			stage()
+		}
+	}
 }
 
 func (s *saga) arrange() {
 	w := s.worlds[0]
 	s.crashes, s.wipes, s.liars, s.favoursLeavers = s.chance(0.6), s.chance(0.3), s.chance(0.6), s.chance(0.5)
-	s.tricks, s.trialRestarts = trick(s.rng.Uint32())&allTricks, s.chance(0.1)
+	s.tricks, s.trialRestarts, s.hasty = trick(s.rng.Uint32())&allTricks, s.chance(0.1), s.chance(0.5)
 	s.gossipLoss = 0.3 * s.rng.Float64()
 	if s.chance(0.5) {
 		s.fragility = 0.3
 	}
-	if s.chance(0.25) {
-		w.cfg.RetainBytes = 200 + s.rng.Uint64N(2000)
+	if s.chance(0.5) {
+		w.cfg.RetainBytes = 200 + s.rng.Uint64N(1000)
 	}
 	var members []config.Member
 	for range w.cfg.N {
-		members = append(members, s.addHost("").asMember())
+		members = append(members, s.addHost(s.freshName()).asMember())
 	}
 	var keys []config.Keys
 	s.first, keys = s.deal(members)
-	s.truth = history.NewHistory(s.first)
+	s.truth, s.dealt[s.first.ID()] = history.NewHistory(s.first), keys
 	for i, h := range s.hosts {
 		h.keys = keys[i : i+1 : i+1]
 		h.lying = s.liars && s.chance(0.4) && s.faultsAmong(s.hosts) < w.cfg.F
@@ -133,17 +142,22 @@ func (s *saga) arrange() {
 		s.after(s.upTo(3*baseDelay), h.start)
 	}
 	s.populate(w, s.truth.Newest())
+	for range 2 {
+		h := s.addHost("")
+		h.prepareDisk(protocol.FirstBoot())
+		h.asleep = s.chance(0.5)
+		s.after(s.upTo(3*baseDelay), h.start)
+	}
 }
 
-// addHost makes one with no keys yet. It has a name of its own, unless it takes a leaver's.
+func (s *saga) freshName() string { return fmt.Sprint("host-", len(s.hosts)) }
+
+// addHost makes one with no keys yet. Without a name it is an observer.
 func (s *saga) addHost(name string) *host {
-	number := len(s.hosts)
-	h := &host{saga: s, name: name, address: fmt.Sprintf("host-%d:1", number), account: newAccount(fmt.Sprint("host-", number))}
-	if name == "" {
-		h.name = h.account.name
-	}
+	h := &host{saga: s, name: name, address: s.freshName() + ":1", account: newAccount(s.freshName())}
+	h.giveRetention()
 	s.hosts = append(s.hosts, h)
-	s.mostEvents += 20_000 // it polls while a plan waits, although it may be in no term
+	s.mostEvents += 50_000 // it polls while a plan waits, although it may be in no term
 	return h
 }
 
@@ -195,7 +209,7 @@ func (s *saga) populate(w *world, term *history.Term) {
 		m.account, m.rejoining = h.account, h.rejoining
 		if h.lying {
 			m.corrupt(s.tricks)
-			m.liar.silent = s.calmed
+			m.liar.silent = s.resting
 		}
 	}
 }
@@ -234,6 +248,8 @@ func (s *saga) strike() {
 		}
 	case roll == 5 && s.wipes && s.mayFail(h):
 		h.wipe()
+	case roll > 20:
+		h.moveHold(h.account.syncedTip.Position.Count)
 	case roll == 6 && s.mayFail(h):
 		if h.member != nil {
 			h.member.submit() // which it may or may not get ordered
@@ -268,23 +284,17 @@ func (s *saga) calm() {
 		w.network.partition(quorum.Set{})
 		for _, m := range w.members {
 			m.setLowBandwidth(false)
-			if m.liar != nil {
-				m.liar.silent = true
-				w.network.hangUp(m.id)
-			}
 		}
 	}
 	for _, h := range s.hosts {
-		if h.lying {
-			h.terms, h.deleted = nil, true
-		}
+		h.moveHold(part.NothingHeld)
 	}
 	s.run(baseDelay << 8) // every pending restart is over
 }
 
 // await runs until something holds, and has the owner remove whom it may.
 func (s *saga) await(what string, holds func() bool) {
-	for deadline := s.now + 3*time.Minute; !holds() && s.err == nil; s.run(20 * baseDelay) {
+	for deadline := s.now + 10*time.Minute; !holds() && s.err == nil; s.run(20 * baseDelay) {
 		s.removeSpentHosts()
 		if s.now > deadline {
 			s.failf("termination: never saw that %s", what)
@@ -308,7 +318,7 @@ func (s *saga) finishChange() {
 func (s *saga) wakeAll() {
 	s.fragility = 0
 	for _, h := range s.hosts {
-		h.asleep = false
+		h.asleep = h.asleep && h.isObserver()
 		h.start()
 	}
 	s.run(baseDelay << 8)
@@ -318,12 +328,30 @@ func (s *saga) wakeAll() {
 	s.await("every correct member votes, and every leaver has gone", func() bool {
 		return !slices.ContainsFunc(s.hosts, func(h *host) bool {
 			votes := h.member != nil && h.member.world == s.worlds[newest.Number]
-			return !h.deleted && (!slices.Contains(members, h) || !votes)
+			return !h.deleted && !h.lying && !h.isObserver() && (!slices.Contains(members, h) || !votes)
 		})
 	})
-	for _, m := range s.worlds[newest.Number].members {
-		m.submit()
+}
+
+// comeToRest silences the liars among the voters, whose notices would keep epochs running, and orders a last batch of each member.
+func (s *saga) comeToRest() {
+	s.resting = true
+	for _, h := range s.hosts {
+		if h.isObserver() {
+			h.crash()
+			h.asleep = true
+		}
 	}
+	for _, w := range s.worlds {
+		for _, m := range w.members {
+			if m.liar != nil {
+				m.liar.silent = true
+				w.network.hangUp(m.id)
+			}
+			m.submit()
+		}
+	}
+	s.worlds[len(s.worlds)-1].rest()
 }
 
 func (s *saga) describe() (text string) {
@@ -331,7 +359,10 @@ func (s *saga) describe() (text string) {
 		text += fmt.Sprintf("%s as %s: lying %t, asleep %t, rejoining %t, deleted %t", h.address, h.name, h.lying, h.asleep, h.rejoining, h.deleted)
 		if h.terms != nil && !h.lying {
 			tip := h.tip()
-			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, %+v", h.terms.Decide().Standing, h.terms.Decide().Role, h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.terms.Change())
+			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, retains %d, %+v", h.terms.Decide().Standing, h.terms.Decide().Role, h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.retainBytes, h.terms.Change())
+		}
+		if h.member != nil {
+			text += fmt.Sprintf(", %+v", h.member.core.State())
 		}
 		text += "\n"
 	}

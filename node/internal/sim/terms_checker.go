@@ -79,7 +79,7 @@ func (h *host) exportBatches() {
 	}
 	uncut, err := turnover.Pending(h.disk)
 	if seat.Standing == record.Voting {
-		_, uncut, err = change.Leave(h.disk, h.worlds[0].cfg.Settings, terms, seat.Term, h.name)
+		_, uncut, err = change.Leave(h.disk, h.settings(), terms, seat.Term, h.name)
 	}
 	if err != nil {
 		h.failf("%s cannot list its batches: %v", h.address, err)
@@ -96,14 +96,13 @@ func (h *host) exportBatches() {
 }
 
 func (s *saga) checkAtRest() {
-	s.worlds[len(s.worlds)-1].rest()
 	for _, h := range s.hosts {
 		for _, batch := range s.transcript.submissions {
 			if batch.member == h.account && batch.owed && batch.delivered == slices.Contains(h.stranded, batch) {
 				s.failf("validity: %s accepted %q, and it is both or neither of delivered and listed: %t", h.address, batch.words[0], batch.delivered)
 			}
 		}
-		if !h.deleted && len(h.terms.Decide().Erase) > 0 {
+		if h.terms != nil && !h.lying && len(h.terms.Decide().Erase) > 0 {
 			s.failf("erasure: %s keeps retired keys", h.address)
 		}
 	}
