@@ -63,7 +63,7 @@ func (c *copier) step() {
 	case errors.Is(err, errCrashed):
 	case errors.Is(err, replication.ErrPruned):
 		h.checkPrunedBeyond(c.role.Last)
-		h.tally.GaveUp++
+		h.saga.tally.GaveUp++
 		h.terms.GiveUp()
 		h.copier = nil
 	case err != nil:
@@ -98,7 +98,7 @@ func (c *copier) later(d time.Duration, do func()) {
 
 func (c *copier) Advance() { c.replica.Advance(c.host.clock(), c.host.clock()) }
 
-func (c *copier) MayCopy() bool { return !c.host.chance(c.host.gossipLoss / 10) }
+func (c *copier) MayCopy() bool { return !c.host.chance(c.host.saga.gossipLoss / 10) }
 
 func (c *copier) Commit() error {
 	h := c.host
@@ -113,11 +113,11 @@ func (c *copier) Commit() error {
 	h.checkErasures(effects.Writes)
 	h.write(append(effects.Writes, tip.Write())...)
 	newest := tip.Delivered + wire.Epoch(min(tip.Offset, 1))
-	h.worlds[h.truth.TermOf(newest).Number].checker.synced(h.account, &flushed{Effects: effects, state: protocol.State{Tip: tip}})
-	h.tally.FollowedReceipts += len(effects.Receipts)
+	h.worlds[h.saga.truth.TermOf(newest).Number].checker.synced(h.account, &flushed{Effects: effects, state: protocol.State{Tip: tip}})
+	h.saga.tally.FollowedReceipts += len(effects.Receipts)
 	if tip.Delivered > before.Delivered {
 		c.movedAt = h.now
-		h.tally.FollowedEpochs += int(tip.Delivered - before.Delivered)
+		h.saga.tally.FollowedEpochs += int(tip.Delivered - before.Delivered)
 	}
 	if h.chance(0.5) && !h.survives() {
 		return errCrashed
@@ -137,7 +137,7 @@ func (c *copier) Ask(call *replication.Call) {
 		})
 	}
 	c.later(h.gossipDelay(), func() {
-		offer, isSilent := h.hostAt(callee.Address).offerTo(h, callee.Identity)
+		offer, isSilent := h.saga.hostAt(callee.Address).offerTo(h, callee.Identity)
 		switch {
 		case isSilent:
 			reply(h.upTo(2*time.Minute), nil, errUnreachable) // it may trickle, and so outlast any timeout
@@ -160,8 +160,8 @@ func (h *host) offerTo(follower *host, key ed25519.PublicKey) (_ *replication.Of
 	case h.terms == nil:
 		return nil, false
 	case h.lying:
-		return h.falseOffer()
-	case h == follower || h.aloof || h.chance(h.gossipLoss/2) || !key.Equal(h.identityKey()):
+		return h.saga.falseOffer()
+	case h == follower || h.aloof || h.chance(h.saga.gossipLoss/2) || !key.Equal(h.identityKey()):
 		return nil, false
 	}
 	access := h.accessOf(follower, follower.identityKey())

@@ -38,24 +38,24 @@ const (
 )
 
 // falseOffer is a liar's. It needs no key that is still good, and asks for none.
-func (h *host) falseOffer() (_ *replication.Offer, isSilent bool) {
+func (s *saga) falseOffer() (_ *replication.Offer, isSilent bool) {
 	var source *host
-	for _, other := range h.hosts {
+	for _, other := range s.hosts {
 		if !other.lying && (source == nil || other.account.syncedTip.Delivered > source.account.syncedTip.Delivered) {
 			source = other
 		}
 	}
 	offer := source.offer(replication.Pass{Outlines: lifecycle.NoEnd, Blocks: lifecycle.NoEnd})
-	if h.now >= h.retoldAt {
-		h.retoldAt = h.now + h.upTo(baseDelay<<(4+h.rng.IntN(10)))
-		h.tale = tale{pruned: wire.Epoch(h.rng.Uint64N(uint64(offer.Tip.Delivered) + 1))}
-		for range 1 + h.rng.IntN(3) {
-			h.tale.lies |= 1 << h.rng.IntN(kindsOfLie)
+	if s.now >= s.retoldAt {
+		s.retoldAt = s.now + s.upTo(baseDelay<<(4+s.rng.IntN(10)))
+		s.tale = tale{pruned: wire.Epoch(s.rng.Uint64N(uint64(offer.Tip.Delivered) + 1))}
+		for range 1 + s.rng.IntN(3) {
+			s.tale.lies |= 1 << s.rng.IntN(kindsOfLie)
 		}
 	}
-	h.tally.FalseOffers++
-	h.tale.forge(offer)
-	return offer, h.tale.has(silence) && h.chance(0.5)
+	s.tally.FalseOffers++
+	s.tale.forge(offer)
+	return offer, s.tale.has(silence) && s.chance(0.5)
 }
 
 func (t tale) has(l lie) bool { return t.lies&l != 0 }

@@ -22,7 +22,7 @@ func (h *host) gossip() {
 func (h *host) gossipDelay() time.Duration { return h.worlds[0].network.delay(-1) }
 
 func (h *host) call(address string) {
-	terms, peer := h.terms, h.hostAt(address)
+	terms, peer := h.terms, h.saga.hostAt(address)
 	key := h.identityKey()
 	question := terms.TermsUpdate(terms.History().Newest().Number - 1)
 	if h.lying {
@@ -51,7 +51,7 @@ func (h *host) identityKey() ed25519.PublicKey {
 }
 
 func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.TermsUpdate) (*change.TermsUpdate, []change.Report) {
-	if h.identityKey() == nil || h.chance(h.gossipLoss) || !h.accessOf(caller, key).Terms || !h.merge(caller, question) {
+	if h.identityKey() == nil || h.chance(h.saga.gossipLoss) || !h.accessOf(caller, key).Terms || !h.merge(caller, question) {
 		return nil, nil
 	}
 	answer := h.terms.TermsUpdate(question.Term)
@@ -79,13 +79,13 @@ func (h *host) merge(from *host, d *change.TermsUpdate) bool {
 func (h *host) lie() {
 	newest := h.terms.History().Newest()
 	local := change.Local{Seat: record.Seat{Term: newest.Number}, Delivered: 1 << 40, Drained: true}
-	local.Handover = h.trueHandover(newest.Number)
+	local.Handover = h.saga.trueHandover(newest.Number)
 	h.terms.Observe(local)
 	h.terms.Unsaved()
 	if h.chance(0.2) {
 		h.gossip()
 	}
-	if !h.resting {
+	if !h.saga.resting {
 		h.poke()
 	}
 }
@@ -109,7 +109,7 @@ func (h *host) falsify(caller *host, d *change.TermsUpdate) *change.TermsUpdate 
 		isLeaver = !p.Keeps(caller.name)
 	}
 	switch {
-	case h.favoursLeavers && !isLeaver:
+	case h.saga.favoursLeavers && !isLeaver:
 		d.Links, d.Signatures, d.Countersignatures = nil, nil, nil
 	case h.chance(0.1):
 		d.Term = h.rng.IntN(newest.Number + 3)
@@ -132,7 +132,7 @@ func (h *host) falsify(caller *host, d *change.TermsUpdate) *change.TermsUpdate 
 		if h.chance(0.5) {
 			forged.Plan = forged.Plan.Unsigned()
 			forged.Plan.Approvals = h.approveWithRetiredKeys(forged.Plan)
-			for _, keys := range slices.Concat(h.keys, h.dealt[d.Plans[0].ID()]) {
+			for _, keys := range slices.Concat(h.keys, h.saga.dealt[d.Plans[0].ID()]) {
 				forged = forged.Signed(keys.Identity)
 			}
 		}
@@ -146,8 +146,8 @@ func (h *host) approveWithRetiredKeys(p *history.Plan) (approvals history.Signat
 	if p.Term < 2 {
 		return nil
 	}
-	past, outgoing := h.truth.Term(p.Term-2), h.truth.Term(p.Term-1)
-	for _, keys := range h.dealt[past.ID] {
+	past, outgoing := h.saga.truth.Term(p.Term-2), h.saga.truth.Term(p.Term-1)
+	for _, keys := range h.saga.dealt[past.ID] {
 		if !outgoing.Link.Plan.Repeats(past) && len(past.Members) == len(outgoing.Members) {
 			approvals = approvals.With(past.Members, p.Approval(), keys.Identity)
 		}

@@ -16,7 +16,8 @@ import (
 // A host is a node that outlasts terms. It goes through its lifecycle as the engine does, and lends its disk to a member of
 // one world at a time.
 type host struct {
-	*saga
+	*universe
+	saga          *saga
 	name, address string // an observer has no name
 	account       *account
 	lying         bool
@@ -89,7 +90,9 @@ func (h *host) stopCore(keep int) {
 
 func (h *host) wipe() {
 	h.crash()
-	h.stats.Wipes++
+	if !h.isObserver() {
+		h.stats.Wipes++
+	}
 	h.account.wiped()
 	h.rejoining, h.everWiped = true, true
 	h.prepareDisk(protocol.LostDisk(wire.Nonce(h.rng.Uint64() | 1)))
@@ -102,9 +105,9 @@ func (h *host) wipe() {
 }
 
 func (h *host) prepareDisk(tip record.Write) {
-	h.disk, h.stored = newDisk(tip), history.NewHistory(h.first)
+	h.disk, h.stored = newDisk(tip), history.NewHistory(h.saga.first)
 	holdsFirst := slices.ContainsFunc(h.keys, func(keys config.Keys) bool {
-		return slices.ContainsFunc(h.first.Members, func(m config.Member) bool { return m.Identity.Equal(keys.Identity.Public()) })
+		return slices.ContainsFunc(h.saga.first.Members, func(m config.Member) bool { return m.Identity.Equal(keys.Identity.Public()) })
 	})
 	if !holdsFirst {
 		h.write(record.Seat{Standing: record.Newcomer}.Write())
@@ -119,11 +122,11 @@ func (h *host) write(writes ...record.Write) {
 
 // survives is called after each write of a change. It may crash the host right there.
 func (h *host) survives() bool {
-	if h.lying || !h.chance(h.fragility) {
+	if h.lying || !h.chance(h.saga.fragility) {
 		return true
 	}
 	h.terms.Unsaved()
-	h.tally.CrashesAtWrites++
+	h.saga.tally.CrashesAtWrites++
 	h.restart()
 	return false
 }
@@ -132,7 +135,7 @@ func (h *host) survives() bool {
 func (h *host) save() bool {
 	if h.terms.Unsaved() {
 		h.stored = h.terms.History()
-		h.checkHistory(h)
+		h.saga.checkHistory(h)
 		if !h.survives() {
 			return false
 		}
@@ -261,7 +264,7 @@ func (h *host) act(step lifecycle.Step) bool {
 func (h *host) tellPlans() {
 	m, plans := h.member, h.terms.Plans()
 	if plans.Named.IsSet() {
-		h.named[plans.Named] = true
+		h.saga.named[plans.Named] = true
 	}
 	if plans.Named != m.told.Named || !slices.Equal(plans.Stored, m.told.Stored) {
 		m.told = plans
@@ -291,9 +294,9 @@ func (h *host) leave() bool {
 	}
 	h.checkErasures(writes)
 	h.write(writes...)
-	h.tally.CarriedBatches += len(uncut)
+	h.saga.tally.CarriedBatches += len(uncut)
 	if terms.Newest().Number > term+1 {
-		h.tally.SleptThroughTwo++
+		h.saga.tally.SleptThroughTwo++
 	}
 	h.observe()
 	h.poke()

@@ -46,7 +46,7 @@ func (h *host) checkErasures(writes []record.Write) {
 			continue
 		}
 		for _, key := range h.disk.keys(w.Key, w.End) {
-			h.tally.PrunedBlocks++
+			h.saga.tally.PrunedBlocks++
 			if end := record.LastField([]byte(key)); h.retainBytes == 0 || h.retainBytes == keepsAll || end > h.hold {
 				h.failf("retention: %s deletes the block before index %d, with a limit of %d bytes and a hold at %d", h.address, end, h.retainBytes, h.hold)
 			}
@@ -56,14 +56,14 @@ func (h *host) checkErasures(writes []record.Write) {
 
 // checkSkip allows the liars' word alone only to a node that has agreed to lose history, and has long been stuck.
 func (h *host) checkSkip(have wire.Epoch, stuckFor time.Duration) {
-	h.tally.Skips++
+	h.saga.tally.Skips++
 	if h.retainBytes == 0 || stuckFor < catchup.SplitPatience {
 		h.checkPrunedBeyond(have)
 	}
 }
 
 func (h *host) checkPrunedBeyond(e wire.Epoch) {
-	if !slices.ContainsFunc(h.hosts, func(other *host) bool { return other != h && !other.isObserver() && other.account.mostPruned > e }) {
+	if !slices.ContainsFunc(h.saga.hosts, func(other *host) bool { return other != h && !other.isObserver() && other.account.mostPruned > e }) {
 		h.failf("retention: %s does without epoch %d, which no correct member has pruned", h.address, e+1)
 	}
 }

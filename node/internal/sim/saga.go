@@ -66,8 +66,8 @@ type saga struct {
 	dealt  map[wire.PlanID][]config.Keys
 	named  map[wire.PlanID]bool // by a correct member
 
-	// In the calm only the liars go on. While the ledger is resting they speak only when asked, and the observers sleep.
-	calmed, resting       bool
+	// While the ledger is resting the liars speak only when asked, and the observers sleep.
+	resting               bool
 	crashes, wipes, liars bool
 	favoursLeavers, hasty bool
 	tale                  tale
@@ -110,7 +110,7 @@ func (s *saga) play() {
 	for len(s.wanted) > 0 && s.err == nil {
 		s.finishChange()
 	}
-	for _, stage := range []func(){s.wakeAll, s.comeToRest, s.checkAtRest, s.catchUpObservers} {
+	for _, stage := range []func(){s.outgrowSleepers, s.wakeAll, s.comeToRest, s.checkAtRest, s.catchUpObservers} {
 		if s.err == nil {
 			stage()
 		}
@@ -154,7 +154,7 @@ func (s *saga) freshName() string { return fmt.Sprint("host-", len(s.hosts)) }
 
 // addHost makes one with no keys yet. Without a name it is an observer.
 func (s *saga) addHost(name string) *host {
-	h := &host{saga: s, name: name, address: s.freshName() + ":1", account: newAccount(s.freshName())}
+	h := &host{universe: s.universe, saga: s, name: name, address: s.freshName() + ":1", account: newAccount(s.freshName())}
 	h.giveRetention()
 	s.hosts = append(s.hosts, h)
 	s.mostEvents += 50_000 // it polls while a plan waits, although it may be in no term
@@ -277,8 +277,9 @@ func (s *saga) mayFail(h *host) bool {
 	})
 }
 
+// calm ends all faults but the liars, and the hosts that sleep.
 func (s *saga) calm() {
-	s.calmed, s.fragility, s.gossipLoss = true, s.fragility/3, 0
+	s.fragility, s.gossipLoss = s.fragility/3, 0
 	for _, w := range s.worlds {
 		w.network.release()
 		w.network.partition(quorum.Set{})
@@ -312,6 +313,20 @@ func (s *saga) finishChange() {
 		}
 		return s.truth.Newest().Number > term
 	})
+}
+
+// outgrowSleepers has a ledger that prunes go on until the term that a sleeper knows may be gone.
+func (s *saga) outgrowSleepers() {
+	if s.worlds[0].cfg.RetainBytes == 0 || !slices.ContainsFunc(s.hosts, func(h *host) bool { return h.asleep && !h.isObserver() }) {
+		return
+	}
+	for range 4 {
+		for _, m := range s.worlds[len(s.worlds)-1].members {
+			m.submit()
+			m.submit()
+		}
+		s.run(baseDelay << 6)
+	}
 }
 
 // wakeAll ends the run with every correct member of the newest term voting.

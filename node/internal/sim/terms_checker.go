@@ -73,7 +73,7 @@ func (s *saga) checkLink(term *history.Term) {
 
 // exportBatches lists what a leaver has accepted and the ledger lacks, as its owner would before deleting it.
 func (h *host) exportBatches() {
-	seat, terms := h.seat(), h.truth.Chain
+	seat, terms := h.seat(), h.saga.truth.Chain
 	if seat.Standing == record.Newcomer {
 		return
 	}
@@ -87,7 +87,7 @@ func (h *host) exportBatches() {
 	for _, batch := range uncut {
 		h.stranded = append(h.stranded, h.account.bySequence[batch.Sequence])
 	}
-	h.tally.StrandedBatches += len(uncut)
+	h.saga.tally.StrandedBatches += len(uncut)
 	last := slices.IndexFunc(terms.Terms()[seat.Term+1:], func(t *history.Term) bool { return !t.Link.Plan.Keeps(h.name) }) + seat.Term
 	evicted := terms.Term(last + 1).Link.Plan.Evicted.Has(terms.Term(last).Members.Named(h.name))
 	if len(uncut) > 0 && !evicted && !h.everWiped {
