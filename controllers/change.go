@@ -57,12 +57,11 @@ func (p *pass) changeMembers(ctx context.Context) error {
 	return p.dealPlan(ctx)
 }
 
-// wish asks for proofs unbidden only where an earlier operator left them out because an image is named. Any other ledger
-// without them began on the first release, and a change would end its way back there.
+// wish asks for proofs unbidden where the spec names an image, for which an earlier operator left them out.
 func (p *pass) wish() roster.Wish {
 	spec := &p.cluster.Spec
 	wish := p.roster.WishOf(spec, specs.Plan(p.cluster))
-	wish.Proofs = *cmp.Or(spec.Proofs, new(specs.NamesAnImage(spec) && p.view.KnowsTerms()))
+	wish.Proofs = *cmp.Or(spec.Proofs, new(specs.NamesAnImage(spec)))
 	return wish
 }
 
@@ -87,11 +86,6 @@ func (p *pass) dealPlan(ctx context.Context) error {
 func (p *pass) objectToChange() string {
 	if len(p.roster.Drafts) > 0 || len(p.view.Local) == 0 {
 		return ""
-	}
-	for _, m := range p.view.Local {
-		if m.CannotChangeTerms() {
-			return fmt.Sprintf("%s must first run an image and a pod template that can change terms", m.Name)
-		}
 	}
 	if !p.view.Regional() && len(p.view.Up()) < p.view.Quorum() {
 		return fmt.Sprintf("%d members must take part, which these do not: %s", p.view.Quorum(), strings.Join(p.view.Down(), ", "))

@@ -170,9 +170,10 @@ func TestAChangeGoesOnAfterAnyWriteFails(t *testing.T) {
 
 func TestAChangeWaitsAndIsCancelled(t *testing.T) {
 	w := running(t, v1alpha1.ClusterSpec{Nodes: 1, KeysGeneration: 3})
-	w.tweak = func(r *health.Report) { r.Standing = "" }
+	w.tweak = func(r *health.Report) { r.Quorum = false }
 	w.edit(func(s *v1alpha1.ClusterSpec) { s.Nodes = 2 })
-	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "ChangeStuck"), "node-0 must first run an image")
+	w.wantMessage(w.until(v1alpha1.ConditionProgressing, "ChangingMembers"), "1 members must take part, which these do not: node-0")
+	w.steps(3)
 	w.wantEqual(w.countFiles(0, terms.PlanSuffix), 0)
 
 	w.tweak, w.deadHosts[demo.Pod(1)] = nil, true

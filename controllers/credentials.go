@@ -67,7 +67,7 @@ func (p *pass) applyCredentials(ctx context.Context) error {
 	if _, err := apply(ctx, p, p.ledger.ConnectionSecret(published)); err != nil {
 		return err
 	}
-	if _, err := applyOrRemove(ctx, p, p.names.ReadConnection(), p.ledger.ReadConnectionSecret(published)); err != nil {
+	if _, err := apply(ctx, p, p.ledger.ReadConnectionSecret(published)); err != nil {
 		return err
 	}
 	p.cluster.Status.ConnectionSecret, p.cluster.Status.CredentialsGeneration = p.names.Connection(), published.Generation

@@ -56,6 +56,9 @@ func (p *pass) newDeal(ctx context.Context) (*corev1.Secret, error) {
 		return nil, p.allKeysLost()
 	}
 
+	if proofs := p.cluster.Spec.Proofs; proofs != nil && !*proofs {
+		return nil, problemf("InvalidSpec", "spec.proofs is false, and every new ledger has proofs. Remove it")
+	}
 	if err := specs.ValidateSecretMetadata(p.cluster); err != nil {
 		return nil, problemf("InvalidSpec", "%v", err)
 	}

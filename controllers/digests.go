@@ -14,8 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
-// compareLedgers sorts the members into branches by their digests. Nodes of the first release do not
-// compare them, and no node can while it is cut off.
+// compareLedgers sorts the members into branches by their digests. A node that is cut off cannot compare its own.
 //
 // The longest ledger is compared with all others. Those that differ from it form the next branch, and are
 // compared again among themselves.

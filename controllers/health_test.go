@@ -1,6 +1,8 @@
 package controllers
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,6 +15,8 @@ import (
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/client/interceptor"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
@@ -98,7 +102,7 @@ func TestOperatorComparesLedgersOfAnyLength(t *testing.T) {
 	hold := func(branches string, lengths ...int64) {
 		w.tweak = func(r *health.Report) {
 			i := r.Name[len(r.Name)-1] - '0'
-			r.ReportsProblems, r.Delivered, r.Digest = false, lengths[i], fmt.Sprintf("%c/%d", branches[i], lengths[i])
+			r.Delivered, r.Digest = lengths[i], fmt.Sprintf("%c/%d", branches[i], lengths[i])
 		}
 		w.step()
 	}
@@ -112,18 +116,23 @@ func TestOperatorComparesLedgersOfAnyLength(t *testing.T) {
 	w.wantMounted(0, 1, 0, 0)
 }
 
-func TestOperatorTimesTheStallOfANodeThatDoesNot(t *testing.T) {
+func TestAFailedObservationKeepsTheRecordOfDisks(t *testing.T) {
 	w := running(t, four)
-	var epoch int64
-	w.tweak = func(r *health.Report) { r.ReportsProblems, r.PendingBytes, r.Epoch = false, 1, epoch }
-	for range 5 {
-		epoch++
-		w.clock = w.clock.Add(time.Minute)
-		w.step()
-		w.wantCondition(v1alpha1.ConditionReady, metav1.ConditionTrue)
+	disk := w.cluster().Status.Members[1].FirstDisk
+	w.remove(get[corev1.Pod](w, demo.Pod(0)))
+	w.operator.live = interceptor.NewClient(w.api, interceptor.Funcs{
+		List: func(ctx context.Context, c client.WithWatch, list client.ObjectList, opts ...client.ListOption) error {
+			if _, events := list.(*corev1.EventList); events {
+				return errors.New("too many requests")
+			}
+			return c.List(ctx, list, opts...)
+		},
+	})
+	w.reconcile()
+	w.wantCondition(v1alpha1.ConditionQuorum, metav1.ConditionUnknown)
+	if members := w.cluster().Status.Members; len(members) != 4 || members[1].FirstDisk != disk {
+		t.Errorf("the status has the members %+v", members)
 	}
-	w.clock = w.clock.Add(2 * time.Minute)
-	w.until(v1alpha1.ConditionReady, "Stalled")
 }
 
 func TestWhatTheOperatorCannotSeeIsUnknown(t *testing.T) {

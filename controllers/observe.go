@@ -13,7 +13,6 @@ import (
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
@@ -24,7 +23,7 @@ import (
 
 // observe fills p.view from the pods and from the nodes in them.
 func (p *pass) observe(ctx context.Context) error {
-	p.view = health.View{Time: p.now(), Names: p.ledger.MemberNames(), Faults: p.ledger.Faults}
+	p.view = health.View{Time: p.now()}
 	members := make([]health.Member, len(p.ledger.Local))
 	for i, member := range p.ledger.Local {
 		var err error
@@ -39,7 +38,7 @@ func (p *pass) observe(ctx context.Context) error {
 		}
 	}
 	probes.Wait()
-	p.view.Local = members
+	p.view.Names, p.view.Faults, p.view.Local = p.ledger.MemberNames(), p.ledger.Faults, members
 	p.view.MarkUnseen()
 	p.compareLedgers(ctx)
 	return nil
@@ -126,19 +125,8 @@ func (p *pass) askNode(ctx context.Context, m *health.Member) {
 	case report.Name != m.Name || report.Cluster != ledger:
 		m.Impostor, m.Trouble = true, fmt.Sprintf("at its address answers %q of ledger %.16s", report.Name, report.Cluster)
 	default:
-		m.Report, m.WaitingSince = report, p.waitingSince(m.Index, report)
+		m.Report = report
 	}
-}
-
-// waitingSince times a stall for a node that does not.
-func (p *pass) waitingSince(index int, report *health.Report) *metav1.Time {
-	if report.ReportsProblems || report.PendingBytes == 0 || !report.Quorum {
-		return nil
-	}
-	if before := p.storedMember(index); before.WaitingSince != nil && before.Epoch == report.Epoch {
-		return before.WaitingSince
-	}
-	return new(metav1.NewTime(p.view.Time))
 }
 
 // whyNoPod finds the refusal, by Pod Security or a quota for instance, that only an event records.

@@ -2,7 +2,6 @@ package controllers
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -42,9 +41,9 @@ func (p *pass) planMembers() {
 }
 
 // isOutgoing is whether a member is to be removed or replaced. What the spec says under its name is then for its
-// successor, so it keeps its pod and its claim as they are, unless it could not take part in the change with those.
+// successor, so it keeps its pod and its claim as they are.
 func (p *pass) isOutgoing(m health.Member) bool {
-	if p.ledger.AreGuests || m.CannotChangeTerms() {
+	if p.ledger.AreGuests {
 		return false
 	}
 	if p.cluster.Spec.Membership != nil {
@@ -60,32 +59,12 @@ func (p *pass) isPlannedOut(index int) bool {
 	return d != nil && !slices.ContainsFunc(d.Seats, func(seat roster.Seat) bool { return seat.Index == index })
 }
 
-// wantedSet returns the StatefulSet that a member should have. One of the first release stays as it is until something
-// else changes it, or needs the files that it lacks. So an upgrade of the operator restarts no ledger that runs that release.
+// wantedSet returns the StatefulSet that a member should have.
 func (p *pass) wantedSet(member specs.Member, seen health.Member) (*appsv1.StatefulSet, error) {
 	if have := p.sets[member.Index]; have != nil && seen.Outgoing && specs.MountedClaim(have.Spec.Template.Spec) == seen.Volume.Claim {
 		return p.ledger.StatefulSetWith(member, *have.Spec.Template.DeepCopy()), nil
 	}
-	if have := p.sets[member.Index]; have != nil && p.keepsFirstPods {
-		same, err := p.ledger.FirstReleaseStatefulSet(member)
-		if err != nil || specs.Revision(same) == specs.Revision(have) {
-			return same, err
-		}
-	}
 	return p.ledger.StatefulSet(member)
-}
-
-// needsLaterFiles reports whether the members must see plans, or a list of observers.
-func (p *pass) needsLaterFiles(ctx context.Context) bool {
-	spec := &p.cluster.Spec
-	if spec.Observers > 0 || p.roster.Term() > 0 || len(p.roster.Drafts) > 0 {
-		return true
-	}
-	if spec.Membership == nil {
-		return !p.roster.Heeds(p.wish())
-	}
-	elsewhere, _ := p.observersElsewhere(ctx) // applyObservers reports the error
-	return spec.Membership.Plan != nil || len(elsewhere) > 0
 }
 
 func (p *pass) judgeVolume(member specs.Member, seen health.Member) health.Volume {

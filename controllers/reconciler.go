@@ -81,8 +81,6 @@ type pass struct {
 	sets   map[int]*appsv1.StatefulSet
 	// applied holds the StatefulSets that have the wanted template, so not those that the rollout spares.
 	applied map[int]*appsv1.StatefulSet
-	// keepsFirstPods is set while the pods of the first release lack nothing that the ledger needs.
-	keepsFirstPods bool
 	// files gathers what running pods must see promptly when it changes. filesLag says that one does not.
 	files    []string
 	filesLag bool
@@ -118,7 +116,7 @@ func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (
 	}
 	if err != nil || cluster.DeletionTimestamp != nil {
 		r.metrics.forget(request.NamespacedName)
-		return reconcile.Result{}, client.IgnoreNotFound(p.shieldKept(ctx))
+		return reconcile.Result{}, nil
 	}
 
 	owned, err := p.claim(ctx)
@@ -146,11 +144,9 @@ func (p *pass) run(ctx context.Context) error {
 		return err
 	}
 	defer p.describeChange()
-	p.keepsFirstPods = unsound != nil || !p.needsLaterFiles(ctx)
 	p.planMembers()
 	p.warnOfSpec()
 	defer p.observeHelpers(ctx) // once their StatefulSets are as wanted, so that no outdated pod is believed
-	p.note(ctx, p.shield(ctx))
 	switch {
 	case unsound != nil:
 		// While the spec or the membership is unsound, the members are only watched and guarded.

@@ -75,20 +75,15 @@ func (p *pass) overtaken() (ignored []string) {
 func (p *pass) warnOfProofs() {
 	spec := &p.cluster.Spec
 	dealt := spec.Membership == nil
-	if p.roster.HasProofs() || len(p.roster.Drafts) > 0 || dealt && p.wish().Proofs {
+	declined := spec.Proofs != nil && !*spec.Proofs
+	if declined || p.roster.HasProofs() || len(p.roster.Drafts) > 0 || dealt && p.wish().Proofs {
 		return
 	}
-	lacks, remedy := "proofs", "Its first spec.membership.plan adds them"
-	if !p.ledger.HasReadTokens() {
-		lacks += " and no read-only tokens"
-	}
+	remedy := "Its first spec.membership.plan adds them"
 	if dealt {
-		remedy = "spec.proofs: true adds them, once all members run an image that knows of proofs"
+		remedy = "spec.proofs: true adds them"
 	}
-	declined := spec.Proofs != nil && !*spec.Proofs
-	if !declined || !p.ledger.HasReadTokens() && p.view.KnowsTerms() {
-		p.warn("NoProofs", "this ledger has no %s. %s", lacks, remedy)
-	}
+	p.warn("NoProofs", "this ledger has no proofs. %s", remedy)
 }
 
 // retentionFits leaves a fifth for chunks and for what is not yet compacted, and room for the reserve

@@ -379,7 +379,7 @@ func (w *world) Status(_ context.Context, address string) (*health.Report, error
 	pod, cluster, active := get[corev1.Pod](w, host), w.cluster(), w.active()
 	report := &health.Report{
 		Name: pod.Labels[specs.LabelMember], Cluster: cluster.Status.Fingerprint, DiskID: w.diskOf(pod), Phase: health.PhaseBlank,
-		Quorum: w.hasQuorum(active), ReportsProblems: true,
+		Quorum: w.hasQuorum(active),
 	}
 	if told := pod.Annotations[specs.AnnotationFirstDisk]; told != "" && told != report.DiskID {
 		report.Phase = health.PhaseRejoining

@@ -95,9 +95,8 @@ type ClusterSpec struct {
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
 
-	// Whether the ledger has inclusion proofs, where the operator makes its keys. A new one has, unless this is false,
-	// which only an image from before proofs needs. One without them gains them if this is true, or if it is unset and
-	// the named image knows of proofs.
+	// Whether a ledger that began without inclusion proofs gains them, where the operator makes its keys. It does if this
+	// is true, or if it is unset and an image is named. Every new ledger has them, and is refused if this is false.
 	// +optional
 	Proofs *bool `json:"proofs,omitempty"`
 	// A backup to start from. It can be removed once the ledger is ready.

@@ -148,7 +148,7 @@ type MemberStatus struct {
 	// The generation of the volume that holds its data. It never returns to an earlier one.
 	// +optional
 	VolumeGeneration int32 `json:"volumeGeneration,omitempty"`
-	// Since when it has held transactions with no epoch closing. Set only for a node that does not report stalls itself.
+	// Never set. A member reports a stall itself, as the reason Stalled.
 	// +optional
 	WaitingSince *metav1.Time `json:"waitingSince,omitempty"`
 	// How its links are shaped: Kernel, Hybrid or Emulator.

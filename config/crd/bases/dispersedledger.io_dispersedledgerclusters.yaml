@@ -4676,9 +4676,8 @@ spec:
                 type: object
               proofs:
                 description: |-
-                  Whether the ledger has inclusion proofs, where the operator makes its keys. A new one has, unless this is false,
-                  which only an image from before proofs needs. One without them gains them if this is true, or if it is unset and
-                  the named image knows of proofs.
+                  Whether a ledger that began without inclusion proofs gains them, where the operator makes its keys. It does if this
+                  is true, or if it is unset and an image is named. Every new ledger has them, and is refused if this is false.
                 type: boolean
               protocol:
                 default: DL
@@ -5098,9 +5097,8 @@ spec:
                           format: int32
                           type: integer
                         waitingSince:
-                          description: Since when it has held transactions with no
-                            epoch closing. Set only for a node that does not report
-                            stalls itself.
+                          description: Never set. A member reports a stall itself,
+                            as the reason Stalled.
                           format: date-time
                           type: string
                       required:
@@ -5161,9 +5159,8 @@ spec:
                           format: int32
                           type: integer
                         waitingSince:
-                          description: Since when it has held transactions with no
-                            epoch closing. Set only for a node that does not report
-                            stalls itself.
+                          description: Never set. A member reports a stall itself,
+                            as the reason Stalled.
                           format: date-time
                           type: string
                       required:
@@ -5321,8 +5318,8 @@ spec:
                       format: int32
                       type: integer
                     waitingSince:
-                      description: Since when it has held transactions with no epoch
-                        closing. Set only for a node that does not report stalls itself.
+                      description: Never set. A member reports a stall itself, as
+                        the reason Stalled.
                       format: date-time
                       type: string
                   required:

@@ -71,7 +71,7 @@ func (c Change) isStuck(stage string) bool {
 	now := c.Members.Time
 	switch stage {
 	case stageWaiting:
-		return slices.ContainsFunc(c.Members.Local, func(m Member) bool { return m.CannotChangeTerms() && !m.Outdated() })
+		return false // the members that it waits for are reported
 	case stageRetiring:
 		return c.Overdue
 	}

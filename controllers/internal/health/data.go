@@ -13,10 +13,6 @@ import (
 // The findings of this file are about the ledger's data and progress. Their advice must be safe when it
 // is followed word for word, with any f.
 
-// stallAllowance is how long a node that cannot tell a stall from a slow link may hold transactions with
-// no epoch closing. Less would call a large block on a slow link a stall.
-const stallAllowance = 2 * time.Minute
-
 func (v View) volumesDoomed() Finding {
 	var claims []string
 	for _, m := range v.Local {
@@ -157,14 +153,8 @@ func (v View) nodeProblems() []Finding {
 // stall leaves out members that have no quorum, which is the better diagnosis.
 func (v View) stall() Finding {
 	for _, m := range v.Local {
-		if !m.TakesPart() {
-			continue
-		}
-		if problem, stalled := m.Problem(ProblemStalled); stalled {
+		if problem, stalled := m.Problem(ProblemStalled); stalled && m.TakesPart() {
 			return Found(ProblemStalled, "%s: %s", m.Name, problem.Cause)
-		}
-		if m.WaitingSince != nil && v.Time.Sub(m.WaitingSince.Time) > stallAllowance {
-			return Found(ProblemStalled, "%s has held transactions for over %s, and no epoch has closed", m.Name, stallAllowance)
 		}
 	}
 	return Finding{}

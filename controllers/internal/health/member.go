@@ -8,7 +8,6 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
@@ -57,8 +56,6 @@ type Member struct {
 	Impostor bool
 	// Branch is 0 unless the operator found several ledgers. Members of one branch have the same.
 	Branch int
-	// WaitingSince is set while a node that reports no problems holds transactions, and its epoch stands still.
-	WaitingSince *metav1.Time
 	// Trouble says why there is no pod or no report, if that is known.
 	Trouble         string
 	FirstDisk       string
@@ -126,11 +123,6 @@ func (m Member) Readable() bool { return m.Report != nil && !m.Sidelined() }
 
 // IsLeaving is whether a plan removes the member, so that it takes no new batches.
 func (m Member) IsLeaving() bool { return m.Report != nil && m.Report.Standing == StandingLeaving }
-
-// CannotChangeTerms is whether the node is known to run an image, or a pod, with which it would never follow a plan.
-func (m Member) CannotChangeTerms() bool {
-	return m.Report != nil && (m.Report.Standing == "" || !specs.MountsTerms(m.Pod))
-}
 
 // EndsTerm is whether the member is past preparing for the next term.
 func (m Member) EndsTerm() bool {
@@ -247,7 +239,7 @@ func (m Member) containerFailure() string {
 // olderDiskRefusal is in the last words of a node that finds a block of its own which its disk knows nothing of.
 const olderDiskRefusal = "older than what this member has said"
 
-// refusedOlderDisk stays true while the container runs again, since a node of the first release forgets its refusal.
+// refusedOlderDisk stays true for the moment in which the container runs again, only to refuse again.
 func (m Member) refusedOlderDisk() bool {
 	return m.Present() && slices.ContainsFunc(m.Pod.Status.ContainerStatuses, func(c corev1.ContainerStatus) bool {
 		exit := cmp.Or(c.State.Terminated, c.LastTerminationState.Terminated)

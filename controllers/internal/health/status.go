@@ -187,7 +187,7 @@ func describeAll(v View) (members []v1alpha1.MemberStatus) {
 		member := v1alpha1.MemberStatus{
 			Name: m.Name, Pod: m.PodName, Phase: m.Phase(), Message: clip(m.Explain()),
 			Current: m.Present() && !m.Outdated(), FirstDisk: m.FirstDisk, ExternalAddress: m.ExternalAddress,
-			VolumeGeneration: m.Volume.Generation, WaitingSince: m.WaitingSince,
+			VolumeGeneration: m.Volume.Generation,
 		}
 		if r := m.Report; r != nil {
 			member.Epoch, member.Lag, member.Delivered = r.Epoch, max(0, newest-r.DeliveredEpoch), r.Delivered

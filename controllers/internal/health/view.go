@@ -86,10 +86,5 @@ func (v View) MarkUnseen() {
 	}
 }
 
-// KnowsTerms is whether every local member says that it runs a release with terms, proofs and read-only tokens.
-func (v View) KnowsTerms() bool {
-	return len(v.Local) > 0 && !slices.ContainsFunc(v.Local, func(m Member) bool { return m.Report == nil || m.Report.Standing == "" })
-}
-
 // Regional is whether some members run elsewhere.
 func (v View) Regional() bool { return len(v.Local) < len(v.Names) }

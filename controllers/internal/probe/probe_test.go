@@ -58,13 +58,3 @@ func TestTryNeedsBothTheAuthorityAndTheToken(t *testing.T) {
 		}
 	}
 }
-
-func TestStatusTellsNoProblemsFromNoReportOfThem(t *testing.T) {
-	for answer, reports := range map[string]bool{`{"reportsProblems": true}`: true, `{}`: false} {
-		node := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, answer) }))
-		defer node.Close()
-		if report, err := (HTTP{}).Status(t.Context(), node.Listener.Addr().String()); err != nil || report.ReportsProblems != reports {
-			t.Errorf("%s: got %+v, %v", answer, report, err)
-		}
-	}
-}

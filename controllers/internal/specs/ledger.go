@@ -38,8 +38,6 @@ type Ledger struct {
 	Platform Platform
 
 	roster *roster.Roster
-	// asFirstRelease leaves out of a pod the files for terms and observers.
-	asFirstRelease bool
 }
 
 // Platform holds the defaults that depend on where the operator runs.
@@ -73,13 +71,10 @@ func Faults(spec *v1alpha1.ClusterSpec) int32 {
 
 // Plan returns the membership, without keys, of a cluster whose keys the operator makes.
 func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
-	plan := config.Membership{Faults: int(Faults(&cluster.Spec))}
+	plan := config.Membership{Faults: int(Faults(&cluster.Spec)), Start: new(config.Start)}
 	if limits := cluster.Spec.Limits; limits != nil {
 		setSize(&plan.Limits.MaxTransactionBytes, limits.MaxTransactionSize)
 		setSize(&plan.Limits.MaxBatchBytes, limits.MaxBatchSize)
-	}
-	if *cmp.Or(cluster.Spec.Proofs, new(true)) {
-		plan.Start = new(config.Start)
 	}
 	for i := range int(cluster.Spec.Nodes) {
 		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprint("node-", i), Address: Names(cluster.Name).PeerAddress(i)})

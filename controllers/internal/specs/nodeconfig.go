@@ -21,7 +21,7 @@ func (l Ledger) commonConfig() (config.Config, error) {
 	c.ClientListen, c.OpsListen = anyAddress(ClientPort), anyAddress(OpsPort)
 	c.DataDir = dataDir + "/data" // below the mount, which may hold lost+found
 	c.Client.TLS = config.TLS{CertFile: corev1.TLSCertKey, KeyFile: corev1.TLSPrivateKeyKey}
-	c.Client.TokenFile = keyTokens
+	c.Client.TokenFile, c.Client.ReadTokenFile = keyTokens, keyReadTokens
 	c.Log.Format = config.LogJSON
 	setSize(&c.Retention.MaxBytes, spec.Retention.MaxSize)
 	err := setDuration(&c.Retention.MaxAge, spec.Retention.MaxAge)
@@ -39,9 +39,6 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 	c.LowBandwidth = m.IsLowBandwidth()
 	c.Protocol, c.LagLimit = cmp.Or(config.Protocol(spec.Protocol), c.Protocol), int(spec.LagLimit)
 	c.Client.Advertise = l.clientAddress(l.Names.Host(m.Index))
-	if l.HasReadTokens() {
-		c.Client.ReadTokenFile = keyReadTokens
-	}
 	if spec.Restore != nil {
 		c.RestoreFrom = string(spec.Restore.From)
 	}
@@ -65,12 +62,6 @@ func (l Ledger) nodeConfig(m Member) ([]byte, error) {
 		return nil, fmt.Errorf("the node would refuse spec.tuning or spec.retention: %w", err)
 	}
 	return file, nil
-}
-
-// HasReadTokens is whether the members take read-only tokens. The first release would refuse the setting, and only a
-// named image can be of that, in a ledger that has no proofs, plan or backup.
-func (l Ledger) HasReadTokens() bool {
-	return !NamesAnImage(&l.Cluster.Spec) || l.roster.HasProofs() || len(l.roster.Drafts) > 0 || l.Cluster.Spec.Backup != nil
 }
 
 // NamesAnImage is whether some member runs an image of the user's choice.

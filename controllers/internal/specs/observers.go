@@ -68,7 +68,7 @@ func (l Ledger) ObserverSet() (*appsv1.StatefulSet, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.Observer, c.Client.ReadTokenFile = true, keyReadTokens
+	c.Observer = true
 	configFile, err := c.Marshal()
 	if err != nil {
 		return nil, err

@@ -49,32 +49,27 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 
 // ConnectionSecret holds what an application needs.
 func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
-	secret := &corev1.Secret{
+	return &corev1.Secret{
 		ObjectMeta: withOwn(Meta(l.Cluster, l.Names.Connection()), l.Cluster.Spec.SecretMetadata),
 		Data: map[string][]byte{
-			"server":  []byte(l.clientAddress(l.Cluster.Name)),
-			"members": []byte(l.memberAddresses()),
-			KeyCA:     []byte(access.Authorities),
-			keyToken:  []byte(access.Token),
+			"server":     []byte(l.clientAddress(l.Cluster.Name)),
+			"members":    []byte(l.memberAddresses()),
+			KeyCA:        []byte(access.Authorities),
+			keyToken:     []byte(access.Token),
+			keyReadToken: []byte(credentials.ReadToken(access.Token)),
 		},
 	}
-	if l.HasReadTokens() {
-		secret.Data[keyReadToken] = []byte(credentials.ReadToken(access.Token))
-	}
-	return secret
 }
 
 // ReadConnection is the name of the Secret for applications that only read.
 func (n Names) ReadConnection() string { return n.Read() + "-connection" }
 
 // ReadConnectionSecret has the keys of [Ledger.ConnectionSecret], with the read-only token, and leads to the
-// observers if there are any. It is nil if nobody would take that token.
+// observers if there are any.
 func (l Ledger) ReadConnectionSecret(access credentials.Access) *corev1.Secret {
 	service := l.Cluster.Name
 	if l.Cluster.Spec.Observers > 0 {
 		service = l.Names.Read()
-	} else if !l.HasReadTokens() {
-		return nil
 	}
 	secret := l.ConnectionSecret(access)
 	secret.Name = l.Names.ReadConnection()

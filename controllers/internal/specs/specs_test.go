@@ -285,18 +285,6 @@ func TestClaimNamesParse(t *testing.T) {
 	}
 }
 
-func TestTheFirstReleasesTemplateCanStillBeMade(t *testing.T) {
-	const released = "f12b7a368a80a4c8" // what that release gives for this spec
-	l := ledger(t, "{nodes: 4, image: pinned, proofs: false}")
-	set, err := l.FirstReleaseStatefulSet(l.Local[0])
-	if err != nil {
-		t.Fatal(err)
-	}
-	if Revision(set) != released {
-		t.Errorf("the revision is %s, so upgrading the operator would restart the ledger", Revision(set))
-	}
-}
-
 func TestANodeLingersWhileItsPodLeavesTheServices(t *testing.T) {
 	l := ledger(t, "{nodes: 1, observers: 1}")
 	observers, err := l.ObserverSet()

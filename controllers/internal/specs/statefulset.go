@@ -59,13 +59,6 @@ func (l Ledger) StatefulSetWith(m Member, template corev1.PodTemplateSpec) *apps
 	}
 }
 
-// FirstReleaseStatefulSet is what the first release made for a member, if the spec asks for nothing later.
-// Its pod can see neither a plan nor the list of observers.
-func (l Ledger) FirstReleaseStatefulSet(m Member) (*appsv1.StatefulSet, error) {
-	l.asFirstRelease = true
-	return l.StatefulSet(m)
-}
-
 // Revision returns the hash of a StatefulSet's template.
 func Revision(set *appsv1.StatefulSet) string {
 	return set.Spec.Template.Annotations[AnnotationRevision]
@@ -82,13 +75,11 @@ func (l Ledger) podSpec(m Member) corev1.PodSpec {
 	if restore := l.Cluster.Spec.Restore; restore != nil {
 		pod.Volumes = append(pod.Volumes, addS3(&pod.Containers[0], restore.S3Access)...)
 	}
-	if !l.asFirstRelease {
-		l.addTerms(&pod, m)
-		node := &pod.Containers[0]
-		node.Lifecycle = l.lingering()
-		// This is no setting in the config file, where an older image would refuse it.
-		node.Env = append(node.Env, corev1.EnvVar{Name: "DL_BACKUP_TOKEN_FILE", Value: homeDir + "/" + keyBackupTokens})
-	}
+	l.addTerms(&pod, m)
+	node := &pod.Containers[0]
+	node.Lifecycle = l.lingering()
+	// This is no setting in the config file, where a named image of 5d34fca would refuse it.
+	node.Env = append(node.Env, corev1.EnvVar{Name: "DL_BACKUP_TOKEN_FILE", Value: homeDir + "/" + keyBackupTokens})
 	l.addNetwork(&pod, m)
 	return pod
 }
@@ -220,18 +211,11 @@ func httpProbe(path string, port, periodSeconds, failures int32) *corev1.Probe {
 }
 
 func (l Ledger) homeVolume(m Member) corev1.Volume {
-	served := []string{corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, KeyCA, keyToken}
-	if l.HasReadTokens() {
-		served = append(served, keyReadTokens)
-	}
-	credentials := secretFiles(l.Names.Credentials(), served...)
+	credentials := secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, KeyCA, keyToken, keyReadTokens)
 	annotations := corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{
 		annotationFile(AnnotationConfig, config.ConfigFile),
 		annotationFile(AnnotationFirstDisk, KeyFirstDisk),
 	}}}
-	if l.asFirstRelease {
-		return projected("home", secretFiles(l.Names.Keys(m.Index), config.KeysFile, config.MembershipFile), credentials, annotations)
-	}
 	firstKeys := secretFiles(l.Names.Keys(m.Index), config.KeysFile)
 	firstKeys.Secret.Optional = new(true) // they go with the first term
 	return projected("home",

@@ -99,11 +99,6 @@ func (l Ledger) addTerms(pod *corev1.PodSpec, m Member) {
 	node.VolumeMounts = append(node.VolumeMounts, corev1.VolumeMount{Name: termsVolume, MountPath: homeDir + "/" + config.TermsDir, ReadOnly: true})
 }
 
-// MountsTerms reports whether a pod would see a plan.
-func MountsTerms(pod *corev1.Pod) bool {
-	return slices.ContainsFunc(pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == termsVolume })
-}
-
 // knowsName reports whether a member of this name has run here, or is to.
 func (l Ledger) knowsName(name string) bool {
 	isIt := func(m config.Member) bool { return m.Name == name }

@@ -74,9 +74,9 @@ func testColdCopy(t *testing.T) {
 }
 
 // Three members are restored without the fourth, and go on to another ledger than it has.
-func testFork(t *testing.T, nodeImage string, proofs bool) {
+func testFork(t *testing.T, nodeImage string) {
 	needOwnCluster(t)
-	l := startLedger(t, fmt.Sprintf("{nodes: 4, image: %q, proofs: %t}", nodeImage, proofs))
+	l := startLedger(t, fmt.Sprintf("{nodes: 4, image: %q}", nodeImage))
 	l.wantEverywhere(firstLine)
 	l.stopAll()
 	copies := l.copyOut()

@@ -171,10 +171,12 @@ func TestSlowSafety(t *testing.T) {
 		"MovesWhileAMemberIsDown": testMovesWhileAMemberIsDown, "LostVolume": testLostVolume, "NoQuorum": testNoQuorum,
 		"RolloutRestart": testRolloutRestart, "ColdCopy": testColdCopy, "OlderVolume": testOlderVolume,
 		"StaleSecret": func(t *testing.T) { testStaleSecret(t, operator.in(t)) },
-		"Fork":        func(t *testing.T) { testFork(t, image, true) },
+		"Fork":        func(t *testing.T) { testFork(t, image) },
 	}
 	for _, release := range releases(t) {
-		tests["ForkOf"+release.name] = func(t *testing.T) { testFork(t, release.image(), release.knowsProofs()) }
+		if release.isSupported() {
+			tests["ForkOf"+release.name] = func(t *testing.T) { testFork(t, release.image()) }
+		}
 	}
 	runTogether(t, "Ledgers", tests)
 	// These disturb the operator itself.

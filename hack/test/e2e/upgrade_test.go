@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -21,7 +20,8 @@ type release struct{ name, dir string }
 
 func (r release) image() string { return releaseRepository + ":" + r.name }
 
-func (r release) knowsProofs() bool { return r.name != "3405b44" }
+// isSupported is whether today's operator runs the release's image.
+func (r release) isSupported() bool { return r == r.bridge() }
 
 // bridge is the release that speaks both the first one's wire version and today's.
 func (r release) bridge() release {
@@ -55,7 +55,7 @@ func TestSlowUpgrade(t *testing.T) {
 	}
 	for _, from := range all {
 		t.Run(from.name, func(t *testing.T) { testUpgrade(t, from) })
-		if from.knowsProofs() {
+		if from.isSupported() {
 			t.Run("PinnedTo"+from.name, func(t *testing.T) { testPinnedHelpers(t, from) })
 		}
 	}
@@ -114,7 +114,7 @@ func testPinnedHelpers(t *testing.T, from release) {
 func testUpgrade(t *testing.T, from release) {
 	operator := from.newOperator(t)
 
-	// One ledger is loaded and has replaced a volume. One keeps its image, and one has no resource.
+	// One ledger is loaded and has replaced a volume. One names its image, and one has no resource.
 	l := ledger{newNamespace(t, "restricted"), "orders"}
 	l.helm("install", l.cluster, from.chart("dispersedledger-cluster"), "--set-json", `spec={"nodes": 4, "networkPolicy": {}}`)
 	pinned, kept := startLedger(t, fmt.Sprintf("{nodes: 1, image: %q}", from.image())), startLedger(t, "{nodes: 1}")
@@ -128,7 +128,6 @@ func testUpgrade(t *testing.T, from release) {
 	identity, podsMade := l.identity(), l.podsMade()
 
 	lines := firstLine
-	pinnedLines, pinnedPods := firstLine, pinned.incarnations()
 	roll := func(label, wantImage string, change func()) {
 		lines += l.underLoad(label, func() {
 			l.keepsReady(3, []string{l.name}, func() {
@@ -137,9 +136,6 @@ func testUpgrade(t *testing.T, from release) {
 				l.awaitReady()
 			})
 		})
-		if now := pinned.incarnations(); !from.knowsProofs() && !slices.Equal(now, pinnedPods) {
-			t.Errorf("the %s restarted a ledger that has nothing to gain", label)
-		}
 		l.wantEverywhere(lines)
 		if now := l.identity(); now != identity {
 			t.Errorf("the %s changed a key, a claim or a first disk", label)
@@ -151,10 +147,13 @@ func testUpgrade(t *testing.T, from release) {
 	}
 
 	last := from.bridge()
-	if last != from {
+	if !from.isSupported() {
 		roll("bridge", last.image(), func() {
 			operator.helm("upgrade", "operator", last.chart("dispersedledger-operator"), "--reuse-values", "--wait", "--set-string", "image.tag="+last.name)
 		})
+		pinned.patch(fmt.Sprintf("{image: %q}", last.image()))
+		pinned.awaitEveryPod("{.spec.containers[0].image}", last.image())
+		pinned.awaitReady()
 	}
 	roll("upgrade", image, func() {
 		operator.upgradeOperator()
@@ -170,17 +169,14 @@ func testUpgrade(t *testing.T, from release) {
 	}
 	l.wantText(l.kubectl("get", "pvc", "--selector", "dispersedledger.io/volume=replaced", "-o", "name"), l.claim(2, 0))
 	kept.newLedger(kept.cluster, "{nodes: 1}").wantWhole(firstLine)
-	if from.knowsProofs() {
-		pinned.awaitTerm(1)
-		pinned.submit(pinned.pod(0), "provable\n")
-		pinnedLines += "provable\n"
-		pinned.must(pinned.dl(pinned.pod(0), "", "proof", "get", "1", "--token-file", "/etc/dl/home/backup-tokens"))
-		pinned.kubectl("get", "secret", "demo-read-connection")
-	}
+	pinned.awaitTerm(1)
+	pinned.submit(pinned.pod(0), "provable\n")
+	pinned.must(pinned.dl(pinned.pod(0), "", "proof", "get", "1", "--token-file", "/etc/dl/home/backup-tokens"))
+	pinned.kubectl("get", "secret", "demo-read-connection")
 
 	roll("rollback", last.image(), func() { operator.helm("rollback", "operator", "--wait") })
 	l.await(v1alpha1.ConditionQuorum, "QuorumHeld")
-	pinned.wantWhole(pinnedLines)
+	pinned.wantWhole(firstLine + "provable\n")
 }
 
 // identity is all that an upgrade must leave as it is. The Secret for readers is newer than the first release.

@@ -17,30 +17,22 @@ func (w *world) durables() []client.Object {
 }
 
 func TestNothingDurableLooksLikeArgoCDsOwn(t *testing.T) {
-	for name, then := range map[string]func(*world){
-		"running": func(*world) {},
-		"paused":  func(w *world) { w.edit(func(s *v1alpha1.ClusterSpec) { s.Paused = true }) },
-		"invalid": func(w *world) { w.wish(0, 0) },
-		"kept":    (*world).deleteCluster,
-	} {
-		w := running(t, v1alpha1.ClusterSpec{Nodes: 1})
-		check := func(when string) {
-			for _, o := range w.durables() {
-				if o.GetLabels()[instanceLabel] != "" || o.GetAnnotations()["argocd.argoproj.io/sync-options"] == "" {
-					t.Errorf("%s, %s: %s has %v and %v", name, when, o.GetName(), o.GetLabels(), o.GetAnnotations())
-				}
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 1})
+	check := func(when string) {
+		for _, o := range w.durables() {
+			if o.GetLabels()[instanceLabel] != "" || o.GetAnnotations()["argocd.argoproj.io/sync-options"] == "" {
+				t.Errorf("%s: %s has %v and %v", when, o.GetName(), o.GetLabels(), o.GetAnnotations())
 			}
 		}
-		check("new")
-		for _, o := range w.durables() {
-			o.GetLabels()[instanceLabel] = "demo"
-			o.SetAnnotations(nil)
-			w.update(o)
-		}
-		then(w)
-		w.reconcile()
-		check("of the first release")
 	}
+	check("new")
+	for _, o := range w.durables() {
+		o.GetLabels()[instanceLabel] = "demo"
+		o.SetAnnotations(nil)
+		w.update(o)
+	}
+	w.reconcile()
+	check("from an old backup")
 }
 
 func TestOwnMetadataComesAndGoes(t *testing.T) {
