@@ -23,7 +23,7 @@ func TestOnlyZerosThatAreMeantAreApplied(t *testing.T) {
 	meant := []string{"allowPrivilegeEscalation", "automountServiceAccountToken", "enableServiceLinks", "optional", "runAsNonRoot", "runAsUser"}
 	var found []string
 	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 4, Network: &wan.Network{}, NetworkPolicy: &v1alpha1.NetworkPolicy{}})
-	w.operator.client = interceptor.NewClient(w.api, interceptor.Funcs{
+	w.operator.template.API = interceptor.NewClient(w.api, interceptor.Funcs{
 		Apply: func(ctx context.Context, c client.WithWatch, o runtime.ApplyConfiguration, opts ...client.ApplyOption) error {
 			body, err := json.Marshal(o)
 			for _, zero := range regexp.MustCompile(`"(\w+)":(null|false|0|"")[,}]`).FindAllSubmatch(body, -1) {
@@ -41,7 +41,7 @@ func TestOnlyZerosThatAreMeantAreApplied(t *testing.T) {
 
 func TestSpecIsNotReportedWhileAWriteOfItLostARace(t *testing.T) {
 	w := running(t, v1alpha1.ClusterSpec{Nodes: 1, DeletionPolicy: v1alpha1.DeletionDelete})
-	w.operator.client = interceptor.NewClient(w.api, interceptor.Funcs{
+	w.operator.template.API = interceptor.NewClient(w.api, interceptor.Funcs{
 		Patch: func(ctx context.Context, c client.WithWatch, o client.Object, p client.Patch, opts ...client.PatchOption) error {
 			if _, claim := o.(*corev1.PersistentVolumeClaim); claim {
 				return apierrors.NewConflict(corev1.Resource("persistentvolumeclaims"), o.GetName(), errors.New("it has changed"))

@@ -16,6 +16,8 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/result"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/snapshot"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/terms"
@@ -76,7 +78,7 @@ func (w *world) handOver(keysElsewhere ...config.Keys) bool {
 	var leavers []string
 	for _, pod := range pods {
 		stays := slices.ContainsFunc(slices.Collect(maps.Values(w.filesOf(&pod))), func(file []byte) bool {
-			_, found := keysOf(change.Members, pod.Labels[specs.LabelMember], file)
+			_, found := snapshot.KeysOf(change.Members, pod.Labels[specs.LabelMember], file)
 			return found
 		})
 		if stays && !w.spoken[w.diskOf(&pod)] {
@@ -100,7 +102,7 @@ func (w *world) untilTerm(term int32, keysElsewhere ...config.Keys) string {
 	for range 100 {
 		w.step()
 		if !w.handOver(keysElsewhere...) && w.terms.term == int(term) {
-			w.clock = w.clock.Add(leaveGrace / 2)
+			w.clock = w.clock.Add(10 * time.Second)
 		}
 		if status := w.cluster().Status; status.Term == term && status.Change == nil {
 			var pods []string
@@ -323,7 +325,7 @@ func TestALeaverIsOutOfTheServiceBeforeItSeesThePlan(t *testing.T) {
 	for serves() == "true" && w.countFiles(1, terms.PlanSuffix) == 0 {
 		w.step()
 	}
-	for left := w.clock; w.countFiles(1, terms.PlanSuffix) == 0 && w.clock.Sub(left) < reroutingTime-busyInterval; {
+	for left := w.clock; w.countFiles(1, terms.PlanSuffix) == 0 && w.clock.Sub(left) < specs.ReroutingSeconds*time.Second-result.BusyInterval; {
 		w.step()
 	}
 	w.wantEqual(w.countFiles(1, terms.PlanSuffix), 0)

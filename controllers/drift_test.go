@@ -12,6 +12,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/kube"
 )
 
 func TestEverythingRunsAgainAfterAColdCopy(t *testing.T) {
@@ -33,7 +34,7 @@ func TestEverythingRunsAgainAfterAColdCopy(t *testing.T) {
 }
 
 // wantUndone makes an edit, which the next pass must undo for good.
-func wantUndone[T any, P object[T]](w *world, name string, edit func(P), view func(P) any) {
+func wantUndone[T any, P kube.Object[T]](w *world, name string, edit func(P), view func(P) any) {
 	w.t.Helper()
 	o := get[T, P](w, name)
 	before := view(get[T, P](w, name))

@@ -120,7 +120,7 @@ func TestAFailedObservationKeepsTheRecordOfDisks(t *testing.T) {
 	w := running(t, four)
 	disk := w.cluster().Status.Members[1].FirstDisk
 	w.remove(get[corev1.Pod](w, demo.Pod(0)))
-	w.operator.live = interceptor.NewClient(w.api, interceptor.Funcs{
+	w.operator.template.Live = interceptor.NewClient(w.api, interceptor.Funcs{
 		List: func(ctx context.Context, c client.WithWatch, list client.ObjectList, opts ...client.ListOption) error {
 			if _, events := list.(*corev1.EventList); events {
 				return errors.New("too many requests")

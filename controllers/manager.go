@@ -32,7 +32,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/kube"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/probe"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/result"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 )
 
@@ -118,7 +120,7 @@ func watch(mgr manager.Manager, options Options) error {
 			UsePriorityQueue:        new(false),
 			MaxConcurrentReconciles: 16,
 			ReconciliationTimeout:   2 * time.Minute,
-			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](time.Second, settledInterval),
+			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](time.Second, result.SettledInterval),
 		})
 	for _, kind := range []client.Object{
 		&appsv1.StatefulSet{}, &corev1.Pod{}, &corev1.PersistentVolumeClaim{}, &corev1.Service{}, &corev1.ConfigMap{},
@@ -134,16 +136,16 @@ func watch(mgr manager.Manager, options Options) error {
 	if err != nil {
 		return err
 	}
-	r := &reconciler{
-		client:    mgr.GetClient(),
-		live:      mgr.GetAPIReader(),
-		events:    mgr.GetEventRecorder(specs.Operator),
-		prober:    probe.HTTP{},
-		now:       time.Now,
-		nodeImage: options.NodeImage,
-		namespace: options.Namespace,
-		platform:  specs.Platform{AssignsUsers: openShift, LacksSleepHook: !sleeps, ImagePullSecrets: options.NodePullSecrets},
-	}
+	r := &reconciler{template: kube.Client{
+		API:       mgr.GetClient(),
+		Live:      mgr.GetAPIReader(),
+		Events:    mgr.GetEventRecorder(specs.Operator),
+		Nodes:     probe.HTTP{},
+		Now:       time.Now,
+		Operator:  options.Namespace,
+		NodeImage: options.NodeImage,
+		Platform:  specs.Platform{AssignsUsers: openShift, LacksSleepHook: !sleeps, ImagePullSecrets: options.NodePullSecrets},
+	}}
 	return errors.Join(registry.Registry.Register(&r.metrics), b.Complete(r))
 }
 

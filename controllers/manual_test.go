@@ -42,10 +42,11 @@ func TestManualPatchesNothingButPaused(t *testing.T) {
 }
 
 func TestManualHasTheReasonsAndSectionsThatConditionsName(t *testing.T) {
-	manual, source := readAll(t, "../docs/kubernetes*.md"), readAll(t, "*.go", "internal/health/data.go")
+	manual, source := readAll(t, "../docs/kubernetes*.md"), readAll(t, "internal/health/data.go",
+		"internal/access/*.go", "internal/change/*.go", "internal/identity/*.go", "internal/kube/*.go", "internal/members/*.go", "internal/readers/*.go", "internal/status/*.go")
 	for pattern, form := range map[string]string{
-		`(?:problemf|warn|\sFound)\("(\w+)"`: "`$1`",
-		`"([^"]+)" in the manual`:            "\n## $1\n",
+		`(?:Problemf|Warn|\sFound|Finding\{health\.Found)\("(\w+)"`: "`$1`",
+		`"([^"]+)" in the manual`:                                   "\n## $1\n",
 	} {
 		named := regexp.MustCompile(pattern)
 		matches := named.FindAllString(source, -1)

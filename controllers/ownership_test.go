@@ -5,15 +5,18 @@ import (
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/result"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/status"
 )
 
 func TestSecondOperatorStandsByUntilTheFirstIsGone(t *testing.T) {
 	w := running(t, four)
 	first := w.operator
-	second := &reconciler{client: first.client, live: first.live, events: w, prober: w, now: first.now, nodeImage: "other", namespace: "second"}
+	second := &reconciler{template: first.template}
+	second.template.NodeImage, second.template.Operator = "other", "second"
 	unharmed := w.keepsPods()
-	for range 2 * claimLifetime / settledInterval {
-		w.clock = w.clock.Add(settledInterval)
+	for range 2 * status.ClaimLifetime / result.SettledInterval {
+		w.clock = w.clock.Add(result.SettledInterval)
 		w.operator = first
 		w.reconcile()
 		w.operator = second
@@ -29,7 +32,7 @@ func TestSecondOperatorStandsByUntilTheFirstIsGone(t *testing.T) {
 		t.Errorf("the metric has %q", got)
 	}
 
-	w.clock = w.clock.Add(claimLifetime)
+	w.clock = w.clock.Add(status.ClaimLifetime)
 	w.until(v1alpha1.ConditionReady, "Ready", w.keepsActive(3))
 	if owner := w.cluster().Status.Operator.Namespace; owner != "second" || w.podsWithImage("other") != 4 {
 		t.Errorf("the owner is %s, and %d pods have its image", owner, w.podsWithImage("other"))

@@ -27,7 +27,10 @@ import (
 	"github.com/dispersedledger/dispersedledger/api/v1alpha1"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/credentials"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/kube"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/result"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/controllers/internal/volumes"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/wan/bundle"
 )
@@ -58,6 +61,8 @@ type world struct {
 	blind      bool                 // the operator reaches no node
 	backup     health.BackupReport  // what the helpers say
 	tweak      func(*health.Report) // changes what the nodes say
+
+	beforeStep func()
 
 	terms modelTerms
 	holds map[string][]health.Hold // by member
@@ -103,10 +108,10 @@ func newWorld(t *testing.T, spec v1alpha1.ClusterSpec) *world {
 			return w.write(func() error { return c.Status().Update(ctx, o, opts...) })
 		},
 	})
-	w.operator = &reconciler{
-		client: counted, live: w.api, events: w, prober: w, nodeImage: "good", namespace: "operator",
-		now: func() time.Time { return w.clock },
-	}
+	w.operator = &reconciler{template: kube.Client{
+		API: counted, Live: w.api, Events: w, Nodes: w, NodeImage: "good", Operator: "operator",
+		Now: func() time.Time { return w.clock },
+	}}
 	w.createCluster(spec)
 	return w
 }
@@ -143,8 +148,8 @@ func named(name string) metav1.ObjectMeta {
 	return metav1.ObjectMeta{Namespace: testNamespace, Name: name}
 }
 
-func get[T any, P object[T]](w *world, name string) P {
-	found, err := find[T, P](w.t.Context(), w.api, testNamespace, name)
+func get[T any, P kube.Object[T]](w *world, name string) P {
+	found, err := kube.Get[T, P](w.t.Context(), w.api, testNamespace, name)
 	if err != nil {
 		w.t.Error(err)
 	}
@@ -211,8 +216,11 @@ func (w *world) reconcile() {
 // step runs the operator once. Then a missing pod is created, or a created one starts.
 func (w *world) step() {
 	w.t.Helper()
+	if w.beforeStep != nil {
+		w.beforeStep()
+	}
 	w.reconcile()
-	w.clock = w.clock.Add(busyInterval)
+	w.clock = w.clock.Add(result.BusyInterval)
 	w.bindClaims()
 	var sets appsv1.StatefulSetList
 	w.must(w.api.List(w.t.Context(), &sets))
@@ -275,7 +283,7 @@ func (w *world) bindClaims() {
 			continue
 		}
 		claim.Status = corev1.PersistentVolumeClaimStatus{Phase: corev1.ClaimBound, Capacity: claim.Spec.Resources.Requests}
-		if classOf(&claim) == badClass {
+		if volumes.Class(&claim) == badClass {
 			claim.Status = corev1.PersistentVolumeClaimStatus{Phase: corev1.ClaimPending}
 		}
 		w.must(w.api.Status().Update(w.t.Context(), &claim))
@@ -447,8 +455,8 @@ func (w *world) keysOf(indexes ...int) (all []string) {
 		w.must(err)
 		keys, err := config.ParseKeys(secret.Data[config.KeysFile])
 		w.must(err)
-		if index, err := membership.Index(keys); err != nil || index != i || fingerprint(membership) != w.cluster().Status.Fingerprint {
-			w.t.Fatalf("Secret %s holds the keys of member %d of %s: %v", secret.Name, index, fingerprint(membership), err)
+		if index, err := membership.Index(keys); err != nil || index != i || specs.Fingerprint(membership) != w.cluster().Status.Fingerprint {
+			w.t.Fatalf("Secret %s holds the keys of member %d of %s: %v", secret.Name, index, specs.Fingerprint(membership), err)
 		}
 		all = append(all, string(secret.Data[config.KeysFile]))
 	}

@@ -142,9 +142,6 @@ func sayWhatFollows(cmd *cobra.Command, outcome homes.Outcome) {
 		fmt.Fprintln(out, "  dl node --home", shellWord(dir))
 	}
 	fmt.Fprintln(out, "'dl members status' shows how far the change has come. A leaver may be stopped once it says Retired.")
-	if d.Plan.Term == 1 {
-		note(cmd, "every member must run a release that can change terms, and none can go back to an older one once the plan is approved")
-	}
 }
 
 func newMembersShowCommand() *cobra.Command {

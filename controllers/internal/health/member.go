@@ -41,6 +41,8 @@ type Member struct {
 	Revision string
 	Pod      *corev1.Pod // nil if there is none
 	Report   *Report     // nil unless the node answered
+	// HasKeys says that its Secret exists and, once that has been checked, that it holds its keys.
+	HasKeys bool
 	// Cordoned says that the pod must leave its host, and that only the operator can move it.
 	Cordoned bool
 	// Outgoing says that the member is to be removed or replaced, and is left as it is until then.
@@ -69,6 +71,8 @@ type Volume struct {
 	Claim      string
 	// Disposable says that it holds none, and Doomed that it goes with the pod.
 	Disposable, Doomed bool
+	// Marked says that the pod mounts it, and that its claim is known to be marked as current. Only then may the disk speak.
+	Marked bool
 	// Stale says that the pod runs on a volume that the member has left.
 	Stale bool
 	// Unbound describes the pod's claim, if that waits for a volume.

@@ -21,6 +21,16 @@ const (
 	maxAnswerBytes = 1 << 20
 )
 
+// A Prober asks the pods at some addresses. Its methods are those of [HTTP].
+type Prober interface {
+	Status(ctx context.Context, address string) (*health.Report, error)
+	Backup(ctx context.Context, address string) (*health.BackupReport, error)
+	History(ctx context.Context, address string) ([]byte, error)
+	Try(ctx context.Context, address string, access credentials.Access) error
+	Release(ctx context.Context, address string, access credentials.Access, hold string) error
+	Digest(ctx context.Context, address string, access credentials.Access, count int64) (string, error)
+}
+
 // HTTP probes members over the network.
 type HTTP struct{}
 

@@ -5,6 +5,7 @@
 package roster
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -76,6 +77,18 @@ func New(first config.Membership, isLocal func(index int, name string) bool) *Ro
 	return r
 }
 
+// Clone returns a roster that can be changed without changing this one.
+func (r *Roster) Clone() *Roster {
+	clone := *r
+	clone.Seats, clone.Leavers, clone.Drafts = slices.Clone(r.Seats), slices.Clone(r.Leavers), nil
+	for _, d := range r.Drafts {
+		own := *d
+		own.Seats, own.Undelivered = slices.Clone(d.Seats), maps.Clone(d.Undelivered)
+		clone.Drafts = append(clone.Drafts, &own)
+	}
+	return &clone
+}
+
 // Term returns the number of the present one.
 func (r *Roster) Term() int { return r.History.Term() }
 
@@ -89,6 +102,16 @@ func (r *Roster) Members() ([]config.Member, int) {
 		return change.Members, change.Faults
 	}
 	return r.History.Members(r.Term())
+}
+
+// LiveMembers returns those of the present term and of all drafts, whose keys are all still needed.
+func (r *Roster) LiveMembers() [][]config.Member {
+	present, _ := r.Members()
+	all := [][]config.Member{present}
+	for _, d := range r.Drafts {
+		all = append(all, d.Plan.Change().Members)
+	}
+	return all
 }
 
 // Best returns the draft that should win, or nil.

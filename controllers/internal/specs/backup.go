@@ -27,7 +27,7 @@ func (l Ledger) BackupSet() *appsv1.StatefulSet {
 	if wanted == nil {
 		return nil
 	}
-	c := l.backupContainer("--follow", "--to", string(wanted.To), "--ledger", fmt.Sprintf("%x", l.Membership.ID()), "--retry-for", "10s")
+	c := l.backupContainer("--follow", "--to", string(wanted.To), "--ledger", Fingerprint(l.Membership), "--retry-for", "10s")
 	if wanted.Interval != "" {
 		c.Args = append(c.Args, "--interval", string(wanted.Interval))
 	}

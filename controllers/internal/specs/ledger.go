@@ -82,6 +82,9 @@ func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
 	return plan
 }
 
+// Fingerprint is the ID of a ledger with this first membership, as the status gives it.
+func Fingerprint(first config.Membership) string { return fmt.Sprintf("%x", first.ID()) }
+
 // RunsHere reports whether the spec has a member of the first term run here.
 func RunsHere(cluster *v1alpha1.DispersedLedgerCluster, name string) bool {
 	given := cluster.Spec.Membership

@@ -6,6 +6,7 @@
 package volumes
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -116,6 +117,11 @@ func NeverBound(claim *corev1.PersistentVolumeClaim) bool {
 // Doomed is whether a claim, which may be nil, holds data that lasts only as long as the pod that mounts it.
 func Doomed(claim *corev1.PersistentVolumeClaim) bool {
 	return !Disposable(claim) && (claim.DeletionTimestamp != nil || claim.Status.Phase == corev1.ClaimLost)
+}
+
+// Class returns a claim's storage class, or is empty if it names none.
+func Class(claim *corev1.PersistentVolumeClaim) string {
+	return *cmp.Or(claim.Spec.StorageClassName, new(""))
 }
 
 func (e Evidence) state(generation int32) specs.VolumeState {
