@@ -2,6 +2,7 @@
 package layout
 
 import (
+	"go/ast"
 	"go/parser"
 	"go/token"
 	"io/fs"
@@ -61,6 +62,7 @@ func place(name string) (entry string, layer int) {
 type source struct {
 	imports             []string // those of this module are relative to it
 	documented, command bool
+	files               []*ast.File
 }
 
 func readModule(t *testing.T) map[string]*source {
@@ -77,7 +79,7 @@ func readModule(t *testing.T) map[string]*source {
 		if path.Ext(name) != ".go" || strings.HasSuffix(name, "_test.go") {
 			return nil
 		}
-		file, err := parser.ParseFile(token.NewFileSet(), "../../../"+name, nil, parser.ImportsOnly|parser.ParseComments)
+		file, err := parser.ParseFile(token.NewFileSet(), "../../../"+name, nil, parser.SkipObjectResolution|parser.ParseComments)
 		if err != nil {
 			return err
 		}
@@ -86,6 +88,7 @@ func readModule(t *testing.T) map[string]*source {
 			packages[dir] = &source{command: file.Name.Name == "main"}
 		}
 		p := packages[dir]
+		p.files = append(p.files, file)
 		p.documented = p.documented || file.Doc != nil || strings.HasSuffix(dir, "connect") // which is generated
 		for _, spec := range file.Imports {
 			imported, _ := strconv.Unquote(spec.Path.Value)

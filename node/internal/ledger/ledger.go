@@ -23,7 +23,7 @@ type Service interface {
 	Prover
 	// Membership returns the first membership's file.
 	Membership() ([]byte, error)
-	// History returns the terms and the approved plans, as package chain writes them.
+	// History returns the terms and the approved plans, as package history writes them.
 	History() ([]byte, error)
 
 	// Hold returns once this node is bound, across restarts, to prune no entry from an index on. It replaces the
