@@ -47,7 +47,6 @@ type Core struct {
 	throttle  *admission.Throttle
 	share     *admission.Share
 	strain    *admission.Strain
-	rivals    *admission.Rivals
 	laggards  *admission.Laggards
 	retention *admission.Retention
 	rests     *admission.Rests

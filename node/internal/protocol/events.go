@@ -108,12 +108,6 @@ func (c *Core) setConnected(peer quorum.Member, connected bool) {
 // SetRepairDelay says how long a peer's messages wait for lost packets, on this connection and by its word.
 func (c *Core) SetRepairDelay(peer quorum.Member, delay time.Duration) {
 	c.fetcher.SetRepairDelay(peer, delay)
-	c.throttle.SetRepairDelay(c.fetcher.RepairDelay())
-}
-
-// SetRequestDelay says how long this member's requests queue on their way to a peer, on this connection and by its word.
-func (c *Core) SetRequestDelay(peer quorum.Member, delay time.Duration) {
-	c.fetcher.SetRequestDelay(peer, delay)
 }
 
 // Finish takes back a job that has run.

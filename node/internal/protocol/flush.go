@@ -69,9 +69,7 @@ func (c *Core) closeEpoch() bool {
 	c.budgets.Charge(result)
 	c.results.OnClosed()
 	c.followCut()
-	c.share.OnClosed(result.Epoch)
-	c.strain.OnClosed()
-	c.rivals.OnClosed(result)
+	c.share.OnClosed(result)
 	c.laggards.OnClosed()
 	c.throttle.SetYielding(c.laggards.Yield())
 	c.settle() // first, since an epoch that is settled needs no more votes
@@ -107,7 +105,6 @@ func (c *Core) settleUpTo(e wire.Epoch) {
 // applyMode pauses or resumes retrieval, and reports whether it did.
 func (c *Core) applyMode() bool {
 	awaited := c.rejoiner.MustRetrieve() || c.retention.NeedsEveryDeliverer() || c.env.Sealed()
-	c.fetcher.SetAwaited(awaited)
 	paused := c.wantsLowBandwidth && !awaited
 	if paused == c.fetcher.Paused() {
 		return false
@@ -123,9 +120,7 @@ func (c *Core) releaseLaneBudgets() bool {
 	if !moved {
 		return false
 	}
-	c.throttle.Calibrate(c.fetcher.RoundTrip())
-	c.throttle.SetQuorumIsSlow(c.fetcher.QuorumIsSlow())
-	c.throttle.Delivered(c.out.Now(), c.budgets.Paced())
+	c.throttle.Delivered(c.budgets.Paced())
 	c.share.OnDelivered(released)
 	return true
 }

@@ -64,24 +64,23 @@ func Open(cfg Config, disk record.Disk, now time.Time) (*Core, error) {
 // joinParts makes the parts. It goes against the way of a transaction, so that each can be given the next.
 func (c *Core) joinParts(tip *record.Tip) {
 	env := &c.env
-	// These lead back to what dispersal holds. They only read.
+	// These lead back to what dispersal and the proposer hold. They only read.
 	header := func(slot wire.Slot) *wire.Header { return c.dispersal.Header(slot) }
 	holders := func(slot wire.Slot) quorum.Set { return c.dispersal.Holders(slot) }
-	load := func(lane quorum.Member) int { return c.budgets.Owed(lane) + c.dispersal.UnderWay(lane) }
+	waiting := func() int { return c.proposer.Waiting() }
 	piece := func(slot wire.Slot) (*avid.Piece, *wire.Ref) { return c.dispersal.Piece(slot) }
 
 	c.results, c.hunt = catchup.NewResults(env), catchup.NewHunt(env)
 	c.rejoiner = rejoin.New(env, tip)
 	c.comparer = comparison.New(env)
 	c.fetcher = retrieval.NewFetcher(env, retrieval.Links{Holders: holders, Piece: piece})
-	c.budgets, c.throttle = admission.NewBudgets(env, tip.Paced), admission.NewThrottle(&env.Config)
-	c.share, c.retention = admission.NewShare(env, c.throttle), admission.NewRetention(env)
-	c.strain = admission.NewStrain(env, c.share, c.fetcher)
-	c.rivals = admission.NewRivals(env, c.share, c.throttle, c.strain, load)
-	c.gate = admission.NewGate(env, c.budgets, c.throttle, c.rivals, c.retention)
+	c.budgets, c.retention = admission.NewBudgets(env, tip.Paced), admission.NewRetention(env)
+	c.share = admission.NewShare(env, c.fetcher)
+	c.throttle, c.strain = admission.NewThrottle(env, c.share), admission.NewStrain(env, c.share, waiting)
+	c.gate = admission.NewGate(env, c.budgets, c.throttle, c.retention)
 	c.laggards = admission.NewLaggards(env)
 	c.rests = admission.NewRests(env, c.strain)
-	c.door = admission.NewDoor(env, c.budgets, c.share, c.rivals, c.retention, c.rests)
+	c.door = admission.NewDoor(env, c.budgets, c.throttle, c.strain, c.retention, c.rests)
 
 	c.pruner = pruning.New(env, tip)
 	c.server = serving.New(env, serving.Links{Piece: piece, Own: c.fetcher.Own, Ration: c.strain.Ration})
@@ -98,7 +97,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 		Forgotten: c.fetcher.OnForgotten,
 		Completed: func(h *wire.Header) {
 			if h.Proposer == env.Self {
-				c.throttle.Completed(env.Out.Now(), h.Number)
+				c.throttle.Completed(h.Number)
 			}
 			c.ordering.Nominate(h)
 			c.seams.Vote(h)

@@ -73,7 +73,7 @@ func (f *Follower) copy(o *outline) {
 		}
 		p := parcels[0]
 		parcels[0], parcels, underWay = nil, parcels[1:], underWay-p.bytes
-		f.window.delivered(p.bytes, f.sources.now)
+		f.window.delivered.Add(f.sources.now, windowTime, p.bytes)
 		f.sources.wake = f.sources.now
 		return f.deliver(o, p)
 	})

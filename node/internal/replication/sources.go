@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -114,7 +115,7 @@ func (s *sources) end(r Reply, isAtFault bool) {
 		return
 	}
 	source.open--
-	source.usual += (r.at.Sub(c.began) - source.usual) / smoothing
+	source.usual = flow.Smooth(source.usual, r.at.Sub(c.began))
 	if isAtFault && !r.at.Before(source.shunUntil) {
 		if r.at.Sub(source.shunUntil) > longestShun {
 			source.shun = 0

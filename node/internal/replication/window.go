@@ -1,8 +1,9 @@
 package replication
 
 import (
-	"math"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 )
 
 // These are all that is tuned in a follower. Its other times follow from them, or from what a member allows itself.
@@ -14,8 +15,6 @@ const (
 	parcelsInWindow = 16
 	// headGap spaces the questions for heads, so that a busy ledger is copied in runs of some size.
 	headGap = 20 * time.Millisecond
-	// smoothing is about how many answers a member's usual time is taken from.
-	smoothing = 4
 )
 
 const (
@@ -31,13 +30,6 @@ const (
 )
 
 // A window is how many bytes a follower asks for at once: what it has lately got in the [windowTime].
-type window struct {
-	recent float64
-	at     time.Time
-}
+type window struct{ delivered flow.Meter }
 
-func (w *window) bytes() int { return min(max(int(w.recent), leastWindow), mostWindow) }
-
-func (w *window) delivered(bytes int, now time.Time) {
-	w.recent, w.at = w.recent*math.Exp(-float64(now.Sub(w.at))/float64(windowTime))+float64(bytes), now
-}
+func (w *window) bytes() int { return min(max(int(w.delivered.Bytes()), leastWindow), mostWindow) }

@@ -16,7 +16,7 @@ import (
 
 const (
 	// followProtocol is spoken on the peer port by those who read a member's ledger: observers, and members that
-	// gather signatures, catch up with a term or change it. Its connections are apart from the sessions, and package follow gives them their meaning.
+	// gather signatures, catch up with a term or change it. Its connections are apart from the sessions, and package replication gives them their meaning.
 	followProtocol = "dispersedledger-follow/1"
 	// FollowStreams is how many questions one such connection may have open.
 	FollowStreams = 32

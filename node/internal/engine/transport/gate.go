@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
@@ -25,7 +27,7 @@ const (
 type gate struct {
 	perHost int
 	log     *slog.Logger
-	warning rationed
+	warning *rate.Limiter
 
 	mutex    sync.Mutex
 	total    int
@@ -44,7 +46,7 @@ type reservation struct {
 
 func newGate(members int, log *slog.Logger) *gate {
 	return &gate{
-		perHost: members + spareHandshakes, log: log, reserved: make([]reservation, members),
+		perHost: members + spareHandshakes, log: log, warning: rate.NewLimiter(rate.Every(logPeriod), 1), reserved: make([]reservation, members),
 		byHost: map[netip.Prefix]int{}, byPort: map[netip.AddrPort]int{},
 	}
 }
@@ -66,7 +68,7 @@ func (g *gate) enter(from netip.AddrPort) (leave func(), admitted bool) {
 	}
 	g.mutex.Unlock()
 	if giveUp == nil {
-		if g.warning.allow(1, logPeriod) {
+		if g.warning.Allow() {
 			g.log.Warn("refusing handshakes on the peer port, since too many are left unfinished", "from", from,
 				"advice", "Members still get in. Let only their hosts reach this port.")
 		}

@@ -6,6 +6,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport/stripe"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -38,6 +39,14 @@ func (s *session) govern() error {
 		}
 	}
 	return s.cause()
+}
+
+// RoundTrip returns the shortest that the connection to a peer has had, or 0 if there is none.
+func (t *Transport) RoundTrip(peer quorum.Member) time.Duration {
+	if s := t.peers[peer].current.Load(); s != nil {
+		return s.conn.ConnectionStats().MinRTT
+	}
+	return 0
 }
 
 // An announcement tells the peer of this side's plan. It stands in place of a frame's length:

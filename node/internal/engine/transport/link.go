@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
@@ -54,7 +56,7 @@ type record struct {
 	twins     string // where the peer's two processes are
 	twinsSeen time.Time
 	ourTwin   time.Time // when the peer last said that this member has one
-	lines     map[logLine]*rationed
+	lines     map[logLine]*rate.Limiter
 }
 
 // A logLine is a kind of line that is rationed by itself.
@@ -151,32 +153,14 @@ func (r *record) write(level slog.Level, line logLine, attributes ...any) {
 	}
 	r.mutex.Lock()
 	if r.lines == nil {
-		r.lines = map[logLine]*rationed{}
+		r.lines = map[logLine]*rate.Limiter{}
 	}
 	if r.lines[line] == nil {
-		r.lines[line] = new(rationed)
+		r.lines[line] = rate.NewLimiter(rate.Every(logPeriod/time.Duration(most)), most)
 	}
-	allowed := r.lines[line].allow(most, logPeriod)
+	allowed := r.lines[line].Allow()
 	r.mutex.Unlock()
 	if allowed {
 		r.log.Log(context.Background(), level, line.message, attributes...)
 	}
-}
-
-// rationed limits how often something happens. The zero value is ready for use.
-type rationed struct {
-	mutex sync.Mutex
-	since time.Time
-	count int
-}
-
-// allow reports whether it has happened less than most times in the present period, and counts this time.
-func (r *rationed) allow(most int, period time.Duration) bool {
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	if time.Since(r.since) >= period {
-		r.since, r.count = time.Now(), 0
-	}
-	r.count++
-	return r.count <= most
 }

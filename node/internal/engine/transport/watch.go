@@ -129,7 +129,7 @@ func (s *session) pulse(askForFullPacket bool) {
 // idle connection does not show it. Without the test they would be found one after another, as the
 // protocol comes to need each, and the waits would add up.
 func (t *Transport) testPaths() {
-	if !t.pathTests.allow(1, pathTestPeriod) {
+	if !t.pathTests.Allow() {
 		return
 	}
 	for m := range t.peers {

@@ -1,10 +1,9 @@
 // Package admission keeps dispersal from running away from delivery.
 //
 // Dispersing a block costs a member a fraction of retrieving it, so under overload ordering would go on
-// and leave an ever longer backlog on every disk. Two things hold it back. A correct member's [Gate] sizes
+// and leave an ever longer backlog on every disk. Two things hold it back. Both go by one [Share]. A correct member's [Gate] sizes
 // its own blocks by a [Throttle], so that a backlog waits in its mempool, where clients feel it. And every
-// member's [Door] puts off acknowledging a lane that takes more than its [Share] or its [Budgets], which
-// binds liars too.
+// member's [Door] puts off acknowledging a lane that takes more than the share or its [Budgets], which binds liars too.
 package admission
 
 import (

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -24,7 +25,8 @@ type Door struct {
 	env       *part.Env
 	budgets   *Budgets
 	share     *Share
-	rivals    *Rivals
+	throttle  *Throttle
+	strain    *Strain
 	retention *Retention
 	rests     *Rests
 	// By lane: when it may next add to a long run of old blocks, and when it may next exceed its share for an epoch's sake.
@@ -32,9 +34,9 @@ type Door struct {
 }
 
 // NewDoor returns one that has let nothing in.
-func NewDoor(env *part.Env, budgets *Budgets, share *Share, rivals *Rivals, retention *Retention, rests *Rests) *Door {
+func NewDoor(env *part.Env, budgets *Budgets, throttle *Throttle, strain *Strain, retention *Retention, rests *Rests) *Door {
 	return &Door{
-		env: env, budgets: budgets, share: share, rivals: rivals, retention: retention, rests: rests,
+		env: env, budgets: budgets, share: throttle.share, throttle: throttle, strain: strain, retention: retention, rests: rests,
 		nextOldBlock: make([]time.Time, env.N), nextNeededBlock: make([]time.Time, env.N),
 	}
 }
@@ -58,15 +60,23 @@ func (d *Door) takeRoom(h *wire.Header, lane Lane) bool {
 		return false
 	}
 	owed := d.budgets.Owed(h.Proposer)
-	if owed+lane.UnderWay <= d.rivals.ShareOf(h.Proposer) {
+	// One block may be larger than the share, so a lane may have that if it has nothing else under way.
+	isAlone := lane.IsNext && owed == 0 && lane.UnderWay == part.Charge(h.Length)
+	if (isAlone || owed+lane.UnderWay <= d.shareOf(h.Proposer)) && !d.strain.crowdsOut(h.Proposer) {
 		return true
 	}
-	if !lane.IsNext || owed > 0 {
-		return false
+	return lane.IsNext && owed == 0 && d.takeTurnIfNeeded(h)
+}
+
+// shareOf returns what a lane may have under way. Liars count among the f+1 that pace the ledger, so they could drive it at the
+// speed of the one fastest correct member. A lane that stands out therefore gets only half, which builds no backlog for this
+// member's own clients to wait behind.
+func (d *Door) shareOf(lane quorum.Member) int {
+	share := tolerance * d.share.window.Bytes
+	if d.share.hasClients() && d.share.overUsual(lane) > tolerance {
+		share /= 2
 	}
-	// One block may be larger than the share, so a lane may have that if it has nothing else under way.
-	isAlone := lane.UnderWay == part.Charge(h.Length)
-	return isAlone && !d.rivals.takesTooMuch(h.Proposer) || d.takeTurnIfNeeded(h)
+	return max(int(share), d.throttle.leastUnderWay())
 }
 
 // takeTurnIfNeeded lets a block beyond its lane's share in if epochs have stopped, and the next may need it.

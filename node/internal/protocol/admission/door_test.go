@@ -17,7 +17,8 @@ type fixture struct {
 	share     *Share
 	sources   *fakeSources
 	strain    *Strain
-	rivals    *Rivals
+	throttle  *Throttle
+	waiting   int
 	retention *Retention
 	rests     *Rests
 	door      *Door
@@ -28,14 +29,12 @@ const liar = 3
 
 func newFixture(t *testing.T) *fixture {
 	f := &fixture{Rig: parttest.New(t)}
-	throttle := NewThrottle(&f.Config)
-	f.budgets, f.share, f.retention = NewBudgets(f.Env, 0), NewShare(f.Env, throttle), NewRetention(f.Env)
 	f.sources = new(fakeSources)
-	f.strain = NewStrain(f.Env, f.share, f.sources)
-	f.rivals = NewRivals(f.Env, f.share, throttle, f.strain, f.budgets.Owed)
+	f.budgets, f.share, f.retention = NewBudgets(f.Env, 0), NewShare(f.Env, f.sources), NewRetention(f.Env)
+	f.throttle, f.strain = NewThrottle(f.Env, f.share), NewStrain(f.Env, f.share, func() int { return f.waiting })
 	f.rests = NewRests(f.Env, f.strain)
-	f.door = NewDoor(f.Env, f.budgets, f.share, f.rivals, f.retention, f.rests)
-	f.gate = NewGate(f.Env, f.budgets, throttle, f.rivals, f.retention)
+	f.door = NewDoor(f.Env, f.budgets, f.throttle, f.strain, f.retention, f.rests)
+	f.gate = NewGate(f.Env, f.budgets, f.throttle, f.retention)
 	return f
 }
 
@@ -51,9 +50,7 @@ func (f *fixture) close(blocks ...*wire.Header) {
 	}
 	result := f.At.Close(refs...)
 	f.budgets.Charge(result)
-	f.share.OnClosed(result.Epoch)
-	f.strain.OnClosed()
-	f.rivals.OnClosed(result)
+	f.share.OnClosed(result)
 }
 
 // deliver has f+1 peers deliver all that is closed.
@@ -77,17 +74,19 @@ func TestTheGateKeepsABlockWithinTheBudget(t *testing.T) {
 
 func TestTheShareGrowsWithTimelyDeliveryAndShrinksWithLate(t *testing.T) {
 	f := newFixture(t)
-	first, block := f.share.Bytes(), f.Rules.MaxBlockBytes
+	first, block := f.door.shareOf(liar), f.Rules.MaxBlockBytes
 	for range 100 {
 		f.close(f.next(liar, block))
 		f.Pass(20 * time.Millisecond)
 		f.deliver()
 	}
-	grown := f.share.Bytes()
-	f.close(f.next(liar, block))
-	f.Pass(10 * time.Second)
-	f.deliver()
-	if shrunk := f.share.Bytes(); grown < 5*first || shrunk > 2*block {
+	grown := f.door.shareOf(liar)
+	for range 40 {
+		f.close(f.next(liar, block))
+		f.Pass(10 * time.Second)
+		f.deliver()
+	}
+	if shrunk := f.door.shareOf(liar); grown < 5*first || shrunk > 2*block {
 		t.Errorf("the share went from %d to %d, and then to %d", first, grown, shrunk)
 	}
 }
@@ -96,18 +95,18 @@ func TestALaneBeyondItsShareWaitsUnlessEpochsHaveStopped(t *testing.T) {
 	f := newFixture(t)
 	f.close()
 	h := f.next(liar, 1000)
-	if f.admits(h, f.share.Bytes()) || !f.admits(f.next(liar, 0), f.share.Bytes()) {
+	if f.admits(h, f.door.shareOf(liar)) || !f.admits(f.next(liar, 0), f.door.shareOf(liar)) {
 		t.Fatal("a block beyond the share is let in, or an empty one is not")
 	}
 	f.Pass(f.Flush().Wake.Sub(f.Out.Now()))
-	if !f.admits(h, f.share.Bytes()) || f.admits(h, f.Rules.UncutBudget) {
+	if !f.admits(h, f.door.shareOf(liar)) || f.admits(h, f.Rules.UncutBudget) {
 		t.Error("with epochs stopped, the next one's block is kept out, or one beyond the budget is let in")
 	}
-	if f.admits(h, f.share.Bytes()) {
+	if f.admits(h, f.door.shareOf(liar)) {
 		t.Error("a second block is let in at once")
 	}
 	f.Pass(f.share.blockTime())
-	if !f.admits(h, f.share.Bytes()) {
+	if !f.admits(h, f.door.shareOf(liar)) {
 		t.Error("a second block is never let in")
 	}
 }
@@ -116,11 +115,8 @@ func TestALaneMayHaveTwoBatchesUnderWayAsLargeAsThisMembersOwn(t *testing.T) {
 	const large = 900 << 10
 	for ownBatch, wantAdmitted := range map[int]bool{large: true, large / 10: false} {
 		f := newFixture(t)
-		f.close(f.next(1, large))
-		f.Pass(10 * time.Second)
-		f.deliver()
 		f.close()
-		f.share.throttle.Proposed(f.Out.Now(), 1, large, ownBatch)
+		f.throttle.Proposed(1, large, ownBatch)
 		if got := f.admits(f.next(1, large), part.Charge(large)); got != wantAdmitted {
 			t.Errorf("with a batch of %d bytes of its own, a second block is admitted: %v", ownBatch, got)
 		}
@@ -137,7 +133,7 @@ func TestALaneThatCrowdsOutThisMembersClientsWaitsForItsDelivery(t *testing.T) {
 		f.close(f.next(liar, 1<<20))
 		f.close(f.next(liar, 1<<20))
 		f.deliver()
-		f.Pass(time.Second)
+		f.Pass(2 * f.share.backlog())
 		f.close()
 		if got := f.admits(f.next(liar, 1000), 1000); got != wantAdmitted {
 			t.Errorf("with %d bytes of its own behind the lane, it is admitted: %v", ownBytes, got)
@@ -145,19 +141,17 @@ func TestALaneThatCrowdsOutThisMembersClientsWaitsForItsDelivery(t *testing.T) {
 	}
 }
 
-func TestALaneThatHasCrowdedAMemberOutRegainsItsShareSlowly(t *testing.T) {
+func TestALaneThatStandsOutHasHalfTheShareUntilItsRateIsUsualAgain(t *testing.T) {
 	f := newFixture(t)
 	for range 3 {
 		f.close(f.next(liar, 1<<20), f.next(f.Self, 100))
 	}
-	f.Pass(time.Second)
-	f.close()
-	f.At.Tip.Delivered = f.Closed()
-	if got := f.rivals.ShareOf(liar); got == 0 || got >= f.rivals.ShareOf(1) {
-		t.Errorf("its share is %d, and another's %d", got, f.rivals.ShareOf(1))
+	if got, other := f.door.shareOf(liar), f.door.shareOf(1); got != other/2 {
+		t.Errorf("its share is %d, and another's %d", got, other)
 	}
-	f.Pass(curbDoubles)
-	if got := f.rivals.ShareOf(liar); got != f.share.Bytes() {
+	f.Pass(2 * rateBlockTimes * f.share.blockTime())
+	f.close(f.next(f.Self, 100))
+	if got := f.door.shareOf(liar); got != f.door.shareOf(1) {
 		t.Errorf("its share stays at %d", got)
 	}
 }

@@ -1,9 +1,9 @@
 package admission
 
 import (
-	"slices"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -50,7 +50,7 @@ type Rests struct {
 	env    *part.Env
 	strain *Strain
 	lanes  []rest
-	recent usage // the lanes' surpluses, as the bytes that would pay for them
+	recent []flow.Meter // the lanes' surpluses
 }
 
 type rest struct {
@@ -61,7 +61,7 @@ type rest struct {
 
 // NewRests returns ones in which no lane rests.
 func NewRests(env *part.Env, strain *Strain) *Rests {
-	return &Rests{env: env, strain: strain, lanes: make([]rest, env.N), recent: newUsage(env.N)}
+	return &Rests{env: env, strain: strain, lanes: make([]rest, env.N), recent: make([]flow.Meter, env.N)}
 }
 
 // OnDelivered takes the number of entries in a block, and the epoch that has cut it.
@@ -76,10 +76,9 @@ func (r *Rests) OnDelivered(cut wire.Epoch, ref *wire.Ref, entries int) {
 	}
 	lane.surplus += surplus
 	now := r.env.Out.Now()
-	r.recent.fade(now, surplusMemory)
-	r.recent.bytes[ref.Proposer] += float64(surplus * BytesForEntry)
+	r.recent[ref.Proposer].Add(now, surplusMemory, surplus)
 	charged := surplus
-	if r.standsOut(ref.Proposer) && r.strain.lasts() {
+	if r.standsOut(ref.Proposer) && r.strain.holds() {
 		charged *= strainedRests
 	}
 	// A release that does not keep to the limit can be a member only of a ledger without a tree.
@@ -94,8 +93,8 @@ func (r *Rests) OnDelivered(cut wire.Epoch, ref *wire.Ref, entries int) {
 
 // standsOut reports whether a lane has lately had far more surplus than this member's own, and than some correct one's.
 func (r *Rests) standsOut(lane quorum.Member) bool {
-	usual := max(r.recent.bytes[r.env.Self], quorum.Reached(slices.Clone(r.recent.bytes), r.env.OneCorrect()))
-	return r.recent.bytes[lane] > standsOutBy*usual
+	recent := read(r.recent, r.env.Out.Now(), surplusMemory)
+	return recent[lane] > tolerance*usual(r.env, recent)
 }
 
 // isOver reports whether a lane may go on, or else asks for a flush when it may.

@@ -37,13 +37,12 @@ type Gate struct {
 	env       *part.Env
 	budgets   *Budgets
 	throttle  *Throttle
-	rivals    *Rivals
 	retention *Retention
 }
 
 // NewGate returns the gate of this member's own lane.
-func NewGate(env *part.Env, budgets *Budgets, throttle *Throttle, rivals *Rivals, retention *Retention) *Gate {
-	return &Gate{env: env, budgets: budgets, throttle: throttle, rivals: rivals, retention: retention}
+func NewGate(env *part.Env, budgets *Budgets, throttle *Throttle, retention *Retention) *Gate {
+	return &Gate{env: env, budgets: budgets, throttle: throttle, retention: retention}
 }
 
 // Room returns how much of a demand the next block may take.
@@ -56,7 +55,7 @@ func (g *Gate) Room(demand Demand) Room {
 	}
 	withinBudget := g.budgets.Left(g.env.Self) - demand.UnderWay - part.BlockAllowance
 	return Room{
-		Soft:    g.throttle.Allowance(demand.WaitingBytes, g.rivals.Window()),
+		Soft:    g.throttle.Allowance(demand.WaitingBytes),
 		Hard:    min(g.env.Rules.MaxBlockBytes, withinBudget),
 		Surplus: laneSurplus(g.env.N) - demand.Surplus,
 	}

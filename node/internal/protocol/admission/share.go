@@ -1,47 +1,65 @@
 package admission
 
 import (
-	"math"
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 const (
-	// toleratedBacklogs is how many times a throttle's backlog the share allows. With less, it would hold back
-	// correct lanes whenever they overshoot. More is what a liar can add to everybody's latency.
-	toleratedBacklogs = 1.5
-	// startShare, in a throttle's first windows, lets that double once before anything has been delivered.
-	startShare = 2
-	// firstHeadroom times what a lane has had delivered is its share, until delivery is first late. With less,
-	// the share would hold back the throttles' first doublings on a fast network.
-	firstHeadroom = 2
-	// timedEpochs is how many epochs the least epoch time is taken over, at least.
-	timedEpochs = 64
+	// leastShares is the sum of all lanes' smallest shares, and they begin with twice that. Less would leave fast links
+	// idle while they grow. More would be a backlog of seconds on a slow network, which no member could shrink.
+	leastShares = 2 << 20
+	// stageRoundTrips is what dispersal may take with no queue, and what a block may then wait in a stage. It is twice
+	// what an idle network needs. With less, one slow sender would read as overload. More adds to the latency under overload.
+	stageRoundTrips = 3
+	// leastBacklog covers the disks and the scheduling of members that are close together.
+	leastBacklog = 250 * time.Millisecond
+	// rateBlockTimes is the time over which the lanes' rates are compared. With less, single large blocks would decide.
+	rateBlockTimes = 4
 )
 
-// A Share is how many bytes each lane may have between this member's acknowledgement and their delivery by
-// f+1 members. It is the same for all lanes: as much as the busiest one has had delivered in the time that a
-// block should take. Correct members keep within that by themselves, so the share binds only while some
-// lane does not. A liar cannot raise it except by getting its bytes delivered, in time.
-//
-// Invariant: the share holds one largest block at least, and a lane's budget at most.
-type Share struct {
-	env      *part.Env
-	throttle *Throttle
-	bytes    int
+// Sources is what retrieval knows of the peers. Liars control none of the figures.
+type Sources interface {
+	// RoundTrip is that to the furthest member that a quorum needs, on an idle path.
+	RoundTrip() time.Duration
+	// RepairDelay is what jitter and lost packets add to a message's time.
+	RepairDelay() time.Duration
+	// IsUnhelpful reports whether a peer's chunks come far later than the others', or not at all.
+	IsUnhelpful(quorum.Member) bool
+	// Throughput is a usual peer's, in bytes a second, or 0 while that is unknown.
+	Throughput() float64
+}
 
-	// recent are the epochs that have closed within the tolerated time, and due is the newest before those.
-	recent    []closing
-	due       wire.Epoch
-	backlog   time.Duration // how long the last epochs waited for delivery, up to the tolerated time
-	wasLate   bool          // whether any has ever waited for longer
-	delivered usage
-	// epochTimes are the least of the present and of the last run of timedEpochs.
-	epochTimes [2]time.Duration
-	timed      int
+// A Share is how many bytes each lane may have under way, from their proposal to their delivery by f+1 members. It is
+// a [flow.Window] of what the busiest lane has had delivered in the time that a block should take, and the same for all
+// lanes. So whoever has enough to send gets as much as the busiest, and a liar cannot raise its own part without
+// raising everybody's. Every member works it out from the same ledger, and so finds about the same.
+//
+// Invariant: least ≤ window.Bytes ≤ a lane's budget.
+type Share struct {
+	env     *part.Env
+	sources Sources
+	least   float64
+	window  flow.Window
+	// frozen keeps the window as it is, while the ledger goes slower than it could.
+	frozen bool
+
+	// roundTrip is the least that the sources have given since a window was last too small to shrink.
+	roundTrip time.Duration
+	epochTime time.Duration // the usual one
+
+	ordered, delivered []flow.Meter // by lane
+	// usual is as much as this member's own lane has had ordered, or some correct one. Less than a first share would tell
+	// nothing but who began first.
+	usual float64
+	// closings are the epochs of the last two backlogs' time, and the one before those.
+	closings []closing
 }
 
 type closing struct {
@@ -50,103 +68,99 @@ type closing struct {
 }
 
 // NewShare returns one that has measured nothing.
-func NewShare(env *part.Env, throttle *Throttle) *Share {
-	s := &Share{env: env, throttle: throttle, delivered: newUsage(env.N)}
-	s.set(startShare * int(throttle.window))
-	return s
+func NewShare(env *part.Env, sources Sources) *Share {
+	least := float64(min(leastShares/env.N, env.Rules.LaneBudget/2))
+	return &Share{
+		env: env, sources: sources, least: least, usual: 2 * least, window: flow.Window{Bytes: 2 * least},
+		ordered: make([]flow.Meter, env.N), delivered: make([]flow.Meter, env.N),
+	}
 }
 
-// Bytes is the share now. It holds what this member's own batches need: with one large block in each lane at a time,
-// the links would idle during every agreement.
-func (s *Share) Bytes() int {
-	return min(max(s.bytes, s.throttle.leastUnderWay()), s.env.Rules.LaneBudget)
+// stageTime is the part of a stage's allowance that follows from the distance.
+func (s *Share) stageTime() time.Duration {
+	return stageRoundTrips * cmp.Or(s.roundTrip, s.sources.RoundTrip())
 }
 
-func (s *Share) set(bytes int) {
-	s.bytes = min(max(bytes, part.Charge(s.env.Rules.MaxBlockBytes)), s.env.Rules.LaneBudget)
+// backlog is how long a block should wait under overload: long enough that retrieval has work from one epoch to the next.
+func (s *Share) backlog() time.Duration {
+	return max(s.stageTime(), leastBacklog, 2*s.env.BatchInterval) + s.sources.RepairDelay()
 }
 
-// TimeEpoch takes how long an epoch took here. Only the least counts, since a liar can make any epoch slower.
+// blockTime is how long a block should take under overload, from its proposal to its delivery. The epochs count as long as they
+// are, since slow or lying members stretch them at any load.
+func (s *Share) blockTime() time.Duration { return s.epochTime + s.backlog() }
+
+// TimeEpoch takes how long an epoch took here. One outage counts for little.
 func (s *Share) TimeEpoch(took time.Duration) {
-	switch {
-	case s.timed == 0:
-		s.epochTimes = [2]time.Duration{took, took}
-	case s.timed%timedEpochs == 0:
-		s.epochTimes = [2]time.Duration{took, s.epochTimes[0]}
+	s.epochTime = flow.Smooth(s.epochTime, min(took, 2*s.blockTime()))
+}
+
+// OnClosed counts an epoch's blocks, and starts the clock on it.
+func (s *Share) OnClosed(result *wire.Result) {
+	now, memory := s.env.Out.Now(), rateBlockTimes*s.blockTime()
+	for i := range result.Blocks {
+		s.ordered[result.Blocks[i].Proposer].Add(now, memory, result.Blocks[i].Length)
 	}
-	s.timed++
-	s.epochTimes[0] = min(s.epochTimes[0], took)
+	s.usual = max(usual(s.env, read(s.ordered, now, memory)), 2*s.least)
+	for longAgo := now.Add(-2 * s.backlog()); len(s.closings) > 1 && s.closings[1].at.Before(longAgo); {
+		s.closings = s.closings[1:]
+	}
+	s.closings = append(s.closings, closing{result.Epoch, now})
 }
 
-func (s *Share) ordering() time.Duration { return min(s.epochTimes[0], s.epochTimes[1]) }
-
-// tolerated is how long a closed epoch may wait for delivery.
-func (s *Share) tolerated() time.Duration {
-	return time.Duration(toleratedBacklogs * float64(s.throttle.backlogAfter(s.ordering())))
+// waited returns how long ago an epoch has closed, or 0 if it is open. For one that is forgotten it is at least two backlogs.
+func (s *Share) waited(e wire.Epoch) time.Duration {
+	if i := slices.IndexFunc(s.closings, func(c closing) bool { return c.epoch >= e }); i >= 0 {
+		return s.env.Out.Now().Sub(s.closings[i].at)
+	}
+	return 0
 }
 
-// blockTime is how long a block may take from its proposal to its delivery.
-func (s *Share) blockTime() time.Duration { return s.ordering() + s.tolerated() }
-
-// OnClosed starts the clock on an epoch.
-func (s *Share) OnClosed(e wire.Epoch) {
-	s.dueEpoch()
-	s.recent = append(s.recent, closing{e, s.env.Out.Now()})
-}
-
-// epochsHaveStopped reports whether none has closed for the tolerated time, or else asks for a flush then.
+// epochsHaveStopped reports whether none has closed for the time of a block, or else asks for a flush then.
 func (s *Share) epochsHaveStopped() bool {
-	return len(s.recent) == 0 || s.env.Out.Due(s.recent[len(s.recent)-1].at.Add(s.tolerated()))
-}
-
-// dueEpoch returns the newest epoch that should have been delivered by now.
-func (s *Share) dueEpoch() wire.Epoch {
-	longAgo := s.env.Out.Now().Add(-s.tolerated())
-	for len(s.recent) > 0 && s.recent[0].at.Before(longAgo) {
-		s.due, s.recent = s.recent[0].epoch, s.recent[1:]
-	}
-	return s.due
+	return len(s.closings) == 0 || s.env.Out.Due(s.closings[len(s.closings)-1].at.Add(s.blockTime()))
 }
 
 // OnDelivered takes the debts that have ended, now that f+1 members have delivered more.
 func (s *Share) OnDelivered(released []Debt) {
-	now := s.env.Out.Now()
-	s.delivered.fade(now, s.blockTime())
-	for _, debt := range released {
-		s.delivered.bytes[debt.lane] += float64(debt.charge)
-	}
 	if len(released) == 0 {
 		return
 	}
-	proven, oldest := int(slices.Max(s.delivered.bytes)), released[0].epoch
-	if oldest <= s.dueEpoch() {
-		s.backlog, s.wasLate = s.tolerated(), true
-		s.set(min(s.bytes, proven))
-		return
+	now, memory := s.env.Out.Now(), s.blockTime()
+	for _, debt := range released {
+		s.delivered[debt.lane].Add(now, memory, debt.charge)
 	}
-	if i := slices.IndexFunc(s.recent, func(c closing) bool { return c.epoch == oldest }); i >= 0 {
-		s.backlog = now.Sub(s.recent[i].at)
+	if !s.frozen {
+		s.fit(&s.window, slices.Max(read(s.delivered, now, memory)), s.waited(released[0].epoch))
 	}
-	// A quiet spell leaves the share as it is, so that a correct member's next burst need not wait.
-	if !s.wasLate {
-		proven *= firstHeadroom
-	}
-	s.set(max(s.bytes, proven))
 }
 
-// A usage counts each lane's bytes, and forgets them bit by bit.
-type usage struct {
-	bytes []float64
-	at    time.Time
+func (s *Share) fit(w *flow.Window, passed float64, waited time.Duration) {
+	// A queue passes for distance only once no window is small enough to drain it.
+	isSpent := w.Bytes == s.least && w.IsLate()
+	if now := s.sources.RoundTrip(); s.roundTrip == 0 || now < s.roundTrip || isSpent {
+		s.roundTrip = now
+	}
+	w.Fit(passed, waited, s.backlog())
+	w.Bytes = min(max(w.Bytes, s.least), float64(s.env.Rules.LaneBudget))
 }
 
-func newUsage(lanes int) usage { return usage{bytes: make([]float64, lanes)} }
+// overUsual is a lane's rate, as a multiple of the usual.
+func (s *Share) overUsual(lane quorum.Member) float64 { return s.ordered[lane].Bytes() / s.usual }
 
-// fade moves the time on. At a steady rate, a lane's count is what it gets in the time of memory.
-func (u *usage) fade(now time.Time, memory time.Duration) {
-	left := math.Exp(-float64(now.Sub(u.at)) / float64(memory))
-	u.at = now
-	for lane := range u.bytes {
-		u.bytes[lane] *= left
+// hasClients reports whether this member's own lane has lately had anything ordered.
+func (s *Share) hasClients() bool { return s.ordered[s.env.Self].Bytes() >= 1 }
+
+// read returns what the lanes' meters hold now.
+func read(meters []flow.Meter, now time.Time, memory time.Duration) []float64 {
+	counts := make([]float64, len(meters))
+	for lane := range meters {
+		counts[lane] = meters[lane].Add(now, memory, 0)
 	}
+	return counts
+}
+
+// usual returns a count that this member's own lane reaches, or some correct one.
+func usual(env *part.Env, counts []float64) float64 {
+	return max(counts[env.Self], quorum.Reached(slices.Clone(counts), env.OneCorrect()))
 }

@@ -1,63 +1,56 @@
 package admission
 
 import (
-	"time"
-
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
 const (
-	// strainLasts after this member was last late. With less, members would seldom agree that there is strain,
-	// and it takes more than f of them to hold a lane back.
-	strainLasts = 20 * time.Second
+	// tolerance is how far the members' shares, and correct lanes' rates, may differ. With less, correct members would
+	// hold each other back. More is the advantage that a careful liar keeps.
+	tolerance = 1.25
+	// A freeloader's lane gets freeloaderRate times the usual rate. Each of its bytes is uploaded
+	// by others alone, so more would come out of their goodput.
+	freeloaderRate = 0.25
 	// freeloaderRation is the part of a usual peer's throughput at which a freeloader is served. More is taken
 	// from the uplinks that the others depend on. With less, a correct member with a slow uplink would hardly move.
 	freeloaderRation = 0.1
 )
 
-// Sources is what retrieval knows of the peers.
-type Sources interface {
-	// IsUnhelpful reports whether a peer's chunks come far later than the others', or not at all.
-	IsUnhelpful(quorum.Member) bool
-	// Throughput is a usual peer's, in bytes a second, or 0 while that is unknown.
-	Throughput() float64
-}
-
-// Strain is whether this member has lately been late with delivery while it had clients of its own.
+// Strain is whether this member's own clients wait: for room in its blocks, or for it to deliver. Only then does it treat lanes
+// and peers differently. Nothing is refused, and it takes more than f members to hold a lane back.
 //
 // A member that takes chunks and gives none leaves its part of all uploads to the others: two of seven cost
-// the rest a third of their goodput. Under strain, such a *freeloader* is therefore served slowly, and its lane
-// gets little. Nothing is refused, and nobody is a freeloader while there is enough for all.
+// the rest a third of their goodput. Under strain, such a *freeloader* is therefore served slowly, and its lane gets little.
 type Strain struct {
-	env     *part.Env
-	share   *Share
-	sources Sources
-	until   time.Time
+	env   *part.Env
+	share *Share
+	// waiting returns the bytes of this member's batches that are in no block.
+	waiting func() int
 }
 
-// NewStrain returns one that has never been late.
-func NewStrain(env *part.Env, share *Share, sources Sources) *Strain {
-	return &Strain{env: env, share: share, sources: sources}
+// NewStrain returns that of a member.
+func NewStrain(env *part.Env, share *Share, waiting func() int) *Strain {
+	return &Strain{env: env, share: share, waiting: waiting}
 }
 
-// isLate reports whether an epoch has waited too long for this member to deliver it.
-func (s *Strain) isLate() bool {
-	return !s.env.LowBandwidth() && s.env.Delivered() < s.share.dueEpoch()
-}
-
-// OnClosed says that an epoch has closed.
-func (s *Strain) OnClosed() {
-	if s.isLate() && s.share.throttle.inFlight > 0 {
-		s.until = s.env.Out.Now().Add(strainLasts)
+func (s *Strain) holds() bool {
+	env := s.env
+	if s.waiting() > env.BatchBytes {
+		return true
 	}
+	return s.share.hasClients() && !env.LowBandwidth() && s.share.waited(env.Delivered()+1) > s.share.backlog()
 }
-
-// lasts reports whether there is strain, and if so asks for a flush at its end.
-func (s *Strain) lasts() bool { return !s.env.Out.Due(s.until) }
 
 func (s *Strain) isFreeloader(peer quorum.Member) bool {
-	return s.sources.IsUnhelpful(peer) && s.lasts()
+	return s.share.sources.IsUnhelpful(peer) && s.holds()
+}
+
+// crowdsOut reports whether a lane must wait because it gets more than the usual. The share alone would let a liar have one
+// block of any size at a time.
+func (s *Strain) crowdsOut(lane quorum.Member) bool {
+	over := s.share.overUsual(lane)
+	return over > tolerance && s.holds() || over > freeloaderRate && s.isFreeloader(lane)
 }
 
 // Ration returns the most bytes a second that a peer should be served, or 0 if there is no limit.
@@ -65,5 +58,5 @@ func (s *Strain) Ration(peer quorum.Member) float64 {
 	if !s.isFreeloader(peer) {
 		return 0
 	}
-	return freeloaderRation * s.sources.Throughput()
+	return freeloaderRation * s.share.sources.Throughput()
 }

@@ -55,7 +55,7 @@ func (o *Outbox) EraseRange(from, to []byte) { o.Write(record.Write{Key: from, E
 func (o *Outbox) Written(key []byte) []byte {
 	for _, w := range slices.Backward(o.effects.Writes) {
 		if bytes.Equal(w.Key, key) {
-			return w.Value
+			return append(slices.Clip(w.Value), w.Bulk...)
 		}
 	}
 	return nil

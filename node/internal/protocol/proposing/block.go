@@ -50,7 +50,7 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 	p.blocks = append(p.blocks, b)
 	p.lastBlock = now
 	if batches > 0 {
-		p.links.Throttle.Proposed(now, number, b.ref.Length, largestBatch)
+		p.links.Throttle.Proposed(number, b.ref.Length, largestBatch)
 		p.encode(b)
 	}
 	return b

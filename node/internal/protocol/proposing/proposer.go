@@ -106,6 +106,9 @@ func (p *Proposer) NextSequence() record.Sequence { return p.next }
 // Pending returns what has been submitted and is not yet cut.
 func (p *Proposer) Pending() (batches, bytes int) { return len(p.pending), p.pendingBytes }
 
+// Waiting returns the bytes of the batches that are in no block.
+func (p *Proposer) Waiting() int { return p.waitingBytes }
+
 // PendingSurplus returns the sum of the pending batches' [admission.Surplus].
 func (p *Proposer) PendingSurplus() int { return p.pendingSurplus }
 

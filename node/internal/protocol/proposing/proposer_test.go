@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part/parttest"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/retrieval"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -30,7 +31,7 @@ func newFixture(rig *parttest.Rig) *fixture {
 		Room: func(d admission.Demand) admission.Room {
 			return admission.Room{Soft: 1 << 20, Hard: 1 << 20, Surplus: mostSurplus - d.Surplus}
 		},
-		Throttle:  admission.NewThrottle(&rig.Config),
+		Throttle:  admission.NewThrottle(rig.Env, admission.NewShare(rig.Env, retrieval.NewFetcher(rig.Env, retrieval.Links{}))),
 		Schedule:  Pipelined(rig.Env, never),
 		HasEnough: never,
 		Entered:   func(wire.Epoch) int { return f.entered },

@@ -87,7 +87,7 @@ func (p *Proposer) retireBatches(b *block) {
 	p.pending = slices.Delete(p.pending, 0, len(b.batches))
 	p.pendingBytes -= b.ref.Length
 	p.pendingSurplus -= b.surplus
-	p.links.Throttle.Ordered(env.Out.Now(), b.ref.Number, env.Closed())
+	p.links.Throttle.Ordered(b.ref.Number, env.Closed())
 	if env.Closed() <= env.Pruned() {
 		env.Out.ReportSkipped(receipt) // the cut is a checkpoint's
 		return

@@ -65,9 +65,6 @@ func NewFetcher(env *part.Env, links Links) *Fetcher {
 // Paused reports whether the member retrieves nothing, as in low-bandwidth mode.
 func (f *Fetcher) Paused() bool { return f.paused }
 
-// SetAwaited says whether the ledger needs this member to deliver. Retrieval then does not give way to dispersal.
-func (f *Fetcher) SetAwaited(awaited bool) { f.scheduler.awaited = awaited }
-
 // Open counts the blocks that are being retrieved, or wait to be delivered.
 func (f *Fetcher) Open() int { return len(f.queue) + len(f.early.blocks) }
 
@@ -92,11 +89,7 @@ func (f *Fetcher) SetConnected(peer quorum.Member, connected bool) {
 // from its start would otherwise take its first queue for distance, and then keep it.
 func (f *Fetcher) SetRoundTrip(peer quorum.Member, roundTrip time.Duration) {
 	f.scheduler.links[peer].window.idle = roundTrip
-}
-
-// SetRequestDelay says how long requests queue on their way to a peer.
-func (f *Fetcher) SetRequestDelay(peer quorum.Member, delay time.Duration) {
-	f.scheduler.links[peer].window.requestDelay = delay
+	f.scheduler.findRoundTrip()
 }
 
 // SetRepairDelay says how long a peer's replies wait for lost packets.
@@ -107,11 +100,8 @@ func (f *Fetcher) SetRepairDelay(peer quorum.Member, delay time.Duration) {
 // RepairDelay returns one that some correct peer reaches.
 func (f *Fetcher) RepairDelay() time.Duration { return f.scheduler.repair }
 
-// RoundTrip returns how long a reply takes on an idle path, for a peer that is no further than some correct one. It is 0 at first.
-func (f *Fetcher) RoundTrip() time.Duration { return f.scheduler.roundTrip() }
-
-// QuorumIsSlow reports whether more than f members deliver at far below the ledger's pace.
-func (f *Fetcher) QuorumIsSlow() bool { return f.scheduler.quorumLag.slip() > hopelessSlip }
+// RoundTrip returns that to the furthest member that a quorum needs, on an idle path. It is 0 at first.
+func (f *Fetcher) RoundTrip() time.Duration { return f.scheduler.roundTrip }
 
 // IsUnhelpful reports whether a peer's chunks have long come far later than the others', or not at all.
 func (f *Fetcher) IsUnhelpful(peer quorum.Member) bool {

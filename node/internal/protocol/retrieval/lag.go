@@ -9,12 +9,9 @@ const (
 	// lagMemory is over how many epochs a lag is seen to grow. With fewer, a member would be given up after one
 	// bad second. With more, slow members' queues would hold up the votes for longer.
 	lagMemory = 48
-	// Urgency ends between these shares of the epochs that a member fails to keep up with. Below them it may only
-	// have lost its share of the senders, and above them its own link is too slow.
-	harmlessSlip, hopelessSlip = 0.08, 0.25
-	// Starvation begins between these shares. Below them, retrieval is most of what a link carries, and would lose
-	// more than dispersal could gain.
-	hungrySlip, starvedSlip = 0.4, 0.6
+	// A member that fails to keep up with hopelessSlip of the epochs has too slow a link. With less, it may only have
+	// lost its share of the senders.
+	hopelessSlip = 0.2
 )
 
 // A lag is how far a member's delivery is behind that of the leaders, which are the f+1 furthest.
@@ -25,25 +22,19 @@ type lag struct {
 }
 
 func (l *lag) set(delivered, leaders wire.Epoch) {
-	leaders = max(leaders, delivered)
-	l.epochs = float64(leaders - delivered)
+	l.epochs = float64(leaders - min(delivered, leaders))
 	if leaders > l.leaders {
 		l.usual += (l.epochs - l.usual) * min(float64(leaders-l.leaders)/lagMemory, 1)
 		l.leaders = leaders
 	}
 }
 
-// slip is the share of the epochs that have lately not been kept up with.
-func (l *lag) slip() float64 { return (l.epochs - l.usual) / lagMemory }
+// slowness, from 0 to 1, is how surely the member's own link holds it back.
+func (l *lag) slowness() float64 { return min(max((l.epochs-l.usual)/lagMemory/hopelessSlip, 0), 1) }
 
-// urgency, from 0 to 1, is how much a larger share of each sender would help. It grows with the lag, so that members
-// with equal links stay together. If the lag still grows fast, a longer queue would only delay the member's votes.
-func (l *lag) urgency() float64 {
-	hope := (hopelessSlip - l.slip()) / (hopelessSlip - harmlessSlip)
-	return max(0, min(l.epochs/farBehind, hope, 1))
-}
-
-// starvation, from 0 to 1, is how surely a link is filled by dispersal alone.
-func (l *lag) starvation() float64 {
-	return min(max((l.slip()-hungrySlip)/(starvedSlip-hungrySlip), 0), 1)
+// urgency, from 0 to 1, is how much longer queues would help a member. They win one that lags a larger share of each sender, so that members
+// with equal links stay together. And where more than f have slow links, requests wait in those. But on a slow link of its own, they would
+// only delay the member's votes.
+func urgency(own, quorum *lag) float64 {
+	return max(min(own.epochs/farBehind, 1), quorum.slowness()) * (1 - own.slowness())
 }

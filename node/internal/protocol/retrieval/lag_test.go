@@ -1,6 +1,7 @@
 package retrieval
 
 import (
+	"math"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -16,7 +17,7 @@ func TestALagIsUrgentUnlessItKeepsGrowingFast(t *testing.T) {
 		"is ahead":              {func(e wire.Epoch) wire.Epoch { return e + 3 }, 0},
 		"stays a little behind": {func(e wire.Epoch) wire.Epoch { return e - min(e, farBehind/2) }, 0.5},
 		"stays far behind":      {func(e wire.Epoch) wire.Epoch { return e - min(e, 100) }, 1},
-		"slips a little":        {func(e wire.Epoch) wire.Epoch { return e * 19 / 20 }, 1},
+		"slips a little":        {func(e wire.Epoch) wire.Epoch { return e * 19 / 20 }, 0.75},
 		"goes at half the pace": {func(e wire.Epoch) wire.Epoch { return e / 2 }, 0},
 		"is catching up":        {func(e wire.Epoch) wire.Epoch { return (e - min(e, epochs/2)) * 3 / 2 }, 1},
 	} {
@@ -24,8 +25,19 @@ func TestALagIsUrgentUnlessItKeepsGrowingFast(t *testing.T) {
 		for leaders := range wire.Epoch(epochs) {
 			l.set(test.delivered(leaders), leaders)
 		}
-		if got := l.urgency(); got != test.want {
+		if got := urgency(&l, new(lag)); math.Abs(got-test.want) > 0.1 {
 			t.Errorf("a member that %s has an urgency of %g, want %g", name, got, test.want)
 		}
+	}
+}
+
+func TestOnlyFastMembersPressWhereAQuorumIsSlow(t *testing.T) {
+	var fast, slow lag
+	for leaders := range wire.Epoch(10 * lagMemory) {
+		fast.set(leaders, leaders)
+		slow.set(leaders/2, leaders)
+	}
+	if urgency(&fast, &slow) != 1 || urgency(&slow, &slow) != 0 {
+		t.Errorf("a fast member has an urgency of %g, and a slow one of %g", urgency(&fast, &slow), urgency(&slow, &slow))
 	}
 }

@@ -3,6 +3,7 @@ package retrieval
 import (
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -28,26 +29,25 @@ type link struct {
 	outstanding int       // their bytes
 	window      window
 	heard       time.Time
-	pauseEnds   time.Time
 	// repair is what the peer says that jitter and retransmissions add to a reply.
 	repair time.Duration
 	// costs is the time that asking this peer usually costs. Unlike the window's, it counts useless replies, or a peer
 	// that never helps would rank best. No timer may depend on it, since it depends on a timer.
 	costs time.Duration
-	// given is the bytes of its useful replies, which fade with time.
-	given float64
+	// help counts the bytes of its useful replies.
+	help flow.Meter
 }
 
 // hasRoom always admits one request, or a chunk larger than the window could never be asked for.
 func (l *link) hasRoom() bool {
-	return len(l.requests) == 0 || float64(l.outstanding) < l.window.bytes && len(l.requests) < MaxRequests
+	return len(l.requests) == 0 || float64(l.outstanding) < l.window.Bytes && len(l.requests) < MaxRequests
 }
 
 func (l *link) stalled() bool { return len(l.requests) > 0 && l.requests[0].late }
 
 // isFailing reports whether the peer is usually late or useless, or has left a request unanswered for long.
 func (l *link) isFailing(now time.Time, patience time.Duration) bool {
-	return l.costs >= patience || l.stalled() && now.Sub(l.requests[0].sent) > mostStretch*patience
+	return l.costs >= patience || l.stalled() && now.Sub(l.requests[0].sent) > lateFactor*patience
 }
 
 // chargeFor adds the time that one request has cost. A peer that was slow is asked seldom, so if it then
@@ -56,15 +56,10 @@ func (l *link) chargeFor(took, patience time.Duration) {
 	if took < patience {
 		l.costs = min(l.costs, patience)
 	}
-	l.costs = smooth(l.costs, min(took, mostStretch*patience))
+	l.costs = flow.Smooth(l.costs, min(took, lateFactor*patience))
 }
 
 // cost ranks peers: the one that should answer soonest has the least.
 func (l *link) cost(size int) float64 {
-	return float64(l.costs+queueTarget) * float64(l.outstanding+size) / max(l.window.bytes, float64(size))
-}
-
-// rate is the bytes a second that the link carries now.
-func (l *link) rate() float64 {
-	return float64(l.outstanding) / max(l.window.usual, time.Millisecond).Seconds()
+	return float64(l.costs+queueTarget) * float64(l.outstanding+size) / max(l.window.Bytes, float64(size))
 }

@@ -96,7 +96,13 @@ func (f *Fetcher) begin(ref *wire.Ref, cut wire.Epoch) *Block {
 
 // storedPiece returns this member's own piece from its disk, or nil.
 func (f *Fetcher) storedPiece(ref *wire.Ref) *avid.Piece {
-	stored, err := record.Find(f.env.Disk, record.SlotKey(record.TagChunk, ref.Slot), record.ReadChunk)
+	key := record.SlotKey(record.TagChunk, ref.Slot)
+	stored, err := record.Find(f.env.Disk, key, record.ReadChunk)
+	if stored == nil && err == nil && ref.Proposer == f.env.Self {
+		if value := f.env.Out.Written(key); value != nil { // a lone member cuts a block in the flush that stores it
+			stored, err = record.Parse(key, value, record.ReadChunk)
+		}
+	}
 	f.env.Out.Fail(err)
 	if stored == nil || stored.Root != ref.Root {
 		return nil

@@ -1,6 +1,7 @@
 package retrieval
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -10,18 +11,13 @@ import (
 )
 
 const (
-	// probeAfter is how long a peer that was slow is left alone before it gets another chance. Each chance
-	// can make one block late, so the pause is also probeRests times the peer's usual time at least.
-	probeAfter = 2 * time.Second
-	probeRests = 8
-	// A reply is late after lateFactor times the usual time, and as long again within the bounds of grace.
-	// With less, jitter would have chunks fetched twice. With more, a peer that has stopped holds up the
-	// ledger for longer.
-	lateFactor        = 2
-	leastGrace, grace = 10 * time.Millisecond, 200 * time.Millisecond
-	// A request that is larger than the usual ones may take up to mostStretch times as long. With less, a liar
-	// could have large blocks fetched twice. More is how long it can hold them up by not answering.
-	mostStretch = 3
+	// A reply is late after lateFactor times the usual time and a grace, and a larger one than usual after up to
+	// lateFactor times that. With less, jitter would have chunks fetched twice. With more, a peer that has stopped
+	// holds up the ledger for longer.
+	lateFactor, grace = 3, 10 * time.Millisecond
+	// trustMemory is how long at least a peer that was slow is left alone, and the time over which the peers' help is
+	// compared. Each new chance can make one block late. More is how long a liar can live on what it once gave.
+	trustMemory = 4 * time.Second
 	// firstPatience stands in until a reply has been timed. It covers any round trip on Earth.
 	firstPatience = time.Second
 )
@@ -36,13 +32,13 @@ type Scheduler struct {
 	usual time.Duration // how long a reply takes, at a peer that is no slower than some correct one
 	// repair is what jitter and retransmissions add, at some correct peer. It is no queue, and a smaller window would not help.
 	repair time.Duration
+	// throughput is that of a peer that is no slower than some correct one, in bytes a second.
+	throughput float64
+	usualHelp  float64
+	roundTrip  time.Duration
 	// lag is this member's, and quorumLag that of the slowest member that a quorum needs.
 	lag, quorumLag lag
-	awaited        bool // whether the ledger needs this member to deliver
-	// throughput is such a peer's too, in bytes a second.
-	throughput float64
-	usualGiven float64
-	figures    []float64 // scratch
+	figures        []float64 // scratch
 	// changed is whether anything has happened since the last pass that could make another one ask for more.
 	changed bool
 
@@ -50,7 +46,6 @@ type Scheduler struct {
 	now                     time.Time
 	connected, sound, roomy quorum.Set
 	wake                    time.Time
-	meanRate                float64 // of the connected links
 }
 
 // NewScheduler returns a scheduler that is connected to nobody.
@@ -121,12 +116,8 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	r.stopWaiting()
 	took := now.Sub(r.sent)
 	if useful {
-		l.given += float64(r.size)
-		timed := sample{size: r.size, behind: r.behind, took: took}
-		l.window.measure(timed, s.target(), s.meanRate)
-		if len(l.requests) == 0 {
-			l.pauseEnds = now.Add(time.Duration(s.yield() * float64(l.window.pause(timed))))
-		}
+		l.help.Add(now, trustMemory, r.size)
+		l.window.measure(now, &r, s.target())
 	} else {
 		took += s.patience(l) // the time of asking another peer too
 	}
@@ -141,25 +132,23 @@ func (s *Scheduler) SetProgress(delivered, byQuorum, leaders wire.Epoch) {
 	s.quorumLag.set(byQuorum, leaders)
 }
 
-// yield, from 0 to 1, is how far retrieval gives way to dispersal. It does so where this member's link is far too slow,
-// and so are those of more than f. The ledger then waits for the chunks that these links carry.
-func (s *Scheduler) yield() float64 {
-	if s.awaited {
-		return 0
-	}
-	return min(s.lag.starvation(), s.quorumLag.starvation())
-}
-
-// target is how much longer than on an idle path a reply may take. Its queue is up to twice as long while the member lags,
-// which wins it a larger share of each sender. It is the same for all peers, since they share this member's link: the
-// one with the longest would take all of it, over a path that cannot carry so much.
+// target is how much longer than on an idle path a reply may take. It is the same for all peers, since they share this member's
+// link: the one with the longest would take all of it, over a path that cannot carry so much.
 func (s *Scheduler) target() time.Duration {
-	return time.Duration(float64(queueTarget)*(1+s.lag.urgency())) + repairsInWindow*s.repair
+	return time.Duration(float64(queueTarget+s.repair) * (1 + urgentQueues*urgency(&s.lag, &s.quorumLag)))
 }
 
-// roundTrip is how long a reply takes on an idle path, for a peer that is no further than some correct one.
-func (s *Scheduler) roundTrip() time.Duration {
-	return time.Duration(s.median(func(w *window) float64 { return float64(w.idle) }))
+// findRoundTrip takes that of the furthest peer that a quorum needs. Each that is away makes it need one more of the far ones.
+func (s *Scheduler) findRoundTrip() {
+	s.figures = s.figures[:0]
+	for i := range s.links {
+		if l := &s.links[i]; l.connected {
+			s.figures = append(s.figures, float64(l.window.idle))
+		}
+	}
+	if spare := len(s.figures) + 1 - s.sizes.Quorum(); spare >= 0 && len(s.figures) > spare {
+		s.roundTrip = time.Duration(quorum.Reached(s.figures, spare+1))
+	}
 }
 
 // setRepair takes what one peer says that jitter and retransmissions add.
@@ -177,8 +166,7 @@ func (s *Scheduler) patience(l *link) time.Duration {
 	if s.usual == 0 {
 		return firstPatience
 	}
-	expected := lateFactor * max(s.usual, min(l.window.idle, lateFactor*s.usual))
-	return expected + min(max(expected, leastGrace), grace)
+	return lateFactor*max(s.usual, min(l.window.idle, lateFactor*s.usual)) + grace
 }
 
 // deadline is when a request is late.
@@ -186,7 +174,7 @@ func (s *Scheduler) deadline(l *link, r *request) time.Time {
 	patience := s.patience(l)
 	if s.throughput > 0 {
 		transfer := time.Duration(float64(r.behind+r.size) / s.throughput * float64(time.Second))
-		patience = min(max(patience, lateFactor*transfer), mostStretch*patience)
+		patience = min(max(patience, lateFactor*transfer), lateFactor*patience)
 	}
 	return r.sent.Add(patience)
 }
@@ -194,7 +182,7 @@ func (s *Scheduler) deadline(l *link, r *request) time.Time {
 // findUsual takes the medians over the peers. A mean would let one liar stretch every timer, by answering ever later.
 func (s *Scheduler) findUsual() {
 	s.usual = time.Duration(s.median(func(w *window) float64 { return float64(w.usual) }))
-	if slowness := s.median(func(w *window) float64 { return 1 / w.throughput }); slowness > 0 {
+	if slowness := s.median(func(w *window) float64 { return (w.idle + s.target()).Seconds() / w.Bytes }); slowness > 0 {
 		s.throughput = 1 / slowness
 	}
 }
@@ -203,7 +191,7 @@ func (s *Scheduler) findUsual() {
 func (s *Scheduler) median(figure func(*window) float64) float64 {
 	s.figures = s.figures[:0]
 	for i := range s.links {
-		if w := &s.links[i].window; w.throughput > 0 {
+		if w := &s.links[i].window; w.usual > 0 {
 			s.figures = append(s.figures, figure(w))
 		}
 	}
@@ -234,10 +222,10 @@ func (s *Scheduler) Ask(now time.Time, lists ...[]*Block) {
 
 // survey marks the late requests, and sorts the peers.
 func (s *Scheduler) survey(now time.Time) {
-	s.fadeGiven(now)
 	s.now, s.wake, s.connected, s.sound, s.roomy = now, time.Time{}, quorum.Set{}, quorum.Set{}, quorum.Set{}
 	s.findUsual()
-	rates := 0.0
+	s.findUsualHelp()
+	s.findRoundTrip()
 	for peer := range s.sizes.Members() {
 		l := &s.links[peer]
 		if !l.connected {
@@ -248,20 +236,14 @@ func (s *Scheduler) survey(now time.Time) {
 		for i := 0; i < len(l.requests) && (l.requests[i].late || !now.Before(s.deadline(l, &l.requests[i]))); i++ {
 			l.requests[i].stopWaiting()
 		}
-		probing := len(l.requests) == 0 && now.Sub(l.heard) > max(probeAfter, probeRests*l.costs)
+		probing := len(l.requests) == 0 && now.Sub(l.heard) > max(trustMemory, lateFactor*lateFactor*l.costs)
 		if !l.stalled() && (l.costs < patience || probing) {
 			s.sound.Add(peer)
 		}
-		if now.Before(l.pauseEnds) {
-			s.wakeAt(l.pauseEnds)
-		} else if l.hasRoom() {
+		if l.hasRoom() {
 			s.roomy.Add(peer)
 		}
-		if l.window.usual > 0 && !l.stalled() {
-			rates += l.rate()
-		}
 	}
-	s.meanRate = rates / float64(max(s.connected.Len(), 1))
 }
 
 func (s *Scheduler) wakeAt(t time.Time) {
@@ -343,7 +325,7 @@ func (s *Scheduler) turn(b *Block) {
 			}
 		}
 	}
-	b.resting = s.now.Add(grace)
+	b.resting = s.now.Add(cmp.Or(s.usual, firstPatience) + grace)
 	s.wakeAt(b.resting)
 }
 

@@ -156,44 +156,17 @@ func TestUselessRepliesFromEverybodyDoNotStretchThePatience(t *testing.T) {
 	}
 }
 
-func TestAStarvedMemberPausesOnlyIfAQuorumNeedsIt(t *testing.T) {
-	const epochs, took = 4 * lagMemory, 100 * time.Millisecond
-	for name, test := range map[string]struct {
-		pace, quorumPace wire.Epoch // in tenths of the ledger's
-		awaited, pauses  bool
-	}{
-		"it is starved, like more than f": {1, 1, false, true},
-		"but its delivery is awaited":     {1, 1, true, false},
-		"it alone is starved":             {1, 10, false, false},
-		"only others are starved":         {10, 1, false, false},
-		"many are a little slow":          {8, 8, false, false},
-	} {
-		b := newBench(t)
-		b.awaited = test.awaited
-		for leaders := range wire.Epoch(epochs) {
-			b.SetProgress(leaders*test.pace/10, leaders*test.quorumPace/10, leaders)
+func TestTheRoundTripIsThatOfTheFurthestMemberThatAQuorumNeeds(t *testing.T) {
+	b := newBench(t)
+	for peer := range b.links {
+		b.links[peer].window.idle = time.Duration(peer) * time.Second
+	}
+	for _, want := range []time.Duration{4 * time.Second, 5 * time.Second, 6 * time.Second, 6 * time.Second} {
+		b.Ask(b.now)
+		if b.roundTrip != want {
+			t.Errorf("with %d peers it is %v, want %v", b.connected.Len(), b.roundTrip, want)
 		}
-		// Two peers are left, each with a window far below one reply.
-		for peer := quorum.Member(3); peer < 7; peer++ {
-			b.SetConnected(peer, false)
-		}
-		b.links[1].window.bytes, b.links[2].window.bytes = 1, 1
-		asked := b.now
-		b.round(func(quorum.Member) (time.Duration, bool) { return took, true })
-
-		b.asked = nil
-		next := b.block(1)
-		b.Ask(asked.Add(took), next)
-		if pauses := len(b.asked) == 0; pauses != test.pauses {
-			t.Errorf("%s: it pauses: %v", name, pauses)
-		}
-		if test.pauses {
-			wake := b.Wake()
-			b.Ask(wake, next)
-			if wake.After(asked.Add((1+longestPause)*took)) || len(b.asked) != 2 {
-				t.Errorf("%s: after %v it has asked %v", name, wake.Sub(asked), b.asked)
-			}
-		}
+		b.SetConnected(quorum.Member(b.sizes.N-b.connected.Len()), false) // the nearest
 	}
 }
 
@@ -208,7 +181,7 @@ func TestAllWindowsAllowForTheRepairsThatACorrectPeerReports(t *testing.T) {
 	const repair = 300 * time.Millisecond
 	correct := quorum.Member(b.sizes.F + 1)
 	b.setRepair(correct, repair)
-	if target := b.target(); target != queueTarget+repairsInWindow*repair {
+	if target := b.target(); target != queueTarget+repair {
 		t.Errorf("the target is %v", target)
 	}
 	b.SetConnected(correct, false)

@@ -3,111 +3,101 @@ package retrieval
 import (
 	"testing"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 )
 
 const (
-	idlePath  = 200 * time.Millisecond
-	replySize = 10_000
+	idlePath   = 200 * time.Millisecond
+	replySize  = 10_000
+	epochBytes = 50_000
 )
 
-// saturate keeps a window full over a link of a rate, and returns how long the last reply took.
-func saturate(w *window, roundTrip time.Duration, rate float64) (took time.Duration) {
-	for range 5000 {
-		took = max(roundTrip, time.Duration(w.bytes/rate*float64(time.Second)))
-		behind := max(0, int(w.bytes)-replySize)
-		w.measure(sample{size: replySize, behind: behind, took: took}, queueTarget, rate)
+// An asker keeps its window full.
+type asker struct {
+	window
+	requests []request
+	received int
+}
+
+func newAsker(bytes float64, idle time.Duration) *asker {
+	return &asker{window: window{Window: flow.Window{Bytes: bytes}, idle: idle}}
+}
+
+// A sender answers one or two askers in turn, over a link of a rate. They need the same bytes, so the one that has less lags.
+type sender struct{ now time.Time }
+
+// serve runs for a minute. It returns the rate of its second half, and how long the last reply took.
+func (s *sender) serve(roundTrip time.Duration, capacity float64, askers ...*asker) (rate float64, took time.Duration) {
+	half, end := s.now.Add(time.Minute/2), s.now.Add(time.Minute)
+	for s.now.Before(end) {
+		var next *asker
+		for _, a := range askers {
+			for behind := len(a.requests) * replySize; float64(behind) < a.Bytes; behind += replySize {
+				a.requests = append(a.requests, request{size: replySize, behind: behind, sent: s.now})
+			}
+			if next == nil || a.requests[0].sent.Before(next.requests[0].sent) {
+				next = a
+			}
+		}
+		r := next.requests[0]
+		next.requests = next.requests[1:]
+		took = max(roundTrip, s.now.Sub(r.sent)+time.Duration(replySize/capacity*float64(time.Second)))
+		s.now = r.sent.Add(took)
+		next.received += replySize
+		epochs := float64(max(askers[0].received, askers[len(askers)-1].received)-next.received) / epochBytes
+		next.measure(s.now, &r, (&Scheduler{lag: lag{epochs: epochs, usual: epochs}}).target())
+		if s.now.After(half) {
+			rate += replySize / (time.Minute / 2).Seconds()
+		}
 	}
-	return took
+	return rate, took
 }
 
 func TestAWindowFillsItsLinkWithAShortQueue(t *testing.T) {
-	for _, rate := range []float64{1e5, 1e6, 2e7} {
-		w := window{bytes: replySize}
-		if queue := saturate(&w, idlePath, rate) - idlePath; queue <= 0 || queue > 2*queueTarget {
-			t.Errorf("at %g bytes a second the queue is %v", rate, queue)
+	for _, capacity := range []float64{3e5, 1e6, 2e7} {
+		if rate, took := new(sender).serve(idlePath, capacity, newAsker(replySize, 0)); rate < 0.95*capacity || took > idlePath+2*queueTarget {
+			t.Errorf("of %g bytes a second it gets %g, with replies in %v", capacity, rate, took)
 		}
 	}
 }
 
 func TestAWindowFollowsAPathThatBecomesLonger(t *testing.T) {
-	const rate = 1e6
-	w := window{bytes: replySize}
-	saturate(&w, idlePath, rate)
-	if took := saturate(&w, 3*idlePath, rate); w.bytes < 0.9*rate*took.Seconds() {
-		t.Errorf("a window of %.0f leaves the link idle, with replies in %v", w.bytes, took)
-	}
-}
-
-func TestAWindowThatIsNotInUseDoesNotGrow(t *testing.T) {
-	w := newWindow(4)
-	for range 100 {
-		w.measure(sample{size: replySize, took: idlePath}, queueTarget, 1e6)
-	}
-	if w.bytes != newWindow(4).bytes {
-		t.Errorf("it has become %.0f", w.bytes)
+	const capacity = 1e6
+	var s sender
+	a := newAsker(replySize, 0)
+	s.serve(idlePath, capacity, a)
+	s.serve(3*idlePath, capacity, a)
+	if rate, _ := s.serve(3*idlePath, capacity, a); rate < 0.9*capacity {
+		t.Errorf("it gets %g bytes a second", rate)
 	}
 }
 
 // Two members share a sender's queue, and one of them has taken the idle path for 10 ms longer than it is.
-func TestNeitherAnErrorNorALagStarvesAMember(t *testing.T) {
-	const rate = 1e6
-	for behind, wantLarger := range map[float64]bool{0: false, farBehind: true} {
-		windows := [2]window{{idle: idlePath, bytes: 100_000}, {idle: idlePath + 10*time.Millisecond, bytes: 100_000}}
-		targets := [2]time.Duration{(&Scheduler{lag: lag{epochs: behind, usual: behind}}).target(), new(Scheduler).target()}
-		for range 2000 {
-			took := max(idlePath, time.Duration((windows[0].bytes+windows[1].bytes)/rate*float64(time.Second)))
-			for i := range windows {
-				windows[i].measure(sample{size: replySize, behind: int(windows[i].bytes), took: took}, targets[i], rate/2)
-			}
-		}
-		if share := windows[0].bytes / (windows[0].bytes + windows[1].bytes); share < 0.35 || share > 0.8 || share > 0.5 != wantLarger {
-			t.Errorf("%g epochs behind, the member without the error gets %.2f of the sender", behind, share)
-		}
+func TestAnErrorStarvesNoMember(t *testing.T) {
+	exact, erring := newAsker(100_000, idlePath), newAsker(100_000, idlePath+10*time.Millisecond)
+	new(sender).serve(idlePath, 1e6, exact, erring)
+	if share := float64(exact.received) / float64(exact.received+erring.received); share < 0.45 || share > 0.55 {
+		t.Errorf("the member without the error gets %.2f of the sender", share)
 	}
 }
 
 func TestALargeReplyAtTheLinksRateDoesNotShrinkTheWindow(t *testing.T) {
-	const rate = 1e6
-	w := window{bytes: replySize}
-	saturate(&w, idlePath, rate)
-	before := w.bytes
-	large := int(4 * before)
-	w.measure(sample{size: large, took: time.Duration(float64(large) / rate * float64(time.Second))}, queueTarget, rate)
-	if w.bytes < 0.85*before {
-		t.Errorf("it has gone from %.0f to %.0f", before, w.bytes)
-	}
-}
-
-// fill keeps a window full over a link whose requests wait before they leave. It returns the rate of the replies,
-// and how long they queue.
-func fill(w *window, requestsWait time.Duration, capacity float64) (rate float64, queue time.Duration) {
-	for range 2000 {
-		took := max(idlePath+requestsWait, time.Duration(w.bytes/capacity*float64(time.Second)))
-		w.measure(sample{size: replySize, behind: int(w.bytes), took: took}, queueTarget, capacity)
-		rate, queue = w.bytes/took.Seconds(), took-idlePath-requestsWait
-	}
-	return rate, queue
-}
-
-func TestAQueueOfRequestsDoesNotLeaveTheRepliesLinkIdle(t *testing.T) {
-	const capacity, requestsWait = 1e6, 4 * queueTarget
-	w := window{bytes: 100_000, idle: idlePath, requestDelay: requestsWait}
-	if rate, queue := fill(&w, requestsWait, capacity); rate < 0.95*capacity || queue > 2*queueTarget {
-		t.Errorf("it gets %.0f bytes a second, with a queue of %v", rate, queue)
-	}
-}
-
-func TestAPeersExcusesLengthenItsQueueOnlySoFar(t *testing.T) {
-	w := window{bytes: 100_000, idle: idlePath, requestDelay: time.Hour}
-	if _, queue := fill(&w, 0, 1e6); queue > mostExcused*idlePath+2*queueTarget {
-		t.Errorf("the queue is %v", queue)
+	const capacity = 1e6
+	var s sender
+	a := newAsker(replySize, 0)
+	s.serve(idlePath, capacity, a)
+	before := a.Bytes
+	large := request{size: int(4 * before), sent: s.now}
+	a.measure(s.now.Add(time.Duration(float64(large.size)/capacity*float64(time.Second))), &large, queueTarget)
+	if a.Bytes < 0.85*before {
+		t.Errorf("it has gone from %.0f to %.0f", before, a.Bytes)
 	}
 }
 
 func TestAWindowThatKnowsTheRoundTripDoesNotTakeItsFirstQueueForDistance(t *testing.T) {
-	w := newWindow(4)
-	w.idle = idlePath
-	if _, queue := fill(&w, 0, w.bytes/(3*idlePath).Seconds()); queue > 2*queueTarget {
-		t.Errorf("the queue is %v", queue)
+	a := newAsker(newWindow(4).Bytes, idlePath)
+	if _, took := new(sender).serve(idlePath, a.Bytes/(3*idlePath).Seconds(), a); took > idlePath+2*queueTarget {
+		t.Errorf("replies take %v", took)
 	}
 }

@@ -22,9 +22,9 @@ const (
 	// friendlyRoundTrip is the longest at which that holds. Beyond it the window shrinks in proportion, or
 	// the link would idle for many seconds after each overflow, while Reno regains one packet in a round trip.
 	friendlyRoundTrip = 100 * time.Millisecond
-	// A strand must fill twice as much at crowdingOverflow, or at crowdingExcess beyond the path's own loss. With more,
+	// A strand must fill twice as much where crowdingOverflow is lost at a queue. With more,
 	// short queues would give more goodput, and a plain Reno beside them would keep under a third of the link.
-	crowdingOverflow, crowdingExcess = 0.01, 0.02
+	crowdingOverflow = 0.01
 
 	// lossyPackets of the last [ownLossMemory] make a path lossy. One may be chance.
 	lossyPackets = 1.5
@@ -124,7 +124,7 @@ func (g *Governor) earned(wanted float64) float64 {
 	strands := math.Floor(packets / price)
 	if own := p.ownLoss(); own < mostOwnLoss {
 		// What is wanted follows the strands that there are, so rounding down would keep a few from ever becoming more.
-		price = renoWindow / math.Sqrt(own) * (1 + max(p.overflow-own, 0)/crowdingExcess)
+		price = renoWindow / math.Sqrt(own) * (1 + max(p.overflow-own, 0)/crowdingOverflow)
 		strands = max(strands, math.Round(packets/price))
 	}
 	return strands

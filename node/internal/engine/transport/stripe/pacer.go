@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -61,7 +62,7 @@ func (p *Pacer) SetPlan(peer quorum.Member, plan SendPolicy) {
 func (p *Pacer) Fair(now time.Time) Fair {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	return Fair{Rate: p.rate * fading(now.Sub(p.at), paceMemory) / float64(len(p.overflows)-1), Strands: p.strands}
+	return Fair{Rate: p.rate * flow.Fading(now.Sub(p.at), paceMemory) / float64(len(p.overflows)-1), Strands: p.strands}
 }
 
 // Take returns how many of so many bytes make a turn, and how long to wait for it. Votes never wait.
@@ -69,8 +70,8 @@ func (p *Pacer) Take(now time.Time, class wire.Class, bytes int) (turn int, wait
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	ago := max(now.Sub(p.at), 0)
-	p.rate, p.at = p.rate*fading(ago, paceMemory), now
-	p.peak = max(p.rate, p.peak*fading(ago, peakMemory))
+	p.rate, p.at = p.rate*flow.Fading(ago, paceMemory), now
+	p.peak = max(p.rate, p.peak*flow.Fading(ago, peakMemory))
 	pace := (p.peak + leastPace) * (leastShare + doublingOverflow/p.overflow)
 	turn = bytes
 	if class != wire.Control {

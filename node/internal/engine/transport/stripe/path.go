@@ -3,6 +3,8 @@ package stripe
 import (
 	"math"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/flow"
 )
 
 const (
@@ -17,8 +19,6 @@ const (
 	// more, and one full queue is enough to lose it.
 	emptyShare = 0.25
 
-	// rateMemory is the number of rounds in which the rate forgets a peak. It spans the gaps between epochs.
-	rateMemory = 8
 	// ownLossMemory is the number of packets over which the path's own loss is measured. It holds two losses at 0.1%.
 	ownLossMemory = 2000
 	// Loss above mostOwnLoss counts as an overflow. A short queue that is always full looks like a longer path that loses
@@ -70,7 +70,7 @@ func (e extremes) join(other extremes) extremes {
 func (p *path) observe(r Round) {
 	p.followRoundTrip(r)
 	rate := float64(r.Bytes) / r.Length.Seconds()
-	p.rate = max(rate, p.rate+(rate-p.rate)/rateMemory)
+	p.rate = max(rate, flow.Smooth(p.rate, rate))
 	p.followLoss(r)
 }
 
@@ -86,7 +86,7 @@ func (p *path) followLoss(r Round) {
 		p.countedAt += time.Duration(float64(p.roundTrip-p.countedAt) * float64(r.Lost) / max(p.lost, 1))
 		overflow = p.lost/max(p.packets, 1) - p.ownLoss()
 	}
-	p.overflow += (overflow - p.overflow) * (1 - fading(r.Length, overflowMemory))
+	p.overflow += (overflow - p.overflow) * (1 - flow.Fading(r.Length, overflowMemory))
 }
 
 func (p *path) followRoundTrip(r Round) {
@@ -115,6 +115,3 @@ func (p *path) isEmptyAt(roundTrip time.Duration) bool {
 }
 
 func (p *path) ownLoss() float64 { return min(p.lost/max(p.packets, 1), mostOwnLoss) }
-
-// fading is the weight that a mean with some memory leaves to what it held a time ago.
-func fading(ago, memory time.Duration) float64 { return math.Exp(-float64(ago) / float64(memory)) }

@@ -22,8 +22,6 @@ const (
 	headerBytes = 8 + 2
 	// MaxSegment bounds what a joiner holds for each strand. Less would cost fast links more wake-ups.
 	MaxSegment = 32 << 10
-	// leastSegment about fills a packet.
-	leastSegment = 1400
 	// segmentsInWindow is how many segments a strand's congestion window holds. With fewer, one slow strand
 	// would hold up the stream for most of a round trip.
 	segmentsInWindow = 4
@@ -83,7 +81,7 @@ func (s *Splitter) Send(p []byte, width int, twice bool) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	length := min(len(p), max(first.strand.Window()/segmentsInWindow, leastSegment), MaxSegment)
+	length := min(len(p), max(first.strand.Window()/segmentsInWindow, packetBytes), MaxSegment)
 	var second *sender
 	if twice {
 		second = s.takeFree(width) // a copy that had to wait would come too late to help
