@@ -102,7 +102,10 @@ func newKVService(c *cluster) *kvService {
 	s := &kvService{cluster: c, binary: filepath.Join(c.t.TempDir(), "dl-kv"), began: time.Now()}
 	_, err := os.ReadDir(source) // makes go test's cache depend on it
 	check(c.t, err)
-	if out, err := exec.CommandContext(c.t.Context(), "go", "build", "-buildvcs=false", "-o", s.binary, source).CombinedOutput(); err != nil {
+	// With the flags of `make build`, its packages are compiled already.
+	build := exec.CommandContext(c.t.Context(), "go", "build", "-trimpath", "-buildvcs=false", "-o", s.binary, source)
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
 		c.t.Fatalf("building dl-kv: %v\n%s", err, out)
 	}
 	check(c.t, c.Start(all...))
