@@ -126,6 +126,8 @@ func (in *input) eachOfFile(path string, submit func([][]byte) error) error {
 	return submit([][]byte{payload})
 }
 
+func isText(line []byte) bool { return utf8.Valid(line) && bytes.IndexByte(line, 0) < 0 }
+
 func (in *input) eachLine(name string, source io.Reader, submit func([][]byte) error) error {
 	number, empty, legacy := 0, 0, false
 	batch := make([][]byte, 1)
@@ -143,9 +145,9 @@ func (in *input) eachLine(name string, source io.Reader, submit func([][]byte) e
 			}
 			empty++
 		}
-		if !legacy && !utf8.Valid(line) {
+		if !legacy && !isText(line) {
 			legacy = true
-			note(in.cmd, "%s: line %d is not UTF-8, perhaps a legacy code page: its bytes are submitted unchanged", name, number)
+			note(in.cmd, "%s: line %d is not UTF-8 text, perhaps a legacy code page, UTF-32 or UTF-16 with no mark: its bytes are submitted unchanged", name, number)
 		}
 		batch[0] = line
 		if err := submit(batch); err != nil {

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	// mostProofBytes holds the largest entry in base64, saved as UTF-32.
+	// mostProofBytes holds the largest entry in base64, saved as UTF-16, with room to spare.
 	mostProofBytes = 96 << 20
 	// proofTimeout is beyond the minutes for which a crowded node is tried again, and for which a node sends an answer.
 	proofTimeout = 3 * time.Minute
