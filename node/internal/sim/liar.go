@@ -16,18 +16,19 @@ import (
 type trick uint
 
 const (
-	twoBlocks   trick = 1 << iota // different blocks under one number
-	badEncoding                   // chunks that are no codeword, or no payload
-	badEpochs                     // epochs that do not rise along the lane
-	falseV                        // V far ahead or behind, and notices that nobody gave
-	fewChunks                     // blocks for only some members
-	wildVotes                     // random values, different for each member
-	forgery                       // false chunks, blocks, verdicts and coin shares
-	withholding                   // no answer to requests
-	falseHeight                   // false status, results and checkpoints
-	flooding                      // messages far beyond every window, and garbage
-	fakeRejoin                    // one notice after another
-	allTricks   = 1<<iota - 1
+	twoBlocks    trick = 1 << iota // different blocks under one number
+	badEncoding                    // chunks that are no codeword, or no payload
+	badEpochs                      // epochs that do not rise along the lane
+	falseV                         // V far ahead or behind, and notices that nobody gave
+	fewChunks                      // blocks for only some members
+	wildVotes                      // random values, different for each member
+	forgery                        // false chunks, blocks, verdicts and coin shares
+	withholding                    // no answer to requests
+	falseHeight                    // false status, results and checkpoints
+	flooding                       // messages far beyond every window, and garbage
+	fakeRejoin                     // one notice after another
+	falsePruning                   // beside a false height
+	allTricks    = 1<<iota - 1
 )
 
 // A liar is a Byzantine member. It runs no core: it reacts to what correct members send it.
@@ -110,7 +111,10 @@ func (l *liar) onStatus(from quorum.Member, m *wire.Status) {
 	s := *m
 	s.Nonce, s.Horizon = 0, max(m.Horizon, 1)
 	if l.tries(falseHeight, 0.7) {
-		s.Closed, s.Delivered, s.Pruned = s.Closed+1000, s.Delivered+1000, s.Pruned+wire.Epoch(l.rng.IntN(2)*900)
+		s.Closed, s.Delivered = s.Closed+1000, s.Delivered+1000
+		if l.tries(falsePruning, 0.7) {
+			s.Pruned += 900
+		}
 	}
 	if l.tricks&fakeRejoin != 0 {
 		s.Nonce = wire.Nonce(m.Closed/8 + 1)

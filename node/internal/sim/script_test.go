@@ -62,7 +62,7 @@ type script struct {
 
 var trickNames = map[string]trick{
 	"two-blocks": twoBlocks, "bad-encoding": badEncoding, "false-v": falseV, "forgery": forgery,
-	"withholding": withholding, "false-height": falseHeight,
+	"withholding": withholding, "false-height": falseHeight, "false-pruning": falsePruning,
 }
 
 func (s *script) number(word string) int {
