@@ -68,9 +68,15 @@ func (s *session) decides() bool { return s.transport.cfg.Self < s.peer }
 func (s *session) remote() netip.AddrPort { return addrPort(s.conn.RemoteAddr()) }
 
 // close ends the connection, and tells the peer why. Only the first reason counts.
-func (s *session) close(reason error) {
+func (s *session) close(reason error) { closeFor(s.conn, reason) }
+
+// closeFor passes on the code of a reason, be it this member's own or the end of another of the session's connections.
+func closeFor(conn *quic.Conn, reason error) {
 	coded, _ := errors.AsType[ending](reason) // or else endOther
-	_ = s.conn.CloseWithError(coded.code, reason.Error())
+	if closed, ok := errors.AsType[*quic.ApplicationError](reason); ok {
+		coded.code = closed.ErrorCode
+	}
+	_ = conn.CloseWithError(coded.code, reason.Error())
 }
 
 // cause says why the connection has ended.

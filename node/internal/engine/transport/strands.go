@@ -131,7 +131,7 @@ func (s *session) addStrand(conn *quic.Conn, before []*quic.Conn, tasks *sync.Wa
 	tasks.Go(func() {
 		select {
 		case <-s.conn.Context().Done():
-			_ = conn.CloseWithError(endOther, "its session has ended")
+			closeFor(conn, s.cause()) // which the peer may hear first
 		case <-conn.Context().Done():
 			s.close(context.Cause(conn.Context()))
 		}

@@ -18,7 +18,7 @@ const (
 	paceGain = 1.1
 	// yieldTo is the part of its rate that a member keeps for the sake of a laggard. A link carries only two thirds of a
 	// saturated ledger of three lanes, and the rate is known to about a quarter.
-	yieldTo = 0.35
+	yieldTo = 0.3
 )
 
 // A Throttle keeps this member's own blocks within the [Share], and lets a backlog leave at an even pace.
@@ -77,7 +77,7 @@ func (t *Throttle) Allowance(waitingBytes int) int {
 func (t *Throttle) pace() float64 {
 	switch {
 	case t.share.frozen:
-		return yieldTo * t.share.window.Bytes / t.share.blockTime().Seconds()
+		return yieldTo * t.share.window.Bytes / max(t.deliveryTime, t.share.blockTime()).Seconds()
 	case t.deliveryTime == 0:
 		return 0
 	}
@@ -131,8 +131,9 @@ func (t *Throttle) Ordered(number wire.Number, epoch wire.Epoch) {
 // Delivered ends the flights that were cut up to an epoch.
 func (t *Throttle) Delivered(epoch wire.Epoch) {
 	for len(t.flights) > 0 && t.flights[0].cut != 0 && t.flights[0].cut <= epoch {
-		took := t.env.Out.Now().Sub(t.flights[0].proposed)
-		t.deliveryTime = min(flow.Smooth(t.deliveryTime, took), max(took, t.share.blockTime()))
+		if took := t.env.Out.Now().Sub(t.flights[0].proposed); !t.share.frozen {
+			t.deliveryTime = min(flow.Smooth(t.deliveryTime, took), max(took, t.share.blockTime()))
+		}
 		t.flights = t.flights[1:]
 	}
 }
