@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// usualMemory leaves room for the program itself within the 512 MiB that docs/sizing.md asks for.
+	// usualMemory leaves room for the program itself within the 512 MiB that docs/configuration.md asks for.
 	usualMemory = 384 << 20
 	// leastHeadroom over the live heap keeps the collector from running all the time. With more, a node
 	// under the most that clients can do would outgrow that figure.

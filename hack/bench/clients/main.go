@@ -22,7 +22,7 @@ import (
 
 const (
 	nodes = 4
-	// documentedMemory is what docs/sizing.md tells people to provide.
+	// documentedMemory is what docs/configuration.md tells people to provide.
 	documentedMemory = 512 << 20
 	// patience is how long the other client's call may outlast a case. It waits behind a full mempool.
 	patience = 10 * time.Second

@@ -42,7 +42,7 @@ func Environment(endpoint string) []string {
 func Start(t testing.TB) string {
 	t.Helper()
 	if _, err := exec.LookPath("weed"); err != nil && os.Getenv("S3TEST_REQUIRED") == "" {
-		t.Skip("this needs SeaweedFS's weed on the PATH: see docs/testing.md")
+		t.Skip("this needs SeaweedFS's weed on the PATH: see docs/CONTRIBUTING.md")
 	}
 	dir := t.TempDir()
 	identities := filepath.Join(dir, "identities.json")
