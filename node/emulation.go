@@ -15,6 +15,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // lingering is how long an emulator outlives its term, for the calls that tell of the handover.
@@ -112,10 +113,7 @@ func (e *emulation) open(term *termEmulation, members []config.Member, self int)
 	e.tasks.Go(func() {
 		defer closeEmulator()
 		e.passOn(inForce, changed)
-		select {
-		case <-e.life.Done():
-		case <-time.After(lingering):
-		}
+		wait.For(e.life, lingering)
 	})
 	return nil
 }
@@ -126,10 +124,7 @@ func (e *emulation) passOn(ctx context.Context, changed <-chan struct{}) {
 		case <-ctx.Done():
 			return
 		case <-changed:
-		}
-		select {
-		case e.changed <- struct{}{}:
-		default:
+			wait.Wake(e.changed)
 		}
 	}
 }

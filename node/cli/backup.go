@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -18,6 +17,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // stalePause lies between the rounds of a single run whose nodes do not follow the ledger yet.
@@ -193,7 +193,7 @@ func backUpOnce(cmd *cobra.Command, conn *connection, writer *backup.Writer) err
 	err = writer.CatchUp(ctx)
 	// A node that has just started is stale until it has met its peers.
 	for began := time.Now(); errors.Is(err, backup.ErrStale) && time.Since(began) < min(startupGrace, conn.retryFor); {
-		pause(ctx, stalePause)
+		wait.For(ctx, stalePause)
 		err = writer.CatchUp(ctx)
 	}
 	p := writer.Progress()
@@ -236,7 +236,7 @@ func followBackup(cmd *cobra.Command, writer *backup.Writer, board *backup.Board
 			}
 		}
 		told = all
-		pause(ctx, interval-time.Since(began))
+		wait.For(ctx, interval-time.Since(began))
 	}
 	if writer.Progress().Ledger != [32]byte{} {
 		note(cmd, "the nodes prune nothing more until this backup runs again, or 'dl backup release %s'", writer.Hold)
@@ -295,11 +295,4 @@ holds. It takes a write token. A backup that still runs holds again in its next 
 	nodes.addFlags(cmd)
 	cmd.Flags().StringVar(&to, "to", "", "release the hold of the backup to this `PLACE`")
 	return cmd
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

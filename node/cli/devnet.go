@@ -19,6 +19,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 func newDevnetCommand() *cobra.Command {
@@ -187,12 +188,7 @@ func (d *devnet) start(ctx context.Context, homes []*config.Home) error {
 }
 
 func (d *devnet) startNewMembers(ctx context.Context) error {
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(time.Second):
-		}
+	for wait.For(ctx, time.Second) {
 		// A home without a plan is not yet whole, and would report a problem.
 		plans, _ := filepath.Glob(filepath.Join(d.dir, homePrefix+"*", config.TermsDir, "*"+history.PlanSuffix))
 		for _, plan := range plans {
@@ -203,6 +199,7 @@ func (d *devnet) startNewMembers(ctx context.Context) error {
 			}
 		}
 	}
+	return nil
 }
 
 func (d *devnet) flush() {

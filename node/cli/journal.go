@@ -14,6 +14,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const journalVersion = 1
@@ -73,9 +74,7 @@ func (j *journal) lock(cmd *cobra.Command) (err error) {
 		if !noted {
 			note(cmd, "waiting for another dl submit of the same input to end")
 		}
-		select {
-		case <-time.After(100 * time.Millisecond):
-		case <-cmd.Context().Done():
+		if !wait.For(cmd.Context(), 100*time.Millisecond) {
 			return errInterrupted
 		}
 	}

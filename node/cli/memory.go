@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -27,18 +29,11 @@ func restrainGarbage(ctx context.Context) {
 		return
 	}
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(usualMemory))
-	ticks := time.NewTicker(memoryCheckInterval)
-	defer ticks.Stop()
 	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks.C:
-			metrics.Read(samples)
-			debug.SetMemoryLimit(memoryLimit(samples[0].Value.Uint64() + samples[1].Value.Uint64()))
-		}
-	}
+	wait.Every(ctx, memoryCheckInterval, func() {
+		metrics.Read(samples)
+		debug.SetMemoryLimit(memoryLimit(samples[0].Value.Uint64() + samples[1].Value.Uint64()))
+	})
 }
 
 func memoryLimit(inUse uint64) int64 {

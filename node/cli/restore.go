@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -87,7 +88,7 @@ func newBackupCheckCommand() *cobra.Command {
 			for ; err != nil && opsListen != "" && cmd.Context().Err() == nil; b, err = source.check(cmd, board) {
 				note(cmd, "%v", err)
 				board.ShowFailure(err)
-				pause(cmd.Context(), recheckPause)
+				wait.For(cmd.Context(), recheckPause)
 			}
 			if err != nil {
 				return err

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -191,18 +192,11 @@ func (s *submission) snapshot() tally {
 
 // showProgress keeps a line up to date on a terminal, and anywhere says why nothing is moving.
 func (s *submission) showProgress(ctx context.Context) (stop func()) {
-	ctx, cancel := context.WithCancel(ctx)
 	out := s.cmd.ErrOrStderr()
 	live := isTerminal(out) && !s.input.isTyped()
-	var shown sync.WaitGroup
-	shown.Go(func() {
+	stopShowing := wait.Go(ctx, func(ctx context.Context) {
 		start, moved, explained, before := time.Now(), time.Now(), false, 0
-		for ticks := time.Tick(200 * time.Millisecond); ; {
-			select {
-			case <-ticks:
-			case <-ctx.Done():
-				return
-			}
+		wait.Every(ctx, 200*time.Millisecond, func() {
 			t := s.snapshot()
 			if t.done > before || t.done >= t.read {
 				moved, explained, before = time.Now(), false, t.done
@@ -213,11 +207,10 @@ func (s *submission) showProgress(ctx context.Context) (stop func()) {
 			if live {
 				fmt.Fprintf(out, "%s%d read, %d %s, %.0f a second", clearLine, max(0, t.read), t.done, s.state, float64(t.done)/time.Since(start).Seconds())
 			}
-		}
+		})
 	})
 	return func() {
-		cancel()
-		shown.Wait()
+		stopShowing()
 		if live {
 			fmt.Fprint(out, clearLine)
 		}

@@ -14,6 +14,7 @@ import (
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -124,9 +125,7 @@ func (w *witness) awaitStatus(ctx context.Context) (*ledgerv1.StatusResponse, er
 		if ctx.Err() == nil {
 			failure = err
 		}
-		select {
-		case <-time.After(witnessPause):
-		case <-ctx.Done():
+		if !wait.For(ctx, witnessPause) {
 			return nil, failure
 		}
 	}

@@ -13,6 +13,7 @@ import (
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A queued batch waits for its answer.
@@ -88,10 +89,7 @@ func (p *pipeline) change(change func()) {
 	p.mu.Lock()
 	change()
 	p.mu.Unlock()
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
+	wait.Wake(p.wake)
 }
 
 func (p *pipeline) state() (unanswered, inDoubt int, ended bool) {

@@ -12,6 +12,7 @@ import (
 	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // ErrNodeChanged reports that the address now leads to a node that cannot carry on safely: to another
@@ -67,9 +68,7 @@ func (r *route) retry(ctx context.Context, try attempt) error {
 		if options.OnRetry != nil {
 			options.OnRetry(err)
 		}
-		select {
-		case <-time.After(pause/2 + rand.N(pause/2)):
-		case <-ctx.Done():
+		if !wait.For(ctx, pause/2+rand.N(pause/2)) {
 			return context.Cause(ctx)
 		}
 		pause = min(2*pause, lastPause)

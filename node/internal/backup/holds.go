@@ -15,6 +15,7 @@ import (
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -69,13 +70,7 @@ func (w *Writer) newHolds(ctx context.Context, sources []*source) *holds {
 		}
 		hs.all = append(hs.all, h)
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	var renewing sync.WaitGroup
-	renewing.Go(func() { hs.renew(ctx) })
-	hs.stopRenewing = func() {
-		cancel()
-		renewing.Wait()
-	}
+	hs.stopRenewing = wait.Go(ctx, hs.renew)
 	return hs
 }
 
@@ -105,20 +100,13 @@ func (hs *holds) move(ctx context.Context, c contents) {
 }
 
 func (hs *holds) renew(ctx context.Context) {
-	ticks := time.NewTicker(lease / renewals)
-	defer ticks.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks.C:
-		}
+	wait.Every(ctx, lease/renewals, func() {
 		hs.each(ctx, func(ctx context.Context, h *hold) {
 			if h.lease > 0 && h.isPlaced {
 				_ = h.at.HoldFor(ctx, h.name, h.index, h.lease) // the next may succeed, and else a gap tells
 			}
 		})
-	}
+	})
 }
 
 // end lets the leases go, and names the given nodes that prune and have refused.

@@ -14,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const firstDiskPoll = 200 * time.Millisecond
@@ -117,10 +118,8 @@ func (e *Engine) awaitBoot() error {
 		e.log.Info("the disk is blank: waiting to be told whether it is this member's first", "file", e.home.Config.FirstDiskFile)
 	}
 	for e.view.Load().blank {
-		select {
-		case <-e.life.Done():
+		if !wait.For(e.life, firstDiskPoll) {
 			return e.life.Err()
-		case <-time.After(firstDiskPoll):
 		}
 		if e.mustRestore {
 			e.log.Info("restoring the ledger from its backup", "entries", e.home.Membership.Start.Restored.Count)

@@ -8,6 +8,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A member on a new disk takes the holds of the others. Otherwise replacing the members one by one, while a backup
@@ -37,10 +38,8 @@ func (e *node) borrowHolds() {
 				return nil
 			})
 		}
-		select {
-		case <-e.life.Done():
+		if !wait.For(e.life, borrowInterval) {
 			return
-		case <-time.After(borrowInterval):
 		}
 	}
 }

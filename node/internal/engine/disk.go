@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // diskReserve, or a tenth of a smaller volume, is kept from clients so that the node can go on voting.
@@ -118,18 +119,7 @@ type volume struct {
 }
 
 // watchVolume has a goroutine to itself, so that a hung disk holds up neither the status nor a scrape.
-func (e *node) watchVolume() {
-	ticks := time.NewTicker(choreInterval)
-	defer ticks.Stop()
-	for {
-		select {
-		case <-e.life.Done():
-			return
-		case <-ticks.C:
-			e.measureVolume()
-		}
-	}
-}
+func (e *node) watchVolume() { wait.Every(e.life, choreInterval, e.measureVolume) }
 
 func (e *node) measureVolume() {
 	defer e.disk.end(e.disk.begin())

@@ -25,6 +25,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // Options are an engine's surroundings. The zero value is the real machine, with no log or metrics.
@@ -139,11 +140,7 @@ func (e *Engine) tellGossip(newest *history.Term, wantsHandover bool) (local cha
 // Run takes part in the protocol until ctx ends, when it returns nil, or until the node fails. A member
 // whose ledger has forked does not fail: it leaves its peers, and stays to say why it serves nothing.
 func (e *Engine) Run(ctx context.Context) error {
-	ctx, cancel := context.WithCancel(ctx)
-	var watching sync.WaitGroup
-	defer watching.Wait()
-	defer cancel()
-	watching.Go(func() { e.watchHealth(ctx) })
+	defer wait.Go(ctx, e.watchHealth)()
 
 	err := e.forked()
 	if err == nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/health"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/lifecycle"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // reminderInterval is how often the log repeats a problem that lasts.
@@ -27,18 +28,7 @@ type examiner struct {
 	logged  map[ledger.ProblemKind]time.Time
 }
 
-func (e *node) watchHealth(ctx context.Context) {
-	ticks := time.NewTicker(health.Interval)
-	defer ticks.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticks.C:
-			e.examine()
-		}
-	}
-}
+func (e *node) watchHealth(ctx context.Context) { wait.Every(ctx, health.Interval, e.examine) }
 
 func (e *node) examine() {
 	x := &e.examiner

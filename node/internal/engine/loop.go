@@ -15,6 +15,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -75,12 +76,7 @@ func (d *driver) run() error {
 }
 
 // notice tells the driver that gossip has a new snapshot.
-func (d *driver) notice() {
-	select {
-	case d.snapshotChanged <- struct{}{}:
-	default:
-	}
-}
+func (d *driver) notice() { wait.Wake(d.snapshotChanged) }
 
 // drive gives the core its events until the role ends, or the core or the store fails.
 func (d *driver) drive() error {

@@ -12,6 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/reader"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A view is the node's state as of a write that is synced. Clients see nothing newer.
@@ -151,10 +152,7 @@ func (e *Engine) SetLowBandwidth(on bool) {
 	if e.lowBandwidth.Swap(on) != on {
 		e.log.Info("low-bandwidth mode has been switched", "on", on)
 	}
-	select {
-	case e.modeChanged <- struct{}{}:
-	default:
-	}
+	wait.Wake(e.modeChanged)
 }
 
 // Counters are totals since the term began or the engine was opened.

@@ -12,6 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -127,10 +128,7 @@ func (n *notary) awaitRound(ctx context.Context) bool {
 		if pause <= 0 {
 			return true
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-		}
+		wait.For(ctx, pause)
 	}
 	return false
 }
@@ -180,10 +178,7 @@ func (p *Service) signedEarliest(ctx context.Context, count uint64) (*statement,
 		if signed != nil || err != nil {
 			return signed, err
 		}
-		select {
-		case <-time.After(gatherGap):
-		case <-ctx.Done():
-		}
+		wait.For(ctx, gatherGap)
 	}
 	return nil, errTooFewSigned(count)
 }

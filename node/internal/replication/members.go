@@ -13,6 +13,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A Dial connects to a member.
@@ -53,7 +54,7 @@ func (ms *Members) connect(ctx context.Context, m quorum.Member) (*quic.Conn, er
 		l.dialled, l.conn, l.err = dialled, nil, nil
 		go func() {
 			defer close(dialled)
-			sleep(ms.life, pause)
+			wait.For(ms.life, pause)
 			conn, err := ms.dial(ms.life, m)
 			if err == nil {
 				stop := context.AfterFunc(ms.life, func() { _ = conn.CloseWithError(0, "the node is stopping") })

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -60,7 +62,7 @@ func (p *pace) chargeWork(took time.Duration) {
 
 func (p *pace) await(ctx context.Context) error {
 	if ahead := time.Until(p.paidAt); ahead > burst {
-		sleep(ctx, ahead)
+		wait.For(ctx, ahead)
 	}
 	return ctx.Err()
 }

@@ -3,6 +3,8 @@ package replication
 import (
 	"context"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // call has no deadline, since on a slow link an answer may take any time. It fails after the [longestSilence]. A member
@@ -16,7 +18,7 @@ func (ms *Members) call(ctx context.Context, c *Call) ([]byte, error) {
 	defer cancel()
 	go func() {
 		for quiet := time.Duration(0); quiet < longestSilence; quiet = ms.links[c.To].quietFor() {
-			if !sleep(ctx, longestSilence-quiet) {
+			if !wait.For(ctx, longestSilence-quiet) {
 				return
 			}
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // An answerer is a member that gives each question to a function.
@@ -91,7 +92,7 @@ func TestAnswersThatCrawlOneAfterAnotherAreAwaited(t *testing.T) {
 			turn <- struct{}{}
 			defer func() { <-turn }()
 			for _, b := range []byte("whole") {
-				sleep(ctx, stallTimeout)
+				wait.For(ctx, stallTimeout)
 				_, _ = stream.Write([]byte{b})
 			}
 			_ = stream.Close()

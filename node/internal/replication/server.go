@@ -16,6 +16,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -84,7 +85,7 @@ func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Co
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	tasks.Go(func() {
-		for sleep(ctx, recheckInterval) && s.Admits(key) { //nolint:revive // It only waits.
+		for wait.For(ctx, recheckInterval) && s.Admits(key) { //nolint:revive // It only waits.
 		}
 		_ = conn.CloseWithError(0, "the member is stopping, or no longer lists this observer")
 	})
@@ -256,13 +257,4 @@ func (c *served) read(ctx context.Context, from func(record.Reader) ([]byte, err
 	began := time.Now()
 	defer func() { c.pace.chargeWork(time.Since(began)) }()
 	return from(c.source.Disk())
-}
-
-// sleep reports false if ctx has ended.
-func sleep(ctx context.Context, pause time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(pause):
-	}
-	return ctx.Err() == nil
 }

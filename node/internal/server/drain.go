@@ -11,6 +11,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -97,8 +98,8 @@ func (s *Server) Run(ctx context.Context) error {
 	defer fail(nil)
 
 	var background sync.WaitGroup
-	background.Go(func() { every(lasting, lookInterval, s.api.watch.look) })
-	go every(lasting, time.Second, s.guard.credentials.examine) // not awaited, since a file system may hang
+	background.Go(func() { wait.Every(lasting, lookInterval, s.api.watch.look) })
+	go wait.Every(lasting, time.Second, s.guard.credentials.examine) // not awaited, since a file system may hang
 	var fleets []*fleet
 	for i, e := range s.endpoints {
 		f := &fleet{endpoint: e, failed: fail, newServer: func(e endpoint, w windows) *http.Server { return s.httpServer(calls, e, w) }}
@@ -118,7 +119,7 @@ func (s *Server) Run(ctx context.Context) error {
 	stopping, release := until(ctx, failure)
 	defer release()
 	clients, wasLeaving := fleets[0], false
-	every(stopping, lookInterval, func() {
+	wait.Every(stopping, lookInterval, func() {
 		// A client that keeps its connection would not otherwise ask its load balancer for another member.
 		leaving := s.api.watch.leaving().Err() != nil
 		if leaving && !wasLeaving {

@@ -16,6 +16,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -138,10 +139,8 @@ func (g *guard) whileValid(ctx context.Context, authorization string, needed rig
 	ctx, end := context.WithCancelCause(ctx)
 	watch := time.AfterFunc(recheckInterval, func() {
 		for g.authenticate(authorization, needed) == nil {
-			select {
-			case <-ctx.Done():
+			if !wait.For(ctx, recheckInterval) {
 				return
-			case <-time.After(recheckInterval):
 			}
 		}
 		g.metrics.refuse(refusedToken)

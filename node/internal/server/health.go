@@ -10,6 +10,7 @@ import (
 	"connectrpc.com/grpchealth"
 
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // watchInterval is how soon a watcher of the health service hears of a change.
@@ -37,6 +38,6 @@ type watchedHealth struct{ health }
 // Watch has the library check again and again. It sends only what differs from the last.
 func (watchedHealth) Watch(ctx context.Context, _ *grpchealth.CheckRequest, check func()) (stop func(), err error) {
 	ctx, stop = context.WithCancel(ctx)
-	go every(ctx, watchInterval, check)
+	go wait.Every(ctx, watchInterval, check)
 	return stop, nil
 }

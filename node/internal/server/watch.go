@@ -100,14 +100,3 @@ func until(ctx, other context.Context) (_ context.Context, release func()) {
 		end(nil)
 	}
 }
-
-// every calls do at an interval, until ctx ends.
-func every(ctx context.Context, interval time.Duration, do func()) {
-	for ticks := time.Tick(interval); ; do() {
-		select {
-		case <-ticks:
-		case <-ctx.Done():
-			return
-		}
-	}
-}

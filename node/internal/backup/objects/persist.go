@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"sync"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -66,10 +68,8 @@ func persist[T any](ctx context.Context, r *requests, path string, attempt func(
 			return value, fmt.Errorf("%w (tried for %v)", err, failing.Round(time.Second))
 		}
 		r.tell(fmt.Errorf("%s: %w", path, err))
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, pause/2+rand.N(pause/2)) { //nolint:gosec // It only keeps clients out of step.
 			return value, fmt.Errorf("%w, after: %w", ctx.Err(), err)
-		case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // It only keeps clients out of step.
 		}
 	}
 }

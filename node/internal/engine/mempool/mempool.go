@@ -16,6 +16,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // smallWeight is the most that a small batch has.
@@ -108,7 +109,7 @@ func (p *Pool) RefuseAfter(delay time.Duration, why error) {
 		defer p.mutex.Unlock()
 		if p.notice == notice {
 			p.refuse(why)
-			p.signal() // for the last handover
+			wait.Wake(p.wake) // for the last handover
 		}
 	})
 	p.notice = notice
@@ -121,13 +122,6 @@ func (p *Pool) refuse(why error) {
 		p.taking, p.stopTaking = context.WithCancelCause(p.life)
 	}
 	p.refusal, p.notice = why, nil
-}
-
-func (p *Pool) signal() {
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
 }
 
 // Strand tells all who wait for a batch that it will never be delivered.
@@ -158,7 +152,7 @@ func (p *Pool) prepare(batch ledger.Batch) (*ticket, error) {
 }
 
 // Submit implements that method of [ledger.Service].
-func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledger.Ticket, error) {
+func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, waits bool) (ledger.Ticket, error) {
 	t, err := p.prepare(batch)
 	if err != nil {
 		return nil, err
@@ -173,7 +167,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 		if first != nil || err != nil {
 			return first, err
 		}
-		if err := p.awaitRoom(ctx, taking, weight, wait); err != nil {
+		if err := p.awaitRoom(ctx, taking, weight, waits); err != nil {
 			p.mutex.Lock()
 			defer p.mutex.Unlock()
 			first, failure := p.recall(t) // it may have come on another call meanwhile
@@ -193,7 +187,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, wait bool) (ledge
 	if t.key != "" {
 		p.byKey[t.key] = t
 	}
-	p.signal()
+	wait.Wake(p.wake)
 	return t, nil
 }
 
@@ -228,8 +222,8 @@ func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
 	return payload, nil
 }
 
-func (p *Pool) awaitRoom(ctx, taking context.Context, weight int64, wait bool) error {
-	if !wait {
+func (p *Pool) awaitRoom(ctx, taking context.Context, weight int64, waits bool) error {
+	if !waits {
 		return fmt.Errorf("%w: it holds up to %d bytes (mempool.maxBytes), and very small transactions count as larger", ledger.ErrFull, p.scale.capacity)
 	}
 	ctx, cancel := context.WithCancelCause(ctx)

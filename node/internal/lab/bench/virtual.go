@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // inVirtualTime runs f on a clock that moves only while all of its goroutines wait.
@@ -20,10 +21,8 @@ func inVirtualTime(outside context.Context, f func(context.Context) error) (err 
 		defer cancel(nil)
 		go func() {
 			for outside.Err() == nil {
-				select {
-				case <-ctx.Done():
+				if !wait.For(ctx, 10*time.Millisecond) {
 					return
-				case <-time.After(10 * time.Millisecond):
 				}
 			}
 			cancel(context.Cause(outside))

@@ -1,16 +1,16 @@
 package emulator
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
-	"sync"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // Options are what [Open] needs.
@@ -37,12 +37,8 @@ func Open(inner udp.Network, options Options) (*Emulator, error) {
 	if err != nil {
 		return nil, fmt.Errorf("network file: %w", err)
 	}
-	logger := options.Logger
-	if logger == nil {
-		logger = slog.New(slog.DiscardHandler)
-	}
 	e := New(inner, snapshot.Plan, options.Self, snapshot.Document.Start)
-	f := follower{emulator: e, logger: logger}
+	f := follower{emulator: e, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
 	f.follow(snapshot, nil)
 	if options.Metrics != nil {
 		if err := options.Metrics.Register(e); err != nil {
@@ -50,17 +46,9 @@ func Open(inner udp.Network, options Options) (*Emulator, error) {
 		}
 	}
 
-	ctx, cancel := context.WithCancel(context.Background())
-	var watching sync.WaitGroup
-	e.stop = func() { cancel(); watching.Wait() }
-	watching.Go(func() {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(netplan.PollInterval):
-				f.follow(watcher.Poll())
-			}
+	e.stop = wait.Go(context.Background(), func(ctx context.Context) {
+		for wait.For(ctx, netplan.PollInterval) {
+			f.follow(watcher.Poll())
 		}
 	})
 	return e, nil

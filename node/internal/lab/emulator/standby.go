@@ -7,12 +7,11 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A Standby is a udp.Network that emulates only while its network file exists. Otherwise it hands out
@@ -32,20 +31,14 @@ func OpenStandby(inner udp.Network, options Options) (*Standby, error) {
 	if _, err := s.poll(); err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var watching sync.WaitGroup
-	s.stop = func() { cancel(); watching.Wait() }
-	watching.Go(func() { s.watch(ctx) })
+	s.stop = wait.Go(context.Background(), s.watch)
 	return s, nil
 }
 
 func (s *Standby) watch(ctx context.Context) {
 	var retired *Emulator
 	for ctx.Err() == nil {
-		select {
-		case <-ctx.Done():
-		case <-time.After(netplan.PollInterval):
-		}
+		wait.For(ctx, netplan.PollInterval)
 		// It has outlived its file by one poll, so that its connections could take their leave.
 		if retired != nil {
 			retired.Close()
@@ -63,10 +56,7 @@ func (s *Standby) watch(ctx context.Context) {
 		s.failure.Store(failure)
 		if changed {
 			retired = before
-			select {
-			case s.changed <- struct{}{}:
-			default:
-			}
+			wait.Wake(s.changed)
 		}
 	}
 }

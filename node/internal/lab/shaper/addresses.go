@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // How often names are resolved, while links differ by peer and while they do not.
@@ -65,10 +66,7 @@ func (b *addressBook) onLoopback() (string, bool) {
 
 func (b *addressBook) setUrgent(urgent bool) {
 	if was := b.urgent.Swap(urgent); urgent && !was {
-		select {
-		case b.wake <- struct{}{}:
-		default:
-		}
+		wait.Wake(b.wake)
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // auditInterval is how often the shaper checks that the kernel still has what it was given.
@@ -95,26 +96,20 @@ func run(ctx context.Context, options Options, book *addressBook, k kernel) erro
 		return fmt.Errorf("the handover would overwrite the description, %s", options.NetworkFile)
 	}
 
-	ctx, cancel := context.WithCancel(ctx)
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
-	defer cancel()
-	helpers.Go(func() { book.run(ctx) })
+	defer wait.Go(ctx, book.run)()
 
 	s.install()
 	if err := s.step(); err != nil {
 		return errors.Join(err, s.release(nil))
 	}
 	if options.Listener != nil {
-		helpers.Go(func() { s.serve(ctx) })
+		defer wait.Go(ctx, s.serve)()
 	}
 	for {
 		// Wake on the plan's own grid, so that all members change their rates together.
 		into := (time.Since(s.snapshot.Document.Start)%netplan.Window + netplan.Window) % netplan.Window
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, netplan.Window-into) {
 			return s.stop()
-		case <-time.After(netplan.Window - into):
 		}
 		// A node that cannot be told who shapes must not be left to guess, so this ends the process. The
 		// kernel keeps the state that the node was last told of.

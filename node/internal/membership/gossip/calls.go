@@ -14,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -74,10 +75,7 @@ func (s *Service) keepInTouch(ctx context.Context, address string) {
 			_ = conn.CloseWithError(0, "the call is over")
 		}
 		s.hear(address, nil)
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
+		wait.For(ctx, pause)
 	}
 }
 

@@ -21,6 +21,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // lookInterval is how soon a service notices a file, or that its member has no quorum.
@@ -123,12 +124,7 @@ func (s *Service) GiveUp() error {
 }
 
 // Nudge has the service look at the node soon.
-func (s *Service) Nudge() {
-	select {
-	case s.nudged <- struct{}{}:
-	default:
-	}
-}
+func (s *Service) Nudge() { wait.Wake(s.nudged) }
 
 // Look has the service look at the node now.
 func (s *Service) Look() error { return s.update(s.observe) }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
@@ -138,7 +139,7 @@ func Run(ctx context.Context, targets []Target, options Options) (*Result, error
 	end := options.WarmUp + options.Duration
 	interval := max(time.Second, (end / maxSamples).Round(time.Second))
 	for at := time.Duration(0); ; {
-		if !sleep(ctx, time.Until(start.Add(at))) {
+		if !wait.For(ctx, time.Until(start.Add(at))) {
 			return nil, context.Cause(ctx)
 		}
 		goodput, err := result.sample(ctx, targets, start)
@@ -159,15 +160,4 @@ func Run(ctx context.Context, targets []Target, options Options) (*Result, error
 			at = min(at+interval, end)
 		}
 	}
-}
-
-// sleep reports false if ctx ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	}
-	return ctx.Err() == nil
 }

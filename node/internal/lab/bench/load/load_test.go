@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A model is a node that serves transactions one at a time, and delivers each a fixed delay later.
@@ -49,7 +50,7 @@ func (m *model) Wait() error {
 		case <-m.ctx.Done():
 			return m.ctx.Err()
 		case due := <-m.due:
-			sleep(m.ctx, time.Until(due))
+			wait.For(m.ctx, time.Until(due))
 		}
 		m.mu.Lock()
 		m.status.Delivered++

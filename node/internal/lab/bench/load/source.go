@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/HdrHistogram/hdrhistogram-go"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -98,7 +100,7 @@ func (s *source) run(ctx context.Context) error {
 			case <-s.room:
 			}
 		} else if due > now {
-			sleep(ctx, time.Until(s.start.Add(due.Truncate(gather)+gather)))
+			wait.For(ctx, time.Until(s.start.Add(due.Truncate(gather)+gather)))
 		}
 	}
 	return context.Cause(ctx)
@@ -114,8 +116,5 @@ func (s *source) delivered(count int) {
 		}
 	}
 	s.pending = s.pending[count:]
-	select {
-	case s.room <- struct{}{}:
-	default:
-	}
+	wait.Wake(s.room)
 }

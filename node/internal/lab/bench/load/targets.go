@@ -8,6 +8,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // statusTimeout ends a measurement whose node has stopped answering.
@@ -68,7 +69,7 @@ func (s remoteSequence) Write(payloads [][]byte) error {
 // Wait flushes over and over, which is how a Writer tells of a failure while nothing is written.
 func (s remoteSequence) Wait() error {
 	defer func() { _ = s.writer.Close() }() // it can only repeat the cause
-	for sleep(s.ctx, time.Second) {
+	for wait.For(s.ctx, time.Second) {
 		if err := s.writer.Flush(); err != nil {
 			return s.named(err)
 		}
