@@ -72,7 +72,7 @@ func (c *checker) checkRedundancy() {
 	for _, m := range c.members {
 		if m.liar == nil && !m.rejoining {
 			sound = append(sound, m)
-			pruned = max(pruned, m.storedTip().Pruned)
+			pruned = max(pruned, stored(m.disk, record.TagTip.First(), record.ReadTip).Pruned)
 		}
 	}
 	losses := c.cfg.F - (c.cfg.N - len(sound))
@@ -104,10 +104,6 @@ func (h *holding) add(d *disk, ref *wire.Ref) {
 	if whole || chunk != nil && chunk.Root == ref.Root {
 		h.chunks++
 	}
-}
-
-func (m *member) storedTip() *record.Tip {
-	return stored(m.disk, record.TagTip.First(), record.ReadTip)
 }
 
 // stored returns a record, or nil if there is none.

@@ -106,10 +106,7 @@ func (h *host) wipe() {
 
 func (h *host) prepareDisk(tip record.Write) {
 	h.disk, h.stored = newDisk(tip), history.NewHistory(h.saga.first)
-	holdsFirst := slices.ContainsFunc(h.keys, func(keys config.Keys) bool {
-		return slices.ContainsFunc(h.saga.first.Members, func(m config.Member) bool { return m.Identity.Equal(keys.Identity.Public()) })
-	})
-	if !holdsFirst {
+	if lifecycle.Identity(h.name, h.keys, h.saga.first.Members) == nil {
 		h.write(record.Seat{Standing: record.Newcomer}.Write())
 	}
 }

@@ -23,9 +23,8 @@ type network struct {
 	*world
 	links [][]link // [from][to]
 
-	// uplinks, by member, are nil where bandwidth is unlimited. Behind them every message takes distance.
-	uplinks  []*uplink
-	distance time.Duration
+	// carry, if set, takes each frame in place of the links, whose bandwidth is unlimited.
+	carry func(from, to quorum.Member, frame []wire.Message, arrive func())
 	// jitter, from 0 to 1, is how uneven delays are. At 0 each is baseDelay.
 	jitter float64
 	// slow members' messages, and laggard members' blocks, take ten times as long.
@@ -194,8 +193,8 @@ func (n *network) send(from, to quorum.Member, messages ...wire.Message) {
 		n.held = append(n.held, arrive)
 		return
 	}
-	if n.uplinks != nil {
-		n.uplinks[from].transmit(to, messages, func() { n.after(n.distance, arrive) })
+	if n.carry != nil {
+		n.carry(from, to, messages, arrive)
 		return
 	}
 	n.after(d, func() {

@@ -69,7 +69,7 @@ func TestRandomHistories(t *testing.T) {
 					t.Error(err)
 				}
 				mutex.Lock()
-				total.Add(stats)
+				addCounts(&total, stats)
 				if trace != nil {
 					traces = append(traces, fmt.Sprintf("%12d %x\n", seed, trace.Sum(nil)))
 				}
@@ -88,7 +88,7 @@ func TestRandomHistories(t *testing.T) {
 	if *seeds < 400 || t.Failed() {
 		return
 	}
-	for _, count := range total.fields() {
+	for _, count := range countsOf(&total) {
 		if *count == 0 {
 			t.Errorf("the runs never reached one of the cases that they count: %+v", total)
 		}

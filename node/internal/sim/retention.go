@@ -45,7 +45,7 @@ func (h *host) checkErasures(writes []record.Write) {
 		if record.Tag(w.Key[0]) != record.TagBlock || w.End == nil {
 			continue
 		}
-		for _, key := range h.disk.keys(w.Key, w.End) {
+		for _, key := range h.disk.Keys(w.Key, w.End) {
 			h.saga.tally.PrunedBlocks++
 			if end := record.LastField([]byte(key)); h.retainBytes == 0 || h.retainBytes == keepsAll || end > h.hold {
 				h.failf("retention: %s deletes the block before index %d, with a limit of %d bytes and a hold at %d", h.address, end, h.retainBytes, h.hold)

@@ -33,23 +33,6 @@ type SagaStats struct {
 	PrunedBlocks, Skips, GaveUp                      int
 }
 
-func (s *SagaStats) fields() []*int {
-	return []*int{
-		&s.Changes, &s.Cancelled, &s.Superseded, &s.GatheredPlans, &s.CrashesAtWrites, &s.SleptThroughTwo,
-		&s.DeletedLeavers, &s.CarriedBatches, &s.StrandedBatches, &s.FollowedEpochs, &s.FollowedReceipts,
-		&s.FalseOffers, &s.PrunedBlocks, &s.Skips, &s.GaveUp,
-	}
-}
-
-// Add adds the counts of other runs.
-func (s *SagaStats) Add(other SagaStats) {
-	s.Stats.Add(other.Stats)
-	sums := s.fields()
-	for i, count := range other.fields() {
-		*sums[i] += *count
-	}
-}
-
 // A saga is one ledger's life through several memberships, under all the faults of a storm.
 type saga struct {
 	*universe

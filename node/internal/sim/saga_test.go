@@ -49,7 +49,8 @@ func TestRandomChanges(t *testing.T) {
 					t.Error(err)
 				}
 				mutex.Lock()
-				total.Add(stats)
+				addCounts(&total, stats)
+				addCounts(&total.Stats, stats.Stats)
 				mutex.Unlock()
 			}
 		})
@@ -59,7 +60,7 @@ func TestRandomChanges(t *testing.T) {
 	if *sagas < 120 || t.Failed() {
 		return
 	}
-	for _, count := range append(total.fields(), &total.Wipes, &total.Barriers, &total.Checkpoints, &total.BadBlocks, &total.Linked) {
+	for _, count := range append(countsOf(&total), &total.Wipes, &total.Barriers, &total.Checkpoints, &total.BadBlocks, &total.Linked) {
 		if *count == 0 {
 			t.Errorf("the runs never reached one of the cases that they count: %+v", total)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/liars"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // A siege is a cluster with the real rules and limited bandwidth, whose last f members lie from the start
@@ -51,13 +52,16 @@ func newSiege(t *testing.T, strategy liars.Strategy, changes ...func(*siege)) *s
 	}
 	s := &siege{world: w, t: t, pending: make([][]timedSubmission, w.cfg.N)}
 	w.cfg.Rules, w.cfg.BatchBytes = part.NewRules(64<<10, 256<<10), 150_000
-	w.network.distance = siegeDistance
+	var uplinks []*uplink
+	w.network.carry = func(from, to quorum.Member, frame []wire.Message, arrive func()) {
+		uplinks[from].transmit(to, frame, func() { w.after(siegeDistance, arrive) })
+	}
 	for _, m := range w.members {
 		rate := siegeRate
 		if int(m.id) >= w.cfg.Quorum() {
 			m.besieger, rate = liars.New(strategy), liarsAdvantage*siegeRate
 		}
-		w.network.uplinks = append(w.network.uplinks, newUplink(w, rate))
+		uplinks = append(uplinks, newUplink(w, rate))
 	}
 	for _, change := range changes {
 		change(s)
@@ -221,4 +225,15 @@ func TestUnderSiegeRetentionHoldsAndOrderingGoesOn(t *testing.T) {
 			t.Errorf("%s: %d bytes were delivered, and a disk held %d", strategy, got.bytes, got.disk)
 		}
 	}
+}
+
+// bytes is the size of all values.
+func (d *disk) bytes() (total int) {
+	for _, values := range d.Disk {
+		for key := range values {
+			value, _ := d.Get([]byte(key))
+			total += len(value)
+		}
+	}
+	return total
 }

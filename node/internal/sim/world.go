@@ -63,22 +63,6 @@ type Stats struct {
 	Recoveries, Starvations, TrialRestarts, Standstills int
 }
 
-func (s *Stats) fields() []*int {
-	return []*int{
-		&s.Runs, &s.Events, &s.Epochs, &s.Entries, &s.Linked, &s.CoinShares, &s.RunsWithCoin,
-		&s.Crashes, &s.Wipes, &s.Barriers, &s.Resets, &s.Checkpoints, &s.WholeBlocks, &s.BadBlocks,
-		&s.Recoveries, &s.Starvations, &s.TrialRestarts, &s.Standstills,
-	}
-}
-
-// Add adds the counts of other runs.
-func (s *Stats) Add(other Stats) {
-	sums := s.fields()
-	for i, count := range other.fields() {
-		*sums[i] += *count
-	}
-}
-
 // smallRules have windows so narrow that a short run keeps meeting their edges.
 func smallRules() part.Rules {
 	rules := part.NewRules(64, 256)

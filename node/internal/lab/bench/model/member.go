@@ -9,6 +9,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench/load"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/memdisk"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
@@ -22,7 +23,7 @@ type Member struct {
 
 	// The cluster's mutex guards the rest.
 	core      *protocol.Core
-	disk      disk
+	disk      memdisk.Disk
 	stirred   bool // whether it has had an event since its last flush
 	wake      time.Time
 	received  [wire.Classes]uint64

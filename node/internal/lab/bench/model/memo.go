@@ -28,10 +28,6 @@ type extension struct {
 	payload *byte
 }
 
-func newMemo() *memo {
-	return &memo{pieces: map[holding]*avid.Piece{}, payloads: map[avid.Hash][]byte{}, positions: map[extension]wire.Position{}}
-}
-
 // share returns a config whose core uses the memo.
 func (m *memo) share(cfg protocol.Config) protocol.Config {
 	variant := cfg.Variant

@@ -10,11 +10,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/memdisk"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -35,10 +36,10 @@ func New(plan *netplan.Schedule, configs []protocol.Config) (*Cluster, error) {
 		return nil, errors.New("the model of the links has no loss, jitter or partitions: remove them, or run real nodes")
 	}
 	c := &Cluster{network: newNetwork(plan, len(configs))}
-	memo := newMemo()
+	memo := &memo{pieces: map[holding]*avid.Piece{}, payloads: map[avid.Hash][]byte{}, positions: map[extension]wire.Position{}}
 	for _, cfg := range configs {
-		m := &Member{cluster: c, self: cfg.Self, disk: disk{}, stirred: true}
-		m.disk.apply([]record.Write{protocol.FirstBoot()})
+		m := &Member{cluster: c, self: cfg.Self, disk: memdisk.Disk{}, stirred: true}
+		m.disk.Apply(protocol.FirstBoot())
 		var err error
 		if m.core, err = protocol.Open(memo.share(cfg), m.disk, time.Now()); err != nil {
 			return nil, err
@@ -105,7 +106,7 @@ func (c *Cluster) flush(m *Member) error {
 	if len(effects.Faults) > 0 {
 		return fmt.Errorf("it accuses a correct member: %v", effects.Faults)
 	}
-	m.disk.apply(effects.Writes)
+	m.disk.Apply(effects.Writes...)
 	c.post(m.self, append(effects.SendNow, effects.Send...))
 	for _, job := range effects.Jobs {
 		job.Run()
