@@ -7,14 +7,9 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"os"
-	"os/signal"
 	"regexp"
 	"sync"
-	"syscall"
 	"time"
-
-	"github.com/prometheus/procfs"
 
 	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
 	"github.com/dispersedledger/dispersedledger/node/client"
@@ -36,13 +31,7 @@ var (
 
 func main() {
 	flag.Parse()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := measureAll(ctx)
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "benchclients:", err)
-		os.Exit(1)
-	}
+	localnet.Main("benchclients", measureAll)
 }
 
 func measureAll(ctx context.Context) error {
@@ -57,8 +46,8 @@ func measureAll(ctx context.Context) error {
 		if !wanted.MatchString(c.String()) {
 			continue
 		}
-		r, err := measure(ctx, c)
-		if err != nil {
+		var r result
+		if err := localnet.With(ctx, *dlPath, nodes, func(cluster *localnet.Cluster) error { return r.measure(ctx, cluster, c) }); err != nil {
 			return fmt.Errorf("%s: %w", c, err)
 		}
 		fmt.Printf(row, c, r.peak>>20, r.crowd.done.Load(), r.crowd.refused.Load(),
@@ -81,28 +70,18 @@ type result struct {
 }
 
 // measure runs one case against the first node of a new cluster.
-func measure(ctx context.Context, c benchCase) (r result, err error) {
-	dir, err := os.MkdirTemp("", "benchclients-")
-	if err != nil {
-		return r, err
-	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	cluster, err := localnet.New(ctx, *dlPath, dir, nodes, localnet.Options{})
-	if err != nil {
-		return r, err
-	}
-	defer func() { err = errors.Join(err, cluster.Close()) }()
+func (r *result) measure(ctx context.Context, cluster *localnet.Cluster, c benchCase) error {
 	if err := cluster.Start(0, 1, 2, 3); err != nil {
-		return r, err
+		return err
 	}
 	other, err := client.New(cluster.Address(0), client.Options{})
 	if err != nil {
-		return r, err
+		return err
 	}
 	defer other.Close()
 	for _, batch := range append(c.pressure.entries, [][]byte{nil}) {
 		if _, err := other.Submit(ctx, client.Batch{Payloads: batch}); err != nil {
-			return r, err
+			return err
 		}
 	}
 
@@ -114,8 +93,9 @@ func measure(ctx context.Context, c benchCase) (r result, err error) {
 	r.served, r.slowest = keepSubmitting(ctx, other)
 	cancel()
 	running.Wait()
-	r.peak, err = peakMemory(cluster.PID(0))
-	return r, err
+	used, err := cluster.Usage(0)
+	r.peak = uint64(used.Peak)
+	return err
 }
 
 // keepSubmitting is the client that does nothing wrong. The pressure lasts until its last call has ended.
@@ -128,13 +108,4 @@ func keepSubmitting(ctx context.Context, c *client.Client) (served int, slowest 
 		slowest = max(slowest, time.Since(start))
 	}
 	return served, slowest
-}
-
-func peakMemory(pid int) (uint64, error) {
-	process, err := procfs.NewProc(pid)
-	if err != nil {
-		return 0, err
-	}
-	status, err := process.NewStatus()
-	return status.VmHWM, err
 }

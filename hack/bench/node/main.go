@@ -5,11 +5,10 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
-	"os"
-	"os/signal"
 	"runtime"
 	"strings"
 	"syscall"
@@ -32,27 +31,12 @@ var (
 
 func main() {
 	flag.Parse()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := measure(ctx)
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "benchnode:", err)
-		os.Exit(1)
-	}
+	localnet.Main("benchnode", func(ctx context.Context) error {
+		return localnet.With(ctx, *dlPath, nodes, func(c *localnet.Cluster) error { return cluster{c}.measure(ctx) })
+	})
 }
 
-func measure(ctx context.Context) (err error) {
-	dir, err := os.MkdirTemp("", "benchnode-")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	started, err := localnet.New(ctx, *dlPath, dir, nodes, localnet.Options{})
-	if err != nil {
-		return err
-	}
-	c := cluster{started}
-	defer func() { err = errors.Join(err, c.Close()) }()
+func (c cluster) measure(ctx context.Context) error {
 	if err := c.Start(0, 1, 2, 3); err != nil {
 		return err
 	}
@@ -83,7 +67,7 @@ func (c cluster) report(ctx context.Context, megabytes float64) error {
 	}
 	delivered := (after.DeliveredBytes - before.DeliveredBytes) / 1e6
 	fmt.Printf("\nledger of %.0f MB\n  overloaded: peak memory %.0f MiB, %.1f CPU-ms for each MB, %.2f bytes written for each byte\n",
-		after.DeliveredBytes/1e6, loaded.peak/(1<<20), loaded.cpu.Seconds()*1000/delivered, loaded.written/1e6/delivered)
+		after.DeliveredBytes/1e6, loaded.Peak/(1<<20), loaded.CPU.Seconds()*1000/delivered, loaded.Written/1e6/delivered)
 
 	serving, delivering, err := c.restart(ctx)
 	if err != nil {
@@ -94,8 +78,8 @@ func (c cluster) report(ctx context.Context, megabytes float64) error {
 	if _, _, err := c.restart(ctx); err != nil {
 		return err
 	}
-	resting, err := usageOf(c.PID(0))
-	fmt.Printf("  at rest after another: %.0f MiB\n", resting.resident/(1<<20))
+	resting, err := c.Usage(0)
+	fmt.Printf("  at rest after another: %.0f MiB\n", resting.Resident/(1<<20))
 	return err
 }
 
@@ -117,7 +101,7 @@ func (c cluster) restart(ctx context.Context) (serving, delivering time.Duration
 }
 
 // overload returns once the backlog is delivered too, so that each restart finds a quiet cluster.
-func (c cluster) overload(ctx context.Context, megabytes float64) (used usage, s status, err error) {
+func (c cluster) overload(ctx context.Context, megabytes float64) (used localnet.Usage, s status, err error) {
 	var servers []string
 	for i := range nodes {
 		servers = append(servers, c.Address(i))
@@ -144,7 +128,18 @@ func (c cluster) overload(ctx context.Context, megabytes float64) (used usage, s
 		s, err = c.status(ctx)
 	}
 	if err == nil {
-		used, err = usageOf(c.PID(0))
+		used, err = c.Usage(0)
 	}
 	return used, s, err
+}
+
+type status struct{ DeliveredBytes, PendingBytes float64 }
+
+// status waits for the first node to answer.
+func (c cluster) status(ctx context.Context) (s status, err error) {
+	out, err := c.Run(ctx, nil, "status", "-o", "json", "--server", c.Address(0))
+	if err == nil {
+		err = json.Unmarshal(out, &s)
+	}
+	return s, err
 }

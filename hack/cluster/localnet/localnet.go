@@ -12,11 +12,15 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
+
+	"github.com/prometheus/procfs"
 )
 
 // A Cluster is the homes and processes of its nodes. Only [Cluster.Run] and the methods that name
@@ -47,6 +51,32 @@ func New(ctx context.Context, dl, dir string, nodes int, options Options) (*Clus
 	return c, err
 }
 
+// With gives a task a cluster in a temporary directory, and then kills its nodes and removes it.
+func With(ctx context.Context, dl string, nodes int, task func(*Cluster) error) (err error) {
+	dir, err := os.MkdirTemp("", "dl-localnet-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	c, err := New(ctx, dl, dir, nodes, Options{})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, c.Close()) }()
+	return task(c)
+}
+
+// Main runs a program until it is interrupted, so that it can clean up. It exits if the program fails.
+func Main(name string, run func(context.Context) error) {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, name+":", err)
+		os.Exit(1)
+	}
+}
+
 // Size is the number of nodes that it began with.
 func (c *Cluster) Size() int { return c.size }
 
@@ -64,6 +94,27 @@ func (c *Cluster) Log(i int) string { return c.Home(i) + ".log" }
 
 // PID is the process of a node that is running.
 func (c *Cluster) PID(i int) int { return c.nodes[i].cmd.Process.Pid }
+
+// A Usage is what a process has taken since it started. Sizes are in bytes.
+type Usage struct {
+	CPU                     time.Duration
+	Resident, Peak, Written float64
+}
+
+// Usage is that of a node that is running. It needs Linux.
+func (c *Cluster) Usage(i int) (Usage, error) {
+	process, err := procfs.NewProc(c.PID(i))
+	if err != nil {
+		return Usage{}, err
+	}
+	stat, statErr := process.Stat()
+	memory, memoryErr := process.NewStatus()
+	disk, diskErr := process.IO()
+	return Usage{
+		CPU:      time.Duration(stat.CPUTime() * float64(time.Second)),
+		Resident: float64(memory.VmRSS), Peak: float64(memory.VmHWM), Written: float64(disk.WriteBytes),
+	}, errors.Join(statErr, memoryErr, diskErr)
+}
 
 // Command prepares a run of dl that neither a default nor a DL_ variable of this process can point at another cluster.
 func (c *Cluster) Command(ctx context.Context, args ...string) *exec.Cmd {

@@ -11,7 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"slices"
 	"strconv"
 	"syscall"
@@ -27,38 +26,24 @@ func main() {
 		fmt.Fprintln(os.Stderr, "usage: demo DL FILE")
 		os.Exit(2)
 	}
-	if err := run(os.Args[1], os.Args[2]); err != nil {
-		fmt.Fprintln(os.Stderr, "demo failed:", err)
-		os.Exit(1)
-	}
+	localnet.Main("demo failed", func(ctx context.Context) error { return run(ctx, os.Args[1], os.Args[2]) })
 }
 
-func run(dl, path string) (err error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
+func run(ctx context.Context, dl, path string) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	dir, err := os.MkdirTemp("", "dl-demo-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	cluster, err := localnet.New(ctx, dl, dir, 4, localnet.Options{})
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, cluster.Close()) }()
-
 	lines := slices.Collect(bytes.Lines(text))
 	fmt.Printf("Ordering the %d lines of %s\n\n", len(lines), path)
-	if err := order(ctx, cluster, lines); err != nil {
-		return err
-	}
-	return compare(ctx, cluster, lines)
+	return localnet.With(ctx, dl, 4, func(cluster *localnet.Cluster) error {
+		if err := order(ctx, cluster, lines); err != nil {
+			return err
+		}
+		return compare(ctx, cluster, lines)
+	})
 }
 
 func order(ctx context.Context, cluster *localnet.Cluster, lines [][]byte) error {
