@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"net"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +23,8 @@ const lingering = 10 * time.Second
 // An emulation is the link emulator under the engine. A network file describes the members of one term, so each
 // term has an emulator of its own, and a node that is no member has none.
 type emulation struct {
+	udp.System // which resolves names
+
 	options  emulator.Options
 	optional bool
 	changed  chan struct{}
@@ -36,7 +37,7 @@ type emulation struct {
 
 type termEmulation struct {
 	udp.Network
-	status  func() emulator.Status
+	status  func() ledger.Network
 	retire  context.CancelFunc
 	metrics registrations
 }
@@ -59,7 +60,7 @@ func emulate(cfg *config.Config, surroundings *engine.Options) *emulation {
 	}
 	e.life, e.stop = context.WithCancel(context.Background())
 	surroundings.Network, surroundings.NetworkChanged, surroundings.OnTerm = e, e.changed, e.beginTerm
-	surroundings.NetworkStatus = func() ledger.Network { return ledger.Network(e.current.Load().status()) }
+	surroundings.NetworkStatus = func() ledger.Network { return e.current.Load().status() }
 	return e
 }
 
@@ -72,7 +73,7 @@ func (e *emulation) beginTerm(members []config.Member, self int) error {
 			e.options.Metrics.Unregister(*collector)
 		}
 	}
-	next := &termEmulation{Network: udp.System{}, status: func() emulator.Status { return emulator.Status{} }, retire: func() {}}
+	next := &termEmulation{Network: udp.System{}, status: func() ledger.Network { return ledger.Network{} }, retire: func() {}}
 	defer e.current.Store(next)
 	if self < 0 {
 		return nil
@@ -82,7 +83,7 @@ func (e *emulation) beginTerm(members []config.Member, self int) error {
 		return err
 	}
 	e.options.Logger.Error("nothing is emulated until the network file fits the new members, and the node is restarted", "cause", err)
-	next.status = func() emulator.Status { return emulator.Status{Failure: err.Error()} }
+	next.status = func() ledger.Network { return ledger.Network{Failure: err.Error()} }
 	return nil
 }
 
@@ -132,10 +133,6 @@ func (e *emulation) passOn(ctx context.Context, changed <-chan struct{}) {
 func (e *emulation) close() {
 	e.stop()
 	e.tasks.Wait()
-}
-
-func (*emulation) Resolve(ctx context.Context, address string) ([]netip.AddrPort, error) {
-	return udp.System{}.Resolve(ctx, address)
 }
 
 func (e *emulation) Listen(address string) (net.PacketConn, error) {

@@ -31,11 +31,11 @@ func newBenchCommand() *cobra.Command {
 		Use:   "bench [SCENARIO] [--network FILE]",
 		Short: "Measure a cluster on an emulated network, in virtual time",
 		Long: `Start a cluster of real nodes in this process, for each of the scenario's protocols and loads, and check
-that the ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.BuiltIn(), ", ") + `.
+that the ledgers agree. SCENARIO is a file, or one of: ` + strings.Join(bench.Scenarios.Names(), ", ") + `.
 Flags override what it says. With --network it defaults to quick.
 
 --survey measures saturated clusters on networks that are drawn at random, and prints how their goodput
-is distributed. It takes a file, or one of: ` + strings.Join(survey.BuiltIn(), ", ") + `.
+is distributed. It takes a file, or one of: ` + strings.Join(survey.Surveys.Names(), ", ") + `.
 
 Virtual time stands still while any node computes, so the links can be faster than this host could keep
 up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach many gigabytes.`,
@@ -46,7 +46,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
   dl bench spatial --show > mine.yaml && dl bench mine.yaml
   dl bench --survey standard --networks 20 --seed 7 --report results`,
 		Args:              cobra.MaximumNArgs(1),
-		ValidArgsFunction: cobra.FixedCompletions(bench.BuiltIn(), cobra.ShellCompDirectiveDefault),
+		ValidArgsFunction: cobra.FixedCompletions(bench.Scenarios.Names(), cobra.ShellCompDirectiveDefault),
 	}
 	m, flags := newMeasurement(cmd, load.Options{}), cmd.Flags()
 	flags.Func("protocol", "the `PROTOCOLS` to run in turn, of DL,DL-Coupled,HB-Link,HB", func(list string) (err error) {
@@ -73,8 +73,9 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		switch {
 		case flags.Changed("survey") && len(args) > 0:
 			return usagef("--survey draws its own scenarios, so leave out %s", args[0])
+		case flags.Changed("survey") && show:
+			return showText(cmd, survey.Surveys, surveyed.name)
 		case flags.Changed("survey"):
-			surveyed.show = show
 			return runSurvey(m, surveyed)
 		case flags.Changed("networks"):
 			return usagef("--networks goes with --survey")
@@ -84,11 +85,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		}
 		args = append(args, "quick")
 		if show {
-			text, err := bench.Text(args[0])
-			if err == nil {
-				_, err = cmd.OutOrStdout().Write(text)
-			}
-			return err
+			return showText(cmd, bench.Scenarios, args[0])
 		}
 		s, err := bench.Read(args[0])
 		if err != nil {
@@ -133,6 +130,14 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		return m.conclude(bench.Run(cmd.Context(), s, options))
 	}
 	return cmd
+}
+
+func showText(cmd *cobra.Command, catalog bench.Catalog, name string) error {
+	text, err := catalog.Text(name)
+	if err == nil {
+		_, err = cmd.OutOrStdout().Write(text)
+	}
+	return err
 }
 
 func tellOfNetwork(cmd *cobra.Command, plan *netplan.Schedule) {

@@ -10,9 +10,11 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/gofrs/flock"
 	"github.com/spf13/cobra"
 
 	"github.com/dispersedledger/dispersedledger/node/client"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
@@ -80,6 +82,20 @@ func (j *journal) lock(cmd *cobra.Command) (err error) {
 	}
 }
 
+// tryLock returns nil if another process has the lock. A process that dies gives it up.
+func tryLock(path string) (unlock func(), err error) {
+	lock := flock.New(path, flock.SetFlag(os.O_RDWR|os.O_CREATE))
+	if taken, err := lock.TryLock(); !taken {
+		return nil, err
+	}
+	// Its last holder removes the file, so the lock counts only if the path still leads to it.
+	locked, _ := lock.Stat()
+	if named, _ := os.Stat(path); !os.SameFile(locked, named) {
+		return nil, lock.Close()
+	}
+	return func() { _, _ = os.Remove(path), lock.Close() }, nil
+}
+
 // load reads what an earlier run has left, if there was one.
 func (j *journal) load() (found bool, err error) {
 	text, err := os.ReadFile(j.path)
@@ -104,7 +120,7 @@ func (j *journal) save(progress client.Progress) error {
 	j.record.Progress = progress
 	text, err := json.Marshal(j.record)
 	if err == nil {
-		err = textfile.Replace(j.path, text, 0o600)
+		err = homefile.Write(j.path, text, homefile.Own(0o600))
 	}
 	if err != nil {
 		return fmt.Errorf("writing the journal: %w", err)

@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"fmt"
 	"net"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -64,17 +62,10 @@ the emulator does the rest. Edits of the description take effect within a second
 }
 
 func readMembers(path string) ([]shaper.Member, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	membership, err := config.ParseMembership(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
+	membership, err := readMembership(path)
 	var members []shaper.Member
 	for _, member := range membership.Members {
 		members = append(members, shaper.Member{Name: member.Name, Address: member.Address})
 	}
-	return members, nil
+	return members, err
 }

@@ -11,18 +11,10 @@ import (
 type surveyFlags struct {
 	name     string
 	networks int
-	show     bool
 }
 
 func runSurvey(m *measurement, given surveyFlags) error {
 	cmd, flags := m.cmd, m.cmd.Flags()
-	if given.show {
-		text, err := survey.Text(given.name)
-		if err == nil {
-			_, err = cmd.OutOrStdout().Write(text)
-		}
-		return err
-	}
 	s, err := survey.Read(given.name)
 	if err != nil {
 		return err

@@ -30,11 +30,6 @@ const (
 // An attempt is one use of a link. It reports whether the node answered anything.
 type attempt func(via *link, node *ledgerv1.StatusResponse) (progress bool, err error)
 
-// retry is [route.retry] for an attempt that makes its calls on the route itself.
-func (c *Client) retry(ctx context.Context, r *route, try func(*ledgerv1.StatusResponse) (bool, error)) error {
-	return r.retry(ctx, func(_ *link, node *ledgerv1.StatusResponse) (bool, error) { return try(node) })
-}
-
 // retry learns which node is there and makes an attempt, until one succeeds or fails for good.
 func (r *route) retry(ctx context.Context, try attempt) error {
 	options := r.client.options

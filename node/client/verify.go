@@ -91,7 +91,7 @@ func Confirm(ctx context.Context, prefix Prefix, faults int, nodes ...*Client) e
 
 // vouch waits until the node has as many entries as the prefix, and compares the two.
 func (c *Client) vouch(ctx context.Context, prefix Prefix) (member Destination, err error) {
-	err = c.retry(ctx, c.reads, func(node *ledgerv1.StatusResponse) (bool, error) {
+	err = c.reads.retry(ctx, func(_ *link, node *ledgerv1.StatusResponse) (bool, error) {
 		member = destinationOf(node)
 		if node.GetObserver() {
 			return false, errors.New("it is an observer, and only members count")

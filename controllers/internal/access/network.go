@@ -17,9 +17,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/wan/bundle"
 )
 
-// maxBundleBytes leaves room for metadata in the 1 MiB that a ConfigMap may hold.
-const maxBundleBytes = 1_000_000
-
 // Network publishes spec.network to the members, unless the spec is paused. While it is invalid, the last good one stays
 // in force. If there has been none the verdict is Wait, since pods would start unshaped.
 func Network(ctx context.Context, k *kube.Client, s *snapshot.Snapshot) (found result.Result) {
@@ -69,11 +66,7 @@ func planNetwork(ctx context.Context, k *kube.Client, s *snapshot.Snapshot, foun
 		if network.ConfigMap != "" && files == nil {
 			return nil, fmt.Errorf("configMap: there is no ConfigMap %s", network.ConfigMap)
 		}
-		data, err := bundle.Encode(network, s.Current.Ledger.MemberNames(), files, start)
-		if len(data) > maxBundleBytes {
-			return nil, fmt.Errorf("with its traces it takes %d bytes, and at most %d fit", len(data), maxBundleBytes)
-		}
-		return data, err
+		return bundle.Encode(network, s.Current.Ledger.MemberNames(), files, start)
 	}
 
 	if data, err := encode(start); err != nil || !bytes.Equal(data, inForce) {

@@ -296,11 +296,11 @@ var mutants = []struct {
 		"return syncDir(s.files, s.dir)", "return nil", storeTest("ANote"),
 	},
 	{
-		"the identity is not synced", "engine/store/identity.go",
+		"the identity is not synced", "engine/store/note.go",
 		"f.Sync(), ", "", storeTest("IdentityIsDurable"),
 	},
 	{
-		"the identity's name is not synced", "engine/store/identity.go",
+		"the identity's name is not synced", "engine/store/note.go",
 		"return syncDir(files, dir)", "return nil", storeTest("IdentityIsDurable"),
 	},
 	{

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
@@ -39,11 +40,7 @@ func (b *addressBook) lookUp(m quorum.Member) string {
 }
 
 func (b *addressBook) reload() error {
-	data, err := os.ReadFile(b.path)
-	if err != nil {
-		return err
-	}
-	membership, err := config.ParseMembership(data)
+	membership, err := textfile.Parse(b.path, config.ParseMembership)
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@
 package proofs
 
 import (
-	"context"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/reader"
@@ -28,11 +26,6 @@ type Node interface {
 	Forked() error
 }
 
-// A Canvasser asks the members for signatures, as [replication.Members.Canvass] does.
-type Canvasser interface {
-	Canvass(ctx context.Context, c replication.Canvass, take func(e wire.Epoch, from quorum.Member, signature []byte) (done bool))
-}
-
 // Signers are the members of the newest term of a chain, as one node reaches them.
 type Signers struct {
 	// Config is that term's. Its Self is this node's place there, if it has the keys for one.
@@ -40,7 +33,7 @@ type Signers struct {
 	Terms *history.Chain
 	// Key is this node's, or nil once it has erased its keys.
 	Key   ed25519.PrivateKey
-	Peers Canvasser
+	Peers *replication.Members
 
 	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
 }

@@ -35,11 +35,9 @@ func handlerOptions(more ...connect.HandlerOption) connect.HandlerOption {
 	)...)
 }
 
-func unprotected(h http.Handler) http.Handler { return h }
-
 // clientRoutes serves the client port, where all but the probes needs a token.
 func clientRoutes(g *guard, ops opsHandlers) http.Handler {
-	mux := ops.mux(unprotected)
+	mux := ops.mux()
 	counted := handlerOptions(connect.WithInterceptors(outcomes{g.metrics}))
 	path, api := ledgerv1connect.NewLedgerHandler(ops.api, counted)
 	mux.Handle(path, g.meter(api))
@@ -70,7 +68,7 @@ func clientRoutes(g *guard, ops opsHandlers) http.Handler {
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.
 func opsRoutes(g *guard, ops opsHandlers) http.Handler {
-	mux := ops.mux(unprotected)
+	mux := ops.mux()
 	mux.Handle(grpchealth.NewHandler(health{ops.api}, handlerOptions()))
 	return g.refusePages(g.briefly(mux))
 }

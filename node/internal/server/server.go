@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/fdlimit"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
@@ -59,7 +60,7 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 		watch: newWatch(service), draining: draining, keepKeys: cfg.Idempotency.Keep,
 	}
 	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
-	clientPolicy, opsPolicy := policies(cfg, openFileLimit(), logger)
+	clientPolicy, opsPolicy := policies(cfg, fdlimit.Get(), logger)
 
 	s := &Server{api: h, guard: guard, beginDrain: beginDrain, logger: logger}
 	listener, err := listen(cfg.ClientListen, clientPolicy, metrics, logger)

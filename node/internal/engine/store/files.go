@@ -27,19 +27,13 @@ func (f writtenFile) Write(b []byte) (written int, err error) {
 	return written, f.screen(err)
 }
 
-func (f writtenFile) WriteAt(b []byte, offset int64) (written int, err error) {
-	err = f.volume.change(func() (err error) {
-		written, err = f.File.WriteAt(b, offset)
-		return err
-	})
+func (f writtenFile) WriteAt(b []byte, offset int64) (int, error) {
+	written, err := valueBy(f.volume.change, func() (int, error) { return f.File.WriteAt(b, offset) })
 	return written, f.screen(err)
 }
 
-func (f writtenFile) Stat() (info vfs.FileInfo, err error) {
-	err = f.volume.store.outwait(func() (err error) {
-		info, err = f.File.Stat()
-		return err
-	})
+func (f writtenFile) Stat() (vfs.FileInfo, error) {
+	info, err := valueBy(f.volume.store.outwait, f.File.Stat)
 	return info, f.screen(err)
 }
 

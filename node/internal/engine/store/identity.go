@@ -30,11 +30,9 @@ type identityRecord struct {
 }
 
 // Upgrade gives the directory the format that has terms.
-func (s *Store) Upgrade() error { return s.WriteNote(identityFile, s.identity.encodeAs(Version)) }
+func (s *Store) Upgrade() error { return s.WriteNote(identityFile, s.identity.encode(Version)) }
 
-func (id Identity) encode() []byte { return id.encodeAs(firstVersion) }
-
-func (id Identity) encodeAs(version int) []byte {
+func (id Identity) encode(version int) []byte {
 	b, _ := json.Marshal(identityRecord{version, id}) // it holds only strings and a number
 	return append(b, '\n')
 }
@@ -59,8 +57,7 @@ func (id Identity) check(stored []byte) error {
 
 // claim checks the identity file of a directory, or writes it if the directory has no database.
 func (id Identity) claim(files vfs.FS, dir string, hasDatabase bool) error {
-	path := files.PathJoin(dir, identityFile)
-	f, err := files.Open(path)
+	f, err := files.Open(files.PathJoin(dir, identityFile))
 	switch {
 	case err == nil:
 		stored, err := io.ReadAll(io.LimitReader(f, 1<<16))
@@ -76,17 +73,7 @@ func (id Identity) claim(files vfs.FS, dir string, hasDatabase bool) error {
 	if err := makeDir(files, dir); err != nil {
 		return err
 	}
-	if f, err = files.Create(path+".new", vfs.WriteCategoryUnspecified); err != nil {
-		return err
-	}
-	_, err = f.Write(id.encode())
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	if err := files.Rename(path+".new", path); err != nil {
-		return err
-	}
-	return syncDir(files, dir)
+	return writeNote(files, dir, identityFile, id.encode(firstVersion))
 }
 
 // makeDir makes a directory, and syncs its entry and that of each above it. Those that exist already may

@@ -15,11 +15,8 @@ import (
 )
 
 // Get implements [record.Reader]. It waits for a shortage to pass.
-func (s *Store) Get(key []byte) (value []byte, err error) {
-	err = s.outwait(func() (err error) {
-		value, err = s.get(key)
-		return err
-	})
+func (s *Store) Get(key []byte) ([]byte, error) {
+	value, err := valueBy(s.outwait, func() ([]byte, error) { return s.get(key) })
 	return value, s.readFailure(err)
 }
 

@@ -3,11 +3,12 @@ package store
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/files/fdlimit"
 )
 
 // ErrShortage is wrapped when the host lacks file descriptors or memory. That passes, and says nothing of the data.
@@ -29,23 +30,18 @@ const (
 	mostOpenFiles = 512
 )
 
-// OpenFiles returns how many file descriptors to leave for one store: an eighth of what the process may have, within bounds.
+// openFiles returns how many file descriptors to leave for one store: an eighth of what the process may have, within bounds.
 // Half of them cache Pebble's tables. The rest are for files that are being written, and for reads in progress.
-func OpenFiles() int {
-	return int(min(max(fileLimit()/8, leastOpenFiles), mostOpenFiles))
-}
+func openFiles() int { return min(max(fdlimit.Get()/8, leastOpenFiles), mostOpenFiles) }
 
-func cachedTables() int { return OpenFiles() / 2 }
+func cachedTables() int { return openFiles() / 2 }
 
 // concurrentClientReads allows each read four files beyond the cache.
-func concurrentClientReads() int { return OpenFiles() / 16 }
-
-// unlimited stands for a limit that is not known.
-const unlimited = math.MaxUint64
+func concurrentClientReads() int { return openFiles() / 16 }
 
 // checkFileLimit refuses a limit at which the store would wait for descriptors that it holds itself.
 func checkFileLimit() error {
-	if limit := fileLimit(); limit < leastFileLimit {
+	if limit := fdlimit.Get(); limit < leastFileLimit {
 		return fmt.Errorf("%w: the process may have %d, and a node needs at least %d", syscall.EMFILE, limit, leastFileLimit)
 	}
 	return nil
@@ -75,6 +71,15 @@ func (s *Store) outwait(operation func() error) error {
 		}
 		time.Sleep(shortagePause)
 	}
+}
+
+// valueBy has one of the ways of trying run an operation that gives a value.
+func valueBy[T any](try func(func() error) error, operation func() (T, error)) (value T, err error) {
+	err = try(func() (err error) {
+		value, err = operation()
+		return err
+	})
+	return value, err
 }
 
 // tryBriefly repeats an operation a few times if it meets a shortage.

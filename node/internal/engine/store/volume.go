@@ -74,11 +74,7 @@ func (v *volume) screen(err error) error {
 }
 
 func (v *volume) openToWrite(open func() (vfs.File, error)) (writtenFile, error) {
-	var file vfs.File
-	err := v.change(func() (err error) {
-		file, err = open()
-		return err
-	})
+	file, err := valueBy(v.change, open)
 	return writtenFile{File: file, volume: v}, v.screen(err)
 }
 
@@ -160,30 +156,20 @@ type closerFunc func() error
 func (f closerFunc) Close() error { return f() }
 
 // Open waits only briefly, since it cannot tell whether its caller is a client.
-func (v *volume) Open(name string, options ...vfs.OpenOption) (file vfs.File, err error) {
-	err = tryBriefly(func() (err error) {
-		file, err = v.FS.Open(name, options...)
-		return err
-	})
-	return file, err
+func (v *volume) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
+	return valueBy(tryBriefly, func() (vfs.File, error) { return v.FS.Open(name, options...) })
 }
 
-func (v *volume) OpenDir(name string) (dir vfs.File, err error) {
-	err = v.store.outwait(func() (err error) {
-		dir, err = v.FS.OpenDir(name)
-		return err
-	})
+func (v *volume) OpenDir(name string) (vfs.File, error) {
+	dir, err := valueBy(v.store.outwait, func() (vfs.File, error) { return v.FS.OpenDir(name) })
 	if err == nil && name == v.store.databasePath() {
 		dir = writtenFile{File: dir, volume: v, fragile: true}
 	}
 	return dir, err
 }
 
-func (v *volume) List(dir string) (names []string, err error) {
-	err = v.store.outwait(func() (err error) {
-		names, err = v.FS.List(dir)
-		return err
-	})
+func (v *volume) List(dir string) ([]string, error) {
+	names, err := valueBy(v.store.outwait, func() ([]string, error) { return v.FS.List(dir) })
 	return names, v.screen(err)
 }
 

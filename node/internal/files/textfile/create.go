@@ -48,18 +48,3 @@ func SyncDir(dir string) error {
 	}
 	return errors.Join(d.Sync(), d.Close())
 }
-
-// Replace is [Create] for a file that may exist, or be read meanwhile. A reader sees the old one or all of the new.
-func Replace(path string, data []byte, mode os.FileMode) error {
-	draft := filepath.Join(filepath.Dir(path), ".unfinished-"+filepath.Base(path))
-	if err := os.Remove(draft); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	if err := Create(draft, data, mode); err != nil {
-		return err
-	}
-	if err := os.Rename(draft, path); err != nil {
-		return err
-	}
-	return SyncDir(filepath.Dir(path))
-}

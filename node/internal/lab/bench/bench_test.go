@@ -149,7 +149,7 @@ func TestBadScenariosNameTheCause(t *testing.T) {
 
 func TestBuiltInScenariosUseTheSampleNetworks(t *testing.T) {
 	samples := map[string]string{"fixed": "fixed", "latency": "fixed", "spatial": "spatial", "temporal": "temporal", "ten-cities": "ten-cities"}
-	for _, name := range BuiltIn() {
+	for _, name := range Scenarios.Names() {
 		s, err := Read(name)
 		if err == nil {
 			_, err = s.compile()
@@ -185,8 +185,8 @@ func TestReseedReachesTheNetwork(t *testing.T) {
 }
 
 func FuzzScenario(f *testing.F) {
-	for _, name := range BuiltIn() {
-		text, _ := Text(name)
+	for _, name := range Scenarios.Names() {
+		text, _ := Scenarios.Text(name)
 		f.Add(text)
 	}
 	dir := f.TempDir()

@@ -26,6 +26,36 @@ import (
 //go:embed scenarios/*.yaml
 var builtIn embed.FS
 
+// Scenarios are those that need no file.
+var Scenarios = Catalog{builtIn, "scenarios"}
+
+// A Catalog is a directory of built-in files, which is named after their kind.
+type Catalog struct {
+	Files embed.FS
+	Dir   string
+}
+
+// Names returns those of the files, without the suffix.
+func (c Catalog) Names() []string {
+	paths, _ := fs.Glob(c.Files, c.Dir+"/*.yaml") // the pattern is valid
+	for i, path := range paths {
+		paths[i] = strings.TrimSuffix(filepath.Base(path), ".yaml")
+	}
+	return paths
+}
+
+// Text returns a built-in file, or else the content of the file of that name.
+func (c Catalog) Text(name string) ([]byte, error) {
+	if data, err := c.Files.ReadFile(c.Dir + "/" + name + ".yaml"); err == nil {
+		return data, nil
+	}
+	data, err := os.ReadFile(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%q is neither a file nor one of the built-in %s, %s", name, c.Dir, strings.Join(c.Names(), ", "))
+	}
+	return data, err
+}
+
 // Blocks of a set size are one batch each. Two batches below the least would fit in one block.
 const minBlockBytes, maxBlockBytes config.Size = 100_000, 4_000_000
 
@@ -75,30 +105,9 @@ func (s *Source) UseNetwork(path string) error {
 	return err
 }
 
-// BuiltIn returns the names of the scenarios that need no file.
-func BuiltIn() []string {
-	paths, _ := fs.Glob(builtIn, "scenarios/*.yaml") // the pattern is valid
-	for i, path := range paths {
-		paths[i] = strings.TrimSuffix(filepath.Base(path), ".yaml")
-	}
-	return paths
-}
-
-// Text returns a built-in scenario, or else the content of the file of that name.
-func Text(name string) ([]byte, error) {
-	if data, err := builtIn.ReadFile("scenarios/" + name + ".yaml"); err == nil {
-		return data, nil
-	}
-	data, err := os.ReadFile(name)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%q is neither a file nor one of the built-in scenarios, %s", name, strings.Join(BuiltIn(), ", "))
-	}
-	return data, err
-}
-
-// Read returns the scenario that [Text] finds. [Run] checks its values.
+// Read returns the scenario that [Catalog.Text] finds. [Run] checks its values.
 func Read(name string) (*Source, error) {
-	data, err := Text(name)
+	data, err := Scenarios.Text(name)
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 const (
@@ -38,7 +39,7 @@ type Emulator struct {
 	origin          time.Duration // the plan's time 0
 	handover        *netplan.KernelShaping
 	members         map[netip.Addr]int
-	status          Status
+	status          ledger.Network
 	egress, ingress bottleneck
 	routes          []route       // by peer, and last for an address that is nobody's
 	routesUntil     time.Duration // when a partition next begins or heals

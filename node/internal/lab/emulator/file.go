@@ -10,6 +10,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
@@ -20,13 +21,6 @@ type Options struct {
 	Self    int
 	Logger  *slog.Logger          // may be nil
 	Metrics prometheus.Registerer // may be nil
-}
-
-// Status says how a member's traffic is shaped.
-type Status struct {
-	Method   string // Kernel, Hybrid or Emulator
-	Revision string // of the description in force
-	Failure  string // empty if all is well
 }
 
 // Open returns an emulator that follows a network file until it is closed. If the file later becomes
@@ -55,7 +49,7 @@ func Open(inner udp.Network, options Options) (*Emulator, error) {
 }
 
 // Status returns the state of an emulator that follows a file.
-func (e *Emulator) Status() Status {
+func (e *Emulator) Status() ledger.Network {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	return e.status
@@ -85,7 +79,7 @@ func (f *follower) follow(snapshot *netplan.Snapshot, err error) {
 			f.tellOf(snapshot.Plan)
 		}
 	}
-	status := Status{Method: handover.Method(), Revision: snapshot.Revision}
+	status := ledger.Network{Method: handover.Method(), Revision: snapshot.Revision}
 	if err != nil {
 		status.Failure = "the last good description stays in force: " + err.Error()
 	} else if handover != nil {

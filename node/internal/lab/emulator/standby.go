@@ -11,6 +11,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
@@ -108,14 +109,14 @@ func (s *Standby) Dial(ctx context.Context, peer int, address string) (net.Packe
 }
 
 // Status is empty while there is no file.
-func (s *Standby) Status() Status {
+func (s *Standby) Status() ledger.Network {
 	if e := s.current.Load(); e != nil {
 		return e.Status()
 	}
 	if failure := s.failure.Load(); failure != nil {
-		return Status{Failure: *failure}
+		return ledger.Network{Failure: *failure}
 	}
-	return Status{}
+	return ledger.Network{}
 }
 
 // Close stops the watching and the emulation.

@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
 )
 
 // PollInterval is how often a network file is looked at. Polling needs no care for editors and
@@ -65,21 +67,14 @@ func (w *Watcher) Poll() (*Snapshot, error) {
 }
 
 func (w *Watcher) readNamed(name string) ([]byte, error) {
-	path := resolve(filepath.Dir(w.path), name)
+	path := homefile.Resolve(filepath.Dir(w.path), name)
 	w.named[path] = stampOf(path)
 	return readFile(path)
 }
 
 // Directory finds files by paths that are absolute, or relative to dir.
 func Directory(dir string) Files {
-	return func(name string) ([]byte, error) { return readFile(resolve(dir, name)) }
-}
-
-func resolve(dir, name string) string {
-	if filepath.IsAbs(name) {
-		return name
-	}
-	return filepath.Join(dir, name)
+	return func(name string) ([]byte, error) { return readFile(homefile.Resolve(dir, name)) }
 }
 
 func (w *Watcher) namedChanged() bool {

@@ -170,16 +170,11 @@ func newestVersion(suffix string) int {
 	return yamlfile.Version
 }
 
-func read[T any](dir, name, suffix string) (value T, err error) {
-	path := filepath.Join(dir, name+suffix)
-	text, err := textfile.Read(path)
-	if err != nil {
+func read[T any](dir, name, suffix string) (T, error) {
+	return textfile.Parse(filepath.Join(dir, name+suffix), func(text []byte) (value T, err error) {
+		err = yamlfile.UnmarshalUpTo(newestVersion(suffix), text, &value)
 		return value, err
-	}
-	if err := yamlfile.UnmarshalUpTo(newestVersion(suffix), text, &value); err != nil {
-		return value, fmt.Errorf("%s: %w", path, err)
-	}
-	return value, nil
+	})
 }
 
 func write(dir, name, suffix string, value any) (path string, err error) {

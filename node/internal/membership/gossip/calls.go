@@ -36,10 +36,6 @@ type calls struct {
 	hangUps map[string]context.CancelFunc
 }
 
-func newCalls(life context.Context, s *Service) *calls {
-	return &calls{service: s, life: life, hangUps: map[string]context.CancelFunc{}}
-}
-
 // keepTo begins and ends calls, so that they are to these addresses.
 func (c *calls) keepTo(addresses []string) {
 	for address, hangUp := range c.hangUps {

@@ -144,7 +144,7 @@ func (s *Service) observe() error {
 
 // Run works until ctx ends, or the history cannot be stored.
 func (s *Service) Run(ctx context.Context) error {
-	calls := newCalls(ctx, s)
+	calls := &calls{service: s, life: ctx, hangUps: map[string]context.CancelFunc{}}
 	defer calls.stop()
 	ticks := time.NewTicker(lookInterval)
 	defer ticks.Stop()

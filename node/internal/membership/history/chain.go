@@ -78,6 +78,11 @@ func (c *Chain) Newest() *Term { return c.terms[len(c.terms)-1] }
 // Term returns one from the oldest to the newest.
 func (c *Chain) Term(number int) *Term { return c.terms[number-c.Oldest().Number] }
 
+// UpTo returns the chain as it was when one of its terms was the newest.
+func (c *Chain) UpTo(term int) *Chain {
+	return &Chain{Ledger: c.Ledger, terms: slices.Clip(c.terms[:term-c.Oldest().Number+1])}
+}
+
 // Terms returns them all, and must not be changed.
 func (c *Chain) Terms() []*Term { return c.terms }
 

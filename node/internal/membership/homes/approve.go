@@ -2,7 +2,6 @@ package homes
 
 import (
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -71,14 +70,11 @@ func (p *Party) canResume(earlier, wanted *history.Plan) bool {
 		slices.EqualFunc(earlier.Members, wanted.Members, alike) && !earlier.Repeats(p.History.Newest())
 }
 
-// ErrNothingToCancel says that the homes know of no plan for the next term.
-var ErrNothingToCancel = errors.New("no change is under way")
-
 // Cancel outranks every plan with one that keeps the members and their keys.
 func (p *Party) Cancel() (Outcome, error) {
 	pending, newest := p.Pending(), p.History.Newest()
 	if len(pending) == 0 {
-		return Outcome{}, fmt.Errorf("%w: the ledger is in term %d", ErrNothingToCancel, newest.Number)
+		return Outcome{}, fmt.Errorf("no change is under way: the ledger is in term %d", newest.Number)
 	}
 	if err := p.checkQuorum(); err != nil {
 		return Outcome{}, err

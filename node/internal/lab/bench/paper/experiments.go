@@ -76,7 +76,7 @@ func (e experiment) name() string {
 
 // text is the scenario file, with the changes that have no flag.
 func (e experiment) text() ([]byte, error) {
-	text, err := bench.Text(e.scenario)
+	text, err := bench.Scenarios.Text(e.scenario)
 	if err != nil {
 		return nil, err
 	}

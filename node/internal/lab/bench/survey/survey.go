@@ -5,22 +5,21 @@ package survey
 import (
 	"cmp"
 	"embed"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
+	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
 //go:embed surveys/*.yaml
 var builtIn embed.FS
+
+// Surveys are those that need no file.
+var Surveys = bench.Catalog{Files: builtIn, Dir: "surveys"}
 
 // standard is the built-in survey that gives every other its defaults.
 const standard = "standard"
@@ -58,32 +57,11 @@ type Range[T ~string] struct {
 	To   T `yaml:"to" required:"true"`
 }
 
-// BuiltIn returns the names of the surveys that need no file.
-func BuiltIn() []string {
-	paths, _ := fs.Glob(builtIn, "surveys/*.yaml") // the pattern is valid
-	for i, path := range paths {
-		paths[i] = strings.TrimSuffix(filepath.Base(path), ".yaml")
-	}
-	return paths
-}
-
-// Text returns a built-in survey, or else the content of the file of that name.
-func Text(name string) ([]byte, error) {
-	if slices.Contains(BuiltIn(), name) {
-		return builtIn.ReadFile("surveys/" + name + ".yaml")
-	}
-	data, err := os.ReadFile(name)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%q is neither a file nor one of the built-in surveys, %s", name, strings.Join(BuiltIn(), ", "))
-	}
-	return data, err
-}
-
-// Read returns the survey that [Text] finds. [Survey.Draw] checks its values.
+// Read returns the survey that [bench.Catalog.Text] finds. [Survey.Draw] checks its values.
 func Read(name string) (*Survey, error) {
 	s := new(Survey)
 	for _, layer := range []string{standard, name} {
-		data, err := Text(layer)
+		data, err := Surveys.Text(layer)
 		if err != nil {
 			return nil, err
 		}

@@ -36,7 +36,7 @@ func draw(name string) ([]Network, error) {
 }
 
 func TestEachBuiltInSurveyDraws(t *testing.T) {
-	for _, name := range BuiltIn() {
+	for _, name := range Surveys.Names() {
 		if networks, err := draw(name); err != nil || len(networks) < 2 || networks[0].Scenario == networks[1].Scenario {
 			t.Errorf("%s has %d networks: %v", name, len(networks), err)
 		}

@@ -1,14 +1,15 @@
 //go:build unix
 
-package server
+// Package fdlimit tells how many files the process may have open.
+package fdlimit
 
 import (
 	"math"
 	"syscall"
 )
 
-// openFileLimit returns how many files the process may have open.
-func openFileLimit() int {
+// Get returns [math.MaxInt32] if no limit is known.
+func Get() int {
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
 		return math.MaxInt32

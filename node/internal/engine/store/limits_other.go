@@ -1,5 +1,0 @@
-//go:build !unix
-
-package store
-
-func fileLimit() uint64 { return unlimited }
