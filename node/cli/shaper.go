@@ -36,15 +36,16 @@ the emulator does the rest. Edits of the description take effect within a second
 		_ = cmd.MarkFlagRequired(flag) // fails only for a flag that does not exist
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		var err error
-		if options.Members, err = readMembers(membershipFile); err != nil {
+		membership, err := readMembership(membershipFile)
+		if err != nil {
 			return err
 		}
-		options.Moved = func() []shaper.Member {
-			members, _ := readMembers(membershipFile) // the node reports a file that has gone bad
-			return members
+		options.Members = membership.Members
+		options.Moved = func() []config.Member {
+			now, _ := readMembership(membershipFile) // the node reports a file that has gone bad
+			return now.Members
 		}
-		options.Self = slices.IndexFunc(options.Members, func(m shaper.Member) bool { return m.Name == name })
+		options.Self = slices.IndexFunc(options.Members, func(m config.Member) bool { return m.Name == name })
 		if options.Self < 0 {
 			return usagef("%s has no member named %q", membershipFile, name)
 		}
@@ -59,13 +60,4 @@ the emulator does the rest. Edits of the description take effect within a second
 		return shaper.Run(cmd.Context(), options)
 	}
 	return cmd
-}
-
-func readMembers(path string) ([]shaper.Member, error) {
-	membership, err := readMembership(path)
-	var members []shaper.Member
-	for _, member := range membership.Members {
-		members = append(members, shaper.Member{Name: member.Name, Address: member.Address})
-	}
-	return members, err
 }

@@ -26,13 +26,12 @@ type accusation struct {
 }
 
 func newMetrics(e *Engine) *metrics {
-	m := &metrics{
+	return &metrics{
 		engine: e, logged: make(map[accusation]time.Time),
 		misbehaviour: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "dl_misbehaviour_total", Help: "Things that a member did and no correct member does.",
 		}, []string{"member", "offence"}),
 	}
-	return m
 }
 
 // accuse counts every fault, and logs each kind from each member once a minute.

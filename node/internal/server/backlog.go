@@ -36,10 +36,6 @@ type placed struct {
 	place places
 }
 
-func newBacklog(shared places) *backlog {
-	return &backlog{own: make(places, ownUnanswered), shared: shared, pushed: make(chan struct{}, maxUnanswered)}
-}
-
 func (b *backlog) push(ctx context.Context, s submission) error {
 	place := b.own
 	select {

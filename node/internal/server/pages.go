@@ -37,10 +37,6 @@ type outbox struct {
 	held    atomic.Int64 // by pieces
 }
 
-func newOutbox(service ledger.Service, workers int64) *outbox {
-	return &outbox{service: service, reading: semaphore.NewWeighted(workers)}
-}
-
 // A transfer is one page on its way.
 type transfer struct {
 	from       uint64

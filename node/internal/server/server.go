@@ -14,6 +14,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/fdlimit"
@@ -56,7 +57,7 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 	draining, beginDrain := context.WithCancelCause(context.Background())
 	h := &handler{
 		service: service, metrics: metrics, address: cfg.Client.Advertise,
-		outbox: newOutbox(service, workers(guard.largestMessage)), unanswered: make(places, sharedUnanswered),
+		outbox: &outbox{service: service, reading: semaphore.NewWeighted(workers(guard.largestMessage))}, unanswered: make(places, sharedUnanswered),
 		watch: newWatch(service), draining: draining, keepKeys: cfg.Idempotency.Keep,
 	}
 	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}

@@ -80,7 +80,7 @@ func (h *handler) SubmitStream(ctx context.Context, stream *submitStream) error 
 	defer context.AfterFunc(h.draining, stopTaking)()
 	defer context.AfterFunc(taking, func() { _ = c.request.Body.Close() })() // which ends a Read
 
-	unanswered := newBacklog(h.unanswered)
+	unanswered := &backlog{own: make(places, ownUnanswered), shared: h.unanswered, pushed: make(chan struct{}, maxUnanswered)}
 	defer unanswered.abandon()
 	answered := make(chan error, 1)
 	go func() {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"hash"
 	"reflect"
-	"runtime/debug"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/baseline"
@@ -31,11 +30,7 @@ func Run(seed uint64, sizes quorum.Sizes, policy baseline.Policy, trace hash.Has
 }
 
 func (s *storm) play() {
-	defer func() {
-		if p := recover(); p != nil {
-			s.failf("panic: %v\n%s", p, debug.Stack())
-		}
-	}()
+	defer s.failOnPanic()
 	s.arrange()
 	strikes, epochs := 60, 4+s.rng.IntN(8)
 	if s.long {

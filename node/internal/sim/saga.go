@@ -3,7 +3,6 @@ package sim
 import (
 	"fmt"
 	"math/rand/v2"
-	"runtime/debug"
 	"slices"
 	"time"
 
@@ -78,11 +77,7 @@ func RunSaga(seed uint64, n int, changes []Shape) (SagaStats, error) {
 }
 
 func (s *saga) play() {
-	defer func() {
-		if p := recover(); p != nil {
-			s.failf("panic: %v\n%s", p, debug.Stack())
-		}
-	}()
+	defer s.failOnPanic()
 	s.arrange()
 	for strikes := 40 + s.rng.IntN(60)*len(s.wanted); strikes > 0 && len(s.wanted) > 0 && s.err == nil; strikes-- {
 		s.run(s.upTo(baseDelay << (2 + s.rng.IntN(5))))

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash"
 	"math/rand/v2"
+	"runtime/debug"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/baseline"
@@ -112,6 +113,12 @@ func (u *universe) chance(p float64) bool { return u.rng.Float64() < p }
 
 func (u *universe) upTo(d time.Duration) time.Duration {
 	return time.Duration(u.rng.Int64N(int64(d) + 1))
+}
+
+func (u *universe) failOnPanic() {
+	if p := recover(); p != nil {
+		u.failf("panic: %v\n%s", p, debug.Stack())
+	}
 }
 
 func (u *universe) after(d time.Duration, do func()) {

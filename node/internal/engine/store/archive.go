@@ -110,7 +110,7 @@ func (a *archive) beginSegment() error {
 	if err := syncDir(a.files, a.dir); err != nil {
 		return errors.Join(err, file.Close())
 	}
-	a.writer = newSegmentWriter(file)
+	a.writer = &segmentWriter{file: file, direct: setDirect(file, true)}
 	return nil
 }
 

@@ -22,10 +22,6 @@ type segmentWriter struct {
 	direct bool
 }
 
-func newSegmentWriter(file vfs.File) *segmentWriter {
-	return &segmentWriter{file: file, direct: setDirect(file, true)}
-}
-
 // append writes the parts one after the other, pads the last page, and syncs.
 func (w *segmentWriter) append(parts [][]byte) error {
 	buffer := staging.Get().(*[1 << 20]byte) //nolint:forcetypeassert // the pool holds nothing else

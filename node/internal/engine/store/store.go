@@ -85,7 +85,7 @@ func openSized(files vfs.FS, dir string, id Identity, logger *slog.Logger, memTa
 		wedged: make(chan struct{}), clientReads: make(chan struct{}, concurrentClientReads()),
 		shortageWarnings: rate.Sometimes{Interval: warningInterval}, deviceWarnings: rate.Sometimes{Interval: warningInterval},
 	}
-	s.files = newVolume(files, s)
+	s.files = &volume{FS: files, store: s, unlock: func() error { return nil }, released: make(chan struct{})}
 	s.failed, s.setFailed = context.WithCancelCause(context.Background())
 	s.wedge = sync.OnceFunc(func() {
 		s.files.fence()

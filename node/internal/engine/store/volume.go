@@ -29,10 +29,6 @@ type volume struct {
 	released chan struct{} // closed once it is fenced, and has given up the lock
 }
 
-func newVolume(files vfs.FS, s *Store) *volume {
-	return &volume{FS: files, store: s, unlock: func() error { return nil }, released: make(chan struct{})}
-}
-
 // fence leaves the files as a crash would, so that this process can open them again. A change that
 // hangs keeps the lock, because it may still take effect.
 func (v *volume) fence() {

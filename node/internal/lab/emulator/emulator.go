@@ -29,10 +29,10 @@ const (
 
 // An Emulator is a udp.Network that shapes the traffic of one member.
 type Emulator struct {
-	inner udp.Network
-	self  int
-	base  time.Time // time 0 of all durations here; on the grid, so that members wake together
-	stop  func()    // ends the watching of a file
+	udp.Network // the inner one
+	self        int
+	base        time.Time // time 0 of all durations here; on the grid, so that members wake together
+	stop        func()    // ends the watching of a file
 
 	mu              sync.Mutex
 	plan            *netplan.Schedule
@@ -59,13 +59,13 @@ type Emulator struct {
 func New(inner udp.Network, plan *netplan.Schedule, self int, start time.Time) *Emulator {
 	now := time.Now()
 	e := &Emulator{
-		inner:  inner,
-		self:   self,
-		base:   now.Add(-time.Duration(now.UnixNano()) % tick),
-		stop:   func() {},
-		routes: make([]route, plan.Members()+1),
-		random: rand.New(rand.NewPCG(uint64(self), 0)),
-		wake:   netplan.Never,
+		Network: inner,
+		self:    self,
+		base:    now.Add(-time.Duration(now.UnixNano()) % tick),
+		stop:    func() {},
+		routes:  make([]route, plan.Members()+1),
+		random:  rand.New(rand.NewPCG(uint64(self), 0)),
+		wake:    netplan.Never,
 	}
 	e.Update(plan, start)
 	return e

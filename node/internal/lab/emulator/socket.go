@@ -3,7 +3,6 @@ package emulator
 import (
 	"context"
 	"net"
-	"net/netip"
 	"syscall"
 )
 
@@ -34,14 +33,9 @@ func (s shapedSystemSocket) SyscallConn() (syscall.RawConn, error) { return s.sy
 func (s shapedSystemSocket) SetReadBuffer(bytes int) error         { return s.system.SetReadBuffer(bytes) }
 func (s shapedSystemSocket) SetWriteBuffer(bytes int) error        { return s.system.SetWriteBuffer(bytes) }
 
-// Resolve implements udp.Network.
-func (e *Emulator) Resolve(ctx context.Context, address string) ([]netip.AddrPort, error) {
-	return e.inner.Resolve(ctx, address)
-}
-
 // Listen implements udp.Network.
 func (e *Emulator) Listen(address string) (net.PacketConn, error) {
-	inner, err := e.inner.Listen(address)
+	inner, err := e.Network.Listen(address)
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +44,7 @@ func (e *Emulator) Listen(address string) (net.PacketConn, error) {
 
 // Dial implements udp.Network.
 func (e *Emulator) Dial(ctx context.Context, peer int, address string) (net.PacketConn, net.Addr, error) {
-	inner, remote, err := e.inner.Dial(ctx, peer, address)
+	inner, remote, err := e.Network.Dial(ctx, peer, address)
 	if err != nil {
 		return nil, nil, err
 	}

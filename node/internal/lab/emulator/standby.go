@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io/fs"
 	"net"
-	"net/netip"
 	"os"
 	"sync/atomic"
 
@@ -18,17 +17,17 @@ import (
 // A Standby is a udp.Network that emulates only while its network file exists. Otherwise it hands out
 // the inner network's own sockets, so that a cluster which is not shaped pays nothing for it.
 type Standby struct {
-	inner   udp.Network
-	options Options
-	current atomic.Pointer[Emulator]
-	failure atomic.Pointer[string] // of a file that has never been good
-	changed chan struct{}
-	stop    func()
+	udp.Network // the inner one
+	options     Options
+	current     atomic.Pointer[Emulator]
+	failure     atomic.Pointer[string] // of a file that has never been good
+	changed     chan struct{}
+	stop        func()
 }
 
 // OpenStandby returns a Standby that follows a network file until it is closed.
 func OpenStandby(inner udp.Network, options Options) (*Standby, error) {
-	s := &Standby{inner: inner, options: options, changed: make(chan struct{}, 1)}
+	s := &Standby{Network: inner, options: options, changed: make(chan struct{}, 1)}
 	if _, err := s.poll(); err != nil {
 		return nil, err
 	}
@@ -69,7 +68,7 @@ func (s *Standby) poll() (changed bool, err error) {
 	case exists == (e != nil):
 		return false, nil
 	case exists:
-		if e, err = Open(s.inner, s.options); err != nil {
+		if e, err = Open(s.Network, s.options); err != nil {
 			return false, err
 		}
 		s.current.Store(e)
@@ -92,12 +91,7 @@ func (s *Standby) network() udp.Network {
 	if e := s.current.Load(); e != nil {
 		return e
 	}
-	return s.inner
-}
-
-// Resolve implements udp.Network.
-func (s *Standby) Resolve(ctx context.Context, address string) ([]netip.AddrPort, error) {
-	return s.inner.Resolve(ctx, address)
+	return s.Network
 }
 
 // Listen implements udp.Network.

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
@@ -27,7 +28,7 @@ type addressBook struct {
 	names, hosts []string
 	ports        []uint16 // all that members listen on
 	self         int
-	moved        func() []Member
+	moved        func() []config.Member
 	lookup       lookupFunc
 	urgent       atomic.Bool
 	wake         chan struct{}

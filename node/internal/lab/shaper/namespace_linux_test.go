@@ -29,6 +29,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/emulator"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
@@ -180,7 +181,7 @@ func (b *bed) startShaper(names []string) (handover string) {
 	b.metrics = "http://" + listener.Addr().String()
 	options := Options{NetworkFile: b.file, HandoverFile: b.file + ".out", Listener: listener, Logger: slog.New(slog.DiscardHandler)}
 	for _, name := range names {
-		options.Members = append(options.Members, Member{name, net.JoinHostPort(name, strconv.Itoa(peerPort))})
+		options.Members = append(options.Members, config.Member{Name: name, Address: net.JoinHostPort(name, strconv.Itoa(peerPort))})
 	}
 	book, err := newAddressBook(options, func(_ context.Context, _, host string) ([]netip.Addr, error) {
 		member := slices.Index(names, host)

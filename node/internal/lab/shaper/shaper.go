@@ -17,6 +17,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
@@ -28,9 +29,9 @@ const auditInterval = 2 * time.Second
 type Options struct {
 	NetworkFile  string
 	HandoverFile string // written for the node
-	Members      []Member
+	Members      []config.Member
 	// Moved, if not nil, returns the same members with the addresses that they have now, or nil.
-	Moved func() []Member
+	Moved func() []config.Member
 	Self  int
 	// Port is the one that this member listens on, if that is not the one in its address.
 	Port uint16
@@ -38,9 +39,6 @@ type Options struct {
 	Listener net.Listener
 	Logger   *slog.Logger
 }
-
-// A Member has a name, and the HOST:PORT at which its peers reach it.
-type Member struct{ Name, Address string }
 
 // A kernel is the traffic control of one network namespace.
 type kernel interface {

@@ -15,6 +15,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/bubble"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 )
@@ -76,7 +77,7 @@ func newRig(t *testing.T) *rig {
 	dir := t.TempDir()
 	return &rig{t: t, hosts: map[string]string{"b": "192.0.2.2 2001:db8::2", "c": "192.0.2.3"}, options: Options{
 		NetworkFile: filepath.Join(dir, "in"), HandoverFile: filepath.Join(dir, "out"),
-		Members: []Member{{"a", "a:1"}, {"b", "b:1"}, {"c", "c:1"}}, Logger: slog.New(slog.DiscardHandler),
+		Members: []config.Member{{Name: "a", Address: "a:1"}, {Name: "b", Address: "b:1"}, {Name: "c", Address: "c:1"}}, Logger: slog.New(slog.DiscardHandler),
 	}}
 }
 
@@ -205,7 +206,9 @@ func TestAMemberMayMoveToAnotherName(t *testing.T) {
 	bubble.Run(t, func(t *testing.T) {
 		r := newRig(t)
 		r.hosts["elsewhere"] = "192.0.2.9"
-		r.options.Moved = func() []Member { return []Member{{"a", "a:1"}, {"b", "b:1"}, {"c", "elsewhere:1"}} }
+		r.options.Moved = func() []config.Member {
+			return []config.Member{{Name: "a", Address: "a:1"}, {Name: "b", Address: "b:1"}, {Name: "c", Address: "elsewhere:1"}}
+		}
 		r.start("{}")
 		if _, applied := r.after(time.Second); !slices.Contains(applied.peers, netplan.Peer{Member: 2, Address: netip.MustParseAddr("192.0.2.9")}) {
 			t.Errorf("the kernel has %v", applied.peers)
