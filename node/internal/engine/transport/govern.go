@@ -96,7 +96,11 @@ func (g *gauge) read() stripe.Round {
 		if i >= round.Strands {
 			continue
 		}
-		round.Window += int(stats.CongestionWindow)
+		window := int(stats.CongestionWindow)
+		if i > 0 { // a strand must buffer several windows behind another's lost packet, so a larger one carries no more
+			window = min(window, strandWindow/4)
+		}
+		round.Window += window
 		// What a new strand reports may be QUIC's first guess, and what an idle one does is old.
 		if isFresh := before.LatestRTT != 0 && stats.LatestRTT != before.LatestRTT; i == 0 || isFresh {
 			measured++

@@ -26,13 +26,15 @@ const (
 // ask one sender, while they shrink in proportion, so their parts of its link converge.
 type window struct {
 	flow.Window
+	first float64
 	given flow.Meter
 	idle  time.Duration // the time of a reply on an idle path, or 0 while that is unknown
 	usual time.Duration // or 0 before the first reply
 }
 
 func newWindow(members int) window {
-	return window{Window: flow.Window{Bytes: float64(startWindows / members)}}
+	first := float64(startWindows / members)
+	return window{Window: flow.Window{Bytes: first}, first: first}
 }
 
 // measure fits the window to a useful reply, which has just come.
@@ -46,6 +48,9 @@ func (w *window) measure(now time.Time, r *request, target time.Duration) {
 		w.idle = flow.Smooth(w.idle, took)
 	}
 	w.usual = flow.Smooth(w.usual, took)
+	// QUIC spreads a window over a round trip. A reply's part of that is no queue, and large chunks would otherwise leave
+	// links idle. It is taken of the first window: the present one could shrink until it excused a longer path.
+	target += time.Duration(min(float64(r.size)/w.first, 1) * float64(w.idle))
 	w.Fit(w.given.Add(now, w.idle+target, r.size), took-w.idle, target)
 	w.Bytes = min(w.Bytes, mostWindow)
 }

@@ -21,7 +21,7 @@ type asker struct {
 }
 
 func newAsker(bytes float64, idle time.Duration) *asker {
-	return &asker{window: window{Window: flow.Window{Bytes: bytes}, idle: idle}}
+	return &asker{window: window{Window: flow.Window{Bytes: bytes}, first: newWindow(4).first, idle: idle}}
 }
 
 // A sender answers one or two askers in turn, over a link of a rate. They need the same bytes, so the one that has less lags.
