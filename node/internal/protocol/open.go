@@ -95,12 +95,14 @@ func (c *Core) joinParts(tip *record.Tip) {
 		},
 		Held:      c.fetcher.OnHeld,
 		Forgotten: c.fetcher.OnForgotten,
-		Completed: func(h *wire.Header) {
+		Completed: func(h *wire.Header, isOpen bool) {
 			if h.Proposer == env.Self {
 				c.throttle.Completed(h.Number)
 			}
-			c.ordering.Nominate(h)
-			c.seams.Vote(h)
+			if isOpen {
+				c.ordering.Nominate(h)
+				c.seams.Vote(h)
+			}
 		},
 	})
 	c.proposer = proposing.New(env, proposing.Links{

@@ -87,7 +87,7 @@ func (d *Door) takeTurnIfNeeded(h *wire.Header) bool {
 	if h.Epoch > env.Closed()+1 || !d.share.epochsHaveStopped() || !env.Out.Due(d.nextNeededBlock[h.Proposer]) {
 		return false
 	}
-	d.nextNeededBlock[h.Proposer] = env.Out.Now().Add(d.share.blockTime())
+	d.nextNeededBlock[h.Proposer] = env.Out.Now().Add(d.share.patience())
 	return true
 }
 

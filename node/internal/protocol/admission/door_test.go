@@ -105,7 +105,7 @@ func TestALaneBeyondItsShareWaitsUnlessEpochsHaveStopped(t *testing.T) {
 	if f.admits(h, f.door.shareOf(liar)) {
 		t.Error("a second block is let in at once")
 	}
-	f.Pass(f.share.blockTime())
+	f.Pass(f.share.patience())
 	if !f.admits(h, f.door.shareOf(liar)) {
 		t.Error("a second block is never let in")
 	}
@@ -186,5 +186,21 @@ func TestFullRetentionShutsEveryLaneAndCallsOnEveryMemberToDeliver(t *testing.T)
 	f.At.Tip.Delivered = 1
 	if !f.admits(f.next(liar, 1), 0) || f.retention.NeedsEveryDeliverer() {
 		t.Error("with N−f deliverers, a block is kept out or help is still called for")
+	}
+}
+
+func TestNoLaneStandsOutWhileEveryMemberThatIsLeftIsNeeded(t *testing.T) {
+	f := newFixture(t)
+	f.waiting = 1 << 20
+	for range 3 {
+		f.close(f.next(1, 1<<20), f.next(f.Self, 100))
+	}
+	f.deliver()
+	if f.admits(f.next(1, 1000), 0) {
+		t.Fatal("with all members up, the lane is not held back")
+	}
+	f.Table.SetConnected(2, false)
+	if !f.admits(f.next(1, 1000), 0) {
+		t.Error("with one down, it is held back")
 	}
 }

@@ -116,9 +116,12 @@ func (s *Share) waited(e wire.Epoch) time.Duration {
 	return 0
 }
 
-// epochsHaveStopped reports whether none has closed for the time of a block, or else asks for a flush then.
+// patience is how long epochs may stand still before a block is let in for their sake. It must not follow the epochs' time, which it adds to.
+func (s *Share) patience() time.Duration { return 2 * s.backlog() }
+
+// epochsHaveStopped reports whether none has closed for that long, or else asks for a flush then.
 func (s *Share) epochsHaveStopped() bool {
-	return len(s.closings) == 0 || s.env.Out.Due(s.closings[len(s.closings)-1].at.Add(s.blockTime()))
+	return len(s.closings) == 0 || s.env.Out.Due(s.closings[len(s.closings)-1].at.Add(s.patience()))
 }
 
 // OnDelivered takes the debts that have ended, now that f+1 members have delivered more.
@@ -131,22 +134,29 @@ func (s *Share) OnDelivered(released []Debt) {
 		s.delivered[debt.lane].Add(now, memory, debt.charge)
 	}
 	if !s.frozen {
-		s.fit(&s.window, slices.Max(read(s.delivered, now, memory)), s.waited(released[0].epoch))
+		s.fit(&s.window, slices.Max(read(s.delivered, now, memory)), s.waited(released[0].epoch), 0)
 	}
 }
 
-func (s *Share) fit(w *flow.Window, passed float64, waited time.Duration) {
-	// A queue passes for distance only once no window is small enough to drain it.
-	isSpent := w.Bytes == s.least && w.IsLate()
+// fit reports whether the window is late and too small to shrink, where so many bytes cannot be split. Only then does a wait pass for distance.
+func (s *Share) fit(w *flow.Window, passed float64, waited time.Duration, unsplit int) (isSpent bool) {
+	isSpent = w.Bytes <= max(s.least, float64(unsplit)) && w.IsLate()
 	if now := s.sources.RoundTrip(); s.roundTrip == 0 || now < s.roundTrip || isSpent {
 		s.roundTrip = now
 	}
 	w.Fit(passed, waited, s.backlog())
 	w.Bytes = min(max(w.Bytes, s.least), float64(s.env.Rules.LaneBudget))
+	return isSpent
 }
 
-// overUsual is a lane's rate, as a multiple of the usual.
-func (s *Share) overUsual(lane quorum.Member) float64 { return s.ordered[lane].Bytes() / s.usual }
+// overUsual is a lane's rate, as a multiple of the usual. It is 0 while f members are away: no other can then be a liar, and every epoch
+// would wait for a lane that even one member held back.
+func (s *Share) overUsual(lane quorum.Member) float64 {
+	if s.env.Peers.Connected().Len() < s.env.Quorum() {
+		return 0
+	}
+	return s.ordered[lane].Bytes() / s.usual
+}
 
 // hasClients reports whether this member's own lane has lately had anything ordered.
 func (s *Share) hasClients() bool { return s.ordered[s.env.Self].Bytes() >= 1 }

@@ -31,6 +31,8 @@ type Throttle struct {
 	// dispersal limits the bytes that are not yet complete. The share is another lane's, whose uplink may be far faster.
 	dispersal flow.Window
 	completed flow.Meter
+	// quickest is the least time that dispersal takes, where a slow disk or a silent member makes that more than the round trips.
+	quickest time.Duration
 
 	deliveryTime time.Duration // the usual, from proposal to delivery, or at once a later one that is on time
 	paidAt       time.Time     // when the pace will have allowed all that was proposed
@@ -111,9 +113,13 @@ func (t *Throttle) Completed(number wire.Number) {
 	if i < 0 || t.flights[i].complete {
 		return
 	}
-	f, now, idle := &t.flights[i], t.env.Out.Now(), t.share.stageTime()
-	f.complete = true
-	t.share.fit(&t.dispersal, t.completed.Add(now, idle+t.share.backlog(), f.bytes), now.Sub(f.proposed)-idle)
+	f, now := &t.flights[i], t.env.Out.Now()
+	took := now.Sub(f.proposed)
+	f.complete, t.quickest = true, min(t.quickest, took)
+	idle := max(t.share.stageTime(), t.quickest)
+	if t.share.fit(&t.dispersal, t.completed.Add(now, idle+t.share.backlog(), f.bytes), took-idle, t.leastUnderWay()) {
+		t.quickest = flow.Smooth(idle, took)
+	}
 }
 
 // Voided ends the flight of a block that will never be ordered.

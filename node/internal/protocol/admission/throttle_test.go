@@ -11,8 +11,8 @@ import (
 // A bottleneck disperses this member's blocks in turn, orders each in a fixed time, and then delivers them in turn.
 type bottleneck struct {
 	*fixture
-	uplink, rate float64 // of dispersal and of delivery
-	agreement    time.Duration
+	uplink, rate     float64 // of dispersal and of delivery
+	agreement, syncs time.Duration
 
 	uplinkFree, deliveryFree time.Time
 	number                   wire.Number
@@ -59,7 +59,7 @@ func (b *bottleneck) offer(waitingBytes int) (rate float64, took time.Duration) 
 
 func (b *bottleneck) propose(bytes int, delivered func()) {
 	b.number++
-	number, epoch, idle := b.number, wire.Epoch(b.number), 3*b.sources.roundTrip/2
+	number, epoch, idle := b.number, wire.Epoch(b.number), 3*b.sources.roundTrip/2+b.syncs
 	b.throttle.Proposed(number, bytes, 1)
 	complete := queue(&b.uplinkFree, b.Out.Now(), bytes, b.uplink).Add(idle)
 	ordered := complete.Add(b.agreement)
@@ -92,6 +92,7 @@ func TestAThrottleFillsTheLinkWithABoundedBacklog(t *testing.T) {
 func TestAThrottleFollowsANetworkThatBecomesSlower(t *testing.T) {
 	for name, slowDown := range map[string]func(*bottleneck){
 		"in distance":  func(b *bottleneck) { b.sources.roundTrip, b.agreement = time.Second/2, time.Second/4 },
+		"in its disks": func(b *bottleneck) { b.syncs = time.Second },
 		"in agreement": func(b *bottleneck) { b.agreement = 2 * time.Second },
 	} {
 		b := newBottleneck(t, 50*time.Millisecond, 4e6)

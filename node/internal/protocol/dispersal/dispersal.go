@@ -31,8 +31,8 @@ type Links struct {
 	Stored func(ref *wire.Ref, piece *avid.Piece, holders quorum.Set)
 	// Held tells of one more member that holds a chunk of the block that this one was offered.
 	Held func(slot wire.Slot, holder quorum.Member)
-	// Completed tells of a block of an open epoch that is complete, as are all before it in its lane.
-	Completed func(*wire.Header)
+	// Completed tells of a block that is complete, as are all before it in its lane, and whether its epoch is open.
+	Completed func(h *wire.Header, isOpen bool)
 	// Forgotten tells of a slot that is no longer held.
 	Forgotten func(wire.Slot)
 }

@@ -30,7 +30,11 @@ func open(t *testing.T, rig *parttest.Rig) *fixture {
 		Numbering: AboveCut(rig.Env),
 		Stored:    func(*wire.Ref, *avid.Piece, quorum.Set) {},
 		Held:      func(wire.Slot, quorum.Member) {},
-		Completed: func(h *wire.Header) { f.completed = append(f.completed, h.Number) },
+		Completed: func(h *wire.Header, isOpen bool) {
+			if isOpen {
+				f.completed = append(f.completed, h.Number)
+			}
+		},
 		Forgotten: func(wire.Slot) {},
 	})
 	if err := f.d.Restore(rig.Cut()); err != nil {

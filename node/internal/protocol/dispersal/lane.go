@@ -135,9 +135,7 @@ func (d *Dispersal) advance(l *lane) {
 			return
 		}
 		l.complete++
-		if s.header.Epoch > d.env.Closed() {
-			d.links.Completed(s.header)
-		}
+		d.links.Completed(s.header, s.header.Epoch > d.env.Closed())
 	}
 }
 

@@ -59,7 +59,7 @@ type Window struct {
 // the window runs ahead of that, up to twice as far. Only a queue that is too long shrinks it: after a quiet spell,
 // a burst need not wait for it to grow back.
 func (w *Window) Fit(passed float64, waited, allowed time.Duration) {
-	w.fullness = Smooth(w.fullness, float64(max(waited, 1))/float64(allowed))
+	w.fullness = Smooth(w.fullness, min(float64(max(waited, 1))/float64(allowed), smoothing/2)) // one outage is not yet a queue
 	w.hasQueued = w.hasQueued || 2*w.fullness > 1
 	switch ahead := max(w.Bytes, passed*(2-w.fullness)); {
 	case w.IsLate():
