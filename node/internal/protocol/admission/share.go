@@ -2,6 +2,7 @@ package admission
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -145,7 +146,9 @@ func (s *Share) fit(w *flow.Window, passed float64, waited time.Duration, unspli
 		s.roundTrip = now
 	}
 	w.Fit(passed, waited, s.backlog())
-	w.Bytes = min(max(w.Bytes, s.least), float64(s.env.Rules.LaneBudget))
+	// Retention stops only what is not yet under way, so a larger share would carry the disks far past it.
+	most := min(uint64(s.env.Rules.LaneBudget), cmp.Or(s.env.RetainBytes/2, math.MaxUint64))
+	w.Bytes = max(min(w.Bytes, float64(most)), s.least)
 	return isSpent
 }
 
