@@ -12,6 +12,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -49,7 +50,7 @@ func (d *dialler) run(ctx context.Context, handler Handler) {
 	if higher {
 		pause = courtesy
 	}
-	for sleep(ctx, pause) {
+	for wait.For(ctx, pause) {
 		s := p.chosen()
 		if s == nil {
 			s = d.dial(ctx, handler)
@@ -68,15 +69,6 @@ func (d *dialler) run(ctx context.Context, handler Handler) {
 			pause = courtesy
 		}
 	}
-}
-
-// sleep reports false if ctx has ended.
-func sleep(ctx context.Context, pause time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(pause):
-	}
-	return ctx.Err() == nil
 }
 
 // dial makes one attempt. It returns the session when that is over, or nil if there was none.
@@ -193,7 +185,7 @@ func (d *dialler) call(ctx context.Context, address netip.AddrPort, claimed *ato
 	}
 	if d.refused {
 		_, _ = socket.WriteTo(t.newKnock(d.peer), remote) // the handshake would meet the same failure
-		sleep(ctx, knockLead)
+		wait.For(ctx, knockLead)
 	}
 	c := &call{meter: &meter{sole: new(arrivals)}}
 	client := &quic.Transport{Conn: c.meter.wrap(socket)}

@@ -20,6 +20,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // stallHandshakes keeps starting handshakes without a key, from the sockets in turn, and finishes none.
@@ -45,7 +46,7 @@ func stallHandshakes(t *testing.T, memory *emulator.Memory, target quorum.Member
 	var tasks sync.WaitGroup
 	t.Cleanup(tasks.Wait)
 	tasks.Go(func() {
-		for i := 0; sleep(ctx, interval); i++ {
+		for i := 0; wait.For(ctx, interval); i++ {
 			tasks.Go(func() { _, _ = strangers[i%len(strangers)].Dial(ctx, to, security, nil) })
 		}
 	})

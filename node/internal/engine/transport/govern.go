@@ -8,6 +8,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport/stripe"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -23,7 +24,7 @@ func (s *session) govern() error {
 	defer pacer.SetPlan(s.peer, stripe.SendPolicy{})
 	gauge := gauge{session: s, since: time.Now()}
 	var announced announcement
-	for length := shortestRound; sleep(s.conn.Context(), length); {
+	for length := shortestRound; wait.For(s.conn.Context(), length); {
 		round := gauge.read()
 		plan := governor.Observe(round, pacer.Fair(time.Now()))
 		s.plan.Store(&plan)
@@ -35,7 +36,7 @@ func (s *session) govern() error {
 		if now := announce(&plan); now != announced {
 			announced = now
 			s.out[wire.Control].signal(now.word())
-			wake(s.strands.wanted)
+			wait.Wake(s.strands.wanted)
 		}
 	}
 	return s.cause()
@@ -69,7 +70,7 @@ func (a announcement) word() uint32 {
 
 func (s *session) hearAnnouncement(word uint32, handler Handler) {
 	s.strands.theirWidth.Store(int32(uint8(word>>16)) + 1)
-	wake(s.strands.wanted)
+	wait.Wake(s.strands.wanted)
 	handler.Repairing(s.peer, time.Duration(uint16(word))*repairDelayStep)
 }
 

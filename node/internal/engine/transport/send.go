@@ -11,6 +11,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport/stripe"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 const (
@@ -75,7 +76,7 @@ func (s *session) flush() {
 		o := &s.out[class]
 		o.mutex.Lock()
 		if len(o.frames) > 0 {
-			wake(o.wake)
+			wait.Wake(o.wake)
 		}
 		o.mutex.Unlock()
 	}
@@ -86,7 +87,7 @@ func (o *outbox) pad(frames int) {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
 	o.empty = max(o.empty, frames)
-	wake(o.wake)
+	wait.Wake(o.wake)
 }
 
 // testPath sends enough empty frames to fill a packet, on the connection whose packets are largest.
@@ -94,7 +95,7 @@ func (o *outbox) testPath() {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
 	o.testing = true
-	wake(o.wake)
+	wait.Wake(o.wake)
 }
 
 // signal sends a word in place of a frame's length.
@@ -103,15 +104,7 @@ func (o *outbox) signal(word uint32) {
 	defer o.mutex.Unlock()
 	// While the stream is stuck, only the latest of each kind is kept.
 	o.signals = append(slices.DeleteFunc(o.signals, func(other uint32) bool { return other>>24 == word>>24 }), word)
-	wake(o.wake)
-}
-
-// wake signals a channel with room for one, unless it has been signalled.
-func wake(channel chan<- struct{}) {
-	select {
-	case channel <- struct{}{}:
-	default:
-	}
+	wait.Wake(o.wake)
 }
 
 // take empties the outbox.

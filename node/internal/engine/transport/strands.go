@@ -13,6 +13,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A session that Reno holds back spreads its streams over further connections, called strands: package stripe
@@ -108,7 +109,7 @@ func (s *session) gatherStrands(tasks *sync.WaitGroup) error {
 		var conn *quic.Conn
 		if s.dialled && len(conns) < min(max(s.plan.Load().Width, int(s.strands.theirWidth.Load())), s.transport.strandLimit()) {
 			var err error
-			if conn, err = s.strands.dial(ctx); err != nil && sleep(ctx, slowestRedial) {
+			if conn, err = s.strands.dial(ctx); err != nil && wait.For(ctx, slowestRedial) {
 				continue // the session goes on with those that it has
 			}
 		}

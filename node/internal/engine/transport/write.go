@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A frameWriter puts the frames of one class on its stream.
@@ -81,8 +82,8 @@ type streamWriter struct {
 func (w *streamWriter) Write(p []byte) (written int, err error) {
 	s, began := w.session, time.Now()
 	for written < len(p) {
-		turn, wait := s.transport.pacer.Take(time.Now(), w.class, len(p)-written)
-		if wait > 0 && !sleep(s.conn.Context(), wait) {
+		turn, pause := s.transport.pacer.Take(time.Now(), w.class, len(p)-written)
+		if pause > 0 && !wait.For(s.conn.Context(), pause) {
 			return written, s.cause()
 		}
 		for end := written + turn; written < end; {
