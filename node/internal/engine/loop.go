@@ -244,7 +244,9 @@ func (h sessions) Oversized(peer quorum.Member) {
 
 func (h sessions) Frame(peer quorum.Member, class wire.Class, frame []byte) {
 	inputs := h.core.Check(peer, class, frame)
+	requestDelay := h.running.transport.RequestDelay(peer)
 	h.tell(func(c *protocol.Core) {
+		c.SetRequestDelay(peer, requestDelay)
 		for _, in := range inputs {
 			c.Receive(in)
 		}

@@ -110,6 +110,11 @@ func (c *Core) SetRepairDelay(peer quorum.Member, delay time.Duration) {
 	c.fetcher.SetRepairDelay(peer, delay)
 }
 
+// SetRequestDelay says how long this member's requests queue on their way to a peer, on this connection and by its word.
+func (c *Core) SetRequestDelay(peer quorum.Member, delay time.Duration) {
+	c.fetcher.SetRequestDelay(peer, delay)
+}
+
 // Finish takes back a job that has run.
 func (c *Core) Finish(job effect.Job) { c.out.Return(job) }
 

@@ -57,11 +57,13 @@ func (s *session) readFrames(class wire.Class, r io.Reader, handler Handler) err
 			return err
 		}
 		switch word := binary.BigEndian.Uint32(prefix[:]); {
-		case word == 0 || prefix[0] == noteMark:
+		case word == 0:
 		case word == fullPacketRequest:
 			s.asked.Store(true)
 		case word == stripedFromHere:
 			return errStriped
+		case prefix[0] == stampMark && class == wire.Control:
+			s.stamps.hear(time.Now(), word)
 		case prefix[0] == announcementMark:
 			in.reading.Store(false)
 			s.hearAnnouncement(word, handler)

@@ -143,6 +143,11 @@ func (s *session) write(class wire.Class, tasks *sync.WaitGroup) error {
 		case <-o.wake:
 		}
 		frames, filler, testing := o.take()
+		if class == wire.Control {
+			if stamp, due := s.stamps.next(time.Now()); due {
+				filler = binary.BigEndian.AppendUint32(filler, stamp)
+			}
+		}
 		for i := range frames {
 			if err := w.writeFrame(frames[i]); err != nil {
 				return err

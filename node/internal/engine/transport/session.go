@@ -21,8 +21,6 @@ const (
 	fullPacketRequest = 1<<32 - 1
 	// stripedFromHere, in place of a length, says that the rest of the stream comes in segments, over all strands.
 	stripedFromHere = 1<<32 - 2
-	// A word that begins with noteMark may be ignored, like an empty frame.
-	noteMark        = 0xFD
 	maxControlFrame = 64 << 10
 	// frameAllowance holds the largest result, and any header and proof beside a block.
 	frameAllowance = 2 << 20
@@ -40,6 +38,7 @@ type session struct {
 	in          [wire.Classes]inbox
 	asked       atomic.Bool // the peer wants a full packet
 	abandoned   atomic.Bool
+	stamps      stamps
 	strands     strands
 	plan        atomic.Pointer[stripe.SendPolicy]
 
@@ -49,7 +48,8 @@ type session struct {
 
 func newSession(t *Transport, peer quorum.Member, conn *quic.Conn, meter *meter, dialled bool) *session {
 	s := &session{
-		transport: t, peer: peer, conn: conn, meter: meter, dialled: dialled, over: make(chan struct{}),
+		transport: t, peer: peer, conn: conn, meter: meter, dialled: dialled,
+		stamps: stamps{began: time.Now()}, over: make(chan struct{}),
 	}
 	for class := range s.out {
 		s.out[class].wake = make(chan struct{}, 1)

@@ -6,12 +6,12 @@
 //	greeting | frames, each: length[4] | messages
 //
 // An empty frame means nothing. Every stream carries one each second, so that its silence means something. Some words
-// stand in place of a length, to ask for a test of the path, to tell of the sender's estimate, or to spread the streams over
+// stand in place of a length, to ask for a test of the path, to time each direction, or to spread the streams over
 // further connections.
 //
 // A connection passes through these files in turn: listen.go and gate.go, or dial.go, make it;
 // greeting.go and peer.go decide whether it is the pair's one; send.go, write.go and receive.go run it; govern.go and
-// strands.go fit it to its path; watch.go ends it if it is stuck; and diagnosis.go says
+// strands.go fit it to its path; stamps.go times it; watch.go ends it if it is stuck; and diagnosis.go says
 // why it has ended.
 package transport
 

@@ -92,6 +92,11 @@ func (f *Fetcher) SetRoundTrip(peer quorum.Member, roundTrip time.Duration) {
 	f.scheduler.findRoundTrip()
 }
 
+// SetRequestDelay says how long requests queue on their way to a peer.
+func (f *Fetcher) SetRequestDelay(peer quorum.Member, delay time.Duration) {
+	f.scheduler.links[peer].window.requestDelay = delay
+}
+
 // SetRepairDelay says how long a peer's replies wait for lost packets.
 func (f *Fetcher) SetRepairDelay(peer quorum.Member, delay time.Duration) {
 	f.scheduler.setRepair(peer, delay)
@@ -120,8 +125,7 @@ func (f *Fetcher) OnStatus(from quorum.Member, status *wire.Status) {
 func (f *Fetcher) Ask() {
 	now := f.env.Out.Now()
 	if f.scheduler.HasWork(now) {
-		claims := f.env.Peers.Claims()
-		f.scheduler.SetProgress(f.env.Delivered(), claims.DeliveredByQuorum, claims.DeliveredByOneCorrect)
+		f.scheduler.lag.set(f.env.Delivered(), f.env.Peers.Claims().DeliveredByOneCorrect)
 		f.scheduler.Ask(now, f.queue, f.early.blocks)
 	}
 	f.env.Out.WakeAt(f.scheduler.Wake())

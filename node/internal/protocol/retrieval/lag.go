@@ -29,12 +29,9 @@ func (l *lag) set(delivered, leaders wire.Epoch) {
 	}
 }
 
-// slowness, from 0 to 1, is how surely the member's own link holds it back.
-func (l *lag) slowness() float64 { return min(max((l.epochs-l.usual)/lagMemory/hopelessSlip, 0), 1) }
-
-// urgency, from 0 to 1, is how much longer queues would help a member. They win one that lags a larger share of each sender, so that members
-// with equal links stay together. And where more than f have slow links, requests wait in those. But on a slow link of its own, they would
-// only delay the member's votes.
-func urgency(own, quorum *lag) float64 {
-	return max(min(own.epochs/farBehind, 1), quorum.slowness()) * (1 - own.slowness())
+// urgency, from 0 to 1, is how much a larger share of each sender would help. It grows with the lag, so that members
+// with equal links stay together. If the lag still grows fast, a longer queue would only delay the member's votes.
+func (l *lag) urgency() float64 {
+	slip := (l.epochs - l.usual) / lagMemory
+	return min(l.epochs/farBehind, 1) * min(max(1-slip/hopelessSlip, 0), 1)
 }

@@ -25,19 +25,8 @@ func TestALagIsUrgentUnlessItKeepsGrowingFast(t *testing.T) {
 		for leaders := range wire.Epoch(epochs) {
 			l.set(test.delivered(leaders), leaders)
 		}
-		if got := urgency(&l, new(lag)); math.Abs(got-test.want) > 0.1 {
+		if got := l.urgency(); math.Abs(got-test.want) > 0.1 {
 			t.Errorf("a member that %s has an urgency of %g, want %g", name, got, test.want)
 		}
-	}
-}
-
-func TestOnlyFastMembersPressWhereAQuorumIsSlow(t *testing.T) {
-	var fast, slow lag
-	for leaders := range wire.Epoch(10 * lagMemory) {
-		fast.set(leaders, leaders)
-		slow.set(leaders/2, leaders)
-	}
-	if urgency(&fast, &slow) != 1 || urgency(&slow, &slow) != 0 {
-		t.Errorf("a fast member has an urgency of %g, and a slow one of %g", urgency(&fast, &slow), urgency(&slow, &slow))
 	}
 }

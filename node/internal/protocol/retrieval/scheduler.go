@@ -36,9 +36,8 @@ type Scheduler struct {
 	throughput float64
 	usualHelp  float64
 	roundTrip  time.Duration
-	// lag is this member's, and quorumLag that of the slowest member that a quorum needs.
-	lag, quorumLag lag
-	figures        []float64 // scratch
+	lag        lag
+	figures    []float64 // scratch
 	// changed is whether anything has happened since the last pass that could make another one ask for more.
 	changed bool
 
@@ -126,16 +125,10 @@ func (s *Scheduler) Answered(now time.Time, peer quorum.Member, reply *wire.Repl
 	return r.block
 }
 
-// SetProgress says which epoch this member has delivered, and which N−f and f+1 members have.
-func (s *Scheduler) SetProgress(delivered, byQuorum, leaders wire.Epoch) {
-	s.lag.set(delivered, leaders)
-	s.quorumLag.set(byQuorum, leaders)
-}
-
 // target is how much longer than on an idle path a reply may take. It is the same for all peers, since they share this member's
 // link: the one with the longest would take all of it, over a path that cannot carry so much.
 func (s *Scheduler) target() time.Duration {
-	return time.Duration(float64(queueTarget+s.repair) * (1 + urgentQueues*urgency(&s.lag, &s.quorumLag)))
+	return time.Duration(float64(queueTarget+s.repair) * (1 + urgentQueues*s.lag.urgency()))
 }
 
 // findRoundTrip takes that of the furthest peer that a quorum needs. Each that is away makes it need one more of the far ones.

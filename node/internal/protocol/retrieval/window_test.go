@@ -95,6 +95,23 @@ func TestALargeReplyAtTheLinksRateDoesNotShrinkTheWindow(t *testing.T) {
 	}
 }
 
+func TestAQueueOfRequestsDoesNotLeaveTheRepliesLinkIdle(t *testing.T) {
+	const capacity, requestsWait = 1e6, 4 * queueTarget
+	a := newAsker(100_000, idlePath)
+	a.requestDelay = requestsWait
+	if rate, took := new(sender).serve(idlePath+requestsWait, capacity, a); rate < 0.95*capacity || took > idlePath+requestsWait+2*queueTarget || a.idle != idlePath {
+		t.Errorf("it gets %.0f bytes a second, with replies in %v, and takes the idle path for %v", rate, took, a.idle)
+	}
+}
+
+func TestAPeersExcusesLengthenItsQueueOnlySoFar(t *testing.T) {
+	a := newAsker(100_000, idlePath)
+	a.requestDelay = time.Hour
+	if _, took := new(sender).serve(idlePath, 1e6, a); took-idlePath > lateFactor*idlePath+2*queueTarget {
+		t.Errorf("the queue is %v", took-idlePath)
+	}
+}
+
 func TestAWindowThatKnowsTheRoundTripDoesNotTakeItsFirstQueueForDistance(t *testing.T) {
 	a := newAsker(newWindow(4).Bytes, idlePath)
 	if _, took := new(sender).serve(idlePath, a.Bytes/(3*idlePath).Seconds(), a); took > idlePath+2*queueTarget {
