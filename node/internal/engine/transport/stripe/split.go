@@ -9,6 +9,9 @@
 //
 // Invariant: numbers rise along each strand. So the segment that a joiner needs next is at the head of some
 // strand, and the others can wait in QUIC's own buffers with no risk of a deadlock.
+//
+// Reed–Solomon repair packets under QUIC would give about the same goodput at 1% loss, and a lower latency. They are not used,
+// since they give a third less under bursts of loss, and hide the losses of real congestion from Reno.
 package stripe
 
 import (
