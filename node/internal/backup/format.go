@@ -9,6 +9,9 @@
 // A segment is written before its chapter, a chapter only once its entries match its checkpoint, and the manifest
 // last. So whatever a reader is led to is whole, wherever a writer was killed. Only the manifest and damaged files
 // are ever replaced, and the manifest only if it is still as the writer has read it.
+//
+// A restore writes the entries as the new ledger's first epochs, with one block of up to 1 MiB in each, so other nodes copy
+// them like any others.
 package backup
 
 import (

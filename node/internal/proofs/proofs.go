@@ -1,5 +1,9 @@
 // Package proofs signs a node's checkpoints, gathers the other members' signatures on them, and proves entries
 // against them. Package proof checks what it makes.
+//
+// Signatures are gathered only when a client asks, and kept in memory. The node asks for the newest epoch that f+1 members
+// claim to have delivered. Liars could claim too much, so after a second it also asks for the next f claims below. Requests for
+// an old checkpoint take turns among themselves, four at a time at each member, so they hold up no proof.
 package proofs
 
 import (
