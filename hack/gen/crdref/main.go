@@ -54,9 +54,11 @@ func run(from, to string) error {
 		fmt.Fprintf(&page, "\n`apiVersion: %s/%s`, short name `%s`. A field that has fields of its own has a section. "+
 			"Types with a capital letter are those of Kubernetes.\n",
 			crd.Spec.Group, version.Name, strings.Join(crd.Spec.Names.ShortNames, "`, `"))
-		for _, part := range []string{"spec", "status"} {
-			page.WriteString(sections(part, version.Schema.OpenAPIV3Schema.Properties[part]))
-		}
+		parts := version.Schema.OpenAPIV3Schema.Properties
+		page.WriteString(sections("spec", parts["spec"]))
+		fmt.Fprintf(&page, "\n## status\n\n%s `kubectl explain %s.status` describes each field.\n\n",
+			describe(parts["status"]), crd.Spec.Names.Plural)
+		page.WriteString(outline(field{name: "status", schema: parts["status"]}))
 	}
 	return os.WriteFile(to, []byte(page.String()), 0o644)
 }
@@ -120,9 +122,9 @@ func sections(name string, schema apiextensions.JSONSchemaProps) string {
 			described = append(described, f)
 			switch first := slices.IndexFunc(objects, f.hasFieldsOf); {
 			case len(f.children()) == 0:
-				fmt.Fprintf(&list, "- `%s` (%s): %s\n", f.name, f.kind(), describe(f.schema))
+				fmt.Fprintf(&list, "- `%s` (%s): %s\n", f.name, f.kind(), f.meaning())
 			case first >= 0:
-				fmt.Fprintf(&list, "- `%s` (%s, like `%s`): %s\n", f.name, f.kind(), objects[first].path(), describe(f.schema))
+				fmt.Fprintf(&list, "- `%s` (%s, like `%s`): %s\n", f.name, f.kind(), objects[first].path(), f.meaning())
 			default:
 				objects = append(objects, f)
 			}
@@ -137,6 +139,29 @@ func sections(name string, schema apiextensions.JSONSchemaProps) string {
 		all.WriteString(texts[path])
 	}
 	return all.String()
+}
+
+// outline names the fields of an object, and then those of each object in it.
+func outline(object field) string {
+	var names []string
+	var within strings.Builder
+	for _, f := range object.children() {
+		if len(f.children()) > 0 && object.parent == "" {
+			within.WriteString(outline(f))
+		} else {
+			names = append(names, f.name)
+		}
+	}
+	return fmt.Sprintf("- `%s` has `%s`.\n%s", object.path(), strings.Join(names, "`, `"), &within)
+}
+
+// meaning describes a field without the "Name is" with which a Go comment begins, since the page has just named it.
+func (f field) meaning() string {
+	text := describe(f.schema)
+	if name, rest, found := strings.Cut(text, " is "); found && strings.EqualFold(name, f.name) {
+		return strings.ToUpper(rest[:1]) + rest[1:]
+	}
+	return text
 }
 
 func heading(object field) string {
