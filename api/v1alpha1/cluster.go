@@ -62,11 +62,11 @@ type DispersedLedgerClusterList struct {
 // +kubebuilder:validation:XValidation:rule="!has(self.keysGeneration) || !has(self.membership)",message="keysGeneration needs keys that the operator makes: use membership.plan"
 // +kubebuilder:validation:XValidation:rule="!has(self.evict) || !has(self.membership)",message="evict needs keys that the operator makes: use membership.plan"
 type ClusterSpec struct {
-	// The number of members of the whole ledger, N. An edit adds members, or removes the last, while the ledger runs.
+	// The number of members of the whole ledger, N. An edit adds members, or removes the last.
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=256
 	Nodes int32 `json:"nodes"`
-	// The number of members that may fail or lie, f. It can be edited too. The default is (nodes-1)/3.
+	// The number of members that may fail or lie, f. The default is (nodes-1)/3.
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=85
 	// +optional
@@ -75,8 +75,7 @@ type ClusterSpec struct {
 	// +kubebuilder:validation:Minimum=0
 	// +optional
 	KeysGeneration int32 `json:"keysGeneration,omitempty"`
-	// Members that a change does not wait for, if it removes or replaces them. What they have accepted and not
-	// got ordered stays on their volumes.
+	// Members that a change does not wait for, if it removes or replaces them. Their unordered batches stay on their volumes.
 	// +listType=set
 	// +kubebuilder:validation:MaxItems=256
 	// +kubebuilder:validation:items:MaxLength=63
@@ -89,14 +88,13 @@ type ClusterSpec struct {
 	// keys and runs every member.
 	// +optional
 	Membership *Membership `json:"membership,omitempty"`
-	// The ledger that this resource must run, as status.fingerprint gives it. With it the operator never
-	// makes keys, and waits until that ledger's are restored.
+	// The status.fingerprint of the ledger that must run. The operator then never makes keys, and waits for that ledger's.
 	// +kubebuilder:validation:Pattern=`^([0-9a-f]{64})?$`
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
 
-	// Whether a ledger that began without inclusion proofs gains them, where the operator makes its keys. It does if this
-	// is true, or if it is unset and an image is named. Every new ledger has them, and is refused if this is false.
+	// Whether an older ledger whose keys the operator makes gains inclusion proofs. By default it does if an image is named. A
+	// new ledger refuses false.
 	// +optional
 	Proofs *bool `json:"proofs,omitempty"`
 	// A backup to start from. It can be removed once the ledger is ready.
@@ -105,8 +103,8 @@ type ClusterSpec struct {
 	// Continuous backup.
 	// +optional
 	Backup *Backup `json:"backup,omitempty"`
-	// The number of observers, which hold the ledger, serve reads and proofs behind the Service NAME-read, and
-	// never vote. They take the cluster's image, resources, storage and pod settings.
+	// The number of observers, which serve reads behind the Service NAME-read. They take the cluster's image, resources,
+	// storage and pod settings.
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=64
 	// +optional
@@ -114,7 +112,7 @@ type ClusterSpec struct {
 
 	MemberSettings `json:",inline"`
 
-	// Settings of single members, which take the place of the cluster's.
+	// Settings of single members, which override the cluster's.
 	// +listType=map
 	// +listMapKey=name
 	// +kubebuilder:validation:MaxItems=256
@@ -143,8 +141,7 @@ type ClusterSpec struct {
 	// WAN emulation between the members. Edits restart nothing, unless they add or remove the sidecar.
 	// +optional
 	Network *wan.Network `json:"network,omitempty"`
-	// The resources of the sidecar that shapes the network. By default it requests 10m and 32Mi, and is
-	// limited to 500m and 128Mi.
+	// The resources of the network's sidecar. By default it requests 10m and 32Mi, and is limited to 500m and 128Mi.
 	// +optional
 	ShaperResources *corev1.ResourceRequirements `json:"shaperResources,omitempty"`
 	// Further labels and annotations for the Secrets that the operator makes.
@@ -201,8 +198,8 @@ type Limits struct {
 
 // Membership names the result of a key ceremony.
 type Membership struct {
-	// The ConfigMap whose key membership.yaml lists the first members. A local member's keys are read from
-	// keys.yaml in the Secret named by this name, a hyphen and the member's name.
+	// The ConfigMap whose key membership.yaml lists the first members. A local member's keys are keys.yaml in the Secret
+	// CONFIGMAP-MEMBER.
 	// +kubebuilder:validation:MinLength=1
 	ConfigMapName string `json:"configMapName"`
 	// The names of the first members that run here. The default is all. Immutable.
@@ -220,8 +217,7 @@ type Membership struct {
 
 // Plan names a change of the membership that the parties have agreed on.
 type Plan struct {
-	// The ConfigMap whose key plan.yaml is the plan. A local member's new keys are read from keys.yaml in the
-	// Secret named by this name, a hyphen and the member's name.
+	// The ConfigMap whose key plan.yaml is the plan. A local member's new keys are keys.yaml in the Secret CONFIGMAP-MEMBER.
 	// +kubebuilder:validation:MinLength=1
 	ConfigMapName string `json:"configMapName"`
 	// The plan's fingerprint, or its first 32 digits, as the parties have confirmed it.
@@ -247,8 +243,8 @@ type Retention struct {
 
 // Tuning holds settings of the node that do not affect what is delivered.
 type Tuning struct {
-	// How long a member gathers transactions for a block while its last epoch is still open. Above 16 members
-	// it is multiplied by (N/16)². Under overload, transactions wait longer. The default is 100ms.
+	// How long a member gathers transactions for a block while its last epoch is still open. Above 16 members it is multiplied
+	// by (N/16)². The default is 100ms.
 	// +optional
 	BatchInterval Duration `json:"batchInterval,omitempty"`
 	// The pending bytes at which a block is proposed at once. The default is 150k.
@@ -285,7 +281,7 @@ type Client struct {
 	// +kubebuilder:validation:Enum=ClientIP;None
 	// +optional
 	SessionAffinity corev1.ServiceAffinity `json:"sessionAffinity,omitempty"`
-	// Which controller provides the client Service's load balancer. Kubernetes lets it be set only with the type.
+	// The load balancer's class, which can be set only with the type.
 	// +optional
 	LoadBalancerClass string `json:"loadBalancerClass,omitempty"`
 	// The address ranges that this load balancer admits. The default is all.

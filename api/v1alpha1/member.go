@@ -37,14 +37,13 @@ type MemberOverride struct {
 
 	MemberSettings `json:",inline"`
 
-	// Raise this number to move the member to a new, empty volume, from which it rejoins. The move waits
-	// until the others can do without the old volume, which with no faults to spare is never. Lowering
-	// the number undoes it, until status.members shows the new one. The old claim is left for you to delete.
+	// Raise this number to move the member to a new, empty volume, from which it rejoins. The move waits until the others can
+	// do without the old volume. Lowering the number undoes it, until status.members shows the new one.
 	// +kubebuilder:validation:Minimum=0
 	// +optional
 	VolumeGeneration int32 `json:"volumeGeneration,omitempty"`
-	// Raise this number to replace the member by a new one of the same name, with its own keys, pod and volume.
-	// The old one goes once its batches are ordered, and its claim is left for you to delete.
+	// Raise this number to replace the member by a new one of the same name, with its own keys, pod and volume. The old claim
+	// is left for you to delete.
 	// +kubebuilder:validation:Minimum=0
 	// +optional
 	Generation int32 `json:"generation,omitempty"`
@@ -55,8 +54,7 @@ type Storage struct {
 	// The size. The default is 10Gi. A claim grows if its class allows that, and never shrinks.
 	// +optional
 	Size *resource.Quantity `json:"size,omitempty"`
-	// The storage class. The default is the Kubernetes cluster's. A claim that is not bound yet follows
-	// a change, and one that is bound is reported.
+	// The storage class. The default is the Kubernetes cluster's. Only an unbound claim follows a change.
 	// +optional
 	StorageClassName *string `json:"storageClassName,omitempty"`
 	// Further labels and annotations for the claims.
@@ -118,7 +116,7 @@ type Expose struct {
 	// Annotations of the member's Service.
 	// +optional
 	Annotations map[string]string `json:"annotations,omitempty"`
-	// Which controller provides the load balancer. Kubernetes lets it be set only with the type.
+	// The load balancer's class, which can be set only with the type.
 	// +optional
 	LoadBalancerClass string `json:"loadBalancerClass,omitempty"`
 }

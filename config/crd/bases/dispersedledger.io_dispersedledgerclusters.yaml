@@ -131,8 +131,8 @@ spec:
                       type: string
                     type: array
                   loadBalancerClass:
-                    description: Which controller provides the client Service's load
-                      balancer. Kubernetes lets it be set only with the type.
+                    description: The load balancer's class, which can be set only
+                      with the type.
                     type: string
                   loadBalancerSourceRanges:
                     description: The address ranges that this load balancer admits.
@@ -190,9 +190,8 @@ spec:
                 minimum: 0
                 type: integer
               evict:
-                description: |-
-                  Members that a change does not wait for, if it removes or replaces them. What they have accepted and not
-                  got ordered stays on their volumes.
+                description: Members that a change does not wait for, if it removes
+                  or replaces them. Their unordered batches stay on their volumes.
                 items:
                   maxLength: 63
                   type: string
@@ -209,8 +208,8 @@ spec:
                     description: Annotations of the member's Service.
                     type: object
                   loadBalancerClass:
-                    description: Which controller provides the load balancer. Kubernetes
-                      lets it be set only with the type.
+                    description: The load balancer's class, which can be set only
+                      with the type.
                     type: string
                   port:
                     description: The external port. The default is that of the member's
@@ -230,16 +229,15 @@ spec:
                 - type
                 type: object
               faults:
-                description: The number of members that may fail or lie, f. It can
-                  be edited too. The default is (nodes-1)/3.
+                description: The number of members that may fail or lie, f. The default
+                  is (nodes-1)/3.
                 format: int32
                 maximum: 85
                 minimum: 0
                 type: integer
               fingerprint:
-                description: |-
-                  The ledger that this resource must run, as status.fingerprint gives it. With it the operator never
-                  makes keys, and waits until that ledger's are restored.
+                description: The status.fingerprint of the ledger that must run. The
+                  operator then never makes keys, and waits for that ledger's.
                 pattern: ^([0-9a-f]{64})?$
                 type: string
               image:
@@ -282,8 +280,7 @@ spec:
                   The client Service leaves it out.
                 type: boolean
               members:
-                description: Settings of single members, which take the place of the
-                  cluster's.
+                description: Settings of single members, which override the cluster's.
                 items:
                   description: |-
                     MemberOverride holds what differs for one member. Labels, annotations, node selectors and the security
@@ -299,8 +296,8 @@ spec:
                           description: Annotations of the member's Service.
                           type: object
                         loadBalancerClass:
-                          description: Which controller provides the load balancer.
-                            Kubernetes lets it be set only with the type.
+                          description: The load balancer's class, which can be set
+                            only with the type.
                           type: string
                         port:
                           description: The external port. The default is that of the
@@ -321,8 +318,8 @@ spec:
                       type: object
                     generation:
                       description: |-
-                        Raise this number to replace the member by a new one of the same name, with its own keys, pod and volume.
-                        The old one goes once its batches are ordered, and its claim is left for you to delete.
+                        Raise this number to replace the member by a new one of the same name, with its own keys, pod and volume. The old claim
+                        is left for you to delete.
                       format: int32
                       minimum: 0
                       type: integer
@@ -1856,16 +1853,14 @@ spec:
                           pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
                           x-kubernetes-int-or-string: true
                         storageClassName:
-                          description: |-
-                            The storage class. The default is the Kubernetes cluster's. A claim that is not bound yet follows
-                            a change, and one that is bound is reported.
+                          description: The storage class. The default is the Kubernetes
+                            cluster's. Only an unbound claim follows a change.
                           type: string
                       type: object
                     volumeGeneration:
                       description: |-
-                        Raise this number to move the member to a new, empty volume, from which it rejoins. The move waits
-                        until the others can do without the old volume, which with no faults to spare is never. Lowering
-                        the number undoes it, until status.members shows the new one. The old claim is left for you to delete.
+                        Raise this number to move the member to a new, empty volume, from which it rejoins. The move waits until the others can
+                        do without the old volume. Lowering the number undoes it, until status.members shows the new one.
                       format: int32
                       minimum: 0
                       type: integer
@@ -1884,8 +1879,8 @@ spec:
                 properties:
                   configMapName:
                     description: |-
-                      The ConfigMap whose key membership.yaml lists the first members. A local member's keys are read from
-                      keys.yaml in the Secret named by this name, a hyphen and the member's name.
+                      The ConfigMap whose key membership.yaml lists the first members. A local member's keys are keys.yaml in the Secret
+                      CONFIGMAP-MEMBER.
                     minLength: 1
                     type: string
                   local:
@@ -1906,9 +1901,8 @@ spec:
                       approves for the members that run here.
                     properties:
                       configMapName:
-                        description: |-
-                          The ConfigMap whose key plan.yaml is the plan. A local member's new keys are read from keys.yaml in the
-                          Secret named by this name, a hyphen and the member's name.
+                        description: The ConfigMap whose key plan.yaml is the plan.
+                          A local member's new keys are keys.yaml in the Secret CONFIGMAP-MEMBER.
                         minLength: 1
                         type: string
                       fingerprint:
@@ -3234,15 +3228,15 @@ spec:
                 type: object
               nodes:
                 description: The number of members of the whole ledger, N. An edit
-                  adds members, or removes the last, while the ledger runs.
+                  adds members, or removes the last.
                 format: int32
                 maximum: 256
                 minimum: 1
                 type: integer
               observers:
                 description: |-
-                  The number of observers, which hold the ledger, serve reads and proofs behind the Service NAME-read, and
-                  never vote. They take the cluster's image, resources, storage and pod settings.
+                  The number of observers, which serve reads behind the Service NAME-read. They take the cluster's image, resources,
+                  storage and pod settings.
                 format: int32
                 maximum: 64
                 minimum: 0
@@ -4676,8 +4670,8 @@ spec:
                 type: object
               proofs:
                 description: |-
-                  Whether a ledger that began without inclusion proofs gains them, where the operator makes its keys. It does if this
-                  is true, or if it is unset and an image is named. Every new ledger has them, and is refused if this is false.
+                  Whether an older ledger whose keys the operator makes gains inclusion proofs. By default it does if an image is named. A
+                  new ledger refuses false.
                 type: boolean
               protocol:
                 default: DL
@@ -4829,9 +4823,8 @@ spec:
                     type: object
                 type: object
               shaperResources:
-                description: |-
-                  The resources of the sidecar that shapes the network. By default it requests 10m and 32Mi, and is
-                  limited to 500m and 128Mi.
+                description: The resources of the network's sidecar. By default it
+                  requests 10m and 32Mi, and is limited to 500m and 128Mi.
                 properties:
                   claims:
                     description: |-
@@ -4915,9 +4908,8 @@ spec:
                     pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
                     x-kubernetes-int-or-string: true
                   storageClassName:
-                    description: |-
-                      The storage class. The default is the Kubernetes cluster's. A claim that is not bound yet follows
-                      a change, and one that is bound is reported.
+                    description: The storage class. The default is the Kubernetes
+                      cluster's. Only an unbound claim follows a change.
                     type: string
                 type: object
               tuning:
@@ -4925,8 +4917,8 @@ spec:
                 properties:
                   batchInterval:
                     description: |-
-                      How long a member gathers transactions for a block while its last epoch is still open. Above 16 members
-                      it is multiplied by (N/16)². Under overload, transactions wait longer. The default is 100ms.
+                      How long a member gathers transactions for a block while its last epoch is still open. Above 16 members it is multiplied
+                      by (N/16)². The default is 100ms.
                     maxLength: 32
                     pattern: ^([0-9]{1,6}(\.[0-9]+)?(us|ms|s|m|h))+$
                     type: string

@@ -3,6 +3,16 @@
 // With -wan it runs dl and CometBFT on each of some shaped networks instead.
 //
 // It is a module of its own, so that the product does not depend on their clients.
+//
+// It first times one client that waits for each answer, and then saturates the cluster with random transactions.
+// DispersedLedger has four members with default settings, under dl load. CometBFT has four, with no application, no index and
+// no mempool gossip, fed by batched JSON-RPC, and tuned by config.toml. etcd has three, and eight clients write to the leader,
+// each with 1,000 puts of new keys in a request. NATS JetStream has three with sync_interval: always, and one stream on files
+// with three replicas. Eight clients publish to its leader, each with 1,000 messages under way.
+//
+// With -wan each member is in a network namespace. A relay carries their packets between TUN devices: 5 MB/s and a queue of 100
+// ms at each end, and 50 ms between. TCP runs on BBR, and clients have unshaped links. The figure is what the median loaded
+// member delivers, or for CometBFT the first.
 package main
 
 import (
