@@ -18,32 +18,38 @@ const maxFileBytes = 256 << 20
 
 // Read returns the decoded content of a file. Its errors name the file.
 func Read(path string) ([]byte, error) {
+	return Parse(path, func(text []byte) ([]byte, error) { return text, nil })
+}
+
+// ReadRaw returns the bytes of a file as they are, unless there are more than a limit.
+func ReadRaw(path string, limit int) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
-	if err != nil {
-		return nil, err
+	return ReadAll(file, path, limit)
+}
+
+// ReadAll is [ReadRaw] for a file that is open.
+func ReadAll(file io.Reader, name string, limit int) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+	if len(data) > limit {
+		return nil, fmt.Errorf("%s: the file is larger than %d MiB", name, limit>>20)
 	}
-	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s: the file is larger than %d MiB", path, maxFileBytes>>20)
-	}
-	text, err := Decode(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
+	return data, err
 }
 
 // Parse returns what parse makes of a file's decoded content. Its errors name the file.
 func Parse[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
-	text, err := Read(path)
+	text, err := ReadRaw(path, maxFileBytes)
 	if err != nil {
 		return value, err
 	}
-	if value, err = parse(text); err != nil {
+	if text, err = Decode(text); err == nil {
+		value, err = parse(text)
+	}
+	if err != nil {
 		return value, fmt.Errorf("%s: %w", path, err)
 	}
 	return value, nil

@@ -29,9 +29,7 @@ func Rewrite[T comparable](data []byte, before, after T) ([]byte, error) {
 	}
 	change(document.Content[0], &from, &to)
 	var out bytes.Buffer
-	encoder := yaml.NewEncoder(&out)
-	encoder.SetIndent(2)
-	err = errors.Join(encoder.Encode(&document), encoder.Close())
+	err = Encode(&out, &document)
 	return out.Bytes(), err
 }
 

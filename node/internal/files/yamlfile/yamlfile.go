@@ -86,22 +86,19 @@ func takeVersion(root *yaml.Node, newest int) error {
 	if root.Kind != yaml.MappingNode {
 		return errorAt(root, "", errors.New(`want lines of the form "field: value"`))
 	}
-	for i := 0; i < len(root.Content); i += 2 {
-		if root.Content[i].Value != "version" {
-			continue
-		}
-		value := root.Content[i+1]
-		version, err := strconv.Atoi(value.Value)
-		if err != nil || version < 1 {
-			return errorAt(value, "version", fmt.Errorf("%q is not a format version: want %d", value.Value, Version))
-		}
-		if version > newest {
-			return errorAt(value, "version", fmt.Errorf("format %d is %w, which reads format %d: upgrade dl", version, ErrNewer, newest))
-		}
-		root.Content = slices.Delete(root.Content, i, i+2)
-		return nil
+	value := child(root, "version")
+	if value == nil {
+		return fmt.Errorf(`version: missing: begin the file with "version: %d", in lower case`, Version)
 	}
-	return fmt.Errorf(`version: missing: begin the file with "version: %d", in lower case`, Version)
+	switch version, err := strconv.Atoi(value.Value); {
+	case err != nil || version < 1:
+		return errorAt(value, "version", fmt.Errorf("%q is not a format version: want %d", value.Value, Version))
+	case version > newest:
+		return errorAt(value, "version", fmt.Errorf("format %d is %w, which reads format %d: upgrade dl", version, ErrNewer, newest))
+	}
+	i := slices.Index(root.Content, value)
+	root.Content = slices.Delete(root.Content, i-1, i+1)
+	return nil
 }
 
 // Marshal encodes a struct under a comment and the version. If defaults is not nil, the fields that
@@ -127,12 +124,20 @@ func MarshalAs(version int, comment string, value, defaults any) ([]byte, error)
 	if len(root.Content) == 0 {
 		return out.Bytes(), nil
 	}
-	encoder := yaml.NewEncoder(&out)
+	err := Encode(&out, &root)
+	return out.Bytes(), err
+}
+
+// Encode writes each value as a YAML document.
+func Encode[T any](out io.Writer, values ...T) error {
+	encoder := yaml.NewEncoder(out)
 	encoder.SetIndent(2)
-	if err := errors.Join(encoder.Encode(&root), encoder.Close()); err != nil {
-		return nil, err
+	for _, value := range values {
+		if err := encoder.Encode(value); err != nil {
+			return err
+		}
 	}
-	return out.Bytes(), nil
+	return encoder.Close()
 }
 
 // prune removes from a mapping what equals base, a mapping with the same keys in the same order.

@@ -1,6 +1,7 @@
 package netplan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -20,48 +21,34 @@ func (c *compiler) override(access wan.Access) error {
 }
 
 func (c *compiler) provide(capacity wan.Capacity, members group) error {
-	var egress, ingress supply
-	var err error
+	var both supply
+	var bothErr error
 	if capacity.Bandwidth != "" {
 		if capacity.Egress != nil && capacity.Ingress != nil {
 			return errors.New("bandwidth: it has no effect beside both egress and ingress")
 		}
-		if egress, err = fixed(capacity.Bandwidth); err != nil {
-			return fmt.Errorf("bandwidth: %w", err)
-		}
-		ingress = egress
+		both, bothErr = fixed(capacity.Bandwidth)
 	}
-	if capacity.Egress != nil {
-		if egress, err = c.supply("egress", capacity.Egress); err != nil {
-			return err
-		}
-	}
-	if capacity.Ingress != nil {
-		if ingress, err = c.supply("ingress", capacity.Ingress); err != nil {
-			return err
-		}
-	}
-	queue, err := parseDuration(capacity.Queue, 0, time.Millisecond, maxDelay)
-	if err != nil {
-		return fmt.Errorf("queue: %w", err)
-	}
-	indexes := members.indexes()
-	for rank, member := range indexes {
+	egress, egressErr := c.supply("egress", capacity.Egress, both)
+	ingress, ingressErr := c.supply("ingress", capacity.Ingress, both)
+	queue, queueErr := parseDuration(capacity.Queue, 0, time.Millisecond, maxDelay)
+	for rank, member := range members {
 		a := &c.plan.access[member]
 		if egress != nil {
-			a.egress = func() *Profile { return egress(member, rank, len(indexes)) }
+			a.egress = func() *Profile { return egress(member, rank, len(members)) }
 		}
 		if ingress != nil {
-			a.ingress = func() *Profile { return ingress(member, rank, len(indexes)) }
+			a.ingress = func() *Profile { return ingress(member, rank, len(members)) }
 		}
-		if queue != 0 {
-			a.queue = queue
-		}
+		a.queue = cmp.Or(queue, a.queue)
 	}
-	return nil
+	return cmp.Or(inField("bandwidth", bothErr), egressErr, ingressErr, inField("queue", queueErr))
 }
 
-func (c *compiler) supply(field string, b *wan.Bandwidth) (s supply, err error) {
+func (c *compiler) supply(field string, b *wan.Bandwidth, otherwise supply) (s supply, err error) {
+	if b == nil {
+		return otherwise, nil
+	}
 	switch *b {
 	case wan.Bandwidth{}:
 		return nil, fmt.Errorf("%s: give one of rate, ramp, gaussMarkov and trace", field)
@@ -93,44 +80,31 @@ func fixed(text wan.Rate) (supply, error) {
 
 func ramp(r *wan.Ramp) (supply, error) {
 	from, err := ParseRate(r.From)
-	if err != nil {
-		return nil, fmt.Errorf("from: %w", err)
-	}
-	if (r.Step == "") == (r.To == "") {
+	switch {
+	case err != nil:
+		return nil, inField("from", err)
+	case (r.Step == "") == (r.To == ""):
 		return nil, errors.New("step: give either step or to")
-	}
-	if r.Step != "" {
+	case r.Step != "":
 		step, err := ParseRate(r.Step)
-		if err != nil {
-			return nil, fmt.Errorf("step: %w", err)
-		}
-		return func(_, rank, _ int) *Profile { return constant(from + step*float64(rank)) }, nil
+		return func(_, rank, _ int) *Profile { return constant(from + step*float64(rank)) }, inField("step", err)
 	}
 	to, err := ParseRate(r.To)
-	if err != nil {
-		return nil, fmt.Errorf("to: %w", err)
-	}
 	return func(_, rank, count int) *Profile {
 		return constant(max(from+(to-from)*float64(rank)/float64(max(count-1, 1)), 0))
-	}, nil
+	}, inField("to", err)
 }
 
 func process(g *wan.GaussMarkov) (supply, error) {
-	mean, err := ParseRate(g.Mean)
-	if err != nil {
-		return nil, fmt.Errorf("mean: %w", err)
-	}
-	deviation, err := ParseRate(g.Deviation)
-	if err != nil {
-		return nil, fmt.Errorf("deviation: %w", err)
+	mean, meanErr := ParseRate(g.Mean)
+	deviation, deviationErr := ParseRate(g.Deviation)
+	if err := cmp.Or(inField("mean", meanErr), inField("deviation", deviationErr)); err != nil {
+		return nil, err
 	}
 	alpha, seed := g.Alpha, g.Seed
 	if within := alpha >= 0 && alpha <= 1; !within {
 		return nil, fmt.Errorf("alpha: %v is not between 0 and 1", alpha)
 	}
 	interval, err := parseDuration(g.Interval, time.Second, time.Millisecond, maxInterval)
-	if err != nil {
-		return nil, fmt.Errorf("interval: %w", err)
-	}
-	return func(member, _, _ int) *Profile { return gaussMarkov(mean, deviation, alpha, interval, seed, member) }, nil
+	return func(member, _, _ int) *Profile { return gaussMarkov(mean, deviation, alpha, interval, seed, member) }, inField("interval", err)
 }

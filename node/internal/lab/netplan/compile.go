@@ -34,14 +34,15 @@ func Compile(network *wan.Network, members []string, files Files) (*Schedule, er
 		files = func(name string) ([]byte, error) { return nil, fmt.Errorf("there is no file %q", name) }
 	}
 	c := &compiler{roster: roster{names: members, regions: map[string]group{}}, files: files, plan: new(Schedule)}
-	for range members {
+	for i := range members {
+		c.everyone = append(c.everyone, i)
 		c.plan.links = append(c.plan.links, make([]Link, len(members)))
 		c.plan.access = append(c.plan.access, access{queue: defaultQueue})
 	}
 	if err := cmp.Or( // the steps run in this order, and the first error counts
 		c.define(network.Regions),
-		c.impair(network.Impairment, c.all(), c.all()),
-		c.provide(network.Capacity, c.all()),
+		c.impair(network.Impairment, c.everyone, c.everyone),
+		c.provide(network.Capacity, c.everyone),
 		each("matrices", network.Matrices, c.matrix),
 		each("links", network.Links, c.link),
 		each("access", network.Access, c.override),
@@ -64,26 +65,17 @@ func each[T any](list string, entries []T, apply func(T) error) error {
 }
 
 func (c *compiler) impair(impairment wan.Impairment, from, to group) error {
-	delay, err := parseDuration(impairment.Delay, 0, 0, maxDelay)
-	if err != nil {
-		return fmt.Errorf("delay: %w", err)
-	}
-	jitter, err := parseDuration(impairment.Jitter, 0, 0, maxDelay)
-	if err != nil {
-		return fmt.Errorf("jitter: %w", err)
-	}
-	var loss float64
-	if impairment.Loss != "" {
-		if loss, err = ParsePercentage(impairment.Loss); err != nil {
-			return fmt.Errorf("loss: %w", err)
-		}
+	delay, delayErr := parseDuration(impairment.Delay, 0, 0, maxDelay)
+	jitter, jitterErr := parseDuration(impairment.Jitter, 0, 0, maxDelay)
+	loss, lossErr := ParsePercentage(cmp.Or(impairment.Loss, "0"))
+	if err := cmp.Or(inField("delay", delayErr), inField("jitter", jitterErr), inField("loss", lossErr)); err != nil {
+		return err
 	}
 	if burst := impairment.LossBurst; burst < 0 || burst > maxLossBurst {
 		return fmt.Errorf("lossBurst: %d is not from 1 to %d packets", burst, maxLossBurst)
 	}
-	receivers := to.indexes()
-	for _, i := range from.indexes() {
-		for _, j := range receivers {
+	for _, i := range from {
+		for _, j := range to {
 			link := &c.plan.links[i][j]
 			if impairment.Delay != "" {
 				link.Delay = delay
@@ -94,9 +86,7 @@ func (c *compiler) impair(impairment wan.Impairment, from, to group) error {
 			if impairment.Loss != "" {
 				link.Loss = loss
 			}
-			if impairment.LossBurst != 0 {
-				link.LossBurst = int(impairment.LossBurst)
-			}
+			link.LossBurst = cmp.Or(int(impairment.LossBurst), link.LossBurst)
 		}
 	}
 	return nil
@@ -119,20 +109,18 @@ func (c *compiler) link(link wan.Link) error {
 	if len(link.Between) != 2 {
 		return fmt.Errorf("between: a link has two ends, not %d", len(link.Between))
 	}
-	var ends [2]group
-	for i, selector := range link.Between {
-		var err error
-		if ends[i], err = c.one(selector); err != nil {
-			return fmt.Errorf("between: %w", err)
-		}
+	from, fromErr := c.one(link.Between[0])
+	to, toErr := c.one(link.Between[1])
+	if err := cmp.Or(fromErr, toErr); err != nil {
+		return inField("between", err)
 	}
 	if link.Impairment == (wan.Impairment{}) {
 		return errors.New("delay: give a delay, jitter or loss")
 	}
-	if err := c.impair(link.Impairment, ends[0], ends[1]); err != nil || link.OneWay {
+	if err := c.impair(link.Impairment, from, to); err != nil || link.OneWay {
 		return err
 	}
-	return c.impair(link.Impairment, ends[1], ends[0])
+	return c.impair(link.Impairment, to, from)
 }
 
 func (c *compiler) partition(partition wan.Partition) error {
@@ -140,31 +128,28 @@ func (c *compiler) partition(partition wan.Partition) error {
 	if err != nil {
 		return fmt.Errorf("members: %w", err)
 	}
-	right := c.all()
-	for _, i := range left.indexes() {
-		right[i] = false
-	}
+	right := slices.DeleteFunc(slices.Clone(c.everyone), left.has)
 	if len(partition.From) > 0 {
 		if right, err = c.union(partition.From); err != nil {
 			return fmt.Errorf("from: %w", err)
 		}
 	}
-	if !slices.Contains(left, true) || !slices.Contains(right, true) {
+	if len(left) == 0 || len(right) == 0 {
 		return errors.New("members: one side of the partition has no member")
 	}
-	for _, i := range left.indexes() {
-		if right[i] {
-			return fmt.Errorf("from: %s is on both sides", c.names[i])
-		}
+	if i := slices.IndexFunc(left, right.has); i >= 0 {
+		return fmt.Errorf("from: %s is on both sides", c.names[left[i]])
 	}
-	begin, err := parseDuration(partition.After, 0, 0, maxSpan)
-	if err != nil {
-		return fmt.Errorf("after: %w", err)
-	}
-	length, err := parseDuration(partition.For, Never-begin, time.Millisecond, maxSpan)
-	if err != nil {
-		return fmt.Errorf("for: %w", err)
-	}
+	begin, beginErr := parseDuration(partition.After, 0, 0, maxSpan)
+	length, lengthErr := parseDuration(partition.For, Never-begin, time.Millisecond, maxSpan)
 	c.plan.cuts = append(c.plan.cuts, cut{left, right, begin, begin + length})
-	return nil
+	return cmp.Or(inField("after", beginErr), inField("for", lengthErr))
+}
+
+// inField puts the name of the field at fault before an error, if there is one.
+func inField(name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", name, err)
 }

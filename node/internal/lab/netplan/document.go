@@ -9,12 +9,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
@@ -110,19 +110,9 @@ func (d *Document) files(elsewhere Files) Files {
 		if err != nil {
 			return nil, fmt.Errorf("unpacking %s: %w", name, err)
 		}
-		return readBounded(reader, name)
+		data, err := textfile.ReadAll(reader, "its content", maxFileBytes)
+		return data, inField("unpacking "+name, err)
 	}
-}
-
-func readBounded(r io.Reader, name string) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(r, maxFileBytes+1))
-	if err != nil {
-		return nil, fmt.Errorf("reading %s: %w", name, err)
-	}
-	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s is larger than %d MiB", name, maxFileBytes>>20)
-	}
-	return data, nil
 }
 
 // Marshal encodes the document as JSON, which [Parse] reads as it does any YAML.

@@ -40,10 +40,7 @@ func (c *compiler) matrix(m wan.Matrix) error {
 	if err == nil {
 		err = c.applyTable(t, m.Of, cmp.Or(m.File, "the matrix of "+string(m.Of)))
 	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", field, err)
-	}
-	return nil
+	return inField(field, err)
 }
 
 // applyTable checks every cell between places that have a row and a column, though it uses only those that have members.
@@ -141,10 +138,10 @@ func (c *compiler) place(places []string) ([]string, error) {
 	for _, place := range places {
 		// A place that selects nobody is not in use. If it is a misspelling, a member is left over below.
 		members, _ := c.one(wan.Selector(place))
-		if !slices.Contains(members, true) {
+		if len(members) == 0 {
 			unused = append(unused, place)
 		}
-		for _, member := range members.indexes() {
+		for _, member := range members {
 			if homes[member] != "" {
 				return nil, fmt.Errorf("%s is in both %q and %q", c.names[member], homes[member], place)
 			}

@@ -1,6 +1,7 @@
 package netplan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -13,23 +14,16 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
-// A group says, for each member, whether it belongs.
-type group []bool
+// A group is the indexes of some members, in order. It never changes.
+type group []int
 
-func (g group) indexes() []int {
-	var indexes []int
-	for i, in := range g {
-		if in {
-			indexes = append(indexes, i)
-		}
-	}
-	return indexes
-}
+func (g group) has(member int) bool { return slices.Contains(g, member) }
 
 // A roster resolves selectors.
 type roster struct {
-	names   []string
-	regions map[string]group // by folded name
+	names    []string
+	everyone group
+	regions  map[string]group // by folded name
 	// regionOf has each member's, as it is written.
 	regionOf []string
 }
@@ -41,51 +35,40 @@ func fold(name string) string {
 	return strings.ToLower(norm.NFC.String(strings.Join(strings.Fields(name), " ")))
 }
 
-func (r *roster) all() group { return slices.Repeat(group{true}, len(r.names)) }
-
 func (r *roster) one(selector wan.Selector) (group, error) {
 	name := fold(string(selector))
 	if region, ok := r.regions[name]; ok {
 		return region, nil
 	}
-	g := make(group, len(r.names))
 	if m := indexRange.FindStringSubmatch(name); m != nil {
 		first, _ := strconv.Atoi(m[1]) // the pattern admits only numbers that fit
-		last := first
-		if m[2] != "" {
-			last, _ = strconv.Atoi(m[2])
+		last, _ := strconv.Atoi(cmp.Or(m[2], m[1]))
+		if first > last || last >= len(r.names) {
+			return nil, fmt.Errorf("%q is not within the members' indexes, 0-%d", selector, len(r.names)-1)
 		}
-		if first > last || last >= len(g) {
-			return nil, fmt.Errorf("%q is not within the members' indexes, 0-%d", selector, len(g)-1)
-		}
-		for i := first; i <= last; i++ {
-			g[i] = true
-		}
-		return g, nil
+		return r.everyone[first : last+1], nil
 	}
 	i := slices.IndexFunc(r.names, func(member string) bool { return fold(member) == name })
 	if i < 0 {
 		return nil, fmt.Errorf("%q is not a region, a member's name such as %s, an index or a range", selector, r.names[0])
 	}
-	g[i] = true
-	return g, nil
+	return group{i}, nil
 }
 
 func (r *roster) union(selectors []wan.Selector) (group, error) {
 	if len(selectors) == 0 {
 		return nil, errors.New("select at least one member")
 	}
-	union := make(group, len(r.names))
+	var union group
 	for _, selector := range selectors {
 		g, err := r.one(selector)
 		if err != nil {
 			return nil, err
 		}
-		for _, i := range g.indexes() {
-			union[i] = true
-		}
+		union = append(union, g...)
 	}
-	return union, nil
+	slices.Sort(union)
+	return slices.Compact(union), nil
 }
 
 func (r *roster) define(regions []wan.Region) error {
@@ -99,7 +82,7 @@ func (r *roster) define(regions []wan.Region) error {
 		if err != nil {
 			return fmt.Errorf("regions[%d].members: %w", i, err)
 		}
-		for _, member := range g.indexes() {
+		for _, member := range g {
 			if r.regionOf[member] != "" {
 				return fmt.Errorf("regions[%d].members: %s is already in %q", i, r.names[member], r.regionOf[member])
 			}
@@ -120,9 +103,9 @@ func (r *roster) deal(places []string) {
 		return
 	}
 	for i, place := range places {
-		g := make(group, len(r.names))
-		for member := i; member < len(g); member += len(places) {
-			g[member], r.regionOf[member] = true, place
+		var g group
+		for member := i; member < len(r.names); member += len(places) {
+			g, r.regionOf[member] = append(g, member), place
 		}
 		r.regions[fold(place)] = g
 	}

@@ -81,7 +81,7 @@ func (p *Schedule) Link(from, to int, t time.Duration) Link {
 	link := p.links[from][to]
 	t = max(t, 0)
 	for _, c := range p.cuts {
-		if c.begin <= t && t < c.end && (c.left[from] && c.right[to] || c.left[to] && c.right[from]) {
+		if c.begin <= t && t < c.end && (c.left.has(from) && c.right.has(to) || c.left.has(to) && c.right.has(from)) {
 			link.Cut = true
 		}
 	}

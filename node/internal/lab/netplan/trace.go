@@ -1,6 +1,7 @@
 package netplan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -43,15 +44,9 @@ func parserOf(t *wan.Trace) (func(text string) (*Profile, error), error) {
 		if t.Unit == "" || t.Interval == "" {
 			return nil, errors.New("format: Samples needs a unit, such as Mbit/s, and an interval, such as 1s")
 		}
-		scale, err := parseUnit("", t.Unit)
-		if err != nil {
-			return nil, fmt.Errorf("unit: %w", err)
-		}
-		interval, err := parseDuration(t.Interval, 0, time.Millisecond, maxInterval)
-		if err != nil {
-			return nil, fmt.Errorf("interval: %w", err)
-		}
-		return func(text string) (*Profile, error) { return parseSamples(text, scale, interval) }, nil
+		scale, unitErr := parseUnit("", t.Unit)
+		interval, intervalErr := parseDuration(t.Interval, 0, time.Millisecond, maxInterval)
+		return func(text string) (*Profile, error) { return parseSamples(text, scale, interval) }, cmp.Or(inField("unit", unitErr), inField("interval", intervalErr))
 	case wan.TraceTimeAndRate:
 		if t.Unit == "" || t.Interval != "" {
 			return nil, errors.New("format: TimeAndRate needs a unit, such as Mbit/s, and takes no interval")
@@ -99,10 +94,7 @@ func (c *compiler) text(name string) (string, error) {
 		return "", err
 	}
 	text, err := textfile.Decode(data)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", name, err)
-	}
-	return string(text), nil
+	return string(text), inField(name, err)
 }
 
 // column yields the values of a file with one on each line, and their line numbers. It passes over

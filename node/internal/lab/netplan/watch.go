@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 )
 
 // PollInterval is how often a network file is looked at. Polling needs no care for editors and
@@ -43,7 +44,7 @@ func NewWatcher(path string, members []string) *Watcher {
 // Poll returns the same snapshot until something changes. With an error it returns the last good
 // snapshot, if there was one.
 func (w *Watcher) Poll() (*Snapshot, error) {
-	data, err := readFile(w.path)
+	data, err := textfile.ReadRaw(w.path, maxFileBytes)
 	if err != nil {
 		return w.last, err
 	}
@@ -69,12 +70,12 @@ func (w *Watcher) Poll() (*Snapshot, error) {
 func (w *Watcher) readNamed(name string) ([]byte, error) {
 	path := homefile.Resolve(filepath.Dir(w.path), name)
 	w.named[path] = stampOf(path)
-	return readFile(path)
+	return textfile.ReadRaw(path, maxFileBytes)
 }
 
 // Directory finds files by paths that are absolute, or relative to dir.
 func Directory(dir string) Files {
-	return func(name string) ([]byte, error) { return readFile(homefile.Resolve(dir, name)) }
+	return func(name string) ([]byte, error) { return textfile.ReadRaw(homefile.Resolve(dir, name), maxFileBytes) }
 }
 
 func (w *Watcher) namedChanged() bool {
@@ -93,13 +94,4 @@ func stampOf(path string) stamp {
 		return stamp{}
 	}
 	return stamp{info.Size(), info.ModTime().UnixNano()}
-}
-
-func readFile(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	return readBounded(file, path)
 }
