@@ -32,12 +32,6 @@ func (p *ledgerPin) addFlags(cmd *cobra.Command) {
 	cmd.MarkFlagsMutuallyExclusive("membership", "ledger")
 }
 
-// id returns nil if neither flag is given.
-func (p *ledgerPin) id() (*[32]byte, error) {
-	choice, err := p.choice()
-	return choice.Ledger, err
-}
-
 // choice names no ledger if neither flag is given.
 func (p *ledgerPin) choice() (backup.Choice, error) {
 	switch {
@@ -87,14 +81,15 @@ func (n *backupNodes) reach(cmd *cobra.Command, writer *backup.Writer) error {
 	if err != nil {
 		return err
 	}
-	nodes, err := n.newClients(cmd)
-	if err != nil {
-		return err
+	var nodes []backup.Node
+	for _, address := range n.servers() {
+		node, err := n.clientOf(cmd, address)
+		if err != nil {
+			return err
+		}
+		nodes = append(nodes, node)
 	}
-	writer.Node = nodes[0]
-	for _, node := range nodes[1:] {
-		writer.Others = append(writer.Others, node)
-	}
+	writer.Node, writer.Others = nodes[0], nodes[1:]
 	if options.Token == nil {
 		options.RetryFor = startupGrace
 		writer.Dial = func(address string) (backup.Node, error) { return client.New(address, options) }
@@ -128,7 +123,7 @@ $AWS_SECRET_ACCESS_KEY, $AWS_REGION and, for another service, $AWS_ENDPOINT_URL.
 			if err := (ledger.Hold{Name: hold}).Validate(); hold != "" && err != nil {
 				return usagef("--hold: %v", err)
 			}
-			id, err := pin.id()
+			wanted, err := pin.choice()
 			if err != nil {
 				return err
 			}
@@ -137,7 +132,7 @@ $AWS_SECRET_ACCESS_KEY, $AWS_REGION and, for another service, $AWS_ENDPOINT_URL.
 				return err
 			}
 			defer stop()
-			writer := &backup.Writer{Ledger: id, Hold: hold, Once: !follow}
+			writer := &backup.Writer{Ledger: wanted.Ledger, Hold: hold, Once: !follow}
 			if writer.Store, err = openPlace(cmd, to, board); err == nil && hold == "" {
 				writer.Hold, err = backup.HoldName(writer.Store)
 			}

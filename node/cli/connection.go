@@ -60,23 +60,6 @@ func (c *connection) servers() []string {
 	return addresses
 }
 
-// newClient returns one client, which uses whichever of the nodes serves it.
-func (c *connection) newClient(cmd *cobra.Command) (*client.Client, error) {
-	return c.clientOf(cmd, strings.Join(c.servers(), ","))
-}
-
-// newClients returns a client for each of the nodes.
-func (c *connection) newClients(cmd *cobra.Command) (nodes []*client.Client, err error) {
-	for _, address := range c.servers() {
-		node, err := c.clientOf(cmd, address)
-		if err != nil {
-			return nil, err
-		}
-		nodes = append(nodes, node)
-	}
-	return nodes, nil
-}
-
 func (c *connection) clientOf(cmd *cobra.Command, address string) (*client.Client, error) {
 	options, err := c.options()
 	if err != nil {
@@ -95,6 +78,19 @@ func (c *connection) clientOf(cmd *cobra.Command, address string) (*client.Clien
 		return nil, usageError{err}
 	}
 	return node, nil
+}
+
+// command makes cmd one that connects, and then uses the node.
+func (c *connection) command(cmd *cobra.Command, use func(args []string, node *client.Client, status *ledgerv1.StatusResponse) error) *cobra.Command {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		node, status, err := c.connect(cmd)
+		if err != nil {
+			return err
+		}
+		defer node.Close()
+		return use(args, node, status)
+	}
+	return cmd
 }
 
 // connect returns once a node has answered.
@@ -117,29 +113,22 @@ func (c *connection) choose(cmd *cobra.Command) (chosen *client.Client, status *
 			return nil, nil, err
 		}
 		answer, err := askStatus(cmd.Context(), node, server)
-		switch {
-		case err != nil:
-			failures = append(failures, err)
+		failures = append(failures, err)
+		if err != nil || chosen != nil && answer.GetStale() != "" {
 			node.Close()
-		case answer.GetStale() == "":
-			if chosen != nil {
-				chosen.Close()
-			}
-			return node, answer, nil
-		case chosen == nil:
-			chosen, status = node, answer
-		default:
-			node.Close()
+			continue
+		}
+		if chosen != nil {
+			chosen.Close()
+		}
+		if chosen, status = node, answer; answer.GetStale() == "" {
+			break
 		}
 	}
 	if chosen == nil {
 		return nil, nil, errors.Join(failures...)
 	}
 	return chosen, status, nil
-}
-
-func (c *connection) status(ctx context.Context, node *client.Client) (*ledgerv1.StatusResponse, error) {
-	return askStatus(ctx, node, node.Address())
 }
 
 func askStatus(ctx context.Context, node *client.Client, server string) (*ledgerv1.StatusResponse, error) {

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -13,7 +12,7 @@ import (
 )
 
 func newKeysCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return newGroup(&cobra.Command{
 		Use:   "keys",
 		Short: "Make a cluster's keys among several parties, so that none holds another's secrets",
 		Long: `Each party runs new, deal and finish for its own members. After each of the first two steps, the
@@ -23,17 +22,12 @@ compare one fingerprint, over a channel that they trust.`,
   dl keys deal --dir eu --exchange public --nodes 7
   dl keys finish --dir eu --exchange public
   dl keys manifests --dir eu --name ledger | kubectl create -f -`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(newKeysNewCommand(), newKeysDealCommand(), newKeysFinishCommand(), newKeysManifestsCommand(), newKeysObserverCommand())
-	return cmd
+	}, newKeysNewCommand(), newKeysDealCommand(), newKeysFinishCommand(), newKeysManifestsCommand(), newKeysObserverCommand())
 }
 
 func addPartyFlags(cmd *cobra.Command, party *ceremony.Party) {
-	cmd.Flags().StringVar(&party.Dir, "dir", "", "this party's secret directory, `D`")
-	cmd.Flags().StringVar(&party.Exchange, "exchange", "", "the directory `X` of all parties' public files")
-	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagRequired("exchange"), cmd.MarkFlagDirname("dir"), cmd.MarkFlagDirname("exchange"))
+	requireDir(cmd, &party.Dir, "dir", "this party's secret directory, `D`")
+	requireDir(cmd, &party.Exchange, "exchange", "the directory `X` of all parties' public files")
 }
 
 func printFilesToSend(cmd *cobra.Command, paths []string, next string) {

@@ -1,14 +1,13 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"regexp"
 
 	"github.com/spf13/cobra"
-	"go.yaml.in/yaml/v3"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/ceremony"
 )
 
@@ -45,19 +44,12 @@ a home in D. The output is secret. 'kubectl create' loads it without replacing a
 			if err != nil {
 				return err
 			}
-			encoder := yaml.NewEncoder(cmd.OutOrStdout())
-			encoder.SetIndent(2)
-			for _, m := range manifests {
-				if err := encoder.Encode(m); err != nil {
-					return err
-				}
-			}
-			return encoder.Close()
+			return yamlfile.Encode(cmd.OutOrStdout(), manifests...)
 		},
 	}
-	cmd.Flags().StringVar(&party.Dir, "dir", "", "the directory `D` that holds the homes")
+	requireDir(cmd, &party.Dir, "dir", homesUsage)
 	cmd.Flags().StringVar(&name, "name", "", "the `NAME` of the ConfigMap, and the prefix of the Secrets")
-	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagRequired("name"), cmd.MarkFlagDirname("dir"))
+	_ = cmd.MarkFlagRequired("name")
 	return cmd
 }
 

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"encoding"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -107,10 +108,7 @@ func (m *measurement) conclude(r *report.Report, failure error) (err error) {
 		return failure
 	}
 	if m.output.value == "json" {
-		var data []byte
-		if data, err = r.JSON(); err == nil {
-			_, err = m.cmd.OutOrStdout().Write(data)
-		}
+		err = json.NewEncoder(m.cmd.OutOrStdout()).Encode(r)
 	} else {
 		m.print(r.Conditions(), r.Table())
 	}

@@ -17,19 +17,15 @@ import (
 )
 
 func newMembersCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return newGroup(&cobra.Command{
 		Use:   "members",
 		Short: "Add, remove and replace members, or give them new keys, while the ledger runs",
 		Long: `One owner of all the homes uses change and cancel. Several parties hold a key ceremony for the next members,
 and then one of them proposes a plan, and each approves it. Running nodes notice by themselves.`,
 		Example: `  dl members change --dir demo --nodes 7
   dl members status`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(newMembersStatusCommand(), newMembersChangeCommand(), newMembersCancelCommand(), newMembersProposeCommand(),
+	}, newMembersStatusCommand(), newMembersChangeCommand(), newMembersCancelCommand(), newMembersProposeCommand(),
 		newMembersShowCommand(), newMembersApproveCommand(), newMembersInstallCommand(), newMembersStrandedCommand())
-	return cmd
 }
 
 // askHistory returns a node's, which has been checked against its own first membership.
@@ -172,12 +168,10 @@ func openParty(cmd *cobra.Command, dir string, first *config.Membership) (*homes
 	return p, nil
 }
 
-func addHomeFlag(cmd *cobra.Command, dir *string, usage string) {
-	cmd.Flags().StringVar(dir, "home", "", usage)
-	_ = cmd.MarkFlagDirname("home")
+// requireDir adds a flag that must name a directory.
+func requireDir(cmd *cobra.Command, dir *string, name, usage string) {
+	cmd.Flags().StringVar(dir, name, "", usage)
+	_ = errors.Join(cmd.MarkFlagRequired(name), cmd.MarkFlagDirname(name))
 }
 
-func addHomesFlag(cmd *cobra.Command, dir *string) {
-	cmd.Flags().StringVar(dir, "dir", "", "the directory `D` that holds the homes")
-	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagDirname("dir"))
-}
+const homesUsage = "the directory `D` that holds the homes"

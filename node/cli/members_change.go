@@ -40,7 +40,7 @@ new ones have been started. It can be run again, and a different change outranks
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	addHomesFlag(cmd, &f.dir)
+	requireDir(cmd, &f.dir, "dir", homesUsage)
 	flags := cmd.Flags()
 	flags.IntVar(&f.nodes, "nodes", 0, "the next number of members, `N`; a smaller one removes the last")
 	flags.IntVar(&f.faults, "faults", 0, "tolerate `F` members that fail or lie (default (N-1)/3 if N changes, or else as it is)")
@@ -174,6 +174,6 @@ ended the term already, it wins all the same: 'dl members status' says which.`,
 			return err
 		},
 	}
-	addHomesFlag(cmd, &dir)
+	requireDir(cmd, &dir, "dir", homesUsage)
 	return cmd
 }

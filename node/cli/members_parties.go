@@ -72,7 +72,8 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 	}
 	conn.addFlags(cmd)
 	pin.addFlags(cmd)
-	addHomeFlag(cmd, &home, "take the history from the home `DIR` of a present member")
+	cmd.Flags().StringVar(&home, "home", "", "take the history from the home `DIR` of a present member")
+	_ = cmd.MarkFlagDirname("home")
 	flags := cmd.Flags()
 	flags.StringVar(&next, "next", "", "the next members, as the `FILE` that their ceremony has made")
 	flags.BoolVar(&keep, "keep", false, "keep the members and their keys, which cancels other plans")
@@ -100,8 +101,8 @@ func partyAt(cmd *cobra.Command, home string, conn *connection, pin *ledgerPin) 
 		}
 		known.History, known.HeardSerial = history, status.GetChange().GetSerial()
 	}
-	id, err := pin.id()
-	if err == nil && id != nil && *id != known.History.Ledger {
+	wanted, err := pin.choice()
+	if id := wanted.Ledger; err == nil && id != nil && *id != known.History.Ledger {
 		err = fmt.Errorf("that is the ledger %.8x, and not %.8x", known.History.Ledger, *id)
 	}
 	return known, err
@@ -131,7 +132,7 @@ the fingerprint with the other parties first, over a channel that you trust.`,
 			return approve(cmd, d, dir, keysDir)
 		},
 	}
-	addHomesFlag(cmd, &dir)
+	requireDir(cmd, &dir, "dir", homesUsage)
 	cmd.Flags().StringVar(&keysDir, "keys", "", "the directory `K` in which this party has finished the ceremony")
 	cmd.Flags().StringVar(&fingerprint, "fingerprint", "", "the plan's, `F`, as the parties have confirmed it")
 	_ = errors.Join(cmd.MarkFlagRequired("fingerprint"), cmd.MarkFlagDirname("keys"))
@@ -181,22 +182,13 @@ at its address.`,
 		Example: "  dl members install plan.yaml --home reader",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			d, err := history.ReadDocument(args[0])
-			if err != nil {
-				return err
+			d, err := installPlan(args[0], dir)
+			if err == nil {
+				describePlan(cmd.OutOrStdout(), d)
 			}
-			home, err := homes.OpenHome(dir)
-			if err != nil {
-				return err
-			}
-			if err := home.Install(d); err != nil {
-				return err
-			}
-			describePlan(cmd.OutOrStdout(), d)
-			return nil
+			return err
 		},
 	}
-	addHomeFlag(cmd, &dir, "the node's home, `DIR`")
-	_ = cmd.MarkFlagRequired("home")
+	requireDir(cmd, &dir, "home", "the node's home, `DIR`")
 	return cmd
 }

@@ -27,8 +27,7 @@ must be stopped. If it never heard of the change, a running node is asked for th
 		Args: cobra.NoArgs,
 	}
 	conn.addFlags(cmd)
-	addHomeFlag(cmd, &dir, "the evicted member's home, `DIR`")
-	_ = cmd.MarkFlagRequired("home")
+	requireDir(cmd, &dir, "home", "the evicted member's home, `DIR`")
 	output := addChoice(cmd, "output", "o", "print each batch as a line of JSON, or each transaction as a line", "json", "text")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		batches, err := strandedAt(cmd, dir, &conn)

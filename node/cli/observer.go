@@ -20,17 +20,17 @@ func newObserver(membership config.Membership, name, listen string) (*config.Hom
 	return home, config.Observer{Name: name, Identity: public}, err
 }
 
-// installPlan gives a new observer the plan that it was made from, so that it trusts no more than its maker does.
-func installPlan(path, dir string) error {
+// installPlan puts the plan in a file into a home.
+func installPlan(path, dir string) (history.Document, error) {
 	d, err := history.ReadDocument(path)
 	if err != nil {
-		return err
+		return d, err
 	}
 	home, err := homes.OpenHome(dir)
 	if err != nil {
-		return err
+		return d, err
 	}
-	return home.Install(d)
+	return d, home.Install(d)
 }
 
 func newKeysObserverCommand() *cobra.Command {
@@ -58,8 +58,8 @@ add its entry to the one that is there. The members need no restart.`,
 			if err := home.Create(dir); err != nil {
 				return err
 			}
-			if anchor.Term() > 0 {
-				if err := installPlan(membershipFile, dir); err != nil {
+			if anchor.Term() > 0 { // so that the observer trusts no more than its maker does
+				if _, err := installPlan(membershipFile, dir); err != nil {
 					return err
 				}
 			}

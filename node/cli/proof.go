@@ -28,39 +28,23 @@ const (
 )
 
 func newProofCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return newGroup(&cobra.Command{
 		Use:   "proof",
 		Short: "Get proofs from any node, and check them offline",
 		Long: `A proof is text, and rests on the signatures of f+1 members. Whoever has the ledger's membership.yaml can
 check it, with no node and no trust in the one that gave it.`,
 		Example: `  dl proof get 0 > entry.tlog-proof
   dl proof check --membership demo/node-0/membership.yaml entry.tlog-proof`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(newProofGetCommand(), newProofCheckpointCommand(), newProofConsistencyCommand(), newProofMembershipCommand(),
+	}, newProofGetCommand(), newProofCheckpointCommand(), newProofConsistencyCommand(), newProofMembershipCommand(),
 		newProofCheckCommand(), newProofPolicyCommand())
-	return cmd
 }
 
-// A textCall gets a text from a node.
-type textCall func(context.Context, *client.Client, *ledgerv1.StatusResponse) ([]byte, error)
-
-// printsText makes a command print what a call returns. The call is made from its arguments before any node is asked.
-func printsText(cmd *cobra.Command, prepare func(args []string) (textCall, error)) *cobra.Command {
+// printsText makes a command print what it gets from a node. Its PreRunE may refuse its arguments before any node is asked.
+func printsText(cmd *cobra.Command, call func(context.Context, *client.Client, *ledgerv1.StatusResponse) ([]byte, error)) *cobra.Command {
 	var conn connection
 	conn.addFlags(cmd)
 	conn.retryFor = time.Minute
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		call, err := prepare(args)
-		if err != nil {
-			return err
-		}
-		node, status, err := conn.connect(cmd)
-		if err != nil {
-			return err
-		}
-		defer node.Close()
+	return conn.command(cmd, func(_ []string, node *client.Client, status *ledgerv1.StatusResponse) error {
 		ctx, cancel := context.WithTimeout(cmd.Context(), proofTimeout)
 		defer cancel()
 		text, err := call(ctx, node, status)
@@ -72,31 +56,31 @@ func printsText(cmd *cobra.Command, prepare func(args []string) (textCall, error
 		}
 		_, err = cmd.OutOrStdout().Write(text)
 		return err
-	}
-	return cmd
+	})
 }
 
-// A proofCall gets a signed text from a node.
-type proofCall func(context.Context, client.Proofs, *ledgerv1.StatusResponse) ([]byte, error)
-
 // printsProof is [printsText] for a text that can be shorter for whoever has a plan.
-func printsProof(cmd *cobra.Command, prepare func(args []string) (proofCall, error)) *cobra.Command {
+func printsProof(cmd *cobra.Command, call func(context.Context, client.Proofs, *ledgerv1.StatusResponse) ([]byte, error)) *cobra.Command {
 	var planFile string
+	var anchor proof.Anchor
 	cmd.Flags().StringVar(&planFile, "membership", "", "leave out the changes of the membership up to the plan in this `FILE`, which is then needed to check it")
-	return printsText(cmd, func(args []string) (textCall, error) {
-		var anchor proof.Anchor
-		call, err := prepare(args)
+	readArguments := cmd.PreRunE
+	cmd.PreRunE = func(cmd *cobra.Command, args []string) (err error) {
+		if readArguments != nil {
+			err = readArguments(cmd, args)
+		}
 		if err == nil && planFile != "" {
 			anchor, err = readAnchor(planFile)
 		}
-		return func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
-			if planFile != "" {
-				if err := checkSameLedger(planFile, anchor.Ledger(), status); err != nil {
-					return nil, err
-				}
+		return err
+	}
+	return printsText(cmd, func(ctx context.Context, node *client.Client, status *ledgerv1.StatusResponse) ([]byte, error) {
+		if planFile != "" {
+			if err := checkSameLedger(planFile, anchor.Ledger(), status); err != nil {
+				return nil, err
 			}
-			return call(ctx, node.Knowing(anchor.Term()), status)
-		}, err
+		}
+		return call(ctx, node.Knowing(anchor.Term()), status)
 	})
 }
 
@@ -115,19 +99,20 @@ func printableLines(text []byte) (safe []byte) {
 }
 
 func newProofGetCommand() *cobra.Command {
+	var index uint64
 	return printsProof(&cobra.Command{
 		Use:     "get INDEX",
 		Short:   "Print a proof that an entry is in the ledger, with the entry in it",
 		Example: "  dl proof get 0 > entry.tlog-proof",
 		Args:    cobra.ExactArgs(1),
-	}, func(args []string) (proofCall, error) {
-		index, err := strconv.ParseUint(args[0], 10, 64)
-		if err != nil {
-			return nil, usagef("%q is not an index, which is a whole number from 0 on", args[0])
-		}
-		return func(ctx context.Context, node client.Proofs, _ *ledgerv1.StatusResponse) ([]byte, error) {
-			return node.Prove(ctx, index)
-		}, nil
+		PreRunE: func(_ *cobra.Command, args []string) (err error) {
+			if index, err = strconv.ParseUint(args[0], 10, 64); err != nil {
+				return usagef("%q is not an index, which is a whole number from 0 on", args[0])
+			}
+			return nil
+		},
+	}, func(ctx context.Context, node client.Proofs, _ *ledgerv1.StatusResponse) ([]byte, error) {
+		return node.Prove(ctx, index)
 	})
 }
 
@@ -137,29 +122,30 @@ func newProofCheckpointCommand() *cobra.Command {
 		Short:   "Print where the ledger stands, signed by f+1 members",
 		Example: "  dl proof checkpoint > monday.checkpoint",
 		Args:    cobra.NoArgs,
-	}, func([]string) (proofCall, error) {
-		return func(ctx context.Context, node client.Proofs, status *ledgerv1.StatusResponse) ([]byte, error) {
-			return node.Checkpoint(ctx, status.GetDelivered())
-		}, nil
+	}, func(ctx context.Context, node client.Proofs, status *ledgerv1.StatusResponse) ([]byte, error) {
+		return node.Checkpoint(ctx, status.GetDelivered())
 	})
 }
 
 func newProofConsistencyCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	var path string
+	var earlier proof.Checkpoint
+	return printsProof(&cobra.Command{
 		Use:   "consistency EARLIER|-",
 		Short: "Print a proof that the ledger has only grown since an earlier checkpoint or proof",
 		Example: `  dl proof consistency monday.checkpoint > tuesday.proof
   dl proof check --membership membership.yaml --since monday.checkpoint tuesday.proof`,
 		Args: cobra.ExactArgs(1),
-	}
-	return printsProof(cmd, func(args []string) (proofCall, error) {
-		earlier, err := readProof(cmd, args[0], proof.ParseUnverified)
-		return func(ctx context.Context, node client.Proofs, status *ledgerv1.StatusResponse) ([]byte, error) {
-			if err := checkSameLedger(args[0], earlier.Ledger, status); err != nil {
-				return nil, err
-			}
-			return node.ProveConsistency(ctx, earlier.Count)
-		}, err
+		PreRunE: func(cmd *cobra.Command, args []string) (err error) {
+			path = args[0]
+			earlier, err = readProof(cmd, path, proof.ParseUnverified)
+			return err
+		},
+	}, func(ctx context.Context, node client.Proofs, status *ledgerv1.StatusResponse) ([]byte, error) {
+		if err := checkSameLedger(path, earlier.Ledger, status); err != nil {
+			return nil, err
+		}
+		return node.ProveConsistency(ctx, earlier.Count)
 	})
 }
 
@@ -170,18 +156,16 @@ func newProofMembershipCommand() *cobra.Command {
 		Example: "  dl proof membership > membership.yaml",
 		Args:    cobra.NoArgs,
 	}
-	return printsText(cmd, func([]string) (textCall, error) {
-		return func(ctx context.Context, node *client.Client, _ *ledgerv1.StatusResponse) ([]byte, error) {
-			text, err := node.Membership(ctx)
-			if err != nil {
-				return nil, err
-			}
-			membership, err := config.ParseMembership(text)
-			if err == nil {
-				note(cmd, "its fingerprint is %x", membership.ID())
-			}
-			return text, err
-		}, nil
+	return printsText(cmd, func(ctx context.Context, node *client.Client, _ *ledgerv1.StatusResponse) ([]byte, error) {
+		text, err := node.Membership(ctx)
+		if err != nil {
+			return nil, err
+		}
+		membership, err := config.ParseMembership(text)
+		if err == nil {
+			note(cmd, "its fingerprint is %x", membership.ID())
+		}
+		return text, err
 	})
 }
 

@@ -69,23 +69,21 @@ func captureStandardLog(logger *slog.Logger) {
 // openNode returns no node and no error if ctx ends while the disk hangs. The process must then end, which
 // is as safe as a crash.
 func openNode(ctx context.Context, home *config.Home, logger *slog.Logger) (*node.Node, error) {
-	type result struct {
-		node *node.Node
-		err  error
-	}
-	opened := make(chan result, 1)
+	var n *node.Node
+	opened := make(chan error, 1)
 	go func() {
-		n, err := node.Open(home, node.Options{Logger: logger})
-		opened <- result{n, err}
+		var err error
+		n, err = node.Open(home, node.Options{Logger: logger})
+		opened <- err
 	}()
 	select {
-	case r := <-opened:
-		return r.node, r.err
+	case err := <-opened:
+		return n, err
 	case <-ctx.Done():
 	}
 	select {
-	case r := <-opened:
-		return r.node, r.err
+	case err := <-opened:
+		return n, err
 	case <-time.After(openGrace):
 		logger.Warn("stopping before the data directory has opened", "dir", home.Config.DataDir)
 		return nil, nil

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
 )
@@ -30,19 +31,14 @@ func newStatusCommand() *cobra.Command {
 	conn.addFlags(cmd)
 	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "show it again every second, until interrupted")
 	output := addChoice(cmd, "output", "o", "print a table, or one line of JSON", "text", "json")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		node, status, err := conn.connect(cmd)
-		if err != nil {
-			return err
-		}
-		defer node.Close()
+	return conn.command(cmd, func(_ []string, node *client.Client, status *ledgerv1.StatusResponse) (err error) {
 		format, before := statusText, ""
 		if output.value == "json" {
 			format = apicodec.StatusJSON
 		} else if watch && isTerminal(cmd.OutOrStdout()) {
 			before = clearScreen
 		}
-		for ticks := time.Tick(time.Second); cmd.Context().Err() == nil; status, err = conn.status(cmd.Context(), node) {
+		for ticks := time.Tick(time.Second); cmd.Context().Err() == nil; status, err = askStatus(cmd.Context(), node, node.Address()) {
 			if err != nil {
 				note(cmd, "%v", err)
 			} else if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s%s", before, format(status)); err != nil || !watch {
@@ -54,8 +50,7 @@ func newStatusCommand() *cobra.Command {
 			}
 		}
 		return nil
-	}
-	return cmd
+	})
 }
 
 func statusText(s *ledgerv1.StatusResponse) []byte {
@@ -181,21 +176,15 @@ in its config.yaml.`,
   dl low-bandwidth off --server 127.0.0.1:7403`,
 		ValidArgs: []string{"on", "off"},
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			node, status, err := conn.connect(cmd)
-			if err != nil {
-				return err
-			}
-			defer node.Close()
-			ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
-			defer cancel()
-			if err := node.SetLowBandwidth(ctx, args[0] == "on"); err != nil {
-				return err
-			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "low-bandwidth mode is %s at %s\n", args[0], printable(status.GetName()))
-			return err
-		},
 	}
 	conn.addFlags(cmd)
-	return cmd
+	return conn.command(cmd, func(args []string, node *client.Client, status *ledgerv1.StatusResponse) error {
+		ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
+		defer cancel()
+		if err := node.SetLowBandwidth(ctx, args[0] == "on"); err != nil {
+			return err
+		}
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), "low-bandwidth mode is %s at %s\n", args[0], printable(status.GetName()))
+		return err
+	})
 }

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -84,12 +84,7 @@ type submission struct {
 	resume *resumption
 	state  string // delivered or accepted
 
-	mu    sync.Mutex
-	tally tally
-}
-
-type tally struct {
-	read, done  int
+	read, done  atomic.Int64
 	first, last uint64 // indexes of those done, if they are delivered
 }
 
@@ -102,7 +97,7 @@ func (s *submission) run(cluster string) error {
 	if err := s.resume.begin(cluster, s.input.files(), &options); err != nil {
 		return err
 	}
-	s.tally.read = -int(options.Resume.Done) // the writer only compares those
+	s.read.Store(-int64(options.Resume.Done)) // the writer only compares those
 	interrupt := s.cmd.Context()
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(interrupt))
 	defer cancel(nil)
@@ -134,7 +129,7 @@ func (s *submission) feed(ctx context.Context, writer *client.Writer) error {
 			}
 			skipped := min(skip, uint64(len(payloads)))
 			skip -= skipped
-			s.countRead(len(payloads[skipped:]))
+			s.read.Add(int64(len(payloads[skipped:])))
 			return writer.WriteBatch(payloads[skipped:])
 		})
 		if err == nil && skip > 0 {
@@ -156,38 +151,24 @@ func (s *submission) feed(ctx context.Context, writer *client.Writer) error {
 }
 
 func (s *submission) summary(wait client.Wait) string {
-	t := s.snapshot()
-	summary := fmt.Sprintf("%s %s", plural(t.done, "transaction"), s.state)
+	done := int(s.done.Load())
+	summary := fmt.Sprintf("%s %s", plural(done, "transaction"), s.state)
 	switch {
 	case wait == client.Accepted:
-	case t.done == 1:
-		summary += fmt.Sprintf(", at index %d", t.first)
-	case t.done > 1:
-		summary += fmt.Sprintf(", from index %d to %d", t.first, t.last)
+	case done == 1:
+		summary += fmt.Sprintf(", at index %d", s.first)
+	case done > 1:
+		summary += fmt.Sprintf(", from index %d to %d", s.first, s.last)
 	}
 	return summary
 }
 
-func (s *submission) countRead(n int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.tally.read += n
-}
-
 func (s *submission) onDone(count int, first uint64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.tally.done == 0 {
-		s.tally.first = first
+	if s.done.Load() == 0 {
+		s.first = first
 	}
-	s.tally.done += count
-	s.tally.last = first + uint64(count) - 1
-}
-
-func (s *submission) snapshot() tally {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.tally
+	s.last = first + uint64(count) - 1
+	s.done.Add(int64(count))
 }
 
 // showProgress keeps a line up to date on a terminal, and anywhere says why nothing is moving.
@@ -195,17 +176,17 @@ func (s *submission) showProgress(ctx context.Context) (stop func()) {
 	out := s.cmd.ErrOrStderr()
 	live := isTerminal(out) && !s.input.isTyped()
 	stopShowing := wait.Go(ctx, func(ctx context.Context) {
-		start, moved, explained, before := time.Now(), time.Now(), false, 0
+		start, moved, explained, before := time.Now(), time.Now(), false, int64(0)
 		wait.Every(ctx, 200*time.Millisecond, func() {
-			t := s.snapshot()
-			if t.done > before || t.done >= t.read {
-				moved, explained, before = time.Now(), false, t.done
+			read, done := s.read.Load(), s.done.Load()
+			if done > before || done >= read {
+				moved, explained, before = time.Now(), false, done
 			} else if !explained && time.Since(moved) > stallNotice {
 				explained = true
 				s.explainStall(ctx)
 			}
 			if live {
-				fmt.Fprintf(out, "%s%d read, %d %s, %.0f a second", clearLine, max(0, t.read), t.done, s.state, float64(t.done)/time.Since(start).Seconds())
+				fmt.Fprintf(out, "%s%d read, %d %s, %.0f a second", clearLine, max(0, read), done, s.state, float64(done)/time.Since(start).Seconds())
 			}
 		})
 	})

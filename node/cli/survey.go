@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -50,11 +51,7 @@ func presentSurvey(m *measurement, r *survey.Report) error {
 		note(m.cmd, "wrote survey.json, survey.svg and each network's scenario in %s", m.dir)
 	}
 	if m.output.value == "json" {
-		data, err := r.JSON()
-		if err == nil {
-			_, err = out.Write(data)
-		}
-		return err
+		return json.NewEncoder(out).Encode(r)
 	}
 	m.print(r.Conditions()+" Goodput is a share of the limit.", r.Distribution())
 	fmt.Fprintln(out)

@@ -42,12 +42,7 @@ If the node no longer follows the ledger, it says so, and moves on to the next n
 	cmd.Flags().Uint64Var(&count, "count", 0, "wait for `C` entries, and stop after them")
 	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "go on printing entries as they are delivered")
 	output := addChoice(cmd, "output", "o", "print payloads, or an object for each entry", "lines", "json")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		node, status, err := conn.connect(cmd)
-		if err != nil {
-			return err
-		}
-		defer node.Close()
+	return conn.command(cmd, func(_ []string, node *client.Client, status *ledgerv1.StatusResponse) error {
 		if !cmd.Flags().Changed("from") && status.GetFirstIndex() > 0 {
 			from = status.GetFirstIndex()
 			note(cmd, "starting at index %d, the first that %s keeps", from, status.GetName())
@@ -69,8 +64,7 @@ If the node no longer follows the ledger, it says so, and moves on to the next n
 			format = appendPrintable
 		}
 		return printEntries(cmd, node, from, count, format)
-	}
-	return cmd
+	})
 }
 
 func printEntries(cmd *cobra.Command, node *client.Client, from, count uint64, format entryFormat) error {

@@ -4,8 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
-	"sync/atomic"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -64,7 +65,7 @@ The token for --server goes to no other node. If the others need one, ask their 
 		var others witnesses
 		for _, address := range addresses {
 			other := connection{credentials: conn.withToken(tokenOf[address]), server: address, retryFor: timeout}
-			node, err := other.newClient(cmd)
+			node, err := other.clientOf(cmd, strings.TrimSpace(address))
 			if err != nil {
 				return err
 			}
@@ -113,16 +114,12 @@ The token for --server goes to no other node. If the others need one, ask their 
 // one cannot lead to the right result. It gives up when the node sends nothing for as long as patience.
 func readPrefix(ctx context.Context, node *client.Client, from, count uint64, patience time.Duration) (client.Prefix, error) {
 	prefix := client.Prefix{Count: from}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	var silent atomic.Bool
-	silence := time.AfterFunc(patience, func() {
-		silent.Store(true)
-		cancel()
-	})
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(patience, func() { cancel(os.ErrDeadlineExceeded) })
 	defer silence.Stop()
 	err := extendPrefix(ctx, node, &prefix, count, func() { silence.Reset(patience) })
-	if err != nil && silent.Load() {
+	if err != nil && errors.Is(context.Cause(ctx), os.ErrDeadlineExceeded) {
 		err = fmt.Errorf("it gave only %d of the %d entries to check, and no more for %s", prefix.Count, count, patience)
 	}
 	return prefix, err

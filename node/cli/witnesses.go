@@ -89,24 +89,21 @@ func (ws witnesses) ask(ctx context.Context, source *ledgerv1.StatusResponse, fa
 		case connect.CodeOf(a.err) == connect.CodeUnauthenticated:
 			// Not wrapped, since the advice for that code is about --token-file.
 			w.unusable = fmt.Errorf("%s: %s: give a token for it with --against-token-file %[1]s=FILE", w.address, a.err.Error())
-			failures = append(failures, w.unusable)
 		case a.err != nil:
 			failures = append(failures, fmt.Errorf("%s: %w", w.address, a.err))
 		case a.status.GetCluster() != source.GetCluster():
 			w.unusable = fmt.Errorf("%s: it belongs to cluster %.16q, not %.16q", w.address, a.status.GetCluster(), source.GetCluster())
-			failures = append(failures, w.unusable)
 		case a.status.GetObserver():
 			w.unusable = fmt.Errorf("%s: it is an observer, and only members count", w.address)
-			failures = append(failures, w.unusable)
 		case a.status.GetStanding() == string(ledger.StandingJoining) || a.status.GetPhase() == string(ledger.PhaseRetired):
 			w.unusable = fmt.Errorf("%s: it is not in term %d, and only members count", w.address, a.status.GetTerm())
-			failures = append(failures, w.unusable)
 		case name == source.GetName() || names[name]:
 			failures = append(failures, fmt.Errorf("%s: it is %.63q, which is counted already", w.address, name))
 		default:
 			names[name], w.answered, w.delivered = true, true, a.status.GetDelivered()
 			w.faults = int(a.status.GetFaults())
 		}
+		failures = append(failures, w.unusable)
 	}
 	if len(names) < faults {
 		return fmt.Errorf("%w by %d nodes:\n%w", client.ErrUnconfirmed, faults+1, errors.Join(failures...))
