@@ -45,12 +45,12 @@ func (c *Client) Read(ctx context.Context, from uint64, maxEntries uint32) (*led
 func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
 	return func(yield func(*ledgerv1.Page, error) bool) {
 		next := from
-		var first *ledgerv1.StatusResponse
+		var first Destination
 		err := c.reads.retry(ctx, func(via *link, node *ledgerv1.StatusResponse) (bool, error) {
-			if err := sameCluster(first, node); err != nil {
+			first = cmp.Or(first, destinationOf(node))
+			if err := first.checkSameCluster(destinationOf(node)); err != nil {
 				return false, err
 			}
-			first = node
 			if node.GetStale() != "" && node.GetDelivered() <= next {
 				return false, errStale(node)
 			}

@@ -124,10 +124,3 @@ func detailOf[T any](err error) (detail T, ok bool) {
 	}
 	return detail, ok
 }
-
-func sameCluster(before, now *ledgerv1.StatusResponse) error {
-	if before == nil {
-		return nil
-	}
-	return destinationOf(before).checkSameCluster(destinationOf(now))
-}

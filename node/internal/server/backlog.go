@@ -3,7 +3,6 @@ package server
 import (
 	"container/list"
 	"context"
-	"iter"
 	"sync"
 )
 
@@ -25,7 +24,7 @@ type places chan struct{}
 // takes no memory for those that are not there.
 type backlog struct {
 	own, shared places
-	pushed      chan struct{} // has a value for each batch that all has yet to yield
+	pushed      chan struct{} // has a value for each batch that is yet to be popped, and is closed after the last
 
 	mu    sync.Mutex
 	queue list.List // of placed
@@ -57,20 +56,6 @@ func (b *backlog) push(ctx context.Context, s submission) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	}
-}
-
-// close says that nothing more will be pushed.
-func (b *backlog) close() { close(b.pushed) }
-
-// all yields the batches as they come, until the backlog is closed.
-func (b *backlog) all() iter.Seq[submission] {
-	return func(yield func(submission) bool) {
-		for range b.pushed {
-			if !yield(b.pop()) {
-				return
-			}
-		}
 	}
 }
 

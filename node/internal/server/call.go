@@ -25,7 +25,8 @@ type call struct {
 	guard     *guard
 	request   *http.Request
 	control   *http.ResponseController
-	codec     codec
+	unmarshal func(data []byte, message any) error
+	format    apicodec.PageFormat
 	enveloped bool
 
 	// isLast is asked as the answer begins, and is nil from then on.
@@ -47,12 +48,6 @@ type call struct {
 
 const envelopeBytes = 5
 
-// A codec is a way to write the API's messages.
-type codec interface {
-	apicodec.PageFormat
-	Decode(data []byte, message any) error
-}
-
 type callKey struct{}
 
 // callOf returns the call of a handler's context. Every handler of the Ledger service has one.
@@ -64,11 +59,12 @@ func callOf(ctx context.Context) *call {
 func newCall(g *guard, w http.ResponseWriter, r *http.Request) *call {
 	kind := strings.ToLower(r.Header.Get("Content-Type"))
 	c := &call{
-		ResponseWriter: w, guard: g, request: r, control: http.NewResponseController(w), codec: apicodec.Proto{},
+		ResponseWriter: w, guard: g, request: r, control: http.NewResponseController(w),
+		unmarshal: apicodec.Proto{}.Decode, format: apicodec.Proto{},
 		enveloped: strings.HasPrefix(kind, "application/grpc") || strings.HasPrefix(kind, "application/connect+"),
 	}
 	if mediaType, _, _ := strings.Cut(kind, ";"); strings.Contains(mediaType, "json") {
-		c.codec = apicodec.JSON("json")
+		c.unmarshal, c.format = apicodec.JSON("json").Unmarshal, apicodec.JSON("json")
 	}
 	// nginx would otherwise keep a stream's pages until its buffer is full, and spool a slow reader's to its disk.
 	w.Header().Set("X-Accel-Buffering", "no")

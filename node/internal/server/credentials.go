@@ -94,11 +94,6 @@ func (c *credentials) certifies(name string) bool {
 	return len(chains) > 0 && certificateFor(name, chains).Leaf.VerifyHostname(name) == nil
 }
 
-func (c *credentials) rightOf(token string) right {
-	keys, _ := c.tokens.get()
-	return keys.rightOf(token)
-}
-
 // examine finds the problems, also while no client comes to need the files.
 func (c *credentials) examine() {
 	var problems []ledger.Problem

@@ -121,7 +121,7 @@ func (s *Server) Run(ctx context.Context) error {
 	clients, wasLeaving := fleets[0], false
 	wait.Every(stopping, lookInterval, func() {
 		// A client that keeps its connection would not otherwise ask its load balancer for another member.
-		leaving := s.api.watch.leaving().Err() != nil
+		leaving := s.api.watch.leaving.Load()
 		if leaving && !wasLeaving {
 			clients.part(lasting)
 			clients.start()
@@ -166,7 +166,7 @@ func (s *Server) awaitAnswers(idle <-chan struct{}) {
 // isLast reports whether a connection should end with the answer to a request, so that its client dials again. That
 // holds at a stopping node, and for whoever still comes to a leaving member in order to submit.
 func (h *handler) isLast(r *http.Request) bool {
-	refused := h.watch.leaving().Err() != nil && strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure)
+	refused := h.watch.leaving.Load() && strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure)
 	return refused || h.draining.Err() != nil
 }
 

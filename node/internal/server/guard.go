@@ -162,7 +162,8 @@ func (g *guard) authenticate(header string, needed right) error {
 	if !strings.EqualFold(scheme, "Bearer") {
 		return errors.New("this node needs a bearer token")
 	}
-	switch granted := g.credentials.rightOf(strings.TrimSpace(token)); {
+	keys, _ := g.credentials.tokens.get()
+	switch granted := keys.rightOf(strings.TrimSpace(token)); {
 	case granted >= needed:
 		return nil
 	case granted == noRight:

@@ -10,15 +10,9 @@ import (
 
 func (h *handler) Hold(ctx context.Context, request *ledgerv1.HoldRequest) (*ledgerv1.HoldResponse, error) {
 	hold := ledger.Hold{Name: request.GetName(), Index: request.GetIndex(), Lease: time.Duration(request.GetLeaseSeconds()) * time.Second}
-	if err := h.service.Hold(ctx, hold); err != nil {
-		return nil, err
-	}
-	return &ledgerv1.HoldResponse{}, nil
+	return &ledgerv1.HoldResponse{}, h.service.Hold(ctx, hold)
 }
 
 func (h *handler) Release(ctx context.Context, request *ledgerv1.ReleaseRequest) (*ledgerv1.ReleaseResponse, error) {
-	if err := h.service.Release(ctx, request.GetName()); err != nil {
-		return nil, err
-	}
-	return &ledgerv1.ReleaseResponse{}, nil
+	return &ledgerv1.ReleaseResponse{}, h.service.Release(ctx, request.GetName())
 }

@@ -51,7 +51,7 @@ type transfer struct {
 
 // sendPage writes one page as a message of the call, and returns the number of its entries.
 func (o *outbox) sendPage(ctx context.Context, c *call, from uint64, maxEntries uint32) (int, error) {
-	t := transfer{from: from, maxEntries: ledger.MaxBatchEntries, format: c.codec, enveloped: c.enveloped}
+	t := transfer{from: from, maxEntries: ledger.MaxBatchEntries, format: c.format, enveloped: c.enveloped}
 	if maxEntries > 0 {
 		t.maxEntries = int(min(maxEntries, ledger.MaxBatchEntries))
 	}

@@ -31,22 +31,12 @@ func (h *handler) Prove(ctx context.Context, request *ledgerv1.ProveRequest) (*l
 		return nil, err
 	}
 	c := callOf(ctx)
-	c.codec = provenEntry{c.codec, apicodec.Quoting(c.codec, cosign.InclusionStart, end)}
+	c.format = apicodec.Quoting(c.format, cosign.InclusionStart, end)
 	if _, err := h.outbox.sendPage(ctx, c, request.GetIndex(), 1); err != nil {
 		return nil, err
 	}
 	c.muted = true
 	return &ledgerv1.SignedText{}, nil
-}
-
-// provenEntry is the codec of a call whose page is a proof.
-type provenEntry struct {
-	decoder
-	apicodec.PageFormat
-}
-
-type decoder interface {
-	Decode(data []byte, message any) error
 }
 
 func (h *handler) ProveConsistency(ctx context.Context, request *ledgerv1.ProveConsistencyRequest) (*ledgerv1.SignedText, error) {

@@ -243,7 +243,7 @@ func (c *call) decode(ctx context.Context, data []byte, message any) error {
 			return errRespite
 		}
 	}
-	if err := c.codec.Decode(data, message); err != nil {
+	if err := c.unmarshal(data, message); err != nil {
 		return connect.NewError(connect.CodeInvalidArgument, fmt.Errorf("unmarshal message: %w", err))
 	}
 	return nil

@@ -36,23 +36,23 @@ func handlerOptions(more ...connect.HandlerOption) connect.HandlerOption {
 }
 
 // clientRoutes serves the client port, where all but the probes needs a token.
-func clientRoutes(g *guard, ops opsHandlers) http.Handler {
-	mux := ops.mux()
+func clientRoutes(g *guard, h *handler) http.Handler {
+	mux := h.opsMux()
 	counted := handlerOptions(connect.WithInterceptors(outcomes{g.metrics}))
-	path, api := ledgerv1connect.NewLedgerHandler(ops.api, counted)
+	path, api := ledgerv1connect.NewLedgerHandler(h, counted)
 	mux.Handle(path, g.meter(api))
-	path, proofs := ledgerv1connect.NewProofsHandler(ops.api, counted)
+	path, proofs := ledgerv1connect.NewProofsHandler(h, counted)
 	mux.Handle(path, g.meter(proofs))
-	path, holds := ledgerv1connect.NewHoldsHandler(ops.api, counted)
+	path, holds := ledgerv1connect.NewHoldsHandler(h, counted)
 	mux.Handle(path, g.meter(holds))
-	path, checks := grpchealth.NewHandler(watchedHealth{health{ops.api}}, handlerOptions())
+	path, checks := grpchealth.NewHandler(watchedHealth{health{h}}, handlerOptions())
 	mux.Handle(path, checks)
-	mux.Handle(path+"Watch", ops.api.untilDrain(checks))
+	mux.Handle(path+"Watch", h.untilDrain(checks))
 	reflector := grpcreflect.NewStaticReflector(slices.Concat(services, []string{grpchealth.HealthV1ServiceName})...)
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 
-	probes, calls := g.briefly(mux), g.admit(mux, ops.api.isLast)
+	probes, calls := g.briefly(mux), g.admit(mux, h.isLast)
 	routes := allowOrigins(g, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if slices.Contains(probePaths, r.URL.Path) {
 			probes.ServeHTTP(w, r)
@@ -67,9 +67,9 @@ func clientRoutes(g *guard, ops opsHandlers) http.Handler {
 }
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.
-func opsRoutes(g *guard, ops opsHandlers) http.Handler {
-	mux := ops.mux()
-	mux.Handle(grpchealth.NewHandler(health{ops.api}, handlerOptions()))
+func opsRoutes(g *guard, h *handler) http.Handler {
+	mux := h.opsMux()
+	mux.Handle(grpchealth.NewHandler(health{h}, handlerOptions()))
 	return g.refusePages(g.briefly(mux))
 }
 

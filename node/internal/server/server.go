@@ -59,8 +59,8 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 		service: service, metrics: metrics, address: cfg.Client.Advertise,
 		outbox: &outbox{service: service, reading: semaphore.NewWeighted(workers(guard.largestMessage))}, unanswered: make(places, sharedUnanswered),
 		watch: newWatch(service), draining: draining, keepKeys: cfg.Idempotency.Keep,
+		scrapes: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8}),
 	}
-	ops := opsHandlers{api: h, metrics: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8})}
 	clientPolicy, opsPolicy := policies(cfg, fdlimit.Get(), logger)
 
 	s := &Server{api: h, guard: guard, beginDrain: beginDrain, logger: logger}
@@ -68,13 +68,13 @@ func New(service ledger.Service, cfg config.Config, registry *prometheus.Registr
 	if err != nil {
 		return nil, fmt.Errorf("clientListen: %w", err)
 	}
-	s.endpoints = append(s.endpoints, endpoint{listener, clientRoutes(guard, ops), credentials.tlsConfig()})
+	s.endpoints = append(s.endpoints, endpoint{listener, clientRoutes(guard, h), credentials.tlsConfig()})
 	if cfg.OpsListen != "" {
 		listener, err := listen(cfg.OpsListen, opsPolicy, metrics, logger)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("opsListen: %w", err), s.Close())
 		}
-		s.endpoints = append(s.endpoints, endpoint{listener, opsRoutes(guard, ops), nil})
+		s.endpoints = append(s.endpoints, endpoint{listener, opsRoutes(guard, h), nil})
 	}
 	return s, nil
 }

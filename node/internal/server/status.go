@@ -105,38 +105,32 @@ func (h *handler) unready() string {
 // of a file or of a peer.
 func validText(text string) string { return strings.ToValidUTF8(text, "?") }
 
-// opsHandlers are the endpoints for probes, scrapes and the operator.
-type opsHandlers struct {
-	api     *handler
-	metrics http.Handler
-}
-
-// mux serves the probes to anyone, and the rest through protect.
-func (o opsHandlers) mux() *http.ServeMux {
+// opsMux has the endpoints for probes, scrapes and the operator.
+func (h *handler) opsMux() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", o.ready)
-	mux.HandleFunc("GET /status", o.status)
-	mux.HandleFunc("GET /history", o.history)
-	mux.Handle("GET /metrics", o.metrics)
+	mux.HandleFunc("GET /readyz", h.serveReady)
+	mux.HandleFunc("GET /status", h.serveStatus)
+	mux.HandleFunc("GET /history", h.serveHistory)
+	mux.Handle("GET /metrics", h.scrapes)
 	return mux
 }
 
-func (o opsHandlers) ready(w http.ResponseWriter, _ *http.Request) {
-	if reason := o.api.unready(); reason != "" {
+func (h *handler) serveReady(w http.ResponseWriter, _ *http.Request) {
+	if reason := h.unready(); reason != "" {
 		http.Error(w, "not ready: "+reason, http.StatusServiceUnavailable)
 		return
 	}
 	fmt.Fprintln(w, "ok")
 }
 
-func (o opsHandlers) status(w http.ResponseWriter, _ *http.Request) {
+func (h *handler) serveStatus(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = w.Write(apicodec.StatusJSON(o.api.status()))
+	_, _ = w.Write(apicodec.StatusJSON(h.status()))
 }
 
-func (o opsHandlers) history(w http.ResponseWriter, _ *http.Request) {
-	history, err := o.api.service.History()
+func (h *handler) serveHistory(w http.ResponseWriter, _ *http.Request) {
+	history, err := h.service.History()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return

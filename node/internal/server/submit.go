@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"time"
 
 	"connectrpc.com/connect"
@@ -17,6 +18,7 @@ import (
 type handler struct {
 	service ledger.Service
 	metrics *metrics
+	scrapes http.Handler
 	outbox  *outbox
 	// unanswered has a place for each batch, of any stream, that waits for its answer beyond its stream's own.
 	unanswered places
@@ -92,7 +94,7 @@ func (h *handler) SubmitStream(ctx context.Context, stream *submitStream) error 
 	}()
 	last, err := h.submitAll(ctx, taking, unanswered)
 	c.releaseMessage()
-	unanswered.close()
+	close(unanswered.pushed)
 	// A refusal goes out after the answers before it, so the client knows which batch it is for.
 	if answerErr := <-answered; answerErr != nil {
 		return answerErr
@@ -136,8 +138,8 @@ func (h *handler) submitAll(ctx, taking context.Context, unanswered *backlog) (l
 }
 
 func (h *handler) answerAll(ctx context.Context, stream *submitStream, unanswered *backlog) error {
-	for s := range unanswered.all() {
-		response, err := h.answer(ctx, s)
+	for range unanswered.pushed {
+		response, err := h.answer(ctx, unanswered.pop())
 		if err != nil {
 			return err
 		}

@@ -22,33 +22,12 @@ var errStale = errors.New("this node does not follow the ledger, which may have 
 // A watch looks at the node's status on behalf of all the calls that wait.
 type watch struct {
 	service ledger.Service
-	// following ends when the node has been stale, and has delivered nothing, for staleGrace. staying ends when the
-	// member is leaving. Each is replaced if that passes.
-	following, staying condition
-	delivered          atomic.Uint64
-	movedAt            time.Time // when the node last followed or delivered
-}
-
-// A condition is a context that ends when something ceases to hold, and is made anew when it holds again.
-type condition struct {
-	current atomic.Pointer[context.Context]
-	end     context.CancelCauseFunc
-}
-
-func (c *condition) get() context.Context { return *c.current.Load() }
-
-// set takes why the condition does not hold, or nil. A new cause replaces the old.
-func (c *condition) set(failure error) {
-	if c.end == nil || c.get().Err() != nil {
-		ctx, end := context.WithCancelCause(context.Background())
-		if failure != nil {
-			end(failure)
-		}
-		c.end = end
-		c.current.Store(&ctx)
-	} else if failure != nil {
-		c.end(failure)
-	}
+	// following ends when the node has been stale, and has delivered nothing, for staleGrace. It is replaced if that passes.
+	following atomic.Pointer[context.Context]
+	lose      context.CancelCauseFunc
+	leaving   atomic.Bool
+	delivered atomic.Uint64
+	movedAt   time.Time // when the node last followed or delivered
 }
 
 func newWatch(service ledger.Service) *watch {
@@ -63,26 +42,24 @@ func (w *watch) look() {
 	if before := w.delivered.Swap(status.Delivered); stale == "" || status.Delivered != before {
 		w.movedAt = time.Now()
 	}
-	var lost, leaving error
+	w.leaving.Store(status.Standing == ledger.StandingLeaving)
+	following := w.following.Load()
+	if following == nil || (*following).Err() != nil { // so a new cause replaces the old
+		ctx, lose := context.WithCancelCause(context.Background())
+		following, w.lose = &ctx, lose
+	}
 	if time.Since(w.movedAt) >= staleGrace {
-		lost = fmt.Errorf("%w: %s", errStale, stale)
+		w.lose(fmt.Errorf("%w: %s", errStale, stale))
 	}
-	if status.Standing == ledger.StandingLeaving {
-		leaving = ledger.ErrLeaving
-	}
-	w.following.set(lost)
-	w.staying.set(leaving)
+	w.following.Store(following)
 }
-
-// leaving returns a context that ends when the member is leaving.
-func (w *watch) leaving() context.Context { return w.staying.get() }
 
 // await is the service's Await, but does not wait in silence at the end of what a stale node has.
 func (w *watch) await(ctx context.Context, index uint64) error {
 	if index < w.delivered.Load() {
 		return w.service.Await(ctx, index)
 	}
-	ctx, release := until(ctx, w.following.get())
+	ctx, release := until(ctx, *w.following.Load())
 	defer release()
 	err := w.service.Await(ctx, index)
 	if cause := context.Cause(ctx); errors.Is(err, context.Canceled) && cause != nil {

@@ -22,7 +22,7 @@ func TestABlipOrACatchUpEndsNoWait(t *testing.T) {
 	bubble.Run(t, func(t *testing.T) {
 		node := &statusOnly{status: ledger.Status{Phase: ledger.PhaseActive}}
 		w := newWatch(node)
-		waiting := w.following.get()
+		waiting := (*w.following.Load())
 		after := func(d time.Duration, change func()) {
 			time.Sleep(d)
 			change()

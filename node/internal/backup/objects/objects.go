@@ -83,7 +83,11 @@ func (o Options) Open(location string) (Store, error) {
 }
 
 func (o Options) over(m medium) *store {
-	return &store{medium: m, onLimit: o.OnLimit, requests: newRequests(cmp.Or(o.RetryFor, defaultRetryFor), o.OnTrouble)}
+	r := &requests{retryFor: cmp.Or(o.RetryFor, defaultRetryFor), onTrouble: o.OnTrouble, attempts: make(chan struct{}, mostAttempts)}
+	if r.onTrouble == nil {
+		r.onTrouble = func(error) {}
+	}
+	return &store{medium: m, onLimit: o.OnLimit, requests: r}
 }
 
 type store struct {

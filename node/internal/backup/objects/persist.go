@@ -42,13 +42,6 @@ type requests struct {
 	troubled int // how many are being repeated
 }
 
-func newRequests(retryFor time.Duration, onTrouble func(error)) *requests {
-	if onTrouble == nil {
-		onTrouble = func(error) {}
-	}
-	return &requests{retryFor: retryFor, onTrouble: onTrouble, attempts: make(chan struct{}, mostAttempts)}
-}
-
 // persist repeats a request for the object at a path until it has a lasting outcome, or its time is up.
 func persist[T any](ctx context.Context, r *requests, path string, attempt func(context.Context) (T, error)) (T, error) {
 	var failingSince time.Time

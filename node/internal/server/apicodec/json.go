@@ -39,11 +39,8 @@ func (JSON) Marshal(message any) ([]byte, error) {
 	return append(out.Bytes(), '\n'), err
 }
 
-// Unmarshal implements connect.Codec.
-func (j JSON) Unmarshal(data []byte, message any) error { return j.Decode(data, message) }
-
-// Decode is the same as Unmarshal, which keeps nothing of data.
-func (JSON) Decode(data []byte, message any) error {
+// Unmarshal implements connect.Codec. It keeps nothing of data.
+func (JSON) Unmarshal(data []byte, message any) error {
 	m, ok := message.(proto.Message)
 	if !ok {
 		return errNotMessage

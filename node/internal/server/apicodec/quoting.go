@@ -1,8 +1,6 @@
 package apicodec
 
 import (
-	"encoding/base64"
-
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -22,6 +20,7 @@ func Quoting(like PageFormat, start, end string) PageFormat {
 }
 
 type quoting struct {
+	JSON       // for its base64
 	start, end []byte
 	counted    bool // whether the text's length comes before it
 }
@@ -32,12 +31,6 @@ func (q quoting) AppendHead(dst []byte, entry *ledger.Entry, _ bool) []byte {
 	}
 	return append(dst, q.start...)
 }
-
-func (quoting) AppendPayload(dst, part []byte) []byte {
-	return base64.StdEncoding.AppendEncode(dst, part)
-}
-
-func (quoting) PayloadSize(bytes int) int { return base64.StdEncoding.EncodedLen(bytes) }
 
 func (q quoting) EntryFraming() int { return Proto{}.EntryFraming() + len(q.start) + len(q.end) }
 
