@@ -7,8 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
@@ -37,20 +35,8 @@ type emulation struct {
 
 type termEmulation struct {
 	udp.Network
-	status  func() ledger.Network
-	retire  context.CancelFunc
-	metrics registrations
-}
-
-// registrations remembers an emulator's metrics, which must make way for the next one's.
-type registrations struct {
-	prometheus.Registerer
-	last atomic.Pointer[prometheus.Collector]
-}
-
-func (r *registrations) Register(c prometheus.Collector) error {
-	r.last.Store(&c)
-	return r.Registerer.Register(c)
+	status func() ledger.Network
+	retire context.CancelFunc
 }
 
 func emulate(cfg *config.Config, surroundings *engine.Options) *emulation {
@@ -69,9 +55,7 @@ func (e *emulation) beginTerm(members []config.Member, self int) error {
 	before := e.current.Load()
 	if before != nil {
 		before.retire()
-		if collector := before.metrics.last.Load(); collector != nil {
-			e.options.Metrics.Unregister(*collector)
-		}
+		e.options.Metrics.Unregister(new(emulator.Emulator)) // its metrics make way for the next one's
 	}
 	next := &termEmulation{Network: udp.System{}, status: func() ledger.Network { return ledger.Network{} }, retire: func() {}}
 	defer e.current.Store(next)
@@ -89,19 +73,17 @@ func (e *emulation) beginTerm(members []config.Member, self int) error {
 
 func (e *emulation) open(term *termEmulation, members []config.Member, self int) error {
 	options := e.options
-	term.metrics.Registerer = options.Metrics
-	options.Self, options.Metrics = self, &term.metrics
+	options.Self = self
 	for _, m := range members {
 		options.Members = append(options.Members, m.Name)
 	}
-	var changed <-chan struct{}
 	var closeEmulator func()
 	if e.optional {
-		standby, err := emulator.OpenStandby(udp.System{}, options)
+		standby, err := emulator.OpenStandby(udp.System{}, options, e.changed)
 		if err != nil {
 			return err
 		}
-		term.Network, term.status, changed, closeEmulator = standby, standby.Status, standby.Changed(), standby.Close
+		term.Network, term.status, closeEmulator = standby, standby.Status, standby.Close
 	} else {
 		always, err := emulator.Open(udp.System{}, options)
 		if err != nil {
@@ -113,21 +95,10 @@ func (e *emulation) open(term *termEmulation, members []config.Member, self int)
 	inForce, term.retire = context.WithCancel(e.life)
 	e.tasks.Go(func() {
 		defer closeEmulator()
-		e.passOn(inForce, changed)
+		<-inForce.Done()
 		wait.For(e.life, lingering)
 	})
 	return nil
-}
-
-func (e *emulation) passOn(ctx context.Context, changed <-chan struct{}) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-changed:
-			wait.Wake(e.changed)
-		}
-	}
 }
 
 func (e *emulation) close() {

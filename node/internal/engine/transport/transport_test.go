@@ -57,11 +57,12 @@ func TestEmulationBeginsAndEndsWithItsFile(t *testing.T) {
 			time.Sleep(10 * time.Millisecond)
 			var err error
 			options := emulator.Options{File: file, Members: []string{"a", "b", "c"}, Self: self, Metrics: prometheus.NewRegistry()}
-			if standby, err = emulator.OpenStandby(network, options); err != nil {
+			changed := make(chan struct{}, 1)
+			if standby, err = emulator.OpenStandby(network, options, changed); err != nil {
 				t.Fatal(err)
 			}
 			t.Cleanup(standby.Close)
-			ends[self] = start(t, standby, quorum.Member(self), func(c *Config, _ *end) { c.Reopen = standby.Changed() })
+			ends[self] = start(t, standby, quorum.Member(self), func(c *Config, _ *end) { c.Reopen = changed })
 		}
 		ends[1].expect(t, "", "up 0")
 		for _, step := range []struct {

@@ -3,7 +3,6 @@ package bench
 import (
 	"context"
 	"fmt"
-	"sync"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine"
@@ -11,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/bench/model"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // modelled is the cores of one run, configured as real nodes' would be.
@@ -21,7 +21,6 @@ type modelled struct {
 
 	cluster *model.Cluster
 	stop    func()
-	running sync.WaitGroup
 }
 
 func (m *modelled) start(ctx context.Context, fail func(error)) error {
@@ -41,8 +40,7 @@ func (m *modelled) start(ctx context.Context, fail func(error)) error {
 	if m.cluster, err = model.New(m.plan, configs); err != nil {
 		return err
 	}
-	ctx, m.stop = context.WithCancel(ctx)
-	m.running.Go(func() {
+	m.stop = wait.Go(ctx, func(ctx context.Context) {
 		if err := m.cluster.Run(ctx); err != nil {
 			fail(err)
 		}
@@ -69,6 +67,5 @@ func (m *modelled) close() error {
 	if m.stop != nil {
 		m.stop()
 	}
-	m.running.Wait()
 	return nil
 }

@@ -9,6 +9,7 @@ package emulator
 
 import (
 	"container/heap"
+	"log/slog"
 	"math/rand/v2"
 	"net/netip"
 	"sync"
@@ -33,6 +34,8 @@ type Emulator struct {
 	self        int
 	base        time.Time // time 0 of all durations here; on the grid, so that members wake together
 	stop        func()    // ends the watching of a file
+	logger      *slog.Logger
+	applied     *netplan.Snapshot // only that watching uses it
 
 	mu              sync.Mutex
 	plan            *netplan.Schedule

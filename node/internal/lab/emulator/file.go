@@ -32,8 +32,8 @@ func Open(inner udp.Network, options Options) (*Emulator, error) {
 		return nil, fmt.Errorf("network file: %w", err)
 	}
 	e := New(inner, snapshot.Plan, options.Self, snapshot.Document.Start)
-	f := follower{emulator: e, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
-	f.follow(snapshot, nil)
+	e.logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	e.follow(snapshot, nil)
 	if options.Metrics != nil {
 		if err := options.Metrics.Register(e); err != nil {
 			return nil, err
@@ -42,7 +42,7 @@ func Open(inner udp.Network, options Options) (*Emulator, error) {
 
 	e.stop = wait.Go(context.Background(), func(ctx context.Context) {
 		for wait.For(ctx, netplan.PollInterval) {
-			f.follow(watcher.Poll())
+			e.follow(watcher.Poll())
 		}
 	})
 	return e, nil
@@ -55,28 +55,22 @@ func (e *Emulator) Status() ledger.Network {
 	return e.status
 }
 
-type follower struct {
-	emulator *Emulator
-	logger   *slog.Logger
-	applied  *netplan.Snapshot
-}
-
-func (f *follower) tellOf(plan *netplan.Schedule) {
+func (e *Emulator) tellOf(plan *netplan.Schedule) {
 	for _, note := range plan.Notes() {
-		f.logger.Info("a file of the network was read", "result", note)
+		e.logger.Info("a file of the network was read", "result", note)
 	}
 	for _, warning := range plan.Warnings() {
-		f.logger.Warn("the network may not be as meant", "cause", warning)
+		e.logger.Warn("the network may not be as meant", "cause", warning)
 	}
 }
 
-func (f *follower) follow(snapshot *netplan.Snapshot, err error) {
-	e, handover, was := f.emulator, snapshot.Document.Handover, f.emulator.Status()
-	if snapshot != f.applied {
-		f.applied = snapshot
+func (e *Emulator) follow(snapshot *netplan.Snapshot, err error) {
+	handover, was := snapshot.Document.Handover, e.Status()
+	if snapshot != e.applied {
+		e.applied = snapshot
 		e.update(snapshot.Plan, snapshot.Document.Start, handover)
 		if snapshot.Revision != was.Revision {
-			f.tellOf(snapshot.Plan)
+			e.tellOf(snapshot.Plan)
 		}
 	}
 	status := ledger.Network{Method: handover.Method(), Revision: snapshot.Revision}
@@ -92,8 +86,8 @@ func (f *follower) follow(snapshot *netplan.Snapshot, err error) {
 	switch {
 	case status == was:
 	case status.Failure != "":
-		f.logger.Warn("network emulation has a failure", "method", status.Method, "revision", status.Revision, "failure", status.Failure)
+		e.logger.Warn("network emulation has a failure", "method", status.Method, "revision", status.Revision, "failure", status.Failure)
 	default:
-		f.logger.Info("network emulation is in force", "method", status.Method, "revision", status.Revision)
+		e.logger.Info("network emulation is in force", "method", status.Method, "revision", status.Revision)
 	}
 }

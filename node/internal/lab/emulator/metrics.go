@@ -51,7 +51,7 @@ var (
 		"Packets that the emulator dropped.", []string{"direction", "reason"}, nil)
 )
 
-// Describe implements [prometheus.Collector].
+// Describe implements [prometheus.Collector]. It is the same for all emulators, so any of them can unregister another.
 func (e *Emulator) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(e, out) }
 
 // Collect implements [prometheus.Collector].

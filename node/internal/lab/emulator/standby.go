@@ -21,13 +21,13 @@ type Standby struct {
 	options     Options
 	current     atomic.Pointer[Emulator]
 	failure     atomic.Pointer[string] // of a file that has never been good
-	changed     chan struct{}
+	changed     chan struct{}          // is woken when the sockets that are open must be replaced
 	stop        func()
 }
 
 // OpenStandby returns a Standby that follows a network file until it is closed.
-func OpenStandby(inner udp.Network, options Options) (*Standby, error) {
-	s := &Standby{Network: inner, options: options, changed: make(chan struct{}, 1)}
+func OpenStandby(inner udp.Network, options Options, changed chan struct{}) (*Standby, error) {
+	s := &Standby{Network: inner, options: options, changed: changed}
 	if _, err := s.poll(); err != nil {
 		return nil, err
 	}
@@ -83,9 +83,6 @@ func (s *Standby) poll() (changed bool, err error) {
 	}
 	return true, nil
 }
-
-// Changed signals when the sockets that are open must be replaced.
-func (s *Standby) Changed() <-chan struct{} { return s.changed }
 
 func (s *Standby) network() udp.Network {
 	if e := s.current.Load(); e != nil {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/lab/netplan"
+	"github.com/dispersedledger/dispersedledger/node/internal/loopback"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
@@ -58,7 +59,7 @@ func newAddressBook(options Options, lookup lookupFunc) (*addressBook, error) {
 // onLoopback returns the name of a member that is reached without leaving this network namespace.
 func (b *addressBook) onLoopback() (string, bool) {
 	for i, host := range b.hosts {
-		if address, err := netip.ParseAddr(host); i != b.self && (host == "localhost" || err == nil && address.IsLoopback()) {
+		if i != b.self && loopback.Is(host) {
 			return b.names[i], true
 		}
 	}

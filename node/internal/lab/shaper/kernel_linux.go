@@ -68,7 +68,7 @@ func (k *linux) install() (links bool, err error) {
 
 // addressedInterfaces leaves out the ports of bridges and bonds, where a packet would be seen twice.
 func addressedInterfaces() ([]int, error) {
-	addresses, err := listAddresses()
+	addresses, err := consistently(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
 	if err != nil {
 		return nil, err
 	}

@@ -19,10 +19,6 @@ func consistently[T any](list func() ([]T, error)) (items []T, err error) {
 	return items, err
 }
 
-func listAddresses() ([]netlink.Addr, error) {
-	return consistently(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
-}
-
 // listQdiscs lists those of every interface if link is nil.
 func listQdiscs(link netlink.Link) ([]netlink.Qdisc, error) {
 	return consistently(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(link) })

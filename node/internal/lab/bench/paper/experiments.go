@@ -81,15 +81,11 @@ func (e experiment) text() ([]byte, error) {
 		return nil, err
 	}
 	if e.scenario == lossy {
-		before, after, found := bytes.Cut(text, []byte("  loss: 1%\n"))
-		if !found {
+		const usual = "  loss: 1%\n"
+		if !bytes.Contains(text, []byte(usual)) {
 			return nil, fmt.Errorf("the scenario %s has no loss of 1%% to replace", lossy)
 		}
-		text = fmt.Appendf(nil, "%s  loss: %g%%\n", before, e.loss.percent)
-		if e.loss.burst != 0 {
-			text = fmt.Appendf(text, "  lossBurst: %d\n", e.loss.burst)
-		}
-		text = append(text, after...)
+		text = bytes.Replace(text, []byte(usual), fmt.Appendf(nil, "  loss: %g%%\n  lossBurst: %d\n", e.loss.percent, e.loss.burst), 1)
 	}
 	if e.blockBytes != 0 {
 		text = fmt.Appendf(text, "blockBytes: %d\n", e.blockBytes)

@@ -26,8 +26,11 @@ func main() {
 		s = study{"Packet loss and liars", adverseExperiments(), (*page).adverse}
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := s.evaluate(ctx, &r)
+	all, err := r.runAll(ctx, s.experiments)
 	stop()
+	if err == nil {
+		err = s.summarize(all, r.dir)
+	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "paper:", err)
 		os.Exit(1)
@@ -39,12 +42,4 @@ type study struct {
 	title       string
 	experiments []experiment
 	present     func(*page, results)
-}
-
-func (s study) evaluate(ctx context.Context, r *runner) error {
-	results, err := r.runAll(ctx, s.experiments)
-	if err != nil {
-		return err
-	}
-	return s.summarize(results, r.dir)
 }

@@ -18,7 +18,7 @@ const mostLevelLabels = 8
 // A Figure is a plot of values from several reports, in the style of a report's own.
 type Figure struct {
 	Title, X, Y string
-	// Groups, if there are any, make it a bar chart, in which each series has one Y for each group.
+	// Groups, if there are any, make it a bar chart, in which each series has one point for each group.
 	Groups []string
 	// Ticks, if there are any, are the values to mark on the horizontal axis.
 	Ticks []int
@@ -30,14 +30,14 @@ type Figure struct {
 // A Series is one line, or one bar in each group.
 type Series struct {
 	Name   string
-	X, Y   []float64
+	Points plotter.XYs
 	Colour int // an index, or negative for grey
 	// Quoted marks values that were not measured here: the line is dashed, or the bar is pale.
 	Quoted bool
 }
 
 // Add appends a point.
-func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
+func (s *Series) Add(x, y float64) { s.Points = append(s.Points, plotter.XY{X: x, Y: y}) }
 
 // SVG draws the figure.
 func (f *Figure) SVG() ([]byte, error) {
@@ -51,14 +51,10 @@ func (f *Figure) SVG() ([]byte, error) {
 			c.addBars(s, colour, float64(i)-float64(len(f.Series)-1)/2)
 			continue
 		}
-		points := make(plotter.XYs, len(s.X))
-		for i := range points {
-			points[i] = plotter.XY{X: s.X[i], Y: s.Y[i]}
-		}
 		if s.Quoted {
-			c.add(s.Name, points, colour, dashes, -1)
+			c.add(s.Name, s.Points, colour, dashes, -1)
 		} else {
-			c.add(s.Name, points, colour, nil, max(s.Colour, 0))
+			c.add(s.Name, s.Points, colour, nil, max(s.Colour, 0))
 		}
 	}
 	if len(f.Groups) > 0 {
@@ -75,14 +71,14 @@ func (f *Figure) SVG() ([]byte, error) {
 	}
 	if f.LogY {
 		c.Y.Scale, c.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
-		return svg(c.Plot, c.err)
+		return c.svg()
 	}
-	return svg(c.finish())
+	return c.finish().svg()
 }
 
 func (c *chart) addBars(s Series, colour color.Color, place float64) {
 	const width vg.Length = 15
-	bars, err := plotter.NewBarChart(plotter.Values(s.Y), width)
+	bars, err := plotter.NewBarChart(plotter.YValues{XYer: s.Points}, width)
 	c.err = cmp.Or(c.err, err)
 	if err != nil {
 		return

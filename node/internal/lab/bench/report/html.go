@@ -4,6 +4,7 @@ import (
 	"bytes"
 	_ "embed"
 	"encoding/base64"
+	"errors"
 	"html/template"
 	"image/color"
 
@@ -27,55 +28,37 @@ func (r *Report) html() ([]byte, error) {
 		Run
 		Image image
 	}
-	var data struct {
+	var errs []error
+	render := func(c *chart) image {
+		data, err := c.svg()
+		errs = append(errs, err)
+		return image{c.Title.Text, template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(data))}
+	}
+	data := struct {
 		*Report
 		Images   []image
 		Sections []section
-	}
-	data.Report = r
-	for _, makePlot := range []func() (*plot.Plot, error){r.plotGoodput, r.plotLatency} {
-		img, err := render(makePlot())
-		if err != nil {
-			return nil, err
-		}
-		data.Images = append(data.Images, img)
-	}
+	}{Report: r, Images: []image{render(r.plotGoodput()), render(r.plotLatency())}}
 	for _, run := range r.Runs {
-		img, err := render(r.plotProgress(run))
-		if err != nil {
-			return nil, err
-		}
-		data.Sections = append(data.Sections, section{run, img})
-	}
-	t, err := template.New("page").Parse(page)
-	if err != nil {
-		return nil, err
+		data.Sections = append(data.Sections, section{run, render(r.plotProgress(run))})
 	}
 	var out bytes.Buffer
-	err = t.Execute(&out, data)
-	return out.Bytes(), err
+	err := template.Must(template.New("page").Parse(page)).Execute(&out, data)
+	return out.Bytes(), errors.Join(append(errs, err)...)
 }
 
-func render(p *plot.Plot, err error) (image, error) {
-	data, err := svg(p, err)
-	if err != nil {
-		return image{}, err
-	}
-	return image{p.Title.Text, template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(data))}, nil
-}
-
-func svg(p *plot.Plot, err error) ([]byte, error) {
-	if err != nil {
-		return nil, err
+func (c *chart) svg() ([]byte, error) {
+	if c.err != nil {
+		return nil, c.err
 	}
 	canvas := vgsvg.New(22*vg.Centimeter, 10*vg.Centimeter)
 	area := draw.New(canvas)
 	// A plot paints only its own part, and the legend must be legible on a dark page too.
 	area.SetColor(color.White)
 	area.Fill(area.Path())
-	drawWithLegend(p, draw.Crop(area, 6, 0, 4, -6))
+	drawWithLegend(c.Plot, draw.Crop(area, 6, 0, 4, -6))
 	var out bytes.Buffer
-	_, err = canvas.WriteTo(&out)
+	_, err := canvas.WriteTo(&out)
 	return out.Bytes(), err
 }
 

@@ -112,12 +112,12 @@ func (c *chart) addLegend(name string, thumbnails ...plot.Thumbnailer) {
 }
 
 // finish starts the vertical axis at zero, so that heights can be compared.
-func (c *chart) finish() (*plot.Plot, error) {
+func (c *chart) finish() *chart {
 	c.Y.Min, c.Y.Max = 0, c.Y.Max*1.05
 	if c.Y.Max <= 0 {
 		c.Y.Max = 1
 	}
-	return c.Plot, c.err
+	return c
 }
 
 // graphic removes what XML cannot hold.
@@ -132,7 +132,7 @@ func graphic(text string) string {
 
 func ink(i int) color.Color { return palette[i%len(palette)] }
 
-func (r *Report) plotGoodput() (*plot.Plot, error) {
+func (r *Report) plotGoodput() *chart {
 	c := newChart("Goodput of each node", "node, in the order of the tables", "MB/s")
 	var links plotter.XYs
 	for i, run := range r.Runs {
@@ -157,7 +157,7 @@ func (r *Report) plotGoodput() (*plot.Plot, error) {
 }
 
 // plotLatency leaves out saturated runs beside others, since their latency is that of a full window.
-func (r *Report) plotLatency() (*plot.Plot, error) {
+func (r *Report) plotLatency() *chart {
 	c := newChart("Latency against load", "offered load, MB/s", "ms")
 	runs := slices.DeleteFunc(slices.Clone(r.Runs), func(run Run) bool { return run.Offered == 0 })
 	if len(runs) == 0 {
@@ -185,7 +185,7 @@ func (r *Report) plotLatency() (*plot.Plot, error) {
 	return c.finish()
 }
 
-func (r *Report) plotProgress(run Run) (*plot.Plot, error) {
+func (r *Report) plotProgress(run Run) *chart {
 	c := newChart("Delivered by each node", "seconds since the load began", "MB")
 	for i, n := range run.Nodes {
 		var points plotter.XYs

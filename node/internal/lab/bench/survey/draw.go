@@ -108,9 +108,6 @@ func (s *Survey) space() (*space, error) {
 
 func seconds(text wan.Duration) (float64, error) {
 	d, err := quantity.ParseDuration(string(text))
-	if err == nil && d < 0 {
-		err = fmt.Errorf("%q is negative", text)
-	}
 	return d.Seconds(), err
 }
 
