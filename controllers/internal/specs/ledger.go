@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -133,7 +134,7 @@ func (l Ledger) member(seat roster.Seat, place int, publicAddress string) Member
 // Validate checks what admission cannot, because it depends on the membership or on the node's rules.
 func (l Ledger) Validate() error {
 	all := l.MemberNames()
-	for _, name := range l.localNames() {
+	for _, name := range cmp.Or(l.Cluster.Spec.Membership, new(v1alpha1.Membership)).Local {
 		if !slices.Contains(all, name) && !l.knowsName(name) {
 			return fmt.Errorf("spec.membership.local names %q, but the members are %s", name, strings.Join(all, ", "))
 		}
@@ -201,13 +202,6 @@ func (l Ledger) Regional() bool {
 		slices.ContainsFunc(l.roster.Drafts, func(d *roster.Draft) bool { return len(d.Seats) < len(d.Plan.Change().Members) })
 }
 
-func (l Ledger) localNames() []string {
-	if l.Cluster.Spec.Membership == nil {
-		return nil
-	}
-	return l.Cluster.Spec.Membership.Local
-}
-
 // PeerAddress is where the local members reach one of them.
 func (n Names) PeerAddress(index int) string {
 	return net.JoinHostPort(n.Host(index), strconv.Itoa(PeerPort))
@@ -221,31 +215,23 @@ func portOf(address string) int32 {
 }
 
 func overlay(base, own v1alpha1.MemberSettings) v1alpha1.MemberSettings {
-	return v1alpha1.MemberSettings{
-		Image:        cmp.Or(own.Image, base.Image),
-		Resources:    cmp.Or(own.Resources, base.Resources),
-		LowBandwidth: cmp.Or(own.LowBandwidth, base.LowBandwidth),
-		Expose:       cmp.Or(own.Expose, base.Expose),
-		Storage: v1alpha1.Storage{
-			Size:             cmp.Or(own.Storage.Size, base.Storage.Size),
-			StorageClassName: cmp.Or(own.Storage.StorageClassName, base.Storage.StorageClassName),
-			Metadata:         mergedMetadata(base.Storage.Metadata, own.Storage.Metadata),
-		},
-		Pod: v1alpha1.PodSettings{
-			Labels:                    merged(base.Pod.Labels, own.Pod.Labels),
-			Annotations:               merged(base.Pod.Annotations, own.Pod.Annotations),
-			NodeSelector:              merged(base.Pod.NodeSelector, own.Pod.NodeSelector),
-			Tolerations:               orSlice(own.Pod.Tolerations, base.Pod.Tolerations),
-			Affinity:                  cmp.Or(own.Pod.Affinity, base.Pod.Affinity),
-			TopologySpreadConstraints: orSlice(own.Pod.TopologySpreadConstraints, base.Pod.TopologySpreadConstraints),
-			PriorityClassName:         cmp.Or(own.Pod.PriorityClassName, base.Pod.PriorityClassName),
-			ImagePullPolicy:           cmp.Or(own.Pod.ImagePullPolicy, base.Pod.ImagePullPolicy),
-			ImagePullSecrets:          orSlice(own.Pod.ImagePullSecrets, base.Pod.ImagePullSecrets),
-			SecurityContext:           mergedSecurity(base.Pod.SecurityContext, own.Pod.SecurityContext),
-			ServiceAccountName:        cmp.Or(own.Pod.ServiceAccountName, base.Pod.ServiceAccountName),
-			PlatformAssignsUser:       cmp.Or(own.Pod.PlatformAssignsUser, base.Pod.PlatformAssignsUser),
-		},
+	own.Storage.Metadata = mergedMetadata(base.Storage.Metadata, own.Storage.Metadata)
+	own.Pod.Labels = merged(base.Pod.Labels, own.Pod.Labels)
+	own.Pod.Annotations = merged(base.Pod.Annotations, own.Pod.Annotations)
+	own.Pod.NodeSelector = merged(base.Pod.NodeSelector, own.Pod.NodeSelector)
+	own.Pod.SecurityContext = mergedSecurity(base.Pod.SecurityContext, own.Pod.SecurityContext)
+	own.Storage, own.Pod = filled(base.Storage, own.Storage), filled(base.Pod, own.Pod)
+	return filled(base, own)
+}
+
+// filled takes each field of a struct from own if it is set there, and otherwise from base.
+func filled[T any](base, own T) T {
+	for field, value := range reflect.ValueOf(&own).Elem().Fields() {
+		if value.IsZero() || value.Kind() == reflect.Slice && value.Len() == 0 {
+			value.Set(reflect.ValueOf(base).FieldByIndex(field.Index))
+		}
 	}
+	return own
 }
 
 func orSlice[T any](first, second []T) []T {

@@ -28,24 +28,9 @@ func (l Ledger) podSecurity(m Member) *corev1.PodSecurityContext {
 	return mergedSecurity(defaults, m.Pod.SecurityContext)
 }
 
-// mergedSecurity takes each field from own if it is set there, and otherwise from base.
 func mergedSecurity(base, own *corev1.PodSecurityContext) *corev1.PodSecurityContext {
 	if base == nil || own == nil {
 		return cmp.Or(own, base)
 	}
-	return &corev1.PodSecurityContext{
-		AppArmorProfile:          cmp.Or(own.AppArmorProfile, base.AppArmorProfile),
-		FSGroup:                  cmp.Or(own.FSGroup, base.FSGroup),
-		FSGroupChangePolicy:      cmp.Or(own.FSGroupChangePolicy, base.FSGroupChangePolicy),
-		RunAsGroup:               cmp.Or(own.RunAsGroup, base.RunAsGroup),
-		RunAsNonRoot:             cmp.Or(own.RunAsNonRoot, base.RunAsNonRoot),
-		RunAsUser:                cmp.Or(own.RunAsUser, base.RunAsUser),
-		SELinuxChangePolicy:      cmp.Or(own.SELinuxChangePolicy, base.SELinuxChangePolicy),
-		SELinuxOptions:           cmp.Or(own.SELinuxOptions, base.SELinuxOptions),
-		SeccompProfile:           cmp.Or(own.SeccompProfile, base.SeccompProfile),
-		SupplementalGroups:       orSlice(own.SupplementalGroups, base.SupplementalGroups),
-		SupplementalGroupsPolicy: cmp.Or(own.SupplementalGroupsPolicy, base.SupplementalGroupsPolicy),
-		Sysctls:                  orSlice(own.Sysctls, base.Sysctls),
-		WindowsOptions:           cmp.Or(own.WindowsOptions, base.WindowsOptions),
-	}
+	return new(filled(*base, *own))
 }
