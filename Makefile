@@ -6,6 +6,8 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),$(if $(shell command -v $(f
 # The modules under hack/ that hold Go code, rather than only pins.
 HACK_MODULES = $(foreach m,$(dir $(shell find hack -name go.mod)),$(if $(shell find $(m) -name '*.go'),$(m)))
 BUILD_TAGS := e2e
+# One more than there are cores, since the tests of some packages mostly wait.
+PACKAGES_AT_ONCE := -p $$(($$(getconf _NPROCESSORS_ONLN) + 1))
 # The packages whose tests run whole clusters: as processes, in virtual time, simulated, or behind a fake Kubernetes.
 CLUSTER_TESTS := /(hack/test/proctest|node/internal/engine|node/internal/lab/bench|node/internal/sim|controllers)$$
 
@@ -29,12 +31,13 @@ format: ## Format all Go code
 	$(RELEASE) hack/tool golangci-lint fmt
 
 test: ## Run the tests, with the race detector if there is a C compiler
-	@# The engine's tests take longest, on one core, so they start first. On a busy host they come close to Go's default timeout.
-	go test $(RACE) -timeout 20m ./node/internal/engine $$(go list ./... | grep -Ev '/(engine|sim|controllers)$$')
+	@# These two take longest, so they start first. On a busy host they come close to Go's default timeout.
+	go test $(RACE) $(PACKAGES_AT_ONCE) -timeout 20m ./hack/test/proctest ./node/internal/engine \
+		$$(go list ./... | grep -Ev '/(proctest|engine|sim|controllers)$$')
 	@# The fake API server is ten times slower under the race detector. These two tests reach all of the reconciler's goroutines.
 	go test $(RACE) ./controllers -run 'NewTokenIsPublished|ComparesLedgers'
-	@# A simulation has one goroutine, so the race detector would only make it ten times slower.
-	$(RELEASE) GOGC=400 go test ./node/internal/sim ./controllers
+	@# A simulation has one goroutine, so the race detector would only make it ten times slower. The engine's long tests skip under it.
+	$(RELEASE) GOGC=400 go test $(PACKAGES_AT_ONCE) ./node/internal/sim ./controllers ./node/internal/engine
 
 lint: ## Run golangci-lint on all Go code
 	$(RELEASE) hack/tool golangci-lint run ./...

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -70,6 +71,14 @@ func inCluster(t *testing.T, n int, links wan.Network, test func(*cluster)) {
 		defer time.Sleep(time.Minute) // QUIC's timers run out
 		inRealTime(t, n, links, test)
 	})
+}
+
+// skipUnderRaceDetector leaves a long test to the plain build, which `make test` runs too. The detector makes a cluster
+// twelve times slower. Use it only if shorter tests start the same goroutines.
+func skipUnderRaceDetector(t *testing.T) {
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("this runs without the race detector")
+	}
 }
 
 // inRealTime is for a test that leaves goroutines parked for good, which virtual time takes for a deadlock.

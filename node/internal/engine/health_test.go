@@ -192,6 +192,7 @@ func TestAHungDiskIsReported(t *testing.T) {
 }
 
 func TestAMemberThatAloneIsStuckGoesUnready(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inCluster(t, 7, severed([]wan.Selector{"6", "0-1"}), func(c *cluster) {
 		c.keepLogs()
 		c.startAll()

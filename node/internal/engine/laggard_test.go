@@ -57,6 +57,7 @@ func narrow() wan.Network {
 }
 
 func TestAJoinerCatchesUpWithASaturatedLedger(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inChangingCluster(t, 4, 5, narrow(), func(o *owner) {
 		o.startPresent()
 		defer saturate(o.present...)()
@@ -65,6 +66,7 @@ func TestAJoinerCatchesUpWithASaturatedLedger(t *testing.T) {
 }
 
 func TestAReturningMemberCatchesUpWithASaturatedLedger(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inChangingCluster(t, 4, 4, narrow(), func(o *owner) {
 		o.startPresent()
 		away := o.members[3]

@@ -42,6 +42,7 @@ func TestAFullMempoolPushesBackAndDropsNothing(t *testing.T) {
 }
 
 func TestASmallBatchDoesNotQueueBehindManyLargeOnes(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inCluster(t, 4, delayed("1ms"), func(c *cluster) {
 		const large = 30
 		m, text := c.members[0], strings.Repeat("x", 300<<10)

@@ -71,6 +71,7 @@ func TestAnIdleObserversEntriesAgeAcrossRestarts(t *testing.T) {
 }
 
 func TestAChangeThatWaitsForEverIsAProblem(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inChangingCluster(t, 4, 5, delayed("5ms"), func(o *owner) {
 		o.startPresent()
 		indexes := []int{0, 1, 2, 3, 4}

@@ -81,6 +81,7 @@ func (o *observer) catchUp() {
 }
 
 func TestAnObserverFollowsAcrossRestartsAndNeverVotes(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
 		o := c.newObserver()
 		c.startAll()
@@ -256,6 +257,7 @@ func (s shortcut) Dial(ctx context.Context, peer int, address string) (net.Packe
 }
 
 func TestAnObserverBesideALiarGetsTheTrueLedger(t *testing.T) {
+	skipUnderRaceDetector(t)
 	honest := func(_, value []byte) []byte { return value }
 	for name, lie := range map[string]struct {
 		claim func(*record.Tip)

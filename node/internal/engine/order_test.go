@@ -116,6 +116,7 @@ func TestAMemberThatAlwaysMissesItsEpochIsDelivered(t *testing.T) {
 }
 
 func TestBaselines(t *testing.T) {
+	skipUnderRaceDetector(t)
 	// A member far from the rest always misses its epoch. Only linking delivers its block then.
 	for protocol, want := range map[config.Protocol]bool{config.Coupled: true, config.HoneyBadgerLink: true, config.HoneyBadger: false} {
 		links := delayed("5ms")

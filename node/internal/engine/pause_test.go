@@ -41,6 +41,7 @@ func (m *member) longestStop(ctx context.Context) (longest time.Duration) {
 
 // The links are those of the paper's fixed network. Time is virtual, so the stop is the protocol's and not the machine's.
 func TestAChangeStopsABusyLedgerBriefly(t *testing.T) {
+	skipUnderRaceDetector(t)
 	n, links := *changers, delayed("100ms")
 	links.Bandwidth = "10MB/s"
 	replaced := (n-1)/3 + 1 // so the next term cannot begin without a new member
@@ -76,6 +77,7 @@ func TestAChangeStopsABusyLedgerBriefly(t *testing.T) {
 
 // In one site an epoch takes a few milliseconds, so a distant member that copies the ledger is always many behind.
 func TestADistantMemberJoinsALedgerInOneSite(t *testing.T) {
+	skipUnderRaceDetector(t)
 	links := delayed("150ms")
 	links.Links = []wan.Link{{Between: []wan.Selector{"0-3", "0-3"}, Impairment: wan.Impairment{Delay: "1ms"}}}
 	inChangingCluster(t, 4, 5, links, func(o *owner) {

@@ -232,6 +232,7 @@ func (c *cluster) restoreFrom(texts []string, pruned int) {
 }
 
 func TestARestoredLedgerGoesOnAndFillsAWipedMemberAndAnObserver(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
 		texts := numbered(0, 600)
 		for i := range 10 {

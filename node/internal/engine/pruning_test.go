@@ -235,6 +235,7 @@ func TestAMemberCatchesUpFromPeersWhoseLedgersBeginApart(t *testing.T) {
 
 // The liar claims to have pruned a true epoch, and vouches for nothing before it.
 func TestOneLiarCannotMakeAnObserverSkip(t *testing.T) {
+	skipUnderRaceDetector(t)
 	for name, retains := range map[string]bool{"beside one correct member": false, "with retention, beside two": true} {
 		t.Run(name, func(t *testing.T) {
 			inCluster(t, 4, delayed("5ms"), func(c *cluster) {

@@ -60,6 +60,7 @@ func TestARestoreCanBeRunAgainAfterAnyWrongBackup(t *testing.T) {
 }
 
 func TestARestoreKeepsNoMoreThanRetentionDoes(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
 		texts := append(blockSized(30), "last")
 		c.restoreFrom(texts, 0)

@@ -193,6 +193,7 @@ func TestAWipedMemberRejoinsInTheNextTerm(t *testing.T) {
 }
 
 func TestAWipedMemberOfALaterTermIsNoJoinerWhileItsPeersAreAway(t *testing.T) {
+	skipUnderRaceDetector(t)
 	inChangingCluster(t, 6, 7, delayed("10ms"), func(o *owner) {
 		o.startPresent()
 		o.change(firstIndexes(7))
