@@ -24,6 +24,9 @@ func (v tree) path(name string) string { return filepath.Join(v.dir, name) }
 
 func (v tree) program(name string) string { return filepath.Join(v.bin, name) }
 
+// exports is the file that describes its Go packages.
+func (v tree) exports() string { return filepath.Join(v.bin, "exports") }
+
 // hasTerms reports whether the version can change the members. Proofs, backups and observers came with that.
 func (v tree) hasTerms() bool {
 	_, err := os.Stat(v.path("node/terms"))
@@ -82,6 +85,9 @@ func build(t *testing.T, name, dir string) tree {
 	user, err := filepath.Abs("user/main.go")
 	check(t, err)
 	run(t, dir, "go", "build", "-o", v.program("user"), user)
+	tool, err := filepath.Abs("../../tool")
+	check(t, err)
+	run(t, dir, tool, "apidiff", "-m", "-w", v.exports(), module)
 	return v
 }
 

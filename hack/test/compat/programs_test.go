@@ -16,19 +16,18 @@ import (
 	"google.golang.org/protobuf/types/descriptorpb"
 )
 
+const module = "github.com/dispersedledger/dispersedledger"
+
+// forDevelopers matches a change that apidiff reports in what is no library for users.
+var forDevelopers = regexp.MustCompile(`^- (\.|package ` + regexp.QuoteMeta(module) + `)/(hack|cmd)/`)
+
+// testGoPackages compares whole modules, since apidiff takes seconds to load the dependencies of each package.
 func testGoPackages(t *testing.T, release, today tree) {
-	apidiff := strings.TrimSpace(run(t, today.dir, "hack/tool", "--path", "apidiff"))
-	libraries := run(t, release.dir, "go", "list", "-f", `{{if ne .Name "main"}}{{.ImportPath}}{{end}}`, "./api/...", "./node/...", "./controllers/...")
-	for library := range strings.FieldsSeq(libraries) {
-		if strings.Contains(library, "/internal/") {
-			continue
+	changes := run(t, today.dir, "hack/tool", "apidiff", "-m", "-incompatible", release.exports(), today.exports())
+	for change := range strings.Lines(changes) {
+		if !forDevelopers.MatchString(change) {
+			t.Error(change)
 		}
-		exported := filepath.Join(t.TempDir(), "api")
-		run(t, release.dir, apidiff, "-w", exported, library)
-		if changes := run(t, today.dir, apidiff, "-incompatible", exported, library); changes != "" {
-			t.Errorf("%s:\n%s", library, changes)
-		}
-		t.Log(library, "was compared")
 	}
 }
 
