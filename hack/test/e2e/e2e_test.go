@@ -14,15 +14,16 @@ import (
 func TestOperator(t *testing.T) {
 	operator := newOperator(t)
 	t.Run("Admission", testAdmission)
-	t.Run("QuickStart", testQuickStart)
 	t.Run("Spreading", testSpreading)
-	t.Run("Shaped", testShaped)
-	t.Run("Emulated", testEmulated)
+	t.Run("Shaped", testShaped) // alone, since it bounds a latency
 	runTogether(t, "DayTwo", map[string]func(*testing.T){
 		"HelmWaits": testHelmWaits, "SharedCluster": testSharedCluster, "DoomedVolumes": testDoomedVolumes,
 		"NoFaultToSpare": testNoFaultToSpare, "StorageClassTypo": testStorageClassTypo,
 	})
-	t.Run("BackupAndRestore", func(t *testing.T) { testBackupAndRestore(t, operator.in(t)) })
+	runTogether(t, "Ledgers", map[string]func(*testing.T){
+		"QuickStart": testQuickStart, "Emulated": testEmulated,
+		"BackupAndRestore": func(t *testing.T) { testBackupAndRestore(t, operator.in(t)) },
+	})
 	operator.wantAlertedMetrics()
 	if !operator.may("get", "secrets") || operator.may("list", "secrets") || operator.may("watch", "secrets") {
 		t.Error("the operator must be able to get a Secret, and not to cache them")

@@ -20,6 +20,7 @@ func newDualStackCluster(t *testing.T) *cluster {
 }
 
 func TestANameHasTwoAddresses(t *testing.T) {
+	t.Parallel()
 	t.Run("and both work", func(t *testing.T) { newDualStackCluster(t).form() })
 	for _, family := range []string{"ipv4", "ipv6"} {
 		t.Run("and "+family+" is dropped", func(t *testing.T) {
@@ -60,6 +61,7 @@ func TestAHostsOwnNameIsLoopback(t *testing.T) {
 }
 
 func TestAnEmulatingNodeRepliesFromTheAddressThatWasCalled(t *testing.T) {
+	t.Parallel()
 	prefixBits := map[string]int{"ipv4": 24, "ipv6": 64}
 	for family, first := range map[string]func(int) string{"ipv4": ipv4, "ipv6": ipv6} {
 		t.Run(family, func(t *testing.T) {

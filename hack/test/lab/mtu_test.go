@@ -9,6 +9,7 @@ import (
 )
 
 func TestTheMTUFallsUnderLiveConnections(t *testing.T) {
+	t.Parallel()
 	for name, fault := range map[string]struct {
 		knownAs func(int) string
 		strike  func(c *cluster, host int)

@@ -65,6 +65,7 @@ func stallOne(ctx context.Context, stranger *quic.Transport, target net.Addr) er
 }
 
 func TestStrangersStallHandshakes(t *testing.T) {
+	t.Parallel()
 	for name, sockets := range map[string]int{"from one socket": 1, "from many": 50} {
 		t.Run(name, func(t *testing.T) {
 			c := newCluster(t, ipv4)
