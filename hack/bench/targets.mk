@@ -1,4 +1,4 @@
-.PHONY: paper paper-quick bench-adverse bench-survey bench-node bench-backup bench-clients bench-peers bench-peers-wan bench-method measure-shaping measure-netem
+.PHONY: bin/arma paper paper-quick bench-adverse bench-survey bench-node bench-backup bench-clients bench-peers bench-peers-wan bench-method measure-shaping measure-netem
 
 # For example: make bench-peers PEERS_FLAGS='-size 4096 -duration 1m'
 PEERS_FLAGS ?=
@@ -27,13 +27,22 @@ bench-backup: bin/dl ## Measure proofs, backup, restore and a new observer as hi
 bench-clients: bin/dl ## Measure a node's peak memory while clients press on each limit, in each protocol and codec
 	$(RELEASE) go run ./hack/bench/clients -dl bin/dl
 
-bench-peers: bin/dl ## Measure four dl processes beside CometBFT, etcd and NATS JetStream, on loopback
-	$(RELEASE) go -C hack/bench/peers run . -dl $(CURDIR)/bin/dl -cometbft "$$(hack/tool --path cometbft)" \
-		-etcd "$$(hack/tool --path etcd)" -nats-server "$$(hack/tool --path nats-server)" $(PEERS_FLAGS)
+# Arma is two programs and a file of samples. Only on Linux can the benchmark limit its memory.
+ARMA := $(if $(filter Linux,$(shell uname)),bin/arma)
+bin/arma:
+	$(RELEASE) go -C hack/tools/arma build -o $(CURDIR)/$@/ tool
+	install -m 644 "$$(go -C hack/tools/arma list -m -f '{{.Dir}}' github.com/hyperledger/fabric-x-orderer)/testutil/fabric/sampleconfig/configtx.yaml" $@
 
-bench-peers-wan: bin/dl ## Measure four dl processes beside CometBFT on shaped networks (root)
+BYZANTINE_PEERS = -dl $(CURDIR)/bin/dl -cometbft "$$(hack/tool --path cometbft)" -arma "$(abspath $(ARMA))"
+
+bench-peers: bin/dl $(ARMA) ## Measure four dl processes beside CometBFT, Arma, etcd and NATS JetStream, on loopback
 	$(RELEASE) go -C hack/bench/peers build -o $(CURDIR)/bin/benchpeers .
-	hack/bench/wan bin/benchpeers -dl $(CURDIR)/bin/dl -cometbft "$$(hack/tool --path cometbft)" -size 1000 $(PEERS_FLAGS)
+	bin/benchpeers $(BYZANTINE_PEERS) -etcd "$$(hack/tool --path etcd)" -nats-server "$$(hack/tool --path nats-server)" $(PEERS_FLAGS)
+
+bench-peers-wan: bin/dl $(ARMA) ## Measure four dl processes beside CometBFT and Arma on shaped networks, into bin/peers.svg (root)
+	$(RELEASE) go -C hack/bench/peers build -o $(CURDIR)/bin/benchpeers .
+	hack/bench/wan bin/benchpeers $(BYZANTINE_PEERS) -size 1000 -csv bin/peers.csv $(PEERS_FLAGS)
+	$(RELEASE) go run ./node/internal/lab/bench/peersplot <bin/peers.csv >bin/peers.svg
 
 bench-method: bin/dl ## Check dl bench's virtual time against real processes shaped by tc (root)
 	hack/bench/method bin/dl

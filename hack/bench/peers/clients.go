@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -15,23 +14,13 @@ import (
 // A write returns once all its transactions are ordered and synced.
 type write func(ctx context.Context, payloads [][]byte) error
 
-// randomBatches returns a function that makes the next batch of one client.
-func randomBatches(client, transactions int) func() [][]byte {
-	random := rand.NewChaCha8([32]byte{seed, byte(client)})
-	return func() [][]byte {
-		bytes := make([]byte, transactions**size)
-		_, _ = random.Read(bytes) // never fails
-		return slices.Collect(slices.Chunk(bytes, *size))
-	}
-}
-
 // medianWait times one client that sends a transaction as soon as its last is answered.
 func medianWait(ctx context.Context, write write) (time.Duration, error) {
 	const unmeasured, measured = 200, 1000
-	next := randomBatches(0, 1)
+	next := newSource(0)
 	var waits []time.Duration
 	for range unmeasured + measured {
-		batch, began := next(), time.Now()
+		batch, began := next.batch(1), time.Now()
 		if err := write(ctx, batch); err != nil {
 			return 0, err
 		}
@@ -46,8 +35,8 @@ func saturatedRate(ctx context.Context, clients, batch int, write write) (rate f
 	group, ctx := errgroup.WithContext(ctx)
 	for client := range clients {
 		group.Go(func() error {
-			for next := randomBatches(client, batch); ; written.Add(int64(batch)) {
-				if err := write(ctx, next()); err != nil {
+			for next := newSource(client); ; written.Add(int64(batch)) {
+				if err := write(ctx, next.batch(batch)); err != nil {
 					return err
 				}
 			}

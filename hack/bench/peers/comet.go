@@ -14,21 +14,15 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-
-	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
 )
 
 //go:embed config.toml
 var cometConfig []byte
 
 func measureCometOnLoopback(ctx context.Context, dir string) (got figures, err error) {
-	port, err := localnet.FreePorts(2 * nodes)
+	s, err := loopbackSite()
 	if err != nil {
 		return got, err
-	}
-	s := site{loaded: nodes}
-	for i := range nodes {
-		s.hosts = append(s.hosts, host{peer: loopback("", port+i), client: loopback("", port+nodes+i)})
 	}
 	got.rate, err = measureComet(ctx, dir, s)
 	return got, err

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
 	"github.com/dispersedledger/dispersedledger/node/client"
 )
@@ -67,6 +69,9 @@ func measureLedgerOnWAN(ctx context.Context, dir string, s site) (rate float64, 
 
 // saturateLedger returns the transactions a second that the median of the loaded members delivers.
 func saturateLedger(ctx context.Context, cluster *localnet.Cluster, servers []string) (float64, error) {
+	if text.lines != nil {
+		return saturateWithText(ctx, servers)
+	}
 	out, err := cluster.Run(ctx, nil, "load", "-o", "json", "--server", strings.Join(servers, ","), "--seed", strconv.Itoa(seed),
 		"--size", strconv.Itoa(*size), "--warm-up", warmUp.String(), "--duration", duration.String())
 	if err != nil {
@@ -82,8 +87,62 @@ func saturateLedger(ctx context.Context, cluster *localnet.Cluster, servers []st
 	for _, node := range report.Runs[0].Nodes {
 		rates = append(rates, node.Goodput/float64(*size))
 	}
+	return median(rates), nil
+}
+
+// saturateWithText does as `dl load` does, with the very transactions that the other systems get.
+func saturateWithText(ctx context.Context, servers []string) (float64, error) {
+	var members []*client.Client
+	for _, server := range servers {
+		member, err := client.New(server, client.Options{})
+		if err != nil {
+			return 0, err
+		}
+		defer member.Close()
+		members = append(members, member)
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	for i, member := range members {
+		group.Go(func() error { return keepWriting(ctx, member, newSource(i)) })
+	}
+	rates := make([]float64, len(members))
+	group.Go(func() error {
+		before := make([]uint64, len(members))
+		for _, wait := range []time.Duration{*warmUp, *duration} {
+			began := time.Now()
+			if err := sleep(ctx, wait); err != nil {
+				return err
+			}
+			for i, member := range members {
+				status, err := member.Status(ctx)
+				if err != nil {
+					return err
+				}
+				rates[i], before[i] = float64(status.GetDelivered()-before[i])/time.Since(began).Seconds(), status.GetDelivered()
+			}
+		}
+		return errMeasured
+	})
+	if err := group.Wait(); !errors.Is(err, errMeasured) {
+		return 0, err
+	}
+	return median(rates), nil
+}
+
+func keepWriting(ctx context.Context, member *client.Client, next source) error {
+	writer, err := member.NewWriter(ctx, client.WriterOptions{Wait: client.Delivered, MaxInFlightBytes: backlogBytes})
+	if err != nil {
+		return err
+	}
+	for err == nil {
+		err = writer.Write(next())
+	}
+	return errors.Join(err, writer.Close())
+}
+
+func median(rates []float64) float64 {
 	slices.Sort(rates)
-	return (rates[(len(rates)-1)/2] + rates[len(rates)/2]) / 2, nil
+	return (rates[(len(rates)-1)/2] + rates[len(rates)/2]) / 2
 }
 
 func waitForLedger(ctx context.Context, server string) (time.Duration, error) {

@@ -20,12 +20,12 @@ const natsClients, natsBatch = 8, 1000
 
 const natsStream = "ledger"
 
-// natsConfig takes a name, a client address, a directory, a cluster address and the routes.
+// natsConfig takes a name, a client address, a directory, a cluster address, the routes and their compression.
 const natsConfig = `
 server_name: %q
 listen: %q
 jetstream { store_dir: %q, sync_interval: always }
-cluster { name: peers, listen: %q, routes: [%s] }
+cluster { name: peers, listen: %q, routes: [%s], compression: %q }
 `
 
 // measureNATS writes to one stream on files with three replicas, at its leader, which is the best case.
@@ -73,7 +73,11 @@ func createStream(ctx context.Context, server string) (leader int, err error) {
 		return 0, err
 	}
 	defer streams.Conn().Close()
-	stream, err := streams.CreateStream(ctx, jetstream.StreamConfig{Name: natsStream, Replicas: crashNodes, Storage: jetstream.FileStorage})
+	config := jetstream.StreamConfig{Name: natsStream, Replicas: crashNodes, Storage: jetstream.FileStorage}
+	if text.lines != nil {
+		config.Compression = jetstream.S2Compression
+	}
+	stream, err := streams.CreateStream(ctx, config)
 	if err != nil {
 		return 0, err
 	}
@@ -109,6 +113,10 @@ func startNATS(dir string, members *processes) (servers []string, err error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
+	compression := "off"
+	if text.lines != nil {
+		compression = "s2_fast"
+	}
 	var routes []string
 	for i := range crashNodes {
 		routes = append(routes, strconv.Quote(loopback("nats://", port+i)))
@@ -116,7 +124,7 @@ func startNATS(dir string, members *processes) (servers []string, err error) {
 	for i := range crashNodes {
 		name, server := strconv.Itoa(i), loopback("", port+crashNodes+i)
 		home := filepath.Join(dir, name)
-		config := fmt.Appendf(nil, natsConfig, name, server, home, loopback("", port+i), strings.Join(routes, ", "))
+		config := fmt.Appendf(nil, natsConfig, name, server, home, loopback("", port+i), strings.Join(routes, ", "), compression)
 		if err := os.WriteFile(home+".conf", config, 0o600); err != nil {
 			return nil, err
 		}

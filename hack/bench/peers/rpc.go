@@ -4,12 +4,10 @@ import (
 	"bytes"
 	"context"
 	"encoding/base64"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"time"
 )
@@ -85,12 +83,9 @@ func (r rpc) countTransactions(ctx context.Context, first, last int) (count int,
 	return count, nil
 }
 
-// saturate keeps a node's mempool filled, with the bytes that `dl load` gives the node of that index.
+// saturate keeps a node's mempool filled.
 func (r rpc) saturate(ctx context.Context, index int) error {
-	var key [32]byte
-	binary.BigEndian.PutUint64(key[:], seed)
-	binary.BigEndian.PutUint64(key[8:], uint64(index))
-	random, payload := rand.NewChaCha8(key), make([]byte, *size)
+	next := newSource(index)
 	for body := []byte(nil); ; {
 		var mempool struct {
 			Bytes int `json:"total_bytes,string"`
@@ -105,10 +100,9 @@ func (r rpc) saturate(ctx context.Context, index int) error {
 			continue
 		}
 		body = append(body[:0], '[')
-		for range max(batchBytes / *size, 1) {
-			_, _ = random.Read(payload) // never fails
+		for range max(batchBytes/int(meanSize()), 1) {
 			body = append(body, `{"jsonrpc":"2.0","id":0,"method":"broadcast_tx_async","params":{"tx":"`...)
-			body = append(base64.StdEncoding.AppendEncode(body, payload), `"}},`...)
+			body = append(base64.StdEncoding.AppendEncode(body, next()), `"}},`...)
 		}
 		body[len(body)-1] = ']'
 		if _, err := r.post(ctx, body); err != nil {

@@ -27,14 +27,16 @@ type wan struct {
 	lastRate float64
 	// oneLoaded gives all transactions to the first member.
 	oneLoaded bool
+	// armaShards has a primary at each member that is loaded and not slow, which is Arma's best case.
+	armaShards int
 }
 
 var wans = []*wan{
-	{name: "clean"},
-	{name: "1% loss", loss: 0.01},
-	{name: "1% loss, 5 ms jitter", loss: 0.01, jitter: 5 * time.Millisecond},
-	{name: "one has 0.5 MB/s", lastRate: 0.5e6},
-	{name: "one takes all load", oneLoaded: true},
+	{name: "clean", armaShards: 4},
+	{name: "1% loss", loss: 0.01, armaShards: 4},
+	{name: "loss, jitter", loss: 0.01, jitter: 5 * time.Millisecond, armaShards: 4},
+	{name: "one slow", lastRate: 0.5e6, armaShards: 3},
+	{name: "one loaded", oneLoaded: true, armaShards: 1},
 }
 
 func (w *wan) rateOf(member int) float64 {
