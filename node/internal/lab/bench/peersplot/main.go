@@ -31,14 +31,14 @@ func draw() error {
 	for i, system := range table[0][1:] {
 		figure.Series = append(figure.Series, report.Series{Name: system, Colour: i})
 	}
-	for _, row := range table[1:] {
+	for network, row := range table[1:] {
 		figure.Groups = append(figure.Groups, row[0])
 		for i, cell := range row[1:] {
 			goodput, err := strconv.ParseFloat(cell, 64)
 			if err != nil {
 				return err
 			}
-			figure.Series[i].Y = append(figure.Series[i].Y, goodput)
+			figure.Series[i].Add(float64(network), goodput)
 		}
 	}
 	svg, err := figure.SVG()
