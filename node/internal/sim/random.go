@@ -85,7 +85,7 @@ func (s *storm) arrange() {
 		retainAge = time.Second + s.upTo(10*time.Second)
 	}
 	if s.chance(0.05) {
-		s.cfg.Rules = part.NewRules(s.cfg.Rules.MaxTransactionBytes, s.cfg.Rules.MaxBlockBytes)
+		s.cfg.Rules = part.NewRules(s.cfg.Rules.Version, s.cfg.Rules.MaxTransactionBytes, s.cfg.Rules.MaxBlockBytes)
 		s.wipes = s.wipes && s.cfg.N < 8
 	}
 

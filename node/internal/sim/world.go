@@ -66,7 +66,7 @@ type Stats struct {
 
 // smallRules have windows so narrow that a short run keeps meeting their edges.
 func smallRules() part.Rules {
-	rules := part.NewRules(64, 256)
+	rules := part.NewRules(wire.Rules1, 64, 256)
 	rules.EpochWindow, rules.LaneWindow, rules.RoundWindow, rules.CutStep = 4, 4, 1, 3
 	rules.LaneBudget, rules.UncutBudget, rules.ChunkSlack, rules.HistorySlack = 6144, 4096, 2, 256
 	return rules

@@ -46,6 +46,8 @@ const NothingHeld uint64 = math.MaxUint64
 // Rules must be the same on every member. They follow from the cluster's identity and the wire
 // version; only the simulator makes them smaller, to reach their edges in a short run.
 type Rules struct {
+	// Version is that of the term. Nothing else here follows from it, so a later term changes only this field.
+	Version             wire.RulesVersion
 	MaxTransactionBytes int
 	MaxBlockBytes       int
 	// EpochWindow is how many epochs beyond its newest closed one a member takes part in.
@@ -67,9 +69,10 @@ type Rules struct {
 }
 
 // NewRules returns the rules of a cluster with these limits on a transaction and on a block.
-func NewRules(maxTransactionBytes, maxBlockBytes int) Rules {
+func NewRules(version wire.RulesVersion, maxTransactionBytes, maxBlockBytes int) Rules {
 	uncut := max(16<<20, 2*Charge(maxBlockBytes))
 	return Rules{
+		Version:             version,
 		MaxTransactionBytes: maxTransactionBytes,
 		MaxBlockBytes:       maxBlockBytes,
 		EpochWindow:         32,

@@ -31,7 +31,7 @@ type Rig struct {
 func New(t *testing.T) *Rig {
 	t.Helper()
 	cfg := part.Config{
-		Sizes: quorum.Sizes{N: 4, F: 1}, Rules: part.NewRules(1<<10, 1<<20),
+		Sizes: quorum.Sizes{N: 4, F: 1}, Rules: part.NewRules(wire.Rules1, 1<<10, 1<<20),
 		BatchInterval: 100 * time.Millisecond, BatchBytes: 1000,
 	}
 	coder, err := avid.NewCoder(cfg.Sizes)
