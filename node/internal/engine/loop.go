@@ -62,6 +62,7 @@ func (e *Engine) newDriver(s *roleRun, cfg protocol.Config) (d *driver, err erro
 
 // run returns once the role is over, and all that the core has written is synced.
 func (d *driver) run() error {
+	d.engine.pool.SetRules(d.running.Rules.Version)
 	d.wake = time.NewTimer(0)
 	err := d.drive()
 	if err != nil {

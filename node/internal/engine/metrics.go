@@ -72,6 +72,8 @@ func (m *metrics) Collect(ch chan<- prometheus.Metric) {
 	gauge("open_instances", "Epochs, dispersals and retrievals that are held in memory.", uint64(v.Open))
 	counter("delivered_entries_total", "Entries in the ledger, pruned ones included.", v.Tip.Position.Count)
 	counter("delivered_bytes_total", "Payload bytes of those entries.", v.Tip.Position.Bytes)
+	counter("block_raw_bytes_total", "Bytes of the blocks delivered here, before compression.", v.Volume.Raw)
+	counter("block_stored_bytes_total", "Bytes of those blocks as they are sent and stored.", v.Volume.Stored)
 	counter("coin_shares_total", "Coin shares that this member has released.", v.CoinTosses)
 
 	gauge("idempotency_bytes", "Bytes of it that the keys of delivered batches take.", e.pool.KeyBytes())

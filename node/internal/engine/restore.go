@@ -28,6 +28,7 @@ import (
 // A restored ledger has its old entries as ordinary history, so that wiped members and observers get them as they
 // get any others. Each epoch from 1 on has one block, in lane 0, with as many entries as these limits and the
 // cluster's allow. Members restore apart, and must get the same blocks: so this is a format, and never changes.
+// That is why they are of [wire.Rules1] in any term: two releases may compress differently.
 const (
 	restoredBlockBytes   = 1 << 20
 	restoredBlockEntries = 1 << 16
@@ -216,7 +217,7 @@ func (r *restoring) endBlock() error {
 	result := &wire.Result{Epoch: e, Chosen: quorum.Only(0), Cut: r.last.Cut, Blocks: []wire.Ref{ref}}
 	result.Cut.Lanes = slices.Clone(result.Cut.Lanes)
 	result.Cut.Lanes[0] = wire.LaneCut{Number: ref.Number, Epoch: e}
-	result.Cut.Weight += uint64(ref.Length) + wire.RecordWeight
+	result.Cut.Weight += ref.Weight()
 	r.last, r.open, r.inOpen = result, r.open[:0], 0
 	b, earlier := &r.batch, r.earlier.Position
 	if r.count <= r.expired {

@@ -13,10 +13,10 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/gossip"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/admission"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
 	"github.com/dispersedledger/dispersedledger/node/internal/replication"
 )
 
@@ -143,11 +143,11 @@ func (e *Engine) showDisk() error {
 	if v.seat, err = record.LoadSeat(e.disk); err != nil {
 		return err
 	}
-	pending, err := turnover.Pending(e.disk)
+	pending, err := record.LoadPending(e.disk, e.first.Rules.MaxTransactionBytes)
 	for _, batch := range pending {
 		v.PendingBatches++
-		v.PendingBytes += len(batch.Payload)
-		v.PendingSurplus += batch.Surplus()
+		v.PendingBytes += batch.Raw
+		v.PendingSurplus += admission.Surplus(batch.Entries, batch.Raw)
 	}
 	return cmp.Or(err, e.showKept(v))
 }

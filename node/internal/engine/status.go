@@ -8,6 +8,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/delivery"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
@@ -161,12 +162,13 @@ type Counters struct {
 	EpochTime   time.Duration
 	TimedEpochs uint64
 	Received    [wire.Classes]uint64 // the bytes of frames
+	Volume      delivery.Volume
 }
 
 // Counters returns them as they are now.
 func (e *Engine) Counters() Counters {
 	v := e.view.Load()
-	c := Counters{EpochTime: v.EpochTime, TimedEpochs: v.TimedEpochs}
+	c := Counters{EpochTime: v.EpochTime, TimedEpochs: v.TimedEpochs, Volume: v.Volume}
 	for class := range c.Received {
 		c.Received[class] = e.running.Load().transport.Received[class].Load()
 	}

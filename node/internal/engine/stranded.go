@@ -13,7 +13,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -34,12 +33,16 @@ func Stranded(files vfs.FS, home *config.Home, terms *history.Chain) (batches []
 	defer func() { err = errors.Join(err, disk.Close()) }()
 	uncut, err := uncutBatches(disk, home, name, terms)
 	for _, batch := range uncut {
-		batches = append(batches, slices.Collect(wire.Transactions(batch.Payload)))
+		run, err := batch.Expand(nil)
+		if err != nil {
+			return nil, err
+		}
+		batches = append(batches, slices.Collect(wire.Transactions(run)))
 	}
 	return batches, err
 }
 
-func uncutBatches(disk record.Reader, home *config.Home, name string, terms *history.Chain) ([]turnover.Batch, error) {
+func uncutBatches(disk record.Reader, home *config.Home, name string, terms *history.Chain) ([]record.Pending, error) {
 	seat, err := record.LoadSeat(disk)
 	if err != nil || seat.Standing == record.Newcomer {
 		return nil, err
@@ -49,7 +52,7 @@ func uncutBatches(disk record.Reader, home *config.Home, name string, terms *his
 		return nil, fmt.Errorf("%s is a member of term %d, and %w", name, terms.Newest().Number, ErrNotLeft)
 	}
 	if seat.Standing == record.Left {
-		return turnover.Pending(disk)
+		return record.LoadPending(disk, limits(home).TransactionBytes)
 	}
 	_, uncut, err := change.Leave(disk, ledgerSettings(home), terms, seat.Term, name)
 	return uncut, err

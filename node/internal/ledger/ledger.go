@@ -49,6 +49,8 @@ type Batch struct {
 	Payloads [][]byte
 	// Key, if not empty, makes a second Submit of the same batch return the first one's outcome.
 	Key string
+	// Client, if not empty, names who gave it. A term of rules 1 does not keep that.
+	Client string
 }
 
 // A Ticket follows one batch. Giving up on a wait does not withdraw the batch.
@@ -65,6 +67,7 @@ type Entry struct {
 	Payload  []byte
 	Epoch    uint64 // the epoch that its block was proposed for
 	Proposer string // the name of the member that it was submitted to, or "" if it came from a backup
+	Client   string // that member's word for who submitted it, or ""
 }
 
 // A Page is a run of consecutive entries.

@@ -20,10 +20,10 @@ func (c *Core) Advance(now time.Time) {
 // before the first flush, and every second or so. The core stores it with each flush that writes.
 func (c *Core) Ages() *age.Clock { return c.env.Ages }
 
-// Submit takes a payload of one or more transactions, which is no longer than a block may be. It will
+// Submit takes a batch of one or more transactions, which a block can hold. It will
 // be delivered once, in one piece and in the order of submission, if the next flush is synced.
-func (c *Core) Submit(payload []byte, entries int) record.Sequence {
-	return c.proposer.Submit(payload, entries)
+func (c *Core) Submit(batch wire.Batch) record.Sequence {
+	return c.proposer.Submit(batch)
 }
 
 // Receive takes a message that [Core.Check] has passed.

@@ -55,7 +55,7 @@ func (c *Core) CheckMessage(from quorum.Member, message wire.Message) Input {
 
 func (c *Core) checkProposal(from quorum.Member, m *wire.Propose) Input {
 	env, h := &c.env, m.Header
-	if h.Proposer != from || h.Length > env.Rules.MaxBlockBytes || len(m.Chunk.Data) != env.Coder.ChunkSize(h.Length) {
+	if h.Proposer != from || !env.Rules.Allows(&h.Ref) || len(m.Chunk.Data) != env.Coder.ChunkSize(h.Length) {
 		return Input{from: from, offence: effect.Malformed}
 	}
 	in := Input{from: from, message: m, hash: h.Hash(env.Cluster)}

@@ -79,7 +79,7 @@ func (c *Core) joinParts(tip *record.Tip) {
 	c.throttle, c.strain = admission.NewThrottle(env, c.share), admission.NewStrain(env, c.share, waiting)
 	c.gate = admission.NewGate(env, c.budgets, c.throttle, c.retention)
 	c.laggards = admission.NewLaggards(env)
-	c.rests = admission.NewRests(env, c.strain)
+	c.rests = admission.NewRests(env)
 	c.door = admission.NewDoor(env, c.budgets, c.throttle, c.strain, c.retention, c.rests)
 
 	c.pruner = pruning.New(env, tip)

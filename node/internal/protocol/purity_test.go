@@ -15,7 +15,7 @@ import (
 // parts. They read the disk only through the interface that they are given.
 func TestTheCoreIsPure(t *testing.T) {
 	allowed := regexp.MustCompile(`^"(bytes|cmp|crypto|crypto/sha\d+|encoding|encoding/binary|errors|fmt|io|iter|maps|math|math/bits|reflect|slices|sort|time|` +
-		`github.com/klauspost/reedsolomon|golang.org/x/mod/sumdb/tlog|github.com/cloudflare/circl/.*|.*/node/internal/(ledger|protocol/.*))"$`)
+		`github.com/klauspost/reedsolomon|github.com/golang/snappy|golang.org/x/mod/sumdb/tlog|github.com/cloudflare/circl/.*|.*/node/internal/(ledger|protocol/.*))"$`)
 	impure := regexp.MustCompile(`^(time\.(Now|Since|Until|Sleep|After.*|New.*|Tick)|fmt\.Print.*|reflect\.(ValueOf|New.*|Select|Make.*))$`)
 	files := 0
 	err := filepath.WalkDir(".", func(path string, _ fs.DirEntry, err error) error {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/delivery"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/pruning"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
@@ -19,10 +20,12 @@ type State struct {
 	LowBandwidth   bool
 	// Seal is set once the closed epoch is the last of the term.
 	Seal wire.PlanID
-	// These have been submitted here and are not yet cut.
+	// These have been submitted here and are not yet cut. The bytes are raw.
 	PendingBatches, PendingBytes int
 	// PendingSurplus is how many entries those batches have beyond what their bytes pay for.
 	PendingSurplus int
+	// Volume is that of the blocks that the member has delivered since it started.
+	Volume delivery.Volume
 	// CoinTosses counts the coin shares that the member has released since it started.
 	CoinTosses uint64
 	// EpochTime is the sum, over the TimedEpochs that it has proposed in since it started, of the time
@@ -54,6 +57,7 @@ func (c *Core) State() State {
 		Behind:       c.results.FarBehind() || c.rejoiner.Recovering(),
 		LowBandwidth: c.fetcher.Paused(),
 		Seal:         c.ordering.Cut().Seal,
+		Volume:       c.delivery.Volume(),
 		CoinTosses:   c.ordering.CoinShares(),
 		Open:         c.ordering.OpenEpochs() + c.dispersal.OpenSlots() + c.fetcher.Open(),
 		Retrieving:   c.fetcher.Open(),

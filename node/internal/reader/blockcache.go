@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 const (
@@ -40,9 +41,40 @@ type blockCache struct {
 }
 
 // A heldBlock is a delivered block in memory that never changes, so that pages may point into it.
+// It is expanded: its payload is one run of transactions, whatever rules it came under.
 type heldBlock struct {
 	record.Block
+	clients []clientRun
 	outline *outline
+}
+
+// A clientRun says whose the entries are from an index on. Those before the first run are nobody's.
+type clientRun struct {
+	first  uint64
+	client string
+}
+
+func newHeldBlock(block *record.Block) (*heldBlock, error) {
+	runs, err := block.Expand()
+	if err != nil {
+		return nil, err
+	}
+	held := &heldBlock{Block: *block, outline: new(outline)}
+	held.Payload, held.Rules = bytes.Join(runs, nil), wire.Rules1
+	last := ""
+	for first, batch := range block.Batches() {
+		if batch.Client != last {
+			held.clients, last = append(held.clients, clientRun{first, batch.Client}), batch.Client
+		}
+	}
+	return held, nil
+}
+
+func (b *heldBlock) clientOf(index uint64) string {
+	if begun := sort.Search(len(b.clients), func(i int) bool { return b.clients[i].first > index }); begun > 0 {
+		return b.clients[begun-1].client
+	}
+	return ""
 }
 
 // find returns the block with an entry, or nil.
@@ -53,26 +85,29 @@ func (c *blockCache) find(index uint64) *heldBlock {
 }
 
 // hold copies a block out of the store's memory, and caches it if it is large.
-func (c *blockCache) hold(block *record.Block) *heldBlock {
-	held := &heldBlock{Block: *block, outline: new(outline)}
-	held.Payload = bytes.Clone(block.Payload)
-	if len(block.Payload) < largeBlock {
-		return held
+func (c *blockCache) hold(block *record.Block) (*heldBlock, error) {
+	held, err := newHeldBlock(block)
+	if err != nil {
+		return nil, err
+	}
+	size := len(held.Payload) + len(held.clients)*(int(unsafe.Sizeof(clientRun{}))+wire.MaxClientBytes)
+	if size < largeBlock {
+		return held, nil
 	}
 	first, end := block.Before.Count, block.After.Count
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if other := c.payloads.find(first); other != nil {
-		return other
+		return other, nil
 	}
 	if known := c.outlines.find(first); known != nil {
 		held.outline = known
 	} else {
-		waypoints := int(end-first)/waypointEntries + len(block.Payload)/waypointBytes
+		waypoints := int(end-first)/waypointEntries + len(held.Payload)/waypointBytes
 		c.outlines.add(held.outline, first, end, outlineOverhead+waypoints*int(unsafe.Sizeof(waypoint{})), cachedOutlineBytes)
 	}
-	c.payloads.add(held, first, end, len(held.Payload), cachedPayloadBytes)
-	return held
+	c.payloads.add(held, first, end, size, cachedPayloadBytes)
+	return held, nil
 }
 
 // An outline is the waypoints of one block, as far as any reader has needed them.

@@ -111,7 +111,11 @@ func (r *reading) scan() error {
 		if _, known := l.proposerOf(block); !known {
 			return false
 		}
-		r.take(l.blocks.hold(block))
+		var held *heldBlock
+		if held, r.damage = l.blocks.hold(block); r.damage != nil {
+			return false
+		}
+		r.take(held)
 		cached = !r.done && l.blocks.find(r.next) != nil
 		return !r.done && !cached
 	})
@@ -134,7 +138,7 @@ func (r *reading) take(block *heldBlock) {
 		if count := len(r.page.Entries); count == r.maxEntries || count > 0 && len(tx) > r.room {
 			break
 		}
-		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer})
+		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: block.clientOf(r.next)})
 		r.next, r.room = r.next+1, r.room-len(tx)
 	}
 	if !ok {

@@ -229,7 +229,11 @@ func (c *checker) marked(m *account, e wire.Epoch, mark *record.Mark) {
 
 func (c *checker) delivered(m *account, block *record.Block) {
 	index := block.Before.Count
-	for tx := range wire.Transactions(block.Payload) {
+	runs, err := block.Expand()
+	if err != nil {
+		c.failf("integrity: %v delivers a block that does not parse: %v", m, err)
+	}
+	for tx := range wire.Transactions(runs...) {
 		switch {
 		case index == uint64(len(c.entries)):
 			c.extend(block.Proposer, tx)
@@ -252,6 +256,9 @@ func (c *checker) extend(proposer quorum.Member, tx []byte) {
 	c.entries = append(c.entries, entry{string(tx), chain.Digest})
 	c.stats.Entries++
 	m := c.members[proposer]
+	if bytes.HasPrefix(tx, []byte(misstated)) {
+		c.failf("integrity: %q is delivered, though its block is not what its header states", tx)
+	}
 	if m.liar != nil || m.besieger != nil {
 		return
 	}

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/agreement"
@@ -28,6 +27,7 @@ const (
 	flooding                       // messages far beyond every window, and garbage
 	fakeRejoin                     // one notice after another
 	falsePruning                   // beside a false height
+	falseCost                      // blocks that are not what their headers state
 	allTricks    = 1<<iota - 1
 )
 
@@ -210,18 +210,13 @@ func (l *liar) propose(seen *wire.Header) {
 
 func (l *liar) block(seen *wire.Header) (*wire.Header, *avid.Encoding) {
 	l.blocks++
-	payload := wire.AppendTransaction(nil, fmt.Appendf(nil, "lie-%d-%d", l.id, l.blocks))
-	if l.network.jitter > 0 && l.tries(badEncoding, 0.15) {
-		payload[0]++ // the transaction is cut short
-	}
+	ref, payload := l.payload()
+	ref.Slot, ref.Epoch = wire.Slot{Proposer: l.id, Number: l.number}, seen.Epoch
 	encoding, _, err := l.coder.Encode(payload)
 	if err != nil {
 		l.failf("the liar cannot encode: %v", err)
 	}
-	h := &wire.Header{
-		Ref: wire.Ref{Slot: wire.Slot{Proposer: l.id, Number: l.number}, Epoch: seen.Epoch, Length: len(payload)},
-		V:   slices.Clone(seen.V),
-	}
+	h := &wire.Header{Ref: ref, V: slices.Clone(seen.V)}
 	if l.tries(badEncoding, 0.6) {
 		encoding = l.spoil(encoding)
 	}

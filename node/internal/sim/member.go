@@ -145,8 +145,13 @@ func (m *member) submit(words ...string) {
 	for _, word := range words {
 		payload = wire.AppendTransaction(payload, []byte(word))
 	}
+	batch := wire.NewBatch(payload, len(words))
+	if m.network.jitter > 0 && m.account.batches%3 > 0 { // as if another release had taken the rest, and had not gained
+		batch = batch.Compress(new([]byte))
+		batch.Client = "c"
+	}
 	m.handle(func(c *protocol.Core) {
-		m.submitted = append(m.submitted, m.checker.submitted(m.account, c.Submit(payload, len(words)), words))
+		m.submitted = append(m.submitted, m.checker.submitted(m.account, c.Submit(batch), words))
 	})
 }
 

@@ -69,6 +69,9 @@ func (s *storm) some(p float64) (set quorum.Set) {
 }
 
 func (s *storm) arrange() {
+	if s.chance(0.6) {
+		s.cfg.Rules.Version = wire.Rules2
+	}
 	n := &s.network
 	n.jitter, n.seesCoin = 0.2+0.8*s.rng.Float64(), s.chance(0.5)
 	n.slow, n.laggard = s.some(0.1), s.some(0.15)

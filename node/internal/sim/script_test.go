@@ -210,7 +210,11 @@ func (s *script) expect(what, subject string, args []string) {
 // ledgerOf lists what correct members have put in a member's ledger.
 func (s *script) ledgerOf(m *member) (words []string) {
 	err := record.Each(m.disk, record.TagBlock.First(), record.TagBlock.End(), record.ReadBlock, func(_ []byte, b *record.Block) {
-		for tx := range wire.Transactions(b.Payload) {
+		runs, err := b.Expand()
+		if err != nil {
+			s.t.Fatal(err)
+		}
+		for tx := range wire.Transactions(runs...) {
 			if s.members[b.Proposer].liar == nil {
 				words = append(words, string(tx))
 			}

@@ -51,7 +51,7 @@ func newSiege(t *testing.T, strategy liars.Strategy, changes ...func(*siege)) *s
 		t.Fatal(err)
 	}
 	s := &siege{world: w, t: t, pending: make([][]timedSubmission, w.cfg.N)}
-	w.cfg.Rules, w.cfg.BatchBytes = part.NewRules(wire.Rules1, 64<<10, 256<<10), 150_000
+	w.cfg.Rules, w.cfg.BatchBytes = part.NewRules(wire.NewestRules, 64<<10, 256<<10), 150_000
 	var uplinks []*uplink
 	w.network.carry = func(from, to quorum.Member, frame []wire.Message, arrive func()) {
 		uplinks[from].transmit(to, frame, func() { w.after(siegeDistance, arrive) })

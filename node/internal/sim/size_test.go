@@ -32,7 +32,7 @@ func TestALargeCluster(t *testing.T) {
 			}
 		}
 	}
-	up[len(up)-1].core.Submit(wire.AppendTransaction(nil, []byte("from the last member")), 1)
+	up[len(up)-1].core.Submit(wire.NewBatch(wire.AppendTransaction(nil, []byte("from the last member")), 1))
 	for busy := true; busy; {
 		busy = false
 		sent := make([][]effect.Envelope, len(up))

@@ -7,7 +7,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/turnover"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -77,7 +76,7 @@ func (h *host) exportBatches() {
 	if seat.Standing == record.Newcomer {
 		return
 	}
-	uncut, err := turnover.Pending(h.disk)
+	uncut, err := record.LoadPending(h.disk, wire.MaxBlockBytes)
 	if seat.Standing == record.Voting {
 		_, uncut, err = change.Leave(h.disk, h.settings(), terms, seat.Term, h.name)
 	}

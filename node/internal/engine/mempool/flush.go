@@ -5,6 +5,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // maxTickets bounds the undelivered batches that are followed. A member that retrieves nothing would
@@ -25,15 +26,15 @@ type Flush struct {
 func (p *Pool) Wake() <-chan struct{} { return p.wake }
 
 // Take gives the waiting batches to the protocol, in the order of their submission.
-func (p *Pool) Take(submit func(payload []byte, entries int) record.Sequence) *Flush {
+func (p *Pool) Take(submit func(wire.Batch) record.Sequence) *Flush {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	h := &Flush{pool: p, accepted: p.fresh, Last: p.refusal != nil}
 	p.fresh = nil
 	for _, t := range h.accepted {
-		t.entry.sequence = submit(t.payload, t.entries)
+		t.entry.sequence = submit(t.batch)
 		p.held += p.scale.weighBatch(t)
-		t.payload, p.bySequence[t.entry.sequence] = nil, t
+		t.batch.Data, p.bySequence[t.entry.sequence] = nil, t
 		if t.key != "" {
 			h.Writes = append(h.Writes, t.entry.write(t.key), record.Write{Key: sequenceKey(t.entry.sequence), Value: []byte(t.key)})
 		}

@@ -30,7 +30,8 @@ type Limits struct {
 	KeepKeys         time.Duration
 }
 
-// PayloadBytes is the length of the longest batch as a block's payload.
+// PayloadBytes is the length of the longest batch as a block's payload. No length takes all five bytes, which leaves
+// room for the batch's head.
 func (l Limits) PayloadBytes() int {
 	return l.BatchBytes + ledger.MaxBatchEntries*binary.MaxVarintLen32
 }
@@ -50,7 +51,8 @@ type Pool struct {
 	held    int64 // of room, by the batches that the protocol has taken
 	cursors cursors
 
-	keyBytes atomic.Uint64
+	keyBytes   atomic.Uint64
+	compresses atomic.Bool
 
 	// stranded is closed once no batch that is still waiting will ever be delivered.
 	stranded chan struct{}
@@ -144,7 +146,8 @@ func (p *Pool) prepare(batch ledger.Batch) (*ticket, error) {
 		return nil, err
 	}
 	t := p.newTicket(batch.Key, keyEntry{})
-	t.payload, t.entries = payload, len(batch.Payloads)
+	t.batch = wire.NewBatch(payload, len(batch.Payloads))
+	t.batch.Client = batch.Client
 	if batch.Key != "" {
 		t.entry.fingerprint = sha256.Sum256(payload)
 	}
@@ -177,6 +180,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, waits bool) (ledg
 			return nil, err
 		}
 	}
+	t.batch = p.compress(t.batch)
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	if first, err := p.recallOrRefuse(t); first != nil || err != nil {
@@ -201,6 +205,8 @@ func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
 		return nil, fmt.Errorf("%w: a batch of %d transactions is above the limit of %d", ledger.ErrTooLarge, count, ledger.MaxBatchEntries)
 	case len(batch.Key) > ledger.MaxKeyBytes:
 		return nil, fmt.Errorf("%w: an idempotency key of %d bytes is above the limit of %d", ledger.ErrInvalid, len(batch.Key), ledger.MaxKeyBytes)
+	case len(batch.Client) > wire.MaxClientBytes:
+		return nil, fmt.Errorf("%w: a client's name of %d bytes is above the limit of %d", ledger.ErrInvalid, len(batch.Client), wire.MaxClientBytes)
 	}
 	total, prefixes := 0, 0
 	var prefix [binary.MaxVarintLen64]byte

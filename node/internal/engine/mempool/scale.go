@@ -3,12 +3,13 @@ package mempool
 import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/admission"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 )
 
 // batchOverhead is what a batch counts beside its bytes, so that tiny ones cannot be endless.
 const batchOverhead = 512
 
-// A Backlog is what the protocol holds and has not yet ordered.
+// A Backlog is what the protocol holds and has not yet ordered. Its bytes are raw.
 type Backlog struct {
 	Batches, Bytes int
 	// Surplus is the sum of the batches' [admission.Surplus].
@@ -27,7 +28,7 @@ type scale struct {
 func newScale(limits Limits) scale {
 	longest := int64(limits.PayloadBytes() + batchOverhead)
 	capacity := max(limits.PendingBytes, longest)
-	return scale{capacity: capacity, surplusEntry: min(admission.BytesForEntry, (capacity-longest)/ledger.MaxBatchEntries)}
+	return scale{capacity: capacity, surplusEntry: min(part.BytesForEntry, (capacity-longest)/ledger.MaxBatchEntries)}
 }
 
 func (s scale) weigh(b Backlog) int64 {
@@ -35,5 +36,5 @@ func (s scale) weigh(b Backlog) int64 {
 }
 
 func (s scale) weighBatch(t *ticket) int64 {
-	return s.weigh(Backlog{Batches: 1, Bytes: len(t.payload), Surplus: admission.Surplus(t.entries, len(t.payload))})
+	return s.weigh(Backlog{Batches: 1, Bytes: t.batch.Raw, Surplus: admission.Surplus(t.batch.Entries, t.batch.Raw)})
 }

@@ -4,14 +4,14 @@ import (
 	"context"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // A ticket follows one batch. It implements [ledger.Ticket].
 type ticket struct {
-	key     string
-	entry   keyEntry
-	payload []byte // until the core has it
-	entries int
+	key   string
+	entry keyEntry
+	batch wire.Batch // with its data until the core has that
 
 	accepted, delivered chan struct{}
 	stopped, stranded   <-chan struct{}

@@ -1,6 +1,7 @@
 package liars
 
 import (
+	"math"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
@@ -22,11 +23,11 @@ const (
 	oldEpochs = 300
 )
 
-// keepPending submits a payload whenever less than so many bytes wait.
-func (l *Liar) keepPending(bytes int, payload []byte, entries int) {
+// keepPending submits a batch whenever less than so many raw bytes wait.
+func (l *Liar) keepPending(bytes int, batch wire.Batch) {
 	l.acts = append(l.acts, func(core *protocol.Core) {
-		for pending := core.State().PendingBytes; pending < bytes; pending += len(payload) {
-			core.Submit(payload, entries)
+		for pending := core.State().PendingBytes; pending < bytes; pending += batch.Raw {
+			core.Submit(batch)
 		}
 	})
 }
@@ -35,8 +36,8 @@ func (l *Liar) keepPending(bytes int, payload []byte, entries int) {
 func (l *Liar) ignoreThrottle() {
 	rules := &l.env.Rules
 	l.seams.Room = func(demand admission.Demand) admission.Room {
-		room := min(rules.MaxBlockBytes, rules.UncutBudget-demand.UnderWay-part.BlockAllowance)
-		return admission.Room{Soft: room, Hard: room, Surplus: room}
+		room := rules.UncutBudget - demand.UnderWay - part.BlockAllowance
+		return admission.Room{Soft: room, Hard: room, Surplus: math.MaxInt}
 	}
 }
 
@@ -48,7 +49,7 @@ func hog(l *Liar) {
 		payload = wire.AppendTransaction(payload, make([]byte, hogTransaction))
 	}
 	l.ignoreThrottle()
-	l.keepPending(l.env.Rules.UncutBudget, payload, entries)
+	l.keepPending(l.env.Rules.UncutBudget, wire.NewBatch(payload, entries))
 }
 
 // spareUplink keeps a hog's blocks from queueing on its own link, so that it still serves chunks in time.
@@ -63,10 +64,29 @@ func spareUplink(l *Liar) {
 // hogWithEmptyEntries does the same with an entry in each byte, which is the most hashing that a block can cause.
 func hogWithEmptyEntries(l *Liar) {
 	l.ignoreThrottle()
-	l.keepPending(l.env.Rules.UncutBudget, make([]byte, hogBatch), hogBatch)
+	l.keepPending(l.env.Rules.UncutBudget, emptyEntries(hogBatch).Compress(new([]byte)))
 }
 
-// hogWithFewerEntries brings each epoch as many empty entries as a correct member may, and so earns only the usual rests.
+func emptyEntries(count int) wire.Batch { return wire.NewBatch(make([]byte, count), count) }
+
+// hogWithZeros proposes what expands the most: long entries that compress to a twentieth.
+func hogWithZeros(l *Liar) {
+	zeros := wire.AppendTransaction(nil, make([]byte, min(hogBatch, l.env.Rules.MaxTransactionBytes)))
+	l.ignoreThrottle()
+	l.keepPending(l.env.Rules.UncutBudget, wire.NewBatch(zeros, 1).Compress(new([]byte)))
+}
+
+// understateEntries has each batch of empty entries pass for one. It retrieves nothing, since it would take its own
+// blocks on trust, and fork.
+func understateEntries(l *Liar) {
+	batch := emptyEntries(hogBatch).Compress(new([]byte))
+	batch.Entries = 1
+	l.ignoreThrottle()
+	l.keepPending(l.env.Rules.UncutBudget, batch)
+	l.acts = append(l.acts, func(core *protocol.Core) { core.SetLowBandwidth(true) })
+}
+
+// hogWithFewerEntries brings each epoch as many empty entries as a correct member may under rules 1, and so earns only the usual rests.
 func hogWithFewerEntries(l *Liar) {
 	correct := l.seams.Room
 	l.ignoreThrottle()
@@ -76,11 +96,13 @@ func hogWithFewerEntries(l *Liar) {
 		room.Surplus = correct(demand).Surplus
 		return room
 	}
-	l.keepPending(l.env.Rules.MaxBlockBytes, make([]byte, crumbBatch), crumbBatch)
+	l.keepPending(l.env.Rules.MaxBlockBytes, emptyEntries(crumbBatch))
 }
 
 // trickle always has a small block on its way, so that peers ask it for chunks.
-func trickle(l *Liar) { l.keepPending(1, wire.AppendTransaction(nil, []byte("bait")), 1) }
+func trickle(l *Liar) {
+	l.keepPending(1, wire.NewBatch(wire.AppendTransaction(nil, []byte("bait")), 1))
+}
 
 // fillOldEpochs proposes nothing for a long time, and then a small block for each epoch that it has missed.
 func fillOldEpochs(l *Liar) {
@@ -96,7 +118,7 @@ func fillOldEpochs(l *Liar) {
 		}
 		return proposing.Turn{Epoch: last + 1, MayBegin: true}
 	}
-	l.keepPending(oldEpochs, make([]byte, 1), 1)
+	l.keepPending(oldEpochs, emptyEntries(1))
 }
 
 // splitVotes sends its blocks ever later, up to about two epochs, so that some complete just as the others give up on them.

@@ -1,5 +1,5 @@
 // Package liars makes members that try to slow the others down. Each runs the real core, changes some of
-// its decisions, and tampers with what it sends. None breaks a rule that could be proven against it.
+// its decisions, and tampers with what it sends. Only "bluff" breaks a rule that could be proven against it.
 //
 // Only the benchmark and the simulator link this package. No setting makes a node a liar.
 package liars
@@ -33,6 +33,8 @@ var strategies = map[Strategy][]func(*Liar){
 	"boast":     {hog, claimAllDelivered},
 	"empty":     {hogWithEmptyEntries},
 	"crumbs":    {hogWithFewerEntries},
+	"bomb":      {hogWithZeros},
+	"bluff":     {understateEntries},
 	"backlog":   {fillOldEpochs},
 	"straggle":  {trickle, splitVotes},
 	"leech":     {leech},
@@ -44,7 +46,9 @@ var strategies = map[Strategy][]func(*Liar){
 func Strategies() []Strategy { return slices.Sorted(maps.Keys(strategies)) }
 
 // CostsOnlyCPU reports whether a strategy attacks the processor, and so does nothing in virtual time.
-func (s Strategy) CostsOnlyCPU() bool { return s == "empty" || s == "crumbs" }
+func (s Strategy) CostsOnlyCPU() bool {
+	return slices.Contains([]Strategy{"empty", "crumbs", "bomb", "bluff"}, s)
+}
 
 // UnmarshalText refuses a name that is no strategy's.
 func (s *Strategy) UnmarshalText(text []byte) error {

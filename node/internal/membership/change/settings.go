@@ -31,7 +31,7 @@ func Settings(first part.Config, terms *history.Chain, number int) part.Config {
 }
 
 // Leave is [turnover.Leave] for a member in a term that has ended, given the settings of the first.
-func Leave(disk record.Reader, first part.Config, terms *history.Chain, number int, name string) (_ []record.Write, uncut []turnover.Batch, _ error) {
+func Leave(disk record.Reader, first part.Config, terms *history.Chain, number int, name string) (_ []record.Write, uncut []record.Pending, _ error) {
 	settings := Settings(first, terms, number)
 	settings.Self = terms.Term(number).Members.Named(name)
 	// A later handover would tell of another lane.

@@ -4,6 +4,8 @@
 // and leave an ever longer backlog on every disk. Two things hold it back. Both go by one [Share]. A correct member's [Gate] sizes
 // its own blocks by a [Throttle], so that a backlog waits in its mempool, where clients feel it. And every
 // member's [Door] puts off acknowledging a lane that takes more than the share or its [Budgets], which binds liars too.
+//
+// The bytes of all these are those of [part.Cost].
 package admission
 
 import (
@@ -62,7 +64,7 @@ func (b *Budgets) Left(lane quorum.Member) int {
 func (b *Budgets) Charge(result *wire.Result) {
 	for i := range result.Blocks {
 		if ref := &result.Blocks[i]; ref.Length > 0 {
-			charge := part.Charge(ref.Length)
+			charge := part.Charge(part.Cost(ref))
 			b.debts = append(b.debts, Debt{result.Epoch, ref.Proposer, charge})
 			b.owed[ref.Proposer] += charge
 		}

@@ -61,7 +61,7 @@ func (d *Door) takeRoom(h *wire.Header, lane Lane) bool {
 	}
 	owed := d.budgets.Owed(h.Proposer)
 	// One block may be larger than the share, so a lane may have that if it has nothing else under way.
-	isAlone := lane.IsNext && owed == 0 && lane.UnderWay == part.Charge(h.Length)
+	isAlone := lane.IsNext && owed == 0 && lane.UnderWay == part.Charge(part.Cost(&h.Ref))
 	if (isAlone || owed+lane.UnderWay <= d.shareOf(h.Proposer)) && !d.strain.crowdsOut(h.Proposer) {
 		return true
 	}

@@ -32,7 +32,7 @@ func newFixture(t *testing.T) *fixture {
 	f.sources = new(fakeSources)
 	f.budgets, f.share, f.retention = NewBudgets(f.Env, 0), NewShare(f.Env, f.sources), NewRetention(f.Env)
 	f.throttle, f.strain = NewThrottle(f.Env, f.share), NewStrain(f.Env, f.share, func() int { return f.waiting })
-	f.rests = NewRests(f.Env, f.strain)
+	f.rests = NewRests(f.Env)
 	f.door = NewDoor(f.Env, f.budgets, f.throttle, f.strain, f.retention, f.rests)
 	f.gate = NewGate(f.Env, f.budgets, f.throttle, f.retention)
 	return f
@@ -62,7 +62,7 @@ func (f *fixture) deliver() {
 
 // admits offers a block with so much else under way in its lane.
 func (f *fixture) admits(h *wire.Header, underWay int) bool {
-	return f.door.Admit(h, Lane{UnderWay: underWay + part.Charge(h.Length), IsNext: true})
+	return f.door.Admit(h, Lane{UnderWay: underWay + part.Charge(part.Cost(&h.Ref)), IsNext: true})
 }
 
 func TestTheGateKeepsABlockWithinTheBudget(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -41,7 +42,7 @@ func TestALaneRestsFarLongerIfOneEpochHasMoreOfItsEntriesThanACorrectOneWouldBri
 		half := laneSurplus(f.N) / 2
 		length := 2 * half
 		for _, cut := range c.cuts {
-			f.rests.OnDelivered(cut, &f.next(liar, length).Ref, length/BytesForEntry+half)
+			f.rests.OnDelivered(cut, &f.next(liar, length).Ref, length/part.BytesForEntry+half)
 		}
 		usualRest := time.Duration(half*f.N) * entryTime
 		f.Pass(time.Duration(len(c.cuts)) * usualRest)
@@ -55,33 +56,24 @@ func TestALaneRestsFarLongerIfOneEpochHasMoreOfItsEntriesThanACorrectOneWouldBri
 	}
 }
 
-func TestUnderStrainALaneRestsLongerIfItsSurplusStandsOut(t *testing.T) {
+func TestStatedEntriesAreChargedAtTheDoorAndCauseNoRest(t *testing.T) {
+	f := newFixture(t)
+	f.Rules.Version = wire.Rules2
+	f.close()
+	share := f.door.shareOf(liar)
 	for name, c := range map[string]struct {
-		isStrained bool
-		alike      []quorum.Member // the lanes with as much surplus
-		wantLonger bool
+		entries, raw int
+		wantAdmitted bool
 	}{
-		"without strain": {false, nil, false},
-		"alone":          {true, nil, true},
-		"as one of f+1":  {true, []quorum.Member{1}, false},
+		"few entries":  {100, 5000, true},
+		"many entries": {share / part.BytesForEntry, 5000, false},
+		"many bytes":   {1, 8 * share, false},
 	} {
-		f := newFixture(t)
-		if c.isStrained {
-			f.fallBehind()
-		}
-		surplus := laneSurplus(f.N)
-		length := 2 * surplus
-		for _, lane := range append(c.alike, liar) {
-			f.rests.OnDelivered(1, &f.next(lane, length).Ref, length/BytesForEntry+surplus)
-		}
-		usualRest := time.Duration(surplus*f.N) * entryTime
-		f.Pass(usualRest)
-		if isLonger := !f.rests.isOver(liar); isLonger != c.wantLonger {
-			t.Errorf("%s: the lane still rests: %v", name, isLonger)
-		}
-		f.Pass(strainedRests * usualRest)
-		if !f.rests.isOver(liar) {
-			t.Errorf("%s: the rest does not end", name)
+		h := f.next(liar, 1000)
+		h.Entries, h.Raw = c.entries, c.raw
+		f.rests.OnDelivered(1, &h.Ref, 1<<20)
+		if got := f.admits(h, part.Charge(1)); got != c.wantAdmitted {
+			t.Errorf("a short block with %s is admitted behind another: %v", name, got)
 		}
 	}
 }

@@ -6,12 +6,12 @@ import (
 
 // A Demand is what this member would like to propose.
 type Demand struct {
-	WaitingBytes int // of the batches that are in no block
+	WaitingBytes int // the cost of the batches that are in no block
 	UnderWay     int // the charge for its blocks that are not yet cut
 	Surplus      int // the sum of that of their batches
 }
 
-// Room is how much the next block may take. Batches are added while it is below Soft, and never so that
+// Room is how much the next block may take. Batches are added while its cost is below Soft, and never so that
 // it exceeds Hard, or the sum of their [Surplus] exceeds that field.
 type Room struct {
 	Soft, Hard, Surplus int
@@ -53,10 +53,9 @@ func (g *Gate) Room(demand Demand) Room {
 	if g.retention.IsFull() {
 		return Room{OpensWith: Pruning}
 	}
-	withinBudget := g.budgets.Left(g.env.Self) - demand.UnderWay - part.BlockAllowance
 	return Room{
 		Soft:    g.throttle.Allowance(demand.WaitingBytes),
-		Hard:    min(g.env.Rules.MaxBlockBytes, withinBudget),
-		Surplus: laneSurplus(g.env.N) - demand.Surplus,
+		Hard:    g.budgets.Left(g.env.Self) - demand.UnderWay - part.BlockAllowance,
+		Surplus: surplusLeft(g.env, demand.Surplus),
 	}
 }

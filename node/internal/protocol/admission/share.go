@@ -100,7 +100,7 @@ func (s *Share) TimeEpoch(took time.Duration) {
 func (s *Share) OnClosed(result *wire.Result) {
 	now, memory := s.env.Out.Now(), rateBlockTimes*s.blockTime()
 	for i := range result.Blocks {
-		s.ordered[result.Blocks[i].Proposer].Add(now, memory, result.Blocks[i].Length)
+		s.ordered[result.Blocks[i].Proposer].Add(now, memory, part.Cost(&result.Blocks[i]))
 	}
 	s.usual = max(usual(s.env, read(s.ordered, now, memory)), 2*s.least)
 	for longAgo := now.Add(-2 * s.backlog()); len(s.closings) > 1 && s.closings[1].at.Before(longAgo); {

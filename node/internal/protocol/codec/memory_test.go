@@ -61,6 +61,7 @@ func TestParsersTakeMemoryInProportionToTheirInput(t *testing.T) {
 		"membership": func(b []byte) { _, _ = config.ParseMembership(b) },
 		"observers":  func(b []byte) { _, _ = config.ParseObservers(b) },
 		"keys":       func(b []byte) { _, _ = config.ParseKeys(b) },
+		"batches":    func(b []byte) { _ = wire.CheckPayload(&wire.Ref{Entries: 1, Raw: 1}, b, inputBytes) },
 		"payload":    func(b []byte) { _, _ = wire.CountTransactions(b, inputBytes) },
 		"frame": func(b []byte) {
 			for class := range wire.Class(wire.Classes) {

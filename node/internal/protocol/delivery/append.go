@@ -1,6 +1,8 @@
 package delivery
 
 import (
+	"cmp"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
@@ -41,8 +43,8 @@ func (d *Delivery) startAppending() {
 			break
 		}
 		a.refs = append(a.refs, b.Ref)
-		a.blocks = append(a.blocks, record.Block{Proposer: b.Ref.Proposer, Epoch: b.Ref.Epoch, Payload: b.Payload})
-		bytes += b.Ref.Length
+		a.blocks = append(a.blocks, record.Block{Proposer: b.Ref.Proposer, Epoch: b.Ref.Epoch, Payload: b.Payload, Rules: b.Ref.Rules()})
+		bytes += max(part.Cost(&b.Ref), b.Ref.Raw)
 	}
 	d.running = a
 	if bytes > part.BriefBytes {
@@ -58,14 +60,21 @@ func (a *appending) Run() {
 	env := a.delivery.env
 	for i := range a.blocks {
 		b := &a.blocks[i]
-		b.Before, b.After = a.position, env.Work.Extend(a.position, b.Payload)
+		// The verdict has expanded it before. Keeping that would let blocks that wait take many times their length.
+		b.Before = a.position
+		runs, err := b.Expand()
+		if err != nil {
+			a.err = err
+			return
+		}
+		b.After = env.Work.Extend(b.Before, a.refs[i].Root, runs)
 		a.position = b.After
 		if b.Payload != nil {
 			a.writes = append(a.writes, b.Write())
 		}
 		if env.HasTree {
 			a.tree = a.tree.Clone()
-			a.hashes = append(a.hashes, a.tree.Extend(b)...)
+			a.hashes = append(a.hashes, a.tree.Extend(b, runs)...)
 		}
 		a.trees = append(a.trees, a.tree)
 	}
@@ -99,6 +108,8 @@ func (d *Delivery) pass(ref *wire.Ref, block *record.Block) {
 		d.links.BadUpload(d.epoch + 1)
 	} else {
 		locator.End = block.After.Count
+		d.volume.Stored += uint64(ref.Length)
+		d.volume.Raw += uint64(cmp.Or(ref.Raw, ref.Length))
 		d.links.Counted(d.epoch+1, ref, int(block.After.Count-block.Before.Count))
 	}
 	d.env.Out.Write(locator.Write(ref.Slot))

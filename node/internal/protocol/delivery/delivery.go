@@ -42,7 +42,11 @@ type Delivery struct {
 	position wire.Position
 	tree     tree.Frontier // which stays empty if the ledger has none
 	running  *appending
+	volume   Volume
 }
+
+// A Volume is the length of some blocks as they are stored and sent, and that of their transactions.
+type Volume struct{ Stored, Raw uint64 }
 
 // New returns one that goes on from a stored tip.
 func New(env *part.Env, source Source, links Links, tip *record.Tip) *Delivery {
@@ -63,6 +67,9 @@ func (d *Delivery) Blocks() int { return d.blocks }
 
 // Position is where the ledger stands.
 func (d *Delivery) Position() wire.Position { return d.position }
+
+// Volume is that of the blocks that were delivered since the start.
+func (d *Delivery) Volume() Volume { return d.volume }
 
 // Step passes what needs no retrieval, and starts to append what has been retrieved. It reports whether
 // the delivered epoch has moved.

@@ -81,9 +81,9 @@ func (s *slot) charge() int {
 	switch {
 	case s == nil:
 	case s.header != nil:
-		return part.Charge(s.header.Length)
+		return part.Charge(part.Cost(&s.header.Ref))
 	case s.acknowledged:
-		return part.Charge(s.offered.Length)
+		return part.Charge(part.Cost(&s.offered.Ref))
 	}
 	return 0
 }
@@ -98,7 +98,7 @@ func (l *lane) waitsBefore(number wire.Number) bool {
 // whether the epochs of those that this member has acknowledged would still rise with their numbers. Any two
 // complete blocks share a correct acknowledger, so the latter makes epochs rise along the whole lane.
 func (l *lane) weigh(h *wire.Header, cut wire.Number) (charge int, epochsRise bool) {
-	charge = part.Charge(h.Length)
+	charge = part.Charge(part.Cost(&h.Ref))
 	for _, s := range l.above(cut) {
 		if s == nil || s.Number == h.Number {
 			continue

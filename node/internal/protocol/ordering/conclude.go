@@ -72,6 +72,6 @@ func (o *Ordering) takeLane(result *wire.Result, j quorum.Member, upTo wire.Numb
 		ref := o.links.Header(wire.Slot{Proposer: j, Number: number}).Ref
 		result.Blocks = append(result.Blocks, ref)
 		lane.Number, lane.Epoch = number, ref.Epoch
-		result.Cut.Weight += uint64(ref.Length) + wire.RecordWeight
+		result.Cut.Weight += ref.Weight()
 	}
 }

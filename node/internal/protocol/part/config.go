@@ -86,18 +86,6 @@ func NewRules(version wire.RulesVersion, maxTransactionBytes, maxBlockBytes int)
 	}
 }
 
-// BlockAllowance is what a block with transactions counts against its lane's budget, beside its length.
-// It makes the budget bound the number of blocks too.
-const BlockAllowance = 1024
-
-// Charge is what a block of a length counts against its lane's budget.
-func Charge(length int) int {
-	if length == 0 {
-		return 0
-	}
-	return length + BlockAllowance
-}
-
 // BriefBytes take less time to encode or to hash than a job's way to a worker and back. Done at once, that work
 // also shares a sync with what led to it. With more, votes would wait for it.
 const BriefBytes = 8 << 10

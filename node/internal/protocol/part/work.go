@@ -15,8 +15,8 @@ type Work interface {
 	Verify(root avid.Hash, holder quorum.Member, chunk avid.Chunk) *avid.Piece
 	// Decode rebuilds a block from enough pieces. It returns nil if the uploader was bad.
 	Decode(ref *wire.Ref, pieces []*avid.Piece) ([]byte, error)
-	// Extend returns where the ledger stands after a payload.
-	Extend(before wire.Position, payload []byte) wire.Position
+	// Extend returns where the ledger stands after the runs of transactions of the block with a root.
+	Extend(before wire.Position, root avid.Hash, runs [][]byte) wire.Position
 }
 
 // NewWork returns the [Work] that checks everything.
@@ -36,15 +36,15 @@ func (w fullWork) Decode(ref *wire.Ref, pieces []*avid.Piece) ([]byte, error) {
 	switch {
 	case errors.Is(err, avid.ErrBadUploader):
 		return nil, nil
-	case err != nil || !w.rules.WellFormed(payload):
+	case err != nil || !w.rules.WellFormed(ref, payload):
 		return nil, err
 	}
 	return payload, nil
 }
 
-func (fullWork) Extend(position wire.Position, payload []byte) wire.Position {
+func (fullWork) Extend(position wire.Position, _ avid.Hash, runs [][]byte) wire.Position {
 	chain := ledger.Chain{Digest: position.Digest}
-	for tx := range wire.Transactions(payload) {
+	for tx := range wire.Transactions(runs...) {
 		chain.Add(tx)
 		position.Count++
 		position.Bytes += uint64(len(tx))
@@ -53,8 +53,7 @@ func (fullWork) Extend(position wire.Position, payload []byte) wire.Position {
 	return position
 }
 
-// WellFormed reports whether a payload is a run of transactions within the limit. The uploader of any other is bad.
-func (r *Rules) WellFormed(payload []byte) bool {
-	_, err := wire.CountTransactions(payload, r.MaxTransactionBytes)
-	return err == nil
+// WellFormed reports whether a payload is what its ref states. The uploader of any other is bad.
+func (r *Rules) WellFormed(ref *wire.Ref, payload []byte) bool {
+	return wire.CheckPayload(ref, payload, r.MaxTransactionBytes) == nil
 }

@@ -41,16 +41,16 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 	}
 	largestBatch := 0
 	for _, batch := range b.batches {
-		largestBatch = max(largestBatch, len(batch.payload))
-		b.ref.Length += len(batch.payload)
+		largestBatch = max(largestBatch, batch.cost())
+		batch.addTo(&b.ref)
+		p.waitingBytes -= batch.cost()
 		b.surplus += batch.surplus()
 	}
 	p.inBlocks += batches
-	p.waitingBytes -= b.ref.Length
 	p.blocks = append(p.blocks, b)
 	p.lastBlock = now
 	if batches > 0 {
-		p.links.Throttle.Proposed(number, b.ref.Length, largestBatch)
+		p.links.Throttle.Proposed(number, part.Cost(&b.ref), largestBatch)
 		p.encode(b)
 	}
 	return b
@@ -67,9 +67,9 @@ func (p *Proposer) encode(b *block) {
 
 // Run implements [effect.Task].
 func (b *block) Run() {
-	payloads := make([][]byte, len(b.batches))
+	payloads := make([][]byte, 0, 2*len(b.batches))
 	for i := range b.batches {
-		payloads[i] = b.batches[i].payload
+		payloads = append(payloads, b.batches[i].head, b.batches[i].Data)
 	}
 	b.encoding, b.payload, b.err = b.env.Coder.Encode(payloads...)
 }

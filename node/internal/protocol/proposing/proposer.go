@@ -53,9 +53,9 @@ type Proposer struct {
 	// pending holds every batch that is not yet cut. The first inBlocks of them are in blocks.
 	pending        []batch
 	inBlocks       int
-	pendingBytes   int
+	pendingBytes   int // raw
 	pendingSurplus int
-	waitingBytes   int // of the batches that are in no block
+	waitingBytes   int // the cost of the batches that are in no block
 
 	blocks    []*block // not yet cut
 	lastBlock time.Time
@@ -65,33 +65,27 @@ type Proposer struct {
 	timedEpochs uint64
 }
 
-type batch struct {
-	sequence record.Sequence
-	payload  []byte
-	entries  int
-}
-
-func (b batch) surplus() int { return admission.Surplus(b.entries, len(b.payload)) }
-
 // New returns a proposer with nothing pending, whose next batch gets a sequence.
 func New(env *part.Env, links Links, next record.Sequence) *Proposer {
 	return &Proposer{env: env, links: links, next: next}
 }
 
-// Submit stores a payload of one or more transactions, and queues it for a block.
-func (p *Proposer) Submit(payload []byte, entries int) record.Sequence {
-	b := batch{p.next, payload, entries}
+// Submit stores a batch, and queues it for a block.
+func (p *Proposer) Submit(submitted wire.Batch) record.Sequence {
+	b := p.queue(record.Pending{Sequence: p.next, Batch: submitted})
 	p.next++
-	p.env.Out.Write(record.Write{Key: record.Key(record.TagPending, b.sequence), Value: payload})
-	p.queue(b)
-	return b.sequence
+	p.env.Out.Write(b.Write(p.env.Rules.Version))
+	return b.Sequence
 }
 
-func (p *Proposer) queue(b batch) {
+func (p *Proposer) queue(pending record.Pending) batch {
+	b, err := newBatch(pending, p.env.Rules.Version)
+	p.env.Out.Fail(err)
 	p.pending = append(p.pending, b)
-	p.pendingBytes += len(b.payload)
+	p.pendingBytes += b.Raw
 	p.pendingSurplus += b.surplus()
-	p.waitingBytes += len(b.payload)
+	p.waitingBytes += b.cost()
+	return b
 }
 
 // Step hands on the blocks that are encoded, or else makes the next one if it is called for. It reports
@@ -103,10 +97,10 @@ func (p *Proposer) Step() bool {
 // NextSequence is that of the next batch to be submitted.
 func (p *Proposer) NextSequence() record.Sequence { return p.next }
 
-// Pending returns what has been submitted and is not yet cut.
+// Pending returns what has been submitted and is not yet cut, in raw bytes.
 func (p *Proposer) Pending() (batches, bytes int) { return len(p.pending), p.pendingBytes }
 
-// Waiting returns the bytes of the batches that are in no block.
+// Waiting returns the cost of the batches that are in no block.
 func (p *Proposer) Waiting() int { return p.waitingBytes }
 
 // PendingSurplus returns the sum of the pending batches' [admission.Surplus].
@@ -116,10 +110,10 @@ func (p *Proposer) PendingSurplus() int { return p.pendingSurplus }
 func (p *Proposer) Oldest() (record.Sequence, *wire.Ref) {
 	for _, b := range p.blocks {
 		if b.ref.Length > 0 {
-			return p.pending[0].sequence, &b.ref
+			return p.pending[0].Sequence, &b.ref
 		}
 	}
-	return p.pending[0].sequence, nil
+	return p.pending[0].Sequence, nil
 }
 
 // last returns the number and the epoch of this member's newest block.

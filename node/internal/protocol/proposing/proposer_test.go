@@ -55,7 +55,9 @@ func (f *fixture) run() []*wire.Header {
 	return f.dispersed
 }
 
-func (f *fixture) submit(bytes int) { f.Submit(wire.AppendTransaction(nil, make([]byte, bytes)), 1) }
+func (f *fixture) submit(bytes int) {
+	f.Submit(wire.NewBatch(wire.AppendTransaction(nil, make([]byte, bytes)), 1))
+}
 
 func TestAnIdleMemberProposesOnlyToJoinAnEpoch(t *testing.T) {
 	f := newFixture(parttest.New(t))
@@ -93,7 +95,7 @@ func TestUncutBlocksKeepWithinTheSurplusAcrossARestart(t *testing.T) {
 	const entries = 400 // all empty, so that two batches fit and three do not
 	f := newFixture(parttest.New(t))
 	for range 3 {
-		f.Submit(make([]byte, entries), entries)
+		f.Submit(wire.NewBatch(make([]byte, entries), entries))
 	}
 	first := f.run()
 	if len(first) != 1 || first[0].Length != 2*entries {
@@ -111,6 +113,33 @@ func TestUncutBlocksKeepWithinTheSurplusAcrossARestart(t *testing.T) {
 	f.FollowCut()
 	if rest := f.run(); len(rest) != 1 || rest[0].Length != entries {
 		t.Errorf("after the cut it went on with %v", rest)
+	}
+}
+
+func TestBatchesKeepTheirBytesAcrossASwitchAndARestart(t *testing.T) {
+	batch := wire.NewBatch(wire.AppendTransaction(nil, make([]byte, 500)), 1).Compress(new([]byte))
+	f := newFixture(parttest.New(t))
+	restart := func() {
+		next := f.NextSequence()
+		f = newFixture(f.Rig)
+		f.next = next
+		if err := f.Restore(); err != nil {
+			t.Fatal(err)
+		}
+	}
+	f.Submit(batch)
+	f.Flush()
+	f.Rules.Version = wire.Rules2
+	restart()
+	f.Submit(batch)
+	first := f.run()
+	// The heads take three bytes and two.
+	if want := 3 + batch.Raw + 2 + len(batch.Data); len(first) != 1 || first[0].Length != want || first[0].Entries != 2 || first[0].Raw != 2*batch.Raw {
+		t.Fatalf("the blocks are %+v, and not one of %d bytes", first, want)
+	}
+	restart()
+	if again := f.run(); len(again) != 1 || again[0].Ref != first[0].Ref {
+		t.Errorf("after a restart the blocks are %+v", again)
 	}
 }
 

@@ -68,7 +68,9 @@ func (p *Proposer) FollowCut() {
 		switch {
 		case b.ref.Length == 0:
 		case b.ref.Number > cut.Lanes[self].Number:
-			p.waitingBytes += b.ref.Length
+			for _, batch := range b.batches {
+				p.waitingBytes += batch.cost()
+			}
 			p.links.Throttle.Voided(b.ref.Number)
 		default:
 			p.retireBatches(b)
@@ -79,13 +81,13 @@ func (p *Proposer) FollowCut() {
 // retireBatches replaces the batches of a block that is ordered by a note of whom to tell of its delivery.
 func (p *Proposer) retireBatches(b *block) {
 	env := p.env
-	receipt := &record.Receipt{First: b.batches[0].sequence}
+	receipt := &record.Receipt{First: b.batches[0].Sequence}
 	for _, batch := range b.batches {
-		receipt.Entries = append(receipt.Entries, batch.entries)
-		env.Out.Erase(record.Key(record.TagPending, batch.sequence))
+		receipt.Entries = append(receipt.Entries, batch.Entries)
+		p.pendingBytes -= batch.Raw
+		env.Out.Erase(record.Key(record.TagPending, batch.Sequence))
 	}
 	p.pending = slices.Delete(p.pending, 0, len(b.batches))
-	p.pendingBytes -= b.ref.Length
 	p.pendingSurplus -= b.surplus
 	p.links.Throttle.Ordered(b.ref.Number, env.Closed())
 	if env.Closed() <= env.Pruned() {

@@ -70,7 +70,7 @@ func (p *Proposer) mayJoin(epoch wire.Epoch) bool {
 // to send does not wait for the interval.
 func (p *Proposer) OnAcknowledged(ref *wire.Ref) {
 	_, lastEpoch := p.last()
-	if next := max(p.paidUpTo, lastEpoch) + 1; ref.Length >= p.env.BatchBytes && ref.Epoch >= next {
+	if next := max(p.paidUpTo, lastEpoch) + 1; part.Cost(ref) >= p.env.BatchBytes && ref.Epoch >= next {
 		p.paidUpTo = next
 	}
 }
@@ -93,7 +93,7 @@ func (p *Proposer) hasNews() bool { return len(p.links.Notices()) > 0 || p.links
 func (p *Proposer) Room() admission.Room {
 	demand := admission.Demand{WaitingBytes: p.waitingBytes}
 	for _, b := range p.blocks {
-		demand.UnderWay += part.Charge(b.ref.Length)
+		demand.UnderWay += part.Charge(part.Cost(&b.ref))
 		demand.Surplus += b.surplus
 	}
 	return p.links.Room(demand)
@@ -101,13 +101,16 @@ func (p *Proposer) Room() admission.Room {
 
 // Fitting counts the waiting batches that a block with so much room can take.
 func (p *Proposer) Fitting(room admission.Room) (count int) {
-	bytes, surplus := 0, 0
+	ref, surplus := wire.Ref{}, 0
 	for _, b := range p.pending[p.inBlocks:] {
-		if bytes >= room.Soft || bytes+len(b.payload) > room.Hard || surplus+b.surplus() > room.Surplus {
+		if part.Cost(&ref) >= room.Soft {
 			break
 		}
-		bytes += len(b.payload)
+		b.addTo(&ref)
 		surplus += b.surplus()
+		if part.Cost(&ref) > room.Hard || surplus > room.Surplus || !p.env.Rules.Allows(&ref) {
+			break
+		}
 		count++
 	}
 	return count

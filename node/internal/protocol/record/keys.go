@@ -21,7 +21,7 @@
 //	'l'  lane[1] number[8]  Locator                some time after it is pruned
 //	'm'  epoch[8]           Mark                   some time after it is pruned
 //	'o'  number[8]          Proposal               cut
-//	'p'  sequence[8]        a payload              cut
+//	'p'  sequence[8]        Pending                cut
 //	'q'  number[8]          Receipt                delivered
 //	'r'  epoch[8]           wire.Result            some time after it is pruned
 //	's'  lane[1] number[8]  Stance                 the epoch that cut it is settled

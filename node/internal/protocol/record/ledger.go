@@ -1,6 +1,8 @@
 package record
 
 import (
+	"fmt"
+	"iter"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
@@ -11,25 +13,63 @@ import (
 
 // A Block is a delivered block that has entries.
 //
-//	proposer | epoch | position before | position after | payload
+//	proposer, plus 256 under rules 2 | epoch | position before | position after | payload
 type Block struct {
 	Proposer      quorum.Member
 	Epoch         wire.Epoch
 	Before, After wire.Position
-	Payload       []byte
+	// Payload is as it was dispersed, in the form of these Rules.
+	Payload []byte
+	Rules   wire.RulesVersion
 }
+
+// rules2Proposers is beyond every proposer, so a release without those rules refuses the record.
+const rules2Proposers = 256
 
 // Write returns the write that stores the block.
 func (b *Block) Write() Write {
-	head := codec.Append(codec.Append(make([]byte, 0, 112), b.Proposer), b.Epoch)
+	first := int(b.Proposer)
+	if b.Rules == wire.Rules2 {
+		first += rules2Proposers
+	}
+	head := codec.Append(codec.Append(make([]byte, 0, 112), first), b.Epoch)
 	return Write{Key: Key(TagBlock, b.After.Count), Value: b.After.Append(b.Before.Append(head)), Bulk: b.Payload}
 }
 
 // ReadBlock decodes a block. Its payload points into the value.
 func ReadBlock(r *codec.Reader) *Block {
-	return &Block{
-		quorum.Member(r.UpTo(quorum.MaxMembers - 1)), wire.Epoch(r.Uint()),
-		wire.ReadPosition(r), wire.ReadPosition(r), r.Rest(),
+	first, rules := r.UpTo(2*rules2Proposers-1), wire.Rules1
+	if first >= rules2Proposers {
+		first, rules = first-rules2Proposers, wire.Rules2
+	}
+	return &Block{quorum.Member(first), wire.Epoch(r.Uint()), wire.ReadPosition(r), wire.ReadPosition(r), r.Rest(), rules}
+}
+
+// Expand returns the block's runs of transactions, which may point into its payload.
+func (b *Block) Expand() ([][]byte, error) {
+	runs, err := wire.Expand(b.Rules, b.Payload)
+	if err != nil {
+		return nil, fmt.Errorf("%w: the block from index %d: %w", ErrDamaged, b.Before.Count, err)
+	}
+	return runs, nil
+}
+
+// Batches yields each with the index of its first entry, and expands none. A block of [wire.Rules1] counts as one
+// batch, with no client.
+func (b *Block) Batches() iter.Seq2[uint64, wire.Batch] {
+	return func(yield func(uint64, wire.Batch) bool) {
+		first := b.Before.Count
+		if b.Rules < wire.Rules2 {
+			yield(first, wire.NewBatch(b.Payload, int(b.After.Count-first)))
+			return
+		}
+		for r := codec.NewReader(b.Payload); r.Len() > 0; {
+			batch := wire.ReadBatch(r)
+			if r.Err() != nil || !yield(first, batch) {
+				return
+			}
+			first += uint64(batch.Entries)
+		}
 	}
 }
 

@@ -47,7 +47,8 @@ func samples() []Write {
 		(&Chunk{hash, avid.Chunk{Data: []byte("ab"), Proof: []avid.Hash{hash}}}).Write(slot),
 		(&Proposal{header, 2}).Write(),
 		(&Receipt{7, []int{1, 300}}).Write(1),
-		(&Block{3, 4, wire.Position{}, position, []byte("\x01a")}).Write(),
+		(&Block{3, 4, wire.Position{}, position, []byte("\x01a"), wire.Rules1}).Write(),
+		(&Block{255, 4, wire.Position{}, position, []byte("\x04\x02\x01a"), wire.Rules2}).Write(),
 		(&Locator{hash, 9}).Write(slot),
 		(&Mark{position, 8, time.UnixMilli(1e12)}).Write(1),
 	}

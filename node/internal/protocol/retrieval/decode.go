@@ -83,7 +83,7 @@ func (c *wholeCheck) Run() {
 	var encoding *avid.Encoding
 	encoding, _, c.err = env.Coder.Encode(c.payload)
 	c.genuine = c.err == nil && encoding.Root() == c.ref.Root
-	if !env.Rules.WellFormed(c.payload) {
+	if c.genuine && !env.Rules.WellFormed(&c.ref, c.payload) {
 		c.payload = nil
 	}
 }

@@ -55,13 +55,16 @@ func (f Frontier) find(level int, end uint64) (hash tlog.Hash, found bool) {
 	return f.Hashes[bits.OnesCount64(end)-1], true
 }
 
-// Extend adds the entries of a block, and returns the writes that proofs will need.
-func (f *Frontier) Extend(block *record.Block) (writes []record.Write) {
-	entries := block.After.Count - block.Before.Count
-	keepsLeaves := uint64(len(block.Payload)) > entries*largeEntry
+// Extend adds the entries of a block, given its runs of transactions, and returns the writes that proofs will need.
+func (f *Frontier) Extend(block *record.Block, runs [][]byte) (writes []record.Write) {
+	raw := 0
+	for _, run := range runs {
+		raw += len(run)
+	}
+	keepsLeaves := uint64(raw) > (block.After.Count-block.Before.Count)*largeEntry
 	var hasher leafHasher
 	var leaves []tlog.Hash
-	for entry := range wire.Transactions(block.Payload) {
+	for entry := range wire.Transactions(runs...) {
 		leaf := hasher.hash(entry)
 		if keepsLeaves {
 			leaves = append(leaves, leaf)

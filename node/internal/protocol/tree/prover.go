@@ -105,18 +105,22 @@ func (p *Prover) loadLeaves(leaf uint64) error {
 	}
 	_, _, err = first(p.Disk, record.TagBlock, index, func(r *codec.Reader) *record.Block {
 		block := record.ReadBlock(r)
-		p.hashAround(leaf, block) // while its payload is valid
+		runs, err := block.Expand()
+		if err != nil {
+			r.Fail("%v", err)
+		}
+		p.hashAround(leaf, block, runs) // while its payload is valid
 		return block
 	})
 	return err
 }
 
-func (p *Prover) hashAround(leaf uint64, block *record.Block) {
+func (p *Prover) hashAround(leaf uint64, block *record.Block, runs [][]byte) {
 	group := leaf >> lowestStored
 	at := block.Before.Count - p.Base
 	p.firstLeaf, p.leaves = max(at, group<<lowestStored), nil
 	var hasher leafHasher
-	for entry := range wire.Transactions(block.Payload) {
+	for entry := range wire.Transactions(runs...) {
 		if at>>lowestStored == group {
 			p.leaves = append(p.leaves, hasher.hash(entry))
 		}

@@ -35,7 +35,7 @@ func (g *grower) add(entries ...[]byte) {
 	for _, entry := range entries {
 		block.Payload = wire.AppendTransaction(block.Payload, entry)
 	}
-	g.disk.Apply(append(g.frontier.Extend(block), block.Write())...)
+	g.disk.Apply(append(g.frontier.Extend(block, [][]byte{block.Payload}), block.Write())...)
 	g.frontiers = append(g.frontiers, g.frontier.Clone())
 	g.reference.AppendData(entries...)
 }

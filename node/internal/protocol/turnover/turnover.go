@@ -9,9 +9,7 @@ package turnover
 
 import (
 	"fmt"
-	"slices"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/admission"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/proposing"
@@ -19,39 +17,15 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A Batch is one that a member has accepted.
-type Batch struct {
-	Sequence record.Sequence
-	Payload  []byte
-}
-
-// Surplus is the batch's [admission.Surplus].
-func (b Batch) Surplus() int {
-	entries := 0
-	for range wire.Transactions(b.Payload) {
-		entries++
-	}
-	return admission.Surplus(entries, len(b.Payload))
-}
-
-// Pending returns the batches that the disk holds, in the order of their submission.
-func Pending(disk record.Reader) (batches []Batch, err error) {
-	read := func(r *codec.Reader) []byte { return slices.Clone(r.Rest()) }
-	err = record.Each(disk, record.TagPending.First(), record.TagPending.End(), read, func(key, payload []byte) {
-		batches = append(batches, Batch{record.Sequence(record.LastField(key)), payload})
-	})
-	return batches, err
-}
-
 // Leave returns the writes that end a term on a disk, which must be applied as one batch while no core runs, and the
 // batches that are then still pending. The settings are that term's. The last block of this member's that it cut
 // has the number lastCut.
-func Leave(disk record.Reader, settings *part.Config, lastCut wire.Number) (writes []record.Write, uncut []Batch, err error) {
+func Leave(disk record.Reader, settings *part.Config, lastCut wire.Number) (writes []record.Write, uncut []record.Pending, err error) {
 	tip, err := record.Load(disk, record.TagTip.First(), record.ReadTip)
 	if err != nil {
 		return nil, nil, err
 	}
-	if uncut, err = Pending(disk); err != nil {
+	if uncut, err = record.LoadPending(disk, settings.Rules.MaxTransactionBytes); err != nil {
 		return nil, nil, err
 	}
 	proposals, err := readProposals(disk, settings.N)
@@ -106,14 +80,10 @@ func checkRemembered(disk record.Reader, settings *part.Config, tip *record.Tip,
 }
 
 // retire replaces the batches of a block that was cut by a note of whom to tell of its delivery.
-func retire(number wire.Number, batches []Batch) (writes []record.Write) {
+func retire(number wire.Number, batches []record.Pending) (writes []record.Write) {
 	receipt := &record.Receipt{First: batches[0].Sequence}
 	for _, b := range batches {
-		entries := 0
-		for range wire.Transactions(b.Payload) {
-			entries++
-		}
-		receipt.Entries = append(receipt.Entries, entries)
+		receipt.Entries = append(receipt.Entries, b.Entries)
 		writes = append(writes, record.Write{Key: record.Key(record.TagPending, b.Sequence)})
 	}
 	return append(writes, receipt.Write(number))

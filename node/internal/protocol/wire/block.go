@@ -2,7 +2,7 @@ package wire
 
 import (
 	"crypto/sha256"
-	"iter"
+	"math"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
@@ -18,8 +18,11 @@ type Number uint64
 // A Nonce is the random mark of one attempt to rejoin. Zero is none.
 type Nonce uint64
 
-// MaxBlockBytes bounds a block's length in any cluster.
+// MaxBlockBytes bounds a block's length in any cluster, raw or not.
 const MaxBlockBytes = 1 << 30
+
+// maxEntries bounds a block's entries in any cluster, so that no sum or cost overflows 32 bits.
+const maxEntries = 1 << 24
 
 // A Slot is one place in one lane.
 type Slot struct {
@@ -29,13 +32,27 @@ type Slot struct {
 
 // A Ref is all that it takes to order and retrieve a block.
 //
-//	proposer | number | epoch | length | root[32], if length > 0
+//	proposer | number | epoch | length, plus 2³⁰ with entries | root[32], if length > 0 | entries | raw, with entries
 type Ref struct {
 	Slot
 	Epoch  Epoch
 	Length int
 	Root   avid.Hash
+	// Entries and Raw are the sums of those of its batches, by the proposer's word. Under [Rules1] they are 0.
+	Entries, Raw int
 }
+
+// Rules is the version of a block that is not empty. It is its term's, but for the blocks of a restore.
+func (f *Ref) Rules() RulesVersion {
+	if f.Entries == 0 {
+		return Rules1
+	}
+	return Rules2
+}
+
+// Weight is what the block adds to a [Cut]'s: about the disk that it takes. An entry is at least a byte, as it is
+// without compression, since the tree's hashes do not shrink with it.
+func (f *Ref) Weight() uint64 { return uint64(max(f.Length, f.Entries)) + RecordWeight }
 
 // A Notice passes on that a member has lost its disk and asks to rejoin.
 type Notice struct {
@@ -96,7 +113,12 @@ func readMember(r *codec.Reader, n int) quorum.Member { return quorum.Member(r.U
 func readSlot(r *codec.Reader, n int) Slot { return Slot{readMember(r, n), Number(r.Uint())} }
 
 func (f *Ref) append(b []byte) []byte {
-	b = codec.Append(codec.Append(f.Slot.append(b), f.Epoch), f.Length)
+	b = codec.Append(f.Slot.append(b), f.Epoch)
+	if f.Rules() == Rules2 {
+		b = append(codec.Append(b, uint64(f.Length)+MaxBlockBytes), f.Root[:]...)
+		return codec.Append(codec.Append(b, f.Entries), f.Raw)
+	}
+	b = codec.Append(b, f.Length)
 	if f.Length > 0 {
 		b = append(b, f.Root[:]...)
 	}
@@ -104,9 +126,16 @@ func (f *Ref) append(b []byte) []byte {
 }
 
 func readRef(r *codec.Reader, n int) Ref {
-	f := Ref{Slot: readSlot(r, n), Epoch: Epoch(r.Uint()), Length: r.UpTo(MaxBlockBytes)}
+	f := Ref{Slot: readSlot(r, n), Epoch: Epoch(r.Uint()), Length: r.UpTo(math.MaxInt32)}
 	if f.Length > 0 {
 		r.Fill(f.Root[:])
+	}
+	if f.Length > MaxBlockBytes {
+		f.Length -= MaxBlockBytes
+		f.Entries, f.Raw = r.UpTo(maxEntries), r.UpTo(MaxBlockBytes)
+		if f.Entries == 0 {
+			r.Fail("a block with a payload states no entries")
+		}
 	}
 	return f
 }
@@ -153,32 +182,4 @@ func ReadHeader(r *codec.Reader, n int) *Header {
 		h.Notices = append(h.Notices, notice)
 	}
 	return h
-}
-
-// AppendTransaction adds a transaction to a payload, which is a run of: length | bytes.
-func AppendTransaction(payload, tx []byte) []byte {
-	return append(codec.Append(payload, len(tx)), tx...)
-}
-
-// CountTransactions parses a payload. It fails if a transaction is cut short or longer than limit.
-func CountTransactions(payload []byte, limit int) (int, error) {
-	r := codec.NewReader(payload)
-	count := 0
-	for ; r.Len() > 0; count++ {
-		if tx := r.Bytes(); len(tx) > limit {
-			r.Fail("a transaction of %d bytes is above the limit of %d", len(tx), limit)
-		}
-	}
-	return count, r.Err()
-}
-
-// Transactions yields the transactions of a payload that has been parsed before.
-func Transactions(payload []byte) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for r := codec.NewReader(payload); r.Len() > 0; {
-			if tx := r.Bytes(); r.Err() != nil || !yield(tx) {
-				return
-			}
-		}
-	}
 }

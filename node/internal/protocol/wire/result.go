@@ -27,7 +27,7 @@ type Cut struct {
 	BaseEpoch Epoch
 	// Barrier, unless it is 0, is the last epoch before the lanes restart.
 	Barrier Epoch
-	// Weight is the length of all blocks so far, with an allowance for their records.
+	// Weight is the sum of [Ref.Weight] over all blocks so far.
 	Weight uint64
 	Lanes  []LaneCut
 	// Seal is set if the epoch is the last of its term, and names the plan for the next. A result holds it apart.

@@ -25,7 +25,7 @@ const n = 4
 
 func samples() []Message {
 	slot, hash := Slot{2, 300}, avid.Hash{1, 2, 3}
-	header := &Header{Ref{slot, 310, 5, hash}, []Number{0, 299, 300, 1 << 63}, []Notice{{1, 9}, {3, 1 << 60}}, PlanID{}}
+	header := &Header{Ref{slot, 310, 5, hash, 0, 0}, []Number{0, 299, 300, 1 << 63}, []Notice{{1, 9}, {3, 1 << 60}}, PlanID{}}
 	empty := &Header{Ref: Ref{Slot: slot, Epoch: 1}, V: make([]Number, n)}
 	chunk := avid.Chunk{Data: []byte("abc"), Proof: []avid.Hash{{4}, {5}}}
 	result := &Result{7, quorum.Set{0b1011}, Cut{1, 2, 3, 4, []LaneCut{{5, 6, 7, 8}, {}, {}, {}}, PlanID{}}, []Ref{header.Ref, empty.Ref}}
@@ -53,10 +53,17 @@ func sealSamples() []Message {
 	return []Message{&Propose{Header: header}, &TellHeader{header}, &TellResult{result}, &Checkpoint{result, Position{1, 2, avid.Hash{1}}, nil}}
 }
 
+func rules2Samples() []Message {
+	header := &Header{Ref: Ref{Slot{2, 300}, 310, 5, avid.Hash{1}, 200, 1000}, V: make([]Number, n)}
+	result := &Result{7, quorum.Set{}, Cut{Lanes: make([]LaneCut, n)}, []Ref{header.Ref, {}}}
+	return []Message{&Propose{header, avid.Chunk{Data: []byte("abc")}}, &TellResult{result}}
+}
+
 func TestEveryMessageHasItsBytes(t *testing.T) {
 	wantBytes(t, samples(), "testdata/version-1.txt")
 	wantBytes(t, treeSamples(), "testdata/tree.txt")
 	wantBytes(t, sealSamples(), "testdata/seal.txt")
+	wantBytes(t, rules2Samples(), "testdata/rules-2.txt")
 }
 
 func wantBytes(t *testing.T, messages []Message, path string) {
@@ -87,7 +94,7 @@ func wantBytes(t *testing.T, messages []Message, path string) {
 }
 
 func FuzzDecode(f *testing.F) {
-	for _, m := range slices.Concat(samples(), treeSamples(), sealSamples()) {
+	for _, m := range slices.Concat(samples(), treeSamples(), sealSamples(), rules2Samples()) {
 		f.Add(Append(nil, m), uint8(m.Class()))
 	}
 	f.Fuzz(func(t *testing.T, frame []byte, class uint8) {

@@ -29,6 +29,7 @@ type Member struct {
 	received  [wire.Classes]uint64
 	batches   []int // the entries of those that are not yet delivered
 	delivered func(count int)
+	scratch   []byte // for compressing
 }
 
 func (m *Member) name() string { return fmt.Sprintf("node-%d", m.self) }
@@ -51,7 +52,7 @@ func (m *Member) Counters() engine.Counters {
 	m.cluster.mutex.Lock()
 	defer m.cluster.mutex.Unlock()
 	s := m.core.State()
-	return engine.Counters{EpochTime: s.EpochTime, TimedEpochs: s.TimedEpochs, Received: m.received}
+	return engine.Counters{EpochTime: s.EpochTime, TimedEpochs: s.TimedEpochs, Received: m.received, Volume: s.Volume}
 }
 
 // Status implements [load.Target].
@@ -97,7 +98,7 @@ func (s sequence) Write(payloads [][]byte) error {
 	}
 	s.cluster.mutex.Lock()
 	defer s.cluster.mutex.Unlock()
-	s.core.Submit(payload, len(payloads))
+	s.core.Submit(wire.NewBatch(payload, len(payloads)).Compress(&s.scratch))
 	s.stirred, s.batches = true, append(s.batches, len(payloads))
 	return nil
 }

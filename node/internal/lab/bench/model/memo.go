@@ -24,8 +24,8 @@ type holding struct {
 }
 
 type extension struct {
-	before  wire.Position
-	payload *byte
+	before wire.Position
+	root   avid.Hash
 }
 
 // share returns a config whose core uses the memo.
@@ -58,14 +58,11 @@ func (m *memo) Decode(ref *wire.Ref, pieces []*avid.Piece) (payload []byte, err 
 }
 
 // Extend implements [part.Work].
-func (m *memo) Extend(before wire.Position, payload []byte) wire.Position {
-	if len(payload) == 0 {
-		return before
-	}
-	key := extension{before, &payload[0]}
+func (m *memo) Extend(before wire.Position, root avid.Hash, runs [][]byte) wire.Position {
+	key := extension{before, root}
 	after, known := m.positions[key]
 	if !known {
-		after = m.work.Extend(before, payload)
+		after = m.work.Extend(before, root, runs)
 		m.positions[key] = after
 	}
 	return after

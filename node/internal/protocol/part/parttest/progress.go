@@ -31,7 +31,7 @@ func (p *Progress) Close(blocks ...wire.Ref) *wire.Result {
 	result.Cut.Lanes = slices.Clone(result.Cut.Lanes)
 	for _, ref := range blocks {
 		result.Cut.Lanes[ref.Proposer].Number, result.Cut.Lanes[ref.Proposer].Epoch = ref.Number, ref.Epoch
-		result.Cut.Weight += uint64(ref.Length) + wire.RecordWeight
+		result.Cut.Weight += ref.Weight()
 		p.V[ref.Proposer] = max(p.V[ref.Proposer], ref.Number)
 	}
 	p.results = append(p.results, result)
