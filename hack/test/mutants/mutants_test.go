@@ -42,6 +42,26 @@ var mutants = []struct {
 		"from, hash) >= d.env.Quorum()", "from, hash) >= d.env.OneCorrect()", simulator,
 	},
 	{
+		"a block may have other entries than its header states", "protocol/wire/payload.go",
+		"entries != 0 || raw != 0", "raw != 0", simulator,
+	},
+	{
+		"a block may expand beyond what its header states", "protocol/wire/payload.go",
+		"entries != 0 || raw != 0", "entries != 0", simulator,
+	},
+	{
+		"a batch may have more entries than it states", "protocol/wire/batch.go",
+		"return r.Close()", "return r.Err()", simulator,
+	},
+	{
+		"a block of other rules than its term's is acknowledged", "protocol/part/cost.go",
+		"ref.Length == 0 || ref.Rules() == r.Version", "true", simulator,
+	},
+	{
+		"entries cost nothing", "protocol/part/cost.go",
+		", ref.Entries*BytesForEntry", "", catcher{"protocol/admission", "-run", "StatedEntries"},
+	},
+	{
 		"an observer believes one member's outline", "replication/call.go",
 		"votes >= s.OneCorrect()", "votes >= 1", changes,
 	},

@@ -50,9 +50,9 @@ func (f *Ref) Rules() RulesVersion {
 	return Rules2
 }
 
-// Weight is what the block adds to a [Cut]'s: about the disk that it takes. An entry is at least a byte, as it is
-// without compression, since the tree's hashes do not shrink with it.
-func (f *Ref) Weight() uint64 { return uint64(max(f.Length, f.Entries)) + RecordWeight }
+// Weight is what the block adds to a [Cut]'s. It counts raw bytes, so retention keeps the same entries however well
+// they compress, and as a restore does.
+func (f *Ref) Weight() uint64 { return uint64(max(f.Length, f.Raw)) + RecordWeight }
 
 // A Notice passes on that a member has lost its disk and asks to rejoin.
 type Notice struct {
