@@ -38,7 +38,9 @@ func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed
 		return end, err
 	}
 	version := plainVersion
-	if from.Term > 0 {
+	if segments.anyCompressed {
+		version = compressedVersion
+	} else if from.Term > 0 {
 		version = briefVersion
 	}
 	name := chapterName(from.Count)
@@ -124,9 +126,10 @@ type segmenter struct {
 	ctx     context.Context // which ends with the first failure
 	writing *errgroup.Group
 
-	first, next uint64 // of the open segment
-	open        []byte
-	written     []segment
+	first, next   uint64 // of the open segment
+	open          []byte
+	written       []segment
+	anyCompressed bool
 }
 
 func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segmenter {
@@ -137,21 +140,19 @@ func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segme
 }
 
 func (s *segmenter) add(payload []byte) error {
-	if s.open == nil {
-		s.open = []byte(segmentMark)
-	}
 	s.open, s.next = wire.AppendTransaction(s.open, payload), s.next+1
 	if len(s.open) < segmentBytes {
 		return nil
 	}
 	s.flush()
-	s.open = append(make([]byte, 0, segmentBytes+segmentBytes/8), segmentMark...)
 	return s.ctx.Err()
 }
 
 func (s *segmenter) flush() {
-	data, written := s.open, segment{s.first, sha256.Sum256(s.open)}
-	s.written, s.first, s.open = append(s.written, written), s.next, nil
+	data, isCompressed := pack(s.open)
+	written := segment{s.first, sha256.Sum256(data)}
+	s.anyCompressed = s.anyCompressed || isCompressed
+	s.written, s.first, s.open = append(s.written, written), s.next, s.open[:0]
 	s.writing.Go(func() error { return inFile(s.store, written.name(), s.write(written.name(), data)) })
 }
 

@@ -5,6 +5,7 @@
 //	manifests/N.json         its later editions, in a place that lets no file be replaced
 //	chapters/FIRST.json      the segments from an index up to a signed checkpoint, where the next chapter begins
 //	segments/FIRST-SHA256    "dlseg1\n", and then for each entry: length as a varint | payload
+//	                         or "dlseg2\n", and then all that as one block of Snappy
 //
 // A segment is written before its chapter, a chapter only once its entries match its checkpoint, and the manifest
 // last. So whatever a reader is led to is whole, wherever a writer was killed. Only the manifest and damaged files
@@ -22,13 +23,14 @@ import (
 )
 
 const (
-	// plainVersion is the format of all files but the chapters that have briefVersion.
+	// plainVersion is the format of all files but the chapters that have a later one.
 	plainVersion = 1
 	// briefVersion is that of a chapter whose checkpoint leaves out the changes of the membership before the chapter.
 	briefVersion = 2
+	// compressedVersion is that of a chapter which may be brief, and has compressed segments.
+	compressedVersion = 3
 
 	manifestName = "manifest.json"
-	segmentMark  = "dlseg1\n"
 
 	// segmentBytes ends a segment. Larger ones take more memory, and smaller ones more requests.
 	segmentBytes = 8 << 20
@@ -107,8 +109,8 @@ func decode(data []byte, document any) error {
 	var e envelope
 	err := json.Unmarshal(data, &e)
 	switch {
-	case e.Version > briefVersion:
-		return fmt.Errorf("it has format %d, and this build reads up to format %d: upgrade dl", e.Version, briefVersion)
+	case e.Version > compressedVersion:
+		return fmt.Errorf("it has format %d, and this build reads up to format %d: upgrade dl", e.Version, compressedVersion)
 	case err != nil || e.Version < plainVersion || !bytes.Equal(seal(e.Version, e.Content), data):
 		return errChanged
 	case bytes.Count(e.Content, []byte(",")) > len(e.Content)/leastItemBytes+fewItems:

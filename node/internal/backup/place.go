@@ -1,7 +1,6 @@
 package backup
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -109,11 +108,11 @@ func (p place) segment(ctx context.Context, s segment) ([]byte, error) {
 	if err != nil {
 		return nil, missingIsDamage(inFile(p.store, s.name(), err))
 	}
-	entries, isMarked := bytes.CutPrefix(data, []byte(segmentMark))
-	if !isMarked || sha256.Sum256(data) != s.SHA256 {
+	if sha256.Sum256(data) != s.SHA256 {
 		return nil, inFile(p.store, s.name(), errChanged)
 	}
-	return entries, nil
+	entries, err := unpack(data)
+	return entries, inFile(p.store, s.name(), err)
 }
 
 // probe checks that a chapter's segments are there, and reads them while it has any credit of bytes. It returns the
