@@ -24,7 +24,7 @@ func newBenchCommand() *cobra.Command {
 	var nodes, down int
 	var strategy liars.Strategy
 	var show, verbose, model bool
-	var profile, network string
+	var profile, network, payloads string
 	var protocols []config.Protocol
 	var surveyed surveyFlags
 	cmd := &cobra.Command{
@@ -42,6 +42,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		Example: `  dl bench quick --report results
   dl bench fixed --rate 3.5MB/s --down 5 --duration 10s
   dl bench --network wan.yaml --nodes 7
+  dl bench quick --payloads events.jsonl
   dl bench spatial --protocol DL,HB-Link,HB
   dl bench spatial --show > mine.yaml && dl bench mine.yaml
   dl bench --survey standard --networks 20 --seed 7 --report results`,
@@ -54,6 +55,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 		return err
 	})
 	flags.StringVar(&network, "network", "", "emulate the network that this `FILE` describes")
+	flags.StringVar(&payloads, "payloads", "", "submit the lines of this `FILE` in place of random bytes, and report how they compress")
 	flags.IntVar(&nodes, "nodes", 0, "the number of members")
 	flags.Func("liars", fmt.Sprintf("make f members lie, by a `strategy` of %v", liars.Strategies()), func(name string) error {
 		return strategy.UnmarshalText([]byte(name))
@@ -66,7 +68,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 	flags.StringVar(&profile, "cpu-profile", "", "write a CPU profile for 'go tool pprof' to this `FILE`")
 	flags.StringVar(&surveyed.name, "survey", "", "draw networks from the ranges of this `SURVEY`, in place of a scenario")
 	flags.IntVar(&surveyed.networks, "networks", 0, "the number of networks that --survey draws")
-	for _, other := range []string{"network", "nodes", "down", "liars", "protocol", "rate", "model", "real-time", "verbose", "cpu-profile"} {
+	for _, other := range []string{"network", "nodes", "down", "liars", "payloads", "protocol", "rate", "model", "real-time", "verbose", "cpu-profile"} {
 		cmd.MarkFlagsMutuallyExclusive("survey", other)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -96,6 +98,7 @@ up with. The nodes' data goes to a temporary directory ($TMPDIR), and can reach 
 			"nodes":    func() { s.Nodes = nodes },
 			"down":     func() { s.Down = down },
 			"liars":    func() { s.Liars = strategy },
+			"payloads": func() { s.Payloads = payloads },
 			"model":    func() { s.Model = model },
 			"rate":     func() { s.Loads = m.rates },
 			"warm-up":  func() { s.WarmUp = m.options.WarmUp },

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"path/filepath"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
@@ -53,12 +54,15 @@ func Run(ctx context.Context, source *Source, options Options) (*report.Report, 
 	}
 	method = fmt.Sprintf("N=%d, f=%d, %s: %s", source.Nodes, source.faults(), faulty, method)
 	r := report.New(source.Title, method, source.loadOptions())
+	if source.Payloads != "" {
+		r.Payloads = filepath.Base(source.Payloads)
+	}
 
 	all := func(ctx context.Context) error {
 		for _, protocol := range source.Protocols {
 			for _, rate := range source.Loads {
 				run := report.Run{Protocol: string(protocol), Result: &load.Result{Offered: float64(rate)}}
-				if err := measure(ctx, &source.Scenario, plan, &run, options); err != nil {
+				if err := measure(ctx, source, plan, &run, options); err != nil {
 					return fmt.Errorf("%s: %w", run.Label(), err)
 				}
 				r.Runs = append(r.Runs, run)
@@ -83,15 +87,15 @@ type subject interface {
 	close() error
 }
 
-func measure(ctx context.Context, s *Scenario, plan *netplan.Schedule, run *report.Run, options Options) (err error) {
+func measure(ctx context.Context, s *Source, plan *netplan.Schedule, run *report.Run, options Options) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	var c subject = &cluster{
-		scenario: s, protocol: config.Protocol(run.Protocol), plan: plan,
+		scenario: &s.Scenario, protocol: config.Protocol(run.Protocol), plan: plan,
 		realTime: options.RealTime, logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 	}
 	if s.Model {
-		c = &modelled{scenario: s, protocol: config.Protocol(run.Protocol), plan: plan}
+		c = &modelled{scenario: &s.Scenario, protocol: config.Protocol(run.Protocol), plan: plan}
 	}
 	defer func() { err = errors.Join(err, c.close()) }()
 	if err := c.start(ctx, fail); err != nil {
@@ -120,7 +124,7 @@ func measure(ctx context.Context, s *Scenario, plan *netplan.Schedule, run *repo
 	after.describe(run, before, s.Duration)
 	if s.Liars != "" {
 		timed := cmp.Or(result.Latency, new(load.Latency)).Count // which is each transaction that a correct member took and delivered
-		run.CorrectGoodput = new(float64(timed) * float64(s.TransactionBytes) / s.Duration.Seconds())
+		run.CorrectGoodput = new(float64(timed) * float64(offer.TransactionBytes) / s.Duration.Seconds())
 	}
 	for i := range run.Nodes {
 		if _, ingress := plan.Limits(i); ingress.Profile != nil {

@@ -195,7 +195,7 @@ func FuzzScenario(f *testing.F) {
 		if err != nil || strings.Contains(string(text), "file") { // which could name any path
 			return
 		}
-		if plan, err := (&Source{s, dir}).compile(); err == nil && (plan.Members() != s.Nodes || s.Nodes < 3*s.faults()+1) {
+		if plan, err := (&Source{Scenario: s, dir: dir}).compile(); err == nil && (plan.Members() != s.Nodes || s.Nodes < 3*s.faults()+1) {
 			t.Fatalf("accepted %+v", s)
 		}
 	})

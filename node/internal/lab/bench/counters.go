@@ -16,6 +16,7 @@ type counters struct {
 
 func (c *counters) add(node engine.Counters) {
 	c.EpochTime, c.TimedEpochs = c.EpochTime+node.EpochTime, c.TimedEpochs+node.TimedEpochs
+	c.Volume.Raw, c.Volume.Stored = c.Volume.Raw+node.Volume.Raw, c.Volume.Stored+node.Volume.Stored
 	for class, bytes := range node.Received {
 		c.Received[class] += bytes
 	}
@@ -28,6 +29,9 @@ func (c *counters) describe(run *report.Run, before counters, elapsed time.Durat
 	}
 	if epochs := c.TimedEpochs - before.TimedEpochs; epochs > 0 {
 		run.EpochTime = (c.EpochTime - before.EpochTime).Seconds() / float64(epochs)
+	}
+	if stored := c.Volume.Stored - before.Volume.Stored; stored > 0 {
+		run.Compression = float64(c.Volume.Raw-before.Volume.Raw) / float64(stored)
 	}
 	received := func(class wire.Class) float64 { return float64(c.Received[class] - before.Received[class]) }
 	if dispersal := received(wire.Control) + received(wire.Dispersal); dispersal > 0 {

@@ -85,12 +85,15 @@ type Scenario struct {
 	WarmUp           time.Duration     `yaml:"warmUp"`
 	Duration         time.Duration     `yaml:"duration"`
 	Seed             int64             `yaml:"seed"`
+	// Payloads, unless it is empty, is a file whose lines are the transactions. It replaces TransactionBytes.
+	Payloads string `yaml:"payloads"`
 }
 
 // A Source is a scenario as it was read, with the directory where its traces and matrices are.
 type Source struct {
 	Scenario
-	dir string
+	dir    string
+	sample *sample // of Payloads, once it is compiled
 }
 
 // UseNetwork replaces the scenario's network by that of a file, which must fit its nodes.
@@ -119,7 +122,10 @@ func Read(name string) (*Source, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	s.Title = cmp.Or(s.Title, filepath.Base(name))
-	return &Source{s, filepath.Dir(name)}, nil
+	if s.Payloads != "" && !filepath.IsAbs(s.Payloads) {
+		s.Payloads = filepath.Join(filepath.Dir(name), s.Payloads)
+	}
+	return &Source{Scenario: s, dir: filepath.Dir(name)}, nil
 }
 
 // Parse returns a scenario that names no other file.
@@ -210,11 +216,15 @@ func (s *Scenario) homes(protocol config.Protocol, addresses []string) ([]*confi
 	return homes, err
 }
 
-func (s *Scenario) loadOptions() load.Options {
-	return load.Options{
+func (s *Source) loadOptions() load.Options {
+	options := load.Options{
 		TransactionBytes: int(s.TransactionBytes), InFlightBytes: int(s.InFlightBytes),
 		BatchBytes: int(s.BlockBytes), WarmUp: s.WarmUp, Duration: s.Duration, Seed: uint64(s.Seed),
 	}
+	if s.sample != nil {
+		s.sample.fill(&options)
+	}
+	return options
 }
 
 // compile checks the scenario, and returns the plan of its network.
@@ -234,10 +244,18 @@ func (s *Source) compile() (*netplan.Schedule, error) {
 		return nil, errors.New("protocols: give at least one")
 	case len(s.Loads) == 0:
 		return nil, errors.New("loads: give at least one")
+	case s.BlockBytes != 0 && s.Payloads != "":
+		return nil, errors.New("blockBytes: lines cannot fill every block alike, so leave out either this or payloads")
 	case s.BlockBytes != 0 && slices.ContainsFunc(s.Loads, func(r load.Rate) bool { return r != load.Saturate }):
 		return nil, errors.New("blockBytes: only a saturating load can fill every block")
 	case s.BlockBytes != 0 && (s.BlockBytes < minBlockBytes || s.BlockBytes > min(s.InFlightBytes, maxBlockBytes) || s.BlockBytes < s.TransactionBytes):
 		return nil, fmt.Errorf("blockBytes: %s is not from %s to %s, and from transactionBytes to inFlightBytes", s.BlockBytes, minBlockBytes, maxBlockBytes)
+	}
+	if s.Payloads != "" {
+		var err error
+		if s.sample, err = readSample(s.Payloads); err != nil {
+			return nil, fmt.Errorf("payloads: %w", err)
+		}
 	}
 	if err := s.loadOptions().Validate(); err != nil {
 		return nil, err

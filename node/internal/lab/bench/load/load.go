@@ -49,6 +49,8 @@ func (r Rate) String() string {
 type Options struct {
 	Rate             Rate
 	TransactionBytes int
+	// Lines, if there are any, are the payloads in place of random ones. TransactionBytes is then their mean length.
+	Lines [][]byte
 	// InFlightBytes bounds what one node has been given and has not delivered. It keeps a saturating load
 	// in step with the node. A Poisson load that reaches it waits, and the wait counts as latency.
 	InFlightBytes int
@@ -61,6 +63,12 @@ type Options struct {
 	Progress func(elapsed time.Duration, goodput float64)
 }
 
+// MostInFlight bounds [Options.InFlightBytes].
+const MostInFlight = 1 << 30
+
+// LargestBatch bounds a batch of [Options.Lines], and so each of them. It is a ledger's usual limit.
+const LargestBatch = 1 << 20
+
 // Defaults are the options that a user has not changed.
 var Defaults = Options{TransactionBytes: 250, InFlightBytes: 4 << 20, WarmUp: 10 * time.Second, Duration: 30 * time.Second, Seed: 1}
 
@@ -69,7 +77,7 @@ func (o Options) Validate() error {
 	switch {
 	case o.TransactionBytes < 1 || o.TransactionBytes > 16<<20:
 		return fmt.Errorf("the transaction size must be from 1 byte to 16MiB, not %d", o.TransactionBytes)
-	case o.InFlightBytes < o.TransactionBytes || o.InFlightBytes > 1<<30:
+	case o.InFlightBytes < o.TransactionBytes || o.InFlightBytes > MostInFlight:
 		return fmt.Errorf("the bytes in flight must be from one transaction to 1GiB, not %d", o.InFlightBytes)
 	case o.WarmUp < 0 || o.WarmUp > 24*time.Hour:
 		return fmt.Errorf("the warm-up must be from 0s to 24h, not %v", o.WarmUp)

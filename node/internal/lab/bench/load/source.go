@@ -29,6 +29,7 @@ type source struct {
 	meanGap  float64 // seconds between arrivals, or 0 to saturate
 	bytes    *rand.ChaCha8
 	random   *rand.Rand
+	line     int           // the next of options.Lines
 	room     chan struct{} // signalled on each delivery
 
 	mu        sync.Mutex
@@ -43,6 +44,9 @@ func newSource(options Options, index int, rate float64) *source {
 	binary.BigEndian.PutUint64(seed[8:], uint64(index))
 	s := &source{options: options, bytes: rand.NewChaCha8(seed), room: make(chan struct{}, 1), latencies: newHistogram()}
 	s.random = rand.New(rand.NewPCG(options.Seed, uint64(index)))
+	if len(options.Lines) > 0 {
+		s.line = s.random.IntN(len(options.Lines))
+	}
 	if rate > 0 {
 		s.meanGap = float64(options.TransactionBytes) / rate
 	}
@@ -72,6 +76,9 @@ func (s *source) run(ctx context.Context) error {
 		most = max(s.options.BatchBytes/size, 1)
 		window = max(window/most, 1) * most
 	}
+	if lines := s.options.Lines; len(lines) > 0 {
+		most = min(most, len(lines)) // a line that came twice in a batch would flatter compression
+	}
 	buffer, payloads := make([]byte, most*size), make([][]byte, most)
 	for i := range payloads {
 		payloads[i] = buffer[i*size:][:size]
@@ -89,8 +96,7 @@ func (s *source) run(ctx context.Context) error {
 		s.mu.Unlock()
 
 		if count > 0 {
-			_, _ = s.bytes.Read(buffer[:count*size]) // random, so that a store cannot compress them; never fails
-			if err := s.sequence.Write(payloads[:count]); err != nil {
+			if err := s.write(payloads[:count], buffer[:count*size]); err != nil {
 				return err
 			}
 		}
@@ -104,6 +110,26 @@ func (s *source) run(ctx context.Context) error {
 		}
 	}
 	return context.Cause(ctx)
+}
+
+// write submits the next payloads, which lie in a buffer unless they are lines.
+func (s *source) write(payloads [][]byte, buffer []byte) error {
+	lines := s.options.Lines
+	if len(lines) == 0 {
+		_, _ = s.bytes.Read(buffer) // random, so that a store cannot compress them; never fails
+		return s.sequence.Write(payloads)
+	}
+	first, bytes := 0, 0
+	for i := range payloads {
+		payloads[i], s.line = lines[s.line], (s.line+1)%len(lines)
+		if bytes += len(payloads[i]); bytes > LargestBatch {
+			if err := s.sequence.Write(payloads[first:i]); err != nil {
+				return err
+			}
+			first, bytes = i, len(payloads[i])
+		}
+	}
+	return s.sequence.Write(payloads[first:])
 }
 
 func (s *source) delivered(count int) {

@@ -38,6 +38,8 @@ type Heading struct {
 	WarmUp           float64   `json:"warmUp"`
 	Duration         float64   `json:"duration"`
 	Seed             uint64    `json:"seed"`
+	// Payloads names the file whose lines were the transactions, if any. TransactionBytes is then their mean.
+	Payloads string `json:"payloads,omitempty"`
 }
 
 // A Run is one protocol under one load.
@@ -52,6 +54,8 @@ type Run struct {
 	EpochTime float64 `json:"epochTime,omitempty"`
 	// DispersalShare is the part of the messages' bytes that is not retrieval's replies, if that is known.
 	DispersalShare float64 `json:"dispersalShare,omitempty"`
+	// Compression is the raw bytes of the delivered blocks for each byte that is sent and stored, if that is known.
+	Compression float64 `json:"compression,omitempty"`
 	// Agreed is the number of entries on which all nodes' digests were seen to agree.
 	Agreed uint64 `json:"agreed"`
 }

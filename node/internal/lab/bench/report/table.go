@@ -53,9 +53,9 @@ func (r Run) Table() Table {
 
 // Table has a row for each run.
 func (r *Report) Table() Table {
-	table := Table{slices.Concat([]string{"RUN"}, figureHeader, []string{"CORRECT MB/s", "EPOCH ms", "DISPERSAL", "CPU ms/MB", "AGREED TX"})}
+	table := Table{slices.Concat([]string{"RUN"}, figureHeader, []string{"CORRECT MB/s", "EPOCH ms", "DISPERSAL", "CPU ms/MB", "COMPRESSION", "AGREED TX"})}
 	for _, run := range r.Runs {
-		correct, epoch, dispersal, cpu := unknown, unknown, unknown, unknown
+		correct, epoch, dispersal, cpu, compression := unknown, unknown, unknown, unknown, unknown
 		if run.CorrectGoodput != nil {
 			correct = megabytes(*run.CorrectGoodput)
 		}
@@ -65,7 +65,10 @@ func (r *Report) Table() Table {
 		if run.CPUPerMB > 0 {
 			cpu = milliseconds(run.CPUPerMB)
 		}
-		table = append(table, slices.Concat([]string{run.Label()}, figureCells(run.Figures), []string{correct, epoch, dispersal, cpu, fmt.Sprint(run.Agreed)}))
+		if r.Payloads != "" && run.Compression > 0 {
+			compression = fmt.Sprintf("%.2f", run.Compression)
+		}
+		table = append(table, slices.Concat([]string{run.Label()}, figureCells(run.Figures), []string{correct, epoch, dispersal, cpu, compression, fmt.Sprint(run.Agreed)}))
 	}
 	return table.withoutUnknown()
 }
@@ -84,6 +87,10 @@ func (t Table) withoutUnknown() Table {
 
 // Conditions says in a sentence how the figures were got.
 func (r *Heading) Conditions() string {
-	return fmt.Sprintf("%s. Transactions of %d bytes, measured for %g s after %g s of warm-up, with seed %d.",
-		r.Method, r.TransactionBytes, r.Duration, r.WarmUp, r.Seed)
+	from := ""
+	if r.Payloads != "" {
+		from = " on average, from " + r.Payloads
+	}
+	return fmt.Sprintf("%s. Transactions of %d bytes%s, measured for %g s after %g s of warm-up, with seed %d.",
+		r.Method, r.TransactionBytes, from, r.Duration, r.WarmUp, r.Seed)
 }
