@@ -30,6 +30,7 @@ type localCluster struct {
 	nodes, faults, observers, port int
 	limits                         config.Limits
 	start                          config.Start
+	rules                          config.RulesVersion
 	retention                      config.Retention
 	// fill, if set, writes the members' data.
 	fill func([]*config.Home) error
@@ -42,6 +43,7 @@ func (c *localCluster) addFlags(cmd *cobra.Command) {
 	flags.IntVar(&c.faults, "faults", 0, "tolerate `F` nodes that fail or lie (default (N-1)/3)")
 	flags.IntVar(&c.observers, "observers", 0, "also write the homes of `K` observers, which serve reads and never vote")
 	flags.IntVar(&c.port, "port", config.DefaultPort, "the port `P` of node-0")
+	addFirstRulesFlag(cmd, &c.rules)
 	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagRequired("nodes"), cmd.MarkFlagDirname("dir"))
 }
 
@@ -106,7 +108,7 @@ func (c *localCluster) check() error {
 }
 
 func (c *localCluster) generate() (config.Membership, []config.Keys, error) {
-	plan := config.Membership{Faults: c.faults, Limits: c.limits, Start: &c.start}
+	plan := config.Membership{Faults: c.faults, Limits: c.limits, Start: &c.start, Rules: c.rules}
 	for i := range c.nodes {
 		plan.Members = append(plan.Members, config.Member{Name: c.name(i), Address: c.address(i)})
 	}

@@ -75,6 +75,7 @@ func newKeysDealCommand() *cobra.Command {
 	var party ceremony.Party
 	var nodes, faults int
 	var limits config.Limits
+	var rules config.RulesVersion
 	cmd := &cobra.Command{
 		Use:     "deal --dir D --exchange X --nodes N",
 		Short:   "Step 2: contribute to the coin's key. All parties give the same numbers",
@@ -84,7 +85,7 @@ func newKeysDealCommand() *cobra.Command {
 			if !cmd.Flags().Changed("faults") {
 				faults = mostFaults(nodes)
 			}
-			paths, err := party.Deal(nodes, faults, limits)
+			paths, err := party.Deal(nodes, faults, limits, rules)
 			if err == nil {
 				printFilesToSend(cmd, paths, "finish")
 			}
@@ -95,6 +96,7 @@ func newKeysDealCommand() *cobra.Command {
 	cmd.Flags().IntVar(&nodes, "nodes", 0, "the number of members of all parties together, `N`")
 	cmd.Flags().IntVar(&faults, "faults", 0, "tolerate `F` members that fail or lie (default (N-1)/3)")
 	addLimitFlags(cmd, &limits)
+	addFirstRulesFlag(cmd, &rules)
 	_ = cmd.MarkFlagRequired("nodes")
 	return cmd
 }

@@ -86,6 +86,9 @@ func describeChange(status *ledgerv1.StatusResponse) string {
 	}
 	text := fmt.Sprintf("Plan %d (%.16s), for %s tolerating %s, is at the stage %s.\n",
 		c.GetSerial(), c.GetFingerprint(), plural(c.GetNodes(), "member"), plural(c.GetFaults(), "fault"), c.GetStage())
+	if c.GetRules() > rulesOf(status) {
+		text += fmt.Sprintf("  It switches to version %d of the rules.\n", c.GetRules())
+	}
 	for _, wait := range c.GetWaits() {
 		text += "  Waiting: " + wait + "\n"
 	}
@@ -110,6 +113,9 @@ func describePlan(out io.Writer, d history.Document) {
 		} else if !p.Keeps(m.Name) {
 			fmt.Fprintf(out, "  %s  %s  leaves, once its batches are ordered\n", m.Name, m.Address)
 		}
+	}
+	if p.Switches(outgoing) {
+		fmt.Fprintf(out, "It switches to version %d of the rules, once every member runs a release that has them. Older observers, backups and verifiers then stop.\n", p.Rules)
 	}
 	fmt.Fprintf(out, "Fingerprint: %x\n", p.Fingerprint())
 }

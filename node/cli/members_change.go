@@ -23,17 +23,18 @@ type changeFlags struct {
 	dir                    string
 	nodes, faults          int
 	rekey                  bool
+	rules                  config.RulesVersion
 	replace, remove, evict []string
 }
 
 func newMembersChangeCommand() *cobra.Command {
 	var f changeFlags
 	cmd := &cobra.Command{
-		Use:   "change --dir D [--nodes N] [--faults F] [--rekey] [--replace NAME]",
+		Use:   "change --dir D [--nodes N] [--faults F] [--rekey] [--replace NAME] [--rules V]",
 		Short: "Change the membership of a ledger whose homes are all in one directory",
 		Long: `Make a plan, approve it with the homes' keys, install it, and write the homes of new members: node i at port P+i.
-Every change gives all members new keys. The command returns at once, and the running nodes do the rest when the
-new ones have been started. It can be run again, and a different change outranks the one under way.`,
+Every change but that of the rules gives all members new keys. The command returns at once, and the running nodes do the
+rest when the new ones have been started. It can be run again, and a different change outranks the one under way.`,
 		Example: `  dl members change --dir demo --nodes 7
   dl members change --dir demo --rekey
   dl members change --dir demo --replace node-2`,
@@ -48,7 +49,12 @@ new ones have been started. It can be run again, and a different change outranks
 	flags.StringSliceVar(&f.replace, "replace", nil, "evict the stopped member `NAME`, and make a new one of that name with an empty disk")
 	flags.StringSliceVar(&f.remove, "remove", nil, "remove the member `NAME`, once its batches are ordered")
 	flags.StringSliceVar(&f.evict, "evict", nil, "remove the member `NAME` without waiting for it")
-	cmd.MarkFlagsOneRequired("nodes", "faults", "rekey", "replace", "remove", "evict")
+	addSwitchFlag(cmd, &f.rules)
+	ofMembers := []string{"nodes", "faults", "rekey", "replace", "remove", "evict"}
+	cmd.MarkFlagsOneRequired(append(ofMembers, "rules")...)
+	for _, other := range ofMembers {
+		cmd.MarkFlagsMutuallyExclusive("rules", other)
+	}
 	return cmd
 }
 
@@ -56,6 +62,9 @@ func (f *changeFlags) run(cmd *cobra.Command) error {
 	owner, err := openParty(cmd, f.dir, nil)
 	if err != nil {
 		return err
+	}
+	if f.rules != 0 {
+		return switchRules(cmd, owner, f.rules)
 	}
 	wish, err := f.wish(cmd, owner)
 	if err != nil {
@@ -75,6 +84,24 @@ func (f *changeFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	outcome, err := owner.Change(wish)
+	if err == nil {
+		sayWhatFollows(cmd, outcome)
+	}
+	return err
+}
+
+func switchRules(cmd *cobra.Command, owner *homes.Party, rules config.RulesVersion) error {
+	term := owner.History.Newest()
+	switch pending := owner.Pending(); {
+	case len(pending) > 0 && !pending[0].Repeats(term):
+		return fmt.Errorf("plan %d would change the members: wait until it has won, or call it off with 'dl members cancel'", pending[0].Serial)
+	case rules == term.Rules && len(pending) > 0 && pending[0].Switches(term):
+		return fmt.Errorf("term %d has version %d of the rules, and plan %d would switch them: 'dl members cancel' keeps them", term.Number, rules, pending[0].Serial)
+	case rules == term.Rules:
+		_, err := fmt.Fprintf(cmd.OutOrStdout(), "Term %d has version %d of the rules already.\n", term.Number, rules)
+		return err
+	}
+	outcome, err := owner.Change(planner.Wish{Faults: term.Faults, Members: owner.Members(), KeepKeys: true, Rules: rules})
 	if err == nil {
 		sayWhatFollows(cmd, outcome)
 	}

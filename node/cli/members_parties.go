@@ -28,6 +28,7 @@ func newMembersProposeCommand() *cobra.Command {
 		home, next     string
 		keep           bool
 		serial         uint64
+		rules          config.RulesVersion
 		replace, evict []string
 	)
 	cmd := &cobra.Command{
@@ -36,7 +37,8 @@ func newMembersProposeCommand() *cobra.Command {
 		Long: `The next members first hold a ceremony with 'dl keys', in new directories, and --next is the membership.yaml that
 it gives. A member keeps its disk if it keeps its name. The ledger's history comes from --home, or else from a node.`,
 		Example: `  dl members propose --home eu/eu-0 --next eu-next/eu-0/membership.yaml > plan.yaml
-  dl members propose --home eu/eu-0 --keep > cancel.yaml`,
+  dl members propose --home eu/eu-0 --keep > cancel.yaml
+  dl members propose --home eu/eu-0 --keep --rules 2 > switch.yaml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			known, err := partyAt(cmd, home, &conn, &pin)
@@ -56,6 +58,9 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 			}
 			d := history.Document{History: known.History}
 			if d.Plan, err = known.History.Propose(serial, faults, members, replace, evict); err != nil {
+				return err
+			}
+			if d.Plan, err = known.History.WithRules(d.Plan, rules); err != nil {
 				return err
 			}
 			if err := known.Rivals().CheckStep(d.Plan); err != nil {
@@ -79,6 +84,7 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 	flags.Uint64Var(&serial, "serial", 0, "the plan's rank, `S` (default: above every plan that the home or the node knows of)")
 	flags.StringSliceVar(&replace, "replace", nil, "the member `NAME` begins on an empty disk, although a present one has that name")
 	flags.StringSliceVar(&evict, "evict", nil, "do not wait for the batches of the member `NAME`, which leaves or is replaced")
+	addSwitchFlag(cmd, &rules)
 	cmd.MarkFlagsOneRequired("next", "keep")
 	cmd.MarkFlagsMutuallyExclusive("next", "keep")
 	return cmd

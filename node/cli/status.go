@@ -68,6 +68,7 @@ func statusText(s *ledgerv1.StatusResponse) []byte {
 	if s.GetStanding() != "" && s.GetTerm() > 0 || s.GetChange() != nil {
 		row("Term\t%d, %s", s.GetTerm(), cmp.Or(s.GetStanding(), "observed"))
 	}
+	row("Rules\tversion %d", rulesOf(s))
 	row("Delivered\t%s, %s", plural(s.GetDelivered(), "transaction"), plural(s.GetDeliveredBytes(), "byte"))
 	if s.GetFirstIndex() > 0 {
 		row("Kept\tfrom index %d", s.GetFirstIndex())
@@ -114,6 +115,7 @@ func statusText(s *ledgerv1.StatusResponse) []byte {
 			explain(peer.GetName(), peer.GetLastError(), peer.GetAdvice())
 		}
 	}
+	out.WriteString(adviseSwitch(s))
 	return out.Bytes()
 }
 

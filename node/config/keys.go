@@ -34,7 +34,8 @@ func (k Keys) checkIdentity() error {
 
 // Generate makes the keys of a whole cluster from rand, which should be crypto/rand.Reader. The plan
 // gives Faults, the Name and Address of each member, any Limits that differ from the defaults, and
-// the Start, which is new(Start) for a new ledger with proofs. The keys come in the members' order.
+// the Start, which is new(Start) for a new ledger with proofs. It gets [NewestRules], unless the plan
+// names others. The keys come in the members' order.
 func Generate(rand io.Reader, plan Membership) (Membership, []Keys, error) {
 	if err := checkSize(len(plan.Members), plan.Faults); err != nil {
 		return Membership{}, nil, err
@@ -43,7 +44,7 @@ func Generate(rand io.Reader, plan Membership) (Membership, []Keys, error) {
 	if err != nil {
 		return Membership{}, nil, err
 	}
-	m := Membership{Faults: plan.Faults, Members: slices.Clone(plan.Members), Start: plan.Start}
+	m := Membership{Faults: plan.Faults, Members: slices.Clone(plan.Members), Start: plan.Start, Rules: cmp.Or(plan.Rules, NewestRules)}
 	m.Limits.MaxTransactionBytes = cmp.Or(plan.Limits.MaxTransactionBytes, defaultTransactionBytes)
 	m.Limits.MaxBatchBytes = cmp.Or(plan.Limits.MaxBatchBytes, m.Limits.MaxTransactionBytes)
 	keys := make([]Keys, len(m.Members))

@@ -21,6 +21,9 @@ const (
 	largestBatchBytes       Size = 16 << 20
 )
 
+// A membership is written in the oldest format that holds it, so a release refuses just those that it cannot run.
+const formatWithStart, formatWithRules = 2, 3
+
 var nameSyntax = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
 
 // Membership is the public description of a cluster. All members hold the same one, except that
@@ -31,8 +34,10 @@ type Membership struct {
 	Limits  Limits
 	Members []Member
 	// Start says where the ledger begins, and gives it a tree for proofs. Without it the ledger begins
-	// empty and has no tree, and releases from before proofs can run it too.
+	// empty and has no tree.
 	Start *Start
+	// Rules are those of the first term. Zero stands for version 1, except in the plan that [Generate] takes.
+	Rules RulesVersion
 }
 
 // Limits affect what is delivered, so they are part of the cluster's identity.
@@ -55,6 +60,7 @@ type Member struct {
 
 type membershipFile struct {
 	Faults   int           `yaml:"faults" required:"true"`
+	Rules    RulesVersion  `yaml:"rules,omitempty"`
 	Limits   Limits        `yaml:"limits"`
 	Base     *uint64       `yaml:"base,omitempty"`
 	Restored *restoredFile `yaml:"restored,omitempty"`
@@ -68,10 +74,13 @@ type memberFile struct {
 	Coin     yamlfile.Hex32 `yaml:"coin" required:"true"`
 }
 
-// ID is the cluster's identity. It covers f, the limits, the start, and the names and keys in order. It
-// does not cover addresses, so members can move.
+// ID is the cluster's identity. It covers f, the limits, the start, the rules, and the names and keys in
+// order. It does not cover addresses, so members can move.
 func (m Membership) ID() [32]byte {
 	b := []byte("dispersedledger/membership/v1")
+	if rules := m.FirstRules(); rules > OldestRules {
+		b = append([]byte("dispersedledger/membership/v2"), byte(rules))
+	}
 	for _, n := range []Size{Size(m.Faults), m.Limits.MaxTransactionBytes, m.Limits.MaxBatchBytes, Size(len(m.Members))} {
 		b = binary.BigEndian.AppendUint64(b, uint64(n))
 	}
@@ -84,20 +93,20 @@ func (m Membership) ID() [32]byte {
 
 // ParseMembership reads and checks the content of a membership file.
 func ParseMembership(data []byte) (Membership, error) {
-	file := membershipFile{Limits: Limits{MaxTransactionBytes: defaultTransactionBytes}}
-	if err := yamlfile.UnmarshalUpTo(membershipVersion, data, &file); err != nil {
+	file := membershipFile{Rules: OldestRules, Limits: Limits{MaxTransactionBytes: defaultTransactionBytes}}
+	if err := yamlfile.UnmarshalUpTo(formatWithRules, data, &file); err != nil {
 		return Membership{}, err
 	}
 	start, err := file.start()
 	if err != nil {
 		return Membership{}, err
 	}
-	m := Membership{Faults: file.Faults, Limits: file.Limits, Start: start}
+	m := Membership{Faults: file.Faults, Limits: file.Limits, Start: start, Rules: file.Rules}
 	m.Limits.MaxBatchBytes = cmp.Or(m.Limits.MaxBatchBytes, m.Limits.MaxTransactionBytes)
 	for _, member := range file.Members {
 		m.Members = append(m.Members, Member{member.Name, member.Address, member.Identity[:], member.Coin})
 	}
-	return m, m.Validate()
+	return m, cmp.Or(CheckRules(m.Rules), m.Validate())
 }
 
 // Marshal checks m, and returns its file.
@@ -111,7 +120,10 @@ func (m Membership) Marshal() ([]byte, error) {
 	}
 	version := yamlfile.Version
 	if m.Start != nil {
-		version, file.Base, file.Restored = membershipVersion, &m.Start.Base.Count, m.Start.restoredFile()
+		version, file.Base, file.Restored = formatWithStart, &m.Start.Base.Count, m.Start.restoredFile()
+	}
+	if m.Rules > OldestRules {
+		version, file.Rules = formatWithRules, m.Rules
 	}
 	return yamlfile.MarshalAs(version, "The cluster's public identity. Once it has run, only addresses may change.", file, nil)
 }
@@ -124,7 +136,7 @@ func (m Membership) Validate() error {
 	if err := m.Limits.validate(); err != nil {
 		return err
 	}
-	if err := m.Start.validate(); err != nil {
+	if err := cmp.Or(m.Start.validate(), CheckRules(m.FirstRules())); err != nil {
 		return err
 	}
 	verifiers := make([]coin.Verifier, len(m.Members))

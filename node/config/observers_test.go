@@ -43,7 +43,7 @@ func TestAnImpossibleStartIsRefused(t *testing.T) {
 		{"base: 0", "base: 70000"}:       "within what is restored",
 		{"base: 0", "base: -1"}:          "zero or more",
 		{"baseBytes: 0", "baseBytes: 1"}: "has no bytes",
-		{"version: 2", "version: 3"}:     "upgrade dl",
+		{"version: 2", "version: 4"}:     "upgrade dl",
 	} {
 		if _, err := config.ParseMembership([]byte(strings.Replace(text, change[0], change[1], 1))); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%q gives %v", change, err)

@@ -7,9 +7,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 )
 
-// membershipVersion is the format of a membership that has a [Start].
-const membershipVersion = 2
-
 // Start says where a ledger begins. The zero value is a new one.
 type Start struct {
 	// Base is where the ledger stands before the first entry that it has ever held. That entry is the tree's first leaf.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
@@ -48,7 +49,7 @@ func withLinks(signed []byte, ledger [32]byte, links []*history.Link) (text []by
 	if len(links) == 0 {
 		return text
 	}
-	return fmt.Appendf(text, "%s%s\n", prefix, cosign.TermsLine(ledger, history.AppendLinks(nil, links)).Base64)
+	return fmt.Appendf(text, "%s%s\n", prefix, cosign.TermsLine(ledger, history.FormatOf(links), history.AppendLinks(nil, links)).Base64)
 }
 
 // linksIn returns those that a note carries. They are yet to be checked.
@@ -60,7 +61,7 @@ func linksIn(signed []byte, ledger [32]byte) ([]*history.Link, error) {
 			continue
 		}
 		b, err := base64.StdEncoding.AppendDecode(nil, encoded)
-		if err == nil && len(b) >= 4 && binary.BigEndian.Uint32(b) > cosign.TermsVersion {
+		if err == nil && len(b) >= 4 && binary.BigEndian.Uint32(b) > uint32(config.NewestRules) {
 			return nil, fmt.Errorf("%w: its line of terms has a format that a newer release may read", ErrMalformed)
 		}
 		r := codec.NewReader(b[min(4, len(b)):])

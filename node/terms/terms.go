@@ -53,6 +53,14 @@ func (h History) Agrees(other History) bool {
 // Term returns the number of the newest.
 func (h History) Term() int { return h.history.Newest().Number }
 
+// Rules returns the version that the newest term has.
+func (h History) Rules() config.RulesVersion { return h.history.Newest().Rules }
+
+// Switched reports whether a term began with later rules than the one before. It then has the same members and keys.
+func (h History) Switched(term int) bool {
+	return term > 0 && h.history.Term(term).Link.Plan.Switches(h.history.Term(term-1))
+}
+
 // Members returns those of a term, and its f.
 func (h History) Members(term int) (members []config.Member, faults int) {
 	t := h.history.Term(term)
@@ -106,11 +114,17 @@ type Change struct {
 	Replace []string
 	// Evict names members that leave or are replaced, and whose unordered batches the change does not wait for.
 	Evict []string
+	// Rules are those of the present term if this is 0. A plan that switches to later ones must keep the members and their
+	// keys, and wins only once every member runs a release that has them.
+	Rules config.RulesVersion
 }
 
 // Propose returns a plan for the next term, with no signatures.
 func (h History) Propose(c Change) (Plan, error) {
 	p, err := h.history.Propose(c.Serial, c.Faults, c.Members, c.Replace, c.Evict)
+	if err == nil {
+		p, err = h.history.WithRules(p, c.Rules)
+	}
 	return Plan{history.Document{History: h.history, Plan: p}}, err
 }
 
@@ -121,6 +135,8 @@ type Wish struct {
 	Replace, Evict []string
 	// KeepKeys takes the members with the keys that they have. Otherwise only their names and addresses count.
 	KeepKeys bool
+	// Rules are as in a [Change].
+	Rules config.RulesVersion
 }
 
 // Next returns a plan for a wish, with no signatures, and the new keys of its members in their order. It outranks the
@@ -177,6 +193,9 @@ func (p Plan) Fingerprint() [32]byte { return p.document.Plan.Fingerprint() }
 func (p Plan) Change() Change {
 	plan, outgoing := p.document.Plan, p.document.History.Newest().Members
 	c := Change{Serial: plan.Serial, Faults: plan.Faults, Members: slices.Clone(plan.Members)}
+	if plan.Switches(p.document.History.Newest()) {
+		c.Rules = plan.Rules
+	}
 	for i, m := range outgoing {
 		if plan.Members.Named(m.Name) >= 0 && !plan.Keeps(m.Name) {
 			c.Replace = append(c.Replace, m.Name)

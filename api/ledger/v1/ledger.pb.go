@@ -689,7 +689,11 @@ type StatusResponse struct {
 	// The entries after first_index that the node lacks, the oldest first.
 	Gaps []*Gap `protobuf:"bytes,33,rep,name=gaps,proto3" json:"gaps,omitempty"`
 	// How long an idempotency key is remembered after its batch's delivery. 0 from a release that does not say.
-	KeySeconds    uint64 `protobuf:"varint,34,opt,name=key_seconds,json=keySeconds,proto3" json:"key_seconds,omitempty"`
+	KeySeconds uint64 `protobuf:"varint,34,opt,name=key_seconds,json=keySeconds,proto3" json:"key_seconds,omitempty"`
+	// The version of the rules that the term has. 0 from a release that has only version 1.
+	Rules uint32 `protobuf:"varint,35,opt,name=rules,proto3" json:"rules,omitempty"`
+	// The latest version that the node's release runs. While it is above rules, a switch is due.
+	NewestRules   uint32 `protobuf:"varint,36,opt,name=newest_rules,json=newestRules,proto3" json:"newest_rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -962,6 +966,20 @@ func (x *StatusResponse) GetKeySeconds() uint64 {
 	return 0
 }
 
+func (x *StatusResponse) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
+}
+
+func (x *StatusResponse) GetNewestRules() uint32 {
+	if x != nil {
+		return x.NewestRules
+	}
+	return 0
+}
+
 // Hold keeps the entries from an index on.
 type Hold struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1081,7 +1099,9 @@ type Change struct {
 	// Approving, Preparing, Sealing or HandingOver.
 	Stage string `protobuf:"bytes,5,opt,name=stage,proto3" json:"stage,omitempty"`
 	// What that stage waits for.
-	Waits         []string `protobuf:"bytes,6,rep,name=waits,proto3" json:"waits,omitempty"`
+	Waits []string `protobuf:"bytes,6,rep,name=waits,proto3" json:"waits,omitempty"`
+	// The version of the rules that its term would have.
+	Rules         uint32 `protobuf:"varint,7,opt,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1156,6 +1176,13 @@ func (x *Change) GetWaits() []string {
 		return x.Waits
 	}
 	return nil
+}
+
+func (x *Change) GetRules() uint32 {
+	if x != nil {
+		return x.Rules
+	}
+	return 0
 }
 
 // Problem is a reason not to take a node for well.
@@ -2175,7 +2202,7 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\aClosing\x12\x18\n" +
 	"\asettled\x18\x01 \x01(\bR\asettled\x12\x18\n" +
 	"\aunknown\x18\x02 \x01(\bR\aunknown\"\x0f\n" +
-	"\rStatusRequest\"\xc0\t\n" +
+	"\rStatusRequest\"\xf9\t\n" +
 	"\x0eStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x17\n" +
@@ -2213,20 +2240,23 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x05holds\x18  \x03(\v2\x1f.dispersedledger.ledger.v1.HoldR\x05holds\x122\n" +
 	"\x04gaps\x18! \x03(\v2\x1e.dispersedledger.ledger.v1.GapR\x04gaps\x12\x1f\n" +
 	"\vkey_seconds\x18\" \x01(\x04R\n" +
-	"keySeconds\"0\n" +
+	"keySeconds\x12\x14\n" +
+	"\x05rules\x18# \x01(\rR\x05rules\x12!\n" +
+	"\fnewest_rules\x18$ \x01(\rR\vnewestRules\"0\n" +
 	"\x04Hold\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\x04R\x05index\")\n" +
 	"\x03Gap\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\x04R\x02to\"\x9c\x01\n" +
+	"\x02to\x18\x02 \x01(\x04R\x02to\"\xb2\x01\n" +
 	"\x06Change\x12\x16\n" +
 	"\x06serial\x18\x01 \x01(\x04R\x06serial\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\tR\vfingerprint\x12\x14\n" +
 	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12\x16\n" +
 	"\x06faults\x18\x04 \x01(\rR\x06faults\x12\x14\n" +
 	"\x05stage\x18\x05 \x01(\tR\x05stage\x12\x14\n" +
-	"\x05waits\x18\x06 \x03(\tR\x05waits\"e\n" +
+	"\x05waits\x18\x06 \x03(\tR\x05waits\x12\x14\n" +
+	"\x05rules\x18\a \x01(\rR\x05rules\"e\n" +
 	"\aProblem\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x16\n" +

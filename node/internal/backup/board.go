@@ -47,6 +47,8 @@ type status struct {
 	Error string `json:"error,omitempty"`
 	// Checked is set once a check has passed.
 	Checked *checked `json:"checked,omitempty"`
+	// NewestRules are the latest whose ledgers this release can copy.
+	NewestRules config.RulesVersion `json:"newestRules"`
 }
 
 func statusOf(p Progress) status {
@@ -77,7 +79,9 @@ func Serve(address string) (_ *Board, stop func(), err error) {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /status", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(b.now()) // only the client can fail it
+		s := b.now()
+		s.NewestRules = config.NewestRules
+		_ = json.NewEncoder(w).Encode(s) // only the client can fail it
 	})
 	mux.Handle("GET /metrics", promhttp.HandlerFor(b.metrics(), promhttp.HandlerOpts{}))
 	const timeout = 10 * time.Second

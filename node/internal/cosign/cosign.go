@@ -84,11 +84,8 @@ func stamped(text []byte, seconds uint64) []byte {
 // It has the form of a signature, so other tools pass over it as one by an unknown key. Its hash is its version.
 func TermsName(ledger [32]byte) string { return Origin(ledger) + ":terms" }
 
-// TermsVersion stands in that line for a key's hash.
-const TermsVersion = 1
-
 // TermsLine returns that line.
-func TermsLine(ledger [32]byte, links []byte) note.Signature {
-	withHash := append(binary.BigEndian.AppendUint32(nil, TermsVersion), links...)
-	return note.Signature{Name: TermsName(ledger), Hash: TermsVersion, Base64: base64.StdEncoding.EncodeToString(withHash)}
+func TermsLine(ledger [32]byte, version uint32, links []byte) note.Signature {
+	withHash := append(binary.BigEndian.AppendUint32(nil, version), links...)
+	return note.Signature{Name: TermsName(ledger), Hash: version, Base64: base64.StdEncoding.EncodeToString(withHash)}
 }

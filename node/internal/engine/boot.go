@@ -63,7 +63,7 @@ func (e *Engine) writeTip(tip *record.Tip) error {
 	if seat == (record.Seat{}) {
 		return e.store.Write(tip.Write())
 	}
-	if err := e.store.Upgrade(); err != nil {
+	if err := e.store.Raise(store.FormatWithTerms); err != nil {
 		return err
 	}
 	return e.store.Write(tip.Write(), seat.Write())

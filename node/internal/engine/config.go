@@ -61,7 +61,7 @@ func ledgerSettings(home *config.Home) protocol.Settings {
 	membership, limits := &home.Membership, limits(home)
 	settings := protocol.Settings{
 		Sizes: quorum.Sizes{N: len(membership.Members), F: membership.Faults}, Self: part.Nobody, Cluster: membership.ID(),
-		Rules:       part.NewRules(wire.Rules1, limits.TransactionBytes, limits.PayloadBytes()),
+		Rules:       part.NewRules(membership.FirstRules(), limits.TransactionBytes, limits.PayloadBytes()),
 		RetainBytes: uint64(home.Config.Retention.MaxBytes),
 		RetainAge:   home.Config.Retention.MaxAge,
 	}

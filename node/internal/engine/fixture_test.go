@@ -20,7 +20,7 @@ var writeFixture = flag.Bool("write-fixture", false, "write the fixture of a new
 
 var longText = strings.Repeat("long enough for a segment, and its chunks for a blob file. ", 600)
 
-func fixtureHome(version, member int) string {
+func fixtureHome(version store.Format, member int) string {
 	return fmt.Sprintf("testdata/format-%d/node-%d", version, member)
 }
 
@@ -65,7 +65,7 @@ func TestEveryFormatOpens(t *testing.T) {
 	if *writeFixture {
 		inChangingCluster(t, 4, 4, delayed("10ms"), makeFixture)
 	}
-	for version := 1; version <= store.Version; version++ {
+	for version := store.Format(1); version <= store.FormatWithTerms; version++ {
 		inCluster(t, 4, delayed("10ms"), func(c *cluster) {
 			for _, m := range c.members {
 				dir := t.TempDir() // a node erases keys that it is done with

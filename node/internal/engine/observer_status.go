@@ -76,7 +76,7 @@ func (e *node) statusOfLedger(run *roleRun, v *view) ledger.Status {
 	}
 	return ledger.Status{
 		Name: e.ownName, Cluster: hex.EncodeToString(e.id[:]), DiskID: e.store.DiskID(), Nodes: run.N, Faults: run.F,
-		Term: run.role.Newest, Standing: snapshot.Standing, Change: snapshot.Change,
+		Term: run.role.Newest, Rules: int(run.Rules.Version), Standing: snapshot.Standing, Change: snapshot.Change,
 		Delivered: v.Tip.Position.Count, DeliveredBytes: v.Tip.Position.Bytes, Digest: v.Tip.Position.Digest,
 		FirstIndex: extent.FirstIndex(), Gaps: extent.Gaps(), Epoch: uint64(epoch), DeliveredEpoch: uint64(v.Tip.Delivered),
 		MaxTransactionBytes: int(limits.MaxTransactionBytes), MaxBatchBytes: int(limits.MaxBatchBytes),

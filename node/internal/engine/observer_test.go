@@ -192,9 +192,9 @@ func (f *forger) Disk() record.Reader             { return f }
 func (f *forger) Tip() record.Tip                 { return f.tip }
 func (*forger) Cosign(wire.Epoch) ([]byte, error) { return make([]byte, 72), nil }
 
-func (*forger) Holds() []ledger.Hold               { return []ledger.Hold{{Name: "made-up"}} }
-func (f *forger) Settings() *part.Config           { return f.settings }
-func (*forger) AnswerTerms([]byte) ([]byte, error) { return []byte("nonsense"), nil }
+func (*forger) Holds() []ledger.Hold                                  { return []ledger.Hold{{Name: "made-up"}} }
+func (f *forger) Settings() *part.Config                              { return f.settings }
+func (*forger) AnswerTerms([]byte, wire.RulesVersion) ([]byte, error) { return []byte("nonsense"), nil }
 
 func (f *forger) AwaitEpoch(ctx context.Context, e wire.Epoch) error {
 	if e > f.tip.Delivered {

@@ -73,4 +73,6 @@ func (f followed) Holds() []ledger.Hold { return f.node.holds.list() }
 
 func (f followed) Settings() *part.Config { return &f.node.running.Load().Config }
 
-func (f followed) AnswerTerms(question []byte) ([]byte, error) { return f.node.gossip.Answer(question) }
+func (f followed) AnswerTerms(question []byte, reads wire.RulesVersion) ([]byte, error) {
+	return f.node.gossip.Answer(question, reads)
+}

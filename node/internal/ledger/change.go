@@ -44,6 +44,7 @@ type Change struct {
 	Serial        uint64
 	Fingerprint   string // in hex
 	Nodes, Faults int
+	Rules         int
 	Stage         Stage
 	// Waits says what the stage waits for.
 	Waits []string

@@ -39,6 +39,8 @@ type Status struct {
 	// Term counts the memberships before the newest, which Nodes, Faults and Peers describe.
 	Term     int
 	Standing Standing
+	// Rules is the version that the term has.
+	Rules int
 	// Change is nil unless one is under way.
 	Change *Change
 

@@ -103,7 +103,7 @@ func (s *statement) add(signers *Signers, m quorum.Member, signature []byte) (er
 		return nil
 	}
 	if links := signers.Terms.LinksAfter(0); len(links) > 0 {
-		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, history.AppendLinks(nil, links)))
+		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, history.FormatOf(links), history.AppendLinks(nil, links)))
 	}
 	s.signed, err = note.Sign(&note.Note{Text: string(s.Text()), Sigs: s.lines})
 	s.lines = nil

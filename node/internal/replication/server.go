@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/quic-go/quic-go"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/engine/transport"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
@@ -42,8 +44,8 @@ type Source interface {
 	Holds() []ledger.Hold
 	// Settings are those of the newest term.
 	Settings() *part.Config
-	// AnswerTerms takes a question of package gossip.
-	AnswerTerms([]byte) ([]byte, error)
+	// AnswerTerms takes a question of package gossip, from a node that reads up to some rules.
+	AnswerTerms(question []byte, reads wire.RulesVersion) ([]byte, error)
 }
 
 // A Pass says what a key may do. The zero value is nothing.
@@ -79,6 +81,12 @@ func (s *Server) Admits(key ed25519.PublicKey) bool { return s.passOf(key).Conne
 
 // Serve answers a connection until it or ctx ends.
 func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Conn) {
+	// A member's connections end with its term, so the rules do not change under one. Every release shows the reason in its status.
+	reads := transport.RulesOf(conn)
+	if rules := s.source.Settings().Rules.Version; reads < rules {
+		_ = conn.CloseWithError(0, fmt.Sprintf("the ledger has version %d of the rules, and the caller's release reads up to version %d: upgrade dl there", rules, reads))
+		return
+	}
 	defer s.enter(string(key), conn, s.passOf(key).Connections)()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
@@ -90,7 +98,7 @@ func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Co
 		_ = conn.CloseWithError(0, "the member is stopping, or no longer lists this observer")
 	})
 	c := &served{
-		Server: s, key: key, pace: pace{conn: conn, source: s.source},
+		Server: s, key: key, reads: reads, pace: pace{conn: conn, source: s.source},
 		brief: make(chan struct{}, 1), large: make(chan struct{}, 1), terms: make(chan struct{}, 1),
 	}
 	for {
@@ -130,7 +138,8 @@ func (s *Server) enter(key string, conn *quic.Conn, most int) (leave func()) {
 // served is one connection.
 type served struct {
 	*Server
-	key ed25519.PublicKey
+	key   ed25519.PublicKey
+	reads wire.RulesVersion
 	// Each holds a token while a question of its kind is worked on. That of the large ones guards the pace too.
 	brief, large, terms chan struct{}
 	pace                pace
@@ -180,7 +189,7 @@ func (c *served) answerTerms(stream *quic.Stream) error {
 		return err
 	}
 	began := time.Now()
-	answer, err := c.source.AnswerTerms(question)
+	answer, err := c.source.AnswerTerms(question, c.reads)
 	if took = time.Since(began); err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/build"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
@@ -59,6 +60,8 @@ func (h *handler) status() *ledgerv1.StatusResponse {
 		Observer:            s.Observer,
 		Proofs:              s.Proofs,
 		Term:                uint32(s.Term),
+		Rules:               uint32(s.Rules),
+		NewestRules:         uint32(config.NewestRules),
 		Standing:            string(s.Standing),
 		Stale:               validText(s.Stale()),
 		Retains:             s.Retains,
@@ -72,7 +75,8 @@ func (h *handler) status() *ledgerv1.StatusResponse {
 	}
 	if c := s.Change; c != nil {
 		message.Change = &ledgerv1.Change{
-			Serial: c.Serial, Fingerprint: c.Fingerprint, Nodes: uint32(c.Nodes), Faults: uint32(c.Faults), Stage: string(c.Stage), Waits: c.Waits,
+			Serial: c.Serial, Fingerprint: c.Fingerprint, Nodes: uint32(c.Nodes), Faults: uint32(c.Faults), Rules: uint32(c.Rules),
+			Stage: string(c.Stage), Waits: c.Waits,
 		}
 	}
 	if s.Network != (ledger.Network{}) {

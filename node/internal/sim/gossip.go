@@ -9,6 +9,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // gossip exchanges updates with some of the host's contacts.
@@ -24,7 +25,7 @@ func (h *host) gossipDelay() time.Duration { return h.worlds[0].network.delay(-1
 func (h *host) call(address string) {
 	terms, peer := h.terms, h.saga.hostAt(address)
 	key := h.identityKey()
-	question := terms.TermsUpdate(terms.History().Newest().Number - 1)
+	question := terms.TermsUpdate(terms.History().Newest().Number-1, wire.NewestRules)
 	if h.lying {
 		question = h.falsify(peer, question)
 	}
@@ -54,7 +55,7 @@ func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.Term
 	if h.identityKey() == nil || h.chance(h.saga.gossipLoss) || !h.accessOf(caller, key).Terms || !h.merge(caller, question) {
 		return nil, nil
 	}
-	answer := h.terms.TermsUpdate(question.Term)
+	answer := h.terms.TermsUpdate(question.Term, wire.NewestRules)
 	reports, _ := h.terms.Reports()
 	if h.lying {
 		return h.falsify(caller, answer), h.falseReports(reports)

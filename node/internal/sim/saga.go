@@ -142,7 +142,7 @@ func (s *saga) addHost(name string) *host {
 func (h *host) asMember() config.Member { return config.Member{Name: h.name, Address: h.address} }
 
 func (s *saga) deal(members []config.Member) (config.Membership, []config.Keys) {
-	membership, keys, err := config.Generate(s.random, config.Membership{Faults: (len(members) - 1) / 3, Members: members})
+	membership, keys, err := config.Generate(s.random, config.Membership{Faults: (len(members) - 1) / 3, Members: members, Rules: s.worlds[0].cfg.Rules.Version})
 	if err != nil {
 		panic(err) // the shape is sound
 	}

@@ -81,7 +81,7 @@ func (s *Signers) SignWith(links []*history.Link, text []byte, members ...int) [
 		lines = append(lines, key(cosign.Cosignature, m).Line(cosign.Sign(s.keys[m].Identity, text, time.Unix(1.8e9, 0))))
 	}
 	if len(links) > 0 {
-		lines = append(lines, cosign.TermsLine(s.History.Ledger, history.AppendLinks(nil, links)))
+		lines = append(lines, cosign.TermsLine(s.History.Ledger, history.FormatOf(links), history.AppendLinks(nil, links)))
 	}
 	signed, err := note.Sign(&note.Note{Text: string(text), Sigs: lines})
 	if err != nil {

@@ -11,9 +11,20 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Version is the newest format of the data directory: its files, and every key and value in package record. A
-// directory has firstVersion until its ledger knows of an approved plan, so until then an upgrade can be rolled back.
-const Version, firstVersion = 2, 1
+// A Format is one of the data directory: its files, and every key and value in package record. A directory has the
+// oldest that will do, so until it needs another an upgrade can be rolled back.
+type Format int
+
+const (
+	firstFormat Format = iota + 1
+	// FormatWithTerms is due once the ledger knows of an approved plan.
+	FormatWithTerms
+	// FormatWithRules2 is due once it knows of a term or an approved plan with version 2 of the rules.
+	FormatWithRules2
+
+	// Version is the newest.
+	Version = FormatWithRules2
+)
 
 // identityFile lies beside the database, so that it can be checked before anything is written.
 const identityFile = "identity.json"
@@ -25,21 +36,30 @@ type Identity struct {
 }
 
 type identityRecord struct {
-	Version int `json:"version"`
+	Version Format `json:"version"`
 	Identity
 }
 
-// Upgrade gives the directory the format that has terms.
-func (s *Store) Upgrade() error { return s.WriteNote(identityFile, s.identity.encode(Version)) }
+// Raise gives the directory a format, unless it has that or a later one.
+func (s *Store) Raise(format Format) error {
+	s.raising.Lock()
+	defer s.raising.Unlock()
+	stored, _, err := s.ReadNote(identityFile)
+	var r identityRecord
+	if err != nil || json.Unmarshal(stored, &r) == nil && r.Version >= format {
+		return err
+	}
+	return s.WriteNote(identityFile, s.identity.encode(format))
+}
 
-func (id Identity) encode(version int) []byte {
+func (id Identity) encode(version Format) []byte {
 	b, _ := json.Marshal(identityRecord{version, id}) // it holds only strings and a number
 	return append(b, '\n')
 }
 
 // check returns an error unless stored is this identity, in a format that this program reads.
 func (id Identity) check(stored []byte) error {
-	var version struct{ Version int }
+	var version struct{ Version Format }
 	if json.Unmarshal(stored, &version) == nil && version.Version > Version {
 		return fmt.Errorf("it has format %d, and this program reads up to format %d: use a newer release", version.Version, Version)
 	}
@@ -73,7 +93,7 @@ func (id Identity) claim(files vfs.FS, dir string, hasDatabase bool) error {
 	if err := makeDir(files, dir); err != nil {
 		return err
 	}
-	return writeNote(files, dir, identityFile, id.encode(firstVersion))
+	return writeNote(files, dir, identityFile, id.encode(firstFormat))
 }
 
 // makeDir makes a directory, and syncs its entry and that of each above it. Those that exist already may

@@ -20,3 +20,17 @@ func TestANewDataDirectoryOutlastsAPowerCut(t *testing.T) {
 	}
 	must(t, s.Close())
 }
+
+func TestAFormatIsRaisedForGoodAndNeverLowered(t *testing.T) {
+	files := storetest.NewDisk()
+	s := open(t, files, "/home/data")
+	must(t, s.Raise(FormatWithRules2))
+	must(t, s.Raise(FormatWithTerms))
+	after := files.CrashClone(vfs.CrashCloneCfg{})
+	must(t, s.Close())
+	s = open(t, after, "/home/data")
+	if stored, _, err := s.ReadNote(identityFile); err != nil || string(stored) != string(identity.encode(FormatWithRules2)) {
+		t.Errorf("it has %s: %v", stored, err)
+	}
+	must(t, s.Close())
+}

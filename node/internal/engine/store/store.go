@@ -54,6 +54,7 @@ type Store struct {
 	archive  *archive
 	diskID   string
 	identity Identity
+	raising  sync.Mutex // guards the format
 
 	memTableBytes uint64
 
@@ -160,7 +161,7 @@ func (s *Store) open(id Identity) (err error) {
 	var random [diskIDLength / 2]byte
 	_, _ = rand.Read(random[:]) // never fails
 	s.diskID = hex.EncodeToString(random[:])
-	if err := s.Write(record.Write{Key: record.TagDisk.First(), Value: []byte(s.diskID), Bulk: id.encode(firstVersion)}); err != nil {
+	if err := s.Write(record.Write{Key: record.TagDisk.First(), Value: []byte(s.diskID), Bulk: id.encode(firstFormat)}); err != nil {
 		return err // the store has failed, and Open wedges it
 	}
 	return nil

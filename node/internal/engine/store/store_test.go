@@ -162,7 +162,7 @@ func TestWhatCannotBeOpenedIsNamedAndUntouched(t *testing.T) {
 	}{
 		"another cluster":         {identityFile, replace("c1", "c2"), "belongs to another cluster"},
 		"another member":          {identityFile, replace("node-0", "node-1"), "written by node-1"},
-		"a newer format":          {identityFile, replace(`"version":1,"cluster":"c1"`, `"version":3,"cluster":[]`), "has format 3"},
+		"a newer format":          {identityFile, replace(`"version":1,"cluster":"c1"`, `"version":4,"cluster":[]`), "has format 4"},
 		"a broken identity":       {identityFile, replace("{", ""), "identity.json is damaged"},
 		"no identity":             {identityFile, remove, "no identity.json"},
 		"a damaged log":           {"db/*.log", flipIn(3), "damaged"},

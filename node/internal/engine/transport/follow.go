@@ -8,19 +8,30 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/quic-go/quic-go"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/udp"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-const (
-	// followProtocol is spoken on the peer port by those who read a member's ledger: observers, and members that
-	// gather signatures, catch up with a term or change it. Its connections are apart from the sessions, and package replication gives them their meaning.
-	followProtocol = "dispersedledger-follow/1"
-	// FollowStreams is how many questions one such connection may have open.
-	FollowStreams = 32
-)
+// followProtocols are spoken on the peer port by those who read a member's ledger: observers, and members that gather
+// signatures, catch up with a term or change it. Their connections are apart from the sessions, and package replication
+// gives them their meaning. There is one for each version of the rules, the newest first.
+var followProtocols = []string{"dispersedledger-follow/2", "dispersedledger-follow/1"}
+
+// FollowStreams is how many questions one such connection may have open.
+const FollowStreams = 32
+
+func isFollower(state tls.ConnectionState) bool {
+	return slices.Contains(followProtocols, state.NegotiatedProtocol)
+}
+
+// RulesOf returns the latest rules whose plans and blocks both ends of a follower's connection can read.
+func RulesOf(conn *quic.Conn) wire.RulesVersion {
+	return wire.RulesVersion(len(followProtocols) - slices.Index(followProtocols, conn.ConnectionState().TLS.NegotiatedProtocol))
+}
 
 // Followers are served beside the peers.
 type Followers interface {
@@ -41,9 +52,9 @@ func peerKey(state tls.ConnectionState) ed25519.PublicKey {
 // admitFollowers extends the settings of a listener, which admit only members.
 func (t *Transport) admitFollowers(config *tls.Config) {
 	verifyMember := config.VerifyConnection
-	config.NextProtos = append(config.NextProtos, followProtocol)
+	config.NextProtos = append(config.NextProtos, followProtocols...)
 	config.VerifyConnection = func(state tls.ConnectionState) error {
-		if state.NegotiatedProtocol == followProtocol && t.cfg.Followers.Admits(peerKey(state)) {
+		if isFollower(state) && t.cfg.Followers.Admits(peerKey(state)) {
 			return nil
 		}
 		return verifyMember(state)
@@ -69,7 +80,7 @@ func Call(ctx context.Context, network udp.Network, key ed25519.PrivateKey, call
 	if err != nil {
 		return nil, err
 	}
-	config := pinnedTLS(certificate, []string{followProtocol}, func(state tls.ConnectionState) error {
+	config := pinnedTLS(certificate, followProtocols, func(state tls.ConnectionState) error {
 		if callee.Key != nil && !callee.Key.Equal(peerKey(state)) {
 			return wrongKeyError("another key than this member's answers at its address")
 		}

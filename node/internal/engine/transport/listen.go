@@ -124,7 +124,7 @@ func (t *Transport) accept(ctx context.Context, l *listener, handler Handler, ta
 		tasks.Go(func() {
 			state := conn.ConnectionState().TLS
 			switch m, err := t.identify(state); {
-			case state.NegotiatedProtocol == followProtocol:
+			case isFollower(state):
 				t.cfg.Followers.Serve(ctx, peerKey(state), conn)
 			case err != nil: // the handshake has refused it already
 			case handler == nil:

@@ -142,10 +142,18 @@ func decodeScalar(text string, out any) (err error) {
 		}
 	default:
 		value := reflect.ValueOf(out).Elem()
-		if value.Kind() != reflect.String {
+		switch value.Kind() {
+		case reflect.String:
+			value.SetString(text)
+		case reflect.Uint8:
+			number, err := strconv.ParseUint(text, 10, 8)
+			if err != nil {
+				return fmt.Errorf("%q is not a whole number from 0 to 255", text)
+			}
+			value.SetUint(number)
+		default:
 			return fmt.Errorf("a %T cannot be read from a file", out)
 		}
-		value.SetString(text)
 	}
 	return err
 }

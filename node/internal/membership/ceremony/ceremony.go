@@ -83,12 +83,12 @@ func (p Party) Introduce(members []config.Member) ([]string, error) {
 
 // Deal writes the contribution of each of the party's members that has none yet, and returns the
 // public files of all of them. Every party must give the same arguments.
-func (p Party) Deal(nodes, faults int, limits config.Limits) ([]string, error) {
+func (p Party) Deal(nodes, faults int, limits config.Limits, rules config.RulesVersion) ([]string, error) {
 	cards, locals, err := p.load()
 	if err != nil {
 		return nil, err
 	}
-	plan := membershipOf(cards, terms{Faults: faults, Limits: limits})
+	plan := membershipOf(cards, terms{Faults: faults, Limits: limits, Rules: rules})
 	if len(cards) != nodes {
 		return nil, fmt.Errorf("%s has the files of %d members, not %d: %s", p.Exchange, len(cards), nodes, listNames(cards))
 	}
@@ -96,6 +96,9 @@ func (p Party) Deal(nodes, faults int, limits config.Limits) ([]string, error) {
 		return nil, fmt.Errorf("with the members %s: %w", listNames(cards), err)
 	}
 	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits, Proofs: true}
+	if rules > config.OldestRules {
+		t.Rules = rules
+	}
 	var paths []string
 	for _, member := range locals {
 		name := cards[member.index].Name
@@ -202,7 +205,7 @@ func checkPlan(plan config.Membership) (config.Limits, error) {
 }
 
 func membershipOf(cards []card, t terms) config.Membership {
-	m := config.Membership{Faults: t.Faults, Limits: t.Limits}
+	m := config.Membership{Faults: t.Faults, Limits: t.Limits, Rules: t.rules()}
 	if t.Proofs {
 		m.Start = new(config.Start)
 	}
@@ -220,6 +223,8 @@ func listNames(cards []card) string {
 	return strings.Join(names, ", ")
 }
 
+func (t terms) rules() config.RulesVersion { return max(t.Rules, config.OldestRules) }
+
 // against says how t differs from the terms that were wanted.
 func (t terms) against(want terms) string {
 	if t.Cards != want.Cards {
@@ -227,6 +232,9 @@ func (t terms) against(want terms) string {
 	}
 	if t.Proofs != want.Proofs {
 		return "for a ledger that differs in having proofs, which only an earlier release leaves out"
+	}
+	if t.Rules != want.Rules {
+		return fmt.Sprintf("for version %d of the rules, not %d (if a party runs a release that has only version 1, the others must deal with --rules 1)", t.rules(), want.rules())
 	}
 	return fmt.Sprintf("for f = %d and transactions of %s, not for f = %d and %s",
 		t.Faults, t.Limits.MaxTransactionBytes, want.Faults, want.Limits.MaxTransactionBytes)

@@ -51,7 +51,7 @@ func introduce(t testing.TB) []Party {
 
 func dealAll(t testing.TB, parties []Party) []Party {
 	for _, p := range parties {
-		_, err := p.Deal(4, 1, config.Limits{})
+		_, err := p.Deal(4, 1, config.Limits{}, config.NewestRules)
 		check(t, err)
 	}
 	return parties
@@ -131,6 +131,7 @@ func TestBadContributionNamesItsAuthor(t *testing.T) {
 		"3 commitments, not 2":       func(d *deal, _ []card) { d.Commitments = append(d.Commitments, yamlfile.Hex32{}) },
 		"not a ristretto255 element": func(d *deal, _ []card) { d.Commitments[0] = yamlfile.Hex32{1} },
 		"it is for f = 0":            func(d *deal, _ []card) { d.Terms.Faults = 0 },
+		"must deal with --rules 1":   func(d *deal, _ []card) { d.Terms.Rules = 0 },
 		"differs in having proofs":   func(d *deal, _ []card) { d.Terms.Proofs = false },
 		"another set of member":      func(d *deal, _ []card) { d.Terms.Cards[0]++ },
 	} {
@@ -170,13 +171,15 @@ func TestMistakesAreNamed(t *testing.T) {
 	wantError(t, err, "lower-case")
 	_, err = Party{Dir: filepath.Join(p.Exchange, "mine"), Exchange: p.Exchange}.Introduce(nil)
 	wantError(t, err, "keep the two apart")
-	_, err = p.Deal(5, 1, config.Limits{})
+	_, err = p.Deal(5, 1, config.Limits{}, config.NewestRules)
 	wantError(t, err, "4 members, not 5: a, b, c, d")
 	_, _, err = p.Finish()
 	wantError(t, err, "has not dealt yet")
 
 	dealAll(t, parties[:2])
-	_, err = p.Deal(4, 0, config.Limits{})
+	_, err = p.Deal(4, 1, config.Limits{}, config.OldestRules)
+	wantError(t, err, "a has already dealt, for version 2 of the rules, not 1")
+	_, err = p.Deal(4, 0, config.Limits{}, config.NewestRules)
 	wantError(t, err, "a has already dealt, for f = 1")
 	edit("c"+dealSuffix, "1MiB", "2MiB")
 	_, _, err = p.Finish()

@@ -56,6 +56,8 @@ type terms struct {
 	Limits config.Limits  `yaml:"limits" required:"true"`
 	// Proofs gives the ledger a tree. Only a stored deal of format 1 lacks it.
 	Proofs bool `yaml:"proofs,omitempty"`
+	// Rules are 0 for version 1, which a deal of format 2 has.
+	Rules config.RulesVersion `yaml:"rules,omitempty"`
 }
 
 // Signatures cover values and not the text of a file, which may be saved again on its way.
@@ -69,6 +71,9 @@ func (d deal) signed() []byte {
 		d.Terms.Faults, int64(d.Terms.Limits.MaxTransactionBytes), int64(d.Terms.Limits.MaxBatchBytes), len(d.Commitments))}
 	if d.Terms.Proofs {
 		parts[1] = append(parts[1], " proofs"...)
+	}
+	if d.Terms.Rules != 0 {
+		parts[1] = fmt.Appendf(parts[1], " rules %d", d.Terms.Rules)
 	}
 	for _, commitment := range d.Commitments {
 		parts = append(parts, commitment[:])
@@ -161,11 +166,12 @@ func namesIn(dir, suffix string) ([]string, error) {
 	return names, err
 }
 
-const dealVersion = 2
+// A deal has the oldest format that holds it, so parties on different releases can hold a ceremony for version 1 of the rules.
+const dealWithProofs, dealWithRules = 2, 3
 
 func newestVersion(suffix string) int {
 	if suffix == dealSuffix {
-		return dealVersion
+		return dealWithRules
 	}
 	return yamlfile.Version
 }
@@ -182,7 +188,11 @@ func write(dir, name, suffix string, value any) (path string, err error) {
 	if suffix == secretSuffix {
 		comment, mode = "A secret of a key ceremony. Share it with nobody.", 0o600
 	}
-	text, err := yamlfile.MarshalAs(newestVersion(suffix), comment, value, nil)
+	version := newestVersion(suffix)
+	if d, isDeal := value.(deal); isDeal && d.Terms.Rules == 0 {
+		version = dealWithProofs
+	}
+	text, err := yamlfile.MarshalAs(version, comment, value, nil)
 	if err != nil {
 		return "", err
 	}

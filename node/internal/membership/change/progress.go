@@ -55,7 +55,7 @@ func (s *State) lag(p *history.Plan, own []Report, due func(hearing) wire.Epoch)
 }
 
 func changeFor(p *history.Plan) *ledger.Change {
-	return &ledger.Change{Serial: p.Serial, Fingerprint: fmt.Sprintf("%x", p.Fingerprint()), Nodes: len(p.Members), Faults: p.Faults}
+	return &ledger.Change{Serial: p.Serial, Fingerprint: fmt.Sprintf("%x", p.Fingerprint()), Nodes: len(p.Members), Faults: p.Faults, Rules: int(p.Rules)}
 }
 
 // Parting describes the change that has removed this member, for as long as it is still needed or has its keys. It is

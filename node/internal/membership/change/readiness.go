@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
@@ -224,6 +225,9 @@ func (s *State) obstacles(p *history.Plan) (all []string) {
 	if len(all)+len(continuing) > p.Faults {
 		all = append(all, continuing...)
 	}
+	if p.Switches(outgoing) {
+		all = append(all, s.lackingSupport(p, own)...)
+	}
 	for i, m := range outgoing.Members {
 		if p.Evicted.Has(quorum.Member(i)) {
 			continue
@@ -237,6 +241,24 @@ func (s *State) obstacles(p *history.Plan) (all []string) {
 		}
 	}
 	return all
+}
+
+// lackingSupport names the members that may be unable to run a plan's rules. Only a release that can is able to store the
+// plan, and its data then keeps older ones out. So a report of the plan is proof, but each must give its own: N−f could
+// include f liars, and leave f correct members behind.
+func (s *State) lackingSupport(p *history.Plan, own []Report) []string {
+	id := p.ID()
+	var lacking []string
+	for _, m := range p.Members {
+		if h, answers := s.hearingOf(m.Identity, own); !answers || h.Plan != id {
+			lacking = append(lacking, m.Name)
+		}
+	}
+	if len(lacking) == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("every member must run a release that has version %d of the rules, and these do not say so: %s. Start or upgrade them, or cancel the plan",
+		p.Rules, strings.Join(lacking, ", "))}
 }
 
 func (s *State) whyUnready(m config.Member, plan wire.PlanID, own []Report) string {

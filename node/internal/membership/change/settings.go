@@ -17,7 +17,7 @@ func Settings(first part.Config, terms *history.Chain, number int) part.Config {
 	}
 	term := terms.Term(number)
 	h := &term.Link.Handover
-	settings.Sizes, settings.Cluster = term.Sizes(), term.ID
+	settings.Sizes, settings.Cluster, settings.Rules.Version = term.Sizes(), term.ID, term.Rules
 	settings.Opening = &wire.Result{Epoch: h.Epoch, Cut: wire.Cut{
 		Base: h.Highest, BaseEpoch: h.Epoch, Weight: h.Weight, Lanes: make([]wire.LaneCut, len(term.Members)),
 	}}

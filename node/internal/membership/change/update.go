@@ -7,6 +7,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // A TermsUpdate is what one node knows of the terms. It is taken from anybody, since all of it is signed.
@@ -23,9 +24,12 @@ type TermsUpdate struct {
 	Signatures, Countersignatures history.Signatures
 }
 
-// TermsUpdate returns this node's, for a peer that knows the terms up to one.
-func (s *State) TermsUpdate(known int) *TermsUpdate {
+// TermsUpdate returns this node's, for a peer that knows the terms up to one, and reads plans up to some rules. A later
+// plan would keep it from reading the rest, and so from taking part in a change that calls a switch off.
+func (s *State) TermsUpdate(known int, reads wire.RulesVersion) *TermsUpdate {
 	d := &TermsUpdate{Term: s.history.Newest().Number, Links: s.history.LinksAfter(known), Plans: slices.Concat(s.history.Approved, s.drafts)}
+	d.Links = slices.DeleteFunc(d.Links, func(link *history.Link) bool { return link.Plan.Rules > reads })
+	d.Plans = slices.DeleteFunc(d.Plans, func(p *history.Plan) bool { return p.Rules > reads })
 	if c := s.closing; c != nil {
 		d.Handover, d.Signatures, d.Countersignatures = c.Handover.Hash(), c.Signatures, c.Countersignatures
 	}

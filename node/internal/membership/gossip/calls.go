@@ -130,7 +130,7 @@ func (c *call) question() (*question, error) {
 	q := &question{term: c.state.History().Newest().Number, revision: c.theirRevision}
 	_, _ = rand.Read(q.challenge[:]) // never fails
 	if revision := c.state.Revision(); c.owesUpdate || revision != c.told {
-		q.update, c.told = c.state.TermsUpdate(c.theirTerm), revision
+		q.update, c.told = c.state.TermsUpdate(c.theirTerm, transport.RulesOf(c.conn)), revision
 	}
 	return q, c.failure
 }

@@ -110,8 +110,8 @@ func (a *answer) proven(c challenge) (reports []change.Report) {
 	return reports
 }
 
-// Answer takes another node's question.
-func (s *Service) Answer(text []byte) ([]byte, error) {
+// Answer takes the question of a node that reads up to some rules.
+func (s *Service) Answer(text []byte, reads wire.RulesVersion) ([]byte, error) {
 	q, err := decodeQuestion(text)
 	if err != nil {
 		return nil, err
@@ -129,7 +129,7 @@ func (s *Service) Answer(text []byte) ([]byte, error) {
 	}
 	a := &answer{revision: s.state.Revision(), term: s.state.History().Newest().Number}
 	if q.update != nil || q.revision != a.revision {
-		a.update = s.state.TermsUpdate(q.term)
+		a.update = s.state.TermsUpdate(q.term, reads)
 	}
 	reports, keys := s.state.Reports()
 	for i, report := range reports {

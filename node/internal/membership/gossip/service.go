@@ -21,6 +21,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
@@ -81,6 +82,11 @@ func Open(cfg Config) (*Service, error) {
 	past, err := readHistory(cfg.Store, cfg.Home.Membership)
 	if err != nil {
 		return nil, fmt.Errorf("data directory %s: %s: %w", cfg.Home.Config.DataDir, history.HistoryFile, err)
+	}
+	if format := formatFor(past); format > store.FormatWithTerms { // a ledger may begin with such rules, and store no history
+		if err := cfg.Store.Raise(format); err != nil {
+			return nil, err
+		}
 	}
 	s := &Service{cfg: cfg, nudged: make(chan struct{}, 1), state: change.New(cfg.Name, past), quorumAt: time.Now()}
 	s.state.SetFirstAddresses(cfg.Home.Membership.Members)
@@ -197,9 +203,18 @@ func (s *Service) save() error {
 	if err != nil {
 		return err
 	}
-	// From here on an older release must not open the directory: it would vote on in a term that may have ended.
-	if err := s.cfg.Store.Upgrade(); err != nil {
+	// From here on an older release must not open the directory: it would vote on in a term that may have ended, and this
+	// member's reports are a promise that it can run the rules of its plans.
+	if err := s.cfg.Store.Raise(formatFor(s.state.History())); err != nil {
 		return err
 	}
 	return s.cfg.Store.WriteNote(history.HistoryFile, data)
+}
+
+// formatFor returns the format of a data directory that holds a history.
+func formatFor(past history.History) store.Format {
+	if past.LatestRules() > wire.Rules1 {
+		return store.FormatWithRules2
+	}
+	return store.FormatWithTerms
 }

@@ -38,6 +38,7 @@ type Term struct {
 	ID      [32]byte
 	Faults  int
 	Members Members
+	Rules   wire.RulesVersion
 	// Link is what began it. It is nil in the first term of a chain.
 	Link *Link
 }
@@ -63,7 +64,7 @@ type Chain struct {
 // New returns the chain of a ledger that has not changed.
 func New(first config.Membership) *Chain {
 	id := first.ID()
-	return &Chain{id, []*Term{{ID: id, Faults: first.Faults, Members: first.Members}}}
+	return &Chain{id, []*Term{{ID: id, Faults: first.Faults, Members: first.Members, Rules: first.FirstRules()}}}
 }
 
 // Trusting returns a chain that begins with a plan's term, and knows of none before it.

@@ -27,7 +27,7 @@ func must[T any](value T, err error) T {
 }
 
 func generate(seed byte, n int) (config.Membership, []config.Keys) {
-	shape := config.Membership{Faults: (n - 1) / 3}
+	shape := config.Membership{Faults: (n - 1) / 3, Rules: wire.Rules1}
 	for i := range n {
 		shape.Members = append(shape.Members, config.Member{Name: fmt.Sprint("node-", i), Address: fmt.Sprint("127.0.0.1:", 7400+i)})
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // A Document is a plan as people pass it around. It carries the history up to the term that the plan would end, so a
@@ -21,15 +22,16 @@ type Document struct {
 }
 
 type documentFile struct {
-	Ledger      yamlfile.Hex32  `yaml:"ledger" required:"true"`
-	Term        int             `yaml:"term" required:"true"`
-	Serial      uint64          `yaml:"serial" required:"true"`
-	Faults      int             `yaml:"faults" required:"true"`
-	Members     []memberFile    `yaml:"members" required:"true"`
-	Evict       []string        `yaml:"evict,omitempty"`
-	Acceptances []signatureFile `yaml:"acceptances,omitempty"`
-	Approvals   []signatureFile `yaml:"approvals,omitempty"`
-	History     foldedBytes     `yaml:"history" required:"true"`
+	Ledger      yamlfile.Hex32    `yaml:"ledger" required:"true"`
+	Term        int               `yaml:"term" required:"true"`
+	Serial      uint64            `yaml:"serial" required:"true"`
+	Faults      int               `yaml:"faults" required:"true"`
+	Rules       wire.RulesVersion `yaml:"rules,omitempty"`
+	Members     []memberFile      `yaml:"members" required:"true"`
+	Evict       []string          `yaml:"evict,omitempty"`
+	Acceptances []signatureFile   `yaml:"acceptances,omitempty"`
+	Approvals   []signatureFile   `yaml:"approvals,omitempty"`
+	History     foldedBytes       `yaml:"history" required:"true"`
 }
 
 type memberFile struct {
@@ -80,7 +82,10 @@ func (d Document) Marshal() ([]byte, error) {
 	for m := range p.Evicted.All() {
 		file.Evict = append(file.Evict, outgoing[m].Name)
 	}
-	return yamlfile.Marshal("A plan for a ledger's next membership. It holds no secret.", file, nil)
+	if p.Rules > wire.Rules1 {
+		file.Rules = p.Rules
+	}
+	return yamlfile.MarshalAs(int(p.Rules), "A plan for a ledger's next membership. It holds no secret.", file, nil)
 }
 
 func signatureFiles(signatures Signatures, members Members) (files []signatureFile) {
@@ -98,8 +103,8 @@ func ParseDocument(data []byte) (Document, error) { return new(Parser).Document(
 
 // Document is [ParseDocument].
 func (parser *Parser) Document(data []byte) (d Document, err error) {
-	var file documentFile
-	if err := yamlfile.Unmarshal(data, &file); err != nil {
+	file := documentFile{Rules: wire.Rules1}
+	if err := yamlfile.UnmarshalUpTo(int(wire.NewestRules), data, &file); err != nil {
 		return d, err
 	}
 	if d.History, err = parser.History(file.History); err != nil {
@@ -109,7 +114,7 @@ func (parser *Parser) Document(data []byte) (d Document, err error) {
 		return d, fmt.Errorf("members: a cluster has 1 to %d, not %d", quorum.MaxMembers, len(file.Members))
 	}
 	p, outgoing := d.History.Draft(file.Serial, file.Faults, nil), d.History.Newest().Members
-	p.Ledger, p.Term, d.Plan = file.Ledger, file.Term, p
+	p.Ledger, p.Term, p.Rules, d.Plan = file.Ledger, file.Term, file.Rules, p
 	for i, m := range file.Members {
 		p.Members = append(p.Members, config.Member{Name: m.Name, Address: m.Address, Identity: m.Identity[:], Coin: m.Coin})
 		if m.New {

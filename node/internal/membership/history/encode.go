@@ -13,15 +13,21 @@ import (
 // Fields are drawn as in package wire. A text is its length and its bytes.
 //
 //	links       count | count × (plan | handover | signatures | signatures)
-//	plan        ledger[32] | term | outgoing[32] | previous[32] | serial | f | N |
+//	plan        ledger[32] | term + 2³² × (rules − 1) | outgoing[32] | previous[32] | serial | f | N |
 //	            N × (name | address | identity[32] | coin[32] | new) | count | count × evicted | signatures | signatures
 //	handover    plan[32] | epoch | position | weight | hashes | count | count × last cut | highest
 //	signatures  count | count × (present | signature[64], if so)
+//
+// So a plan under version 1 of the rules has the bytes and the ID that it had before there were versions, and a release
+// from then can read no other. Whatever holds plans has the version of their latest rules as its format, by which
+// such a release says that it is too old.
+
+const rulesShift = 32
 
 func appendText(b []byte, text string) []byte { return append(codec.Append(b, len(text)), text...) }
 
 func (p *Plan) appendBody(b []byte, withAddresses bool) []byte {
-	b = codec.Append(append(b, p.Ledger[:]...), p.Term)
+	b = codec.Append(append(b, p.Ledger[:]...), uint64(p.Term)+uint64(max(p.Rules, wire.Rules1)-1)<<rulesShift)
 	b = append(append(b, p.Outgoing[:]...), p.Previous[:]...)
 	b = codec.Append(codec.Append(codec.Append(b, p.Serial), p.Faults), len(p.Members))
 	for i, m := range p.Members {
@@ -47,7 +53,12 @@ func (p *Plan) Append(b []byte) []byte {
 func ReadPlan(r *codec.Reader) *Plan {
 	p := new(Plan)
 	r.Fill(p.Ledger[:])
-	p.Term = r.UpTo(math.MaxInt32)
+	both := r.Uint()
+	term, rules := both%(1<<rulesShift), both>>rulesShift+1
+	if term > math.MaxInt32 || rules > math.MaxUint8 {
+		r.Fail("a plan's term or rules are out of range")
+	}
+	p.Term, p.Rules = int(term), wire.RulesVersion(rules)
 	r.Fill(p.Outgoing[:])
 	r.Fill(p.Previous[:])
 	p.Serial, p.Faults = r.Uint(), r.UpTo(quorum.MaxMembers)
@@ -131,6 +142,15 @@ func AppendLinks(b []byte, links []*Link) []byte {
 	return AppendList(b, links, func(link *Link, b []byte) []byte {
 		return link.Countersignatures.Append(link.Signatures.Append(link.Handover.append(link.Plan.Append(b))))
 	})
+}
+
+// FormatOf returns the format of a text that holds some links.
+func FormatOf(links []*Link) (format uint32) {
+	format = uint32(wire.Rules1)
+	for _, link := range links {
+		format = max(format, uint32(link.Plan.Rules))
+	}
+	return format
 }
 
 // ReadLinks reads what [AppendLinks] wrote. They are yet to be checked.

@@ -9,9 +9,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
-
-const historyVersion = 1
 
 // A History is a chain from a ledger's first membership, with the approved plans for the next term. It is what a
 // node stores, and tells its clients.
@@ -27,10 +26,20 @@ type History struct {
 // NewHistory returns that of a ledger which knows of no plan.
 func NewHistory(first config.Membership) History { return History{First: first, Chain: New(first)} }
 
+// LatestRules returns those of the newest term, or later ones that an approved plan has. It takes a release that runs them
+// to read the history.
+func (h History) LatestRules() wire.RulesVersion {
+	latest := h.Newest().Rules
+	for _, p := range h.Approved {
+		latest = max(latest, p.Rules)
+	}
+	return latest
+}
+
 // Marshal returns its bytes.
 func (h History) Marshal() ([]byte, error) {
 	first, err := h.First.Marshal()
-	b := AppendLinks(appendText(codec.Append(nil, historyVersion), string(first)), h.LinksAfter(0))
+	b := AppendLinks(appendText(codec.Append(nil, h.LatestRules()), string(first)), h.LinksAfter(0))
 	return AppendList(b, h.Approved, (*Plan).Append), err
 }
 
@@ -40,7 +49,7 @@ func ParseHistory(data []byte) (History, error) { return new(Parser).History(dat
 // History is [ParseHistory].
 func (parser *Parser) History(data []byte) (h History, err error) {
 	r := codec.NewReader(data)
-	if version := r.Uint(); version > historyVersion {
+	if version := r.Uint(); version > uint64(wire.NewestRules) {
 		return h, fmt.Errorf("the history has format %d, which is %w: use a newer release", version, yamlfile.ErrNewer)
 	}
 	first, links, approved := r.Bytes(), ReadLinks(r), ReadList(r, ReadPlan)

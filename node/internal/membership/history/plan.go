@@ -23,6 +23,8 @@ type Plan struct {
 	Serial  uint64
 	Faults  int
 	Members Members
+	// Rules are those of the outgoing term, unless the plan switches to later ones.
+	Rules wire.RulesVersion
 	// New are the incoming members that begin on an empty disk. An outgoing member with the name of one is a leaver.
 	New quorum.Set
 	// Evicted are the leavers, by their outgoing places, whose batches the change does not wait for.
@@ -52,7 +54,7 @@ func (p *Plan) Approval() Statement { return statement("approval", p.Fingerprint
 func (p *Plan) Sizes() quorum.Sizes { return quorum.Sizes{N: len(p.Members), F: p.Faults} }
 
 func (p *Plan) asTerm(link *Link) *Term {
-	return &Term{Number: p.Term, ID: p.ID(), Faults: p.Faults, Members: p.Members, Link: link}
+	return &Term{Number: p.Term, ID: p.ID(), Faults: p.Faults, Members: p.Members, Rules: p.Rules, Link: link}
 }
 
 // Keeps reports whether an outgoing member goes on with its disk.
@@ -61,17 +63,26 @@ func (p *Plan) Keeps(name string) bool {
 	return m >= 0 && !p.New.Has(m)
 }
 
-// Repeats reports whether the plan has the members and keys of a term. Such a plan cancels others.
+// Repeats reports whether the plan has the members and keys of a term. Such a plan needs no ceremony.
 func (p *Plan) Repeats(t *Term) bool {
 	return p.Faults == t.Faults && p.New.Empty() && slices.EqualFunc(p.Members, t.Members, func(a, b config.Member) bool {
 		return a.Name == b.Name && a.Identity.Equal(b.Identity) && a.Coin == b.Coin
 	})
 }
 
+// Switches reports whether the plan has later rules than a term.
+func (p *Plan) Switches(t *Term) bool { return p.Rules > t.Rules }
+
+// Cancels reports whether the plan changes nothing about a term, and so only outranks others.
+func (p *Plan) Cancels(t *Term) bool { return p.Repeats(t) && !p.Switches(t) }
+
 // Draft returns a plan for the term after the newest. It is yet to be checked.
 func (c *Chain) Draft(serial uint64, faults int, members Members) *Plan {
 	outgoing := c.Newest()
-	p := &Plan{Ledger: c.Ledger, Term: outgoing.Number + 1, Outgoing: outgoing.ID, Serial: serial, Faults: faults, Members: members}
+	p := &Plan{
+		Ledger: c.Ledger, Term: outgoing.Number + 1, Outgoing: outgoing.ID,
+		Serial: serial, Faults: faults, Members: members, Rules: outgoing.Rules,
+	}
 	if outgoing.Link != nil {
 		p.Previous = outgoing.Link.Handover.Hash()
 	}
@@ -97,6 +108,9 @@ func (c *Chain) CheckDraft(p *Plan) error {
 	case p.Serial == 0:
 		return ErrNoSerial
 	}
+	if err := p.checkRules(outgoing); err != nil {
+		return err
+	}
 	anyLimits := config.Limits{MaxTransactionBytes: 1, MaxBatchBytes: 1}
 	if err := (config.Membership{Faults: p.Faults, Limits: anyLimits, Members: p.Members}).Validate(); err != nil {
 		return err
@@ -113,6 +127,18 @@ func (c *Chain) CheckDraft(p *Plan) error {
 		return nil
 	}
 	return c.checkFreshKeys(p)
+}
+
+// checkRules keeps a switch apart from other changes. It waits for every member, and they must not: they are the cure for
+// a member that is gone. It has no leavers either, which would have to read the plan and yet be asked for no report.
+func (p *Plan) checkRules(outgoing *Term) error {
+	switch {
+	case p.Rules < outgoing.Rules:
+		return fmt.Errorf("rules: term %d has version %d, and a ledger never goes back to %d", outgoing.Number, outgoing.Rules, p.Rules)
+	case p.Switches(outgoing) && !p.Repeats(outgoing):
+		return errors.New("rules: a plan that switches them must keep the members and their keys")
+	}
+	return config.CheckRules(p.Rules)
 }
 
 // checkFreshKeys keeps keys that leak one at a time, in different terms, from adding up to f+1 of one.
@@ -153,7 +179,7 @@ func (c *Chain) CheckApproved(p *Plan) error {
 }
 
 // Propose returns a plan for the term after the newest, whose shape it has checked. Those to replace begin on an
-// empty disk, although an outgoing member has their name.
+// empty disk, although an outgoing member has their name. It keeps the rules.
 func (c *Chain) Propose(serial uint64, faults int, members Members, replace, evict []string) (*Plan, error) {
 	if len(members) > quorum.MaxMembers {
 		return nil, fmt.Errorf("members: a cluster has 1 to %d, not %d", quorum.MaxMembers, len(members))
@@ -174,5 +200,12 @@ func (c *Chain) Propose(serial uint64, faults int, members Members, replace, evi
 		}
 		p.Evicted.Add(outgoing.Members.Named(name))
 	}
+	return p, c.CheckDraft(p)
+}
+
+// WithRules returns an unsigned plan for the next term with another version of the rules, or with its own for 0.
+func (c *Chain) WithRules(p *Plan, rules wire.RulesVersion) (*Plan, error) {
+	p = p.Unsigned()
+	p.Rules = cmp.Or(rules, p.Rules)
 	return p, c.CheckDraft(p)
 }

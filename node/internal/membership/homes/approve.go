@@ -66,8 +66,11 @@ func (p *Party) resume(plan *history.Plan) (Outcome, error) {
 
 func (p *Party) canResume(earlier, wanted *history.Plan) bool {
 	alike := func(a, b config.Member) bool { return a.Name == b.Name && a.Address == b.Address && p.homeOf(a) != nil }
+	if newest := p.History.Newest(); earlier.Repeats(newest) || wanted.Repeats(newest) {
+		return earlier.Switches(newest) && earlier.Rules == wanted.Rules
+	}
 	return earlier.Faults == wanted.Faults && earlier.New == wanted.New && earlier.Evicted == wanted.Evicted &&
-		slices.EqualFunc(earlier.Members, wanted.Members, alike) && !earlier.Repeats(p.History.Newest())
+		slices.EqualFunc(earlier.Members, wanted.Members, alike)
 }
 
 // Cancel outranks every plan with one that keeps the members and their keys.
@@ -79,7 +82,7 @@ func (p *Party) Cancel() (Outcome, error) {
 	if err := p.checkQuorum(); err != nil {
 		return Outcome{}, err
 	}
-	plan, resumed := pending[0], pending[0].Repeats(newest)
+	plan, resumed := pending[0], pending[0].Cancels(newest)
 	if !resumed {
 		var err error
 		same := planner.Wish{Faults: newest.Faults, Members: p.Members(), KeepKeys: true}

@@ -16,6 +16,8 @@ type Wish struct {
 	Replace, Evict []string
 	// KeepKeys takes the members with the keys that they have. Otherwise only their names and addresses count.
 	KeepKeys bool
+	// Rules are the present ones if this is 0. Later ones need KeepKeys.
+	Rules config.RulesVersion
 }
 
 // Next returns an unsigned plan that outranks the pending ones, and the new keys of its members in their order.
@@ -26,6 +28,9 @@ func Next(random io.Reader, terms *history.Chain, pending history.Rivals, w Wish
 			return nil, nil, err
 		}
 	}
-	plan, err = terms.Propose(pending.Highest()+1, next.Faults, next.Members, w.Replace, w.Evict)
+	if plan, err = terms.Propose(pending.Highest()+1, next.Faults, next.Members, w.Replace, w.Evict); err != nil {
+		return nil, nil, err
+	}
+	plan, err = terms.WithRules(plan, w.Rules)
 	return plan, keys, err
 }
