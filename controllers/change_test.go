@@ -34,7 +34,10 @@ type modelTerms struct {
 }
 
 func (m *modelTerms) report(pod *corev1.Pod, r *health.Report) {
-	r.Term, r.Standing = m.term, "Member"
+	r.Term, r.Standing, r.NewestRules = m.term, "Member", config.NewestRules
+	if pod.Spec.Containers[0].Image == oldImage {
+		r.NewestRules = 0
+	}
 	if slices.Contains(m.retired, pod.Name) {
 		r.Phase, r.Standing = health.PhaseRetired, health.StandingRetired
 	}

@@ -67,6 +67,7 @@ func (p *pass) act(ctx context.Context, s *snapshot.Snapshot) {
 	}
 	next := &p.draft.Cluster.Status
 	next.Term = max(next.Term, int32(s.Roster.Term()))
+	next.Rules = max(next.Rules, int32(s.Roster.History.Rules()))
 	next.Change, p.found.Change = change.Describe(s, p.current, p.joining, p.changeWaits)
 }
 

@@ -16,7 +16,7 @@ import (
 // runningWithoutProofs returns a ledger of one member, whose keys an earlier release has made.
 func runningWithoutProofs(t *testing.T, image string) *world {
 	t.Helper()
-	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: image}})
+	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Rules: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: image}})
 	shape := specs.Plan(w.cluster())
 	shape.Start = nil
 	membership, keys, err := config.Generate(rand.Reader, shape)

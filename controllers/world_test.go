@@ -38,6 +38,7 @@ import (
 const (
 	testNamespace = "test"
 	badImage      = "bad"
+	oldImage      = "old" // whose release has only version 1 of the rules
 	badClass      = "missing"
 	demo          = specs.Names("demo")
 )

@@ -25,6 +25,7 @@ import (
 // +kubebuilder:printcolumn:name="Delivered",type=integer,JSONPath=`.status.delivered`
 // +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
 // +kubebuilder:printcolumn:name="Term",type=integer,priority=1,JSONPath=`.status.term`
+// +kubebuilder:printcolumn:name="Rules",type=integer,priority=1,JSONPath=`.status.rules`
 // +kubebuilder:printcolumn:name="Network",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="NetworkShaped")].reason`
 // +kubebuilder:printcolumn:name="Backup",type=date,priority=1,JSONPath=`.status.backup.upToDate`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
@@ -96,9 +97,15 @@ type ClusterSpec struct {
 	Fingerprint string `json:"fingerprint,omitempty"`
 
 	// Whether a ledger that began without inclusion proofs gains them, where the operator makes its keys. It does if this
-	// is true, or if it is unset and an image is named. Every new ledger has them, and is refused if this is false.
+	// is true, or if it is unset and an image is named or the rules are switched. Every new ledger has them, and is refused if this is false.
 	// +optional
 	Proofs *bool `json:"proofs,omitempty"`
+	// The version of the rules, where the operator makes the keys. The default is the newest. A ledger with an earlier one
+	// switches for good, once every member, observer and backup runs a release that can. 1 keeps it readable by the release 5d34fca.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=2
+	// +optional
+	Rules int32 `json:"rules,omitempty"`
 	// A backup to start from. It can be removed once the ledger is ready.
 	// +optional
 	Restore *Restore `json:"restore,omitempty"`

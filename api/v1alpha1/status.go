@@ -45,6 +45,9 @@ type ClusterStatus struct {
 	// How many times the membership has changed.
 	// +optional
 	Term int32 `json:"term,omitempty"`
+	// The version of the rules in force.
+	// +optional
+	Rules int32 `json:"rules,omitempty"`
 	// The change of the membership that is under way.
 	// +optional
 	Change *ChangeStatus `json:"change,omitempty"`

@@ -39,6 +39,10 @@ spec:
       name: Term
       priority: 1
       type: integer
+    - jsonPath: .status.rules
+      name: Rules
+      priority: 1
+      type: integer
     - jsonPath: .status.conditions[?(@.type=="NetworkShaped")].reason
       name: Network
       priority: 1
@@ -4677,7 +4681,7 @@ spec:
               proofs:
                 description: |-
                   Whether a ledger that began without inclusion proofs gains them, where the operator makes its keys. It does if this
-                  is true, or if it is unset and an image is named. Every new ledger has them, and is refused if this is false.
+                  is true, or if it is unset and an image is named or the rules are switched. Every new ledger has them, and is refused if this is false.
                 type: boolean
               protocol:
                 default: DL
@@ -4813,6 +4817,14 @@ spec:
                     pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
                     x-kubernetes-int-or-string: true
                 type: object
+              rules:
+                description: |-
+                  The version of the rules, where the operator makes the keys. The default is the newest. A ledger with an earlier one
+                  switches for good, once every member, observer and backup runs a release that can. 1 keeps it readable by the release 5d34fca.
+                format: int32
+                maximum: 2
+                minimum: 1
+                type: integer
               secretMetadata:
                 description: Further labels and annotations for the Secrets that the
                   operator makes.
@@ -5369,6 +5381,10 @@ spec:
               restarting:
                 description: The member that the rollout took down, and waits for.
                 type: string
+              rules:
+                description: The version of the rules in force.
+                format: int32
+                type: integer
               term:
                 description: How many times the membership has changed.
                 format: int32

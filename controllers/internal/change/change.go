@@ -77,6 +77,7 @@ func (c *changer) step(ctx context.Context) error {
 		return err
 	}
 	if c.s.Cluster.Spec.Membership != nil {
+		c.adviseParties()
 		return c.takeGivenPlan(ctx)
 	}
 	return c.dealPlan(ctx)
@@ -94,7 +95,10 @@ func (c *changer) replan(ctx context.Context) error {
 func (c *changer) dealPlan(ctx context.Context) error {
 	wish := c.s.Wish()
 	if c.roster.Heeds(wish) {
-		return nil
+		var err error
+		if wish.Switches, err = c.maySwitch(ctx); !wish.Switches {
+			return err
+		}
 	}
 	if c.waits = c.objectToChange(); c.waits != "" {
 		return nil
@@ -167,6 +171,9 @@ func (c *changer) advance(ctx context.Context, history terms.History) error {
 	err := c.replan(ctx)
 	if members, faults := c.roster.Members(); begun && err == nil {
 		c.k.Event(corev1.EventTypeNormal, "TermBegun", "term %d has begun, with nodes: %d and faults: %d", history.Term(), len(members), faults)
+		if history.Switched(history.Term()) {
+			c.k.Event(corev1.EventTypeNormal, "RulesSwitched", "the ledger has version %d of the rules, and no older release can run it", history.Rules())
+		}
 	}
 	return err
 }

@@ -17,6 +17,7 @@ type BackupReport struct {
 	UpToDate     time.Time
 	Error        string
 	Checked      *CheckedBackup
+	NewestRules  config.RulesVersion
 }
 
 // A CheckedBackup is what the membership of a restored ledger needs.

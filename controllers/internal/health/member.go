@@ -10,6 +10,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
 // The phases that the operator tells apart. A node reports all but the first and the last.
@@ -127,6 +128,19 @@ func (m Member) Readable() bool { return m.Report != nil && !m.Sidelined() }
 
 // IsLeaving is whether a plan removes the member, so that it takes no new batches.
 func (m Member) IsLeaving() bool { return m.Report != nil && m.Report.Standing == StandingLeaving }
+
+// WhyUnfitFor is empty if the node is known to run a version of the rules, in the pod that it is to keep.
+func (m Member) WhyUnfitFor(rules config.RulesVersion) string {
+	switch {
+	case m.Outdated():
+		return m.PodName + " has yet to restart"
+	case m.Report == nil:
+		return m.PodName + " does not answer"
+	case m.Report.NewestRules < rules:
+		return m.PodName + " runs an older release"
+	}
+	return ""
+}
 
 // EndsTerm is whether the member is past preparing for the next term.
 func (m Member) EndsTerm() bool {

@@ -1,6 +1,10 @@
 package health
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
 
 // The kinds of [Problem] that the operator tells apart.
 const (
@@ -31,23 +35,24 @@ const (
 
 // Report is the part of a node's /status that the operator reads.
 type Report struct {
-	Name           string       `json:"name"`
-	Cluster        string       `json:"cluster"`
-	DiskID         string       `json:"diskId"`
-	Phase          string       `json:"phase"`
-	Quorum         bool         `json:"quorum"`
-	LowBandwidth   bool         `json:"lowBandwidth"`
-	Delivered      int64        `json:"delivered"`
-	Digest         string       `json:"digest"`
-	Epoch          int64        `json:"epoch"`
-	DeliveredEpoch int64        `json:"deliveredEpoch"`
-	Peers          []Peer       `json:"peers"`
-	Network        Network      `json:"network"`
-	Term           int          `json:"term"`
-	Standing       string       `json:"standing"`
-	Change         ChangeReport `json:"change"`
-	Problems       []Problem    `json:"problems"`
-	Holds          []Hold       `json:"holds"`
+	Name           string              `json:"name"`
+	Cluster        string              `json:"cluster"`
+	DiskID         string              `json:"diskId"`
+	Phase          string              `json:"phase"`
+	Quorum         bool                `json:"quorum"`
+	LowBandwidth   bool                `json:"lowBandwidth"`
+	Delivered      int64               `json:"delivered"`
+	Digest         string              `json:"digest"`
+	Epoch          int64               `json:"epoch"`
+	DeliveredEpoch int64               `json:"deliveredEpoch"`
+	Peers          []Peer              `json:"peers"`
+	Network        Network             `json:"network"`
+	Term           int                 `json:"term"`
+	NewestRules    config.RulesVersion `json:"newestRules"`
+	Standing       string              `json:"standing"`
+	Change         ChangeReport        `json:"change"`
+	Problems       []Problem           `json:"problems"`
+	Holds          []Hold              `json:"holds"`
 }
 
 // A Hold keeps entries from being pruned at a node, until a backup has them.

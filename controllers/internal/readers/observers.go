@@ -132,7 +132,17 @@ func describeObservers(ctx context.Context, k *kube.Client, cluster *v1alpha1.Di
 		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionObserversReady)
 		return nil
 	}
-	observers := make([]health.Member, cluster.Spec.Observers)
+	observers, err := askObservers(ctx, k)
+	serving, finding := health.JudgeObservers(observers, k.Now())
+	if status.Observers != nil {
+		status.Observers.Ready = int32(serving)
+	}
+	health.SetCondition(cluster, v1alpha1.ConditionObserversReady, serving == len(observers), finding, k.Now())
+	return err
+}
+
+func askObservers(ctx context.Context, k *kube.Client) ([]health.Member, error) {
+	observers := make([]health.Member, k.Cluster.Spec.Observers)
 	failures := make([]error, len(observers))
 	var probes sync.WaitGroup
 	for i := range observers {
@@ -148,10 +158,5 @@ func describeObservers(ctx context.Context, k *kube.Client, cluster *v1alpha1.Di
 		})
 	}
 	probes.Wait()
-	serving, finding := health.JudgeObservers(observers, k.Now())
-	if status.Observers != nil {
-		status.Observers.Ready = int32(serving)
-	}
-	health.SetCondition(cluster, v1alpha1.ConditionObserversReady, serving == len(observers), finding, k.Now())
-	return cmp.Or(failures...)
+	return observers, cmp.Or(failures...)
 }

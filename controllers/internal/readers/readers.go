@@ -18,6 +18,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/controllers/internal/result"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/snapshot"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
+	"github.com/dispersedledger/dispersedledger/node/config"
 )
 
 // Reconcile writes the objects of the observers and the backup, and removes the check of a restore. It returns the
@@ -34,6 +35,26 @@ func Reconcile(ctx context.Context, k *kube.Client, s *snapshot.Snapshot) (_ *v1
 // Describe asks the backup and the observers, and writes what they say into a cluster's status.
 func Describe(ctx context.Context, k *kube.Client, cluster *v1alpha1.DispersedLedgerCluster) error {
 	return errors.Join(describeBackup(ctx, k, cluster), describeObservers(ctx, k, cluster))
+}
+
+// UnfitFor says which of the observers and the backup are not known to run a version of the rules.
+func UnfitFor(ctx context.Context, k *kube.Client, rules config.RulesVersion) (causes []string, _ error) {
+	observers, err := askObservers(ctx, k)
+	for _, m := range observers {
+		if why := m.WhyUnfitFor(rules); why != "" {
+			causes = append(causes, why)
+		}
+	}
+	if k.Cluster.Spec.Backup == nil {
+		return causes, err
+	}
+	switch report, down := askBackup(ctx, k, specs.RoleBackup); {
+	case down != nil:
+		causes = append(causes, down.cause)
+	case report.NewestRules < rules:
+		causes = append(causes, k.Names.HelperPod(specs.RoleBackup, 0)+" runs an older release")
+	}
+	return causes, err
 }
 
 // applyHelperSet also replaces the outdated pods that are not ready. Kubernetes' rollout may wait for those for ever,

@@ -20,11 +20,14 @@ type Wish struct {
 	Evict          []string
 	// Proofs asks for a term if the ledger has none yet, since any change gives it them.
 	Proofs bool
+	// Rules are the latest that the spec allows. Switches asks for them now, and needs the present members to be as wished.
+	Rules    config.RulesVersion
+	Switches bool
 }
 
 // WishOf reads a spec. A generation that is below the present one asks for nothing.
 func (r *Roster) WishOf(spec *v1alpha1.ClusterSpec, shape config.Membership) Wish {
-	w := Wish{Faults: shape.Faults, KeysGeneration: max(spec.KeysGeneration, r.KeysGeneration)}
+	w := Wish{Faults: shape.Faults, Rules: shape.FirstRules(), KeysGeneration: max(spec.KeysGeneration, r.KeysGeneration)}
 	for _, m := range shape.Members {
 		present, _ := r.Seats.Named(m.Name)
 		w.Members = append(w.Members, Seat{Name: m.Name, Generation: max(generationOf(spec, m.Name), present.Generation)})
@@ -65,7 +68,7 @@ func (r *Roster) Heeds(w Wish) bool {
 	}
 	change := d.Plan.Change()
 	slices.Sort(change.Evict)
-	return w.is(d.Seats, change.Faults, d.KeysGeneration) && slices.Equal(w.Evict, change.Evict)
+	return w.is(d.Seats, change.Faults, d.KeysGeneration) && slices.Equal(w.Evict, change.Evict) && change.Rules <= w.Rules
 }
 
 // Keeps reports whether a seat is among the wished members.
@@ -100,6 +103,9 @@ func (r *Roster) Deal(w Wish, address func(index int) string, random io.Reader, 
 	}
 	if next.KeepKeys {
 		next.Members, _ = r.Members()
+	}
+	if w.Switches {
+		next.Rules = w.Rules
 	}
 	plan, keys, err := r.History.Next(random, next, r.Plans()...)
 	if err != nil {

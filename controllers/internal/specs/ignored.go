@@ -31,6 +31,7 @@ func (l Ledger) Ignored() (ignored []string) {
 	}
 	spec := &l.Cluster.Spec
 	note(spec.Proofs != nil && !*spec.Proofs && l.roster.HasProofs(), "spec.proofs is false, and a ledger that has proofs keeps them")
+	note(Rules(spec) < l.roster.History.Rules(), "spec.rules is %d, and a ledger never goes back from version %d", spec.Rules, l.roster.History.Rules())
 	balanced := spec.Client.ServiceType == corev1.ServiceTypeLoadBalancer
 	note(!balanced && spec.Client.LoadBalancerClass != "", "spec.client.loadBalancerClass needs serviceType: LoadBalancer")
 	note(!balanced && len(spec.Client.LoadBalancerSourceRanges) > 0, "spec.client.loadBalancerSourceRanges keeps nobody out without serviceType: LoadBalancer")

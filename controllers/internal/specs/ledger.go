@@ -69,9 +69,14 @@ func Faults(spec *v1alpha1.ClusterSpec) int32 {
 	return (spec.Nodes - 1) / 3
 }
 
+// Rules returns the version that a spec asks for.
+func Rules(spec *v1alpha1.ClusterSpec) config.RulesVersion {
+	return cmp.Or(config.RulesVersion(spec.Rules), config.NewestRules)
+}
+
 // Plan returns the membership, without keys, of a cluster whose keys the operator makes.
 func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
-	plan := config.Membership{Faults: int(Faults(&cluster.Spec)), Start: new(config.Start)}
+	plan := config.Membership{Faults: int(Faults(&cluster.Spec)), Start: new(config.Start), Rules: Rules(&cluster.Spec)}
 	if limits := cluster.Spec.Limits; limits != nil {
 		setSize(&plan.Limits.MaxTransactionBytes, limits.MaxTransactionSize)
 		setSize(&plan.Limits.MaxBatchBytes, limits.MaxBatchSize)

@@ -77,7 +77,7 @@ func (l Ledger) TermFiles() (files map[string][]byte, err error) {
 			return nil, err
 		}
 	}
-	if l.roster.Term() > 0 && l.hasShaper() {
+	if l.shapersTerm() > 0 && l.hasShaper() {
 		files[l.shapersMembership()], err = config.Membership{Faults: l.Faults, Limits: l.Membership.Limits, Members: l.Members}.Marshal()
 	}
 	return files, err
@@ -86,10 +86,19 @@ func (l Ledger) TermFiles() (files map[string][]byte, err error) {
 // shapersMembership is the key of the file from which a sidecar takes the members. It reads that once, so each term
 // has another, and the rollout restarts the pods.
 func (l Ledger) shapersMembership() string {
-	if l.roster.Term() == 0 {
+	if l.shapersTerm() == 0 {
 		return config.MembershipFile
 	}
-	return fmt.Sprintf("members-%d.yaml", l.roster.Term())
+	return fmt.Sprintf("members-%d.yaml", l.shapersTerm())
+}
+
+// shapersTerm passes over a switch of the rules, which changes nothing for a sidecar.
+func (l Ledger) shapersTerm() int {
+	term := l.roster.Term()
+	for l.roster.History.Switched(term) {
+		term--
+	}
+	return term
 }
 
 // addTerms mounts the member's whole Secret as its terms directory. It always does, so that a change restarts nobody.
