@@ -264,6 +264,34 @@ var mutants = []struct {
 		"case p.Keeps(m.Name):", "case true:", changes,
 	},
 	{
+		"a switch goes by N-f reports", "membership/change/readiness.go",
+		"if len(lacking) == 0 {", "if len(lacking) <= p.Faults {", changes,
+	},
+	{
+		"a switch takes any answer for a report of its plan", "membership/change/readiness.go",
+		"!answers || h.Plan != id {", "!answers || h.Plan != id && false {", scenarios,
+	},
+	{
+		"a switch does without a member that is down", "membership/change/readiness.go",
+		"!answers || h.Plan != id {", "answers && h.Plan != id {", scenarios,
+	},
+	{
+		"an old member is sent a plan that it cannot read", "membership/change/update.go",
+		"return p.Rules > reads", "return false", scenarios,
+	},
+	{
+		"a plan lowers the rules", "membership/history/plan.go",
+		"case p.Rules < outgoing.Rules:", "case false:", catcher{"membership/history", "-run", "RulesOnlyRise"},
+	},
+	{
+		"a stored switch leaves the data to an older release", "membership/history/history.go",
+		"latest = max(latest, p.Rules)", "_ = p", scenarios,
+	},
+	{
+		"a data directory's format falls", "engine/store/identity.go",
+		"r.Version >= format", "r.Version == format", storeTest("NeverLowered"),
+	},
+	{
 		"a member votes without the ledger before its term", "lifecycle/lifecycle.go",
 		"case f.Delivered < role.Last:", "case false:", changes,
 	},

@@ -25,7 +25,7 @@ func (h *host) gossipDelay() time.Duration { return h.worlds[0].network.delay(-1
 func (h *host) call(address string) {
 	terms, peer := h.terms, h.saga.hostAt(address)
 	key := h.identityKey()
-	question := terms.TermsUpdate(terms.History().Newest().Number-1, wire.NewestRules)
+	question := terms.TermsUpdate(terms.History().Newest().Number-1, peer.reads())
 	if h.lying {
 		question = h.falsify(peer, question)
 	}
@@ -55,7 +55,7 @@ func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.Term
 	if h.identityKey() == nil || h.chance(h.saga.gossipLoss) || !h.accessOf(caller, key).Terms || !h.merge(caller, question) {
 		return nil, nil
 	}
-	answer := h.terms.TermsUpdate(question.Term, wire.NewestRules)
+	answer := h.terms.TermsUpdate(question.Term, caller.reads())
 	reports, _ := h.terms.Reports()
 	if h.lying {
 		return h.falsify(caller, answer), h.falseReports(reports)
@@ -67,6 +67,12 @@ func (h *host) answer(caller *host, key ed25519.PublicKey, question *change.Term
 func (h *host) merge(from *host, d *change.TermsUpdate) bool {
 	if h.chance(0.05) {
 		d = change.ReadTermsUpdate(codec.NewReader(d.Append(nil)))
+	}
+	if slices.ContainsFunc(d.Plans, func(p *history.Plan) bool { return p.Rules > h.reads() }) {
+		if !from.lying {
+			h.failf("accuracy: %s cannot read the update of %s", h.address, from.address)
+		}
+		return true
 	}
 	revision := h.terms.Revision()
 	if err := h.terms.Merge(d); err != nil && !from.lying {
@@ -126,6 +132,11 @@ func (h *host) falsify(caller *host, d *change.TermsUpdate) *change.TermsUpdate 
 			}
 		}
 		d.Links = []*history.Link{&forged}
+	case len(d.Plans) > 0 && h.chance(0.1):
+		// It passes off a switch as a plan that keeps the rules, or the other way round.
+		forged := *d.Plans[0]
+		forged.Rules = wire.Rules1 + wire.Rules2 - forged.Rules
+		d.Plans = append(slices.Clone(d.Plans), &forged)
 	case len(d.Plans) > 0 && h.chance(0.3):
 		// It outranks the true plan with a copy that only it and retired keys have approved, or that has the true one's signatures.
 		forged := history.Document{History: h.terms.History(), Plan: new(*d.Plans[0])}

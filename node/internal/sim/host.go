@@ -21,6 +21,8 @@ type host struct {
 	name, address string // an observer has no name
 	account       *account
 	lying         bool
+	// An old host runs a release that has only version 1 of the rules.
+	old bool
 	// retainBytes is its own retention, and hold the first entry that its backup needs.
 	retainBytes, hold uint64
 
@@ -62,6 +64,9 @@ func (h *host) readHome() {
 	}
 	h.terms.SetKeys(h.keys)
 	for _, d := range h.documents {
+		if d.Plan.Rules > h.reads() {
+			continue
+		}
 		if err := h.terms.Install(d); err != nil {
 			h.failf("%s refuses a plan: %v", h.address, err)
 		}
@@ -262,6 +267,7 @@ func (h *host) tellPlans() {
 	m, plans := h.member, h.terms.Plans()
 	if plans.Named.IsSet() {
 		h.saga.named[plans.Named] = true
+		h.saga.checkNamed(h, h.terms.History().Approved[0])
 	}
 	if plans.Named != m.told.Named || !slices.Equal(plans.Stored, m.told.Stored) {
 		m.told = plans

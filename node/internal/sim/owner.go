@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // These are the deeds of the parties that own a saga's hosts.
@@ -25,14 +26,25 @@ func (s *saga) tend() {
 		s.tally.Superseded++
 		s.propose(false)
 	case len(s.plans) > 0 && s.chance(0.01):
-		newest := s.truth.Newest()
-		s.install(s.truth.Draft(uint64(len(s.plans)+1), newest.Faults, newest.Members), nil, false)
+		s.keepMembers(s.truth.Newest().Rules, false)
 	}
+}
+
+// keepMembers makes a plan that switches the rules, or with the present ones cancels the others.
+func (s *saga) keepMembers(rules wire.RulesVersion, final bool) {
+	newest := s.truth.Newest()
+	p := s.truth.Draft(uint64(len(s.plans)+1), newest.Faults, newest.Members)
+	p.Rules = rules
+	s.install(p, nil, final)
 }
 
 // propose makes a plan for the wanted shape. A final one depends on no faulty host.
 func (s *saga) propose(final bool) {
 	shape, outgoing := s.wanted[0], s.hostsOf(s.truth.Newest().Members)
+	if shape.Switch {
+		s.keepMembers(wire.Rules2, final)
+		return
+	}
 	var incoming, fresh []*host
 	var freeNames []string
 	for _, i := range s.rng.Perm(len(outgoing)) {

@@ -20,16 +20,19 @@ type Shape struct {
 	N int
 	// Replaced is the share of the present members that go, beyond those that a smaller N removes.
 	Replaced float64
+	// Switch asks for version 2 of the rules, and for no other change. The ledger then begins with version 1.
+	Switch bool
 }
 
 // SagaStats count what runs with changes have reached.
 type SagaStats struct {
 	Stats
-	Changes, Cancelled, Superseded, GatheredPlans    int
-	CrashesAtWrites, SleptThroughTwo, DeletedLeavers int
-	CarriedBatches, StrandedBatches                  int
-	FollowedEpochs, FollowedReceipts, FalseOffers    int
-	PrunedBlocks, Skips, GaveUp                      int
+	Changes, Cancelled, Superseded, GatheredPlans             int
+	CrashesAtWrites, SleptThroughTwo, DeletedLeavers          int
+	CarriedBatches, StrandedBatches                           int
+	FollowedEpochs, FollowedReceipts, FalseOffers             int
+	Switches, SleptThroughASwitch, Upgrades, RefusedRollbacks int
+	PrunedBlocks, Skips, GaveUp                               int
 }
 
 // A saga is one ledger's life through several memberships, under all the faults of a storm.
@@ -60,13 +63,9 @@ type saga struct {
 
 // RunSaga plays one random history in which a ledger of n members goes through some changes.
 func RunSaga(seed uint64, n int, changes []Shape) (SagaStats, error) {
-	w, err := newWorld(seed, quorum.Sizes{N: n, F: (n - 1) / 3})
+	s, err := newSaga(seed, n, changes)
 	if err != nil {
 		return SagaStats{}, err
-	}
-	s := &saga{
-		universe: w.universe, wanted: changes, random: rand.NewChaCha8(w.cfg.Cluster),
-		dealt: map[wire.PlanID][]config.Keys{}, named: map[wire.PlanID]bool{},
 	}
 	s.play()
 	s.tally.Stats = s.stats
@@ -74,6 +73,20 @@ func RunSaga(seed uint64, n int, changes []Shape) (SagaStats, error) {
 		return s.tally, fmt.Errorf("seed %d, from %d members by %v: %w\n%s", seed, n, changes, s.err, s.describe())
 	}
 	return s.tally, nil
+}
+
+func newSaga(seed uint64, n int, changes []Shape) (*saga, error) {
+	w, err := newWorld(seed, quorum.Sizes{N: n, F: (n - 1) / 3})
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(changes, func(change Shape) bool { return change.Switch }) {
+		w.cfg.Rules.Version = wire.Rules1
+	}
+	return &saga{
+		universe: w.universe, wanted: changes, random: rand.NewChaCha8(w.cfg.Cluster),
+		dealt: map[wire.PlanID][]config.Keys{}, named: map[wire.PlanID]bool{},
+	}, nil
 }
 
 func (s *saga) play() {
@@ -88,6 +101,11 @@ func (s *saga) play() {
 	for len(s.wanted) > 0 && s.err == nil {
 		s.finishChange()
 	}
+	s.conclude()
+}
+
+// conclude lets everybody catch up, and checks that nothing is owed.
+func (s *saga) conclude() {
 	for _, stage := range []func(){s.outgrowSleepers, s.wakeAll, s.comeToRest, s.checkAtRest, s.catchUpObservers} {
 		if s.err == nil {
 			stage()
@@ -106,6 +124,15 @@ func (s *saga) arrange() {
 	if s.chance(0.5) {
 		w.cfg.RetainBytes = 200 + s.rng.Uint64N(1000)
 	}
+	s.assemble(func(h *host) {
+		h.lying = s.liars && s.chance(0.4) && s.faultsAmong(s.hosts) < w.cfg.F
+		h.old = s.wanted[0].Switch && !h.lying && s.chance(0.3)
+	})
+}
+
+// assemble makes the first members, each of which it casts before it starts, and the observers.
+func (s *saga) assemble(cast func(*host)) {
+	w := s.worlds[0]
 	var members []config.Member
 	for range w.cfg.N {
 		members = append(members, s.addHost(s.freshName()).asMember())
@@ -115,7 +142,7 @@ func (s *saga) arrange() {
 	s.truth, s.dealt[s.first.ID()] = history.NewHistory(s.first), keys
 	for i, h := range s.hosts {
 		h.keys = keys[i : i+1 : i+1]
-		h.lying = s.liars && s.chance(0.4) && s.faultsAmong(s.hosts) < w.cfg.F
+		cast(h)
 		h.prepareDisk(protocol.FirstBoot())
 		s.after(s.upTo(3*baseDelay), h.start)
 	}
@@ -201,9 +228,14 @@ func (s *saga) beginTerm(term *history.Term) {
 	}
 	s.populate(w, term)
 	s.plans = nil
-	if term.Link.Plan.Repeats(s.truth.Term(term.Number - 1)) {
+	switch p, outgoing := term.Link.Plan, s.truth.Term(term.Number-1); {
+	case p.Cancels(outgoing):
 		s.tally.Cancelled++
-	} else {
+	case p.Switches(outgoing):
+		s.tally.Switches++
+		s.wanted = s.wanted[1:]
+		s.after(0, func() { s.lullLaggard(term) })
+	default:
 		s.tally.Changes++
 		s.wanted = s.wanted[1:]
 	}
@@ -226,6 +258,12 @@ func (s *saga) strike() {
 		}
 	case roll == 5 && s.wipes && s.mayFail(h):
 		h.wipe()
+	case roll >= 7 && roll < 11 && len(s.wanted) > 0 && s.wanted[0].Switch:
+		if h.old {
+			h.upgrade()
+		} else if s.chance(0.5) {
+			h.rollBack()
+		}
 	case roll > 20:
 		h.moveHold(h.account.syncedTip.Position.Count)
 	case roll == 6 && s.mayFail(h):
@@ -285,6 +323,10 @@ func (s *saga) await(what string, holds func() bool) {
 func (s *saga) finishChange() {
 	term := s.truth.Newest().Number
 	s.propose(true)
+	if s.wanted[0].Switch {
+		s.run(baseDelay << 7) // in which it must not win without them
+		s.readyForSwitch()
+	}
 	s.await("the next term has begun", func() bool {
 		if s.chance(0.3) {
 			s.storms[len(s.storms)-1].anybody().submit()
@@ -349,7 +391,7 @@ func (s *saga) comeToRest() {
 
 func (s *saga) describe() (text string) {
 	for _, h := range s.hosts {
-		text += fmt.Sprintf("%s as %s: lying %t, asleep %t, rejoining %t, deleted %t", h.address, h.name, h.lying, h.asleep, h.rejoining, h.deleted)
+		text += fmt.Sprintf("%s as %s: lying %t, old %t, asleep %t, rejoining %t, deleted %t", h.address, h.name, h.lying, h.old, h.asleep, h.rejoining, h.deleted)
 		if h.terms != nil && !h.lying {
 			tip := h.tip()
 			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, retains %d, %+v", h.terms.Decide().Standing, h.terms.Decide().Role, h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.retainBytes, h.terms.Change())

@@ -25,6 +25,8 @@ func storyOf(seed uint64) (n int, changes []Shape) {
 		{4, []Shape{{N: 4, Replaced: 0.5}, {N: 4, Replaced: 1}}},
 		{7, []Shape{{N: 4, Replaced: 0.2}}},
 		{4, []Shape{{N: 4, Replaced: 0.25}}},
+		{4, []Shape{{Switch: true}, {N: 5, Replaced: 0.2}}},
+		{4, []Shape{{N: 4, Replaced: 0.2}, {Switch: true}}},
 	}
 	story := stories[seed%uint64(len(stories))]
 	return story.n, story.changes
