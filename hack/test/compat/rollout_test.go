@@ -78,6 +78,7 @@ func testRollout(t *testing.T, release, bridge, today tree) {
 		r.written[s.name] = s.stop(t)
 	}
 	r.checkCopies(r.checkLedgers(today))
+	r.switchRules(bridge, today)
 }
 
 func (r *rollout) finish() {

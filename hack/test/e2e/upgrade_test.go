@@ -103,9 +103,12 @@ func testPinnedHelpers(t *testing.T, from release) {
 	wantCopied("under today's operator\n")
 	_, err := l.dl("demo-backup-0", "refused\n", "submit")
 	l.wantText(fmt.Sprint(err), "permission_denied")
+	l.wantRules(1)
 
 	l.patch("{image: null}")
 	l.awaitEveryPod("{.spec.containers[0].image}", image)
+	l.awaitTerm(2)
+	l.wantRules(2)
 	wantCopied("on today's image\n")
 	l.awaitHolds(l.get().Status.Backup.Hold)
 	l.must(l.dl("demo-backup-0", "", "backup", "check", "--from", "s3://"+s3test.Bucket+"/pinned", "--ledger", l.get().Status.Fingerprint))
@@ -155,8 +158,19 @@ func testUpgrade(t *testing.T, from release) {
 		pinned.awaitEveryPod("{.spec.containers[0].image}", last.image())
 		pinned.awaitReady()
 	}
+	// It keeps its rules at first, so that it can go back. Only today's resource has a field for that.
 	roll("upgrade", image, func() {
+		l.patch("{paused: true}")
 		operator.upgradeOperator()
+		// The API server takes a moment to serve the new schema, and drops the field until then.
+		l.eventually(func() error {
+			l.patch("{rules: 1}")
+			if rules := l.get().Spec.Rules; rules != 1 {
+				return fmt.Errorf("it is %d", rules)
+			}
+			return nil
+		})
+		l.patch("{paused: null}")
 		l.kubectl("wait", "dlc/"+l.cluster, "--for=jsonpath={.status.operator.namespace}="+operator.name, "--timeout", patience.String())
 		l.helm("upgrade", l.cluster, l.chart("dispersedledger-cluster"), "--reuse-values", "--set", "test.image="+image, "--wait", "--timeout", patience.String())
 	})
@@ -177,12 +191,30 @@ func testUpgrade(t *testing.T, from release) {
 	roll("rollback", last.image(), func() { operator.helm("rollback", "operator", "--wait") })
 	l.await(v1alpha1.ConditionQuorum, "QuorumHeld")
 	pinned.wantWhole(firstLine + "provable\n")
+
+	// Left to itself it switches, with no restart but those for the image.
+	term := int(l.get().Status.Term)
+	roll("switch", image, func() {
+		operator.upgradeOperator()
+		l.patch("{rules: null}")
+		l.awaitTerm(term + 1)
+	})
+	l.wantRules(2)
+	pinned.wantRules(1)
 }
 
-// identity is all that an upgrade must leave as it is. The Secret for readers is newer than the first release.
+func (l ledger) wantRules(version int32) {
+	l.t.Helper()
+	if status := l.get().Status; max(status.Rules, 1) != version {
+		l.t.Errorf("%s has version %d of the rules, want %d: %+v", l.cluster, status.Rules, version, status.Conditions)
+	}
+}
+
+// identity is all that an upgrade must leave as it is. The Secret for readers is newer than the first release, and a
+// switch stores the terms.
 func (l ledger) identity() string {
 	l.t.Helper()
-	return l.kubectl("get", "secrets", l.selector(), "--field-selector", "metadata.name!="+l.cluster+"-read-connection",
+	return l.kubectl("get", "secrets", l.selector(), "--field-selector", "metadata.name!="+l.cluster+"-read-connection,metadata.name!="+l.cluster+"-terms",
 		"-o", `jsonpath={range .items[*]}{.metadata.uid} {.data.keys\.yaml} {.data.first-disk} {.data.token} {end}`) +
 		l.kubectl("get", "pvc", l.selector(), "-o", "jsonpath={.items[*].metadata.uid}") +
 		l.kubectl("get", "pods", l.selector(), "-o", "jsonpath={..claimName}") +
