@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"crypto/rand"
 	"fmt"
 	"slices"
 	"strings"
@@ -79,7 +80,11 @@ func testShaped(t *testing.T) {
 	// To be delivered, a block's chunks must reach two peers, and each chunk is half of the block.
 	l.kubectl("create", "configmap", "traces", "--from-literal", "slow.txt=100\n100\n")
 	l.reshape("{delay: 10ms, configMap: traces, egress: {trace: {file: slow.txt, format: Samples, unit: kB/s, interval: 1s}}}")
-	if took := l.timeSubmit(strings.Repeat("x", 300_000)); took < 2800*time.Millisecond {
+	var incompressible strings.Builder
+	for incompressible.Len() < 300_000 {
+		incompressible.WriteString(rand.Text())
+	}
+	if took := l.timeSubmit(incompressible.String()); took < 2800*time.Millisecond {
 		t.Errorf("300 kB left a member in %s, at 100 kB/s", took)
 	}
 

@@ -93,7 +93,9 @@ func (c *cluster) accept(nodes ...*node) {
 	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
 	defer cancel()
 	for _, n := range nodes {
-		_, err := n.client.Submit(ctx, client.Batch{Payloads: [][]byte{make([]byte, large)}, Wait: client.Accepted})
+		incompressible := make([]byte, large)
+		_, _ = rand.Read(incompressible) // never fails
+		_, err := n.client.Submit(ctx, client.Batch{Payloads: [][]byte{incompressible}, Wait: client.Accepted})
 		check(c.t, err)
 		c.accepted++
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -20,6 +21,21 @@ var writeFixture = flag.Bool("write-fixture", false, "write the fixture of a new
 
 var longText = strings.Repeat("long enough for a segment, and its chunks for a blob file. ", 600)
 
+// incompressible returns a text that takes its whole length on a link and on a disk.
+func incompressible(length int) string {
+	text := make([]byte, length)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(text) // never fails
+	return string(text)
+}
+
+// fixtureText fills a segment under the rules of a format's ledger, and is compressed if they allow it.
+func fixtureText(version store.Format) string {
+	if version < store.FormatWithRules2 {
+		return longText
+	}
+	return longText + incompressible(len(longText))
+}
+
 func fixtureHome(version store.Format, member int) string {
 	return fmt.Sprintf("testdata/format-%d/node-%d", version, member)
 }
@@ -34,7 +50,7 @@ func makeFixture(o *owner) {
 	c.startAll()
 	first, low := c.members[0], c.members[3]
 	first.deliver("pruned")
-	first.indexOf(first.accept(batch("delivered", longText, "two")))
+	first.indexOf(first.accept(batch("delivered", fixtureText(store.Version), "two")))
 	o.change(firstIndexes(4))
 	time.Sleep(5 * time.Second)
 	for _, m := range c.members {
@@ -65,7 +81,7 @@ func TestEveryFormatOpens(t *testing.T) {
 	if *writeFixture {
 		inChangingCluster(t, 4, 4, delayed("10ms"), makeFixture)
 	}
-	for version := store.Format(1); version <= store.FormatWithTerms; version++ {
+	for version := store.Format(1); version <= store.Version; version++ {
 		inCluster(t, 4, delayed("10ms"), func(c *cluster) {
 			for _, m := range c.members {
 				dir := t.TempDir() // a node erases keys that it is done with
@@ -80,7 +96,7 @@ func TestEveryFormatOpens(t *testing.T) {
 			c.startAll()
 			first, low := c.members[0], c.members[3]
 			indexes := []uint64{
-				first.indexOf(first.accept(batch("delivered", longText, "two"))), low.indexOf(low.accept(batch("ordered", "three"))),
+				first.indexOf(first.accept(batch("delivered", fixtureText(version), "two"))), low.indexOf(low.accept(batch("ordered", "three"))),
 				first.indexOf(first.accept(batch("accepted", "four"))), low.deliver("five"),
 			}
 			c.agree(6)
@@ -88,7 +104,7 @@ func TestEveryFormatOpens(t *testing.T) {
 				t.Errorf("format %d: the batches are at %v", version, indexes)
 			}
 			for _, m := range c.members {
-				if got := m.texts(); !slices.Equal(got, []string{longText, "two", "three", "four", "five"}) || m.metric("dl_misbehaviour_total") != 0 {
+				if got := m.texts(); !slices.Equal(got, []string{fixtureText(version), "two", "three", "four", "five"}) || m.metric("dl_misbehaviour_total") != 0 {
 					t.Errorf("format %d: node-%d has %.10q", version, m.index, got)
 				}
 			}

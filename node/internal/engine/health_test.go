@@ -120,7 +120,7 @@ func TestASlowLinkThatMovesIsWell(t *testing.T) {
 		c.allBecomeWell()
 		// One chunk takes longer than the 30 s in which a stall is reported.
 		began := time.Now()
-		c.members[0].accept(batch("", strings.Repeat("x", 600_000)))
+		c.members[0].accept(batch("", incompressible(600_000)))
 		for slices.ContainsFunc(c.members, func(m *member) bool { return m.Status().Delivered == 0 }) {
 			c.stayWell(time.Second)
 		}
@@ -172,9 +172,9 @@ func TestAHungDiskIsReported(t *testing.T) {
 				c.keepLogs()
 				c.startAll()
 				m := c.members[3]
-				m.deliver(longText)
+				m.deliver(incompressible(len(longText)))
 				release := m.hangWrites(files)
-				c.members[0].deliver(longText)
+				c.members[0].deliver(incompressible(len(longText)))
 				time.Sleep(29 * time.Second)
 				m.reports(ledger.DiskStalled, "the disk has not answered")
 				if m.unready() == "" || m.metric("dl_disk_wait_seconds") < 25 || !c.members[0].well() {

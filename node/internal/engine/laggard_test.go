@@ -18,7 +18,7 @@ func saturate(members ...*member) (stop func()) {
 		for range 40 {
 			clients.Go(func() {
 				for ctx.Err() == nil {
-					ticket, err := m.Submit(ctx, ledger.Batch{Payloads: [][]byte{make([]byte, 25_000)}}, true)
+					ticket, err := m.Submit(ctx, ledger.Batch{Payloads: [][]byte{[]byte(incompressible(25_000))}}, true)
 					if err != nil {
 						return
 					}

@@ -97,6 +97,7 @@ func TestALiarIsNamedAndBounded(t *testing.T) {
 		c.must(err)
 		block := func(number wire.Number, holder quorum.Member) *wire.Propose {
 			ref := wire.Ref{Slot: wire.Slot{Proposer: 3, Number: number}, Epoch: wire.Epoch(number), Length: 1 << 20, Root: encoding.Root()}
+			ref.Entries, ref.Raw = 1, 1<<20
 			return &wire.Propose{Header: &wire.Header{Ref: ref, V: make([]wire.Number, 4)}, Chunk: encoding.Piece(holder).Chunk()}
 		}
 		withLiar(c, func(l *liar) {

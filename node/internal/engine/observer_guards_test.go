@@ -1,7 +1,6 @@
 package engine_test
 
 import (
-	"strings"
 	"testing"
 	"time"
 
@@ -17,7 +16,7 @@ func TestAnObserverPrunesWhileItCopies(t *testing.T) {
 		m.start()
 		const entries = 24
 		for range entries {
-			m.deliver(strings.Repeat("x", 1<<20))
+			m.deliver(incompressible(1 << 20))
 		}
 		o.start()
 		for index := range uint64(entries) {

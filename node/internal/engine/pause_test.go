@@ -19,7 +19,7 @@ var (
 
 // keepBusy offers a member so many bytes a second, in a batch after each gap, until the context ends or it leaves.
 func (m *member) keepBusy(ctx context.Context, rate int, gap time.Duration) {
-	busy := ledger.Batch{Payloads: [][]byte{make([]byte, int(float64(rate)*gap.Seconds()))}}
+	busy := ledger.Batch{Payloads: [][]byte{[]byte(incompressible(int(float64(rate) * gap.Seconds())))}}
 	for range time.Tick(gap) {
 		if _, err := m.Submit(ctx, busy, true); err != nil || ctx.Err() != nil {
 			return

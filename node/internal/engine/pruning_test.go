@@ -45,7 +45,7 @@ func TestANodeKeepsItsHistoryWhenItsPeersHavePrunedWhatFollows(t *testing.T) {
 		}
 		c.startAll()
 		o.start()
-		large := strings.Repeat("in a file of its own", 3000)
+		large := incompressible(60_000) // for a file of its own
 		var kept []uint64
 		for range 2 {
 			kept = append(kept, m.deliver(large))

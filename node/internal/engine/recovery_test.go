@@ -57,7 +57,7 @@ func TestPowerLoss(t *testing.T) {
 				p := &promise{to: c.members[c.rng.IntN(4)], text: fmt.Sprintf("%05d", len(promises))}
 				promises = append(promises, p)
 				if len(promises)%4 == 0 {
-					p.text += longText
+					p.text += incompressible(len(longText))
 				}
 				time.Sleep(time.Duration(c.rng.IntN(30_000)) * time.Microsecond)
 				send(p)

@@ -224,7 +224,7 @@ func TestADamagedBlockIsNeverServed(t *testing.T) {
 }
 
 func FuzzIdentity(f *testing.F) {
-	f.Add(identity.encode(firstVersion))
+	f.Add(identity.encode(firstFormat))
 	f.Add([]byte(`{"version":2}`))
 	f.Fuzz(func(t *testing.T, stored []byte) {
 		if identity.check(stored) == nil && (Identity{"c2", "node-0"}).check(stored) == nil {
