@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -57,6 +58,30 @@ network: {delay: 40ms, bandwidth: 300kB/s}`)
 		t.Errorf("when saturated: %+v at %d nodes", full.Figures, len(full.Nodes))
 	}
 	wantNoData(t)
+}
+
+func TestTextGoesFasterThanItsLink(t *testing.T) {
+	s, err := write(t, "nodes: 4\npayloads: lines.txt\ninFlightBytes: 100kB\nwarmUp: 2s\nduration: 3s\nnetwork: {delay: 40ms, bandwidth: 100kB/s}")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := s.Check(); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("without its file the scenario gives %v", err)
+	}
+	var text strings.Builder
+	for i := range 2000 {
+		fmt.Fprintf(&text, `{"level":"info","message":"the order was placed and paid for","service":"checkout","order":%d}`+"\r\n\r\n", i*7919)
+	}
+	if err := os.WriteFile(s.Payloads, []byte(text.String()), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	r, err := Run(t.Context(), s, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if run := r.Runs[0]; run.Goodput < 2*100e3 || run.Compression < 4 || r.TransactionBytes != 99 {
+		t.Errorf("lines of %d bytes compress %.1f times, and go at %.0f bytes a second", r.TransactionBytes, run.Compression, run.Goodput)
+	}
 }
 
 func TestTheModelAgreesWithRealNodes(t *testing.T) {
