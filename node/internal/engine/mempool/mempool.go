@@ -51,8 +51,8 @@ type Pool struct {
 	held    int64 // of room, by the batches that the protocol has taken
 	cursors cursors
 
-	keyBytes   atomic.Uint64
-	compresses atomic.Bool
+	keyBytes    atomic.Uint64
+	leavesPlain atomic.Bool
 
 	// stranded is closed once no batch that is still waiting will ever be delivered.
 	stranded chan struct{}

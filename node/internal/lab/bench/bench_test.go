@@ -61,7 +61,7 @@ network: {delay: 40ms, bandwidth: 300kB/s}`)
 }
 
 func TestTextGoesFasterThanItsLink(t *testing.T) {
-	s, err := write(t, "nodes: 4\npayloads: lines.txt\ninFlightBytes: 100kB\nwarmUp: 2s\nduration: 3s\nnetwork: {delay: 40ms, bandwidth: 100kB/s}")
+	s, err := write(t, "nodes: 4\npayloads: lines.txt\ninFlightBytes: 30kB\nwarmUp: 2s\nduration: 6s\nnetwork: {delay: 40ms, bandwidth: 100kB/s}")
 	if err != nil {
 		t.Fatal(err)
 	}
