@@ -3,6 +3,7 @@ package proof
 import (
 	"fmt"
 
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 )
 
@@ -38,6 +39,9 @@ func (t *Trail) Learn(past []byte) error {
 	}
 	return t.terms.learn(h.LinksAfter(0))
 }
+
+// Rules returns the version of the newest term that the trail has seen.
+func (t *Trail) Rules() config.RulesVersion { return t.terms.known.Load().Newest().Rules }
 
 // CheckEnded refuses a checkpoint that has passed before, if its term is now known to have ended short of it.
 func (t *Trail) CheckEnded(c Checkpoint) error { return checkWithinTerm(t.terms.known.Load(), c) }

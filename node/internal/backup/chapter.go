@@ -33,6 +33,8 @@ var errSilent = fmt.Errorf("the node has sent no entries for %s", pagePatience)
 // where the chapter that is then stored ends.
 func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed) (signed, error) {
 	segments := newSegmenter(ctx, w.Store, from.Count)
+	// Until the switch, the release that the ledger can go back to must be able to restore it.
+	segments.compresses = w.place.trail.Rules() >= wire.Rules2
 	end, err := w.readChapter(ctx, node, from, target, segments)
 	if err := cmp.Or(segments.finish(err == nil), err); err != nil {
 		return end, err
@@ -126,10 +128,10 @@ type segmenter struct {
 	ctx     context.Context // which ends with the first failure
 	writing *errgroup.Group
 
-	first, next   uint64 // of the open segment
-	open          []byte
-	written       []segment
-	anyCompressed bool
+	first, next               uint64 // of the open segment
+	open                      []byte
+	written                   []segment
+	compresses, anyCompressed bool
 }
 
 func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segmenter {
@@ -149,7 +151,7 @@ func (s *segmenter) add(payload []byte) error {
 }
 
 func (s *segmenter) flush() {
-	data, isCompressed := pack(s.open)
+	data, isCompressed := pack(s.open, s.compresses)
 	written := segment{s.first, sha256.Sum256(data)}
 	s.anyCompressed = s.anyCompressed || isCompressed
 	s.written, s.first, s.open = append(s.written, written), s.next, s.open[:0]

@@ -13,8 +13,11 @@ const (
 	compressedMark = "dlseg2\n"
 )
 
-// pack returns the file of a segment, which is compressed if that makes it smaller.
-func pack(entries []byte) (file []byte, isCompressed bool) {
+// pack returns the file of a segment, which is compressed if it may be, and that makes it smaller.
+func pack(entries []byte, mayCompress bool) (file []byte, isCompressed bool) {
+	if !mayCompress {
+		return append([]byte(plainMark), entries...), false
+	}
 	file = make([]byte, len(compressedMark)+snappy.MaxEncodedLen(len(entries)))
 	if compressed := snappy.Encode(file[len(compressedMark):], entries); len(compressed) < len(entries) {
 		return file[:copy(file, compressedMark)+len(compressed)], true
