@@ -32,7 +32,18 @@ import (
 //	expect phase MEMBERS PHASE
 //	rest                        run until nothing more happens, and check that nothing is owed
 func TestScenarios(t *testing.T) {
-	paths, err := filepath.Glob("testdata/*.txt")
+	playFiles(t, "testdata/*.txt", func(t *testing.T) func(string, []string) error {
+		s := script{t: t}
+		return func(command string, args []string) error {
+			s.do(command, args)
+			return s.err
+		}
+	})
+}
+
+// playFiles gives each file a player, and that each of its commands.
+func playFiles(t *testing.T, pattern string, newPlayer func(*testing.T) func(command string, args []string) error) {
+	paths, err := filepath.Glob(pattern)
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no scenarios: %v", err)
 	}
@@ -42,12 +53,11 @@ func TestScenarios(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			s := script{t: t}
+			play := newPlayer(t)
 			for i, line := range strings.Split(string(text), "\n") {
 				if words := strings.Fields(line); len(words) > 0 && words[0] != "#" {
-					s.do(words[0], words[1:])
-					if s.err != nil {
-						t.Fatalf("%s:%d: %s: %v", path, i+1, line, s.err)
+					if err := play(words[0], words[1:]); err != nil {
+						t.Fatalf("%s:%d: %s: %v", path, i+1, line, err)
 					}
 				}
 			}

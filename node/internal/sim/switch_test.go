@@ -2,8 +2,6 @@ package sim
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -24,27 +22,15 @@ import (
 //	release H new|old    expect what it runs
 //	rest                 run until all have caught up, and check that nothing is owed
 func TestSwitchScenarios(t *testing.T) {
-	paths, err := filepath.Glob("testdata/switch/*.txt")
-	if err != nil || len(paths) == 0 {
-		t.Fatalf("no scenarios: %v", err)
-	}
-	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) {
-			text, err := os.ReadFile(path)
-			if err != nil {
-				t.Fatal(err)
+	playFiles(t, "testdata/switch/*.txt", func(t *testing.T) func(string, []string) error {
+		s := switchScript{t: t}
+		return func(command string, args []string) error {
+			if s.do(command, args); s.err != nil {
+				return fmt.Errorf("%w\n%s", s.err, s.describe())
 			}
-			s := switchScript{t: t}
-			for i, line := range strings.Split(string(text), "\n") {
-				if words := strings.Fields(line); len(words) > 0 && words[0] != "#" {
-					s.do(words[0], words[1:])
-					if s.err != nil {
-						t.Fatalf("%s:%d: %s: %v\n%s", path, i+1, line, s.err, s.describe())
-					}
-				}
-			}
-		})
-	}
+			return nil
+		}
+	})
 }
 
 type switchScript struct {

@@ -1,0 +1,16 @@
+# A public file of a key ceremony. Send it to every party.
+version: 3
+terms:
+  members: 5c4fb0b1b478eb4fc9da3d8ce3f4ee24ca25077b0627ac0a17049e4638d11b36
+  faults: 0
+  limits:
+    maxTransactionBytes: 1MiB
+    maxBatchBytes: 1MiB
+  proofs: true
+  rules: 2
+commitments:
+  - 0835da5e499cd6153c8f9306949baaa01b1c553102f32b55e366ea9d4967cc3c
+pieces:
+  - ef15d715c00d560ce16abb0ca4d2c968d75929797ffd68ebe484fc4092def3688eb32e173833036ffee89f7285d8eb3c1967e5e102db7aceadc5f570f0293a83b3fc7ddae534bd425a463346b02dc6f3
+  - 29bb141fe7db8a36cf92afd6e795f214d7e37fba5f7d855c1fd3ffdc039be464138147292d6b8fc40c7615becdc3284ac0f46d9bc0721ed24dd44926e05d03f8748e93836f1d57a6b676c6f1dfc18f7c
+signature: 14b98e2d97b8bb44701b2de471bc13bfd709ecf2e5a6e0c57f4ed32247ccd092b39cfe4acd6d19066d9deec6ca4f4747f96da773c23bb90c61b778cb0dcf9c01

@@ -1,0 +1,7 @@
+# A public file of a key ceremony. Send it to every party.
+version: 1
+name: a
+address: 127.0.0.1:7410
+identity: f42fdb4a1e8f3a1ef5cb9eb0f0d5bc4b67c17cc8bbba232906d17fffb7b03224
+encryption: 6681973194cdea6c47bccdc776e22aeec86f389229fd7818d0eeea5070a1153e
+signature: 9584459cb3d2a0f6ddc86380d7f79ba2eeca011b42da2160950a9e1ec859361f70eab231d08d1b3ae2dac1a7dc1dd84f5d7e98a4f23de0abe95b5760d51dbb06

@@ -1,0 +1,7 @@
+# A public file of a key ceremony. Send it to every party.
+version: 1
+name: b
+address: 127.0.0.1:7411
+identity: 4db7c333b729dfc8cecda282d23acfcdfc0b791e93cf5df2cc5d0ac62a3f5746
+encryption: 71a2cd0a5275b626871e8ee7f3c9f14b7560e0ff7f9a7f1bb9f43e7b73c89066
+signature: 5519f75d268dc1cd5dc41d6bf64b96602df2e72cda57e0715e40f54973142dbeede71aea43110062bc199ab774d2fb2cdfe5a9ec467b6beaf625191260948a08
