@@ -11,8 +11,11 @@ import (
 // only version 1. A ledger begins with the one in its membership, and a plan can raise it.
 type RulesVersion = wire.RulesVersion
 
-// OldestRules and NewestRules bound the versions that this release runs.
-const OldestRules, NewestRules RulesVersion = wire.Rules1, wire.NewestRules
+// This release runs the versions from the one to the other.
+const (
+	OldestRules RulesVersion = wire.Rules1
+	NewestRules RulesVersion = wire.NewestRules
+)
 
 // CheckRules fails unless this release runs a version.
 func CheckRules(version RulesVersion) error {
