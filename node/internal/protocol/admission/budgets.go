@@ -32,6 +32,7 @@ type Debt struct {
 	epoch  wire.Epoch
 	lane   quorum.Member
 	charge int
+	length int
 }
 
 // NewBudgets returns budgets that have released the epochs up to paced.
@@ -65,7 +66,7 @@ func (b *Budgets) Charge(result *wire.Result) {
 	for i := range result.Blocks {
 		if ref := &result.Blocks[i]; ref.Length > 0 {
 			charge := part.Charge(part.Cost(ref))
-			b.debts = append(b.debts, Debt{result.Epoch, ref.Proposer, charge})
+			b.debts = append(b.debts, Debt{result.Epoch, ref.Proposer, charge, ref.Length})
 			b.owed[ref.Proposer] += charge
 		}
 	}

@@ -72,6 +72,21 @@ func TestTheGateKeepsABlockWithinTheBudget(t *testing.T) {
 	}
 }
 
+func TestBlocksThatHardlyUseTheLinksDoNotGrowTheShare(t *testing.T) {
+	f := newFixture(t)
+	first := f.door.shareOf(liar)
+	for range 100 {
+		empties := f.next(liar, 3<<10)
+		empties.Entries, empties.Raw = 64<<10, 64<<10
+		f.close(empties)
+		f.Pass(20 * time.Millisecond)
+		f.deliver()
+	}
+	if share := f.door.shareOf(liar); share != first {
+		t.Errorf("the share went from %d to %d", first, share)
+	}
+}
+
 func TestTheShareGrowsWithTimelyDeliveryAndShrinksWithLate(t *testing.T) {
 	f := newFixture(t)
 	first, block := f.door.shareOf(liar), f.Rules.MaxBlockBytes

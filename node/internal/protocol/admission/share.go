@@ -23,6 +23,9 @@ const (
 	leastBacklog = 250 * time.Millisecond
 	// rateBlockTimes is the time over which the lanes' rates are compared. With less, single large blocks would decide.
 	rateBlockTimes = 4
+	// provenByByte is the most cost that one delivered byte shows room for. With more, a liar could grow the share by blocks
+	// that only cost processors, and then flood the links. With less, entries of eight bytes would not fill them.
+	provenByByte = 4
 )
 
 // Sources is what retrieval knows of the peers. Liars control none of the figures.
@@ -132,7 +135,7 @@ func (s *Share) OnDelivered(released []Debt) {
 	}
 	now, memory := s.env.Out.Now(), s.blockTime()
 	for _, debt := range released {
-		s.delivered[debt.lane].Add(now, memory, debt.charge)
+		s.delivered[debt.lane].Add(now, memory, min(debt.charge, provenByByte*part.Charge(debt.length)))
 	}
 	if !s.frozen {
 		s.fit(&s.window, slices.Max(read(s.delivered, now, memory)), s.waited(released[0].epoch), 0)

@@ -35,10 +35,15 @@ const (
 	maxBlockEntries = 1 << 16
 	// leastRawLimit lets a block of the usual limit be filled with text.
 	leastRawLimit = 8 << 20
+	// mostExpansion is beyond Snappy's, which gets 64 bytes from 3. Even a bad block weighs what it states, so a liar
+	// could otherwise have retention prune megabytes for each byte that it sends.
+	mostExpansion = 22
 )
 
 // Allows reports whether a block may be proposed: it is of the term's version, and within the limits.
 func (r *Rules) Allows(ref *wire.Ref) bool {
 	isOfTerm := ref.Length == 0 || ref.Rules() == r.Version
-	return isOfTerm && ref.Length <= r.MaxBlockBytes && ref.Entries <= maxBlockEntries && ref.Raw <= max(r.MaxBlockBytes, leastRawLimit)
+	isPossible := ref.Entries <= ref.Raw && (ref.Raw+mostExpansion-1)/mostExpansion <= ref.Length
+	isWithin := ref.Length <= r.MaxBlockBytes && ref.Entries <= maxBlockEntries && ref.Raw <= max(r.MaxBlockBytes, leastRawLimit)
+	return isOfTerm && isPossible && isWithin
 }

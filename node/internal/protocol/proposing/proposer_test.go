@@ -200,6 +200,7 @@ func TestEpochsThatOnePeerHasBegunAreJoinedOnlyAsTheyArePaidFor(t *testing.T) {
 	}{
 		{"one peer's word", func() {}, 1},
 		{"a small block", func() { f.OnAcknowledged(&wire.Ref{Epoch: f.Horizon(), Length: f.BatchBytes - 1}) }, 0},
+		{"a small block that is costly", func() { f.OnAcknowledged(&wire.Ref{Epoch: f.Horizon(), Length: 9, Entries: 99, Raw: 99}) }, 0},
 		{"a full block", func() { f.OnAcknowledged(&wire.Ref{Epoch: f.Horizon(), Length: f.BatchBytes}) }, 1},
 		{"a batch interval", func() { f.Pass(f.BatchInterval) }, 1},
 		{"a correct member's word", func() { f.entered = f.OneCorrect() }, int(f.Horizon()) - 3},

@@ -67,10 +67,10 @@ func (p *Proposer) mayJoin(epoch wire.Epoch) bool {
 }
 
 // OnAcknowledged takes a peer's block. A full one pays for one more epoch, since a correct member with much
-// to send does not wait for the interval.
+// to send does not wait for the interval. Votes take room on the links, so only its length pays.
 func (p *Proposer) OnAcknowledged(ref *wire.Ref) {
 	_, lastEpoch := p.last()
-	if next := max(p.paidUpTo, lastEpoch) + 1; part.Cost(ref) >= p.env.BatchBytes && ref.Epoch >= next {
+	if next := max(p.paidUpTo, lastEpoch) + 1; ref.Length >= p.env.BatchBytes && ref.Epoch >= next {
 		p.paidUpTo = next
 	}
 }
