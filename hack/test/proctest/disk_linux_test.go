@@ -2,7 +2,9 @@ package proctest
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -17,11 +19,13 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/client"
 )
 
-// bulk returns lines of one length that differ from each other.
+// bulk returns lines of one length that differ from each other, and do not compress.
 func bulk(lines, bytes int) string {
 	var text strings.Builder
-	for i := range lines {
-		fmt.Fprintf(&text, "%0*d\n", bytes, i)
+	random, raw := rand.NewChaCha8([32]byte{}), make([]byte, bytes)
+	for range lines {
+		_, _ = random.Read(raw) // never fails
+		fmt.Fprintln(&text, base64.StdEncoding.EncodeToString(raw)[:bytes])
 	}
 	return text.String()
 }
