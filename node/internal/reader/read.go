@@ -111,11 +111,7 @@ func (r *reading) scan() error {
 		if _, known := l.proposerOf(block); !known {
 			return false
 		}
-		var held *heldBlock
-		if held, r.damage = l.blocks.hold(block); r.damage != nil {
-			return false
-		}
-		r.take(held)
+		r.take(l.blocks.hold(block))
 		cached = !r.done && l.blocks.find(r.next) != nil
 		return !r.done && !cached
 	})
@@ -125,29 +121,39 @@ func (r *reading) scan() error {
 
 // take adds what it can of a block that holds the next entry.
 func (r *reading) take(block *heldBlock) {
-	start, ok := block.seek(r.next)
+	if err := r.addEntries(block); err != nil {
+		r.done, r.damage = true, fmt.Errorf("the block that ends at index %d: %w", block.After.Count, err)
+		return
+	}
+	r.done = r.next < block.After.Count || r.next >= r.end || len(r.page.Entries) == r.maxEntries || r.room < 0
+}
+
+func (r *reading) addEntries(block *heldBlock) error {
+	at, _, err := r.ledger.blocks.seek(block, r.next)
+	if err != nil {
+		return err
+	}
 	epoch := uint64(block.Epoch)
 	proposer, _ := r.ledger.proposerOf(&block.Block)
 	if r.next < r.ledger.start.Restored.Count { // a backup keeps neither
 		epoch, proposer = 0, ""
 	}
 	r.page.Entries = slices.Grow(r.page.Entries, int(min(uint64(r.maxEntries-len(r.page.Entries)), block.After.Count-r.next)))
-	for offset := start.offset; ok && r.next < block.After.Count; {
-		var tx []byte
-		tx, offset, ok = block.entryAt(offset)
-		if count := len(r.page.Entries); count == r.maxEntries || count > 0 && len(tx) > r.room {
+	for r.next < block.After.Count && len(r.page.Entries) < r.maxEntries {
+		tx, err := at.next()
+		if err != nil {
+			return err
+		}
+		if len(r.page.Entries) > 0 && len(tx) > r.room {
 			break
 		}
-		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: block.clientOf(r.next)})
+		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: at.batch.Client})
 		r.next, r.room = r.next+1, r.room-len(tx)
 	}
-	if !ok {
-		r.done, r.damage = true, fmt.Errorf("the block that ends at index %d has too few entries", block.After.Count)
-		return
+	if r.page.Digest = block.After.Digest; r.next < block.After.Count {
+		_, r.page.Digest, err = r.ledger.blocks.seek(block, r.next)
 	}
-	end, _ := block.seek(r.next) // the entries up to there have just been read
-	r.page.Digest = end.digest
-	r.done = r.next < block.After.Count || r.next >= r.end || len(r.page.Entries) == r.maxEntries || r.room < 0
+	return err
 }
 
 // Digest implements [ledger.Service].

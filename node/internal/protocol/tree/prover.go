@@ -105,27 +105,37 @@ func (p *Prover) loadLeaves(leaf uint64) error {
 	}
 	_, _, err = first(p.Disk, record.TagBlock, index, func(r *codec.Reader) *record.Block {
 		block := record.ReadBlock(r)
-		runs, err := block.Expand()
-		if err != nil {
+		if err := p.hashAround(leaf, block); err != nil { // while its payload is valid
 			r.Fail("%v", err)
 		}
-		p.hashAround(leaf, block, runs) // while its payload is valid
 		return block
 	})
 	return err
 }
 
-func (p *Prover) hashAround(leaf uint64, block *record.Block, runs [][]byte) {
-	group := leaf >> lowestStored
-	at := block.Before.Count - p.Base
-	p.firstLeaf, p.leaves = max(at, group<<lowestStored), nil
+// hashAround expands only the batches that reach into the leaf's stored subtree.
+func (p *Prover) hashAround(leaf uint64, block *record.Block) error {
+	from := leaf >> lowestStored << lowestStored
+	to := from + 1<<lowestStored
+	p.firstLeaf, p.leaves = max(block.Before.Count-p.Base, from), nil
 	var hasher leafHasher
-	for entry := range wire.Transactions(runs...) {
-		if at>>lowestStored == group {
-			p.leaves = append(p.leaves, hasher.hash(entry))
+	for index, batch := range block.Batches() {
+		at := index - p.Base
+		if at >= to || at+uint64(batch.Entries) <= from {
+			continue
 		}
-		at++
+		run, err := batch.Expand(nil)
+		if err != nil {
+			return err
+		}
+		for entry := range wire.Transactions(run) {
+			if from <= at && at < to {
+				p.leaves = append(p.leaves, hasher.hash(entry))
+			}
+			at++
+		}
 	}
+	return nil
 }
 
 // first decodes the first record of a tag that ends after an entry, and returns where it ends. It is nil if there is none.

@@ -3,7 +3,9 @@ package tree
 import (
 	"bytes"
 	"encoding/hex"
+	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"testing"
 
 	"github.com/transparency-dev/merkle/proof"
@@ -45,6 +47,33 @@ func asBytes(hashes []tlog.Hash) (all [][]byte) {
 		all = append(all, hash[:])
 	}
 	return all
+}
+
+func TestAProofExpandsOnlyTheBatchesAroundItsLeaf(t *testing.T) {
+	const batches, entries, leaf = 40, 1000, 20_000 // whose stored subtree spans two batches
+	g, block := newGrower(7), &record.Block{Rules: wire.Rules2, Before: wire.Position{Count: 7}, After: wire.Position{Count: 7 + batches*entries}}
+	var runs [][]byte
+	for range batches {
+		var run []byte
+		for range entries {
+			entry := fmt.Appendf(nil, "%100d", g.reference.Size())
+			run = wire.AppendTransaction(run, entry)
+			g.reference.AppendData(entry)
+		}
+		batch := wire.NewBatch(run, entries).Compress(new([]byte))
+		block.Payload, runs = append(batch.AppendHead(block.Payload), batch.Data...), append(runs, run)
+	}
+	g.disk.Apply(append(g.frontier.Extend(block, runs), block.Write())...)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	path, err := (&Prover{Disk: g.disk, Base: g.base, Whole: g.frontier}).Inclusion(leaf)
+	runtime.ReadMemStats(&after)
+	if err == nil {
+		err = proof.VerifyInclusion(rfc6962.DefaultHasher, leaf, g.frontier.Size, g.reference.LeafHash(leaf), asBytes(path), g.reference.Hash())
+	}
+	if taken := after.TotalAlloc - before.TotalAlloc; err != nil || taken > uint64(batches*len(runs[0])/2) {
+		t.Errorf("it takes %d bytes: %v", taken, err)
+	}
 }
 
 // The leaves and roots are those that the Certificate Transparency project publishes for RFC 6962.
