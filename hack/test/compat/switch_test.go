@@ -80,6 +80,11 @@ func (r *rollout) takeUpCopies(c copier, today tree, ledger string) {
 	if out := r.command(today, "", "backup", "check", "--from", c.place, "--membership", r.membership()); !strings.Contains(out, fmt.Sprint("entries 0 to ", count-1)) {
 		r.t.Errorf("the backup of %s, with %d entries: %s", c.tree, count, out)
 	}
+	if c.tree != today {
+		r.wantRefusal(c.tree, "", "upgrade dl", "backup", "check", "--from", c.place, "--membership", r.membership())
+		r.wantRefusal(c.tree, "", "upgrade dl", "restore", "--from", c.place, "--membership", r.membership(), "--dir", filepath.Join(r.t.TempDir(), "restored"), "--nodes", "1")
+		r.wantRefusal(c.tree, "", "upgrade dl", "backup", "--to", c.place, "--server", r.Address(0))
+	}
 }
 
 func (r *rollout) wantRefusal(v tree, input, why string, args ...string) {

@@ -3,11 +3,9 @@ package backup
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -33,20 +31,17 @@ var errSilent = fmt.Errorf("the node has sent no entries for %s", pagePatience)
 // where the chapter that is then stored ends.
 func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed) (signed, error) {
 	segments := newSegmenter(ctx, w.Store, from.Count)
-	// Until the switch, the release that the ledger can go back to must be able to restore it.
-	segments.compresses = w.place.trail.Rules() >= wire.Rules2
+	segments.compresses = w.place.hasRules2()
 	end, err := w.readChapter(ctx, node, from, target, segments)
 	if err := cmp.Or(segments.finish(err == nil), err); err != nil {
 		return end, err
 	}
 	version := plainVersion
-	if segments.anyCompressed {
-		version = compressedVersion
-	} else if from.Term > 0 {
+	if from.Term > 0 {
 		version = briefVersion
 	}
 	name := chapterName(from.Count)
-	data := encode(version, chapter{
+	data := w.place.encode(version, chapter{
 		Segments: segments.written, Checkpoint: string(w.place.trail.Restate([]byte(end.text), from.Term)),
 		Previous: from.chapter, Digest: yamlfile.Hex32(from.Digest),
 	})
@@ -128,10 +123,10 @@ type segmenter struct {
 	ctx     context.Context // which ends with the first failure
 	writing *errgroup.Group
 
-	first, next               uint64 // of the open segment
-	open                      []byte
-	written                   []segment
-	compresses, anyCompressed bool
+	first, next uint64 // of the open segment
+	open        []byte
+	written     []segment
+	compresses  bool
 }
 
 func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segmenter {
@@ -143,7 +138,7 @@ func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segme
 
 func (s *segmenter) add(payload []byte) error {
 	s.open, s.next = wire.AppendTransaction(s.open, payload), s.next+1
-	if len(s.open) < segmentBytes {
+	if len(plainMark)+len(s.open) < segmentBytes {
 		return nil
 	}
 	s.flush()
@@ -151,23 +146,9 @@ func (s *segmenter) add(payload []byte) error {
 }
 
 func (s *segmenter) flush() {
-	data, isCompressed := pack(s.open, s.compresses)
-	written := segment{s.first, sha256.Sum256(data)}
-	s.anyCompressed = s.anyCompressed || isCompressed
+	written, file := segmentOf(s.first, s.open), pack(s.open, s.compresses)
 	s.written, s.first, s.open = append(s.written, written), s.next, s.open[:0]
-	s.writing.Go(func() error { return inFile(s.store, written.name(), s.write(written.name(), data)) })
-}
-
-// write mends a file of that name, unless it is as it should be.
-func (s *segmenter) write(name string, data []byte) error {
-	if err := s.store.Create(s.ctx, name, data); !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	there, err := s.store.Get(s.ctx, name, int64(len(data)))
-	if errors.Is(missingIsDamage(err), ErrDamaged) || err == nil && !slices.Equal(there, data) {
-		return s.store.Put(s.ctx, name, data)
-	}
-	return err
+	s.writing.Go(func() error { return written.write(s.ctx, s.store, file) })
 }
 
 // finish waits for the writes, and first begins that of the open segment if it is wanted.

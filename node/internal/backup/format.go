@@ -7,6 +7,9 @@
 //	segments/FIRST-SHA256    "dlseg1\n", and then for each entry: length as a varint | payload
 //	                         or "dlseg2\n", and then all that as one block of Snappy
 //
+// SHA256 is that of the first form, whichever is stored. A lost segment thus comes out again under the name that its
+// chapter has, even where that cannot be replaced, and whatever the compressor does by then.
+//
 // A segment is written before its chapter, a chapter only once its entries match its checkpoint, and the manifest
 // last. So whatever a reader is led to is whole, wherever a writer was killed. Only the manifest and damaged files
 // are ever replaced, and the manifest only if it is still as the writer has read it.
@@ -23,16 +26,18 @@ import (
 )
 
 const (
-	// plainVersion is the format of all files but the chapters that have a later one.
+	// plainVersion is the format of all documents that need no later one.
 	plainVersion = 1
 	// briefVersion is that of a chapter whose checkpoint leaves out the changes of the membership before the chapter.
 	briefVersion = 2
-	// compressedVersion is that of a chapter which may be brief, and has compressed segments.
-	compressedVersion = 3
+	// rules2Version is that of every chapter and edition once the ledger has rules 2. It may be brief, and lead to
+	// compressed segments. A release without those rules would take its checkpoints for damaged.
+	rules2Version = 3
 
 	manifestName = "manifest.json"
 
-	// segmentBytes ends a segment. Larger ones take more memory, and smaller ones more requests.
+	// segmentBytes ends a segment, as a plain file. Larger ones take more memory, and smaller ones more requests.
+	// Mending relies on every release cutting at the same places.
 	segmentBytes = 8 << 20
 	// mostSegmentBytes leaves room for the largest entry after that.
 	mostSegmentBytes  = segmentBytes + 17<<20
@@ -109,8 +114,8 @@ func decode(data []byte, document any) error {
 	var e envelope
 	err := json.Unmarshal(data, &e)
 	switch {
-	case e.Version > compressedVersion:
-		return fmt.Errorf("it has format %d, and this build reads up to format %d: upgrade dl", e.Version, compressedVersion)
+	case e.Version > rules2Version:
+		return fmt.Errorf("it has format %d, and this build reads up to format %d: upgrade dl", e.Version, rules2Version)
 	case err != nil || e.Version < plainVersion || !bytes.Equal(seal(e.Version, e.Content), data):
 		return errChanged
 	case bytes.Count(e.Content, []byte(",")) > len(e.Content)/leastItemBytes+fewItems:

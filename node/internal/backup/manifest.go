@@ -64,8 +64,8 @@ func newestEdition(ctx context.Context, store objects.Store, known uint64) (e ed
 }
 
 // succeed stores the next edition, or fails with [objects.ErrChanged] if another writer was first.
-func (e edition) succeed(ctx context.Context, store objects.Store, m manifest) (edition, error) {
-	next := edition{e.number, encode(plainVersion, m), m, e.membership}
+func (e edition) succeed(ctx context.Context, p place, m manifest) (edition, error) {
+	store, next := p.store, edition{e.number, p.encode(plainVersion, m), m, e.membership}
 	err := objects.ErrIrreplaceable
 	if e.number == 0 {
 		err = store.Swap(ctx, manifestName, e.data, next.data)

@@ -2,7 +2,6 @@ package backup
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +9,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
@@ -19,6 +19,17 @@ var errChanged = fmt.Errorf("%w: the file is cut short or changed", ErrDamaged)
 type place struct {
 	store objects.Store
 	trail *proof.Trail
+}
+
+// hasRules2 is false for as long as the ledger can go back to a release without them, which must be able to restore it.
+func (p place) hasRules2() bool { return p.trail.Rules() >= wire.Rules2 }
+
+// encode seals a document in the oldest format that will do, from the least that its own content needs.
+func (p place) encode(least int, document any) []byte {
+	if p.hasRules2() {
+		return encode(rules2Version, document)
+	}
+	return encode(least, document)
 }
 
 // A fileError is a failure of the place, which no other node would mend.
@@ -102,26 +113,13 @@ func (p place) lookFor(ctx context.Context, s segment) error {
 	return missingIsDamage(inFile(p.store, s.name(), err))
 }
 
-// segment returns the entries of one.
-func (p place) segment(ctx context.Context, s segment) ([]byte, error) {
-	data, err := p.store.Get(ctx, s.name(), mostSegmentBytes)
-	if err != nil {
-		return nil, missingIsDamage(inFile(p.store, s.name(), err))
-	}
-	if sha256.Sum256(data) != s.SHA256 {
-		return nil, inFile(p.store, s.name(), errChanged)
-	}
-	entries, err := unpack(data)
-	return entries, inFile(p.store, s.name(), err)
-}
-
 // probe checks that a chapter's segments are there, and reads them while it has any credit of bytes. It returns the
 // credit that is left, which may be a debt.
 func (p place) probe(ctx context.Context, c stored, credit int64) (_ int64, err error) {
 	for _, s := range c.segments {
 		var entries []byte
 		if credit > 0 {
-			entries, err = p.segment(ctx, s)
+			entries, err = s.read(ctx, p.store)
 		} else {
 			err = p.lookFor(ctx, s)
 		}
@@ -137,7 +135,7 @@ func (p place) probe(ctx context.Context, c stored, credit int64) (_ int64, err 
 func (p place) checkWhole(ctx context.Context, c stored, before ledger.Digest) error {
 	t := tally{place: p, chain: ledger.Chain{Digest: before}, count: c.first}
 	for _, s := range c.segments {
-		entries, err := p.segment(ctx, s)
+		entries, err := s.read(ctx, p.store)
 		if err == nil {
 			err = t.add(s, entries, func([]byte) error { return nil })
 		}

@@ -204,7 +204,7 @@ func (b *Backup) fetch(ctx context.Context, give func(part) error) error {
 			if i == len(c.segments)-1 {
 				p.ends = &c
 			}
-			if p.entries, err = b.place.segment(ctx, s); err != nil {
+			if p.entries, err = s.read(ctx, b.place.store); err != nil {
 				return err
 			}
 			if err := give(p); err != nil {

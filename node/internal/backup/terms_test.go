@@ -9,15 +9,49 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign/signers"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
-// rekey ends the node's term where its ledger stands.
-func (n *fakeNode) rekey() {
+// handover ends the node's term where its ledger stands.
+func (n *fakeNode) handover() history.Handover {
 	c := n.at(n.count)
-	n.Signers = n.Next(byte(c.Term+2), history.Handover{Epoch: wire.Epoch(c.Epoch), Position: wire.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest}})
+	return history.Handover{Epoch: wire.Epoch(c.Epoch), Position: wire.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest}}
+}
+
+func (n *fakeNode) rekey() { n.Signers = n.Next(byte(n.at(0).Term+2), n.handover()) }
+
+func TestTheSwitchRaisesTheFormatOfAllThatIsWrittenAfterIt(t *testing.T) {
+	store, node := newMemory(), &fakeNode{Signers: signers.NewWithRules(t, 1, wire.Rules1)}
+	wantFormat := func(name string, version int) {
+		t.Helper()
+		if data := store.objects[name]; !strings.HasPrefix(string(data), fmt.Sprintf(`{"version":%d,`, version)) {
+			t.Errorf("%s begins with %.13s, want format %d", name, data, version)
+		}
+	}
+	w := follow(t, store, node, 10)
+	wantFormat(manifestName, 1)
+	node.Signers = node.Switch(node.handover())
+	round(t, w)
+	wantFormat(manifestName, 3)
+	node.count += epochEntries // too little to compress
+	round(t, w)
+	wantFormat(chapterName(0), 1)
+	wantFormat(chapterName(10), 3)
+	wantHeld(t, store, 0, 20)
+}
+
+func TestASegmentFromBeforeTheSwitchIsMendedWhereNothingCanBeReplaced(t *testing.T) {
+	store, node := newMemory(), &fakeNode{Signers: signers.NewWithRules(t, 1, wire.Rules1), count: 1000}
+	store.writeOnce = true
+	w := &Writer{Store: store, Node: served{node}, Hold: "test"}
+	round(t, w)
+	node.Signers = node.Switch(node.handover())
+	store.remove(segmentsAt(0))
+	round(t, w)
+	wantHeld(t, store, 0, 1000)
 }
 
 func TestRetiredKeysAddNothingToABackupThatHasSeenTheirTermEnd(t *testing.T) {

@@ -276,7 +276,7 @@ func (w *Writer) update(ctx context.Context, change func(contents) contents) err
 		if slices.Equal(m.Generations, w.place.generationsOf(w.saved)) && slices.Equal(m.Lost, w.saved.lost) {
 			return nil
 		}
-		next, err := w.edition.succeed(ctx, w.Store, m)
+		next, err := w.edition.succeed(ctx, w.place, m)
 		if err == nil {
 			w.edition = next
 			w.show(changed)

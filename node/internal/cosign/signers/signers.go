@@ -29,8 +29,11 @@ type Signers struct {
 }
 
 // New returns seven members, of which three must sign.
-func New(t testing.TB, seed byte) *Signers {
-	plan := config.Membership{Faults: 2, Start: new(config.Start)}
+func New(t testing.TB, seed byte) *Signers { return NewWithRules(t, seed, config.NewestRules) }
+
+// NewWithRules is [New] for a ledger that begins with those.
+func NewWithRules(t testing.TB, seed byte, rules config.RulesVersion) *Signers {
+	plan := config.Membership{Faults: 2, Start: new(config.Start), Rules: rules}
 	for i := range 7 {
 		plan.Members = append(plan.Members, config.Member{Name: fmt.Sprint("node-", i), Address: fmt.Sprint("127.0.0.1:", 7400+i)})
 	}
@@ -43,11 +46,23 @@ func New(t testing.TB, seed byte) *Signers {
 
 // Next returns the members of the next term, who have new keys from a seed and take over where a handover says.
 func (s *Signers) Next(seed byte, end history.Handover) *Signers {
-	next, outgoing := New(s.t, seed), s.History.Newest().Members
+	return s.handOver(New(s.t, seed), s.History.Newest().Rules, end)
+}
+
+// Switch is [Signers.Next] for a term with the same keys and rules 2.
+func (s *Signers) Switch(end history.Handover) *Signers {
+	next := *s
+	next.Membership.Members = s.History.Newest().Members
+	return s.handOver(&next, wire.Rules2, end)
+}
+
+func (s *Signers) handOver(next *Signers, rules wire.RulesVersion, end history.Handover) *Signers {
+	outgoing := s.History.Newest().Members
 	plan, err := s.History.Propose(1, next.Membership.Faults, next.Membership.Members, nil, nil)
 	if err != nil {
 		s.t.Fatal(err)
 	}
+	plan.Rules = rules
 	end.Plan, end.LastCut = plan.ID(), make([]wire.Number, len(outgoing))
 	d, link := history.Document{History: s.History, Plan: plan}, &history.Link{Handover: end}
 	for _, keys := range slices.Concat(s.keys, next.keys) {
