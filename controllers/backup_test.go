@@ -172,7 +172,7 @@ func TestARestoreNamesWhatItLeavesOut(t *testing.T) {
 
 func backedUp(t *testing.T, backup v1alpha1.Backup) *world {
 	t.Helper()
-	w := running(t, v1alpha1.ClusterSpec{Nodes: 4, Backup: &backup, MemberSettings: v1alpha1.MemberSettings{Image: "pinned"}})
+	w := running(t, v1alpha1.ClusterSpec{Nodes: 4, Rules: 2, Backup: &backup, MemberSettings: v1alpha1.MemberSettings{Image: "pinned"}})
 	w.backup = health.BackupReport{Ledger: w.cluster().Status.Fingerprint, Count: 10, UpToDate: w.clock}
 	return w
 }

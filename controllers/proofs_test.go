@@ -38,7 +38,7 @@ func (w *world) hasReadTokens() bool {
 }
 
 func TestEveryNewLedgerHasProofs(t *testing.T) {
-	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: "pinned"}})
+	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Rules: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: "pinned"}})
 	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "InvalidSpec"), "spec.proofs is false")
 	w.wantEqual(get[corev1.Secret](w, demo.Keys(0)) == nil, true)
 	w.edit(func(s *v1alpha1.ClusterSpec) { s.Proofs = new(true) })

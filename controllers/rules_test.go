@@ -92,3 +92,40 @@ func TestALedgerWithoutProofsSwitchesUnlessItDeclinesThem(t *testing.T) {
 	w.untilTerm(1)
 	w.wantRules(int32(specs.Rules(&w.cluster().Spec)), 1)
 }
+
+func TestANewLedgerWithANamedImageBeginsWithRulesThatAnyReleaseRuns(t *testing.T) {
+	old := v1alpha1.MemberSettings{Image: oldImage}
+	for _, spec := range []v1alpha1.ClusterSpec{
+		{Nodes: 1, MemberSettings: old},
+		{Nodes: 1, Members: []v1alpha1.MemberOverride{{Name: "node-0", MemberSettings: old}}},
+	} {
+		w := running(t, spec)
+		w.wantRules(1, 0)
+		w.edit(func(s *v1alpha1.ClusterSpec) { s.Image, s.Members = "newer", nil })
+		w.untilTerm(1)
+		w.wantRules(2, 1)
+	}
+	running(t, v1alpha1.ClusterSpec{Nodes: 1, Rules: 2, MemberSettings: v1alpha1.MemberSettings{Image: "newer"}}).wantRules(2, 0)
+}
+
+func TestTheSwitchWaitsForAMemberThatLacksTheLedger(t *testing.T) {
+	w := running(t, v1alpha1.ClusterSpec{
+		Nodes: 2, Rules: 1, Members: []v1alpha1.MemberOverride{{Name: "node-1", MemberSettings: v1alpha1.MemberSettings{LowBandwidth: new(true)}}},
+	})
+	waitsFor := func(cause string) {
+		t.Helper()
+		w.wantRules(1, 0)
+		w.wantMessage(w.until(v1alpha1.ConditionWarning, "OldRules"), cause)
+	}
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Rules = 0 })
+	waitsFor("waits: node-1 is in low-bandwidth mode")
+	w.tweak = func(r *health.Report) { r.LowBandwidth = r.Name == "node-0" }
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Members = nil })
+	w.until(v1alpha1.ConditionReady, "Ready")
+	waitsFor("waits: node-0 is in low-bandwidth mode")
+	w.tweak = func(r *health.Report) { r.Epoch = r.DeliveredEpoch + 17 }
+	waitsFor("waits: node-0 has yet to catch up")
+	w.tweak = nil
+	w.untilTerm(1)
+	w.wantRules(2, 1)
+}

@@ -1,6 +1,7 @@
 package change
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -29,7 +30,7 @@ func (c *changer) maySwitch(ctx context.Context) (bool, error) {
 	rules := specs.Rules(spec)
 	causes, err := readers.UnfitFor(ctx, c.k, rules)
 	for _, m := range members {
-		if why := m.WhyUnfitFor(rules); why != "" {
+		if why := cmp.Or(m.WhyUnfitFor(rules), whyBehind(m)); why != "" {
 			causes = append(causes, why)
 		}
 	}
@@ -41,6 +42,18 @@ func (c *changer) maySwitch(ctx context.Context) (bool, error) {
 			rules, strings.Join(causes, "; "), c.roster.History.Rules())
 	}
 	return err == nil && len(causes) == 0 && !slices.ContainsFunc(members, func(m health.Member) bool { return !m.TakesPart() }), err
+}
+
+// whyBehind is empty if a member has about the whole ledger. Any other would not vote in the next term until it has
+// copied the rest, and more than f of those would hold the switch up when there is no way back.
+func whyBehind(m health.Member) string {
+	switch {
+	case m.LowBandwidth || m.Report != nil && m.Report.LowBandwidth:
+		return m.Name + " is in low-bandwidth mode"
+	case m.Report != nil && m.Report.Lags():
+		return m.Name + " has yet to catch up"
+	}
+	return ""
 }
 
 // adviseParties is for a ledger whose keys the operator does not make, and so cannot switch.

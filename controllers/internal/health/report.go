@@ -33,6 +33,11 @@ const (
 	StandingRetired = "Retired"
 )
 
+// maxLag is how many agreed epochs a member may have yet to deliver, and still count as a whole copy of
+// the ledger. Under load no member is at 0. It must be below the 32 epochs that a rejoin adds, or a
+// member that has just rejoined could count before it has fetched anything.
+const maxLag = 16
+
 // Report is the part of a node's /status that the operator reads.
 type Report struct {
 	Name           string              `json:"name"`
@@ -55,6 +60,9 @@ type Report struct {
 	Holds          []Hold              `json:"holds"`
 }
 
+// Lags is whether the node is too far behind to count as a whole copy of the ledger.
+func (r *Report) Lags() bool { return r.Epoch-r.DeliveredEpoch > maxLag }
+
 // A Hold keeps entries from being pruned at a node, until a backup has them.
 type Hold struct {
 	Name string `json:"name"`
@@ -76,6 +84,9 @@ type Peer struct {
 	Epoch          int64  `json:"epoch"`
 	DeliveredEpoch int64  `json:"deliveredEpoch"`
 }
+
+// Lags is [Report.Lags] by the node's word.
+func (p Peer) Lags() bool { return p.Epoch-p.DeliveredEpoch > maxLag }
 
 // Network is how a node's links are shaped.
 type Network struct {

@@ -72,6 +72,7 @@ func (r *resolver) newDeal(ctx context.Context) (*corev1.Secret, error) {
 		return nil, result.Problemf("InvalidSpec", "%v", err)
 	}
 	plan := specs.Plan(r.k.Cluster)
+	plan.Rules = specs.FirstRules(&r.k.Cluster.Spec)
 	if restore != nil {
 		if err := r.planRestore(ctx, &plan); err != nil || r.found.Verdict == result.Wait {
 			return nil, err

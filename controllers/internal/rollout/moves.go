@@ -9,11 +9,6 @@ import (
 	"github.com/dispersedledger/dispersedledger/controllers/internal/health"
 )
 
-// maxLag is how many agreed epochs a member may have yet to deliver, and still count as a whole copy of
-// the ledger. Under load no member is at 0. It must be below the 32 epochs that a rejoin adds, or a
-// member that has just rejoined could count before it has fetched anything.
-const maxLag = 16
-
 // Moves says which members may leave their volumes for the new ones that the spec asks for.
 type Moves struct {
 	// Allowed names them. The leave is given anew on every pass, until the new disk has been let speak.
@@ -125,11 +120,8 @@ func agreeing(v health.View, names []string) int {
 func wholeCopies(v health.View, names []string) int {
 	return len(slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		if m, local := v.Member(name); local {
-			return m.Report.LowBandwidth || m.Report.Epoch-m.Report.DeliveredEpoch > maxLag
+			return m.Report.LowBandwidth || m.Report.Lags()
 		}
-		return slices.ContainsFunc(v.Local, func(witness health.Member) bool {
-			peer := witness.Peer(name)
-			return peer.Epoch-peer.DeliveredEpoch > maxLag
-		})
+		return slices.ContainsFunc(v.Local, func(witness health.Member) bool { return witness.Peer(name).Lags() })
 	}))
 }

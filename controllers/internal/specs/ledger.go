@@ -74,6 +74,15 @@ func Rules(spec *v1alpha1.ClusterSpec) config.RulesVersion {
 	return cmp.Or(config.RulesVersion(spec.Rules), config.NewestRules)
 }
 
+// FirstRules returns the version that a new ledger begins with. A named image may be of any supported release, and
+// says so only once it runs.
+func FirstRules(spec *v1alpha1.ClusterSpec) config.RulesVersion {
+	if spec.Rules == 0 && NamesAnImage(spec) {
+		return config.OldestRules
+	}
+	return Rules(spec)
+}
+
 // Plan returns the membership, without keys, of a cluster whose keys the operator makes.
 func Plan(cluster *v1alpha1.DispersedLedgerCluster) config.Membership {
 	plan := config.Membership{Faults: int(Faults(&cluster.Spec)), Start: new(config.Start), Rules: Rules(&cluster.Spec)}

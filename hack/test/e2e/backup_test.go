@@ -182,7 +182,7 @@ func testBackupHolds(t *testing.T) {
 	n := newNamespace(t, "restricted")
 	access := n.startS3()
 	n.createS3Secret()
-	l := n.newLedger("demo", fmt.Sprintf("{nodes: 4, observers: 1, image: %q, retention: {maxSize: 1Gi}, backup: {to: s3://%s/one, interval: 1s, %s}}",
+	l := n.newLedger("demo", fmt.Sprintf("{nodes: 4, observers: 1, image: %q, rules: 2, retention: {maxSize: 1Gi}, backup: {to: s3://%s/one, interval: 1s, %s}}",
 		image, s3test.Bucket, access))
 	l.awaitReady()
 	l.submit(l.pod(0), firstLine)

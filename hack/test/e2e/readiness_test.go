@@ -45,7 +45,7 @@ func testHelmWaits(t *testing.T) {
 
 	chart := l.chart("dispersedledger-cluster")
 	_, err := l.tryHelm("install", l.cluster, chart, "--wait", "--timeout", "8s",
-		"--set", "spec.nodes=1,spec.image=localhost/no-such-image:1,spec.pod.imagePullPolicy=Never")
+		"--set", "spec.nodes=1,spec.rules=2,spec.image=localhost/no-such-image:1,spec.pod.imagePullPolicy=Never")
 	l.wantText(fmt.Sprint(err), "not ready")
 	l.wantText(l.wantDegraded("MembersDown"), "no-such-image")
 

@@ -73,10 +73,11 @@ func testColdCopy(t *testing.T) {
 	restored.wantWhole(firstLine)
 }
 
-// Three members are restored without the fourth, and go on to another ledger than it has.
-func testFork(t *testing.T, nodeImage string) {
+// Three members are restored without the fourth, and go on to another ledger than it has. The rules are given,
+// so that no switch races the cold copy.
+func testFork(t *testing.T, nodeImage string, rules int) {
 	needOwnCluster(t)
-	l := startLedger(t, fmt.Sprintf("{nodes: 4, image: %q}", nodeImage))
+	l := startLedger(t, fmt.Sprintf("{nodes: 4, image: %q, rules: %d}", nodeImage, rules))
 	l.wantEverywhere(firstLine)
 	l.stopAll()
 	copies := l.copyOut()

@@ -171,11 +171,11 @@ func TestSlowSafety(t *testing.T) {
 		"MovesWhileAMemberIsDown": testMovesWhileAMemberIsDown, "LostVolume": testLostVolume, "NoQuorum": testNoQuorum,
 		"RolloutRestart": testRolloutRestart, "ColdCopy": testColdCopy, "OlderVolume": testOlderVolume,
 		"StaleSecret": func(t *testing.T) { testStaleSecret(t, operator.in(t)) },
-		"Fork":        func(t *testing.T) { testFork(t, image) },
+		"Fork":        func(t *testing.T) { testFork(t, image, 2) },
 	}
 	for _, release := range releases(t) {
 		if release.isSupported() {
-			tests["ForkOf"+release.name] = func(t *testing.T) { testFork(t, release.image()) }
+			tests["ForkOf"+release.name] = func(t *testing.T) { testFork(t, release.image(), 1) }
 		}
 	}
 	runTogether(t, "Ledgers", tests)
