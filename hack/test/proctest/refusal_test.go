@@ -1,7 +1,6 @@
 package proctest
 
 import (
-	"bytes"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -75,7 +74,7 @@ func TestNodeRefusesWhatIsNotItsOwn(t *testing.T) {
 		c.refuses("format 99 is newer", map[string][]byte{name: newer})
 	}
 	const identity = "data/identity.json"
-	c.refuses("it has format 99", map[string][]byte{identity: bytes.Replace(c.file(0, identity), []byte(`"version":1`), []byte(`"version":99`), 1)})
+	c.refuses("it has format 99", map[string][]byte{identity: regexp.MustCompile(`"version":\d+`).ReplaceAll(c.file(0, identity), []byte(`"version":99`))})
 
 	check(t, c.Start(0, 1))
 	c.at(0, "after\n", "submit")
