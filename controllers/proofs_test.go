@@ -16,7 +16,7 @@ import (
 // runningWithoutProofs returns a ledger of one member, whose keys an earlier release has made.
 func runningWithoutProofs(t *testing.T, image string) *world {
 	t.Helper()
-	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: image}})
+	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Rules: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: image}})
 	shape := specs.Plan(w.cluster())
 	shape.Start = nil
 	membership, keys, err := config.Generate(rand.Reader, shape)
@@ -38,7 +38,7 @@ func (w *world) hasReadTokens() bool {
 }
 
 func TestEveryNewLedgerHasProofs(t *testing.T) {
-	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: "pinned"}})
+	w := newWorld(t, v1alpha1.ClusterSpec{Nodes: 1, Rules: 1, Proofs: new(false), MemberSettings: v1alpha1.MemberSettings{Image: "pinned"}})
 	w.wantMessage(w.until(v1alpha1.ConditionDegraded, "InvalidSpec"), "spec.proofs is false")
 	w.wantEqual(get[corev1.Secret](w, demo.Keys(0)) == nil, true)
 	w.edit(func(s *v1alpha1.ClusterSpec) { s.Proofs = new(true) })

@@ -25,6 +25,7 @@ import (
 // +kubebuilder:printcolumn:name="Delivered",type=integer,JSONPath=`.status.delivered`
 // +kubebuilder:printcolumn:name="Status",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
 // +kubebuilder:printcolumn:name="Term",type=integer,priority=1,JSONPath=`.status.term`
+// +kubebuilder:printcolumn:name="Rules",type=integer,priority=1,JSONPath=`.status.rules`
 // +kubebuilder:printcolumn:name="Network",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="NetworkShaped")].reason`
 // +kubebuilder:printcolumn:name="Backup",type=date,priority=1,JSONPath=`.status.backup.upToDate`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
@@ -93,10 +94,16 @@ type ClusterSpec struct {
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
 
-	// Whether an older ledger whose keys the operator makes gains inclusion proofs. By default it does if an image is named. A
-	// new ledger refuses false.
+	// Whether an older ledger whose keys the operator makes gains inclusion proofs. By default it does if an image is named or
+	// the rules switch. A new ledger refuses false.
 	// +optional
 	Proofs *bool `json:"proofs,omitempty"`
+	// The version of the rules, where the operator makes the keys. The default is the newest. A ledger with an earlier one
+	// switches for good, once every member, observer and backup runs a release that can. 1 keeps it readable by the release 5d34fca.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=2
+	// +optional
+	Rules int32 `json:"rules,omitempty"`
 	// A backup to start from. It can be removed once the ledger is ready.
 	// +optional
 	Restore *Restore `json:"restore,omitempty"`

@@ -1,6 +1,10 @@
 package health
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/dispersedledger/dispersedledger/node/config"
+)
 
 // The kinds of [Problem] that the operator tells apart.
 const (
@@ -29,26 +33,35 @@ const (
 	StandingRetired = "Retired"
 )
 
+// maxLag is how many agreed epochs a member may have yet to deliver, and still count as a whole copy of
+// the ledger. Under load no member is at 0. It must be below the 32 epochs that a rejoin adds, or a
+// member that has just rejoined could count before it has fetched anything.
+const maxLag = 16
+
 // Report is the part of a node's /status that the operator reads.
 type Report struct {
-	Name           string       `json:"name"`
-	Cluster        string       `json:"cluster"`
-	DiskID         string       `json:"diskId"`
-	Phase          string       `json:"phase"`
-	Quorum         bool         `json:"quorum"`
-	LowBandwidth   bool         `json:"lowBandwidth"`
-	Delivered      int64        `json:"delivered"`
-	Digest         string       `json:"digest"`
-	Epoch          int64        `json:"epoch"`
-	DeliveredEpoch int64        `json:"deliveredEpoch"`
-	Peers          []Peer       `json:"peers"`
-	Network        Network      `json:"network"`
-	Term           int          `json:"term"`
-	Standing       string       `json:"standing"`
-	Change         ChangeReport `json:"change"`
-	Problems       []Problem    `json:"problems"`
-	Holds          []Hold       `json:"holds"`
+	Name           string              `json:"name"`
+	Cluster        string              `json:"cluster"`
+	DiskID         string              `json:"diskId"`
+	Phase          string              `json:"phase"`
+	Quorum         bool                `json:"quorum"`
+	LowBandwidth   bool                `json:"lowBandwidth"`
+	Delivered      int64               `json:"delivered"`
+	Digest         string              `json:"digest"`
+	Epoch          int64               `json:"epoch"`
+	DeliveredEpoch int64               `json:"deliveredEpoch"`
+	Peers          []Peer              `json:"peers"`
+	Network        Network             `json:"network"`
+	Term           int                 `json:"term"`
+	NewestRules    config.RulesVersion `json:"newestRules"`
+	Standing       string              `json:"standing"`
+	Change         ChangeReport        `json:"change"`
+	Problems       []Problem           `json:"problems"`
+	Holds          []Hold              `json:"holds"`
 }
+
+// Lags is whether the node is too far behind to count as a whole copy of the ledger.
+func (r *Report) Lags() bool { return r.Epoch-r.DeliveredEpoch > maxLag }
 
 // A Hold keeps entries from being pruned at a node, until a backup has them.
 type Hold struct {
@@ -71,6 +84,9 @@ type Peer struct {
 	Epoch          int64  `json:"epoch"`
 	DeliveredEpoch int64  `json:"deliveredEpoch"`
 }
+
+// Lags is [Report.Lags] by the node's word.
+func (p Peer) Lags() bool { return p.Epoch-p.DeliveredEpoch > maxLag }
 
 // Network is how a node's links are shaped.
 type Network struct {

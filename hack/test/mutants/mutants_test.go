@@ -42,6 +42,26 @@ var mutants = []struct {
 		"from, hash) >= d.env.Quorum()", "from, hash) >= d.env.OneCorrect()", simulator,
 	},
 	{
+		"a block may have other entries than its header states", "protocol/wire/payload.go",
+		"entries != 0 || raw != 0", "raw != 0", simulator,
+	},
+	{
+		"a block may expand beyond what its header states", "protocol/wire/payload.go",
+		"entries != 0 || raw != 0", "entries != 0", simulator,
+	},
+	{
+		"a batch may have more entries than it states", "protocol/wire/batch.go",
+		"return r.Close()", "return r.Err()", simulator,
+	},
+	{
+		"a block of other rules than its term's is acknowledged", "protocol/part/cost.go",
+		"ref.Length == 0 || ref.Rules() == r.Version", "true", simulator,
+	},
+	{
+		"entries cost nothing", "protocol/part/cost.go",
+		", ref.Entries*BytesForEntry", "", catcher{"protocol/admission", "-run", "StatedEntries"},
+	},
+	{
 		"an observer believes one member's outline", "replication/call.go",
 		"votes >= s.OneCorrect()", "votes >= 1", changes,
 	},
@@ -242,6 +262,34 @@ var mutants = []struct {
 	{
 		"a plan does not wait for its leavers' batches", "membership/change/readiness.go",
 		"case p.Keeps(m.Name):", "case true:", changes,
+	},
+	{
+		"a switch goes by N-f reports", "membership/change/readiness.go",
+		"if len(lacking) == 0 {", "if len(lacking) <= p.Faults {", changes,
+	},
+	{
+		"a switch takes any answer for a report of its plan", "membership/change/readiness.go",
+		"!answers || h.Plan != id {", "!answers || h.Plan != id && false {", scenarios,
+	},
+	{
+		"a switch does without a member that is down", "membership/change/readiness.go",
+		"!answers || h.Plan != id {", "answers && h.Plan != id {", scenarios,
+	},
+	{
+		"an old member is sent a plan that it cannot read", "membership/change/update.go",
+		"return p.Rules > reads", "return false", scenarios,
+	},
+	{
+		"a plan lowers the rules", "membership/history/plan.go",
+		"case p.Rules < outgoing.Rules:", "case false:", catcher{"membership/history", "-run", "RulesOnlyRise"},
+	},
+	{
+		"a stored switch leaves the data to an older release", "membership/history/history.go",
+		"latest = max(latest, p.Rules)", "_ = p", scenarios,
+	},
+	{
+		"a data directory's format falls", "engine/store/identity.go",
+		"r.Version >= format", "r.Version == format", storeTest("NeverLowered"),
 	},
 	{
 		"a member votes without the ledger before its term", "lifecycle/lifecycle.go",

@@ -3,11 +3,9 @@ package backup
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -33,6 +31,7 @@ var errSilent = fmt.Errorf("the node has sent no entries for %s", pagePatience)
 // where the chapter that is then stored ends.
 func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed) (signed, error) {
 	segments := newSegmenter(ctx, w.Store, from.Count)
+	segments.compresses = w.place.hasRules2()
 	end, err := w.readChapter(ctx, node, from, target, segments)
 	if err := cmp.Or(segments.finish(err == nil), err); err != nil {
 		return end, err
@@ -42,7 +41,7 @@ func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed
 		version = briefVersion
 	}
 	name := chapterName(from.Count)
-	data := encode(version, chapter{
+	data := w.place.encode(version, chapter{
 		Segments: segments.written, Checkpoint: string(w.place.trail.Restate([]byte(end.text), from.Term)),
 		Previous: from.chapter, Digest: yamlfile.Hex32(from.Digest),
 	})
@@ -127,6 +126,7 @@ type segmenter struct {
 	first, next uint64 // of the open segment
 	open        []byte
 	written     []segment
+	compresses  bool
 }
 
 func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segmenter {
@@ -137,34 +137,18 @@ func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segme
 }
 
 func (s *segmenter) add(payload []byte) error {
-	if s.open == nil {
-		s.open = []byte(segmentMark)
-	}
 	s.open, s.next = wire.AppendTransaction(s.open, payload), s.next+1
-	if len(s.open) < segmentBytes {
+	if len(plainMark)+len(s.open) < segmentBytes {
 		return nil
 	}
 	s.flush()
-	s.open = append(make([]byte, 0, segmentBytes+segmentBytes/8), segmentMark...)
 	return s.ctx.Err()
 }
 
 func (s *segmenter) flush() {
-	data, written := s.open, segment{s.first, sha256.Sum256(s.open)}
-	s.written, s.first, s.open = append(s.written, written), s.next, nil
-	s.writing.Go(func() error { return inFile(s.store, written.name(), s.write(written.name(), data)) })
-}
-
-// write mends a file of that name, unless it is as it should be.
-func (s *segmenter) write(name string, data []byte) error {
-	if err := s.store.Create(s.ctx, name, data); !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	there, err := s.store.Get(s.ctx, name, int64(len(data)))
-	if errors.Is(missingIsDamage(err), ErrDamaged) || err == nil && !slices.Equal(there, data) {
-		return s.store.Put(s.ctx, name, data)
-	}
-	return err
+	written, file := segmentOf(s.first, s.open), pack(s.open, s.compresses)
+	s.written, s.first, s.open = append(s.written, written), s.next, s.open[:0]
+	s.writing.Go(func() error { return written.write(s.ctx, s.store, file) })
 }
 
 // finish waits for the writes, and first begins that of the open segment if it is wanted.

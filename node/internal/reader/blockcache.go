@@ -3,29 +3,24 @@ package reader
 import (
 	"bytes"
 	"slices"
-	"sort"
 	"sync"
 	"unsafe"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 const (
-	// largeBlock is the payload from which a block is cached. A smaller one is cheap to read again.
-	largeBlock = 8 << 10
+	// leastCached is the raw length from which a block or batch is cached. A smaller one is cheap to get again.
+	leastCached = 8 << 10
 	// cachedPayloadBytes holds a second or so of a busy ledger, which is where most readers are.
 	cachedPayloadBytes = 12 << 20
+	// cachedBatchBytes holds an expanded batch for each of a dozen readers, at the default limit.
+	cachedBatchBytes = 12 << 20
 	// cachedOutlineBytes holds the outlines of about twenty million entries.
 	cachedOutlineBytes = 4 << 20
 	// outlineOverhead bounds the number of outlines, which are searched one by one.
 	outlineOverhead = 4 << 10
-
-	// A waypoint follows the last after this many entries or bytes. That bounds what a page walks and
-	// hashes beyond its own entries.
-	waypointEntries = 256
-	waypointBytes   = 16 << 10
 )
 
 // A blockCache keeps the cost of a page in proportion to the page, and not to its block. The store
@@ -33,9 +28,12 @@ const (
 //
 // Outlines are far smaller than payloads and far dearer to make, so they are kept longer: with more
 // readers than the payloads have room for, a page costs a read of its block, but no hashing of it.
+//
+// Payloads are kept as they are stored. They may expand to many times that, so only the batches that are read do.
 type blockCache struct {
 	mutex    sync.Mutex
 	payloads recent[*heldBlock]
+	batches  recent[[]byte]
 	outlines recent[*outline]
 }
 
@@ -54,9 +52,12 @@ func (c *blockCache) find(index uint64) *heldBlock {
 
 // hold copies a block out of the store's memory, and caches it if it is large.
 func (c *blockCache) hold(block *record.Block) *heldBlock {
-	held := &heldBlock{Block: *block, outline: new(outline)}
+	held, raw := &heldBlock{*block, new(outline)}, 0
 	held.Payload = bytes.Clone(block.Payload)
-	if len(block.Payload) < largeBlock {
+	for _, batch := range block.Batches() {
+		raw += batch.Raw
+	}
+	if raw < leastCached {
 		return held
 	}
 	first, end := block.Before.Count, block.After.Count
@@ -68,64 +69,35 @@ func (c *blockCache) hold(block *record.Block) *heldBlock {
 	if known := c.outlines.find(first); known != nil {
 		held.outline = known
 	} else {
-		waypoints := int(end-first)/waypointEntries + len(block.Payload)/waypointBytes
+		waypoints := int(end-first)/waypointEntries + raw/waypointBytes
 		c.outlines.add(held.outline, first, end, outlineOverhead+waypoints*int(unsafe.Sizeof(waypoint{})), cachedOutlineBytes)
 	}
-	c.payloads.add(held, first, end, len(held.Payload), cachedPayloadBytes)
+	c.payloads.add(held, first, end, max(len(held.Payload), leastCached), cachedPayloadBytes)
 	return held
 }
 
-// An outline is the waypoints of one block, as far as any reader has needed them.
-type outline struct {
-	mutex     sync.Mutex
-	waypoints []waypoint
-}
-
-// A waypoint is a place between two entries of a block.
-type waypoint struct {
-	count  uint64 // of the ledger's entries before it
-	offset int    // in the payload
-	digest ledger.Digest
-}
-
-// entryAt returns the transaction at an offset of the payload, and the offset of the next. It reports
-// false if there is none, which only damage can cause within the block's count.
-func (b *heldBlock) entryAt(offset int) (tx []byte, next int, ok bool) {
-	r := codec.NewReader(b.Payload[offset:])
-	tx = r.Bytes()
-	return tx[:len(tx):len(tx)], len(b.Payload) - r.Len(), r.Err() == nil
-}
-
-// seek returns the place after count entries of the ledger, which must lie within the block.
-func (b *heldBlock) seek(count uint64) (at waypoint, ok bool) {
-	at = waypoint{count: b.Before.Count, digest: b.Before.Digest}
-	switch count {
-	case b.Before.Count:
-		return at, true
-	case b.After.Count:
-		return waypoint{count, len(b.Payload), b.After.Digest}, true
+// expand returns the transactions of the batch that begins at an index, in memory that never changes.
+func (c *blockCache) expand(first uint64, batch wire.Batch) ([]byte, error) {
+	if !batch.IsCompressed() || batch.Raw < leastCached {
+		return batch.Expand(nil)
 	}
-	o := b.outline
-	o.mutex.Lock()
-	defer o.mutex.Unlock()
-	passed := sort.Search(len(o.waypoints), func(i int) bool { return o.waypoints[i].count > count })
-	if passed > 0 {
-		at = o.waypoints[passed-1]
+	c.mutex.Lock()
+	run := c.batches.find(first)
+	c.mutex.Unlock()
+	if run != nil {
+		return run, nil
 	}
-	chain := ledger.Chain{Digest: at.digest}
-	for last := at; at.count < count; {
-		tx, next, ok := b.entryAt(at.offset)
-		if !ok {
-			return at, false
-		}
-		chain.Add(tx)
-		at = waypoint{at.count + 1, next, chain.Digest}
-		// Between two known waypoints this is never true, so only the newest is ever followed by another.
-		if at.count-last.count >= waypointEntries || at.offset-last.offset >= waypointBytes {
-			o.waypoints, last = append(o.waypoints, at), at
-		}
+	run, err := batch.Expand(nil)
+	if err != nil {
+		return nil, err
 	}
-	return at, true
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if other := c.batches.find(first); other != nil {
+		return other, nil
+	}
+	c.batches.add(run, first, first+uint64(batch.Entries), len(run), cachedBatchBytes)
+	return run, nil
 }
 
 // A recent holds values that each stand for a range of entries, and forgets the one least recently used.

@@ -17,7 +17,7 @@ func Settings(first part.Config, terms *history.Chain, number int) part.Config {
 	}
 	term := terms.Term(number)
 	h := &term.Link.Handover
-	settings.Sizes, settings.Cluster = term.Sizes(), term.ID
+	settings.Sizes, settings.Cluster, settings.Rules.Version = term.Sizes(), term.ID, term.Rules
 	settings.Opening = &wire.Result{Epoch: h.Epoch, Cut: wire.Cut{
 		Base: h.Highest, BaseEpoch: h.Epoch, Weight: h.Weight, Lanes: make([]wire.LaneCut, len(term.Members)),
 	}}
@@ -31,7 +31,7 @@ func Settings(first part.Config, terms *history.Chain, number int) part.Config {
 }
 
 // Leave is [turnover.Leave] for a member in a term that has ended, given the settings of the first.
-func Leave(disk record.Reader, first part.Config, terms *history.Chain, number int, name string) (_ []record.Write, uncut []turnover.Batch, _ error) {
+func Leave(disk record.Reader, first part.Config, terms *history.Chain, number int, name string) (_ []record.Write, uncut []record.Pending, _ error) {
 	settings := Settings(first, terms, number)
 	settings.Self = terms.Term(number).Members.Named(name)
 	// A later handover would tell of another lane.

@@ -32,7 +32,7 @@ func newFixture(t *testing.T) *fixture {
 	f.sources = new(fakeSources)
 	f.budgets, f.share, f.retention = NewBudgets(f.Env, 0), NewShare(f.Env, f.sources), NewRetention(f.Env)
 	f.throttle, f.strain = NewThrottle(f.Env, f.share), NewStrain(f.Env, f.share, func() int { return f.waiting })
-	f.rests = NewRests(f.Env, f.strain)
+	f.rests = NewRests(f.Env)
 	f.door = NewDoor(f.Env, f.budgets, f.throttle, f.strain, f.retention, f.rests)
 	f.gate = NewGate(f.Env, f.budgets, f.throttle, f.retention)
 	return f
@@ -62,13 +62,28 @@ func (f *fixture) deliver() {
 
 // admits offers a block with so much else under way in its lane.
 func (f *fixture) admits(h *wire.Header, underWay int) bool {
-	return f.door.Admit(h, Lane{UnderWay: underWay + part.Charge(h.Length), IsNext: true})
+	return f.door.Admit(h, Lane{UnderWay: underWay + part.Charge(part.Cost(&h.Ref)), IsNext: true})
 }
 
 func TestTheGateKeepsABlockWithinTheBudget(t *testing.T) {
 	f := newFixture(t)
 	if room := f.gate.Room(Demand{WaitingBytes: 1 << 20, UnderWay: f.Rules.UncutBudget - part.Charge(500)}); room.Hard != 500 {
 		t.Errorf("there is room for %d bytes", room.Hard)
+	}
+}
+
+func TestBlocksThatHardlyUseTheLinksDoNotGrowTheShare(t *testing.T) {
+	f := newFixture(t)
+	first := f.door.shareOf(liar)
+	for range 100 {
+		empties := f.next(liar, 3<<10)
+		empties.Entries, empties.Raw = 64<<10, 64<<10
+		f.close(empties)
+		f.Pass(20 * time.Millisecond)
+		f.deliver()
+	}
+	if share := f.door.shareOf(liar); share != first {
+		t.Errorf("the share went from %d to %d", first, share)
 	}
 }
 
