@@ -428,9 +428,12 @@ type Entry struct {
 	// The epoch that its block was proposed for. 0 if it came from a backup.
 	Epoch uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	// The member that it was submitted to. Empty if it came from a backup.
-	Proposer      string `protobuf:"bytes,4,opt,name=proposer,proto3" json:"proposer,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Proposer string `protobuf:"bytes,4,opt,name=proposer,proto3" json:"proposer,omitempty"`
+	// Whether it was submitted in one batch with the entry before it. False where that is not known: under version 1 of the
+	// rules, and if it came from a backup.
+	ContinuesBatch bool `protobuf:"varint,5,opt,name=continues_batch,json=continuesBatch,proto3" json:"continues_batch,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Entry) Reset() {
@@ -489,6 +492,13 @@ func (x *Entry) GetProposer() string {
 		return x.Proposer
 	}
 	return ""
+}
+
+func (x *Entry) GetContinuesBatch() bool {
+	if x != nil {
+		return x.ContinuesBatch
+	}
+	return false
 }
 
 // Pruned is the detail of an OUT_OF_RANGE error.
@@ -2190,12 +2200,13 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\"Z\n" +
 	"\x04Page\x12:\n" +
 	"\aentries\x18\x01 \x03(\v2 .dispersedledger.ledger.v1.EntryR\aentries\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\tR\x06digest\"i\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"\x92\x01\n" +
 	"\x05Entry\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12\x1a\n" +
-	"\bproposer\x18\x04 \x01(\tR\bproposer\")\n" +
+	"\bproposer\x18\x04 \x01(\tR\bproposer\x12'\n" +
+	"\x0fcontinues_batch\x18\x05 \x01(\bR\x0econtinuesBatch\")\n" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
 	"firstIndex\"=\n" +

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/rand"
 	"fmt"
 	"slices"
 
@@ -31,6 +32,7 @@ type pressure struct {
 
 func pressures() []pressure {
 	large := [][]byte{make([]byte, largestPayload)}
+	_, _ = rand.Read(large[0]) // or the node would keep only a twentieth
 	largeEntries := slices.Repeat([][][]byte{large}, 64)
 	empty := func(count int) [][]byte { return slices.Repeat([][]byte{{}}, count) }
 	batch := func(payloads [][]byte) proto.Message { return &ledgerv1.SubmitBatchRequest{Payloads: payloads} }

@@ -153,7 +153,7 @@ func (n *fakeNode) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledger
 				return
 			}
 			n.read++
-			entry := &ledgerv1.Entry{Index: i, Payload: payloadOf(i)}
+			entry := &ledgerv1.Entry{Index: i, Payload: payloadOf(i), ContinuesBatch: i%epochEntries > 0}
 			if n.lies && i == n.count-1 {
 				entry.Payload = []byte("forged")
 			}
@@ -322,7 +322,7 @@ func TestAForgerWhoMendsTheChecksumsIsRefused(t *testing.T) {
 	var c chapter
 	segments := newSegmenter(t.Context(), store, 0)
 	for range 10 {
-		_ = segments.add([]byte("forged")) // finish tells
+		_ = segments.add([]byte("forged"), false) // finish tells
 	}
 	if err := errors.Join(segments.finish(true), decode(store.objects[chapterName(0)], &c)); err != nil {
 		t.Fatal(err)

@@ -8,19 +8,13 @@ import (
 	"io/fs"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
-	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 const (
 	// chapterBytes is about how much a writer that is killed must copy again. With less, it would wait for signatures more often.
 	chapterBytes = 128 << 20
-	// uploads is how many segments are on their way at once.
-	uploads = 3
 	// pagePatience is how long a node may take over a page of entries that it has. The largest gets through at 140 KB/s.
 	pagePatience = 2 * time.Minute
 )
@@ -74,7 +68,7 @@ func (w *Writer) readChapter(ctx context.Context, node Node, from, end signed, s
 		silence.Stop() // the place may take its time
 		for _, entry := range page.GetEntries() {
 			chain.Add(entry.GetPayload())
-			if err := segments.add(entry.GetPayload()); err != nil {
+			if err := segments.add(entry.GetPayload(), entry.GetContinuesBatch()); err != nil {
 				return end, err
 			}
 			count, bytes = count+1, bytes+uint64(len(entry.GetPayload()))+1
@@ -115,46 +109,4 @@ func (w *Writer) checkpoint(ctx context.Context, ask func(context.Context, uint6
 		return signed{}, fmt.Errorf("the node's checkpoint is refused: %w", err)
 	}
 	return c, nil
-}
-
-// A segmenter cuts entries into segments, and writes those while the next are read.
-type segmenter struct {
-	store   objects.Store
-	ctx     context.Context // which ends with the first failure
-	writing *errgroup.Group
-
-	first, next uint64 // of the open segment
-	open        []byte
-	written     []segment
-	compresses  bool
-}
-
-func newSegmenter(ctx context.Context, store objects.Store, first uint64) *segmenter {
-	s := &segmenter{store: store, first: first, next: first}
-	s.writing, s.ctx = errgroup.WithContext(ctx)
-	s.writing.SetLimit(uploads)
-	return s
-}
-
-func (s *segmenter) add(payload []byte) error {
-	s.open, s.next = wire.AppendTransaction(s.open, payload), s.next+1
-	if len(plainMark)+len(s.open) < segmentBytes {
-		return nil
-	}
-	s.flush()
-	return s.ctx.Err()
-}
-
-func (s *segmenter) flush() {
-	written, file := segmentOf(s.first, s.open), pack(s.open, s.compresses)
-	s.written, s.first, s.open = append(s.written, written), s.next, s.open[:0]
-	s.writing.Go(func() error { return written.write(s.ctx, s.store, file) })
-}
-
-// finish waits for the writes, and first begins that of the open segment if it is wanted.
-func (s *segmenter) finish(wanted bool) error {
-	if wanted && s.next > s.first {
-		s.flush()
-	}
-	return s.writing.Wait()
 }

@@ -5,7 +5,7 @@
 //	manifests/N.json         its later editions, in a place that lets no file be replaced
 //	chapters/FIRST.json      the segments from an index up to a signed checkpoint, where the next chapter begins
 //	segments/FIRST-SHA256    "dlseg1\n", and then for each entry: length as a varint | payload
-//	                         or "dlseg2\n", and then all that as one block of Snappy
+//	                         or "dlseg2\n", and then the same entries in their batches, each compressed by itself (see wire.Batch)
 //
 // SHA256 is that of the first form, whichever is stored. A lost segment thus comes out again under the name that its
 // chapter has, even where that cannot be replaced, and whatever the compressor does by then.

@@ -6,10 +6,11 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io/fs"
-
-	"github.com/golang/snappy"
+	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // The marks with which a segment begins.
@@ -51,30 +52,27 @@ func (s segment) write(ctx context.Context, store objects.Store, file []byte) er
 	return inFile(store, s.name(), err)
 }
 
-// pack returns the file of a segment, which is compressed if it may be, and that makes it smaller.
-func pack(entries []byte, mayCompress bool) []byte {
-	if !mayCompress {
-		return append([]byte(plainMark), entries...)
-	}
-	file := make([]byte, len(compressedMark)+snappy.MaxEncodedLen(len(entries)))
-	if compressed := snappy.Encode(file[len(compressedMark):], entries); len(compressed) < len(entries) {
-		return file[:copy(file, compressedMark)+len(compressed)]
-	}
-	return append(append(file[:0], plainMark...), entries...)
-}
-
-// unpack returns the entries of a segment's file. It takes no more memory than the largest plain one would.
+// unpack returns the entries of a segment's file. It takes no more memory than two of the largest plain ones would.
 func unpack(file []byte) ([]byte, error) {
 	if entries, isPlain := bytes.CutPrefix(file, []byte(plainMark)); isPlain {
 		return entries, nil
 	}
-	compressed, isCompressed := bytes.CutPrefix(file, []byte(compressedMark))
-	if length, err := snappy.DecodedLen(compressed); !isCompressed || err != nil || length > mostSegmentBytes {
+	batches, isCompressed := bytes.CutPrefix(file, []byte(compressedMark))
+	if !isCompressed || len(batches) == 0 {
 		return nil, errChanged
 	}
-	entries, err := snappy.Decode(nil, compressed)
-	if err != nil {
-		return nil, errChanged
+	var entries []byte
+	for r := codec.NewReader(batches); r.Len() > 0; {
+		batch := wire.ReadBatch(r)
+		if r.Err() != nil || batch.Raw > mostSegmentBytes-len(entries) {
+			return nil, errChanged
+		}
+		entries = slices.Grow(entries, batch.Raw)
+		run, err := batch.Expand(entries[len(entries):cap(entries)])
+		if err != nil {
+			return nil, errChanged
+		}
+		entries = append(entries, run...)
 	}
 	return entries, nil
 }

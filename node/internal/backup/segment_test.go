@@ -6,18 +6,38 @@ import (
 	"encoding/binary"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-func TestASegmentIsCompressedOnlyIfThatMakesItSmaller(t *testing.T) {
-	random := make([]byte, 1000)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(random)
-	for mark, entries := range map[string][]byte{plainMark: random, compressedMark: bytes.Repeat([]byte("\x04text"), 200)} {
-		file := pack(entries, true)
+// fileOf returns the one segment that some batches make.
+func fileOf(t *testing.T, batches ...[][]byte) (file, entries []byte) {
+	t.Helper()
+	store := newMemory()
+	s := newSegmenter(t.Context(), store, 0)
+	s.compresses = true
+	var errs []error
+	for _, batch := range batches {
+		for i, payload := range batch {
+			errs, entries = append(errs, s.add(payload, i > 0)), wire.AppendTransaction(entries, payload)
+		}
+	}
+	if err := errors.Join(append(errs, s.finish(true))...); err != nil {
+		t.Fatal(err)
+	}
+	return store.objects[s.written[0].name()], entries
+}
+
+func TestOnlyEntriesOfOneBatchAreCompressedTogether(t *testing.T) {
+	secret := make([]byte, 1000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(secret)
+	for mark, batches := range map[string][][][]byte{plainMark: {{secret}, {secret}, {secret}}, compressedMark: {{secret}, {secret, secret}, {nil}}} {
+		file, entries := fileOf(t, batches...)
 		got, err := unpack(file)
-		if !bytes.HasPrefix(file, []byte(mark)) || (mark == compressedMark) != (len(file) < len(entries)) || err != nil || !bytes.Equal(got, entries) {
+		if !bytes.HasPrefix(file, []byte(mark)) || (mark == compressedMark) != (len(file) < len(entries)) || len(file) < 2*len(secret) ||
+			err != nil || !bytes.Equal(got, entries) {
 			t.Errorf("%q: a file of %d bytes begins with %.7q, and gives %d: %v", mark, len(file), file, len(got), err)
 		}
 	}
@@ -32,7 +52,7 @@ func TestASegmentEndsAndIsNamedAsItsPlainFileHoweverItIsStored(t *testing.T) {
 	for _, compresses := range []bool{true, false} {
 		s := newSegmenter(t.Context(), store, 0)
 		s.compresses = compresses
-		if err := errors.Join(s.add(payload), s.add(nil), s.finish(true)); err != nil || len(s.written) != 2 || s.written[0] != want {
+		if err := errors.Join(s.add(payload, false), s.add(nil, false), s.finish(true)); err != nil || len(s.written) != 2 || s.written[0] != want {
 			t.Errorf("compressed %t: %x, %v", compresses, s.written, err)
 		}
 	}
@@ -42,8 +62,11 @@ func TestASegmentEndsAndIsNamedAsItsPlainFileHoweverItIsStored(t *testing.T) {
 }
 
 func TestASegmentThatExpandsBeyondTheLimitOrNotAtAllIsDamaged(t *testing.T) {
-	bomb := pack(make([]byte, mostSegmentBytes+1), true)
-	for _, file := range [][]byte{bomb, binary.AppendUvarint([]byte(compressedMark), 5), []byte(compressedMark), {0}} {
+	half := wire.NewBatch(make([]byte, mostSegmentBytes/2+1), 1).Compress(new([]byte))
+	stored := append(half.AppendHead(nil), half.Data...)
+	bomb, garbled := slices.Concat([]byte(compressedMark), stored, stored), slices.Concat([]byte(compressedMark), stored)
+	copy(garbled[len(garbled)-8:], bytes.Repeat([]byte{0xFF}, 8))
+	for _, file := range [][]byte{bomb, garbled, binary.AppendUvarint([]byte(compressedMark), 5), []byte(compressedMark), {0}} {
 		if _, err := unpack(file); !errors.Is(err, ErrDamaged) {
 			t.Errorf("%.20q gives %v", file, err)
 		}

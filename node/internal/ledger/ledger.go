@@ -68,6 +68,8 @@ type Entry struct {
 	Epoch    uint64 // the epoch that its block was proposed for
 	Proposer string // the name of the member that it was submitted to, or "" if it came from a backup
 	Client   string // that member's word for who submitted it, or ""
+	// ContinuesBatch is whether it is known to be of one batch with the entry before it.
+	ContinuesBatch bool
 }
 
 // A Page is a run of consecutive entries.

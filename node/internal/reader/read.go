@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
 // A Node is the member or observer whose disk is read.
@@ -140,6 +141,7 @@ func (r *reading) addEntries(block *heldBlock) error {
 	}
 	r.page.Entries = slices.Grow(r.page.Entries, int(min(uint64(r.maxEntries-len(r.page.Entries)), block.After.Count-r.next)))
 	for r.next < block.After.Count && len(r.page.Entries) < r.maxEntries {
+		continues := block.Rules >= wire.Rules2 && at.index > at.batchIndex
 		tx, err := at.next()
 		if err != nil {
 			return err
@@ -147,7 +149,9 @@ func (r *reading) addEntries(block *heldBlock) error {
 		if len(r.page.Entries) > 0 && len(tx) > r.room {
 			break
 		}
-		r.page.Entries = append(r.page.Entries, ledger.Entry{Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: at.batch.Client})
+		r.page.Entries = append(r.page.Entries, ledger.Entry{
+			Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: at.batch.Client, ContinuesBatch: continues,
+		})
 		r.next, r.room = r.next+1, r.room-len(tx)
 	}
 	if r.page.Digest = block.After.Digest; r.next < block.After.Count {

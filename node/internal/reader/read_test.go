@@ -42,11 +42,13 @@ func (n *fakeNode) deliver(rules wire.RulesVersion, size int, batches ...int) *r
 		if rules == wire.Rules2 && i%3 > 0 {
 			client = fmt.Sprint("client-", i)
 		}
-		for range entries {
+		for place := range entries {
 			payload := fmt.Appendf(nil, "%*d", size, len(n.entries))
 			chain.Add(payload)
 			run, n.digests = wire.AppendTransaction(run, payload), append(n.digests, chain.Digest)
-			n.entries = append(n.entries, ledger.Entry{Index: uint64(len(n.entries)), Payload: payload, Epoch: 1, Proposer: "node-0", Client: client})
+			n.entries = append(n.entries, ledger.Entry{
+				Index: uint64(len(n.entries)), Payload: payload, Epoch: 1, Proposer: "node-0", Client: client, ContinuesBatch: rules == wire.Rules2 && place > 0,
+			})
 		}
 		batch := wire.NewBatch(run, entries)
 		if batch.Client = client; rules == wire.Rules2 {

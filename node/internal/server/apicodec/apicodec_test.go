@@ -57,7 +57,7 @@ func FuzzProtoAgreesWithTheLibrary(f *testing.F) {
 }
 
 func TestEntryHasNoFieldThatTheDecoderSkips(t *testing.T) {
-	if n := new(ledgerv1.Entry).ProtoReflect().Descriptor().Fields().Len(); n != entryProposer {
+	if n := new(ledgerv1.Entry).ProtoReflect().Descriptor().Fields().Len(); n != entryContinuesBatch {
 		t.Errorf("Entry has %d fields: teach unmarshalEntries and each PageFormat the new ones", n)
 	}
 }
@@ -113,9 +113,9 @@ func FuzzPagesAgreeWithTheLibrary(f *testing.F) {
 	f.Fuzz(func(t *testing.T, count uint8, index, epoch uint64, payload []byte) {
 		page, message := ledger.Page{Digest: ledger.Digest{1, 0xab}}, &ledgerv1.Page{}
 		for i := range int(count) {
-			e := ledger.Entry{Index: index + uint64(i), Payload: payload[min(i, len(payload)):], Epoch: epoch, Proposer: "node-" + strconv.Itoa(i)}
+			e := ledger.Entry{Index: index + uint64(i), Payload: payload[min(i, len(payload)):], Epoch: epoch, Proposer: "node-" + strconv.Itoa(i), ContinuesBatch: i%2 == 1}
 			page.Entries = append(page.Entries, e)
-			message.Entries = append(message.Entries, &ledgerv1.Entry{Index: e.Index, Payload: e.Payload, Epoch: e.Epoch, Proposer: e.Proposer})
+			message.Entries = append(message.Entries, &ledgerv1.Entry{Index: e.Index, Payload: e.Payload, Epoch: e.Epoch, Proposer: e.Proposer, ContinuesBatch: e.ContinuesBatch})
 			message.Digest = hex.EncodeToString(page.Digest[:])
 		}
 		for _, format := range []interface {

@@ -58,7 +58,8 @@ func AppendPage(dst []byte, format PageFormat, page *ledger.Page) []byte {
 
 // AppendHead implements [PageFormat]. Like the library, it leaves out fields that are zero.
 func (Proto) AppendHead(dst []byte, entry *ledger.Entry, _ bool) []byte {
-	size := varintFieldSize(entry.Index) + bytesFieldSize(len(entry.Payload)) + varintFieldSize(entry.Epoch) + bytesFieldSize(len(entry.Proposer))
+	size := varintFieldSize(entry.Index) + bytesFieldSize(len(entry.Payload)) + varintFieldSize(entry.Epoch) + bytesFieldSize(len(entry.Proposer)) +
+		varintFieldSize(protowire.EncodeBool(entry.ContinuesBatch))
 	dst = protowire.AppendVarint(protowire.AppendTag(dst, listField, protowire.BytesType), uint64(size))
 	dst = appendNumber(dst, entryIndex, protowire.VarintType, entry.Index)
 	return appendNumber(dst, entryPayload, protowire.BytesType, uint64(len(entry.Payload)))
@@ -70,14 +71,16 @@ func (Proto) AppendPayload(dst, part []byte) []byte { return append(dst, part...
 // PayloadSize implements [PageFormat].
 func (Proto) PayloadSize(bytes int) int { return bytes }
 
-// EntryFraming implements [PageFormat]: five tags, with three lengths and two numbers.
-func (Proto) EntryFraming() int { return 5*tagSize + 3*binary.MaxVarintLen32 + 2*binary.MaxVarintLen64 }
+// EntryFraming implements [PageFormat]: six tags, with three lengths, two numbers and a flag.
+func (Proto) EntryFraming() int {
+	return 6*tagSize + 3*binary.MaxVarintLen32 + 2*binary.MaxVarintLen64 + 1
+}
 
 // AppendTail implements [PageFormat].
 func (Proto) AppendTail(dst []byte, entry *ledger.Entry) []byte {
 	dst = appendNumber(dst, entryEpoch, protowire.VarintType, entry.Epoch)
 	dst = appendNumber(dst, entryProposer, protowire.BytesType, uint64(len(entry.Proposer)))
-	return append(dst, entry.Proposer...)
+	return appendNumber(append(dst, entry.Proposer...), entryContinuesBatch, protowire.VarintType, protowire.EncodeBool(entry.ContinuesBatch))
 }
 
 // AppendEnd implements [PageFormat].
@@ -128,14 +131,14 @@ func (JSON) PayloadSize(bytes int) int { return base64.StdEncoding.EncodedLen(by
 
 // EntryFraming implements [PageFormat].
 func (JSON) EntryFraming() int {
-	return len(`,{"index":"18446744073709551615","payload":"","epoch":"18446744073709551615","proposer":""}`)
+	return len(`,{"index":"18446744073709551615","payload":"","epoch":"18446744073709551615","proposer":"","continuesBatch":false}`)
 }
 
 // AppendTail implements [PageFormat].
 func (JSON) AppendTail(dst []byte, entry *ledger.Entry) []byte {
 	dst = strconv.AppendUint(append(dst, `","epoch":"`...), entry.Epoch, 10)
 	dst = AppendJSONString(append(dst, `","proposer":`...), entry.Proposer)
-	return append(dst, '}')
+	return append(strconv.AppendBool(append(dst, `,"continuesBatch":`...), entry.ContinuesBatch), '}')
 }
 
 // AppendEnd implements [PageFormat].

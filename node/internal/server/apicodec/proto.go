@@ -19,10 +19,11 @@ const (
 	listField  = 1 // SubmitBatchRequest.payloads and Page.entries
 	pageDigest = 2
 
-	entryIndex    = 1
-	entryPayload  = 2
-	entryEpoch    = 3
-	entryProposer = 4
+	entryIndex          = 1
+	entryPayload        = 2
+	entryEpoch          = 3
+	entryProposer       = 4
+	entryContinuesBatch = 5
 )
 
 var (
@@ -129,6 +130,8 @@ func unmarshalEntries(list [][]byte) ([]*ledgerv1.Entry, error) {
 				entry.Payload = f.bytes
 			case f.is(entryEpoch, protowire.VarintType):
 				entry.Epoch = f.varint
+			case f.is(entryContinuesBatch, protowire.VarintType):
+				entry.ContinuesBatch = protowire.DecodeBool(f.varint)
 			case f.is(entryProposer, protowire.BytesType):
 				if proposer != string(f.bytes) {
 					if !utf8.Valid(f.bytes) {
