@@ -84,7 +84,9 @@ func Next(f Facts) Step {
 	// It erases its keys only once it is released, so without any it has been.
 	isNeeded := !s.Released && f.holdsAnyKeys()
 	if s.Role.Retired {
-		s.Restless, s.MayErase = isNeeded, s.Role.Action == Rest && !isNeeded
+		// It calls until it is done, even if nobody needs it: those that it copies from change with each term, and so do their keys.
+		isDone := s.Role.Action == Rest && !isNeeded
+		s.Restless, s.MayErase = !isDone, isDone
 	} else {
 		s.Restless = s.Role.Action != Vote || len(f.plans()) > 0
 		s.MayErase = s.Role.Action != Leave && s.Role.Action != Wait && f.holdsKeysIn(f.Terms.Newest().Members)

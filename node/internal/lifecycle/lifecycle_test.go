@@ -147,7 +147,11 @@ func TestNext(t *testing.T) {
 		},
 		"a leaver copies the rest of its term, even if it is released": {
 			Facts{Name: "d", Terms: s.after, Keys: d, Seat: left, Heard: enough},
-			Step{Role: outgoing(Follow), Standing: leaving, Refusal: hasLeft, Released: true},
+			Step{Role: outgoing(Follow), Standing: leaving, Refusal: hasLeft, Restless: true, Released: true},
+		},
+		"it goes on calling when its sources are in a later term, whose keys it must learn": {
+			Facts{Name: "d", Terms: s.after, Keys: d, Seat: left, Heard: s.heard(2, "a", "b", "e"), Released: true},
+			Step{Role: outgoing(Follow), Standing: leaving, Refusal: hasLeft, Restless: true, Released: true},
 		},
 		"unless nobody has that": {
 			Facts{Name: "d", Terms: s.after, Keys: d, Seat: left, GaveUp: true},
@@ -167,7 +171,7 @@ func TestNext(t *testing.T) {
 		},
 		"a disk that never voted says that it has left before the keys go": {
 			Facts{Name: "d", Terms: s.after, Keys: d, Seat: newcomer, Delivered: handedOver, Heard: enough},
-			Step{Role: outgoing(Sit), Seat: left, Standing: leaving, Refusal: hasLeft, Released: true},
+			Step{Role: outgoing(Sit), Seat: left, Standing: leaving, Refusal: hasLeft, Restless: true, Released: true},
 		},
 		"it is retired only without keys": {
 			Facts{Name: "d", Terms: s.after, Seat: left},
