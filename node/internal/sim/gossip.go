@@ -24,13 +24,18 @@ func (h *host) gossipDelay() time.Duration { return h.worlds[0].network.delay(-1
 
 func (h *host) call(address string) {
 	terms, peer := h.terms, h.saga.hostAt(address)
-	key := h.identityKey()
-	question := terms.TermsUpdate(terms.History().Newest().Number-1, peer.reads())
+	key, negotiated := h.identityKey(), peer.reads()
+	question := terms.TermsUpdate(terms.History().Newest().Number-1, negotiated)
 	if h.lying {
 		question = h.falsify(peer, question)
 	}
 	h.after(h.gossipDelay(), func() {
-		answer, reports := peer.answer(h, key, question)
+		var answer *change.TermsUpdate
+		var reports []change.Report
+		// A question is written for one connection, which a peer that has gone back to an older release no longer has.
+		if peer.reads() >= negotiated {
+			answer, reports = peer.answer(h, key, question)
+		}
 		h.after(h.gossipDelay(), func() {
 			if h.terms == terms && (answer == nil || h.merge(peer, answer)) {
 				terms.Hear(address, reports)
