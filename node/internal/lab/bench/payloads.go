@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 
@@ -31,10 +32,14 @@ func readSample(path string) (*sample, error) {
 	defer func() { _ = file.Close() }()
 	s := new(sample)
 	for line, err := range textfile.Lines(file, load.LargestBatch) {
-		if err != nil {
+		switch {
+		case errors.Is(err, textfile.ErrLongLine):
+			return nil, fmt.Errorf("%s: %w: the limit is %d bytes", path, err, load.LargestBatch)
+		case err != nil:
 			return nil, fmt.Errorf("%s: %w", path, err)
-		}
-		if len(line) == 0 {
+		case bytes.IndexByte(line, 0) >= 0: // an archive would pass for entries that do not compress
+			return nil, fmt.Errorf("%s is not text: unpack it if it is compressed", path)
+		case len(line) == 0:
 			continue
 		}
 		s.lines, s.bytes = append(s.lines, bytes.Clone(line)), s.bytes+len(line)
