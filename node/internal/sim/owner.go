@@ -152,6 +152,7 @@ func (s *saga) removeSpentHosts() {
 		case len(h.keys) == 0 && h.seat().Standing == record.Newcomer: // it had retired and erased its keys, and was then wiped
 		case h.terms != nil && s.mayDelete(h.terms.Decide()):
 			s.tally.DeletedLeavers++
+			s.checkRelease(h)
 			h.crash()
 			h.exportBatches()
 		default:

@@ -396,7 +396,7 @@ func (s *saga) describe() (text string) {
 			tip := h.tip()
 			text += fmt.Sprintf(", %s, %+v, %+v, epochs %d/%d/%d, retains %d, %+v", h.terms.Decide().Standing, h.terms.Decide().Role, h.seat(), tip.Pruned, tip.Delivered, tip.Closed, h.retainBytes, h.terms.Change())
 		}
-		if h.member != nil {
+		if h.member != nil && h.member.core != nil {
 			text += fmt.Sprintf(", %+v", h.member.core.State())
 		}
 		text += "\n"

@@ -70,6 +70,25 @@ func (s *saga) checkLink(term *history.Term) {
 	}
 }
 
+// checkRelease fails if a leaver may be deleted before a quorum of some later term can have known that it has left.
+func (s *saga) checkRelease(leaver *host) {
+	terms, ended := s.truth.Terms(), 0
+	for _, term := range terms {
+		if slices.Contains(s.hostsOf(term.Members), leaver) {
+			ended = term.Number + 1
+		}
+	}
+	isUnaware := func(h *host) bool {
+		return !h.lying && !h.everWiped && (h.stored.Chain == nil || h.stored.Newest().Number < ended)
+	}
+	isAware := func(term *history.Term) bool {
+		return len(slices.DeleteFunc(s.hostsOf(term.Members), isUnaware)) >= term.Sizes().Quorum()
+	}
+	if !slices.ContainsFunc(terms[ended:], isAware) {
+		s.failf("redundancy: %s may go while too few next members know of term %d", leaver.address, ended)
+	}
+}
+
 // exportBatches lists what a leaver has accepted and the ledger lacks, as its owner would before deleting it.
 func (h *host) exportBatches() {
 	seat, terms := h.seat(), h.saga.truth.Chain
