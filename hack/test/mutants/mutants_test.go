@@ -27,6 +27,9 @@ var (
 	scenarios = catcher{"sim", "-run", "Scenarios"}
 	coinTest  = catcher{"protocol/agreement", "-run", "SchedulerThatSeesTheCoin"}
 	powerLoss = catcher{"engine", "-run", "PowerLoss", "-cuts", "100"}
+
+	// rareChange is for what one seed in thousands reaches. It begins shortly before such a seed.
+	rareChange = catcher{"sim", "-run", "RandomChanges", "-seed", "2050", "-sagas", "3000"}
 )
 
 func engineTest(name string) catcher { return catcher{"engine", "-run", name} }
@@ -83,7 +86,7 @@ var mutants = []struct {
 	},
 	{
 		"a checkpoint needs the verdicts that a skip has lost", "replication/skip.go",
-		"return wire.Append(nil, checkpoint)", "return answer", changes,
+		"return wire.Append(nil, checkpoint)", "return answer", rareChange,
 	},
 	{
 		"a member does not vouch for where it has skipped to", "replication/offer.go",
