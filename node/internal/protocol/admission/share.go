@@ -164,6 +164,12 @@ func (s *Share) overUsual(lane quorum.Member) float64 {
 	return s.ordered[lane].Bytes() / s.usual
 }
 
+// busiestRate is the most bytes a second that any lane has lately had ordered.
+func (s *Share) busiestRate() float64 {
+	memory := rateBlockTimes * s.blockTime()
+	return slices.Max(read(s.ordered, s.env.Out.Now(), memory)) / memory.Seconds()
+}
+
 // hasClients reports whether this member's own lane has lately had anything ordered.
 func (s *Share) hasClients() bool { return s.ordered[s.env.Self].Bytes() >= 1 }
 

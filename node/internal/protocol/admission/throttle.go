@@ -36,6 +36,7 @@ type Throttle struct {
 
 	deliveryTime time.Duration // the usual, from proposal to delivery, or at once a later one that is on time
 	paidAt       time.Time     // when the pace will have allowed all that was proposed
+	yieldingPace float64       // in bytes a second, while the share is frozen
 }
 
 // A flight is one block with transactions.
@@ -79,15 +80,22 @@ func (t *Throttle) Allowance(waitingBytes int) int {
 func (t *Throttle) pace() float64 {
 	switch {
 	case t.share.frozen:
-		return yieldTo * t.share.window.Bytes / max(t.deliveryTime, t.share.blockTime()).Seconds()
+		return t.yieldingPace
 	case t.deliveryTime == 0:
 		return 0
 	}
 	return paceGain * max(t.share.window.Bytes, float64(t.leastUnderWay())) / t.deliveryTime.Seconds()
 }
 
-// SetYielding says whether to leave room for [Laggards].
-func (t *Throttle) SetYielding(yields bool) { t.share.frozen = yields }
+// SetYielding says whether to leave room for [Laggards]. The pace is then a part of what the links were seen to carry.
+// The share would not do, since it runs up to twice as far ahead.
+func (t *Throttle) SetYielding(yields bool) {
+	if yields && !t.share.frozen {
+		least := t.share.least / max(t.deliveryTime, t.share.blockTime()).Seconds()
+		t.yieldingPace = yieldTo * max(t.share.busiestRate(), least)
+	}
+	t.share.frozen = yields
+}
 
 // Proposed starts the flight of a block with so many bytes, and so many in its largest batch.
 func (t *Throttle) Proposed(number wire.Number, bytes, largestBatch int) {

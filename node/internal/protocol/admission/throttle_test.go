@@ -134,6 +134,16 @@ func TestAThrottleThatYieldsGoesAtUnderHalfItsRateAndThenRecovers(t *testing.T) 
 	}
 }
 
+func TestAShareThatRunsAheadOfTheLinksLeavesALaggardAsMuchRoom(t *testing.T) {
+	b := newBottleneck(t, 100*time.Millisecond, 4e6)
+	b.offer(endless)
+	b.throttle.share.window.Bytes *= 2
+	b.throttle.SetYielding(true)
+	if yielding, _ := b.offer(endless); yielding > b.rate/2 {
+		t.Errorf("of %g bytes a second it takes %g", b.rate, yielding)
+	}
+}
+
 func TestAVoidedBlockGivesItsRoomBack(t *testing.T) {
 	throttle := newFixture(t).throttle
 	before := throttle.Allowance(endless)
