@@ -19,7 +19,7 @@ var probePaths = []string{"/healthz", "/readyz", "/" + grpchealth.HealthV1Servic
 
 // protocolHeaders are all the request headers that the API's protocols read.
 var protocolHeaders = []string{
-	"Accept", "Accept-Encoding", "Authorization", "Content-Encoding", "Content-Type", "Te", "X-Grpc-Web", "X-User-Agent",
+	"Accept", "Accept-Encoding", "Authorization", "Content-Encoding", "Content-Type", "Idempotency-Key", "Te", "X-Grpc-Web", "X-User-Agent",
 	"Connect-Accept-Encoding", "Connect-Content-Encoding", "Connect-Protocol-Version", "Connect-Timeout-Ms",
 	"Grpc-Accept-Encoding", "Grpc-Encoding", "Grpc-Timeout",
 	"Origin", "Sec-Fetch-Site", "Access-Control-Request-Headers", "Access-Control-Request-Method",
@@ -35,7 +35,8 @@ func handlerOptions(more ...connect.HandlerOption) connect.HandlerOption {
 	)...)
 }
 
-// clientRoutes serves the client port, where all but the probes needs a token.
+// clientRoutes serves the client port. What is in mux needs a token, and runs as a [call]. What is in open
+// needs none, and so must be brief and tell nothing of the ledger.
 func clientRoutes(g *guard, h *handler) http.Handler {
 	mux := h.opsMux()
 	counted := handlerOptions(connect.WithInterceptors(outcomes{g.metrics}))
@@ -52,10 +53,15 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 
-	probes, calls := g.briefly(mux), g.admit(mux, h.isLast)
+	open := http.NewServeMux()
+	for _, path := range probePaths {
+		open.Handle(path, mux)
+	}
+
+	briefs, calls := g.briefly(open), g.admit(mux, h.isLast)
 	routes := allowOrigins(g, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if slices.Contains(probePaths, r.URL.Path) {
-			probes.ServeHTTP(w, r)
+		if _, pattern := open.Handler(r); pattern != "" {
+			briefs.ServeHTTP(w, r)
 		} else {
 			calls.ServeHTTP(w, r)
 		}
