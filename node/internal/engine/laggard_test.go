@@ -1,7 +1,9 @@
 package engine_test
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -33,17 +35,22 @@ func saturate(members ...*member) (stop func()) {
 	}
 }
 
+// furthest returns the status of the loaded member that has delivered most. Only two of the three pace the ledger, so any one may lag.
+func (o *owner) furthest() ledger.Status {
+	return slices.MaxFunc([]ledger.Status{o.members[0].Status(), o.members[1].Status(), o.members[2].Status()},
+		func(a, b ledger.Status) int { return cmp.Compare(a.DeliveredEpoch, b.DeliveredEpoch) })
+}
+
 // catchUp waits until a node has caught up, and checks that the ledger has kept a good part of its pace meanwhile.
 func (o *owner) catchUp(caughtUp func() bool, begin func()) {
-	first := o.members[0]
-	o.eventually("the ledger has got ahead", func() bool { return first.Status().DeliveredEpoch > 25 })
-	backlog, began := first.Status().DeliveredBytes, time.Now()
+	o.eventually("the ledger has got ahead", func() bool { return o.furthest().DeliveredEpoch > 25 })
+	backlog, began := o.furthest().DeliveredBytes, time.Now()
 	for begin(); !caughtUp(); time.Sleep(100 * time.Millisecond) {
 		if time.Since(began) > 2*time.Minute {
 			o.t.Fatal("it has not caught up")
 		}
 	}
-	pace := float64(first.Status().DeliveredBytes-backlog) / time.Since(began).Seconds()
+	pace := float64(o.furthest().DeliveredBytes-backlog) / time.Since(began).Seconds()
 	o.t.Logf("it made up %d bytes in %v, while the ledger grew by %.0f bytes a second", backlog, time.Since(began), pace)
 	if pace < 250_000 {
 		o.t.Error("the ledger has yielded too much")
@@ -73,6 +80,6 @@ func TestAReturningMemberCatchesUpWithASaturatedLedger(t *testing.T) {
 		away.deliver("first")
 		away.stop()
 		defer saturate(o.members[:3]...)()
-		o.catchUp(func() bool { return away.Status().DeliveredEpoch+10 > o.members[0].Status().DeliveredEpoch }, away.start)
+		o.catchUp(func() bool { return away.Status().DeliveredEpoch+10 > o.furthest().DeliveredEpoch }, away.start)
 	})
 }
