@@ -176,6 +176,13 @@ func newsOf(r backup.Report) []string {
 	return news
 }
 
+func catchUp(cmd *cobra.Command, writer *backup.Writer) error {
+	line := showProgress(cmd, "copying", "entries")
+	defer line.stop()
+	writer.OnCopied = line.set
+	return writer.CatchUp(cmd.Context())
+}
+
 func backUpOnce(cmd *cobra.Command, conn *connection, writer *backup.Writer) error {
 	first, _, err := conn.connect(cmd) // which waits for a node that is starting, and knows the usual mistakes
 	if err != nil {
@@ -185,11 +192,11 @@ func backUpOnce(cmd *cobra.Command, conn *connection, writer *backup.Writer) err
 	overtaken := false
 	writer.OnHole = func(backup.Hole) { overtaken = true }
 	ctx := cmd.Context()
-	err = writer.CatchUp(ctx)
+	err = catchUp(cmd, writer)
 	// A node that has just started is stale until it has met its peers.
 	for began := time.Now(); errors.Is(err, backup.ErrStale) && time.Since(began) < min(startupGrace, conn.retryFor); {
 		wait.For(ctx, stalePause)
-		err = writer.CatchUp(ctx)
+		err = catchUp(cmd, writer)
 	}
 	p := writer.Progress()
 	for _, news := range newsOf(p) {
@@ -209,7 +216,7 @@ func followBackup(cmd *cobra.Command, writer *backup.Writer, board *backup.Board
 	var told []string
 	for ctx := cmd.Context(); ctx.Err() == nil; {
 		began := time.Now()
-		err := writer.CatchUp(ctx)
+		err := catchUp(cmd, writer)
 		if ctx.Err() != nil {
 			break // an interrupt is how --follow ends
 		}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -23,6 +24,7 @@ type input struct {
 	paths                   []string
 	whole, json, skipEmpty  bool
 	maxBytes, maxBatchBytes int
+	bytesRead               atomic.Int64
 }
 
 // check finds the mistakes that show without reading, before anything is submitted for good.
@@ -69,6 +71,27 @@ func (in *input) files() (paths []string) {
 	return paths
 }
 
+// size is that of all the files, or 0 if any part is a stream.
+func (in *input) size() (bytes int64) {
+	for _, path := range in.files() {
+		if info, err := os.Stat(path); err == nil {
+			bytes += info.Size()
+		}
+	}
+	return bytes
+}
+
+type countingReader struct {
+	source io.Reader
+	bytes  *atomic.Int64
+}
+
+func (r countingReader) Read(p []byte) (int, error) {
+	n, err := r.source.Read(p)
+	r.bytes.Add(int64(n))
+	return n, err
+}
+
 // survivesAsLine reports whether a payload that is written as a line is read back unchanged.
 func survivesAsLine(payload []byte, first bool) bool {
 	if first { // its first bytes can be taken for the mark of an encoding
@@ -108,7 +131,7 @@ func (in *input) eachOfFile(path string, submit func([][]byte) error) error {
 			return err
 		}
 		defer func() { _ = file.Close() }()
-		name, source = path, file
+		name, source = path, countingReader{file, &in.bytesRead}
 	}
 	if in.json {
 		return in.eachJSON(name, source, submit)

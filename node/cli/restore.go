@@ -66,8 +66,19 @@ func (s *backupSource) check(cmd *cobra.Command, board *backup.Board) (b checked
 	for _, other := range b.Others() {
 		note(cmd, "%v are in another generation, which --first %d picks", other.Range(), other.First)
 	}
+	defer showReading(cmd, "checking", b.Backup)()
 	b.start, err = b.Check(cmd.Context())
 	return b, err
+}
+
+// showReading shows how far each pass over a backup has come.
+func showReading(cmd *cobra.Command, verb string, b *backup.Backup) (stop func()) {
+	line := showProgress(cmd, verb, "entries")
+	b.OnRead = line.set
+	return func() {
+		b.OnRead = nil
+		line.stop()
+	}
 }
 
 func newBackupCheckCommand() *cobra.Command {
@@ -93,7 +104,9 @@ func newBackupCheckCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			stopShowing := showReading(cmd, "checking", b.Backup)
 			elsewhere := b.CheckOthers(cmd.Context())
+			stopShowing()
 			fmt.Fprintf(cmd.OutOrStdout(), "%s %v of ledger %x, with the digest %x.\n",
 				verdictOn(b.Progress(), elsewhere), b.Range(), b.Checkpoint.Ledger, b.Checkpoint.Digest)
 			if opsListen == "" {
@@ -150,6 +163,7 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 			}
 			cluster.limits, cluster.start = b.Membership.Limits, b.start
 			cluster.fill = func(homes []*config.Home) error {
+				defer showReading(cmd, "restoring", b.Backup)()
 				for some := range slices.Chunk(homes, homesInPass) {
 					if err := engine.Restore(cmd.Context(), some, &engine.Options{Backup: b.Entries, BackupExpired: b.Expired}); err != nil {
 						return err

@@ -84,6 +84,7 @@ type submission struct {
 	resume *resumption
 	state  string // delivered or accepted
 
+	met         atomic.Int64 // in the input, which includes those that are skipped
 	read, done  atomic.Int64
 	first, last uint64 // indexes of those done, if they are delivered
 }
@@ -127,6 +128,7 @@ func (s *submission) feed(ctx context.Context, writer *client.Writer) error {
 			if ctx.Err() != nil {
 				return context.Cause(ctx) // the interrupt may have reached the input's writer too, within a line
 			}
+			s.met.Add(int64(len(payloads)))
 			skipped := min(skip, uint64(len(payloads)))
 			skip -= skipped
 			s.read.Add(int64(len(payloads[skipped:])))
@@ -173,11 +175,14 @@ func (s *submission) onDone(count int, first uint64) {
 
 // showProgress keeps a line up to date on a terminal, and anywhere says why nothing is moving.
 func (s *submission) showProgress(ctx context.Context) (stop func()) {
-	out := s.cmd.ErrOrStderr()
-	live := isTerminal(out) && !s.input.isTyped()
+	var line *progress
+	if !s.input.isTyped() {
+		line = showProgress(s.cmd, "submitting", "transactions")
+	}
+	size := s.input.size()
 	stopShowing := wait.Go(ctx, func(ctx context.Context) {
-		start, moved, explained, before := time.Now(), time.Now(), false, int64(0)
-		wait.Every(ctx, 200*time.Millisecond, func() {
+		moved, explained, before := time.Now(), false, int64(0)
+		wait.Every(ctx, redrawInterval, func() {
 			read, done := s.read.Load(), s.done.Load()
 			if done > before || done >= read {
 				moved, explained, before = time.Now(), false, done
@@ -185,17 +190,23 @@ func (s *submission) showProgress(ctx context.Context) (stop func()) {
 				explained = true
 				s.explainStall(ctx)
 			}
-			if live {
-				fmt.Fprintf(out, "%s%d read, %d %s, %.0f a second", clearLine, max(0, read), done, s.state, float64(done)/time.Since(start).Seconds())
-			}
+			line.set(uint64(done), s.expected(size))
 		})
 	})
 	return func() {
 		stopShowing()
-		if live {
-			fmt.Fprint(out, clearLine)
-		}
+		line.stop()
 	}
+}
+
+// expected estimates how many transactions this run will add, taking the rest of the files to be like their start.
+// It is 0 if there is no telling.
+func (s *submission) expected(size int64) uint64 {
+	read, met, bytesRead := s.read.Load(), s.met.Load(), s.input.bytesRead.Load()
+	if size == 0 || bytesRead == 0 || read <= 0 {
+		return 0
+	}
+	return uint64(read) + uint64(float64(met)*float64(max(0, size-bytesRead))/float64(bytesRead))
 }
 
 func (s *submission) explainStall(ctx context.Context) {

@@ -33,9 +33,14 @@ func runSurvey(m *measurement, given surveyFlags) error {
 	if err := m.prepare(); err != nil {
 		return err
 	}
+	line, finished := showProgress(cmd, "surveying", "networks"), uint64(0)
+	line.set(0, uint64(s.Networks))
 	r, failure := s.Run(cmd.Context(), func(o survey.Outcome) {
+		finished++
+		line.set(finished, uint64(s.Networks))
 		note(cmd, "network %d of %d: %.0f%% (%s)", o.Number, s.Networks, 100*o.Share(), o.Summary)
 	})
+	line.stop()
 	if r == nil || len(r.Outcomes) == 0 {
 		return failure
 	}

@@ -66,6 +66,9 @@ func (w *Writer) readChapter(ctx context.Context, node Node, from, end signed, s
 			return end, cmp.Or(context.Cause(ctx), err)
 		}
 		silence.Stop() // the place may take its time
+		if w.OnCopied != nil {
+			w.OnCopied(count-w.copying.From, w.copying.To-w.copying.From)
+		}
 		for _, entry := range page.GetEntries() {
 			chain.Add(entry.GetPayload())
 			if err := segments.add(entry.GetPayload(), entry.GetContinuesBatch()); err != nil {

@@ -81,6 +81,7 @@ func (w *Writer) extend(ctx context.Context, node Node, from uint64, target sign
 			return err
 		}
 	}
+	w.copying = Range{r.end.Count, target.Count}
 	for r.end.Count < target.Count {
 		if r, err = w.nextChapters(ctx, node, r, target); err != nil {
 			return err

@@ -21,6 +21,8 @@ type Backup struct {
 	// First is the index of its first entry, and Checkpoint is where it ends.
 	First      uint64
 	Checkpoint proof.Checkpoint
+	// OnRead, if set, is told how many of a generation's entries have been read.
+	OnRead func(done, total uint64)
 
 	place    place
 	manifest string // the name of its edition
@@ -170,6 +172,9 @@ func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) e
 			return nil
 		}
 		atEnd = t.chain.Digest
+		if b.OnRead != nil {
+			b.OnRead(t.count-b.First, b.Checkpoint.Count-b.First)
+		}
 		return each(payload)
 	}
 	group.Go(func() error {

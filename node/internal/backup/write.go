@@ -46,6 +46,8 @@ type Writer struct {
 	Once bool
 	// OnHole, if set, is told of each gap that opens.
 	OnHole func(Hole)
+	// OnCopied, if set, is told how far the entries that a node has and the place lacks have been copied.
+	OnCopied func(done, total uint64)
 	// ChapterBytes, unless it is 0, replaces [chapterBytes].
 	ChapterBytes uint64
 
@@ -60,6 +62,8 @@ type Writer struct {
 	members members
 	// lastServer is the address of the node that gave the last chapter.
 	lastServer string
+	// copying is what the place lacked when the current copy began.
+	copying Range
 	// unsigned has the counts at which a node's older entries end, and for which the members no longer sign.
 	unsigned map[uint64]bool
 	report   Report
