@@ -7,7 +7,7 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 generate: generate-api generate-operator ## Regenerate code, manifests and reference docs
 
 generate-api:
-	$(RELEASE) hack/tool buf generate --template hack/gen/buf.gen.yaml --path api/ledger/v1/ledger.proto
+	$(RELEASE) hack/tool buf generate --template hack/gen/buf.gen.yaml --path api/ledger/v1
 
 generate-operator:
 	$(RELEASE) hack/tool controller-gen object paths=./api/v1alpha1 paths=./node/wan

@@ -36,6 +36,7 @@ type services struct {
 	ledgerv1connect.LedgerClient
 	ledgerv1connect.ProofsClient
 	ledgerv1connect.HoldsClient
+	ledgerv1connect.OriginsClient
 	status ledgerv1connect.LedgerClient
 }
 
@@ -55,6 +56,7 @@ func newServices(caller connect.HTTPClient) services {
 		ledgerv1connect.NewLedgerClient(caller, anywhere, options),
 		ledgerv1connect.NewProofsClient(caller, anywhere, options),
 		ledgerv1connect.NewHoldsClient(caller, anywhere, options),
+		ledgerv1connect.NewOriginsClient(caller, anywhere, options),
 		ledgerv1connect.NewLedgerClient(caller, anywhere, options, connect.WithReadMaxBytes(maxStatusBytes)),
 	}
 }

@@ -86,6 +86,17 @@ func (p Proofs) once(ctx context.Context, call func() (*ledgerv1.SignedText, err
 	return textOf(text, outcome)
 }
 
+// SignOrigins returns who proposed and submitted the entries from one index up to another, signed by f+1 members if
+// so many will. It returns only the start of a long range. A node of an earlier release answers with
+// [connect.CodeUnimplemented].
+func (c *Client) SignOrigins(ctx context.Context, from, to uint64) ([]byte, error) {
+	response, err := c.reads.SignOrigins(ctx, &ledgerv1.SignOriginsRequest{From: from, To: to})
+	if err != nil {
+		return nil, asPruned(err)
+	}
+	return response.GetOrigins(), nil
+}
+
 // Membership returns the ledger's first membership file. Trust it only if its ID is known from elsewhere.
 func (c *Client) Membership(ctx context.Context) ([]byte, error) {
 	return textOf(c.reads.Membership(ctx, &ledgerv1.MembershipRequest{}))

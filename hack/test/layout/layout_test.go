@@ -36,7 +36,7 @@ var layers = [][]string{
 	{
 		"node/config", "node/internal/engine/store", "node/internal/engine/transport", "node/internal/engine/mempool",
 		"node/internal/engine/health", "node/internal/server/apicodec", "node/internal/lab/netplan", "node/internal/lab/baseline",
-		"node/internal/lab/liars", "node/internal/lab/memdisk",
+		"node/internal/lab/liars", "node/internal/lab/memdisk", "node/internal/origins",
 	},
 	{"node/internal/protocol", "node/internal/logqueue"},
 	{

@@ -70,7 +70,7 @@ func (e *node) prepare(home *config.Home, name string, options Options, observe 
 func (e *node) openDisk() error {
 	e.disk = newTimedDisk(e.store)
 	e.reader = reader.New(published{e}, e.store.ForClients(), e.home.Membership.Start)
-	e.proofs = proofs.New(published{e}, e.store.ForClients(), e.ownName, &e.first)
+	e.proofs = proofs.New(published{e}, e.store.ForClients(), e.reader, e.ownName, &e.first)
 	e.measureVolume()
 	return e.holds.open(e.store, e.first.Retains() && !e.home.Config.Observer)
 }

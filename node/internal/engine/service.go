@@ -42,6 +42,11 @@ func (e *node) ProveConsistency(ctx context.Context, count uint64) (ledger.Proof
 	return e.proofs.ProveConsistency(ctx, count)
 }
 
+// Origins implements [ledger.Service].
+func (e *node) Origins(ctx context.Context, from, to uint64) ([]byte, error) {
+	return e.proofs.Origins(ctx, from, to)
+}
+
 // Membership implements [ledger.Service].
 func (e *node) Membership() ([]byte, error) { return e.home.Membership.Marshal() }
 
@@ -68,6 +73,10 @@ func (f followed) AwaitEpoch(ctx context.Context, e wire.Epoch) error {
 }
 
 func (f followed) Cosign(e wire.Epoch) ([]byte, error) { return f.node.proofs.Cosign(e) }
+
+func (f followed) SignOrigins(from, to uint64) ([]byte, error) {
+	return f.node.proofs.SignOrigins(from, to)
+}
 
 func (f followed) Holds() []ledger.Hold { return f.node.holds.list() }
 

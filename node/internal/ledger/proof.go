@@ -12,6 +12,9 @@ type Prover interface {
 	Prove(ctx context.Context, index uint64) (Proof, error)
 	// ProveConsistency does the same for a proof that the ledger extends its first count entries.
 	ProveConsistency(ctx context.Context, count uint64) (Proof, error)
+	// Origins returns who proposed and submitted a range of entries, or the start of a long one, as package origins
+	// writes that. It has the signatures of f+1 members, or none if so many cannot be had.
+	Origins(ctx context.Context, from, to uint64) ([]byte, error)
 }
 
 // A Proof makes its text, which reads the disk. Each call gives the same, unless the entries have been pruned.

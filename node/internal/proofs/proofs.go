@@ -42,25 +42,32 @@ type Signers struct {
 	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
 }
 
+var errNoMember = errors.New("this node is no member")
+
+func (s *Signers) isMember() bool { return s.Self != part.Nobody && s.Key != nil }
+
 // A Service is a [ledger.Prover]. It is safe for concurrent use.
 type Service struct {
-	node   Node
-	disk   record.Reader
-	name   string
-	first  *part.Config
-	notary notary
+	node    Node
+	disk    record.Reader
+	entries *reader.Ledger
+	name    string
+	first   *part.Config
+	notary  notary
+	// longRange holds a token while the origins of a client's range are worked on.
+	longRange chan struct{}
 }
 
 // New returns that of a node with a name, given the settings of the first term.
-func New(node Node, disk record.Reader, name string, first *part.Config) *Service {
-	return &Service{node: node, disk: disk, name: name, first: first}
+func New(node Node, disk record.Reader, entries *reader.Ledger, name string, first *part.Config) *Service {
+	return &Service{node: node, disk: disk, entries: entries, name: name, first: first, longRange: make(chan struct{}, 1)}
 }
 
 // Cosign returns this member's signature on the checkpoint after an epoch.
 func (p *Service) Cosign(e wire.Epoch) ([]byte, error) {
 	signers := p.node.Signers()
-	if signers.Self == part.Nobody {
-		return nil, errors.New("this node is no member")
+	if !signers.isMember() {
+		return nil, errNoMember
 	}
 	s, err := p.statementAfter(signers, e)
 	if err != nil {

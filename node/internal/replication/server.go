@@ -40,6 +40,8 @@ type Source interface {
 	AwaitEpoch(context.Context, wire.Epoch) error
 	// Cosign signs the checkpoint after a delivered epoch.
 	Cosign(wire.Epoch) ([]byte, error)
+	// SignOrigins signs who proposed and submitted a range of delivered entries.
+	SignOrigins(from, to uint64) ([]byte, error)
 	// Holds are its promises to backups.
 	Holds() []ledger.Hold
 	// Settings are those of the newest term.
@@ -99,7 +101,7 @@ func (s *Server) Serve(ctx context.Context, key ed25519.PublicKey, conn *quic.Co
 	})
 	c := &served{
 		Server: s, key: key, reads: reads, pace: pace{conn: conn, source: s.source},
-		brief: make(chan struct{}, 1), large: make(chan struct{}, 1), terms: make(chan struct{}, 1),
+		brief: make(chan struct{}, 1), large: make(chan struct{}, 1), terms: make(chan struct{}, 1), origins: make(chan struct{}, 1),
 	}
 	for {
 		stream, err := conn.AcceptStream(ctx)
@@ -141,8 +143,8 @@ type served struct {
 	key   ed25519.PublicKey
 	reads wire.RulesVersion
 	// Each holds a token while a question of its kind is worked on. That of the large ones guards the pace too.
-	brief, large, terms chan struct{}
-	pace                pace
+	brief, large, terms, origins chan struct{}
+	pace                         pace
 }
 
 func (c *served) answer(ctx context.Context, stream *quic.Stream) error {
@@ -166,6 +168,8 @@ func (c *served) answer(ctx context.Context, stream *quic.Stream) error {
 		err = errNotHere
 	case q.kind == askHead || q.kind == askSignature || q.kind == askHolds:
 		err = c.answerBriefly(ctx, q, stream)
+	case q.kind == askOrigins:
+		err = c.answerOrigins(ctx, q, stream)
 	default:
 		err = c.answerAtLength(ctx, q, pass, stream)
 	}

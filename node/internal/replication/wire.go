@@ -12,6 +12,7 @@
 //	5 | count | count × (lane | number)   the payloads of those blocks, one after the other
 //	6 | a question of package gossip      its answer
 //	7                                     for each hold that has no lease: length | name | index
+//	8 | epoch | from | to                 a signature on the origins of those entries, once that epoch is delivered
 //
 // A member whose ledger begins after an epoch answers question 4 for that epoch alone with no verdicts.
 //
@@ -37,6 +38,7 @@ const (
 	askBlocks
 	askTerms
 	askHolds
+	askOrigins
 )
 
 const (
@@ -63,6 +65,8 @@ type question struct {
 	epoch wire.Epoch
 	count wire.Epoch
 	slots []wire.Slot
+	// from and to are indexes of entries.
+	from, to uint64
 }
 
 func (q question) encode() []byte {
@@ -73,6 +77,8 @@ func (q question) encode() []byte {
 		b = codec.Append(b, q.epoch)
 	case askOutlineHash, askOutline:
 		b = codec.Append(codec.Append(b, q.epoch), q.count)
+	case askOrigins:
+		b = codec.Append(codec.Append(codec.Append(b, q.epoch), q.from), q.to)
 	case askBlocks:
 		b = codec.Append(b, len(q.slots))
 		for _, slot := range q.slots {
@@ -85,13 +91,15 @@ func (q question) encode() []byte {
 // decodeQuestion takes the most epochs in an outline.
 func decodeQuestion(b []byte, window wire.Epoch) (question, error) {
 	r := codec.NewReader(b)
-	q := question{kind: questionKind(r.UpTo(int(askHolds)))}
+	q := question{kind: questionKind(r.UpTo(int(askOrigins)))}
 	switch q.kind {
 	case askHolds:
 	case askHead, askSignature:
 		q.epoch = wire.Epoch(r.Uint())
 	case askOutlineHash, askOutline:
 		q.epoch, q.count = wire.Epoch(r.Uint()), wire.Epoch(r.UpTo(int(window)))
+	case askOrigins:
+		q.epoch, q.from, q.to = wire.Epoch(r.Uint()), r.Uint(), r.Uint()
 	case askBlocks:
 		for range r.UpTo(parcelBlocks) {
 			q.slots = append(q.slots, wire.Slot{Proposer: quorum.Member(r.UpTo(quorum.MaxMembers - 1)), Number: wire.Number(r.Uint())})

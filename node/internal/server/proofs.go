@@ -3,6 +3,9 @@ package server
 import (
 	"bytes"
 	"context"
+	"errors"
+
+	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
@@ -46,6 +49,14 @@ func (h *handler) ProveConsistency(ctx context.Context, request *ledgerv1.ProveC
 	}
 	text, err := h.makeProof(ctx, p, request.GetKnownTerm())
 	return &ledgerv1.SignedText{Text: text}, err
+}
+
+func (h *handler) SignOrigins(ctx context.Context, request *ledgerv1.SignOriginsRequest) (*ledgerv1.SignOriginsResponse, error) {
+	if request.GetFrom() >= request.GetTo() {
+		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("the range is empty: `to` must be above `from`"))
+	}
+	origins, err := h.service.Origins(ctx, request.GetFrom(), request.GetTo())
+	return &ledgerv1.SignOriginsResponse{Origins: origins}, err
 }
 
 func (h *handler) makeProof(ctx context.Context, p ledger.Proof, knownTerm uint64) (string, error) {

@@ -12,7 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
 )
 
-var services = []string{ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, ledgerv1connect.HoldsName}
+var services = []string{ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, ledgerv1connect.HoldsName, ledgerv1connect.OriginsName}
 
 // probePaths need no token, since a kubelet or a load balancer has none to give.
 var probePaths = []string{"/healthz", "/readyz", "/" + grpchealth.HealthV1ServiceName + "/Check"}
@@ -44,6 +44,8 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(path, g.meter(api))
 	path, proofs := ledgerv1connect.NewProofsHandler(h, counted)
 	mux.Handle(path, g.meter(proofs))
+	path, origins := ledgerv1connect.NewOriginsHandler(h, counted)
+	mux.Handle(path, g.meter(origins))
 	path, holds := ledgerv1connect.NewHoldsHandler(h, counted)
 	mux.Handle(path, g.meter(holds))
 	path, checks := grpchealth.NewHandler(watchedHealth{health{h}}, handlerOptions())

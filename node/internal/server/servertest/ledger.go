@@ -222,6 +222,11 @@ func (*Ledger) ProveConsistency(context.Context, uint64) (ledger.Proof, error) {
 	return nil, ledger.ErrNoTree
 }
 
+// Origins implements [ledger.Service] for a ledger that has no members to sign.
+func (*Ledger) Origins(context.Context, uint64, uint64) ([]byte, error) {
+	return nil, ledger.ErrUnsigned
+}
+
 // Membership implements [ledger.Service] for a ledger that has none.
 func (*Ledger) Membership() ([]byte, error) { return nil, nil }
 
