@@ -5,8 +5,10 @@ package config
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -98,13 +100,16 @@ type Client struct {
 	// balancer uses it to get back here, since only this node knows what it was sent.
 	Advertise string `yaml:"advertise"`
 	TLS       TLS    `yaml:"tls"`
-	// TokenFile holds the bearer tokens that are valid, one on each line.
+	// ClientsFile lists the named [Clients]. It may come while the node runs, which needs credentials from then on.
+	// [Load] defaults it to clients.yaml, in the home.
+	ClientsFile string `yaml:"clientsFile"`
+	// TokenFile holds the bearer tokens of clients with no name that may write, one on each line.
 	TokenFile string `yaml:"tokenFile"`
-	// ReadTokenFile holds further tokens in the same way, with which nothing can be submitted or switched.
+	// ReadTokenFile holds further tokens in the same way, with which nothing can be submitted.
 	ReadTokenFile string `yaml:"readTokenFile"`
 	// BackupTokenFile holds tokens that can read, and keep the node from pruning what a backup has yet to copy.
 	BackupTokenFile string `yaml:"backupTokenFile"`
-	// AllowUnauthenticated permits serving beyond loopback without a TokenFile.
+	// AllowUnauthenticated permits serving beyond loopback with no clients and no tokens.
 	AllowUnauthenticated bool `yaml:"allowUnauthenticated"`
 	// AllowedOrigins are the web pages whose scripts may call the API. A file may give them as a list.
 	AllowedOrigins Origins `yaml:"allowedOrigins" words:"true"`
@@ -118,7 +123,13 @@ type Client struct {
 	MaxPendingBytes Size `yaml:"maxPendingBytes"`
 }
 
-// HasTokens reports whether the client API needs a token.
+// HasClientsFile reports whether anything may be at the place of ClientsFile now, even if it cannot be read.
+func (c Client) HasClientsFile() bool {
+	_, err := os.Lstat(c.ClientsFile)
+	return c.ClientsFile != "" && !errors.Is(err, fs.ErrNotExist)
+}
+
+// HasTokens reports whether any file of tokens is set.
 func (c Client) HasTokens() bool {
 	return c.TokenFile != "" || c.ReadTokenFile != "" || c.BackupTokenFile != ""
 }
@@ -226,23 +237,37 @@ func (c Config) validate() error {
 		{c.Client.MaxPendingBytes > 0, "client.maxPendingBytes: must be above zero"},
 		{(c.Client.TLS.CertFile == "") == (c.Client.TLS.KeyFile == ""), "client.tls: give both certFile and keyFile, or neither"},
 		{c.Log.Format == LogText || c.Log.Format == LogJSON, fmt.Sprintf("log.format: %q is neither text nor json", c.Log.Format)},
-		{
-			isLoopback(c.ClientListen) || c.Client.HasTokens() || c.Client.AllowUnauthenticated,
-			fmt.Sprintf("clientListen: %q can be reached from other hosts: set client.tokenFile and client.tls, "+
-				"or client.allowUnauthenticated: true to let anyone read and write", c.ClientListen),
-		},
-		{
-			isLoopback(c.ClientListen) || !c.Client.HasTokens() || c.Client.TLS.CertFile != "" || c.Client.TLS.External,
-			fmt.Sprintf("clientListen: %q can be reached from other hosts, so tokens would cross the network in the clear: "+
-				"set client.tls.certFile and keyFile, or client.tls.external: true if something else encrypts the traffic", c.ClientListen),
-		},
 	} {
 		if !rule.holds {
 			return errors.New(rule.message)
 		}
 	}
-	return nil
+	// Only a home shows whether there are named clients, so a port that could serve them passes here.
+	return c.checkAccess(c.Client.HasTokens() || c.Client.TLS.encrypts())
 }
+
+// checkAccess refuses a client port that would let strangers in, or show them the tokens.
+func (c Config) checkAccess(needsCredentials bool) error {
+	switch {
+	case needsCredentials:
+		return c.CheckEncrypted()
+	case isLoopback(c.ClientListen) || c.Client.AllowUnauthenticated:
+		return nil
+	}
+	return fmt.Errorf("clientListen: %q can be reached from other hosts: set client.tls, and run 'dl clients add' or set client.tokenFile, "+
+		"or set client.allowUnauthenticated: true to let anyone read and write", c.ClientListen)
+}
+
+// CheckEncrypted fails if tokens would cross a network in the clear on their way to the client port.
+func (c Config) CheckEncrypted() error {
+	if isLoopback(c.ClientListen) || c.Client.TLS.encrypts() {
+		return nil
+	}
+	return fmt.Errorf("clientListen: %q can be reached from other hosts, so tokens would cross the network in the clear: "+
+		"set client.tls.certFile and keyFile, or client.tls.external: true if something else encrypts the traffic", c.ClientListen)
+}
+
+func (t TLS) encrypts() bool { return t.CertFile != "" || t.External }
 
 func splitAddress(address string) (host string, port uint64, err error) {
 	host, portText, err := net.SplitHostPort(address)

@@ -58,6 +58,7 @@ func TestHomeLoadsAsItWasCreated(t *testing.T) {
 	want := *home
 	want.Config.Name, want.Config.PeerListen = "node-2", "127.0.0.1:7402"
 	want.Config.DataDir, want.Config.TermsDir = filepath.Join(dir, "data"), filepath.Join(dir, "terms")
+	want.Config.Client.ClientsFile = filepath.Join(dir, config.ClientsFile)
 	want.Config.KeysFile, want.Config.MembershipFile = filepath.Join(dir, "keys.yaml"), filepath.Join(dir, "membership.yaml")
 	if got := must(config.Load(dir)); !reflect.DeepEqual(*got, want) {
 		t.Errorf("got %+v\nwant %+v", *got, want)

@@ -26,7 +26,7 @@ func TestFormat1StillOpens(t *testing.T) {
 		Retention:   config.Retention{MaxBytes: 10 << 30, MaxAge: 7 * 24 * time.Hour},
 		Client: config.Client{
 			Advertise: "node-2.example.org:8443",
-			TLS:       config.TLS{CertFile: dir + "tls.crt", KeyFile: dir + "tls.key"}, TokenFile: dir + "tokens",
+			TLS:       config.TLS{CertFile: dir + "tls.crt", KeyFile: dir + "tls.key"}, TokenFile: dir + "tokens", ClientsFile: dir + "clients.yaml",
 			AllowUnauthenticated: true, MaxConnections: 10, MaxStreams: 20, MaxPendingBytes: 4 << 20,
 		},
 		Log: config.Log{Level: slog.LevelDebug, Format: config.LogJSON},

@@ -19,6 +19,8 @@ const (
 	KeysFile       = "keys.yaml"
 	// ObserversFile is needed only by members that have observers.
 	ObserversFile = "observers.yaml"
+	// ClientsFile is there once a client has been added.
+	ClientsFile = "clients.yaml"
 	// TermsDir is there once the membership is changed.
 	TermsDir = "terms"
 	// FirstBootFile, in the data directory, says that this member has never run. The node removes
@@ -44,8 +46,15 @@ func Load(dir string) (*Home, error) {
 	if *c, err = textfile.Parse(configPath, ParseConfig); err != nil {
 		return nil, err
 	}
-	c.TermsDir = cmp.Or(c.TermsDir, TermsDir)
+	expectsClients := c.Client.ClientsFile != ""
+	c.TermsDir, c.Client.ClientsFile = cmp.Or(c.TermsDir, TermsDir), cmp.Or(c.Client.ClientsFile, ClientsFile)
 	c.resolvePaths(dir)
+	if expectsClients && !c.Client.HasClientsFile() {
+		return nil, fmt.Errorf("%s: client.clientsFile: %s does not exist: 'dl clients add' writes it", configPath, c.Client.ClientsFile)
+	}
+	if err := c.checkHomeAccess(); err != nil {
+		return nil, fmt.Errorf("%s: %w", configPath, err)
+	}
 	if home.Membership, err = textfile.Parse(c.MembershipFile, ParseMembership); err != nil {
 		return nil, err
 	}
@@ -80,6 +89,9 @@ func Load(dir string) (*Home, error) {
 // Validate checks a home that was built in memory, as [Load] checks one on disk.
 func (h *Home) Validate() error {
 	if err := errors.Join(h.Config.validate(), h.Membership.Validate()); err != nil {
+		return err
+	}
+	if err := h.Config.checkHomeAccess(); err != nil {
 		return err
 	}
 	if h.Config.Observer {
@@ -137,7 +149,8 @@ func (h *Home) Create(dir string) error {
 func (c *Config) resolvePaths(dir string) {
 	for _, path := range []*string{
 		&c.MembershipFile, &c.KeysFile, &c.DataDir, &c.FirstDiskFile, &c.NetworkFile, &c.ObserversFile, &c.TermsDir,
-		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.TokenFile, &c.Client.ReadTokenFile, &c.Client.BackupTokenFile,
+		&c.Client.TLS.CertFile, &c.Client.TLS.KeyFile, &c.Client.ClientsFile,
+		&c.Client.TokenFile, &c.Client.ReadTokenFile, &c.Client.BackupTokenFile,
 	} {
 		if *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(dir, *path)
@@ -146,6 +159,10 @@ func (c *Config) resolvePaths(dir string) {
 	if from := c.RestoreFrom; from != "" && !filepath.IsAbs(from) && !strings.Contains(from, "://") {
 		c.RestoreFrom = filepath.Join(dir, from)
 	}
+}
+
+func (c *Config) checkHomeAccess() error {
+	return c.checkAccess(c.Client.HasTokens() || c.Client.HasClientsFile())
 }
 
 func (c *Config) hasTerms() bool {

@@ -41,7 +41,7 @@ var layers = [][]string{
 	{"node/internal/protocol", "node/internal/logqueue"},
 	{
 		"api/ledger", "node/wan", "node/internal/ledger", "node/internal/files", "node/internal/engine/udp", "node/internal/build",
-		"node/internal/cosign", "node/internal/bubble", "node/internal/loopback", "node/internal/wait",
+		"node/internal/cosign", "node/internal/bubble", "node/internal/loopback", "node/internal/share", "node/internal/wait",
 	},
 }
 

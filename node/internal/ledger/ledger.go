@@ -51,6 +51,10 @@ type Batch struct {
 	Key string
 	// Client, if not empty, names who gave it. A term of rules 1 does not keep that.
 	Client string
+	// Token tells apart the clients that have no name. Each client has keys of its own, and a share of the mempool.
+	Token string
+	// IsListed, if set, reports whether the node still takes another such token. A retry may have come with that one first.
+	IsListed func(token string) bool
 }
 
 // A Ticket follows one batch. Giving up on a wait does not withdraw the batch.

@@ -23,6 +23,7 @@ import (
 type call struct {
 	http.ResponseWriter
 	guard     *guard
+	caller    caller
 	request   *http.Request
 	control   *http.ResponseController
 	unmarshal func(data []byte, message any) error
@@ -31,6 +32,9 @@ type call struct {
 
 	// isLast is asked as the answer begins, and is nil from then on.
 	isLast func(*http.Request) bool
+
+	// awaitPace, unless it is nil, holds each message of the answer to the caller's rate.
+	awaitPace func() error
 
 	claim   claim
 	charged bool // whether the intake knows of the current message
@@ -97,6 +101,12 @@ func (c *call) Write(p []byte) (int, error) {
 }
 
 func (c *call) write(p []byte) (int, error) {
+	if c.awaitPace != nil {
+		if !c.writing {
+			_ = c.awaitPace() // a call that has ended must still be told why
+		}
+		c.caller.pace.charge(len(p))
+	}
 	c.beginAnswer()
 	c.expectTaking()
 	return c.ResponseWriter.Write(p)

@@ -41,18 +41,19 @@ func (r *reloader[T]) get() (T, error) {
 	return r.value, r.fault
 }
 
-// credentials are the tokens that the node takes, and the certificates that it shows. Either may be none.
+// credentials are those that the node takes, and the certificates that it shows. Either may be none.
 type credentials struct {
-	tokens   reloader[keyring]
+	clients  reloader[*keyring]
 	chains   reloader[[]tls.Certificate]
 	expiry   prometheus.Gauge // nil without TLS
 	problems atomic.Pointer[[]ledger.Problem]
 }
 
 // newCredentials fails on any fault in the files. Later, the same is a problem.
-func newCredentials(files config.Client, registry prometheus.Registerer) (*credentials, error) {
-	c := new(credentials)
-	c.tokens.load = func(keyring) (keyring, error) { return loadKeyring(files) }
+func newCredentials(cfg config.Config, registry prometheus.Registerer, metrics *metrics) (*credentials, error) {
+	c, files := new(credentials), cfg.Client
+	c.clients.value = new(keyring)
+	c.clients.load = func(previous *keyring) (*keyring, error) { return loadKeyring(cfg, previous, metrics) }
 	c.chains.load = func(previous []tls.Certificate) ([]tls.Certificate, error) {
 		if files.TLS.CertFile == "" {
 			return nil, nil
@@ -65,7 +66,7 @@ func newCredentials(files config.Client, registry prometheus.Registerer) (*crede
 		return chains, nil
 	}
 	chains, chainErr := c.chains.get()
-	_, tokenErr := c.tokens.get()
+	_, tokenErr := c.clients.get()
 	if len(chains) > 0 {
 		c.expiry = promauto.With(registry).NewGauge(prometheus.GaugeOpts{
 			Name: "dl_api_certificate_expiry_timestamp_seconds", Help: "When the first of the certificates that clients are shown expires.",
@@ -80,13 +81,33 @@ func (c *credentials) tlsConfig() *tls.Config {
 	if chains, _ := c.chains.get(); len(chains) == 0 {
 		return nil
 	}
-	return &tls.Config{
+	plain := &tls.Config{
 		MinVersion: tls.VersionTLS12,
 		GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 			chains, _ := c.chains.get()
 			return certificateFor(hello.ServerName, chains), nil
 		},
 	}
+	// A browser that is asked for a certificate asks its user, so the node asks only while some client has one.
+	asking := plain.Clone()
+	asking.ClientAuth, asking.NextProtos = tls.RequestClientCert, []string{"h2", "http/1.1"}
+	plain.GetConfigForClient = func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		if len(c.keyring().certificates) > 0 {
+			return asking, nil
+		}
+		return nil, nil
+	}
+	return plain
+}
+
+func (c *credentials) keyring() *keyring {
+	k, _ := c.clients.get()
+	return k
+}
+
+// lists reports whether a token with no name is still valid.
+func (c *credentials) lists(token string) bool {
+	return c.keyring().accounts[identity{token: token}] != nil
 }
 
 func (c *credentials) certifies(name string) bool {
@@ -97,12 +118,12 @@ func (c *credentials) certifies(name string) bool {
 // examine finds the problems, also while no client comes to need the files.
 func (c *credentials) examine() {
 	var problems []ledger.Problem
-	_, tokenErr := c.tokens.get()
+	_, tokenErr := c.clients.get()
 	chains, chainErr := c.chains.get()
 	if err := errors.Join(tokenErr, chainErr); err != nil {
 		problems = append(problems, ledger.Problem{
 			Kind: ledger.BadCredentials, Cause: strings.ReplaceAll(err.Error(), "\n", "; "),
-			Advice: "Mend the file, with which the node would not start again. Until then a token that cannot be read is refused, " +
+			Advice: "Mend the file, with which the node would not start again. Until then a client or token that cannot be read is refused, " +
 				"and the last good certificate is shown.",
 		})
 	}

@@ -157,7 +157,7 @@ func (s *Server) awaitAnswers(idle <-chan struct{}) {
 		case <-time.After(drainInterval):
 		}
 		status := s.api.service.Status()
-		if time.Since(began) > answerGrace && (s.guard.calls.Load() == 0 || status.Stale() != "") {
+		if time.Since(began) > answerGrace && (s.guard.calls.count() == 0 || status.Stale() != "") {
 			return
 		}
 	}

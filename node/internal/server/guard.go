@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/share"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
@@ -27,9 +29,9 @@ const (
 )
 
 // errRevoked ends an open call. The client may hold a newer token by now, so it should try again.
-var errRevoked = errors.New("the bearer token of this call was revoked")
+var errRevoked = errors.New("the token or certificate of this call was revoked")
 
-// A guard refuses calls before they cost anything: those without a token, and those beyond a limit.
+// A guard refuses calls before they cost anything: those without a credential, and those beyond a limit.
 type guard struct {
 	service     ledger.Service
 	limits      config.Client
@@ -41,8 +43,7 @@ type guard struct {
 	largestMessage int64
 	intake         *intake
 	decoding       *semaphore.Weighted
-	respite        respite
-	calls          atomic.Int64 // that are admitted
+	calls          admitted
 	brief          atomic.Int64 // requests that are answered without being admitted
 }
 
@@ -98,11 +99,40 @@ func (g *guard) refuse(w http.ResponseWriter, r *http.Request, reason refusal, e
 	g.briefly(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _ = g.errors.Write(w, r, err) })).ServeHTTP(w, r)
 }
 
-// admit checks the token and the number of calls in progress, and makes the request a [call].
+// admitted counts the calls in progress.
+type admitted struct {
+	mu    sync.Mutex
+	tally share.Tally
+}
+
+// enter takes a call within a limit, and beyond it only from a client that has less than its share.
+func (a *admitted) enter(client string, limit int64) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.tally.Total() >= limit && !a.tally.Owes(client, 1, limit, 2*limit) {
+		return false
+	}
+	a.tally.Add(client, 1)
+	return true
+}
+
+func (a *admitted) leave(client string) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.tally.Add(client, -1)
+}
+
+func (a *admitted) count() int64 {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.tally.Total()
+}
+
+// admit checks the credential and the number of calls in progress, and makes the request a [call].
 func (g *guard) admit(next http.Handler, isLast func(*http.Request) bool) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		authorization, needed := r.Header.Get("Authorization"), rightFor(r.URL.Path)
-		if err := g.authenticate(authorization, needed); err != nil {
+		who, err := g.authenticate(r)
+		if err != nil {
 			code := connect.CodePermissionDenied
 			if !errors.Is(err, errNoRight) {
 				code = connect.CodeUnauthenticated
@@ -112,33 +142,40 @@ func (g *guard) admit(next http.Handler, isLast func(*http.Request) bool) http.H
 			return
 		}
 		connOf(r.Context()).recognise()
-		if g.calls.Add(1) > int64(g.limits.MaxStreams) {
-			g.calls.Add(-1)
+		client := who.key()
+		if !g.calls.enter(client, int64(g.limits.MaxStreams)) {
 			g.refuse(w, r, refusedStreams, connect.NewError(connect.CodeResourceExhausted,
 				fmt.Errorf("the node has its limit of %d calls in progress (client.maxStreams): try again", g.limits.MaxStreams)))
 			return
 		}
-		defer g.calls.Add(-1)
+		defer g.calls.leave(client)
 		g.metrics.streams.Inc()
 		defer g.metrics.streams.Dec()
+		who.metrics.streams.Inc()
+		defer who.metrics.streams.Dec()
+		ctx, release := g.whileValid(r, who)
+		defer release()
 		c := newCall(g, w, r)
-		c.isLast = isLast
-		defer c.end()
-		ctx := context.WithValue(r.Context(), callKey{}, c)
-		if g.limits.HasTokens() {
-			var release func()
-			ctx, release = g.whileValid(ctx, authorization, needed)
-			defer release()
+		c.isLast, c.caller, c.claim.client = isLast, who, client
+		if who.right == toRead {
+			c.awaitPace = func() error { return who.pace.take(ctx, 0, true) }
 		}
-		next.ServeHTTP(c, r.WithContext(ctx))
+		defer c.end()
+		next.ServeHTTP(c, r.WithContext(context.WithValue(ctx, callKey{}, c)))
 	})
 }
 
-// whileValid returns a context that ends when the token is revoked. A short call costs no goroutine.
-func (g *guard) whileValid(ctx context.Context, authorization string, needed right) (_ context.Context, release func()) {
-	ctx, end := context.WithCancelCause(ctx)
+// whileValid returns a context that ends when the request's credential no longer allows it, or has become another
+// client's. That includes having shown none to a node that gains its first client. A short call costs no goroutine.
+func (g *guard) whileValid(r *http.Request, who caller) (_ context.Context, release func()) {
+	ctx, end := context.WithCancelCause(r.Context())
+	shown := credentialsOf(r)
+	isValid := func() bool {
+		now, err := g.credentials.keyring().identify(shown)
+		return err == nil && now.account == who.account && now.right >= who.right
+	}
 	watch := time.AfterFunc(recheckInterval, func() {
-		for g.authenticate(authorization, needed) == nil {
+		for isValid() {
 			if !wait.For(ctx, recheckInterval) {
 				return
 			}
@@ -152,28 +189,28 @@ func (g *guard) whileValid(ctx context.Context, authorization string, needed rig
 	}
 }
 
-var errNoRight = errors.New("the bearer token is for reading only")
+func (g *guard) authenticate(r *http.Request) (caller, error) {
+	who, err := g.credentials.keyring().identify(credentialsOf(r))
+	if err != nil {
+		return who, err
+	}
+	// A browser shows its certificate on behalf of any page, which it never does with a token.
+	if who.byCertificate && new(http.CrossOriginProtection).Check(r) != nil && (g.origins == nil || !g.origins.OriginAllowed(r)) {
+		return who, fmt.Errorf("%w: the origin %.64q is not in client.allowedOrigins", errNoRight, r.Header.Get("Origin"))
+	}
+	return who, who.may(rightFor(r))
+}
 
-func (g *guard) authenticate(header string, needed right) error {
-	if !g.limits.HasTokens() {
-		return nil
-	}
-	scheme, token, _ := strings.Cut(header, " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return errors.New("this node needs a bearer token")
-	}
-	keys, _ := g.credentials.tokens.get()
-	switch granted := keys.rightOf(strings.TrimSpace(token)); {
-	case granted >= needed:
-		return nil
-	case granted == noRight:
-		return errors.New("the bearer token is not valid at this node")
-	case granted == toHold:
-		return fmt.Errorf("%w, and for holds: this takes one from client.tokenFile", errNoRight)
-	case needed == toHold:
-		return fmt.Errorf("%w: a hold takes one from client.backupTokenFile or client.tokenFile", errNoRight)
-	}
-	return errNoRight
+// refusePagesWhileOpen is [guard.refusePages] until the node has its first client.
+func (g *guard) refusePagesWhileOpen(next http.Handler) http.Handler {
+	refusing := g.refusePages(next)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if g.credentials.keyring().open {
+			refusing.ServeHTTP(w, r)
+		} else {
+			next.ServeHTTP(w, r)
+		}
+	})
 }
 
 // meter keeps the request's body from a service's Connect handler. It runs behind admit.

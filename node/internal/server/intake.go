@@ -11,6 +11,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/share"
 )
 
 const (
@@ -34,7 +35,8 @@ const (
 //     is receiving, only one of its streams waits. The others draw on a reserve, or are refused.
 //  3. A sender may stall, and keep its room. So when room is short, slow senders keep only a share.
 //
-// Unary calls draw on the reserve too, so a queue of streams does not keep them out.
+// Unary calls draw on the reserve too, so a queue of streams does not keep them out. Nor can one client keep out
+// another, which is owed its part of a further reserve, and takes a whole message from that.
 type intake struct {
 	limit   int64
 	queued  int64 // the most that is in use when a stream gets its turn; the rest is the reserve
@@ -42,7 +44,7 @@ type intake struct {
 	metrics *metrics
 
 	mu        sync.Mutex
-	used      int64
+	used      share.Tally
 	receiving map[*claim]struct{}
 	waiting   []*claim // oldest first
 	// Turns go to the oldest and to the smallest by turns, so that neither size can keep out the other.
@@ -52,8 +54,9 @@ type intake struct {
 
 // A claim is one call's part of the intake, for one message at a time.
 type claim struct {
-	conn  *conn
-	waits bool
+	conn   *conn
+	client string
+	waits  bool
 	// interrupt makes the call's read of its body fail.
 	interrupt func()
 	// slowAt is when its sender will count as slow, as a time since processStart.
@@ -86,6 +89,8 @@ func (in *intake) request(c *claim, size, whole int64) (turn <-chan error, err e
 		return nil, in.errSlow()
 	case size <= c.held:
 		return nil, nil
+	case in.owes(c, max(size, whole)):
+		in.give(c, max(size, whole))
 	case !c.waits:
 		// It is charged for its size so far, but refused as soon as the whole would not fit, before more is read in vain.
 		needs := max(size, whole)
@@ -96,7 +101,7 @@ func (in *intake) request(c *claim, size, whole int64) (turn <-chan error, err e
 			return nil, in.refuse("try again, or use a stream")
 		}
 		in.give(c, size)
-	case len(in.waiting) == 0 && in.used-c.held+size <= in.ceiling:
+	case len(in.waiting) == 0 && in.used.Total()-c.held+size <= in.ceiling:
 		in.give(c, size)
 	default:
 		in.stopReceiving(c)
@@ -112,7 +117,20 @@ func (in *intake) request(c *claim, size, whole int64) (turn <-chan error, err e
 
 // fits lets a message that is alone exceed the bound, since it could otherwise never be sent.
 func (in *intake) fits(c *claim, size, bound int64) bool {
-	return in.used-c.held+size <= bound || in.used == c.held
+	return in.used.Total()-c.held+size <= bound || in.used.Total() == c.held
+}
+
+// owes reports whether other clients have taken the room, so that this one may go beyond the limit and ahead of the queue.
+func (in *intake) owes(c *claim, size int64) bool {
+	reserve := in.limit - in.queued
+	others := in.used.Total() - in.used.Of(c.client)
+	isShort := len(in.waiting) > 0 || !in.fits(c, size, in.queued)
+	if !isShort || others == 0 {
+		return false
+	}
+	in.used.Add(c.client, -c.held)
+	defer in.used.Add(c.client, c.held)
+	return in.used.Owes(c.client, size, reserve, in.limit+reserve)
 }
 
 func (in *intake) give(c *claim, size int64) {
@@ -128,9 +146,9 @@ func (in *intake) give(c *claim, size int64) {
 }
 
 func (in *intake) setHeld(c *claim, size int64) {
-	in.used += size - c.held
+	in.used.Add(c.client, size-c.held)
 	c.held = size
-	in.metrics.pending.Set(float64(in.used))
+	in.metrics.pending.Set(float64(in.used.Total()))
 }
 
 func (in *intake) stopReceiving(c *claim) {
@@ -211,10 +229,10 @@ func (in *intake) evictSlow() {
 		}
 	}
 	slices.SortFunc(slow, func(a, b *claim) int { return a.since.Compare(b.since) })
-	share := in.limit / 4
+	spared := in.limit / 4
 	for _, c := range slow {
-		if c.held <= share {
-			share -= c.held
+		if c.held <= spared {
+			spared -= c.held
 			continue
 		}
 		c.evicted = true

@@ -90,6 +90,9 @@ func withCode(err error) error {
 		}
 		return coded
 	}
+	if _, ok := errors.AsType[*rateError](err); ok {
+		return connect.NewError(connect.CodeResourceExhausted, err)
+	}
 	for _, c := range codes {
 		if errors.Is(err, c.kind) {
 			return connect.NewError(c.code, err)

@@ -63,7 +63,7 @@ func policies(cfg config.Config, fileLimit int, logger *slog.Logger) (client, op
 	}
 	client = policy{processLimit: max(1, available-ops.limit), sizes: windowsFor(cfg.Client.MaxPendingBytes)}
 	client.limit = min(cfg.Client.MaxConnections, client.processLimit)
-	if !cfg.Client.HasTokens() {
+	if !cfg.Client.HasTokens() && !cfg.Client.HasClientsFile() {
 		client.grace = silentGrace
 	}
 	if client.limit < cfg.Client.MaxConnections {

@@ -111,7 +111,8 @@ func (c *call) releaseMessage() {
 // the next are refused unread. Otherwise reading them would take the processor that empties the mempool.
 func (c *call) refusedByMempool(decodedEntries int) {
 	c.guard.metrics.refuse(refusedMempool)
-	c.guard.respite.extend(decodedEntries)
+	c.caller.metrics.refusals.Inc()
+	c.caller.respite.extend(decodedEntries)
 	if c.charged {
 		time.AfterFunc(refusedLinger, func() { c.guard.intake.release(&c.claim) })
 		c.charged = false
@@ -238,7 +239,7 @@ func (c *call) decode(ctx context.Context, data []byte, message any) error {
 			return err
 		}
 		defer c.guard.decoding.Release(1)
-		if !c.claim.waits && c.guard.respite.lasts() {
+		if !c.claim.waits && c.caller.respite.lasts() {
 			c.refusedByMempool(0)
 			return errRespite
 		}

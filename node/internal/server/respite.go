@@ -13,7 +13,7 @@ const respitePerEntry = time.Microsecond
 
 var errRespite = fmt.Errorf("%w: it has just refused other batches (mempool.maxBytes), so try again", ledger.ErrFull)
 
-// A respite is a time in which large calls are refused without being decoded. A batch of many tiny entries costs
+// A respite is a time in which a client's large calls are refused without being decoded. A batch of many tiny entries costs
 // little room and much decoding, so a flood of them would otherwise take the processor that empties the mempool.
 type respite struct {
 	mu    sync.Mutex

@@ -68,10 +68,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 			calls.ServeHTTP(w, r)
 		}
 	}))
-	if g.limits.HasTokens() {
-		return routes
-	}
-	return g.refusePages(routes)
+	return g.refusePagesWhileOpen(routes)
 }
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.

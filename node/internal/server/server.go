@@ -49,7 +49,7 @@ type endpoint struct {
 // all that the registry holds.
 func New(service ledger.Service, cfg config.Config, registry *prometheus.Registry, logger *slog.Logger) (*Server, error) {
 	metrics := newMetrics(registry)
-	credentials, err := newCredentials(cfg.Client, registry)
+	credentials, err := newCredentials(cfg, registry, metrics)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -150,20 +151,42 @@ func (h *handler) answerAll(ctx context.Context, stream *submitStream, unanswere
 	return nil
 }
 
+// submit gives the mempool a batch in the caller's name, and at its rate. Every way to write leads through here. Unless
+// it waits, it fails with [ledger.ErrFull] or a [rateError].
 func (h *handler) submit(ctx context.Context, request *ledgerv1.SubmitBatchRequest, waitForRoom bool) (s submission, err error) {
-	defer callOf(ctx).releaseMessage()
+	c, who := callOf(ctx), callerOf(ctx)
+	defer c.releaseMessage()
 	s = submission{delivered: request.GetWait() != ledgerv1.Wait_WAIT_ACCEPTED, start: time.Now()}
-	if err := check(request, h.service.Status()); err != nil {
+	// A body may take a minute to arrive, and its client may have been revoked meanwhile.
+	if err := cmp.Or(context.Cause(ctx), check(request, h.service.Status())); err != nil {
 		return s, err
 	}
 	// The mempool makes a copy before it waits. With no other reference, the message is then held once.
 	payloads, key := request.GetPayloads(), request.GetIdempotencyKey()
 	request.Reset()
-	s.ticket, err = h.service.Submit(ctx, ledger.Batch{Payloads: payloads, Key: key}, waitForRoom)
-	if errors.Is(err, ledger.ErrFull) {
-		callOf(ctx).refusedByMempool(len(payloads))
+	entries, bytes := len(payloads), 0
+	for _, payload := range payloads {
+		bytes += len(payload)
 	}
-	return s, err
+	cost := max(bytes, entries) // so that empty ones are not free
+	if err := who.pace.take(ctx, cost, waitForRoom); err != nil {
+		if !waitForRoom {
+			h.metrics.refuse(refusedRate)
+			who.metrics.refusals.Inc()
+		}
+		return s, err
+	}
+	batch := ledger.Batch{Payloads: payloads, Key: key, Client: who.name, Token: who.token, IsListed: c.guard.credentials.lists}
+	if s.ticket, err = h.service.Submit(ctx, batch, waitForRoom); err != nil {
+		who.pace.charge(-cost)
+		if errors.Is(err, ledger.ErrFull) {
+			c.refusedByMempool(entries)
+		}
+		return s, err
+	}
+	who.metrics.entries.Add(float64(entries))
+	who.metrics.bytes.Add(float64(bytes))
+	return s, nil
 }
 
 // check covers what the service does not: it knows nothing of disk IDs, or of what a client waits for.

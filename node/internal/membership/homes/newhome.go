@@ -155,11 +155,12 @@ func (n *newHome) ownSettings(p *Party, settings config.Config) config.Config {
 // carryFiles copies those that lie within the model. The others are shared with it.
 func (n *newHome) carryFiles(settings *config.Config) error {
 	observers := filepath.Join(filepath.Dir(settings.MembershipFile), config.ObserversFile)
+	clients := config.ClientsFile
 	uncarried := []*string{&settings.KeysFile, &settings.DataDir, &settings.TermsDir}
 	if n.former == nil {
 		uncarried = append(uncarried, &settings.NetworkFile)
 	}
-	for _, path := range append(pathsIn(reflect.ValueOf(settings).Elem()), &observers) {
+	for _, path := range append(pathsIn(reflect.ValueOf(settings).Elem()), &observers, &clients) {
 		relative, isInner := n.from.inner(homefile.Resolve(n.from.given, *path))
 		if !isInner || slices.Contains(uncarried, path) {
 			continue

@@ -37,7 +37,8 @@ func TestEachTokenHasItsRights(t *testing.T) {
 		for _, call := range allCalls() {
 			writes := strings.Contains(call, "/Submit") || strings.Contains(call, "/Set") || call == "Holds/Release"
 			for who, want := range map[string]struct{ known, forbidden bool }{
-				"stranger": {}, "reader": {true, writes || call == "Holds/Hold"}, "backup": {true, writes}, "writer": {known: tokenFile != ""},
+				"stranger": {}, "reader": {true, writes || call == "Holds/Hold"}, "backup": {true, writes},
+				"writer": {tokenFile != "", tokenFile != "" && strings.Contains(call, "/Set")},
 			} {
 				c := curl{base: "http://" + address, token: "token-of-a-" + who}
 				got := c.do(t.Context(), http.MethodPost, "/dispersedledger.ledger.v1."+call, strings.NewReader("{}"))
