@@ -147,8 +147,8 @@ func TestTail(t *testing.T) {
 		"--from 1 --count 1": "b\x1b\n",
 		"--from 9":           "",
 		"--count 0":          "",
-		"--from 1 -o json": `{"index":1,"epoch":1,"proposer":"node-0","payload":"Yhs=","text":"b\u001b"}` + "\n" +
-			`{"index":2,"epoch":1,"proposer":"node-0","payload":"/w=="}` + "\n",
+		"--from 1 -o json": `{"index":1,"epoch":1,"proposer":"node-0","time":"2027-01-04T12:00:00.000Z","client":"","payload":"Yhs=","text":"b\u001b"}` + "\n" +
+			`{"index":2,"epoch":1,"proposer":"node-0","time":"2027-01-04T12:00:00.000Z","client":"","payload":"/w=="}` + "\n",
 	} {
 		if got := dl(t, strings.Fields("tail "+args)...).exits(0); got != want {
 			t.Errorf("dl tail %s printed %q, want %q", args, got, want)

@@ -17,7 +17,7 @@ type jsonLine struct {
 	Payloads jsonPayloads
 	Text     *string
 	// The ledger gives these anew.
-	Index, Epoch, Proposer json.RawMessage
+	Index, Epoch, Proposer, Time, Client json.RawMessage
 }
 
 type jsonPayloads [][]byte

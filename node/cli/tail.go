@@ -1,10 +1,8 @@
 package cli
 
 import (
-	"encoding/base64"
 	"fmt"
 	"math"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -110,11 +108,5 @@ func appendPrintable(b []byte, entry *ledgerv1.Entry) []byte {
 }
 
 func appendJSON(b []byte, entry *ledgerv1.Entry) []byte {
-	b = fmt.Appendf(b, `{"index":%d,"epoch":%d,"proposer":`, entry.GetIndex(), entry.GetEpoch())
-	b = apicodec.AppendJSONString(b, entry.GetProposer())
-	b = append(base64.StdEncoding.AppendEncode(append(b, `,"payload":"`...), entry.GetPayload()), '"')
-	if utf8.Valid(entry.GetPayload()) {
-		b = apicodec.AppendJSONString(append(b, `,"text":`...), string(entry.GetPayload()))
-	}
-	return append(b, '}')
+	return apicodec.AppendEntryLine(b, new(apicodec.EntryOf(entry)))
 }

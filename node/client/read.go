@@ -6,11 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 )
+
+// ErrNoTimes reports a node whose release tells neither when entries were delivered nor whose they are.
+var ErrNoTimes = errors.New("the node runs a release that knows no times or clients: upgrade it, or ask another")
 
 // PrunedError reports a read of entries that the node's retention has removed.
 type PrunedError struct {
@@ -35,13 +40,22 @@ func (c *Client) Read(ctx context.Context, from uint64, maxEntries uint32) (*led
 	return page, nil
 }
 
+// Find returns the index at which a time begins: that of the first kept entry that is not older. Each node has its own times.
+func (c *Client) Find(ctx context.Context, t time.Time) (*ledgerv1.FindResponse, error) {
+	found, err := c.reads.Find(ctx, &ledgerv1.FindRequest{Time: timestamppb.New(t)})
+	if connect.CodeOf(err) == connect.CodeUnimplemented {
+		return nil, ErrNoTimes
+	}
+	return found, err
+}
+
 // Subscribe yields every entry from an index on, in pages that are never empty, as they are
 // delivered. It goes on until the loop stops or it yields an error, as it does when ctx ends.
 //
 // A node that no longer follows the ledger counts as out of reach: Subscribe looks for another, at the next
 // address or behind the load balancer, and fails if it finds none within [Options.RetryFor].
 //
-// The payloads of a page share their memory, so copy one to keep it long after the others.
+// The payloads of a page share their memory, so copy one to keep it long after the others. Entries share their times too.
 func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {
 	return func(yield func(*ledgerv1.Page, error) bool) {
 		next := from

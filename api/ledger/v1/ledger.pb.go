@@ -9,6 +9,7 @@ package ledgerv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -427,13 +428,18 @@ type Entry struct {
 	Payload []byte                 `protobuf:"bytes,2,opt,name=payload,proto3" json:"payload,omitempty"`
 	// The epoch that its block was proposed for. 0 if it came from a backup.
 	Epoch uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	// The member that it was submitted to. Empty if it came from a backup.
+	// The member that it was submitted to. Empty if it came from a backup that does not say.
 	Proposer string `protobuf:"bytes,4,opt,name=proposer,proto3" json:"proposer,omitempty"`
 	// Whether it was submitted in one batch with the entry before it. False where that is not known: under version 1 of the
 	// rules, and if it came from a backup.
 	ContinuesBatch bool `protobuf:"varint,5,opt,name=continues_batch,json=continuesBatch,proto3" json:"continues_batch,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// When this member delivered it, in whole milliseconds. For an entry that the node has copied, it is when f+1 members had.
+	// It is never before that of an earlier entry. Absent from a release that knows no times.
+	Time *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=time,proto3" json:"time,omitempty"`
+	// The proposer's word for who submitted it. Empty for a client with no name, and under version 1 of the rules.
+	Client        string `protobuf:"bytes,7,opt,name=client,proto3" json:"client,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Entry) Reset() {
@@ -501,6 +507,128 @@ func (x *Entry) GetContinuesBatch() bool {
 	return false
 }
 
+func (x *Entry) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Entry) GetClient() string {
+	if x != nil {
+		return x.Client
+	}
+	return ""
+}
+
+type FindRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required.
+	Time          *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindRequest) Reset() {
+	*x = FindRequest{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindRequest) ProtoMessage() {}
+
+func (x *FindRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
+func (*FindRequest) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *FindRequest) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+type FindResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first kept entry whose time is not before the one asked for, or else the number of entries.
+	Index uint64 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	// Whether that entry is there. If not, entries of an earlier time may still come.
+	Reached bool `protobuf:"varint,2,opt,name=reached,proto3" json:"reached,omitempty"`
+	// The entries just before index that the node lacks, if any. They too may be of that time or later.
+	Missing       *Gap `protobuf:"bytes,3,opt,name=missing,proto3" json:"missing,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindResponse) Reset() {
+	*x = FindResponse{}
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindResponse) ProtoMessage() {}
+
+func (x *FindResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
+func (*FindResponse) Descriptor() ([]byte, []int) {
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *FindResponse) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *FindResponse) GetReached() bool {
+	if x != nil {
+		return x.Reached
+	}
+	return false
+}
+
+func (x *FindResponse) GetMissing() *Gap {
+	if x != nil {
+		return x.Missing
+	}
+	return nil
+}
+
 // Pruned is the detail of an OUT_OF_RANGE error.
 type Pruned struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -512,7 +640,7 @@ type Pruned struct {
 
 func (x *Pruned) Reset() {
 	*x = Pruned{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[7]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -524,7 +652,7 @@ func (x *Pruned) String() string {
 func (*Pruned) ProtoMessage() {}
 
 func (x *Pruned) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[7]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -537,7 +665,7 @@ func (x *Pruned) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pruned.ProtoReflect.Descriptor instead.
 func (*Pruned) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{7}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Pruned) GetFirstIndex() uint64 {
@@ -561,7 +689,7 @@ type Closing struct {
 
 func (x *Closing) Reset() {
 	*x = Closing{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -573,7 +701,7 @@ func (x *Closing) String() string {
 func (*Closing) ProtoMessage() {}
 
 func (x *Closing) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[8]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -586,7 +714,7 @@ func (x *Closing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Closing.ProtoReflect.Descriptor instead.
 func (*Closing) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{8}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Closing) GetSettled() bool {
@@ -611,7 +739,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -623,7 +751,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[9]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -636,7 +764,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{9}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
 }
 
 type StatusResponse struct {
@@ -710,7 +838,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -722,7 +850,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[10]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -735,7 +863,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{10}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *StatusResponse) GetName() string {
@@ -1001,7 +1129,7 @@ type Hold struct {
 
 func (x *Hold) Reset() {
 	*x = Hold{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1013,7 +1141,7 @@ func (x *Hold) String() string {
 func (*Hold) ProtoMessage() {}
 
 func (x *Hold) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[11]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1026,7 +1154,7 @@ func (x *Hold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hold.ProtoReflect.Descriptor instead.
 func (*Hold) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{11}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Hold) GetName() string {
@@ -1056,7 +1184,7 @@ type Gap struct {
 
 func (x *Gap) Reset() {
 	*x = Gap{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1068,7 +1196,7 @@ func (x *Gap) String() string {
 func (*Gap) ProtoMessage() {}
 
 func (x *Gap) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[12]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1081,7 +1209,7 @@ func (x *Gap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gap.ProtoReflect.Descriptor instead.
 func (*Gap) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{12}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Gap) GetFrom() uint64 {
@@ -1118,7 +1246,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1130,7 +1258,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[13]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1143,7 +1271,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{13}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Change) GetSerial() uint64 {
@@ -1213,7 +1341,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1225,7 +1353,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[14]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1238,7 +1366,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{14}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Problem) GetKind() string {
@@ -1291,7 +1419,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1303,7 +1431,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[15]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1316,7 +1444,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{15}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Peer) GetName() string {
@@ -1396,7 +1524,7 @@ type Network struct {
 
 func (x *Network) Reset() {
 	*x = Network{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1408,7 +1536,7 @@ func (x *Network) String() string {
 func (*Network) ProtoMessage() {}
 
 func (x *Network) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[16]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1421,7 +1549,7 @@ func (x *Network) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Network.ProtoReflect.Descriptor instead.
 func (*Network) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{16}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Network) GetMethod() string {
@@ -1455,7 +1583,7 @@ type DigestRequest struct {
 
 func (x *DigestRequest) Reset() {
 	*x = DigestRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1467,7 +1595,7 @@ func (x *DigestRequest) String() string {
 func (*DigestRequest) ProtoMessage() {}
 
 func (x *DigestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[17]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1480,7 +1608,7 @@ func (x *DigestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestRequest.ProtoReflect.Descriptor instead.
 func (*DigestRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{17}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *DigestRequest) GetCount() uint64 {
@@ -1499,7 +1627,7 @@ type DigestResponse struct {
 
 func (x *DigestResponse) Reset() {
 	*x = DigestResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1511,7 +1639,7 @@ func (x *DigestResponse) String() string {
 func (*DigestResponse) ProtoMessage() {}
 
 func (x *DigestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[18]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1524,7 +1652,7 @@ func (x *DigestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestResponse.ProtoReflect.Descriptor instead.
 func (*DigestResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{18}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *DigestResponse) GetDigest() string {
@@ -1544,7 +1672,7 @@ type SetLowBandwidthRequest struct {
 
 func (x *SetLowBandwidthRequest) Reset() {
 	*x = SetLowBandwidthRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1556,7 +1684,7 @@ func (x *SetLowBandwidthRequest) String() string {
 func (*SetLowBandwidthRequest) ProtoMessage() {}
 
 func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[19]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1569,7 +1697,7 @@ func (x *SetLowBandwidthRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthRequest.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{19}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *SetLowBandwidthRequest) GetEnabled() bool {
@@ -1587,7 +1715,7 @@ type SetLowBandwidthResponse struct {
 
 func (x *SetLowBandwidthResponse) Reset() {
 	*x = SetLowBandwidthResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1599,7 +1727,7 @@ func (x *SetLowBandwidthResponse) String() string {
 func (*SetLowBandwidthResponse) ProtoMessage() {}
 
 func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[20]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1612,7 +1740,7 @@ func (x *SetLowBandwidthResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetLowBandwidthResponse.ProtoReflect.Descriptor instead.
 func (*SetLowBandwidthResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{20}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
 }
 
 type CheckpointRequest struct {
@@ -1629,7 +1757,7 @@ type CheckpointRequest struct {
 
 func (x *CheckpointRequest) Reset() {
 	*x = CheckpointRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1641,7 +1769,7 @@ func (x *CheckpointRequest) String() string {
 func (*CheckpointRequest) ProtoMessage() {}
 
 func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[21]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1654,7 +1782,7 @@ func (x *CheckpointRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CheckpointRequest.ProtoReflect.Descriptor instead.
 func (*CheckpointRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{21}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *CheckpointRequest) GetMinCount() uint64 {
@@ -1689,7 +1817,7 @@ type ProveRequest struct {
 
 func (x *ProveRequest) Reset() {
 	*x = ProveRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1701,7 +1829,7 @@ func (x *ProveRequest) String() string {
 func (*ProveRequest) ProtoMessage() {}
 
 func (x *ProveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[22]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1714,7 +1842,7 @@ func (x *ProveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveRequest.ProtoReflect.Descriptor instead.
 func (*ProveRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{22}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ProveRequest) GetIndex() uint64 {
@@ -1743,7 +1871,7 @@ type ProveConsistencyRequest struct {
 
 func (x *ProveConsistencyRequest) Reset() {
 	*x = ProveConsistencyRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1755,7 +1883,7 @@ func (x *ProveConsistencyRequest) String() string {
 func (*ProveConsistencyRequest) ProtoMessage() {}
 
 func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[23]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1768,7 +1896,7 @@ func (x *ProveConsistencyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProveConsistencyRequest.ProtoReflect.Descriptor instead.
 func (*ProveConsistencyRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{23}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ProveConsistencyRequest) GetCount() uint64 {
@@ -1795,7 +1923,7 @@ type SignedText struct {
 
 func (x *SignedText) Reset() {
 	*x = SignedText{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1807,7 +1935,7 @@ func (x *SignedText) String() string {
 func (*SignedText) ProtoMessage() {}
 
 func (x *SignedText) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[24]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1820,7 +1948,7 @@ func (x *SignedText) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignedText.ProtoReflect.Descriptor instead.
 func (*SignedText) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{24}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *SignedText) GetText() string {
@@ -1838,7 +1966,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1850,7 +1978,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[25]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1863,7 +1991,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{25}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{27}
 }
 
 type MembershipResponse struct {
@@ -1876,7 +2004,7 @@ type MembershipResponse struct {
 
 func (x *MembershipResponse) Reset() {
 	*x = MembershipResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1888,7 +2016,7 @@ func (x *MembershipResponse) String() string {
 func (*MembershipResponse) ProtoMessage() {}
 
 func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[26]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1901,7 +2029,7 @@ func (x *MembershipResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipResponse.ProtoReflect.Descriptor instead.
 func (*MembershipResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{26}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *MembershipResponse) GetText() string {
@@ -1919,7 +2047,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1931,7 +2059,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[27]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1944,7 +2072,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{27}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{29}
 }
 
 type HistoryResponse struct {
@@ -1957,7 +2085,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1969,7 +2097,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[28]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1982,7 +2110,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{28}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *HistoryResponse) GetHistory() []byte {
@@ -2006,7 +2134,7 @@ type HoldRequest struct {
 
 func (x *HoldRequest) Reset() {
 	*x = HoldRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2018,7 +2146,7 @@ func (x *HoldRequest) String() string {
 func (*HoldRequest) ProtoMessage() {}
 
 func (x *HoldRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[29]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2031,7 +2159,7 @@ func (x *HoldRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldRequest.ProtoReflect.Descriptor instead.
 func (*HoldRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{29}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *HoldRequest) GetName() string {
@@ -2063,7 +2191,7 @@ type HoldResponse struct {
 
 func (x *HoldResponse) Reset() {
 	*x = HoldResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2075,7 +2203,7 @@ func (x *HoldResponse) String() string {
 func (*HoldResponse) ProtoMessage() {}
 
 func (x *HoldResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[30]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2088,7 +2216,7 @@ func (x *HoldResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldResponse.ProtoReflect.Descriptor instead.
 func (*HoldResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{30}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{32}
 }
 
 type ReleaseRequest struct {
@@ -2100,7 +2228,7 @@ type ReleaseRequest struct {
 
 func (x *ReleaseRequest) Reset() {
 	*x = ReleaseRequest{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2112,7 +2240,7 @@ func (x *ReleaseRequest) String() string {
 func (*ReleaseRequest) ProtoMessage() {}
 
 func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[31]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2125,7 +2253,7 @@ func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseRequest.ProtoReflect.Descriptor instead.
 func (*ReleaseRequest) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{31}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ReleaseRequest) GetName() string {
@@ -2143,7 +2271,7 @@ type ReleaseResponse struct {
 
 func (x *ReleaseResponse) Reset() {
 	*x = ReleaseResponse{}
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[32]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2155,7 +2283,7 @@ func (x *ReleaseResponse) String() string {
 func (*ReleaseResponse) ProtoMessage() {}
 
 func (x *ReleaseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_ledger_v1_ledger_proto_msgTypes[32]
+	mi := &file_api_ledger_v1_ledger_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2168,14 +2296,14 @@ func (x *ReleaseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseResponse.ProtoReflect.Descriptor instead.
 func (*ReleaseResponse) Descriptor() ([]byte, []int) {
-	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{32}
+	return file_api_ledger_v1_ledger_proto_rawDescGZIP(), []int{34}
 }
 
 var File_api_ledger_v1_ledger_proto protoreflect.FileDescriptor
 
 const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\n" +
-	"\x1aapi/ledger/v1/ledger.proto\x12\x19dispersedledger.ledger.v1\"\xb1\x01\n" +
+	"\x1aapi/ledger/v1/ledger.proto\x12\x19dispersedledger.ledger.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb1\x01\n" +
 	"\rSubmitRequest\x12\x1d\n" +
 	"\apayload\x18\x01 \x01(\fH\x00R\apayload\x88\x01\x01\x12'\n" +
 	"\x0fidempotency_key\x18\x02 \x01(\tR\x0eidempotencyKey\x123\n" +
@@ -2200,13 +2328,21 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\"Z\n" +
 	"\x04Page\x12:\n" +
 	"\aentries\x18\x01 \x03(\v2 .dispersedledger.ledger.v1.EntryR\aentries\x12\x16\n" +
-	"\x06digest\x18\x02 \x01(\tR\x06digest\"\x92\x01\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest\"\xda\x01\n" +
 	"\x05Entry\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12\x14\n" +
 	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12\x1a\n" +
 	"\bproposer\x18\x04 \x01(\tR\bproposer\x12'\n" +
-	"\x0fcontinues_batch\x18\x05 \x01(\bR\x0econtinuesBatch\")\n" +
+	"\x0fcontinues_batch\x18\x05 \x01(\bR\x0econtinuesBatch\x12.\n" +
+	"\x04time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
+	"\x06client\x18\a \x01(\tR\x06client\"=\n" +
+	"\vFindRequest\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"x\n" +
+	"\fFindResponse\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x18\n" +
+	"\areached\x18\x02 \x01(\bR\areached\x128\n" +
+	"\amissing\x18\x03 \x01(\v2\x1e.dispersedledger.ledger.v1.GapR\amissing\")\n" +
 	"\x06Pruned\x12\x1f\n" +
 	"\vfirst_index\x18\x01 \x01(\x04R\n" +
 	"firstIndex\"=\n" +
@@ -2330,13 +2466,14 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04Wait\x12\x14\n" +
 	"\x10WAIT_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eWAIT_DELIVERED\x10\x01\x12\x11\n" +
-	"\rWAIT_ACCEPTED\x10\x022\xa4\x06\n" +
+	"\rWAIT_ACCEPTED\x10\x022\xfd\x06\n" +
 	"\x06Ledger\x12]\n" +
 	"\x06Submit\x12(.dispersedledger.ledger.v1.SubmitRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12g\n" +
 	"\vSubmitBatch\x12-.dispersedledger.ledger.v1.SubmitBatchRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12l\n" +
 	"\fSubmitStream\x12-.dispersedledger.ledger.v1.SubmitBatchRequest\x1a).dispersedledger.ledger.v1.SubmitResponse(\x010\x01\x12O\n" +
 	"\x04Read\x12&.dispersedledger.ledger.v1.ReadRequest\x1a\x1f.dispersedledger.ledger.v1.Page\x12[\n" +
-	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12]\n" +
+	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12W\n" +
+	"\x04Find\x12&.dispersedledger.ledger.v1.FindRequest\x1a'.dispersedledger.ledger.v1.FindResponse\x12]\n" +
 	"\x06Status\x12(.dispersedledger.ledger.v1.StatusRequest\x1a).dispersedledger.ledger.v1.StatusResponse\x12]\n" +
 	"\x06Digest\x12(.dispersedledger.ledger.v1.DigestRequest\x1a).dispersedledger.ledger.v1.DigestResponse\x12x\n" +
 	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse2\x80\x04\n" +
@@ -2365,7 +2502,7 @@ func file_api_ledger_v1_ledger_proto_rawDescGZIP() []byte {
 }
 
 var file_api_ledger_v1_ledger_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_api_ledger_v1_ledger_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(Wait)(0),                       // 0: dispersedledger.ledger.v1.Wait
 	(*SubmitRequest)(nil),           // 1: dispersedledger.ledger.v1.SubmitRequest
@@ -2375,78 +2512,86 @@ var file_api_ledger_v1_ledger_proto_goTypes = []any{
 	(*SubscribeRequest)(nil),        // 5: dispersedledger.ledger.v1.SubscribeRequest
 	(*Page)(nil),                    // 6: dispersedledger.ledger.v1.Page
 	(*Entry)(nil),                   // 7: dispersedledger.ledger.v1.Entry
-	(*Pruned)(nil),                  // 8: dispersedledger.ledger.v1.Pruned
-	(*Closing)(nil),                 // 9: dispersedledger.ledger.v1.Closing
-	(*StatusRequest)(nil),           // 10: dispersedledger.ledger.v1.StatusRequest
-	(*StatusResponse)(nil),          // 11: dispersedledger.ledger.v1.StatusResponse
-	(*Hold)(nil),                    // 12: dispersedledger.ledger.v1.Hold
-	(*Gap)(nil),                     // 13: dispersedledger.ledger.v1.Gap
-	(*Change)(nil),                  // 14: dispersedledger.ledger.v1.Change
-	(*Problem)(nil),                 // 15: dispersedledger.ledger.v1.Problem
-	(*Peer)(nil),                    // 16: dispersedledger.ledger.v1.Peer
-	(*Network)(nil),                 // 17: dispersedledger.ledger.v1.Network
-	(*DigestRequest)(nil),           // 18: dispersedledger.ledger.v1.DigestRequest
-	(*DigestResponse)(nil),          // 19: dispersedledger.ledger.v1.DigestResponse
-	(*SetLowBandwidthRequest)(nil),  // 20: dispersedledger.ledger.v1.SetLowBandwidthRequest
-	(*SetLowBandwidthResponse)(nil), // 21: dispersedledger.ledger.v1.SetLowBandwidthResponse
-	(*CheckpointRequest)(nil),       // 22: dispersedledger.ledger.v1.CheckpointRequest
-	(*ProveRequest)(nil),            // 23: dispersedledger.ledger.v1.ProveRequest
-	(*ProveConsistencyRequest)(nil), // 24: dispersedledger.ledger.v1.ProveConsistencyRequest
-	(*SignedText)(nil),              // 25: dispersedledger.ledger.v1.SignedText
-	(*MembershipRequest)(nil),       // 26: dispersedledger.ledger.v1.MembershipRequest
-	(*MembershipResponse)(nil),      // 27: dispersedledger.ledger.v1.MembershipResponse
-	(*HistoryRequest)(nil),          // 28: dispersedledger.ledger.v1.HistoryRequest
-	(*HistoryResponse)(nil),         // 29: dispersedledger.ledger.v1.HistoryResponse
-	(*HoldRequest)(nil),             // 30: dispersedledger.ledger.v1.HoldRequest
-	(*HoldResponse)(nil),            // 31: dispersedledger.ledger.v1.HoldResponse
-	(*ReleaseRequest)(nil),          // 32: dispersedledger.ledger.v1.ReleaseRequest
-	(*ReleaseResponse)(nil),         // 33: dispersedledger.ledger.v1.ReleaseResponse
+	(*FindRequest)(nil),             // 8: dispersedledger.ledger.v1.FindRequest
+	(*FindResponse)(nil),            // 9: dispersedledger.ledger.v1.FindResponse
+	(*Pruned)(nil),                  // 10: dispersedledger.ledger.v1.Pruned
+	(*Closing)(nil),                 // 11: dispersedledger.ledger.v1.Closing
+	(*StatusRequest)(nil),           // 12: dispersedledger.ledger.v1.StatusRequest
+	(*StatusResponse)(nil),          // 13: dispersedledger.ledger.v1.StatusResponse
+	(*Hold)(nil),                    // 14: dispersedledger.ledger.v1.Hold
+	(*Gap)(nil),                     // 15: dispersedledger.ledger.v1.Gap
+	(*Change)(nil),                  // 16: dispersedledger.ledger.v1.Change
+	(*Problem)(nil),                 // 17: dispersedledger.ledger.v1.Problem
+	(*Peer)(nil),                    // 18: dispersedledger.ledger.v1.Peer
+	(*Network)(nil),                 // 19: dispersedledger.ledger.v1.Network
+	(*DigestRequest)(nil),           // 20: dispersedledger.ledger.v1.DigestRequest
+	(*DigestResponse)(nil),          // 21: dispersedledger.ledger.v1.DigestResponse
+	(*SetLowBandwidthRequest)(nil),  // 22: dispersedledger.ledger.v1.SetLowBandwidthRequest
+	(*SetLowBandwidthResponse)(nil), // 23: dispersedledger.ledger.v1.SetLowBandwidthResponse
+	(*CheckpointRequest)(nil),       // 24: dispersedledger.ledger.v1.CheckpointRequest
+	(*ProveRequest)(nil),            // 25: dispersedledger.ledger.v1.ProveRequest
+	(*ProveConsistencyRequest)(nil), // 26: dispersedledger.ledger.v1.ProveConsistencyRequest
+	(*SignedText)(nil),              // 27: dispersedledger.ledger.v1.SignedText
+	(*MembershipRequest)(nil),       // 28: dispersedledger.ledger.v1.MembershipRequest
+	(*MembershipResponse)(nil),      // 29: dispersedledger.ledger.v1.MembershipResponse
+	(*HistoryRequest)(nil),          // 30: dispersedledger.ledger.v1.HistoryRequest
+	(*HistoryResponse)(nil),         // 31: dispersedledger.ledger.v1.HistoryResponse
+	(*HoldRequest)(nil),             // 32: dispersedledger.ledger.v1.HoldRequest
+	(*HoldResponse)(nil),            // 33: dispersedledger.ledger.v1.HoldResponse
+	(*ReleaseRequest)(nil),          // 34: dispersedledger.ledger.v1.ReleaseRequest
+	(*ReleaseResponse)(nil),         // 35: dispersedledger.ledger.v1.ReleaseResponse
+	(*timestamppb.Timestamp)(nil),   // 36: google.protobuf.Timestamp
 }
 var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	0,  // 0: dispersedledger.ledger.v1.SubmitRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	0,  // 1: dispersedledger.ledger.v1.SubmitBatchRequest.wait:type_name -> dispersedledger.ledger.v1.Wait
 	7,  // 2: dispersedledger.ledger.v1.Page.entries:type_name -> dispersedledger.ledger.v1.Entry
-	16, // 3: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
-	17, // 4: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
-	15, // 5: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
-	14, // 6: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
-	12, // 7: dispersedledger.ledger.v1.StatusResponse.holds:type_name -> dispersedledger.ledger.v1.Hold
-	13, // 8: dispersedledger.ledger.v1.StatusResponse.gaps:type_name -> dispersedledger.ledger.v1.Gap
-	1,  // 9: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
-	2,  // 10: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
-	2,  // 11: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
-	4,  // 12: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
-	5,  // 13: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
-	10, // 14: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
-	18, // 15: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
-	20, // 16: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	22, // 17: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
-	23, // 18: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
-	24, // 19: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
-	26, // 20: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
-	28, // 21: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
-	30, // 22: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
-	32, // 23: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
-	3,  // 24: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 25: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	3,  // 26: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
-	6,  // 27: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
-	6,  // 28: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
-	11, // 29: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
-	19, // 30: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
-	21, // 31: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	25, // 32: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
-	25, // 33: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
-	25, // 34: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
-	27, // 35: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
-	29, // 36: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
-	31, // 37: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
-	33, // 38: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
-	24, // [24:39] is the sub-list for method output_type
-	9,  // [9:24] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	36, // 3: dispersedledger.ledger.v1.Entry.time:type_name -> google.protobuf.Timestamp
+	36, // 4: dispersedledger.ledger.v1.FindRequest.time:type_name -> google.protobuf.Timestamp
+	15, // 5: dispersedledger.ledger.v1.FindResponse.missing:type_name -> dispersedledger.ledger.v1.Gap
+	18, // 6: dispersedledger.ledger.v1.StatusResponse.peers:type_name -> dispersedledger.ledger.v1.Peer
+	19, // 7: dispersedledger.ledger.v1.StatusResponse.network:type_name -> dispersedledger.ledger.v1.Network
+	17, // 8: dispersedledger.ledger.v1.StatusResponse.problems:type_name -> dispersedledger.ledger.v1.Problem
+	16, // 9: dispersedledger.ledger.v1.StatusResponse.change:type_name -> dispersedledger.ledger.v1.Change
+	14, // 10: dispersedledger.ledger.v1.StatusResponse.holds:type_name -> dispersedledger.ledger.v1.Hold
+	15, // 11: dispersedledger.ledger.v1.StatusResponse.gaps:type_name -> dispersedledger.ledger.v1.Gap
+	1,  // 12: dispersedledger.ledger.v1.Ledger.Submit:input_type -> dispersedledger.ledger.v1.SubmitRequest
+	2,  // 13: dispersedledger.ledger.v1.Ledger.SubmitBatch:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
+	2,  // 14: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
+	4,  // 15: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
+	5,  // 16: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
+	8,  // 17: dispersedledger.ledger.v1.Ledger.Find:input_type -> dispersedledger.ledger.v1.FindRequest
+	12, // 18: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
+	20, // 19: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
+	22, // 20: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
+	24, // 21: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	25, // 22: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	26, // 23: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	28, // 24: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	30, // 25: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
+	32, // 26: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
+	34, // 27: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
+	3,  // 28: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 29: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	3,  // 30: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
+	6,  // 31: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
+	6,  // 32: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
+	9,  // 33: dispersedledger.ledger.v1.Ledger.Find:output_type -> dispersedledger.ledger.v1.FindResponse
+	13, // 34: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
+	21, // 35: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
+	23, // 36: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
+	27, // 37: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	27, // 38: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	27, // 39: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	29, // 40: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	31, // 41: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
+	33, // 42: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
+	35, // 43: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
+	28, // [28:44] is the sub-list for method output_type
+	12, // [12:28] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_api_ledger_v1_ledger_proto_init() }
@@ -2456,14 +2601,14 @@ func file_api_ledger_v1_ledger_proto_init() {
 	}
 	file_api_ledger_v1_ledger_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_ledger_v1_ledger_proto_msgTypes[2].OneofWrappers = []any{}
-	file_api_ledger_v1_ledger_proto_msgTypes[19].OneofWrappers = []any{}
+	file_api_ledger_v1_ledger_proto_msgTypes[21].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_ledger_v1_ledger_proto_rawDesc), len(file_api_ledger_v1_ledger_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   33,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   3,
 		},

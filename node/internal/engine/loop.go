@@ -98,8 +98,6 @@ func (d *driver) drive() error {
 				d.core.SetPlans(o.Plans)
 			}
 		case <-chores.C:
-			d.core.Advance(time.Now())
-			d.readWallClock()
 			d.expiring = true
 		}
 		d.core.Advance(time.Now())
@@ -125,6 +123,9 @@ func backlog(s *protocol.State) mempool.Backlog {
 // itself, and make the others wait for that one too.
 func (d *driver) flush() error {
 	batches := d.engine.pool.Take(d.core.Submit)
+	// The clock is read after all that the flush can deliver has come, so no entry is dated before it was made.
+	d.core.Advance(time.Now())
+	d.readWallClock()
 	effects, err := d.flushCore(d.core)
 	if err != nil {
 		return err

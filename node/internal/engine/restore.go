@@ -170,7 +170,7 @@ func eraseRestored(s *store.Store) error {
 	writes := []record.Write{{Key: record.TagBlock.First(), End: record.Key(record.TagBlock, uint64(math.MaxUint64))}}
 	for _, tag := range []record.Tag{
 		record.TagRestored, record.TagRemnants, record.TagTree,
-		record.TagFrontier, record.TagSubtree, record.TagLeaves, record.TagLocator, record.TagMark, record.TagResult,
+		record.TagFrontier, record.TagSubtree, record.TagLeaves, record.TagLocator, record.TagMark, record.TagResult, record.TagTime,
 	} {
 		writes = append(writes, record.Write{Key: tag.First(), End: tag.End()})
 	}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
@@ -23,6 +24,9 @@ func (e *node) Await(ctx context.Context, index uint64) error {
 func (e *node) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error) {
 	return e.reader.Read(from, maxEntries, maxBytes)
 }
+
+// Find implements [ledger.Service].
+func (e *node) Find(t time.Time) (ledger.Found, error) { return e.reader.Find(t) }
 
 // Digest implements [ledger.Service].
 func (e *node) Digest(count uint64) (ledger.Digest, error) { return e.reader.Digest(count) }

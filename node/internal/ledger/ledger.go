@@ -4,6 +4,7 @@ package ledger
 import (
 	"context"
 	"crypto/sha256"
+	"time"
 )
 
 // Service is one node's ledger. Its methods are safe for concurrent use.
@@ -16,6 +17,8 @@ type Service interface {
 	// before the payloads exceed maxBytes, but returns at least one entry if there is any. The payloads
 	// may be shared with other pages, so the caller must not change them.
 	Read(from uint64, maxEntries, maxBytes int) (Page, error)
+	// Find returns where a time begins in the ledger. Its reads are logarithmic in the number of entries.
+	Find(t time.Time) (Found, error)
 	// Await returns once the entry with this index is delivered.
 	Await(ctx context.Context, index uint64) error
 	// Digest returns the digest of the first count entries.
@@ -70,10 +73,22 @@ type Entry struct {
 	Index    uint64
 	Payload  []byte
 	Epoch    uint64 // the epoch that its block was proposed for
-	Proposer string // the name of the member that it was submitted to, or "" if it came from a backup
-	Client   string // that member's word for who submitted it, or ""
+	Proposer string // the name of the member that it was submitted to, or "" if it came from a backup that does not say
+	Client   string // that member's word for who submitted it, made valid UTF-8, or ""
+	// Time is when this member delivered it, or when f+1 members had if the node has copied it. It is zero if not known.
+	Time time.Time
 	// ContinuesBatch is whether it is known to be of one batch with the entry before it.
 	ContinuesBatch bool
+}
+
+// Found is where a time begins in a ledger.
+type Found struct {
+	// Index is that of the first kept entry whose time is not before it, or else the number of entries.
+	Index uint64
+	// Reached is whether that entry is there. If not, entries of an earlier time may still come.
+	Reached bool
+	// Missing, unless it is zero, is the entries just before Index that the node lacks. They too may be of that time or later.
+	Missing Gap
 }
 
 // A Page is a run of consecutive entries.

@@ -17,7 +17,7 @@ func (c *Core) Advance(now time.Time) {
 }
 
 // Ages returns the clock that stamps records. Its owner should give it a reading of the wall clock
-// before the first flush, and every second or so. The core stores it with each flush that writes.
+// before each flush, since that dates the entries. The core stores it with each flush that writes.
 func (c *Core) Ages() *age.Clock { return c.env.Ages }
 
 // Submit takes a batch of one or more transactions, which a block can hold. It will

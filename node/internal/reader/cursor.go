@@ -2,6 +2,7 @@ package reader
 
 import (
 	"sort"
+	"strings"
 	"sync"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -44,6 +45,7 @@ type cursor struct {
 
 	// These are of the batch that was last read from. The run is nil once the position has left it.
 	batch    wire.Batch
+	client   string
 	batchEnd int
 	run      []byte
 }
@@ -74,6 +76,7 @@ func (c *cursor) openBatch() (err error) {
 		}
 		c.batchEnd -= r.Len()
 	}
+	c.client = strings.ToValidUTF8(c.batch.Client, "?") // a liar's may be any bytes
 	c.run, err = c.cache.expand(c.batchIndex, c.batch)
 	return err
 }

@@ -70,6 +70,9 @@ func (l *Ledger) Read(from uint64, maxEntries, maxBytes int) (ledger.Page, error
 	case len(r.page.Entries) == 0:
 		return ledger.Page{}, l.explainMissing(from)
 	}
+	if err := l.date(r.page.Entries, r.epoch); err != nil {
+		return ledger.Page{}, err
+	}
 	return r.page, nil
 }
 
@@ -93,7 +96,8 @@ func (l *Ledger) explainMissing(index uint64) error {
 type reading struct {
 	ledger     *Ledger
 	page       ledger.Page
-	next, end  uint64 // the index to take next, and the one after the last of its run
+	epoch      wire.Epoch // of the first entry's block
+	next, end  uint64     // the index to take next, and the one after the last of its run
 	maxEntries int
 	room       int
 	done       bool // the page is full, or nothing more can be added to it
@@ -134,6 +138,9 @@ func (r *reading) addEntries(block *heldBlock) error {
 	if err != nil {
 		return err
 	}
+	if len(r.page.Entries) == 0 {
+		r.epoch = block.Epoch
+	}
 	epoch := uint64(block.Epoch)
 	proposer, _ := r.ledger.proposerOf(&block.Block)
 	if r.next < r.ledger.start.Restored.Count { // a backup keeps neither
@@ -150,7 +157,7 @@ func (r *reading) addEntries(block *heldBlock) error {
 			break
 		}
 		r.page.Entries = append(r.page.Entries, ledger.Entry{
-			Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: at.batch.Client, ContinuesBatch: continues,
+			Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: at.client, ContinuesBatch: continues,
 		})
 		r.next, r.room = r.next+1, r.room-len(tx)
 	}

@@ -28,7 +28,7 @@ var rightOfRole = map[config.Role]right{config.RoleRead: toRead, config.RoleWrit
 func rightFor(r *http.Request) right {
 	switch r.URL.Path {
 	case ledgerv1connect.LedgerReadProcedure, ledgerv1connect.LedgerSubscribeProcedure,
-		ledgerv1connect.LedgerStatusProcedure, ledgerv1connect.LedgerDigestProcedure:
+		ledgerv1connect.LedgerStatusProcedure, ledgerv1connect.LedgerDigestProcedure, ledgerv1connect.LedgerFindProcedure:
 		return toRead
 	case ledgerv1connect.HoldsHoldProcedure:
 		return toHold

@@ -3,10 +3,12 @@ package server
 import (
 	"context"
 	"encoding/hex"
+	"errors"
 
 	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 // Read sends its page itself, and returns a stand-in. See [call].
@@ -49,6 +51,26 @@ func (h *handler) Subscribe(ctx context.Context, request *ledgerv1.SubscribeRequ
 		next += uint64(entries)
 	}
 	return context.Cause(waiting)
+}
+
+func (h *handler) Find(ctx context.Context, request *ledgerv1.FindRequest) (*ledgerv1.FindResponse, error) {
+	if !request.GetTime().IsValid() {
+		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("time is missing, or not within the years 1 to 9999"))
+	}
+	// Among entries of an earlier release, it reads whole blocks.
+	if err := h.outbox.reading.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer h.outbox.reading.Release(1)
+	found, err := h.service.Find(request.GetTime().AsTime())
+	if err != nil {
+		return nil, err
+	}
+	response := &ledgerv1.FindResponse{Index: found.Index, Reached: found.Reached}
+	if found.Missing != (ledger.Gap{}) {
+		response.Missing = &ledgerv1.Gap{From: found.Missing.From, To: found.Missing.To}
+	}
+	return response, nil
 }
 
 func (h *handler) Digest(ctx context.Context, request *ledgerv1.DigestRequest) (*ledgerv1.DigestResponse, error) {

@@ -107,7 +107,7 @@ func TestJSONSession(t *testing.T) {
 		{"Submit", `{"payload":"Yg==","idempotencyKey":"k"}`, `409 {"code":"already_exists"`},
 		{"SubmitBatch", `{"payloads":["YQ==",""]}`, `200 {"index":"1"}`},
 		{"Submit", `{"payload":"","wait":"WAIT_ACCEPTED"}`, `200 {}`},
-		{"Read", `{"maxEntries":1}`, `200 {"entries":[{"index":"0","payload":"YQ==","epoch":"1","proposer":"node-0","continuesBatch":false}],"digest":"` + digestOfA},
+		{"Read", `{"maxEntries":1}`, `200 {"entries":[{"index":"0","payload":"YQ==","epoch":"1","proposer":"node-0","continuesBatch":false,"time":"2027-01-04T12:00:00.000Z","client":""}],"digest":"` + digestOfA},
 		{"Read", `{"from":4}`, `200 {"entries":[],"digest":""}`},
 		{"Digest", `{"count":1}`, digestOfA},
 		{"Digest", `{"count":5}`, `404 {"code":"not_found"`},

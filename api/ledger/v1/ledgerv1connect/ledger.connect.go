@@ -47,6 +47,8 @@ const (
 	LedgerReadProcedure = "/dispersedledger.ledger.v1.Ledger/Read"
 	// LedgerSubscribeProcedure is the fully-qualified name of the Ledger's Subscribe RPC.
 	LedgerSubscribeProcedure = "/dispersedledger.ledger.v1.Ledger/Subscribe"
+	// LedgerFindProcedure is the fully-qualified name of the Ledger's Find RPC.
+	LedgerFindProcedure = "/dispersedledger.ledger.v1.Ledger/Find"
 	// LedgerStatusProcedure is the fully-qualified name of the Ledger's Status RPC.
 	LedgerStatusProcedure = "/dispersedledger.ledger.v1.Ledger/Status"
 	// LedgerDigestProcedure is the fully-qualified name of the Ledger's Digest RPC.
@@ -83,6 +85,8 @@ type LedgerClient interface {
 	Read(context.Context, *v1.ReadRequest) (*v1.Page, error)
 	// Subscribe sends every entry from an index on, as it is delivered.
 	Subscribe(context.Context, *v1.SubscribeRequest) (*connect.ServerStreamForClient[v1.Page], error)
+	// Find returns the index at which a time begins. A release that knows no times answers UNIMPLEMENTED.
+	Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error)
 	// Status describes the node now.
 	Status(context.Context, *v1.StatusRequest) (*v1.StatusResponse, error)
 	// Digest returns the digest of a prefix of the ledger, which is the same at every correct node.
@@ -132,6 +136,12 @@ func NewLedgerClient(httpClient connect.HTTPClient, baseURL string, opts ...conn
 			connect.WithSchema(ledgerMethods.ByName("Subscribe")),
 			connect.WithClientOptions(opts...),
 		),
+		find: connect.NewClient[v1.FindRequest, v1.FindResponse](
+			httpClient,
+			baseURL+LedgerFindProcedure,
+			connect.WithSchema(ledgerMethods.ByName("Find")),
+			connect.WithClientOptions(opts...),
+		),
 		status: connect.NewClient[v1.StatusRequest, v1.StatusResponse](
 			httpClient,
 			baseURL+LedgerStatusProcedure,
@@ -160,6 +170,7 @@ type ledgerClient struct {
 	submitStream    *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
 	read            *connect.Client[v1.ReadRequest, v1.Page]
 	subscribe       *connect.Client[v1.SubscribeRequest, v1.Page]
+	find            *connect.Client[v1.FindRequest, v1.FindResponse]
 	status          *connect.Client[v1.StatusRequest, v1.StatusResponse]
 	digest          *connect.Client[v1.DigestRequest, v1.DigestResponse]
 	setLowBandwidth *connect.Client[v1.SetLowBandwidthRequest, v1.SetLowBandwidthResponse]
@@ -200,6 +211,15 @@ func (c *ledgerClient) Read(ctx context.Context, req *v1.ReadRequest) (*v1.Page,
 // Subscribe calls dispersedledger.ledger.v1.Ledger.Subscribe.
 func (c *ledgerClient) Subscribe(ctx context.Context, req *v1.SubscribeRequest) (*connect.ServerStreamForClient[v1.Page], error) {
 	return c.subscribe.CallServerStream(ctx, connect.NewRequest(req))
+}
+
+// Find calls dispersedledger.ledger.v1.Ledger.Find.
+func (c *ledgerClient) Find(ctx context.Context, req *v1.FindRequest) (*v1.FindResponse, error) {
+	response, err := c.find.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
 }
 
 // Status calls dispersedledger.ledger.v1.Ledger.Status.
@@ -243,6 +263,8 @@ type LedgerHandler interface {
 	Read(context.Context, *v1.ReadRequest) (*v1.Page, error)
 	// Subscribe sends every entry from an index on, as it is delivered.
 	Subscribe(context.Context, *v1.SubscribeRequest, *connect.ServerStream[v1.Page]) error
+	// Find returns the index at which a time begins. A release that knows no times answers UNIMPLEMENTED.
+	Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error)
 	// Status describes the node now.
 	Status(context.Context, *v1.StatusRequest) (*v1.StatusResponse, error)
 	// Digest returns the digest of a prefix of the ledger, which is the same at every correct node.
@@ -288,6 +310,12 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 		connect.WithSchema(ledgerMethods.ByName("Subscribe")),
 		connect.WithHandlerOptions(opts...),
 	)
+	ledgerFindHandler := connect.NewUnaryHandlerSimple(
+		LedgerFindProcedure,
+		svc.Find,
+		connect.WithSchema(ledgerMethods.ByName("Find")),
+		connect.WithHandlerOptions(opts...),
+	)
 	ledgerStatusHandler := connect.NewUnaryHandlerSimple(
 		LedgerStatusProcedure,
 		svc.Status,
@@ -318,6 +346,8 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 			ledgerReadHandler.ServeHTTP(w, r)
 		case LedgerSubscribeProcedure:
 			ledgerSubscribeHandler.ServeHTTP(w, r)
+		case LedgerFindProcedure:
+			ledgerFindHandler.ServeHTTP(w, r)
 		case LedgerStatusProcedure:
 			ledgerStatusHandler.ServeHTTP(w, r)
 		case LedgerDigestProcedure:
@@ -351,6 +381,10 @@ func (UnimplementedLedgerHandler) Read(context.Context, *v1.ReadRequest) (*v1.Pa
 
 func (UnimplementedLedgerHandler) Subscribe(context.Context, *v1.SubscribeRequest, *connect.ServerStream[v1.Page]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Subscribe is not implemented"))
+}
+
+func (UnimplementedLedgerHandler) Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Find is not implemented"))
 }
 
 func (UnimplementedLedgerHandler) Status(context.Context, *v1.StatusRequest) (*v1.StatusResponse, error) {

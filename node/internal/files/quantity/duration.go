@@ -1,4 +1,4 @@
-// Package quantity reads the durations that people write in files.
+// Package quantity reads the durations and times that people write.
 package quantity
 
 import (

@@ -61,6 +61,16 @@ func (c *Clock) current() *span { return &c.spans[len(c.spans)-1] }
 // Now returns the stamp for a record that is written now.
 func (c *Clock) Now() time.Time { return c.current().to }
 
+// Wall returns where the wall clock stands, rounded up to a millisecond. Unlike a stamp it follows a step back, so
+// a clock that was fast leaves no lasting error in it.
+func (c *Clock) Wall() time.Time {
+	wall := c.wall
+	if wall.IsZero() {
+		wall = c.Now()
+	}
+	return wall.Add(time.Millisecond - 1).Truncate(time.Millisecond)
+}
+
 // Ago returns the newest stamp that is sure to be of this age, or the zero time if none is.
 func (c *Clock) Ago(age time.Duration) time.Time {
 	for _, s := range slices.Backward(c.spans) {
@@ -83,19 +93,19 @@ func (c *Clock) Pass(d time.Duration) {
 // Read takes a reading of the wall clock, and returns by how much that has stepped since the last, or 0.
 // For the first reading, only a step back can be told from time spent down.
 func (c *Clock) Read(wall time.Time) (step time.Duration) {
-	wall = later(time.UnixMilli(0), wall.Truncate(time.Millisecond))
+	wall = later(time.UnixMilli(0), wall)
 	if c.wall.IsZero() {
 		step = min(wall.Sub(c.Now()), 0)
 	} else {
 		step = wall.Sub(c.wall)
 	}
-	c.wall = wall
+	c.wall, wall = wall, wall.Truncate(time.Millisecond)
 	if c.inherited && wall.Before(c.Now()) {
 		// One of the two is wrong, and the earlier makes nothing too old.
 		c.current().to = wall
 	}
 	c.inherited = false
-	if wall.Sub(c.Now()) > tolerance {
+	if wall.After(c.Now()) { // by however little, since members sign that a record was there by its stamp
 		c.spans, c.spansSaved = append(c.spans, span{wall, wall}), false
 		c.mergeSpans()
 	}

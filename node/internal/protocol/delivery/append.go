@@ -97,6 +97,7 @@ func (a *appending) Finish() {
 		d.passEmptyBlocks()
 	}
 	d.saveTree()
+	d.date()
 }
 
 // pass moves the end of the ledger over one block.

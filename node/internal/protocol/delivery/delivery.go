@@ -5,9 +5,12 @@
 //   - At most one append runs, and it begins at the current position.
 //   - Every delivered epoch has a mark, and a frontier if the tree has leaves. Every delivered block with
 //     transactions has a locator.
+//   - An entry is dated in the flush that delivers it, and never before the one that it follows.
 package delivery
 
 import (
+	"errors"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/retrieval"
@@ -41,6 +44,7 @@ type Delivery struct {
 	blocks   int        // of the next epoch, that are in it too
 	position wire.Position
 	tree     tree.Frontier // which stays empty if the ledger has none
+	dates    dates
 	running  *appending
 	volume   Volume
 }
@@ -56,7 +60,7 @@ func New(env *part.Env, source Source, links Links, tip *record.Tip) *Delivery {
 // Restore reads what the tip does not hold.
 func (d *Delivery) Restore() (err error) {
 	d.tree, err = tree.Load(d.env.Disk, record.TagTree.First(), d.env.Leaves(d.position.Count))
-	return err
+	return errors.Join(err, d.restoreDates())
 }
 
 // Epoch is the newest that is wholly in the ledger.
@@ -75,6 +79,7 @@ func (d *Delivery) Volume() Volume { return d.volume }
 // the delivered epoch has moved.
 func (d *Delivery) Step() bool {
 	before := d.epoch
+	d.date()
 	d.passEmptyBlocks()
 	if d.running == nil {
 		d.startAppending()
@@ -112,7 +117,9 @@ func (d *Delivery) endEpoch(result *wire.Result) {
 func (d *Delivery) SkipTo(checkpoint *wire.Checkpoint) {
 	d.skipReceipts(&checkpoint.Result.Cut)
 	d.Abandon()
+	d.date()
 	d.position = checkpoint.Position
+	d.skipDates()
 	if d.env.HasTree {
 		d.tree = tree.Frontier{Size: d.env.Leaves(d.position.Count), Hashes: checkpoint.Frontier}
 		d.saveTree()

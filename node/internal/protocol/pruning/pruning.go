@@ -6,7 +6,7 @@
 //     N−2f that can serve a block. The exception is the chunks before a checkpoint that it skips to.
 //   - pruned is at most the delivered epoch, and first is the index that follows it.
 //   - The remnants are older than that, none is empty, and they are pruned first.
-//   - Results, marks and locators outlive their blocks by HistorySlack epochs.
+//   - Results, marks, times and locators outlive their blocks by HistorySlack epochs.
 package pruning
 
 import (
@@ -32,6 +32,8 @@ type Pruner struct {
 
 	chunks, locators sweep
 	retention        retention
+	// undated is the index before which times are known to be deleted.
+	undated uint64
 }
 
 // New returns one that goes on from a stored tip.
@@ -165,6 +167,7 @@ func (p *Pruner) erase(result *wire.Result, count uint64) {
 	oldestBefore, oldestAfter := epochsBefore(p.oldest(), env.Rules.HistorySlack), epochsBefore(result.Epoch, env.Rules.HistorySlack)
 	eraseRange(env.Out, record.TagResult, oldestBefore, oldestAfter)
 	eraseRange(env.Out, record.TagMark, oldestBefore, oldestAfter)
+	p.eraseTimes(oldestAfter)
 	if env.HasTree { // the frontier at the new beginning stands for all the hashes before it
 		eraseRange(env.Out, record.TagFrontier, oldestBefore, oldestAfter)
 		eraseRange(env.Out, record.TagLeaves, first+1, count+1)
@@ -174,6 +177,16 @@ func (p *Pruner) erase(result *wire.Result, count uint64) {
 	env.Out.Fail(err)
 	if oldest != nil {
 		p.locators.advance(env, oldest)
+	}
+}
+
+// eraseTimes keeps those of the epochs from one on, for the followers that copy them, and so always the newest.
+func (p *Pruner) eraseTimes(oldest wire.Epoch) {
+	mark, err := record.Find(p.env.Disk, record.Key(record.TagMark, epochsBefore(oldest, 1)), record.ReadMark)
+	p.env.Out.Fail(err)
+	if mark != nil {
+		eraseRange(p.env.Out, record.TagTime, p.undated, mark.Position.Count)
+		p.undated = max(p.undated, mark.Position.Count)
 	}
 }
 

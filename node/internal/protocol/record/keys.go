@@ -25,6 +25,7 @@
 //	'q'  number[8]          Receipt                delivered
 //	'r'  epoch[8]           wire.Result            some time after it is pruned
 //	's'  lane[1] number[8]  Stance                 the epoch that cut it is settled
+//	't'  end[8]             Dated                  as the mark of the epoch that delivered it
 //	'u'                     LostChunk              the member has recovered from a lost disk
 //
 // A reader ignores the tags that it does not know, so a tag that it can do without needs no new version.
@@ -66,6 +67,7 @@ const (
 	TagReceipt     Tag = 'q'
 	TagResult      Tag = 'r'
 	TagStance      Tag = 's'
+	TagTime        Tag = 't'
 	TagLostChunk   Tag = 'u'
 )
 

@@ -100,7 +100,7 @@ func ReadLocator(r *codec.Reader) *Locator {
 type Mark struct {
 	Position wire.Position
 	Weight   uint64    // that of the epoch's cut
-	Time     time.Time // of delivery, by this member's clock
+	Time     time.Time // when this node wrote it, as package age stamps records
 }
 
 // Write returns the write that stores the mark.

@@ -72,6 +72,9 @@ func (r *Replica) Tip() record.Tip {
 // Expect replaces the results that are still to be delivered. The first is that of the epoch after the tip's.
 func (r *Replica) Expect(results []*wire.Result) { r.source.results = results }
 
+// DateBy gives the times of the entries that are still to be delivered. Any beyond them get the wall clock's.
+func (r *Replica) DateBy(runs []record.Dated) { r.delivery.DateBy(runs) }
+
 // Append delivers the next blocks with transactions, and the epochs that they complete. The payload of a bad
 // uploader's block is nil.
 func (r *Replica) Append(refs []wire.Ref, payloads [][]byte) {

@@ -9,10 +9,12 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -32,6 +34,7 @@ func samplePage(entries int) *ledgerv1.Page {
 	for i := range uint64(entries) {
 		page.Entries = append(page.Entries, &ledgerv1.Entry{
 			Index: i, Payload: bytes.Repeat([]byte{byte(i)}, 250), Epoch: 7 + i/500, Proposer: "node-" + strconv.Itoa(int(i/500)),
+			Time: &timestamppb.Timestamp{Seconds: 1799073000, Nanos: int32(i / 500 * 1e6)}, Client: "billing",
 		})
 	}
 	return page
@@ -57,7 +60,7 @@ func FuzzProtoAgreesWithTheLibrary(f *testing.F) {
 }
 
 func TestEntryHasNoFieldThatTheDecoderSkips(t *testing.T) {
-	if n := new(ledgerv1.Entry).ProtoReflect().Descriptor().Fields().Len(); n != entryContinuesBatch {
+	if n := new(ledgerv1.Entry).ProtoReflect().Descriptor().Fields().Len(); n != entryClient {
 		t.Errorf("Entry has %d fields: teach unmarshalEntries and each PageFormat the new ones", n)
 	}
 }
@@ -114,8 +117,12 @@ func FuzzPagesAgreeWithTheLibrary(f *testing.F) {
 		page, message := ledger.Page{Digest: ledger.Digest{1, 0xab}}, &ledgerv1.Page{}
 		for i := range int(count) {
 			e := ledger.Entry{Index: index + uint64(i), Payload: payload[min(i, len(payload)):], Epoch: epoch, Proposer: "node-" + strconv.Itoa(i), ContinuesBatch: i%2 == 1}
-			page.Entries = append(page.Entries, e)
-			message.Entries = append(message.Entries, &ledgerv1.Entry{Index: e.Index, Payload: e.Payload, Epoch: e.Epoch, Proposer: e.Proposer, ContinuesBatch: e.ContinuesBatch})
+			m := &ledgerv1.Entry{Index: e.Index, Payload: e.Payload, Epoch: e.Epoch, Proposer: e.Proposer, ContinuesBatch: e.ContinuesBatch}
+			if i > 0 {
+				e.Time, e.Client = time.UnixMilli(1799073000000+int64(i)), "billing"
+				m.Time, m.Client = timestamppb.New(e.Time), e.Client
+			}
+			page.Entries, message.Entries = append(page.Entries, e), append(message.Entries, m)
 			message.Digest = hex.EncodeToString(page.Digest[:])
 		}
 		for _, format := range []interface {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"strconv"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -22,7 +23,7 @@ type PageFormat interface {
 	AppendPayload(dst, part []byte) []byte
 	// PayloadSize is the length that AppendPayload gives to so many bytes.
 	PayloadSize(bytes int) int
-	// EntryFraming is the most that an entry takes beside its payload and its proposer's name.
+	// EntryFraming is the most that an entry takes beside its payload and its names.
 	EntryFraming() int
 	// AppendTail appends what comes after an entry's payload.
 	AppendTail(dst []byte, entry *ledger.Entry) []byte
@@ -36,11 +37,11 @@ const PayloadUnit = 3
 // pageFraming is the most that any format adds to the entries.
 const pageFraming = len(`{"entries":[],"digest":""}`+"\n") + 2*len(ledger.Digest{})
 
-// PageSize is at least the length of the page in a format, if the proposers' names need no escapes.
+// PageSize is at least the length of the page in a format, if the names need no escapes.
 func PageSize(format PageFormat, page *ledger.Page) int {
 	size := pageFraming + len(page.Entries)*format.EntryFraming()
 	for i := range page.Entries {
-		size += len(page.Entries[i].Proposer) + format.PayloadSize(len(page.Entries[i].Payload))
+		size += len(page.Entries[i].Proposer) + len(page.Entries[i].Client) + format.PayloadSize(len(page.Entries[i].Payload))
 	}
 	return size
 }
@@ -59,7 +60,7 @@ func AppendPage(dst []byte, format PageFormat, page *ledger.Page) []byte {
 // AppendHead implements [PageFormat]. Like the library, it leaves out fields that are zero.
 func (Proto) AppendHead(dst []byte, entry *ledger.Entry, _ bool) []byte {
 	size := varintFieldSize(entry.Index) + bytesFieldSize(len(entry.Payload)) + varintFieldSize(entry.Epoch) + bytesFieldSize(len(entry.Proposer)) +
-		varintFieldSize(protowire.EncodeBool(entry.ContinuesBatch))
+		varintFieldSize(protowire.EncodeBool(entry.ContinuesBatch)) + bytesFieldSize(timestampSize(entry.Time)) + bytesFieldSize(len(entry.Client))
 	dst = protowire.AppendVarint(protowire.AppendTag(dst, listField, protowire.BytesType), uint64(size))
 	dst = appendNumber(dst, entryIndex, protowire.VarintType, entry.Index)
 	return appendNumber(dst, entryPayload, protowire.BytesType, uint64(len(entry.Payload)))
@@ -71,16 +72,30 @@ func (Proto) AppendPayload(dst, part []byte) []byte { return append(dst, part...
 // PayloadSize implements [PageFormat].
 func (Proto) PayloadSize(bytes int) int { return bytes }
 
-// EntryFraming implements [PageFormat]: six tags, with three lengths, two numbers and a flag.
+// EntryFraming implements [PageFormat]: ten tags, with five lengths, four numbers and a flag.
 func (Proto) EntryFraming() int {
-	return 6*tagSize + 3*binary.MaxVarintLen32 + 2*binary.MaxVarintLen64 + 1
+	return 10*tagSize + 5*binary.MaxVarintLen32 + 4*binary.MaxVarintLen64 + 1
 }
 
 // AppendTail implements [PageFormat].
 func (Proto) AppendTail(dst []byte, entry *ledger.Entry) []byte {
 	dst = appendNumber(dst, entryEpoch, protowire.VarintType, entry.Epoch)
 	dst = appendNumber(dst, entryProposer, protowire.BytesType, uint64(len(entry.Proposer)))
-	return appendNumber(append(dst, entry.Proposer...), entryContinuesBatch, protowire.VarintType, protowire.EncodeBool(entry.ContinuesBatch))
+	dst = appendNumber(append(dst, entry.Proposer...), entryContinuesBatch, protowire.VarintType, protowire.EncodeBool(entry.ContinuesBatch))
+	if size := timestampSize(entry.Time); size > 0 {
+		dst = appendNumber(dst, entryTime, protowire.BytesType, uint64(size))
+		dst = appendNumber(dst, timestampSeconds, protowire.VarintType, uint64(entry.Time.Unix()))
+		dst = appendNumber(dst, timestampNanos, protowire.VarintType, uint64(entry.Time.Nanosecond()))
+	}
+	return append(appendNumber(dst, entryClient, protowire.BytesType, uint64(len(entry.Client))), entry.Client...)
+}
+
+// timestampSize is 0 for a time that is not known.
+func timestampSize(t time.Time) int {
+	if t.IsZero() {
+		return 0
+	}
+	return varintFieldSize(uint64(t.Unix())) + varintFieldSize(uint64(t.Nanosecond()))
 }
 
 // AppendEnd implements [PageFormat].
@@ -131,14 +146,16 @@ func (JSON) PayloadSize(bytes int) int { return base64.StdEncoding.EncodedLen(by
 
 // EntryFraming implements [PageFormat].
 func (JSON) EntryFraming() int {
-	return len(`,{"index":"18446744073709551615","payload":"","epoch":"18446744073709551615","proposer":"","continuesBatch":false}`)
+	return len(`,{"index":"18446744073709551615","payload":"","epoch":"18446744073709551615","proposer":"","continuesBatch":false` +
+		`,"time":"` + timeLayout + `","client":""}`)
 }
 
 // AppendTail implements [PageFormat].
 func (JSON) AppendTail(dst []byte, entry *ledger.Entry) []byte {
 	dst = strconv.AppendUint(append(dst, `","epoch":"`...), entry.Epoch, 10)
 	dst = AppendJSONString(append(dst, `","proposer":`...), entry.Proposer)
-	return append(strconv.AppendBool(append(dst, `,"continuesBatch":`...), entry.ContinuesBatch), '}')
+	dst = strconv.AppendBool(append(dst, `,"continuesBatch":`...), entry.ContinuesBatch)
+	return append(appendTimeAndClient(dst, entry), '}')
 }
 
 // AppendEnd implements [PageFormat].

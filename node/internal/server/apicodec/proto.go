@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -24,6 +25,11 @@ const (
 	entryEpoch          = 3
 	entryProposer       = 4
 	entryContinuesBatch = 5
+	entryTime           = 6
+	entryClient         = 7
+
+	timestampSeconds = 1
+	timestampNanos   = 2
 )
 
 var (
@@ -115,7 +121,7 @@ func unmarshalList(data []byte, m proto.Message) ([][]byte, error) {
 
 func unmarshalEntries(list [][]byte) ([]*ledgerv1.Entry, error) {
 	entries, pointers := make([]ledgerv1.Entry, len(list)), make([]*ledgerv1.Entry, len(list))
-	proposer := ""
+	var last shared
 	for i, data := range list {
 		entry := &entries[i]
 		pointers[i] = entry
@@ -123,7 +129,6 @@ func unmarshalEntries(list [][]byte) ([]*ledgerv1.Entry, error) {
 			f, err := nextField(&data)
 			switch {
 			case err != nil:
-				return nil, err
 			case f.is(entryIndex, protowire.VarintType):
 				entry.Index = f.varint
 			case f.is(entryPayload, protowire.BytesType):
@@ -133,17 +138,57 @@ func unmarshalEntries(list [][]byte) ([]*ledgerv1.Entry, error) {
 			case f.is(entryContinuesBatch, protowire.VarintType):
 				entry.ContinuesBatch = protowire.DecodeBool(f.varint)
 			case f.is(entryProposer, protowire.BytesType):
-				if proposer != string(f.bytes) {
-					if !utf8.Valid(f.bytes) {
-						return nil, errors.New("a proposer's name is not UTF-8")
-					}
-					proposer = string(f.bytes)
-				}
-				entry.Proposer = proposer
+				entry.Proposer, err = sharedName(&last.proposer, f.bytes)
+			case f.is(entryClient, protowire.BytesType):
+				entry.Client, err = sharedName(&last.client, f.bytes)
+			case f.is(entryTime, protowire.BytesType):
+				entry.Time, err = last.timestamp(entry.GetTime(), f.bytes)
+			}
+			if err != nil {
+				return nil, err
 			}
 		}
 	}
 	return pointers, nil
+}
+
+// shared is what the entry before had. Most have the same, and then take no allocation.
+type shared struct {
+	proposer, client string
+	time             *timestamppb.Timestamp
+	encodedTime      []byte
+}
+
+func sharedName(last *string, encoded []byte) (string, error) {
+	if *last != string(encoded) {
+		if !utf8.Valid(encoded) {
+			return "", errors.New("the name of a proposer or a client is not UTF-8")
+		}
+		*last = string(encoded)
+	}
+	return *last, nil
+}
+
+// timestamp merges a field that is given twice with what it had so far, as the library does.
+func (s *shared) timestamp(soFar *timestamppb.Timestamp, encoded []byte) (*timestamppb.Timestamp, error) {
+	if soFar == nil && s.time != nil && bytes.Equal(s.encodedTime, encoded) {
+		return s.time, nil
+	}
+	t := &timestamppb.Timestamp{Seconds: soFar.GetSeconds(), Nanos: soFar.GetNanos()}
+	for rest := encoded; len(rest) > 0; {
+		switch f, err := nextField(&rest); {
+		case err != nil:
+			return nil, err
+		case f.is(timestampSeconds, protowire.VarintType):
+			t.Seconds = int64(f.varint)
+		case f.is(timestampNanos, protowire.VarintType):
+			t.Nanos = int32(f.varint)
+		}
+	}
+	if soFar == nil {
+		s.time, s.encodedTime = t, encoded
+	}
+	return t, nil
 }
 
 type field struct {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
@@ -29,7 +30,12 @@ type State struct {
 	ledger.Status
 	Full bool // the mempool has no room
 	Held bool // what is accepted is not delivered
+	// Now is the time that new entries get. It stands at [Noon] until a test moves it.
+	Now time.Time
 }
+
+// Noon is where the clock of a new ledger stands.
+var Noon = time.Date(2027, 1, 4, 12, 0, 0, 0, time.UTC)
 
 // NewLedger returns an empty ledger that delivers at once.
 func NewLedger() *Ledger {
@@ -37,7 +43,7 @@ func NewLedger() *Ledger {
 		changed: make(chan struct{}),
 		digests: []ledger.Digest{{}},
 		keys:    map[string]ticket{},
-		state: State{Status: ledger.Status{
+		state: State{Now: Noon, Status: ledger.Status{
 			Name: "node-0", Cluster: "c1", DiskID: "d1", Nodes: 4, Faults: 1, Phase: ledger.PhaseActive, Quorum: true,
 			MaxTransactionBytes: 1 << 20, MaxBatchBytes: 1 << 20,
 			Peers: []ledger.Peer{{Name: "node-1", Connected: true, Active: true}, {Name: "node-2"}},
@@ -132,6 +138,21 @@ func (l *Ledger) Read(from uint64, maxEntries, maxBytes int) (page ledger.Page, 
 	return page, nil
 }
 
+// Find implements [ledger.Service].
+func (l *Ledger) Find(t time.Time) (ledger.Found, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	index := l.state.FirstIndex
+	for index < l.state.Delivered && l.entries[index].Time.Before(t) {
+		index++
+	}
+	found := ledger.Found{Index: index, Reached: index < l.state.Delivered}
+	if index == l.state.FirstIndex {
+		found.Missing.To = index
+	}
+	return found, nil
+}
+
 // Await implements [ledger.Service].
 func (l *Ledger) Await(ctx context.Context, index uint64) error {
 	l.mu.Lock()
@@ -162,7 +183,7 @@ func (l *Ledger) SetLowBandwidth(on bool) {
 }
 
 func (l *Ledger) add(payload []byte) {
-	l.entries = append(l.entries, ledger.Entry{Index: uint64(len(l.entries)), Payload: payload, Epoch: 1, Proposer: l.state.Name})
+	l.entries = append(l.entries, ledger.Entry{Index: uint64(len(l.entries)), Payload: payload, Epoch: 1, Proposer: l.state.Name, Time: l.state.Now})
 	l.chain.Add(payload)
 	l.digests = append(l.digests, l.chain.Digest)
 }
