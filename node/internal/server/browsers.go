@@ -40,7 +40,7 @@ func newOrigins(origins []string) *cors.Cors {
 		AllowedOrigins: origins,
 		AllowedMethods: []string{http.MethodGet, http.MethodPost},
 		AllowedHeaders: []string{"*"}, // pages add their own, for tracing
-		ExposedHeaders: []string{"Grpc-Status", "Grpc-Message", "Grpc-Status-Details-Bin"},
+		ExposedHeaders: []string{"Grpc-Status", "Grpc-Message", "Grpc-Status-Details-Bin", "Retry-After"},
 		MaxAge:         int(longestHonoured.Seconds()),
 	})
 }
@@ -54,14 +54,36 @@ func (g *guard) refusePages(next http.Handler) http.Handler {
 		case rebinding.Rebound(connOf(r.Context()).listener.Addr(), r) && !g.isOwnName(rebinding.Host(r)):
 			err = fmt.Errorf("this listener is for its own host, and not for %.64q: ask for localhost or its IP address, "+
 				"or add the name to client.allowedHosts", rebinding.Host(r))
-		case crossOrigin.Check(r) != nil && (g.origins == nil || !g.origins.OriginAllowed(r)):
-			err = fmt.Errorf("the origin %.64q is not in client.allowedOrigins", r.Header.Get("Origin"))
+		case crossOrigin.Check(r) != nil && !g.allowsOrigin(r):
+			err = errOrigin(r)
 		default:
 			next.ServeHTTP(w, r)
 			return
 		}
 		g.refuse(w, r, refusedPage, connect.NewError(connect.CodePermissionDenied, err))
 	})
+}
+
+// refusePagesPosts lets only the pages of client.allowedOrigins post entries, with or without tokens. A form needs no
+// preflight, and a browser adds a password or a certificate by itself. The node's own origin is no exception, since
+// its page only reads and a stranger's name may be pointed at any address.
+func (g *guard) refusePagesPosts(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fromPage := r.Header.Get("Origin") != "" || r.Header.Get("Sec-Fetch-Site") != ""
+		if postsEntries(r) && fromPage && !g.allowsOrigin(r) {
+			g.refuse(w, r, refusedPage, connect.NewError(connect.CodePermissionDenied, errOrigin(r)))
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func (g *guard) allowsOrigin(r *http.Request) bool {
+	return g.origins != nil && g.origins.OriginAllowed(r)
+}
+
+func errOrigin(r *http.Request) error {
+	return fmt.Errorf("the origin %.64q is not in client.allowedOrigins", r.Header.Get("Origin"))
 }
 
 // isOwnName reports whether the node's settings or certificates give it a name.

@@ -166,8 +166,8 @@ func (s *Server) awaitAnswers(idle <-chan struct{}) {
 // isLast reports whether a connection should end with the answer to a request, so that its client dials again. That
 // holds at a stopping node, and for whoever still comes to a leaving member in order to submit.
 func (h *handler) isLast(r *http.Request) bool {
-	refused := h.watch.leaving.Load() && strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure)
-	return refused || h.draining.Err() != nil
+	submits := strings.HasPrefix(r.URL.Path, ledgerv1connect.LedgerSubmitProcedure) || postsEntries(r)
+	return submits && h.watch.leaving.Load() || h.draining.Err() != nil
 }
 
 // untilDrain is for calls that never end by themselves, and so are not worth waiting for.

@@ -96,7 +96,13 @@ func closeAfterAnswer(w http.ResponseWriter, r *http.Request) {
 
 func (g *guard) refuse(w http.ResponseWriter, r *http.Request, reason refusal, err error) {
 	g.metrics.refuse(reason)
-	g.briefly(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _ = g.errors.Write(w, r, err) })).ServeHTTP(w, r)
+	g.briefly(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == entriesPath {
+			writePlainError(w, r, err)
+		} else {
+			_ = g.errors.Write(w, r, err)
+		}
+	})).ServeHTTP(w, r)
 }
 
 // admitted counts the calls in progress.

@@ -32,6 +32,10 @@ type shown struct {
 
 func credentialsOf(r *http.Request) shown {
 	s := shown{authorization: r.Header.Get("Authorization")}
+	// Some log shippers know only Basic. A browser repeats a password by itself, so it counts only where pages cannot post.
+	if _, password, isBasic := r.BasicAuth(); isBasic && r.URL.Path == entriesPath {
+		s.authorization = "Bearer " + password
+	}
 	if r.TLS != nil && len(r.TLS.PeerCertificates) > 0 {
 		s.certificate = r.TLS.PeerCertificates[0]
 	}

@@ -253,3 +253,14 @@ func (c *conn) CloseWrite() error {
 	}
 	return nil
 }
+
+// resetOnClose says whether the other end should see the connection's end as a failure, whoever closes it.
+func (c *conn) resetOnClose(reset bool) {
+	linger := -1
+	if reset {
+		linger = 0
+	}
+	if tcp, ok := c.Conn.(*net.TCPConn); ok {
+		_ = tcp.SetLinger(linger) // which fails only if it is closed
+	}
+}

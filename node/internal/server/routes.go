@@ -48,6 +48,8 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(path, g.meter(origins))
 	path, holds := ledgerv1connect.NewHoldsHandler(h, counted)
 	mux.Handle(path, g.meter(holds))
+	mux.HandleFunc("POST "+entriesPath, h.postEntries)
+	mux.HandleFunc("GET "+entriesPath, h.getEntries)
 	path, checks := grpchealth.NewHandler(watchedHealth{health{h}}, handlerOptions())
 	mux.Handle(path, checks)
 	mux.Handle(path+"Watch", h.untilDrain(checks))
@@ -68,7 +70,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 			calls.ServeHTTP(w, r)
 		}
 	}))
-	return g.refusePagesWhileOpen(routes)
+	return g.refusePagesWhileOpen(g.refusePagesPosts(routes))
 }
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.

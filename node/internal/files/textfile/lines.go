@@ -47,6 +47,32 @@ func Lines(r io.Reader, maxBytes int) iter.Seq2[[]byte, error] {
 	}
 }
 
+// LinesOf is [Lines] for a text that is in memory. Its lines stay valid, and are no copies if it begins in ASCII.
+func LinesOf(text []byte, maxBytes int) iter.Seq2[[]byte, error] {
+	return func(yield func([]byte, error) bool) {
+		rest := text
+		if len(text) > 0 && text[0] >= utf8.RuneSelf {
+			var err error
+			if rest, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err != nil {
+				yield(nil, err)
+				return
+			}
+		}
+		split := splitter{maxBytes: maxBytes, input: new(failureRecorder)}
+		for number := 1; len(rest) > 0; number++ {
+			advance, line, err := split.next(rest, true)
+			if err != nil {
+				yield(nil, fmt.Errorf("line %d: %w", number, err))
+				return
+			}
+			if !yield(line, nil) {
+				return
+			}
+			rest = rest[advance:]
+		}
+	}
+}
+
 // toUTF8 drops a byte-order mark, and converts from the encoding that it names.
 func toUTF8(r io.Reader) (io.Reader, error) {
 	source := bufio.NewReader(r)

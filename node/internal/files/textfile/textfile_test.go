@@ -3,6 +3,7 @@ package textfile
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -88,6 +89,32 @@ func TestATypedLineIsNotHeldBack(t *testing.T) {
 		return
 	}
 	t.Error("there was no line")
+}
+
+func FuzzLinesOfAgreesWithLines(f *testing.F) {
+	for _, text := range []string{
+		"", "\n", "a\r\n\r\nb", "a\rb\r", "a\rb\nc\r", "\xef\xbb\xbf", "\xef\xbb\xbfé\n", "\xe9\n",
+		"\xff\xfea\x00\r\x00\n\x00b", "12345678\r\n123456789\n", "a\n123456789", "a\n12345678901234567890",
+	} {
+		f.Add([]byte(text))
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		const maxBytes = 8
+		if len(text) > 1000 {
+			t.Skip("a stream is judged by its start")
+		}
+		var got []string
+		var failure error
+		for line, err := range LinesOf(text, maxBytes) {
+			if failure = err; err == nil {
+				got = append(got, string(line))
+			}
+		}
+		want, err := collect(bytes.NewReader(text), maxBytes)
+		if !slices.Equal(got, want) || fmt.Sprint(failure) != fmt.Sprint(err) {
+			t.Errorf("LinesOf = %q, %v, but Lines = %q, %v", got, failure, want, err)
+		}
+	})
 }
 
 func FuzzDecode(f *testing.F) {

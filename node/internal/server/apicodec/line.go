@@ -15,14 +15,19 @@ const timeLayout = "2006-01-02T15:04:05.000Z"
 // AppendEntryLine appends an entry as dl tail -o json prints it, without the line end. The time is left out if it is
 // not known, and the text unless the payload is UTF-8.
 func AppendEntryLine(b []byte, entry *ledger.Entry) []byte {
-	b = strconv.AppendUint(append(b, `{"index":`...), entry.Index, 10)
-	b = strconv.AppendUint(append(b, `,"epoch":`...), entry.Epoch, 10)
-	b = appendTimeAndClient(AppendJSONString(append(b, `,"proposer":`...), entry.Proposer), entry)
-	b = append(base64.StdEncoding.AppendEncode(append(b, `,"payload":"`...), entry.Payload), '"')
+	b = append(base64.StdEncoding.AppendEncode(appendLineHead(b, entry), entry.Payload), '"')
 	if utf8.Valid(entry.Payload) {
 		b = AppendJSONString(append(b, `,"text":`...), string(entry.Payload))
 	}
 	return append(b, '}')
+}
+
+// appendLineHead appends all that comes before the payload's base64.
+func appendLineHead(b []byte, entry *ledger.Entry) []byte {
+	b = strconv.AppendUint(append(b, `{"index":`...), entry.Index, 10)
+	b = strconv.AppendUint(append(b, `,"epoch":`...), entry.Epoch, 10)
+	b = appendTimeAndClient(AppendJSONString(append(b, `,"proposer":`...), entry.Proposer), entry)
+	return append(b, `,"payload":"`...)
 }
 
 func appendTimeAndClient(b []byte, entry *ledger.Entry) []byte {
