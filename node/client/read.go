@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
+	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 )
 
 // ErrNoTimes reports a node whose release tells neither when entries were delivered nor whose they are.
@@ -42,7 +43,11 @@ func (c *Client) Read(ctx context.Context, from uint64, maxEntries uint32) (*led
 
 // Find returns the index at which a time begins: that of the first kept entry that is not older. Each node has its own times.
 func (c *Client) Find(ctx context.Context, t time.Time) (*ledgerv1.FindResponse, error) {
-	found, err := c.reads.Find(ctx, &ledgerv1.FindRequest{Time: timestamppb.New(t)})
+	return find(ctx, c.reads, t)
+}
+
+func find(ctx context.Context, node ledgerv1connect.LedgerClient, t time.Time) (*ledgerv1.FindResponse, error) {
+	found, err := node.Find(ctx, &ledgerv1.FindRequest{Time: timestamppb.New(t)})
 	if connect.CodeOf(err) == connect.CodeUnimplemented {
 		return nil, ErrNoTimes
 	}

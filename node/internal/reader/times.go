@@ -48,7 +48,15 @@ func (l *Ledger) Find(t time.Time) (ledger.Found, error) {
 			break
 		}
 	}
-	return found, nil
+	if found.Missing == (ledger.Gap{}) {
+		return found, nil
+	}
+	// Times outlive their entries by a little, so it may be known that none of the missing is wanted.
+	last, err := record.NextDated(l.disk, found.Index-1)
+	if last != nil && last.First < found.Index && last.Time.Before(t) {
+		found.Missing = ledger.Gap{}
+	}
+	return found, err
 }
 
 // search returns the first entry in a range that is not before a time, or the range's end.

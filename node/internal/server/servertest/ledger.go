@@ -75,7 +75,7 @@ func (l *Ledger) Add(payloads ...string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, payload := range payloads {
-		l.add([]byte(payload))
+		l.add([]byte(payload), "")
 	}
 	l.notify()
 }
@@ -114,7 +114,7 @@ func (l *Ledger) Submit(ctx context.Context, batch ledger.Batch, wait bool) (led
 	}
 	t := ticket{ledger: l, first: uint64(len(l.entries)), end: uint64(len(l.entries) + len(batch.Payloads))}
 	for _, payload := range batch.Payloads {
-		l.add(bytes.Clone(payload))
+		l.add(bytes.Clone(payload), batch.Client)
 	}
 	l.keys[batch.Key] = t
 	l.notify()
@@ -182,8 +182,8 @@ func (l *Ledger) SetLowBandwidth(on bool) {
 	l.Set(func(s *State) { s.LowBandwidth = on })
 }
 
-func (l *Ledger) add(payload []byte) {
-	l.entries = append(l.entries, ledger.Entry{Index: uint64(len(l.entries)), Payload: payload, Epoch: 1, Proposer: l.state.Name, Time: l.state.Now})
+func (l *Ledger) add(payload []byte, client string) {
+	l.entries = append(l.entries, ledger.Entry{Index: uint64(len(l.entries)), Payload: payload, Epoch: 1, Proposer: l.state.Name, Client: client, Time: l.state.Now})
 	l.chain.Add(payload)
 	l.digests = append(l.digests, l.chain.Digest)
 }
