@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"context"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,6 +18,7 @@ import (
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -207,18 +210,26 @@ func addMembershipFlag(cmd *cobra.Command, path *string) {
 func newProofCheckCommand() *cobra.Command {
 	var membershipFile, since string
 	cmd := &cobra.Command{
-		Use:   "check --membership FILE PROOF|-",
+		Use:   "check --membership FILE [--since EARLIER] PROOF|-...",
 		Short: "Check a proof offline, and print its entry",
 		Long: `Check a proof with only the membership file. The exit status is 0 only if it holds. The entry goes to
-standard output, as 'dl tail' prints it, and its index to standard error. No proof shows that it is recent. A proof carries the changes
-of the membership. --membership may also be the plan of a later term, and then earlier terms' keys count for nothing.`,
+standard output, as 'dl tail' prints it, and its index, time, proposer and client to standard error. The client is the proposer's word.
+No proof shows that it is recent.
+
+A proof carries the changes of the membership. --membership may also be the plan of a later term, and then earlier terms' keys count for
+nothing. Name a proof that they signed with --since, and give one or more proofs of consistency that lead from it to that term.`,
 		Example: `  dl proof get 0 | dl proof check --membership demo/node-0/membership.yaml -
   dl proof check --membership membership.yaml --since monday.checkpoint tuesday.proof`,
-		Args: cobra.ExactArgs(1),
+		Args: func(cmd *cobra.Command, args []string) error {
+			if since != "" {
+				return cobra.MinimumNArgs(1)(cmd, args)
+			}
+			return cobra.ExactArgs(1)(cmd, args)
+		},
 	}
 	addMembershipFlag(cmd, &membershipFile)
 	cmd.Flags().StringVar(&since, "since", "", "check a proof of consistency with the earlier checkpoint or proof in this `FILE`")
-	output := addChoice(cmd, "output", "o", "print the entry as a line, as it is, or in JSON with its index", "text", "raw", "json")
+	output := addChoice(cmd, "output", "o", "print the entry as a line, as it is, or in JSON with all that is proven", "text", "raw", "json")
 	_ = cmd.MarkFlagRequired("membership")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		anchor, err := readAnchor(membershipFile)
@@ -227,13 +238,13 @@ of the membership. --membership may also be the plan of a later term, and then e
 		}
 		verifier := anchor.Verifier()
 		if since != "" {
-			return checkConsistency(cmd, verifier, since, args[0])
+			return checkConsistency(cmd, verifier, since, args, output.value)
 		}
 		entry, err := readProof(cmd, args[0], func(text []byte) (proof.Entry, error) { return checkInclusion(verifier, text) })
 		if err != nil {
 			return err
 		}
-		note(cmd, "entry %d is in ledger %.8x, whose members have signed its first %d", entry.Index, entry.Checkpoint.Ledger, entry.Checkpoint.Count)
+		noteProven(cmd, entry)
 		return printProven(cmd.OutOrStdout(), entry, output.value)
 	}
 	return cmd
@@ -250,10 +261,36 @@ func checkInclusion(verifier *proof.Verifier, text []byte) (proof.Entry, error) 
 	return entry, err
 }
 
+func noteProven(cmd *cobra.Command, entry proof.Entry) {
+	note(cmd, "entry %d is in ledger %.8x, whose members have signed its first %d", entry.Index, entry.Checkpoint.Ledger, entry.Checkpoint.Count)
+	if !entry.ExistedBy.IsZero() {
+		note(cmd, "it existed by %s", entry.ExistedBy.Format(time.RFC3339))
+	}
+	switch {
+	case entry.Proposer == "":
+		note(cmd, "this proof does not show who proposed it")
+	case entry.Client == "":
+		note(cmd, "it was proposed by %q, which names no client", entry.Proposer)
+	default:
+		note(cmd, "it was proposed by %q, by whose word the client was %q", entry.Proposer, entry.Client)
+	}
+}
+
+// provenJSON has empty names where a proof shows none, as the lines of `dl tail` have.
+type provenJSON struct {
+	Index     uint64    `json:"index"`
+	Payload   string    `json:"payload"`
+	ExistedBy time.Time `json:"existedBy,omitzero"`
+	Proposer  string    `json:"proposer"`
+	Client    string    `json:"client"`
+}
+
 func printProven(out io.Writer, entry proof.Entry, format string) (err error) {
 	switch {
 	case format == "json":
-		_, err = fmt.Fprintf(out, "{\"index\":%d,\"payload\":%q}\n", entry.Index, base64.StdEncoding.EncodeToString(entry.Payload))
+		err = json.NewEncoder(out).Encode(provenJSON{
+			entry.Index, base64.StdEncoding.EncodeToString(entry.Payload), entry.ExistedBy, entry.Proposer, entry.Client,
+		})
 	case format == "raw":
 		_, err = out.Write(entry.Payload)
 	case isTerminal(out):
@@ -264,16 +301,35 @@ func printProven(out io.Writer, entry proof.Entry, format string) (err error) {
 	return err
 }
 
-func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile, proofFile string) error {
-	earlier, err := readProof(cmd, earlierFile, verifier.Checkpoint)
-	if err != nil {
-		return err
+// checkConsistency also checks the entry, if the earlier file has one. It prints that unless the format is text.
+func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile string, proofFiles []string, format string) error {
+	files := slices.Concat([]string{earlierFile}, proofFiles)
+	texts := make([][]byte, len(files))
+	var counts []uint64
+	for i, file := range files {
+		claimed, err := readProof(cmd, file, func(text []byte) (proof.Checkpoint, error) {
+			texts[i] = text
+			return proof.ParseUnverified(text)
+		})
+		if err != nil {
+			return err
+		}
+		counts = append(counts, claimed.Count)
 	}
-	later, err := readProof(cmd, proofFile, func(text []byte) (proof.Checkpoint, error) { return verifier.Consistency(earlier, text) })
+	later, err := verifier.Growth(texts[0], texts[1:]...)
 	if err != nil {
-		return err
+		return fmt.Errorf("%s: %w", strings.Join(files, " to "), err)
 	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Ledger %.8x has only grown, from a length of %d to %d.\n", later.Ledger, earlier.Count, later.Count)
+	if bytes.Contains(texts[0], []byte(cosign.InclusionHeader)) {
+		entry, err := verifier.Bridged(texts[0], texts[1:]...)
+		if err != nil {
+			return fmt.Errorf("%s: %w", earlierFile, err)
+		}
+		if noteProven(cmd, entry); format != "text" {
+			return printProven(cmd.OutOrStdout(), entry, format)
+		}
+	}
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Ledger %.8x has only grown, from a length of %d to %d.\n", later.Ledger, counts[0], later.Count)
 	return err
 }
 

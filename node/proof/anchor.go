@@ -54,9 +54,9 @@ func (a Anchor) Term() uint64 {
 // Verifier returns one that refuses what the terms before the anchor's have signed.
 func (a Anchor) Verifier() *Verifier {
 	if a.plan == nil {
-		return &Verifier{newMemory(a.history.Chain, nil)}
+		return &Verifier{newMemory(a.history.Chain, nil), slackOf(a.Membership())}
 	}
-	return &Verifier{newMemory(history.Trusting(a.plan), nil)}
+	return &Verifier{newMemory(history.Trusting(a.plan), nil), slackOf(a.Membership())}
 }
 
 // Trail returns one that knows the terms before the anchor's.

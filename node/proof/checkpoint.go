@@ -5,9 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"fmt"
-	"slices"
 
-	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
@@ -83,8 +81,4 @@ func countLines(signatures []byte, key cosign.Key) (count int) {
 		}
 	}
 	return count
-}
-
-func hasVerified(opened *note.Note, key cosign.Key) bool {
-	return slices.ContainsFunc(opened.Sigs, func(s note.Signature) bool { return s.Name == key.Name() && s.Hash == key.KeyHash() })
 }

@@ -45,22 +45,29 @@ func (m *memory) parse(text []byte) (c Checkpoint, signed []byte, err error) {
 	return c, signed, m.checkLedger(c.Ledger)
 }
 
+// A vouched checkpoint has the signatures of f+1 members, of which none has a later stamp than this.
+type vouched struct {
+	Checkpoint
+	stamp uint64
+}
+
 // verify returns a checkpoint if the members of its term have signed it within that term.
-func (m *memory) verify(c Checkpoint, signed []byte, links []*history.Link) (Checkpoint, error) {
+func (m *memory) verify(c Checkpoint, signed []byte, links []*history.Link) (vouched, error) {
 	if err := m.learn(links); err != nil {
-		return Checkpoint{}, err
+		return vouched{}, err
 	}
 	known := m.known.Load()
 	if newest := known.Newest().Number; c.Term > uint64(newest) {
-		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, and the changes of the membership end with term %d", ErrOtherTerm, c.Term, newest)
+		return vouched{}, fmt.Errorf("%w: it is signed in term %d, and the changes of the membership end with term %d", ErrOtherTerm, c.Term, newest)
 	}
-	if err := signersOf(c.Ledger, known.Term(int(c.Term))).check(signed); err != nil {
-		return Checkpoint{}, err
+	stamp, err := signersOf(c.Ledger, known.Term(int(c.Term))).check(signed)
+	if err != nil {
+		return vouched{}, err
 	}
 	if err := checkWithinTerm(known, c); err != nil {
-		return Checkpoint{}, err
+		return vouched{}, err
 	}
-	return c, nil
+	return vouched{c, stamp}, nil
 }
 
 // learn checks a link of a known term as it does a new one. So only signatures can show a fork, and a text that

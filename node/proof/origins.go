@@ -22,6 +22,21 @@ func (t *Trail) Origins(signed []byte) error {
 	return checkOrigins(t.terms.known.Load(), r.Signed)
 }
 
+// originIn returns what a checkpoint that has passed carries about an entry, which may be nothing.
+func (v *Verifier) originIn(signed []byte, c Checkpoint, index uint64) (none origins.Record, _ error) {
+	claim, err := origins.ClaimIn(signed, c.Ledger)
+	switch {
+	case err != nil:
+		return none, fmt.Errorf("%w, in its line of origin", asRefusal(err))
+	// The keys of an earlier term must not speak in a proof that later ones have signed.
+	case claim == nil || claim.Term != c.Term:
+		return none, nil
+	case claim.Ledger != c.Ledger || index < claim.Record.First || index >= claim.Record.End():
+		return none, fmt.Errorf("%w: its line of origin is about other entries", ErrBadSignature)
+	}
+	return claim.Record, checkOrigins(v.terms.known.Load(), claim.Signed)
+}
+
 // checkOrigins fails unless f+1 members of a known term have signed, about entries that the term had.
 func checkOrigins(known *history.Chain, s origins.Signed) error {
 	if s.Term < uint64(known.Oldest().Number) || s.Term > uint64(known.Newest().Number) {

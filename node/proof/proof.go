@@ -10,11 +10,10 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
-	"path"
 	"slices"
 	"strings"
+	"time"
 
-	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
@@ -38,7 +37,10 @@ var (
 // A Verifier checks the proofs of one ledger. Each must itself show the way from the trusted term to its signers. But
 // once any has shown that a term has ended, the keys of that term count only up to its handover. It is safe for
 // concurrent use.
-type Verifier struct{ terms *memory }
+type Verifier struct {
+	terms *memory
+	slack time.Duration
+}
 
 // NewVerifier trusts a ledger's first membership, which must come from elsewhere than the proofs do. It follows the
 // changes of the membership that a proof shows.
@@ -56,29 +58,35 @@ func NewVerifierOfPlan(file []byte) (*Verifier, error) {
 
 // Checkpoint checks a signed checkpoint, or the one that ends a proof of either kind, and returns what it states.
 func (v *Verifier) Checkpoint(text []byte) (Checkpoint, error) {
+	checked, err := v.check(text)
+	return checked.Checkpoint, err
+}
+
+func (v *Verifier) check(text []byte) (vouched, error) {
 	c, signed, err := v.terms.parse(text)
 	if err != nil {
-		return Checkpoint{}, err
+		return vouched{}, err
 	}
 	trusted := v.terms.known.Load().Oldest()
 	from := uint64(trusted.Number)
 	if c.Term < from {
-		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, and only term %d and later ones are trusted: get a new proof", ErrOtherTerm, c.Term, from)
+		return vouched{}, fmt.Errorf("%w: it is signed in term %d, and only term %d and later ones are trusted: "+
+			"get a new proof, or bridge this one with a proof of consistency", ErrOtherTerm, c.Term, from)
 	}
 	links, err := linksIn(signed, c.Ledger)
 	if err != nil {
-		return Checkpoint{}, err
+		return vouched{}, err
 	}
 	way := between(links, from, c.Term)
 	if shown := leadsTo(way, from); shown != c.Term {
-		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, and does not show the change to term %d: it may be shortened for a later plan", ErrOtherTerm, c.Term, shown+1)
+		return vouched{}, fmt.Errorf("%w: it is signed in term %d, and does not show the change to term %d: it may be shortened for a later plan", ErrOtherTerm, c.Term, shown+1)
 	}
-	c, err = v.terms.verify(c, signed, way)
+	checked, err := v.terms.verify(c, signed, way)
 	isRival := func(link *history.Link) bool { return link.Plan.Term == trusted.Number && link.Plan.ID() != trusted.ID }
 	if err != nil && slices.ContainsFunc(links, isRival) {
 		err = errOtherPlan(trusted.Number)
 	}
-	return c, err
+	return checked, err
 }
 
 // leadsTo returns the term that some links reach from another, as far as they are in order.
@@ -92,80 +100,23 @@ func leadsTo(links []*history.Link, term uint64) uint64 {
 	return term
 }
 
-// signers are the keys of one term.
-type signers struct {
-	needed             int
-	members            []string
-	issuers, cosigners []cosign.Key // by member
-}
-
-func signersOf(ledger [32]byte, term *history.Term) *signers {
-	s := &signers{needed: term.Sizes().OneCorrect()}
-	for _, m := range term.Members {
-		s.members = append(s.members, m.Name)
-		s.issuers = append(s.issuers, cosign.NewKey(cosign.Plain, ledger, m.Name, m.Identity))
-		s.cosigners = append(s.cosigners, cosign.NewKey(cosign.Cosignature, ledger, m.Name, m.Identity))
-	}
-	return s
-}
-
-func (s *signers) check(signed []byte) error {
-	var known []note.Verifier
-	for i := range s.members {
-		known = append(known, s.issuers[i], s.cosigners[i])
-	}
-	opened, err := note.Open(signed, note.VerifierList(known...))
-	if invalid, ok := errors.AsType[*note.InvalidSignatureError](err); ok {
-		return fmt.Errorf("%w: that of %s is not for this checkpoint, so one of the two was changed", ErrBadSignature, path.Base(invalid.Name))
-	}
-	if unknown, ok := errors.AsType[*note.UnverifiedNoteError](err); ok {
-		opened, err = unknown.Note, nil
-	}
-	if err != nil {
-		return fmt.Errorf("%w: the checkpoint's signatures: %w", ErrMalformed, err)
-	}
-	count := 0
-	for i, key := range s.cosigners {
-		// Package note passes over a signer's further lines, so they are looked for here.
-		switch lines := countLines(signed[len(opened.Text):], key); {
-		case lines > 1:
-			return fmt.Errorf("%w: %s has signed %d times, and counts once", ErrRepeatedSigner, s.members[i], lines)
-		case hasVerified(opened, key):
-			count++
-		}
-	}
-	if count < s.needed {
-		return fmt.Errorf("%w: the checkpoint has the signatures of %d, and needs %d", ErrTooFewSignatures, count, s.needed)
-	}
-	return nil
-}
-
 // An Entry is one that has been proven.
 type Entry struct {
 	Index   uint64
 	Payload []byte
 	// Checkpoint is the ledger that holds it.
 	Checkpoint Checkpoint
+	// ExistedBy is a time by which a correct member had delivered it, by that member's clock. No f members can make
+	// it earlier. It is zero if the signatures prove no time before the year 9999.
+	ExistedBy time.Time
+	// Proposer is the member that put it in a block, as f+1 members have signed. It is empty if the proof does not say.
+	Proposer string
+	// Client is who submitted it, by the word of that one member. It may be empty, and a liar's may be any bytes.
+	Client string
 }
 
 // Inclusion checks a proof that an entry is in the ledger, and returns the entry.
-func (v *Verifier) Inclusion(text []byte) (Entry, error) {
-	p, err := parseInclusion(tidy(text))
-	if err != nil {
-		return Entry{}, err
-	}
-	c, err := v.Checkpoint(p.checkpoint)
-	if err != nil {
-		return Entry{}, err
-	}
-	if p.leaf >= c.TreeSize {
-		return Entry{}, fmt.Errorf("%w: the index is %d, and the signed tree has %d leaves", ErrNotIncluded, p.leaf, c.TreeSize)
-	}
-	if tlog.CheckRecord(p.path, int64(c.TreeSize), c.Root, int64(p.leaf), tlog.RecordHash(p.payload)) != nil {
-		return Entry{}, fmt.Errorf("%w: the entry, its index or the hashes were changed", ErrNotIncluded)
-	}
-	return Entry{Index: c.Base() + p.leaf, Payload: p.payload, Checkpoint: c}, nil
-}
+func (v *Verifier) Inclusion(text []byte) (Entry, error) { return v.Bridged(text) }
 
 // Consistency checks a proof that the ledger has only grown since a checkpoint, and returns the later one.
 func (v *Verifier) Consistency(since Checkpoint, text []byte) (Checkpoint, error) {
@@ -174,21 +125,30 @@ func (v *Verifier) Consistency(since Checkpoint, text []byte) (Checkpoint, error
 		return Checkpoint{}, err
 	}
 	c, err := v.Checkpoint(p.checkpoint)
-	switch {
-	case err != nil:
-		return Checkpoint{}, err
-	case since.Ledger != c.Ledger:
-		return Checkpoint{}, fmt.Errorf("%w: the earlier checkpoint is of %s", ErrOtherLedger, cosign.Origin(since.Ledger))
-	case since.Count == c.Count && (since.Root != c.Root || since.Digest != c.Digest):
-		return Checkpoint{}, fmt.Errorf("%w: both have %d entries, and they differ", ErrFork, c.Count)
-	case p.oldSize != since.TreeSize || since.Base() != c.Base() || since.Count > c.Count:
-		return Checkpoint{}, fmt.Errorf("%w: it leads from %d to %d entries, and that checkpoint has %d", ErrOtherStart, c.Base()+p.oldSize, c.Count, since.Count)
-	case c.Term < since.Term && c.Count > since.Count:
-		return Checkpoint{}, fmt.Errorf("%w: it is signed in term %d, which had ended by the earlier checkpoint, of term %d", ErrOtherTerm, c.Term, since.Term)
-	case since.TreeSize == 0 || tlog.CheckTree(p.path, int64(c.TreeSize), c.Root, int64(since.TreeSize), since.Root) == nil:
-		return c, nil
+	if err == nil {
+		err = checkExtends(since, c, p)
 	}
-	return Checkpoint{}, whyNotExtended(since, c, p.path)
+	if err != nil {
+		return Checkpoint{}, err
+	}
+	return c, nil
+}
+
+// checkExtends fails unless a proof's hashes lead from one checkpoint to another. It checks no signature.
+func checkExtends(since, c Checkpoint, p consistency) error {
+	switch {
+	case since.Ledger != c.Ledger:
+		return fmt.Errorf("%w: the earlier checkpoint is of %s", ErrOtherLedger, cosign.Origin(since.Ledger))
+	case since.Count == c.Count && (since.Root != c.Root || since.Digest != c.Digest):
+		return fmt.Errorf("%w: both have %d entries, and they differ", ErrFork, c.Count)
+	case p.oldSize != since.TreeSize || since.Base() != c.Base() || since.Count > c.Count:
+		return fmt.Errorf("%w: it leads from %d to %d entries, and that checkpoint has %d", ErrOtherStart, c.Base()+p.oldSize, c.Count, since.Count)
+	case c.Term < since.Term && c.Count > since.Count:
+		return fmt.Errorf("%w: it is signed in term %d, which had ended by the earlier checkpoint, of term %d", ErrOtherTerm, c.Term, since.Term)
+	case since.TreeSize == 0 || tlog.CheckTree(p.path, int64(c.TreeSize), c.Root, int64(since.TreeSize), since.Root) == nil:
+		return nil
+	}
+	return whyNotExtended(since, c, p.path)
 }
 
 // whyNotExtended tells a fork, which takes the keys of more than f members, from hashes that anybody could have changed.
@@ -210,16 +170,14 @@ func whyNotExtended(since, later Checkpoint, path []tlog.Hash) error {
 	return fmt.Errorf("%w: its hashes do not lead to its own checkpoint, so they were changed", ErrMalformed)
 }
 
-// Policy returns the trusted term as a policy file for other tools, which cannot follow a change: each member is a log and a witness, and
-// f+1 witnesses are a quorum. Their addresses lead nowhere, and are there because some parsers want one.
+// Policy returns the trusted term as a policy file for other tools, which cannot follow a change: each member is a witness, and
+// f+1 are a quorum. Their addresses lead nowhere, and are there because some parsers want one. The log's key vouches for nothing.
 func (v *Verifier) Policy() []byte {
 	var b bytes.Buffer
 	known := v.terms.known.Load()
 	s := signersOf(known.Ledger, known.Oldest())
 	fmt.Fprintf(&b, "# The origin is %s\n", cosign.Origin(known.Ledger))
-	for _, key := range s.issuers {
-		fmt.Fprintln(&b, "log", key)
-	}
+	fmt.Fprintf(&b, "log %s\n# Anybody can sign with that key. Only the quorum of witnesses vouches for a checkpoint.\n", cosign.LogKey(known.Ledger))
 	var witnesses []string
 	for i, key := range s.cosigners {
 		witnesses = append(witnesses, "member-"+s.members[i])

@@ -49,6 +49,10 @@ type inclusion struct {
 	checkpoint []byte
 }
 
+func (p inclusion) leadsTo(c Checkpoint) bool {
+	return tlog.CheckRecord(p.path, int64(c.TreeSize), c.Root, int64(p.leaf), tlog.RecordHash(p.payload)) == nil
+}
+
 func parseInclusion(text []byte) (p inclusion, err error) {
 	lines, checkpoint := splitProof(text)
 	if lines[0] != cosign.InclusionHeader || len(lines) < 3 {

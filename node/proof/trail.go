@@ -25,7 +25,8 @@ func (t *Trail) Checkpoint(text []byte) (Checkpoint, error) {
 	if err != nil {
 		return Checkpoint{}, err
 	}
-	return t.terms.verify(c, signed, links)
+	checked, err := t.terms.verify(c, signed, links)
+	return checked.Checkpoint, err
 }
 
 // Learn takes the changes of the membership from the history that a node gives. They are checked, so any node will do.

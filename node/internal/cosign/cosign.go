@@ -76,6 +76,9 @@ func Sign(private ed25519.PrivateKey, text []byte, at time.Time) []byte {
 	return append(binary.BigEndian.AppendUint64(nil, seconds), ed25519.Sign(private, stamped(text, seconds))...)
 }
 
+// Stamp returns the Unix time in a cosignature that has been verified. A liar's may be any number.
+func Stamp(cosignature []byte) uint64 { return binary.BigEndian.Uint64(cosignature) }
+
 func stamped(text []byte, seconds uint64) []byte {
 	return fmt.Appendf(nil, "cosignature/v1\ntime %d\n%s", seconds, text)
 }

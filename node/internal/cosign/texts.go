@@ -23,7 +23,7 @@ var InclusionStart = InclusionHeader + "\n" + ExtraPrefix + base64.StdEncoding.E
 
 // InclusionEnd returns all that comes after it. A node sends the entry in between piece by piece, and never holds a whole proof.
 func InclusionEnd(leaf uint64, path []tlog.Hash, checkpoint []byte) []byte {
-	p := proof.TLogProof{ExtraData: []byte(EntryMark), Index: leaf, Checkpoint: checkpoint}
+	p := proof.TLogProof{ExtraData: []byte(EntryMark), Index: leaf, Checkpoint: WithLogLine(checkpoint)}
 	for _, hash := range path {
 		p.Hashes = append(p.Hashes, hash)
 	}

@@ -193,6 +193,8 @@ func (f *forger) Disk() record.Reader             { return f }
 func (f *forger) Tip() record.Tip                 { return f.tip }
 func (*forger) Cosign(wire.Epoch) ([]byte, error) { return make([]byte, 72), nil }
 
+func (*forger) SignOrigins(uint64, uint64) ([]byte, error) { return make([]byte, 64), nil }
+
 func (*forger) Holds() []ledger.Hold                                  { return []ledger.Hold{{Name: "made-up"}} }
 func (f *forger) Settings() *part.Config                              { return f.settings }
 func (*forger) AnswerTerms([]byte, wire.RulesVersion) ([]byte, error) { return []byte("nonsense"), nil }

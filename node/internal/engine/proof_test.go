@@ -112,7 +112,8 @@ func TestStockToolsAcceptAProofAndRefuseFSignatures(t *testing.T) {
 		c.must(merkleproof.VerifyInclusion(hasher, p.Index, checkpoint.Size, hasher.HashLeaf([]byte("123")), path, checkpoint.Hash))
 		quorum, err := witness.ParsePolicy(policy)
 		c.must(err)
-		withoutLast := p.Checkpoint[:bytes.LastIndex(p.Checkpoint, []byte("— "))]
+		cosigned, _, _ := bytes.Cut(p.Checkpoint, []byte("— "+checkpoint.Origin+":origin "))
+		withoutLast := cosigned[:bytes.LastIndex(cosigned, []byte("— "))]
 		if !quorum.Satisfied(p.Checkpoint) || quorum.Satisfied(withoutLast) {
 			t.Errorf("the policy does not ask for exactly f+1:\n%s", policy)
 		}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/proofs"
@@ -50,6 +52,12 @@ func (e *node) ProveConsistency(ctx context.Context, count uint64) (ledger.Proof
 func (e *node) Origins(ctx context.Context, from, to uint64) ([]byte, error) {
 	return e.proofs.Origins(ctx, from, to)
 }
+
+// Tree implements [ledger.Service].
+func (e *node) Tree() (base, leaves uint64, _ error) { return e.proofs.Tree() }
+
+// Tile implements [ledger.Service].
+func (e *node) Tile(t tlog.Tile) ([]byte, error) { return e.proofs.Tile(t) }
 
 // Membership implements [ledger.Service].
 func (e *node) Membership() ([]byte, error) { return e.home.Membership.Marshal() }

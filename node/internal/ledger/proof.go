@@ -1,6 +1,10 @@
 package ledger
 
-import "context"
+import (
+	"context"
+
+	"golang.org/x/mod/sumdb/tlog"
+)
 
 // A Prover gives what anybody can check offline.
 type Prover interface {
@@ -15,6 +19,10 @@ type Prover interface {
 	// Origins returns who proposed and submitted a range of entries, or the start of a long one, as package origins
 	// writes that. It has the signatures of f+1 members, or none if so many cannot be had.
 	Origins(ctx context.Context, from, to uint64) ([]byte, error)
+	// Tree returns the index of the entry that is the first leaf, and the number of leaves.
+	Tree() (base, leaves uint64, _ error)
+	// Tile returns the hashes of one that lies within those leaves. It may read whole blocks.
+	Tile(tlog.Tile) ([]byte, error)
 }
 
 // A Proof makes its text, which reads the disk. Each call gives the same, unless the entries have been pruned.

@@ -16,21 +16,23 @@ import (
 )
 
 const (
-	// gatherGap spaces the rounds of signatures, however many clients ask. It is also the longest that a proof of
-	// the newest entry waits for a round to begin.
+	// gatherGap spaces the rounds of signatures, however many clients ask. It is also the longest that a request for
+	// the newest checkpoint waits for a round to begin.
 	gatherGap = 200 * time.Millisecond
 	// gatherPatience is how long a client waits for f+1 signatures. It is below the time that clients give a call.
 	gatherPatience = 8 * time.Second
+	// epochPause is a small part of the time that an epoch takes to deliver.
+	epochPause = 20 * time.Millisecond
 )
 
 // A notary gathers the members' signatures on checkpoints. It does so only when a client asks, and keeps them only
 // in memory, so an idle ledger still writes nothing.
 //
 // All who want a recent checkpoint share the rounds of one sitting. A round begins whether or not the last has ended,
-// so none that is held up holds up a client. An old checkpoint serves only the client that asks for it, and those
-// take turns among themselves.
+// so none that is held up holds up a client. An old checkpoint serves only the clients that ask for it. Those
+// take turns among themselves, and so do the proofs of entries.
 type notary struct {
-	old replication.Turns
+	old, proofs replication.Turns
 
 	mutex     sync.Mutex
 	sitting   *sitting
@@ -164,36 +166,39 @@ func (p *Service) round(ctx context.Context, sitting *sitting) {
 	}
 }
 
-// signedEarliest returns the signed checkpoint of the first kept epoch with so many entries.
-func (p *Service) signedEarliest(ctx context.Context, count uint64) (*statement, error) {
-	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
-	defer cancel()
-	var signed *statement
-	for ctx.Err() == nil {
+// awaitEpochWith returns the first kept epoch after which the ledger has so many entries. Clients see those of an
+// epoch before it has ended.
+func (p *Service) awaitEpochWith(ctx context.Context, count uint64) (wire.Epoch, error) {
+	for {
 		epoch, err := p.epochReaching(count)
-		if err == nil {
-			c := replication.Canvass{Least: epoch, Wanted: epoch, Most: epoch, Turns: &p.notary.old}
-			err = p.gather(ctx, p.node.Signers(), c, func(s *statement) { signed = s })
+		if err != nil {
+			return 0, err
 		}
-		if signed != nil || err != nil {
-			return signed, err
+		if reaches, err := p.reaches(epoch, count); reaches || err != nil {
+			return epoch, err
 		}
-		wait.For(ctx, gatherGap)
+		if !wait.For(ctx, epochPause) {
+			return 0, errTooFewSigned(count)
+		}
 	}
-	return nil, errTooFewSigned(count)
+}
+
+// reaches reports whether the ledger has so many entries after an epoch that is kept.
+func (p *Service) reaches(epoch wire.Epoch, count uint64) (bool, error) {
+	if epoch == 0 {
+		return p.first.Start.Count >= count, nil
+	}
+	mark, err := record.Find(p.disk, record.Key(record.TagMark, epoch), record.ReadMark)
+	return mark != nil && mark.Position.Count >= count, err
 }
 
 // epochReaching returns the first kept epoch after which the ledger has so many entries, or else the newest.
 func (p *Service) epochReaching(count uint64) (_ wire.Epoch, err error) {
 	tip := p.node.Extent().Tip
 	passed := sort.Search(int(tip.Delivered-tip.Pruned), func(i int) bool {
-		epoch := tip.Pruned + wire.Epoch(i)
-		if epoch == 0 {
-			return p.first.Start.Count >= count
-		}
-		mark, failure := record.Find(p.disk, record.Key(record.TagMark, epoch), record.ReadMark)
+		reaches, failure := p.reaches(tip.Pruned+wire.Epoch(i), count)
 		err = cmp.Or(err, failure)
-		return mark != nil && mark.Position.Count >= count
+		return reaches
 	})
 	return tip.Pruned + wire.Epoch(passed), err
 }
@@ -203,11 +208,15 @@ func (p *Service) Checkpoint(ctx context.Context, count uint64, earliest bool) (
 	if err := p.checkDelivered(count); err != nil {
 		return nil, err
 	}
-	signed := p.signedUpTo
+	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
+	defer cancel()
+	var s *statement
+	var err error
 	if earliest {
-		signed = p.signedEarliest
+		s, err = p.signedEarliest(ctx, count, &p.notary.old)
+	} else {
+		s, err = p.signedUpTo(ctx, count)
 	}
-	s, err := signed(ctx, count)
 	if s == nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package proofs
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -54,29 +55,51 @@ func (p *Service) Origins(ctx context.Context, from, to uint64) ([]byte, error) 
 	if err := p.checkDelivered(to); err != nil {
 		return nil, err
 	}
-	// One range at a time, since each holds its records and reads many blocks at every member.
-	select {
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case p.longRange <- struct{}{}:
+	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
+	defer cancel()
+	if p.longRange.Acquire(ctx, 1) != nil {
+		return nil, fmt.Errorf("%w: it is working on the origins of other ranges", ledger.ErrBusy)
 	}
-	defer func() { <-p.longRange }()
+	defer p.longRange.Release(1)
 	signers := p.node.Signers()
 	r, err := p.rangeOf(signers, from, to, originBytes)
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
-	defer cancel()
 	if err := p.gatherOrigins(ctx, signers, r, nil); err != nil {
 		return nil, err
 	}
 	return r.Marshal(), nil
 }
 
+// originOf returns that of the batch with an entry, as the members of a term have signed it, or nil. A proof holds
+// without it, so no failure here is the proof's.
+func (p *Service) originOf(ctx context.Context, index, term uint64) *origins.Range {
+	ctx, cancel := context.WithTimeout(ctx, originPatience)
+	defer cancel()
+	if p.oneBatch.Acquire(ctx, 1) != nil {
+		return nil
+	}
+	batch, err := p.entries.BatchOrigin(index)
+	p.oneBatch.Release(1)
+	signers := p.node.Signers()
+	if err != nil || uint64(signers.Terms.Newest().Number) != term {
+		return nil
+	}
+	r, _ := signers.batches.get(ctx, batch.First, func() (*origins.Range, bool, error) {
+		r := origins.NewRange(p.first.Cluster, term, origins.Records{batch})
+		err := p.gatherOrigins(ctx, signers, r, &p.notary.proofs)
+		if len(r.Signatures) == 0 { // another caller may have more time
+			err = cmp.Or(err, ctx.Err())
+		}
+		return r, len(r.Signatures) > 0, err
+	})
+	return r
+}
+
 // gatherOrigins gives a range the signatures of f+1 members, or none if so many cannot be had.
 func (p *Service) gatherOrigins(ctx context.Context, signers *Signers, r *origins.Range, turns *replication.Turns) error {
-	epoch, err := p.epochReaching(r.To)
+	epoch, err := p.awaitEpochWith(ctx, r.To)
 	if err != nil || signers.Key == nil {
 		return err
 	}

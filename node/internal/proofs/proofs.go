@@ -1,9 +1,10 @@
 // Package proofs signs a node's checkpoints, gathers the other members' signatures on them, and proves entries
 // against them. Package proof checks what it makes.
 //
-// Signatures are gathered only when a client asks, and kept in memory. The node asks for the newest epoch that f+1 members
-// claim to have delivered. Liars could claim too much, so after a second it also asks for the next f claims below. Requests for
-// an old checkpoint take turns among themselves, four at a time at each member, so they hold up no proof.
+// Signatures are gathered only when a client asks, and kept in memory. For a recent checkpoint, the node asks for the newest
+// epoch that f+1 members claim to have delivered. Liars could claim too much, so after a second it also asks for the next f claims
+// below. An entry is proven against the first checkpoint that holds it, for which all members are asked, and the f+1 earliest
+// times are kept. Requests for an old checkpoint take turns among themselves, four at a time at each member, so they hold up no proof.
 package proofs
 
 import (
@@ -11,9 +12,14 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/origins"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/reader"
@@ -40,6 +46,11 @@ type Signers struct {
 	Peers *replication.Members
 
 	signed atomic.Pointer[statement] // the newest checkpoint that they have signed
+	// earliest has the checkpoints of some epochs, and batches the origins of some batches, by their first index.
+	earliest memo[wire.Epoch, *statement]
+	batches  memo[uint64, *origins.Range]
+	// missed is when each member last let a poll wait in vain, or nil if it has answered since.
+	missed [quorum.MaxMembers]atomic.Pointer[time.Time]
 }
 
 var errNoMember = errors.New("this node is no member")
@@ -54,13 +65,16 @@ type Service struct {
 	name    string
 	first   *part.Config
 	notary  notary
-	// longRange holds a token while the origins of a client's range are worked on.
-	longRange chan struct{}
+	// Origins are worked out for one long range at a time, and for one batch, since each holds blocks in memory.
+	longRange, oneBatch *semaphore.Weighted
 }
 
 // New returns that of a node with a name, given the settings of the first term.
 func New(node Node, disk record.Reader, entries *reader.Ledger, name string, first *part.Config) *Service {
-	return &Service{node: node, disk: disk, entries: entries, name: name, first: first, longRange: make(chan struct{}, 1)}
+	return &Service{
+		node: node, disk: disk, entries: entries, name: name, first: first,
+		longRange: semaphore.NewWeighted(1), oneBatch: semaphore.NewWeighted(1),
+	}
 }
 
 // Cosign returns this member's signature on the checkpoint after an epoch.

@@ -3,6 +3,7 @@ package proofs
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -29,20 +30,42 @@ func (p *Service) Prove(ctx context.Context, index uint64) (ledger.Proof, error)
 	if index >= p.node.Extent().Tip.Position.Count && p.node.Signers().HasTree {
 		return nil, fmt.Errorf("%w: the ledger has %d entries here, so none has the index %d", ledger.ErrNotDelivered, p.node.Extent().Tip.Position.Count, index)
 	}
-	s, err := p.signedForProof(ctx, index+1, index)
+	if err := p.checkProvable(index+1, index); err != nil {
+		return nil, err
+	}
+	s, err := p.signedForEntry(ctx, index)
 	if err != nil {
 		return nil, err
 	}
+	origin := p.originOf(ctx, index, s.Term)
 	return func() ([]byte, error) {
 		leaf := index - s.Base()
 		path, err := p.path(s, index, func(prover *tree.Prover) ([]tlog.Hash, error) { return prover.Inclusion(leaf) })
-		return cosign.InclusionEnd(leaf, path, s.signed), err
+		return origin.ProofEnd(index, leaf, path, s.signed), err
 	}, nil
+}
+
+// signedForEntry returns the first checkpoint that holds an entry. If too few members still keep that epoch, or
+// answer in time, a recent one will do, which proves a later time.
+func (p *Service) signedForEntry(ctx context.Context, index uint64) (*statement, error) {
+	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
+	defer cancel()
+	half, cancelHalf := context.WithTimeout(ctx, gatherPatience/2)
+	defer cancelHalf()
+	s, err := p.signedEarliest(half, index+1, &p.notary.proofs)
+	if errors.Is(err, ledger.ErrUnsigned) {
+		return p.signedUpTo(ctx, index+1)
+	}
+	return s, err
 }
 
 // ProveConsistency implements [ledger.Prover].
 func (p *Service) ProveConsistency(ctx context.Context, count uint64) (ledger.Proof, error) {
-	s, err := p.signedForProof(ctx, max(count, p.node.Extent().Tip.Position.Count), count)
+	newest := max(count, p.node.Extent().Tip.Position.Count)
+	if err := p.checkProvable(newest, count); err != nil {
+		return nil, err
+	}
+	s, err := p.signedUpTo(ctx, newest)
 	if err != nil {
 		return nil, err
 	}
@@ -53,18 +76,15 @@ func (p *Service) ProveConsistency(ctx context.Context, count uint64) (ledger.Pr
 	}, nil
 }
 
-// signedForProof returns a checkpoint with so many entries, for a proof that needs those from an index on.
-func (p *Service) signedForProof(ctx context.Context, count, from uint64) (*statement, error) {
+// checkProvable fails unless a proof can lead to a checkpoint with so many entries, from those at an index on.
+func (p *Service) checkProvable(count, from uint64) error {
 	switch signers := p.node.Signers(); {
 	case !signers.HasTree:
-		return nil, ledger.ErrNoTree
+		return ledger.ErrNoTree
 	case from < signers.Start.Count && !p.first.HasTree:
-		return nil, fmt.Errorf("%w: they begin at index %d, where the membership was first changed", ledger.ErrBeforeTree, signers.Start.Count)
+		return fmt.Errorf("%w: they begin at index %d, where the membership was first changed", ledger.ErrBeforeTree, signers.Start.Count)
 	}
-	if err := cmp.Or(p.checkDelivered(count), p.checkKept(from)); err != nil {
-		return nil, err
-	}
-	return p.signedUpTo(ctx, count)
+	return cmp.Or(p.checkDelivered(count), p.checkKept(from))
 }
 
 // checkKept fails unless all entries from an index on are here, since a proof needs their hashes.

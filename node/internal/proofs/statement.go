@@ -21,13 +21,16 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
+var errNoKeys = fmt.Errorf("%w: this node has no keys, so ask another", ledger.ErrUnsigned)
+
 // A statement is a checkpoint of this node's ledger.
 type statement struct {
 	proof.Checkpoint
-	tree      tree.Frontier
-	delivered time.Time
-	lines     []note.Signature // so far
-	signed    []byte           // once f+1 members have
+	tree         tree.Frontier
+	delivered    time.Time
+	issuer       note.Signature
+	cosignatures []replication.Signature // that are true, so far
+	signed       []byte                  // once f+1 members have
 }
 
 // statementAfter returns the checkpoint after an epoch that is delivered and synced, for some members to sign.
@@ -77,6 +80,9 @@ func (s *Signers) others() (members quorum.Set, needed int) {
 // issue returns the checkpoint after an epoch, with this node's own signatures. It returns nil if the epoch has just
 // been pruned or the term has just ended, since the next round will do.
 func (p *Service) issue(signers *Signers, epoch wire.Epoch) (*statement, error) {
+	if signers.Key == nil {
+		return nil, errNoKeys
+	}
 	s, err := p.statementAfter(signers, epoch)
 	if errors.Is(err, ledger.ErrUnsigned) {
 		return nil, nil
@@ -85,35 +91,51 @@ func (p *Service) issue(signers *Signers, epoch wire.Epoch) (*statement, error) 
 		return nil, err
 	}
 	public, _ := signers.Key.Public().(ed25519.PublicKey)
-	s.lines = []note.Signature{cosign.NewKey(cosign.Plain, p.first.Cluster, p.name, public).Line(ed25519.Sign(signers.Key, s.Text()))}
+	s.issuer = cosign.NewKey(cosign.Plain, p.first.Cluster, p.name, public).Line(ed25519.Sign(signers.Key, s.Text()))
 	if signers.Self != part.Nobody {
-		err = s.add(signers, signers.Self, s.cosign(signers.Key))
+		err = s.add(signers, replication.Signature{From: signers.Self, Bytes: s.cosign(signers.Key)})
 	}
 	return s, err
 }
 
-// add takes a member's signature if it is true, and completes the note with the last that it needs.
-func (s *statement) add(signers *Signers, m quorum.Member, signature []byte) (err error) {
+func (s *statement) keyOf(signers *Signers, m quorum.Member) cosign.Key {
 	member := signers.Terms.Newest().Members[m]
-	key := cosign.NewKey(cosign.Cosignature, s.Ledger, member.Name, member.Identity)
-	if !key.Verify(s.Text(), signature) {
+	return cosign.NewKey(cosign.Cosignature, s.Ledger, member.Name, member.Identity)
+}
+
+func (s *statement) isSignedBy(signers *Signers, signature replication.Signature) bool {
+	return s.keyOf(signers, signature.From).Verify(s.Text(), signature.Bytes)
+}
+
+// add takes a member's signature if it is true, and completes the note with the last that it needs.
+func (s *statement) add(signers *Signers, signature replication.Signature) error {
+	if !s.isSignedBy(signers, signature) {
 		return nil
 	}
-	if s.lines = append(s.lines, key.Line(signature)); len(s.lines) <= signers.OneCorrect() {
+	if s.cosignatures = append(s.cosignatures, signature); len(s.cosignatures) <= signers.F {
 		return nil
+	}
+	return s.complete(signers)
+}
+
+// complete writes the note.
+func (s *statement) complete(signers *Signers) error {
+	lines := []note.Signature{s.issuer}
+	for _, signature := range s.cosignatures {
+		lines = append(lines, s.keyOf(signers, signature.From).Line(signature.Bytes))
 	}
 	if links := signers.Terms.LinksAfter(0); len(links) > 0 {
-		s.lines = append(s.lines, cosign.TermsLine(s.Ledger, history.FormatOf(links), history.AppendLinks(nil, links)))
+		lines = append(lines, cosign.TermsLine(s.Ledger, history.FormatOf(links), history.AppendLinks(nil, links)))
 	}
-	s.signed, err = note.Sign(&note.Note{Text: string(s.Text()), Sigs: s.lines})
-	s.lines = nil
+	signed, err := note.Sign(&note.Note{Text: string(s.Text()), Sigs: lines})
+	s.signed = cosign.WithLogLine(signed)
 	return err
 }
 
 // gather gives keep each checkpoint that f+1 members sign in a canvass, until one is as new as is wanted.
 func (p *Service) gather(ctx context.Context, signers *Signers, c replication.Canvass, keep func(*statement)) (err error) {
 	if signers.Key == nil {
-		return fmt.Errorf("%w: this node has no keys, so ask another", ledger.ErrUnsigned)
+		return errNoKeys
 	}
 	if c.Whom, c.Needed = signers.others(); c.Needed == 0 {
 		s, err := p.issue(signers, c.Most)
@@ -131,7 +153,7 @@ func (p *Service) gather(ctx context.Context, signers *Signers, c replication.Ca
 		if err != nil || s == nil || s.signed != nil {
 			return err != nil
 		}
-		if err = s.add(signers, from, signature); s.signed != nil {
+		if err = s.add(signers, replication.Signature{From: from, Bytes: signature}); s.signed != nil {
 			keep(s)
 		}
 		return err != nil || s.signed != nil && epoch >= c.Wanted

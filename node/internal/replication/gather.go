@@ -25,8 +25,6 @@ type Canvass struct {
 	Needed int // at least 1
 	// The epoch is to be from Least to Most, and Wanted or later if that can be had.
 	Least, Wanted, Most wire.Epoch
-	// Turns, unless it is nil, is shared with the canvasses that are not to crowd out all others.
-	Turns *Turns
 }
 
 // worthTrying returns the epochs to have signed, given some members' claims.
@@ -56,7 +54,7 @@ func (ms *Members) Canvass(ctx context.Context, c Canvass, take func(e wire.Epoc
 	put := func(m quorum.Member, q question) {
 		open++
 		tasks.Go(func() {
-			answer, err := c.Turns.take(ctx, m, func() ([]byte, error) { return ms.ask(ctx, m, q, briefAnswerBytes) })
+			answer, err := ms.ask(ctx, m, q, briefAnswerBytes)
 			select {
 			case replies <- reply{q, m, answer, err}:
 			case <-ctx.Done():
@@ -109,32 +107,4 @@ func (ms *Members) Canvass(ctx context.Context, c Canvass, take func(e wire.Epoc
 			widen(false) // there is nothing left to hope for
 		}
 	}
-}
-
-// Turns bounds the questions that some canvasses have open at each member, well below what a connection allows. So
-// other questions wait behind only a few, and a silent member holds up none that are for others. The zero value is ready.
-type Turns struct {
-	once   sync.Once
-	tokens [quorum.MaxMembers]chan struct{}
-}
-
-const turnsAtAMember = 4
-
-// take asks in its turn, in the order of arrival.
-func (t *Turns) take(ctx context.Context, m quorum.Member, ask func() ([]byte, error)) ([]byte, error) {
-	if t == nil {
-		return ask()
-	}
-	t.once.Do(func() {
-		for i := range t.tokens {
-			t.tokens[i] = make(chan struct{}, turnsAtAMember)
-		}
-	})
-	select {
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case t.tokens[m] <- struct{}{}:
-	}
-	defer func() { <-t.tokens[m] }()
-	return ask()
 }

@@ -35,6 +35,8 @@ type link struct {
 	conn    *quic.Conn
 	err     error
 	heard   time.Time // when a byte of a large answer last came
+
+	claimed atomic.Uint64 // the epoch that the member last told a poll that it has delivered
 }
 
 // NewMembers returns connections that last until life ends.

@@ -2,6 +2,7 @@ package replication
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -9,18 +10,24 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
-// A Poll asks some members at once to sign one thing. Each waits a while for the epoch, if it is behind.
+// pollPause comes before a member that is behind, or was not reached, is asked again.
+const pollPause = 100 * time.Millisecond
+
+// A Poll asks some members at once to sign one thing.
 type Poll struct {
-	Whom  quorum.Set
+	Whom quorum.Set
+	// Turns, unless it is nil, is shared with the polls that are not to crowd out all others.
 	Turns *Turns
+	// Epoch is one that a member must have delivered.
 	Epoch wire.Epoch
 	// From and To, if they differ, ask for the origins of those entries, and not for the checkpoint after the epoch.
 	From, To uint64
 }
 
-// A Signature is what a member has answered, unchecked. Its bytes are nil if the member has refused, or cannot be reached.
+// A Signature is what a member has answered, unchecked. Its bytes are nil if the member has refused, or the poll has ended.
 type Signature struct {
 	From  quorum.Member
 	Bytes []byte
@@ -37,17 +44,70 @@ func (ms *Members) Poll(ctx context.Context, p Poll) (_ <-chan Signature, end fu
 	replies := make(chan Signature, ms.sizes.N)
 	for m := range p.Whom.All() {
 		tasks.Go(func() {
-			signature, err := p.Turns.take(ctx, m, func() ([]byte, error) { return ms.ask(ctx, m, q, briefAnswerBytes) })
-			if err != nil {
-				signature = nil
-			}
-			replies <- Signature{m, signature}
+			replies <- Signature{m, ms.signatureOf(ctx, m, q, p.Turns)}
 		})
 	}
 	return replies, func() {
 		cancel()
 		tasks.Wait()
 	}
+}
+
+// signatureOf asks a member only once it claims the epoch, since a question that waits there would hold a turn.
+func (ms *Members) signatureOf(ctx context.Context, m quorum.Member, q question, turns *Turns) []byte {
+	ask := func(q question) ([]byte, error) {
+		return turns.take(ctx, m, func() ([]byte, error) { return ms.ask(ctx, m, q, briefAnswerBytes) })
+	}
+	claimed := &ms.links[m].claimed
+	hasEpoch := func() bool { return wire.Epoch(claimed.Load()) >= q.epoch }
+	for {
+		if !hasEpoch() {
+			answer, _ := ask(question{kind: askHead, epoch: noWait})
+			if head, err := decodeHead(answer); err == nil {
+				claimed.Store(uint64(head.Delivered))
+			}
+		}
+		if hasEpoch() {
+			signature, err := ask(q)
+			if err == nil {
+				return signature
+			}
+			if refusal, ok := errors.AsType[*quic.StreamError](err); ok && refusal.Remote {
+				return nil
+			}
+		}
+		if !wait.For(ctx, pollPause) {
+			return nil
+		}
+	}
+}
+
+// Turns bounds the questions that some polls have open at each member, well below what a connection allows. So
+// other questions wait behind only a few, and a silent member holds up none that are for others. The zero value is ready.
+type Turns struct {
+	once   sync.Once
+	tokens [quorum.MaxMembers]chan struct{}
+}
+
+const turnsAtAMember = 4
+
+// take asks in its turn, in the order of arrival.
+func (t *Turns) take(ctx context.Context, m quorum.Member, ask func() ([]byte, error)) ([]byte, error) {
+	if t == nil {
+		return ask()
+	}
+	t.once.Do(func() {
+		for i := range t.tokens {
+			t.tokens[i] = make(chan struct{}, turnsAtAMember)
+		}
+	})
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case t.tokens[m] <- struct{}{}:
+	}
+	defer func() { <-t.tokens[m] }()
+	return ask()
 }
 
 // answerOrigins takes one question at a time, and rests after each in proportion, since it may read many blocks.

@@ -46,6 +46,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(path, g.meter(proofs))
 	path, origins := ledgerv1connect.NewOriginsHandler(h, counted)
 	mux.Handle(path, g.meter(origins))
+	mux.HandleFunc("GET "+tlogPrefix, h.getTlog)
 	path, holds := ledgerv1connect.NewHoldsHandler(h, counted)
 	mux.Handle(path, g.meter(holds))
 	mux.HandleFunc("POST "+entriesPath, h.postEntries)

@@ -16,6 +16,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -171,7 +172,9 @@ func (p *Pruner) erase(result *wire.Result, count uint64) {
 	if env.HasTree { // the frontier at the new beginning stands for all the hashes before it
 		eraseRange(env.Out, record.TagFrontier, oldestBefore, oldestAfter)
 		eraseRange(env.Out, record.TagLeaves, first+1, count+1)
-		eraseRange(env.Out, record.TagSubtree, env.Leaves(first)+1, env.Leaves(count)+1)
+		for from, to := range tree.Prunable(env.Leaves(first), env.Leaves(count)) {
+			eraseRange(env.Out, record.TagSubtree, from, to)
+		}
 	}
 	oldest, err := record.Find(env.Disk, record.Key(record.TagResult, oldestAfter), record.ResultReader(env.LanesAt(oldestAfter)))
 	env.Out.Fail(err)

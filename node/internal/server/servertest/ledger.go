@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
@@ -247,6 +249,12 @@ func (*Ledger) ProveConsistency(context.Context, uint64) (ledger.Proof, error) {
 func (*Ledger) Origins(context.Context, uint64, uint64) ([]byte, error) {
 	return nil, ledger.ErrUnsigned
 }
+
+// Tree implements [ledger.Service] for a ledger that has none.
+func (*Ledger) Tree() (base, leaves uint64, _ error) { return 0, 0, ledger.ErrNoTree }
+
+// Tile implements [ledger.Service] for a ledger that has no tree.
+func (*Ledger) Tile(tlog.Tile) ([]byte, error) { return nil, ledger.ErrNoTree }
 
 // Membership implements [ledger.Service] for a ledger that has none.
 func (*Ledger) Membership() ([]byte, error) { return nil, nil }
