@@ -2,12 +2,7 @@ package backup
 
 import (
 	"context"
-	"crypto/ed25519"
-	"encoding/base64"
-	"encoding/binary"
-	"math"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -18,35 +13,19 @@ import (
 // a wrong clock can only make it keep more.
 func (b *Backup) Expired(ctx context.Context, age time.Duration) (uint64, error) {
 	type dated struct {
-		end     uint64
-		seconds uint64
+		end uint64
+		at  time.Time
 	}
 	var chapters []dated
-	var ended uint64
+	var ended time.Time
 	err := b.eachChapter(ctx, func(c stored) error {
-		earliest, latest := signedBetween(c.end.text)
-		chapters, ended = append(chapters, dated{c.end.Count, latest}), earliest
+		chapters, ended = append(chapters, dated{c.end.Count, c.signed.to}), c.signed.from
 		return nil
 	})
-	limit := ended - min(ended, uint64(age/time.Second)+1)
 	for _, c := range slices.Backward(chapters) {
-		if c.seconds <= limit {
+		if !c.at.After(ended.Add(-age)) {
 			return c.end, err
 		}
 	}
 	return 0, err
-}
-
-// signedBetween returns the times in a checkpoint's cosignatures, in Unix seconds.
-func signedBetween(checkpoint string) (earliest, latest uint64) {
-	const keyHashBytes, stampBytes = 4, 8
-	earliest = math.MaxUint64
-	for word := range strings.FieldsSeq(checkpoint) {
-		signature, err := base64.StdEncoding.DecodeString(word)
-		if err == nil && len(signature) == keyHashBytes+stampBytes+ed25519.SignatureSize {
-			seconds := binary.BigEndian.Uint64(signature[keyHashBytes:])
-			earliest, latest = min(earliest, seconds), max(latest, seconds)
-		}
-	}
-	return earliest, latest
 }

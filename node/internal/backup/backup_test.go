@@ -22,6 +22,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign/signers"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/origins"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/tree"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -135,6 +137,20 @@ func (n *fakeNode) Checkpoint(context.Context, uint64) ([]byte, error) {
 
 func (n *fakeNode) EarliestCheckpoint(_ context.Context, count uint64) ([]byte, error) {
 	return n.Sign(n.at((count+epochEntries-1)/epochEntries*epochEntries).Text(), 0, 1, 2), nil
+}
+
+func (*fakeNode) Prove(context.Context, uint64) ([]byte, error) { return nil, ledger.ErrNoTree }
+
+func (n *fakeNode) SignOrigins(_ context.Context, from, to uint64) ([]byte, error) {
+	return n.signOrigins(origins.Records{{First: from, Count: to - from, Proposer: "node-0"}}, 3), nil
+}
+
+func (n *fakeNode) signOrigins(records origins.Records, members int) []byte {
+	r := origins.NewRange(n.Membership.ID(), n.at(0).Term, records)
+	for m, keys := range n.Keys()[:members] {
+		r.Signatures = append(r.Signatures, origins.Signature{Member: quorum.Member(m), Bytes: [64]byte(r.Sign(keys.Identity))})
+	}
+	return r.Marshal()
 }
 
 func (n *fakeNode) Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error] {

@@ -12,35 +12,76 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
-const (
-	// chapterBytes is about how much a writer that is killed must copy again. With less, it would wait for signatures more often.
-	chapterBytes = 128 << 20
-	// pagePatience is how long a node may take over a page of entries that it has. The largest gets through at 140 KB/s.
-	pagePatience = 2 * time.Minute
-)
+// chapterBytes is about how much a writer that is killed must copy again. With less, it would wait for signatures more often.
+const chapterBytes = 128 << 20
 
-var errSilent = fmt.Errorf("the node has sent no entries for %s", pagePatience)
+// A draft is a chapter that is being copied.
+type draft struct {
+	from, end signed
+	// ending is nil once the end is settled.
+	ending   *ending
+	segments *segmenter
+	times    timeline
+}
 
-// copyChapter copies from the end of a run to the target, or to an earlier checkpoint if that is far off. It returns
-// where the chapter that is then stored ends.
-func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed) (signed, error) {
-	segments := newSegmenter(ctx, w.Store, from.Count)
-	segments.compresses = w.place.hasRules2()
-	end, err := w.readChapter(ctx, node, from, target, segments)
-	if err := cmp.Or(segments.finish(err == nil), err); err != nil {
-		return end, err
+// copyChapter copies from the end of a run to the target, or to an earlier checkpoint if an ending calls for that. It
+// returns where the chapter that is then stored ends.
+func (w *Writer) copyChapter(ctx context.Context, node *feed, from, target signed, ending *ending) (signed, error) {
+	c := chapter{Previous: from.chapter, Digest: yamlfile.Hex32(from.Digest)}
+	d := &draft{from, target, ending, newSegmenter(ctx, w.Store, from.Count), timeline{}}
+	d.segments.compresses = w.place.hasRules2()
+	previous, err := w.chapterBefore(ctx, from)
+	if err != nil {
+		return from, err
 	}
+	if previous.end.text != "" {
+		c.Number, c.Earlier, d.times.newest = previous.number+1, previous.waysBack(), previous.lastTime().UnixMilli()
+	}
+	if target.TreeSize > 0 {
+		frontier, err := frontierAt(ctx, node, from.Count, target.Base(), previous.outline)
+		if err == nil {
+			d.segments.outline, d.segments.base = outline{frontier}, target.Base()
+		} else {
+			w.warnOnce("some entries are copied without the hashes that their proofs need", fmt.Errorf("at index %d: %w", from.Count, err))
+		}
+	}
+	err = w.readChapter(ctx, node, d)
+	if err := cmp.Or(d.segments.finish(err == nil), err); err != nil {
+		return from, err
+	}
+	if o := d.segments.outline; o != nil && d.end.TreeSize > 0 {
+		if !o.leadsTo(d.end.Checkpoint) {
+			return from, fmt.Errorf("%w, by its proof of entry %d: back up from another node", ErrNotAsSigned, from.Count)
+		}
+		c.Tree = o.marshal()
+	}
+	if c.Origins, d.end, err = w.attest(ctx, node.Node, from.Count, d.end); err != nil {
+		return from, err
+	}
+	c.Segments, c.Times, c.Checkpoint = d.segments.written, d.times.close(), string(w.place.trail.Restate([]byte(d.end.text), from.Term))
+	return w.storeChapter(ctx, c, from, d.end)
+}
+
+// chapterBefore returns an empty one if none is known to end at a checkpoint.
+func (w *Writer) chapterBefore(ctx context.Context, from signed) (stored, error) {
+	if from.text == "" {
+		return stored{}, nil
+	}
+	c, err := w.place.chapter(ctx, from.chapter)
+	if errors.Is(err, ErrDamaged) || err == nil && c.end.Count != from.Count {
+		return stored{}, nil
+	}
+	return c, err
+}
+
+func (w *Writer) storeChapter(ctx context.Context, c chapter, from, end signed) (signed, error) {
 	version := plainVersion
 	if from.Term > 0 {
 		version = briefVersion
 	}
-	name := chapterName(from.Count)
-	data := w.place.encode(version, chapter{
-		Segments: segments.written, Checkpoint: string(w.place.trail.Restate([]byte(end.text), from.Term)),
-		Previous: from.chapter, Digest: yamlfile.Hex32(from.Digest),
-	})
+	name, data := chapterName(from.Count), w.place.encode(version, c)
 	end.chapter = from.Count
-	if err = w.Store.Create(ctx, name, data); !errors.Is(err, fs.ErrExist) {
+	if err := w.Store.Create(ctx, name, data); !errors.Is(err, fs.ErrExist) {
 		return end, inFile(w.Store, name, err)
 	}
 	// Another writer was first, or only the segments were lost. Any sound chapter from here is as good.
@@ -54,50 +95,51 @@ func (w *Writer) copyChapter(ctx context.Context, node Node, from, target signed
 	return other.end, err
 }
 
-// readChapter gives the segmenter the entries up to a signed checkpoint, and returns that if they match it.
-func (w *Writer) readChapter(ctx context.Context, node Node, from, end signed, segments *segmenter) (signed, error) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	silence := time.AfterFunc(pagePatience, func() { cancel(errSilent) })
-	defer silence.Stop()
-	chain, count, bytes := ledger.Chain{Digest: from.Digest}, from.Count, uint64(0)
-	for page, err := range node.Subscribe(ctx, count) {
+// readChapter gives a draft the entries up to a signed checkpoint, and fails unless they match it.
+func (w *Writer) readChapter(ctx context.Context, node *feed, d *draft) error {
+	chain := ledger.Chain{Digest: d.from.Digest}
+	for count := d.from.Count; count < d.end.Count; count++ {
+		entry, err := node.entry(ctx, count)
 		if err != nil {
-			return end, cmp.Or(context.Cause(ctx), err)
+			return err
 		}
-		silence.Stop() // the place may take its time
-		if w.OnCopied != nil {
-			w.OnCopied(count-w.copying.From, w.copying.To-w.copying.From)
+		if d.ending != nil && d.ending.isDueBefore(entry) {
+			if w.settle(ctx, node, d, count); count == d.end.Count {
+				break
+			}
 		}
-		for _, entry := range page.GetEntries() {
-			chain.Add(entry.GetPayload())
-			if err := segments.add(entry.GetPayload(), entry.GetContinuesBatch()); err != nil {
-				return end, err
-			}
-			count, bytes = count+1, bytes+uint64(len(entry.GetPayload()))+1
-			if bytes >= cmp.Or(w.ChapterBytes, chapterBytes) && count < end.Count {
-				end, bytes = w.nearer(ctx, node, count, end), 0
-			}
-			if count < end.Count {
-				continue
-			}
-			if chain.Digest != end.Digest {
-				return end, fmt.Errorf("%w, between index %d and %d: back up from another node", ErrNotAsSigned, from.Count, count)
-			}
-			return end, nil
+		chain.Add(entry.GetPayload())
+		d.times.add(entry)
+		if err := d.segments.add(entry.GetPayload(), entry.GetContinuesBatch()); err != nil {
+			return err
 		}
-		silence.Reset(pagePatience)
 	}
-	return end, errors.New("the node ended the stream")
+	// The target may be of a much later epoch that added nothing, and a proof would then give that epoch's time.
+	if last := d.times.open.millis; d.ending != nil && last > 0 && w.place.periodOf(d.end).to.Sub(time.UnixMilli(last)) > time.Minute {
+		w.settle(ctx, node, d, d.end.Count)
+	}
+	if chain.Digest != d.end.Digest {
+		return fmt.Errorf("%w, between index %d and %d: back up from another node", ErrNotAsSigned, d.from.Count, d.end.Count)
+	}
+	return nil
 }
 
-// nearer returns the first checkpoint with so many entries. If f+1 members no longer keep so old an epoch, it
-// returns the target, and the chapter is simply longer.
-func (w *Writer) nearer(ctx context.Context, node Node, count uint64, target signed) signed {
-	if c, err := w.checkpoint(ctx, node.EarliestCheckpoint, count); err == nil && count <= c.Count && c.Count < target.Count {
-		return c
+// settle ends a draft at the first checkpoint with so many entries. If f+1 members no longer keep so old an epoch, the
+// chapter is simply longer.
+func (w *Writer) settle(ctx context.Context, node Node, d *draft, count uint64) {
+	if end, found := w.nearer(ctx, node, count, d.end); found {
+		d.end, d.ending = end, nil
+	} else {
+		d.ending.putOff()
 	}
-	return target
+}
+
+// nearer returns the first checkpoint with so many entries, or else the target.
+func (w *Writer) nearer(ctx context.Context, node Node, count uint64, target signed) (_ signed, found bool) {
+	if c, err := w.checkpoint(ctx, node.EarliestCheckpoint, count); err == nil && count <= c.Count && c.Count <= target.Count {
+		return c, true
+	}
+	return target, false
 }
 
 func (w *Writer) checkpoint(ctx context.Context, ask func(context.Context, uint64) ([]byte, error), count uint64) (signed, error) {

@@ -22,6 +22,8 @@ func (r Range) String() string {
 	return fmt.Sprintf("entries %d to %d", r.From, r.To-1)
 }
 
+func (r Range) within(other Range) Range { return Range{max(r.From, other.From), min(r.To, other.To)} }
+
 // without returns what is left of some ranges beside others, in order, and joined where they touch.
 func without(ranges, others []Range) (left []Range) {
 	byFrom := func(a, b Range) int { return cmp.Compare(a.From, b.From) }
@@ -69,11 +71,18 @@ type run struct {
 	first  uint64
 	digest ledger.Digest // of the entries before it
 	end    signed
+	seams  []uint64
 }
+
+// mostSeams bounds what a search reads before it begins. Without its seam, a part is searched chapter by chapter.
+const mostSeams = 32
+
+// lasts returns the chapters from which links lead to all others, in order.
+func (r run) lasts() []uint64 { return append(slices.Clone(r.seams), r.end.chapter) }
 
 // runAt returns a run that has no chapter yet.
 func runAt(first uint64, digest ledger.Digest) run {
-	return run{first, digest, signed{Checkpoint: proof.Checkpoint{Count: first, Digest: digest}}}
+	return run{first: first, digest: digest, end: signed{Checkpoint: proof.Checkpoint{Count: first, Digest: digest}}}
 }
 
 func (r run) isComplete() bool { return r.end.text != "" }
@@ -110,7 +119,8 @@ func (c contents) with(other contents) contents {
 			last.end = r.end
 		case r.end.Count <= last.end.Count:
 		case r.first == last.end.Count:
-			last.end = r.end
+			seams := append(last.lasts(), r.seams...)
+			last.end, last.seams = r.end, seams[max(0, len(seams)-mostSeams):]
 		default:
 			sum.runs = append(sum.runs, r)
 		}

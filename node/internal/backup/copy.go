@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -81,9 +82,15 @@ func (w *Writer) extend(ctx context.Context, node Node, from uint64, target sign
 			return err
 		}
 	}
-	w.copying = Range{r.end.Count, target.Count}
+	lacking := Range{r.end.Count, target.Count}
+	entries := &feed{Node: node, onPage: func(first uint64) {
+		if w.OnCopied != nil {
+			w.OnCopied(first-lacking.From, lacking.To-lacking.From)
+		}
+	}}
+	defer entries.close()
 	for r.end.Count < target.Count {
-		if r, err = w.nextChapters(ctx, node, r, target); err != nil {
+		if r, err = w.nextChapters(ctx, entries, r, target); err != nil {
 			return err
 		}
 		w.found = w.found.withRun(r)
@@ -102,19 +109,20 @@ func (w *Writer) extend(ctx context.Context, node Node, from uint64, target sign
 
 // nextChapters adopts those that follow a run, or else copies one. That ends where the place's own chapters go on,
 // if it can, since all those would otherwise be copied again.
-func (w *Writer) nextChapters(ctx context.Context, node Node, r run, target signed) (run, error) {
+func (w *Writer) nextChapters(ctx context.Context, node *feed, r run, target signed) (run, error) {
 	longer, damagedUpTo, err := w.place.adopt(ctx, r)
 	if err != nil || longer.end.Count > r.end.Count {
 		return longer, err
 	}
 	next := slices.IndexFunc(w.found.runs, func(other run) bool { return other.first > r.end.Count })
+	ending := &ending{mostBytes: cmp.Or(w.ChapterBytes, chapterBytes)}
 	switch {
 	case damagedUpTo.text != "" && damagedUpTo.Count <= target.Count:
-		target = damagedUpTo
+		target, ending = damagedUpTo, nil // so its segments come out as they were
 	case next >= 0 && w.found.runs[next].first < target.Count:
-		target = w.nearer(ctx, node, w.found.runs[next].first, target)
+		target, _ = w.nearer(ctx, node, w.found.runs[next].first, target)
 	}
-	if r.end, err = w.copyChapter(ctx, node, r.end, target); err == nil {
+	if r.end, err = w.copyChapter(ctx, node, r.end, target, ending); err == nil {
 		w.lastServer = node.Address()
 	}
 	return r, err

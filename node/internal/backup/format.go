@@ -3,7 +3,8 @@
 //
 //	manifest.json            the membership, and how far each generation is complete
 //	manifests/N.json         its later editions, in a place that lets no file be replaced
-//	chapters/FIRST.json      the segments from an index up to a signed checkpoint, where the next chapter begins
+//	chapters/FIRST.json      the segments from an index up to a signed checkpoint, where the next chapter begins,
+//	                         with their entries' times and origins, their hashes, and links to earlier chapters
 //	segments/FIRST-SHA256    "dlseg1\n", and then for each entry: length as a varint | payload
 //	                         or "dlseg2\n", and then the same entries in their batches, each compressed by itself (see wire.Batch)
 //
@@ -70,6 +71,8 @@ type generation struct {
 	Checkpoint string `json:"checkpoint,omitempty"`
 	// Last is the first index of its last chapter, or 0 if that is not known.
 	Last uint64 `json:"last,omitempty"`
+	// Seams are the first indexes of the chapters that closed a gap. None after them links to them.
+	Seams []uint64 `json:"seams,omitempty"`
 }
 
 type chapter struct {
@@ -79,6 +82,16 @@ type chapter struct {
 	// serve only to find the chapters after one that is lost, and to begin a generation there.
 	Previous uint64         `json:"previous,omitempty"`
 	Digest   yamlfile.Hex32 `json:"digest,omitzero"`
+
+	// The rest needs no later format, since a release that does not know it passes over it, and still restores.
+
+	// Number counts the chapters that lead up to it, and Earlier has the first indexes of some: see [stored.waysBack].
+	Number  uint64   `json:"number,omitempty"`
+	Earlier []uint64 `json:"earlier,omitempty"`
+	// Tree is its [outline], Times has each [stretch] in turn, and each of the Origins is a signed range of package origins.
+	Tree    [][]byte `json:"tree,omitempty"`
+	Times   []byte   `json:"times,omitempty"`
+	Origins [][]byte `json:"origins,omitempty"`
 }
 
 type segment struct {
@@ -109,7 +122,7 @@ func seal(version int, content []byte) []byte {
 }
 
 func encode(version int, document any) []byte {
-	content, _ := json.Marshal(document) // it holds only strings and numbers
+	content, _ := json.Marshal(document) // it holds only strings, bytes and numbers
 	return seal(version, content)
 }
 

@@ -98,7 +98,7 @@ func (p place) contentsOf(e edition) (contents, error) {
 		if end.Count < r.first || end.Count == r.first && end.Digest != r.digest {
 			return damaged(fmt.Errorf("the generation at index %d does not lead to its checkpoint", r.first))
 		}
-		r.end, r.end.chapter = end, g.Last
+		r.end, r.end.chapter, r.seams = end, g.Last, g.Seams
 		c.runs = append(c.runs, r)
 	}
 	// A later checkpoint may have shown that the term of an earlier one had ended.
@@ -113,7 +113,7 @@ func (p place) contentsOf(e edition) (contents, error) {
 // generationsOf gives each checkpoint all the changes of the membership, which the chapters then need not repeat.
 func (p place) generationsOf(c contents) (generations []generation) {
 	for _, r := range slices.Concat(c.runs, c.begun) {
-		g := generation{First: r.first, Digest: yamlfile.Hex32(r.digest), Last: r.end.chapter}
+		g := generation{First: r.first, Digest: yamlfile.Hex32(r.digest), Last: r.end.chapter, Seams: r.seams}
 		if r.isComplete() {
 			g.Checkpoint = string(p.trail.Restate([]byte(r.end.text), 0))
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 // An Origin is the backup with which a restored ledger starts, for a member that fills its own disk. The membership
@@ -29,18 +30,22 @@ func (o Origin) open(ctx context.Context) (*Backup, error) {
 	return Open(ctx, store, Choice{First: &o.Start.Base.Count})
 }
 
-// Entries is [Backup.Entries] from the ledger's base on. A writer may have filled in earlier ones since that was chosen.
+// Entries is [Origin.Read] for the payloads alone.
 func (o Origin) Entries(ctx context.Context, each func([]byte) error) error {
+	return o.Read(ctx, func(entry ledger.Entry) error { return each(entry.Payload) })
+}
+
+// Read is [Backup.Read] from the ledger's base on. A writer may have filled in earlier ones since that was chosen.
+func (o Origin) Read(ctx context.Context, each func(ledger.Entry) error) error {
 	b, err := o.open(ctx)
 	if err != nil {
 		return err
 	}
-	next := b.First
-	return b.Entries(ctx, func(payload []byte) error {
-		if next++; next <= o.Start.Base.Count {
+	return b.Read(ctx, func(entry ledger.Entry) error {
+		if entry.Index < o.Start.Base.Count {
 			return nil
 		}
-		return each(payload)
+		return each(entry)
 	})
 }
 

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 
+	"github.com/transparency-dev/merkle/compact"
+
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
@@ -13,7 +15,10 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
-var errChanged = fmt.Errorf("%w: the file is cut short or changed", ErrDamaged)
+var (
+	errChanged         = fmt.Errorf("%w: the file is cut short or changed", ErrDamaged)
+	errUnsignedEntries = fmt.Errorf("%w: its entries are not those that the members signed", ErrDamaged)
+)
 
 // A place reads and checks the chapters and segments of one ledger, for readers and writers alike.
 type place struct {
@@ -77,6 +82,23 @@ type stored struct {
 	// previous and before are its own word for the chapter and the digest before it.
 	previous uint64
 	before   ledger.Digest
+	// signed is when the signers of its checkpoint delivered its last epoch.
+	signed period
+	// outline leads to its checkpoint, or is nil.
+	outline outline
+	// The rest is as in [chapter], and is not checked.
+	number  uint64
+	earlier []uint64
+	times   []byte
+	origins [][]byte
+}
+
+// span returns the entries of a segment.
+func (c stored) span(i int) Range {
+	if i+1 < len(c.segments) {
+		return Range{c.segments[i].First, c.segments[i+1].First}
+	}
+	return Range{c.segments[i].First, c.end.Count}
 }
 
 // chapter fails with [ErrDamaged] if there is none.
@@ -94,11 +116,23 @@ func (p place) chapter(ctx context.Context, first uint64) (stored, error) {
 	if err == nil && (end.Count <= first || len(c.Segments) == 0 || c.Segments[0].First != first) {
 		err = errors.New("it is the chapter of other entries")
 	}
+	var o outline
+	if err == nil {
+		o, err = readOutline(c.Tree, c.Segments, end.Checkpoint)
+	}
 	if err != nil {
 		return stored{}, inFile(p.store, name, fmt.Errorf("%w: %w", ErrDamaged, err))
 	}
 	end.chapter = first
-	return stored{first, c.Segments, end, c.Previous, ledger.Digest(c.Digest)}, nil
+	return stored{first, c.Segments, end, c.Previous, ledger.Digest(c.Digest), p.periodOf(end), o, c.Number, c.Earlier, c.Times, c.Origins}, nil
+}
+
+// checkPart holds the entries of a segment against its chapter's outline. It tells visit as [partOf] does.
+func (p place) checkPart(c stored, i int, entries []byte, visit compact.VisitFn) error {
+	if !partOf(c.segments[i].First, entries, c.end.Base(), visit).Equal(c.outline[i+1]) {
+		return inFile(p.store, c.segments[i].name(), errUnsignedEntries)
+	}
+	return nil
 }
 
 // lookFor checks only that a segment is there.
@@ -155,6 +189,9 @@ type tally struct {
 
 // add gives each payload of a segment, once it is counted.
 func (t *tally) add(s segment, entries []byte, each func(payload []byte) error) error {
+	if s.First != t.count {
+		return inFile(t.store, s.name(), fmt.Errorf("%w: its entries are those from index %d on", ErrDamaged, t.count))
+	}
 	for r := codec.NewReader(entries); r.Len() > 0; {
 		payload := r.Bytes()
 		if r.Err() != nil {
@@ -171,7 +208,7 @@ func (t *tally) add(s segment, entries []byte, each func(payload []byte) error) 
 
 func (t *tally) endChapter(c stored) error {
 	if t.count != c.end.Count || t.chain.Digest != c.end.Digest {
-		return inFile(t.store, chapterName(c.first), fmt.Errorf("%w: its entries are not those that the members signed", ErrDamaged))
+		return inFile(t.store, chapterName(c.first), errUnsignedEntries)
 	}
 	return nil
 }

@@ -27,7 +27,8 @@ type Backup struct {
 	place    place
 	manifest string // the name of its edition
 	contents contents
-	digest   ledger.Digest // before First
+	run      run
+	trusted  uint64 // the anchor's term
 }
 
 // A Choice says which backup is wanted. What is nil is not asked for.
@@ -57,7 +58,7 @@ func Open(ctx context.Context, store objects.Store, choice Choice) (*Backup, err
 	if id := e.membership.ID(); choice.Ledger != nil && id != *choice.Ledger {
 		return nil, inFile(store, b.manifest, fmt.Errorf("the backup is of another ledger: %x, not %x", id, *choice.Ledger))
 	}
-	b.place = place{store, anchor.Trail()}
+	b.place, b.trusted = place{store, anchor.Trail()}, anchor.Term()
 	if b.contents, err = b.place.contentsOf(e); err != nil {
 		return nil, err
 	}
@@ -73,9 +74,12 @@ func Open(ctx context.Context, store objects.Store, choice Choice) (*Backup, err
 
 func (b *Backup) of(r run) *Backup {
 	other := *b
-	other.First, other.digest, other.Checkpoint = r.first, r.digest, r.end.Checkpoint
+	other.First, other.run, other.Checkpoint = r.first, r, r.end.Checkpoint
 	return &other
 }
+
+// beginning stands for the chapter before the first.
+func (b *Backup) beginning() stored { return stored{end: runAt(b.First, b.run.digest).end} }
 
 func (c contents) choose(index *uint64) (run, error) {
 	lostTheEnd := len(c.lost) > 0 && c.lost[len(c.lost)-1].To > c.newest().end.Count
@@ -131,13 +135,13 @@ func (b *Backup) CheckOthers(ctx context.Context) error {
 // Check reads every byte of this generation, and returns where a ledger that is restored from it starts.
 func (b *Backup) Check(ctx context.Context) (config.Start, error) {
 	var bytes uint64
-	err := b.Entries(ctx, func(payload []byte) error {
-		bytes += uint64(len(payload))
+	err := b.readAll(ctx, true, func(entry ledger.Entry) error {
+		bytes += uint64(len(entry.Payload))
 		return nil
 	})
 	c := b.Checkpoint
 	return config.Start{
-		Base:     config.Position{Count: b.First, Bytes: c.Bytes - bytes, Digest: b.digest},
+		Base:     config.Position{Count: b.First, Bytes: c.Bytes - bytes, Digest: b.run.digest},
 		Restored: config.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest},
 	}, err
 }
@@ -146,18 +150,31 @@ func (b *Backup) Check(ctx context.Context) (config.Start, error) {
 type part struct {
 	segment
 	entries []byte
+	notes   *notes // of its chapter
 	// ends is the chapter of which it is the last.
 	ends *stored
 }
 
-// Entries gives each payload in order, which is valid only during the call. Only a return without an error vouches
-// for them. It holds two segments at a time.
+// Entries is [Backup.Read] for the payloads alone.
 func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) error {
+	return b.Read(ctx, func(entry ledger.Entry) error { return each(entry.Payload) })
+}
+
+// Read gives each entry in order, whose payload is valid only during the call. Only a return without an error vouches
+// for them. It holds two segments at a time.
+//
+// An entry has a proposer and a client only if f+1 members have signed them. Its time lies between the signatures of
+// the chapter before and of its own, and is the latter bound if the node gave none. Its epoch is the node's word.
+func (b *Backup) Read(ctx context.Context, each func(ledger.Entry) error) error {
+	return b.readAll(ctx, false, each)
+}
+
+func (b *Backup) readAll(ctx context.Context, checksOutlines bool, each func(ledger.Entry) error) error {
 	parts := make(chan part)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		defer close(parts)
-		return b.fetch(ctx, func(p part) error {
+		return b.fetch(ctx, checksOutlines, func(p part) error {
 			select {
 			case parts <- p:
 			case <-ctx.Done():
@@ -165,7 +182,8 @@ func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) e
 			return ctx.Err()
 		})
 	})
-	t, atEnd := tally{b.place, ledger.Chain{Digest: b.digest}, b.First}, b.digest
+	t, atEnd := tally{b.place, ledger.Chain{Digest: b.run.digest}, b.First}, b.run.digest
+	var p part
 	// The last chapter may reach further, if it was written again after a loss.
 	upToEnd := func(payload []byte) error {
 		if t.count > b.Checkpoint.Count {
@@ -175,10 +193,10 @@ func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) e
 		if b.OnRead != nil {
 			b.OnRead(t.count-b.First, b.Checkpoint.Count-b.First)
 		}
-		return each(payload)
+		return each(p.notes.entry(t.count-1, payload))
 	}
 	group.Go(func() error {
-		for p := range parts {
+		for p = range parts {
 			err := t.add(p.segment, p.entries, upToEnd)
 			if err == nil && p.ends != nil {
 				err = t.endChapter(*p.ends)
@@ -202,14 +220,22 @@ func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) e
 	return nil
 }
 
-func (b *Backup) fetch(ctx context.Context, give func(part) error) error {
-	return b.eachChapter(ctx, func(c stored) (err error) {
+func (b *Backup) fetch(ctx context.Context, checksOutlines bool, give func(part) error) error {
+	before := b.beginning()
+	return b.eachChapter(ctx, func(c stored) error {
+		n, err := b.place.notesOf(c, b.floorAfter(before))
+		if before = c; err != nil {
+			return err
+		}
 		for i, s := range c.segments {
-			p := part{segment: s}
+			p := part{segment: s, notes: &n}
 			if i == len(c.segments)-1 {
 				p.ends = &c
 			}
-			if p.entries, err = s.read(ctx, b.place.store); err != nil {
+			if p.entries, err = s.read(ctx, b.place.store); err == nil && checksOutlines && c.outline != nil {
+				err = b.place.checkPart(c, i, p.entries, nil)
+			}
+			if err != nil {
 				return err
 			}
 			if err := give(p); err != nil {

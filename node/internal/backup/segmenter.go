@@ -22,6 +22,10 @@ type segmenter struct {
 	open        []byte
 	written     []segment
 
+	// outline, unless it is nil, gains the part of each segment, in a tree that begins at base.
+	outline outline
+	base    uint64
+
 	compresses bool
 	// packed is the compressed form of the open segment, but for its last batch, which has so many entries from an offset on.
 	packed, scratch           []byte
@@ -61,6 +65,9 @@ func (s *segmenter) flush() {
 	mark, content := plainMark, s.open
 	if s.compresses && len(s.packed) < len(s.open) {
 		mark, content = compressedMark, s.packed
+	}
+	if s.outline != nil {
+		s.outline = append(s.outline, partOf(s.first, s.open, s.base, nil))
 	}
 	written, file := segmentOf(s.first, s.open), append([]byte(mark), content...)
 	s.written, s.first = append(s.written, written), s.next

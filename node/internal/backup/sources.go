@@ -33,6 +33,8 @@ type Node interface {
 	Digest(ctx context.Context, count uint64) (string, error)
 	Checkpoint(ctx context.Context, minCount uint64) ([]byte, error)
 	EarliestCheckpoint(ctx context.Context, minCount uint64) ([]byte, error)
+	Prove(ctx context.Context, index uint64) ([]byte, error)
+	SignOrigins(ctx context.Context, from, to uint64) ([]byte, error)
 	Subscribe(ctx context.Context, from uint64) iter.Seq2[*ledgerv1.Page, error]
 	HoldFor(ctx context.Context, name string, index uint64, lease time.Duration) error
 	Release(ctx context.Context, name string) error

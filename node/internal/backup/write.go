@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -60,10 +61,9 @@ type Writer struct {
 	seen    contents
 	audit   audit
 	members members
+	sources []*source // of this round
 	// lastServer is the address of the node that gave the last chapter.
 	lastServer string
-	// copying is what the place lacked when the current copy began.
-	copying Range
 	// unsigned has the counts at which a node's older entries end, and for which the members no longer sign.
 	unsigned map[uint64]bool
 	report   Report
@@ -95,6 +95,13 @@ func (w *Writer) warn(format string, args ...any) {
 	w.report.Warnings = append(w.report.Warnings, fmt.Sprintf(format, args...))
 }
 
+// warnOnce is for what may befall every chapter of a round.
+func (w *Writer) warnOnce(what string, cause error) {
+	if !slices.ContainsFunc(w.report.Warnings, func(told string) bool { return strings.HasPrefix(told, what) }) {
+		w.warn("%s, first %v", what, cause)
+	}
+}
+
 // CatchUp is a round. It checks a part of the place, and copies all that the nodes have and the place lacks. If
 // that is nothing, it writes nothing.
 func (w *Writer) CatchUp(ctx context.Context) error {
@@ -116,6 +123,7 @@ func (w *Writer) CatchUp(ctx context.Context) error {
 	}
 	holds.move(ctx, w.found)
 	slices.SortStableFunc(sources, w.byPromise)
+	w.sources = sources
 	for _, s := range sources {
 		if s.err == nil {
 			s.err = w.copyFrom(ctx, s, holds)
@@ -277,7 +285,7 @@ func (w *Writer) update(ctx context.Context, change func(contents) contents) err
 	for pause := time.Millisecond; ; pause *= 2 {
 		changed := change(w.saved)
 		m := manifest{w.edition.Membership, w.place.generationsOf(changed), changed.lost, w.audit.next}
-		if slices.Equal(m.Generations, w.place.generationsOf(w.saved)) && slices.Equal(m.Lost, w.saved.lost) {
+		if reflect.DeepEqual(m.Generations, w.place.generationsOf(w.saved)) && slices.Equal(m.Lost, w.saved.lost) {
 			return nil
 		}
 		next, err := w.edition.succeed(ctx, w.place, m)

@@ -1,0 +1,148 @@
+package backup
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/proof"
+)
+
+// wantProof checks one with a verifier that has only the first membership.
+func wantProof(t *testing.T, b *Backup, node *chronicle, index uint64) proof.Entry {
+	t.Helper()
+	text, err := b.Prove(t.Context(), index)
+	if err != nil {
+		t.Fatalf("entry %d: %v", index, err)
+	}
+	entry, err := proof.NewVerifier(node.Signers.Membership).Inclusion(text)
+	if err != nil || entry.Index != index || !bytes.Equal(entry.Payload, node.entries[index].Payload) {
+		t.Fatalf("entry %d is proven as entry %d: %v", index, entry.Index, err)
+	}
+	return entry
+}
+
+func wantConsistency(t *testing.T, b *Backup, node *chronicle, count, end uint64) {
+	t.Helper()
+	earlier := node.at(count)
+	earlier.Term = 0
+	text, err := b.ProveConsistency(t.Context(), earlier)
+	if err != nil {
+		t.Fatalf("from %d entries: %v", count, err)
+	}
+	if later, err := proof.NewVerifier(node.Signers.Membership).Consistency(earlier, text); err != nil || later.Count != end {
+		t.Fatalf("%d entries lead to %d: %v", count, later.Count, err)
+	}
+}
+
+func (m *memory) openByPlan(t *testing.T, node *chronicle) (*Backup, proof.Anchor) {
+	t.Helper()
+	anchor, err := proof.ParseAnchor(node.Plan)
+	if err != nil {
+		t.Fatal(err)
+	}
+	b, err := Open(t.Context(), m, Choice{Anchor: &anchor})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b, anchor
+}
+
+func TestEveryEntryAndLengthIsProvenWhicheverReleaseWroteItsChapter(t *testing.T) {
+	for _, oldRounds := range []int{0, 2, 4} {
+		store, node := newMemory(), newChronicle(t, 0)
+		for round, count := range []int{1, 29, 20, 20} {
+			node.grow(count, 0)
+			if node.backUp(t, store); round < oldRounds {
+				store.antedate(t)
+			}
+		}
+		b := store.open(t)
+		for index := range node.count {
+			if c := wantProof(t, b, node, index).Checkpoint; c.Count > (index/minuteEntries+1)*minuteEntries {
+				t.Errorf("entry %d is proven by a checkpoint of %d", index, c.Count)
+			}
+			wantConsistency(t, b, node, index, node.count)
+		}
+		wantConsistency(t, b, node, node.count, node.count)
+	}
+}
+
+func TestAGenerationProvesItsEntriesWithoutThoseBeforeIt(t *testing.T) {
+	for _, first := range []uint64{30, 32, 50} {
+		store, node := newMemory(), newChronicle(t, 10)
+		node.backUp(t, store)
+		node.grow(60, 0)
+		node.first = first
+		node.backUp(t, store)
+		b := store.open(t)
+		wantProof(t, b, node, 9)
+		wantConsistency(t, b, node, 5, 10)
+		for index := first; index < node.count; index += 3 {
+			wantProof(t, b, node, index)
+			wantConsistency(t, b, node, index, node.count)
+		}
+		for _, index := range []uint64{10, first - 1, node.count, 1<<64 - 1} {
+			if _, err := b.Prove(t.Context(), index); !strings.Contains(fmt.Sprint(err), "it has [entries 0 to 9 entries") {
+				t.Errorf("entry %d gives %v", index, err)
+			}
+		}
+		store.antedate(t)
+		if _, err := store.open(t).Prove(t.Context(), first); !strings.Contains(fmt.Sprint(err), "an earlier release") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestAFalseFrontierIsNotStored(t *testing.T) {
+	store, node := newMemory(), newChronicle(t, 40)
+	node.first, node.lies = 10, true
+	if err := (&Writer{Store: store, Node: node}).CatchUp(t.Context()); !errors.Is(err, ErrNotAsSigned) || store.objects[chapterName(10)] != nil {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestProofsOutlastChangesOfTheMembership(t *testing.T) {
+	store, node := newMemory(), newChronicle(t, 2*minuteEntries)
+	node.backUp(t, store)
+	node.grow(minuteEntries, 0)
+	node.onOrigins = node.rekey // between a chapter's checkpoint and its origins
+	node.backUp(t, store)
+	node.rekey()
+	node.grow(2*minuteEntries, 0)
+	node.backUp(t, store)
+	got, _, err := selected(t, store.open(t), Selection{})
+	if wantEntries(t, got, node.entries); err != nil {
+		t.Error(err)
+	}
+	byPlan, anchor := store.openByPlan(t, node)
+	for index := uint64(0); index < node.count; index += 9 {
+		wantProof(t, store.open(t), node, index)
+		wantConsistency(t, store.open(t), node, index, node.count)
+		text, err := byPlan.Prove(t.Context(), index)
+		if err == nil {
+			_, err = anchor.Verifier().Inclusion(text)
+		}
+		if err != nil {
+			t.Errorf("entry %d by the plan: %v", index, err)
+		}
+	}
+}
+
+func TestNoProofIsMadeOfAnotherPastOrWithoutATree(t *testing.T) {
+	store, node := newMemory(), newChronicle(t, 30)
+	node.backUp(t, store)
+	other := node.at(10)
+	other.Root[0]++
+	if _, err := store.open(t).ProveConsistency(t.Context(), other); !strings.Contains(fmt.Sprint(err), "not those of the earlier checkpoint") {
+		t.Errorf("got %v", err)
+	}
+	store = newMemory()
+	backUp(t, store, newNode(t, 10))
+	if _, err := store.open(t).Prove(t.Context(), 1); !errors.Is(err, ledger.ErrNoTree) {
+		t.Errorf("got %v", err)
+	}
+}
