@@ -110,7 +110,7 @@ func parameters(r *http.Request, known ...string) (url.Values, error) {
 		if !slices.Contains(known, name) {
 			return nil, invalid("%.64q is not a parameter of %s %s, which takes %s", name, r.Method, entriesPath, strings.Join(known, ", "))
 		}
-		if len(query[name]) > 1 {
+		if len(query[name]) > 1 && name != "client" {
 			return nil, invalid("the parameter %s is given more than once", name)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -274,6 +275,23 @@ func TestAPostNeedsATokenThatMayWrite(t *testing.T) {
 	contains(t, post(t, c, "", "bearer", "Authorization: Bearer "+rightToken), "200 ")
 	contains(t, post(t, c, "", "basic", basic(rightToken)), "200 ")
 	wantPayloads(t, l, "bearer", "basic")
+}
+
+func TestAPostIsHeldToItsClientsRate(t *testing.T) {
+	clients, err := config.Clients{{Name: "slow", Role: config.RoleWrite, Rate: 1, Tokens: []config.Credential{config.TokenCredential(rightToken)}}}.Marshal()
+	if err != nil {
+		t.Fatal(err)
+	}
+	path := filepath.Join(t.TempDir(), "clients.yaml")
+	writeFile(t, path, string(clients))
+	l, _, c := start(t, func(cfg *config.Config) { cfg.Client.ClientsFile = path })
+	body := strings.Repeat("x", 10_000)
+	contains(t, post(t, c, "", gzipped(body), asGzip, basic(rightToken)), "200 ")
+	refusal := post(t, c, "", "a", basic(rightToken))
+	if !regexp.MustCompile(`(?s)^429 .*above its rate.*Retry-After:\[(10000|9\d\d\d)\]`).MatchString(refusal) {
+		t.Errorf("got %s", refusal)
+	}
+	wantPayloads(t, l, body)
 }
 
 func basic(token string) string {

@@ -109,7 +109,7 @@ func (o *outbox) nextLines(ctx context.Context, l *listing) (piece []byte, caugh
 	size := max(leastPiece, int(sendingBytes-o.held.Load())/sendingShare) / lineGrowth
 	maxBytes := min(size, pageBytes)
 	maxEntries := uint64(maxBytes / entryBytes)
-	if l.client == nil {
+	if len(l.clients) == 0 {
 		maxEntries = max(1, min(maxEntries, l.count))
 	}
 	page, err := o.service.Read(l.next, int(maxEntries), maxBytes)

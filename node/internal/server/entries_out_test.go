@@ -69,6 +69,7 @@ func TestAQuerySelectsEntries(t *testing.T) {
 		"from=9":                            "",
 		"count=0&follow":                    "",
 		"client=a&count=2":                  "a0 a2",
+		"client=b&client=a&from=3":          "b3 a4",
 		"client=":                           "",
 		"since=2020-01-04T02:00:00Z":        "a2 b3 a4",
 		"since=2020-01-04T04:00:00+01:00":   "b3 a4",
@@ -98,7 +99,8 @@ func TestABadQueryNamesItsCause(t *testing.T) {
 		"from=1;count=2":            "the query is malformed",
 		"follow=maybe":              "neither true nor false",
 		"since=03/04/2027":          "is ambiguous",
-		"since=1h&until=2h":         "which is before since",
+		"since=1h&until=2h":         "until must be later",
+		"since=today&until=today":   "until must be later",
 	} {
 		contains(t, c.get(t, "/entries?"+query), `400 {"code":"invalid_argument"`, want)
 	}

@@ -21,7 +21,7 @@ type query struct {
 	from         *uint64
 	count        uint64
 	since, until time.Time // zero for no bound
-	client       *string
+	clients      []string  // empty for all
 	follow       bool
 }
 
@@ -43,7 +43,7 @@ func parseQuery(r *http.Request, now time.Time) (q query, err error) {
 		case "until":
 			q.until, err = parseTime(text, now)
 		case "client":
-			q.client = &text
+			q.clients = values[name]
 		case "follow":
 			if q.follow, err = strconv.ParseBool(cmp.Or(text, "true")); err != nil {
 				err = fmt.Errorf("%.64q is neither true nor false", text)
@@ -53,8 +53,8 @@ func parseQuery(r *http.Request, now time.Time) (q query, err error) {
 			return q, invalid("%s: %w", name, err)
 		}
 	}
-	if !q.until.IsZero() && q.until.Before(q.since) {
-		return q, invalid("until is %s, which is before since, %s", q.until.Format(time.RFC3339), q.since.Format(time.RFC3339))
+	if !q.until.IsZero() && !q.since.Before(q.until) {
+		return q, invalid("until must be later than since: it is the first time that is left out, and a day alone means its start")
 	}
 	return q, nil
 }
@@ -80,7 +80,7 @@ func parseTime(text string, now time.Time) (time.Time, error) {
 // selects reports whether an entry within the range is one to send.
 func (q *query) selects(entry *ledger.Entry) bool {
 	early := !entry.Time.IsZero() && entry.Time.Before(q.since)
-	return !early && (q.client == nil || *q.client == entry.Client)
+	return !early && (len(q.clients) == 0 || slices.Contains(q.clients, entry.Client))
 }
 
 // endsAt reports whether an entry is too late, as all after it then are.
@@ -88,7 +88,7 @@ func (q *query) endsAt(entry *ledger.Entry) bool {
 	return !q.until.IsZero() && !entry.Time.Before(q.until)
 }
 
-// locate returns the range of indexes to look at. It fails if the node lacks entries that may be of the query's times.
+// locate returns the range of indexes to look at.
 func (o *outbox) locate(ctx context.Context, q *query) (first, end uint64, err error) {
 	status := o.service.Status()
 	first, end = status.FirstIndex, status.Delivered
@@ -99,22 +99,16 @@ func (o *outbox) locate(ctx context.Context, q *query) (first, end uint64, err e
 		end = math.MaxUint64
 	}
 	if !q.since.IsZero() {
-		found, err := o.find(ctx, q.since)
+		found, err := o.findKept(ctx, "since", q.since, q.from)
 		if err != nil {
 			return 0, 0, err
-		}
-		if found.Missing != (ledger.Gap{}) && (q.from == nil || first < found.Index) {
-			return 0, 0, errTimePruned("since", found)
 		}
 		first = max(first, found.Index)
 	}
 	if !q.until.IsZero() {
-		found, err := o.find(ctx, q.until)
+		found, err := o.findKept(ctx, "until", q.until, q.from)
 		if err != nil {
 			return 0, 0, err
-		}
-		if found.Missing != (ledger.Gap{}) && (q.from == nil || first < found.Index) {
-			return 0, 0, errTimePruned("until", found)
 		}
 		if found.Reached {
 			end = min(end, found.Index)
@@ -123,15 +117,16 @@ func (o *outbox) locate(ctx context.Context, q *query) (first, end uint64, err e
 	return first, end, nil
 }
 
-func (o *outbox) find(ctx context.Context, t time.Time) (ledger.Found, error) {
+// findKept fails if a parameter's time may lie among pruned entries, unless the query begins after those.
+func (o *outbox) findKept(ctx context.Context, name string, t time.Time, from *uint64) (ledger.Found, error) {
 	if err := o.reading.Acquire(ctx, 1); err != nil {
 		return ledger.Found{}, err
 	}
 	defer o.reading.Release(1)
-	return o.service.Find(t)
-}
-
-func errTimePruned(name string, found ledger.Found) error {
-	return fmt.Errorf("%s may reach into pruned entries, so add from=%d to leave them out: %w",
+	found, err := o.service.Find(t)
+	if err != nil || found.Missing == (ledger.Gap{}) || from != nil && *from >= found.Index {
+		return found, err
+	}
+	return found, fmt.Errorf("%s may reach into pruned entries, so add from=%d to leave them out: %w",
 		name, found.Index, &ledger.PrunedError{Index: found.Index - 1, First: found.Index})
 }
