@@ -24,8 +24,9 @@ bench-node: bin/dl ## Measure a node's CPU, disk and memory under overload, and 
 bench-backup: bin/dl ## Measure proofs, backup, restore and a new observer as history grows
 	$(RELEASE) go run ./hack/bench/node -dl bin/dl -copies
 
-bench-clients: bin/dl ## Measure a node's peak memory while clients press on each limit, in each protocol and codec
+bench-clients: bin/dl ## Measure a node's peak memory while clients press on each limit, in each protocol and codec, and plain HTTP's throughput
 	$(RELEASE) go run ./hack/bench/clients -dl bin/dl
+	$(RELEASE) go run ./hack/bench/clients -dl bin/dl -throughput
 
 # Arma is two programs and a file of samples. Only on Linux can the benchmark limit its memory.
 ARMA := $(if $(filter Linux,$(shell uname)),bin/arma)

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bytes"
+	"compress/gzip"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -23,11 +25,26 @@ type pressure struct {
 	entries [][][]byte // batches that the ledger holds beforehand
 	method  string
 	request proto.Message
+	plain   *plainRequest // in place of a method and its request
 
 	streams   bool // whether the method is a streaming one
 	needsH2   bool
 	withholds bool // the request's last byte
 	ignores   bool // the answer
+}
+
+// A plainRequest is one for /entries. It is a GET unless it has a body.
+type plainRequest struct {
+	contentType, encoding string
+	body                  []byte
+}
+
+func gzipped(body []byte) *plainRequest {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write(body) // to memory
+	_ = w.Close()
+	return &plainRequest{encoding: "gzip", body: packed.Bytes()}
 }
 
 func pressures() []pressure {
@@ -47,6 +64,11 @@ func pressures() []pressure {
 		{name: "subscribe and stall", clients: 400, entries: largeEntries, method: "Subscribe", request: subscribe, streams: true, ignores: true},
 		{name: "read 1 MiB", clients: 400, entries: largeEntries, method: "Read", request: &ledgerv1.ReadRequest{}},
 		{name: "read full pages", clients: 400, entries: [][][]byte{empty(mostEntries)}, method: "Read", request: &ledgerv1.ReadRequest{}},
+		{name: "post 1 MiB", clients: 100, plain: &plainRequest{body: large[0]}},
+		{name: "post and stall", clients: 100, plain: &plainRequest{body: large[0]}, withholds: true},
+		{name: "post gzip of 1 MiB", clients: 100, plain: gzipped(make([]byte, largestPayload))},
+		{name: "post gzip of 100 MiB", clients: 100, plain: gzipped(make([]byte, 100*largestPayload))},
+		{name: "get and stall", clients: 400, entries: largeEntries, plain: &plainRequest{}, ignores: true},
 	}
 }
 
@@ -64,7 +86,11 @@ func (c benchCase) String() string {
 // client.maxConnections over HTTP/1, and nearly client.maxStreams over HTTP/2.
 func allCases() (cases []benchCase) {
 	for _, p := range pressures() {
-		for _, d := range dialects {
+		spoken := dialects
+		if p.plain != nil {
+			spoken = plainDialects
+		}
+		for _, d := range spoken {
 			if d.multiplexed || !p.needsH2 {
 				cases = append(cases, benchCase{p, d, p.clients}, benchCase{p, d, 10 * p.clients})
 			}

@@ -23,22 +23,31 @@ const (
 // A crowd is the clients of one case. They share one encoded request, so that the crowd stays cheap.
 type crowd struct {
 	benchCase
-	url, contentType string
-	body             []byte
+	method, url string
+	header      http.Header
+	body        []byte
 
 	done, refused atomic.Int64
 }
 
 func newCrowd(address string, c benchCase) *crowd {
+	if plain := c.pressure.plain; plain != nil {
+		method, header := http.MethodPost, http.Header{"Content-Type": {plain.contentType}, "Content-Encoding": {plain.encoding}}
+		if plain.body == nil {
+			method = http.MethodGet
+		}
+		return &crowd{benchCase: c, method: method, url: "http://" + address + "/entries", header: header, body: plain.body}
+	}
 	contentType := c.dialect.unary
 	if c.pressure.streams {
 		contentType = c.dialect.streaming
 	}
 	return &crowd{
-		benchCase:   c,
-		url:         "http://" + address + "/" + ledgerv1connect.LedgerName + "/" + c.pressure.method,
-		contentType: contentType,
-		body:        encode(contentType, c.pressure.request),
+		benchCase: c,
+		url:       "http://" + address + "/" + ledgerv1connect.LedgerName + "/" + c.pressure.method,
+		method:    http.MethodPost,
+		header:    http.Header{"Content-Type": {contentType}},
+		body:      encode(contentType, c.pressure.request),
 	}
 }
 
@@ -84,12 +93,12 @@ func (c *crowd) call(ctx context.Context, transport *http.Transport) (ok bool) {
 	if c.pressure.withholds {
 		body = io.MultiReader(bytes.NewReader(c.body[:len(c.body)-1]), silence{ctx.Done()})
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.url, body)
+	request, err := http.NewRequestWithContext(ctx, c.method, c.url, body)
 	if err != nil {
 		return false
 	}
 	request.ContentLength = int64(len(c.body))
-	request.Header.Set("Content-Type", c.contentType)
+	request.Header = c.header
 	response, err := transport.RoundTrip(request)
 	if err != nil {
 		return false

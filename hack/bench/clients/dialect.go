@@ -24,6 +24,9 @@ var dialects = []dialect{
 	{"JSON, HTTP/1", "application/json", "application/connect+json", false},
 }
 
+// plainDialects are for /entries.
+var plainDialects = []dialect{{name: "HTTP/1"}, {name: "HTTP/2", multiplexed: true}}
+
 // encode returns a request's body in one of a dialect's content types.
 func encode(contentType string, message proto.Message) []byte {
 	marshal := proto.Marshal

@@ -1,5 +1,5 @@
 // Benchclients measures the peak memory of a node while clients press on each of its limits, and how well
-// it serves one more client meanwhile. It needs Linux.
+// it serves one more client meanwhile. With -throughput it compares plain HTTP with gRPC. It needs Linux.
 package main
 
 import (
@@ -27,6 +27,7 @@ var (
 	dlPath   = flag.String("dl", "bin/dl", "the dl binary")
 	duration = flag.Duration("duration", 5*time.Second, "how long each case lasts")
 	only     = flag.String("run", "", "run only the cases whose names match this regular expression")
+	compare  = flag.Bool("throughput", false, "measure how many lines a second each way of writing delivers")
 )
 
 func main() {
@@ -38,6 +39,9 @@ func measureAll(ctx context.Context) error {
 	wanted, err := regexp.Compile(*only)
 	if err != nil {
 		return fmt.Errorf("-run: %w", err)
+	}
+	if *compare {
+		return measureThroughputs(ctx, wanted)
 	}
 	const row = "%-52s %9v %8v %8v   %v\n"
 	fmt.Printf(row, "case", "peak MiB", "done", "refused", "another client's submits")
