@@ -1,7 +1,7 @@
 // Package proctest tests whole clusters of real dl processes, as their users and their faults meet them.
 //
 // They check dl-kv under faults with porcupine. The tests of full and hung disks are skipped without user namespaces and
-// strace, unless PROCTEST_SKIP_NONE is set.
+// strace, and those of the manual's recipes without nginx, syslog-ng, or etcd and kube-apiserver, unless PROCTEST_SKIP_NONE is set.
 //
 // `make chaos` puts four loaded processes through ten minutes of kills, pauses, partitions and changes of membership, and
 // checks every acknowledgement against every ledger. CHAOS_SEED replays its faults. Its second cluster has retention, two
