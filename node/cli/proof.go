@@ -18,6 +18,7 @@ import (
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/client"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/backup"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/proof"
@@ -54,12 +55,16 @@ func printsText(cmd *cobra.Command, call func(context.Context, *client.Client, *
 		if err != nil {
 			return err
 		}
-		if isTerminal(cmd.OutOrStdout()) {
-			text = printableLines(text)
-		}
-		_, err = cmd.OutOrStdout().Write(text)
-		return err
+		return printText(cmd, text)
 	})
+}
+
+func printText(cmd *cobra.Command, text []byte) error {
+	if isTerminal(cmd.OutOrStdout()) {
+		text = printableLines(text)
+	}
+	_, err := cmd.OutOrStdout().Write(text)
+	return err
 }
 
 // printsProof is [printsText] for a text that can be shorter for whoever has a plan.
@@ -103,10 +108,10 @@ func printableLines(text []byte) (safe []byte) {
 
 func newProofGetCommand() *cobra.Command {
 	var index uint64
-	return printsProof(&cobra.Command{
+	cmd := printsProof(&cobra.Command{
 		Use:     "get INDEX",
 		Short:   "Print a proof that an entry is in the ledger, with the entry in it",
-		Example: "  dl proof get 0 > entry.tlog-proof",
+		Example: "  dl proof get 0 > entry.tlog-proof\n  dl proof get --from s3://ledgers/demo 0 > entry.tlog-proof",
 		Args:    cobra.ExactArgs(1),
 		PreRunE: func(_ *cobra.Command, args []string) (err error) {
 			if index, err = strconv.ParseUint(args[0], 10, 64); err != nil {
@@ -117,6 +122,7 @@ func newProofGetCommand() *cobra.Command {
 	}, func(ctx context.Context, node client.Proofs, _ *ledgerv1.StatusResponse) ([]byte, error) {
 		return node.Prove(ctx, index)
 	})
+	return orFromBackup(cmd, func(ctx context.Context, b *backup.Backup) ([]byte, error) { return b.Prove(ctx, index) })
 }
 
 func newProofCheckpointCommand() *cobra.Command {
@@ -133,7 +139,7 @@ func newProofCheckpointCommand() *cobra.Command {
 func newProofConsistencyCommand() *cobra.Command {
 	var path string
 	var earlier proof.Checkpoint
-	return printsProof(&cobra.Command{
+	cmd := printsProof(&cobra.Command{
 		Use:   "consistency EARLIER|-",
 		Short: "Print a proof that the ledger has only grown since an earlier checkpoint or proof",
 		Example: `  dl proof consistency monday.checkpoint > tuesday.proof
@@ -150,6 +156,7 @@ func newProofConsistencyCommand() *cobra.Command {
 		}
 		return node.ProveConsistency(ctx, earlier.Count)
 	})
+	return orFromBackup(cmd, func(ctx context.Context, b *backup.Backup) ([]byte, error) { return b.ProveConsistency(ctx, earlier) })
 }
 
 func newProofMembershipCommand() *cobra.Command {

@@ -30,6 +30,7 @@ type tail struct {
 	since, until string
 	count        uint64
 	output       *choice
+	backup       tailedBackup
 }
 
 func newTailCommand() *cobra.Command {
@@ -51,11 +52,19 @@ If the node no longer follows the ledger, it says so, and moves on to the next n
 		Example: `  dl tail
   dl tail --from 100 --count 10 -o json
   dl tail --since 2027-01-05 --until 2027-01-06 --client billing
-  dl tail --since 2h --follow`,
+  dl tail --since 2h --follow
+  dl tail --backup s3://ledgers/demo --membership membership.yaml --since yesterday`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := t.resolve(cmd); err != nil {
+			isBackup, err := t.backup.isWanted(cmd)
+			if err == nil {
+				err = t.resolve(cmd)
+			}
+			if err != nil {
 				return err
+			}
+			if isBackup {
+				return t.backup.print(cmd, &t)
 			}
 			node, status, err := conn.connect(cmd)
 			if err != nil {
@@ -68,6 +77,7 @@ If the node no longer follows the ledger, it says so, and moves on to the next n
 	conn.addFlags(cmd)
 	conn.addRetryFlag(cmd)
 	t.addFlags(cmd)
+	t.backup.addFlags(cmd)
 	return cmd
 }
 
@@ -99,7 +109,7 @@ func (t *tail) resolve(cmd *cobra.Command) (err error) {
 	if !t.Until.IsZero() && !t.Since.Before(t.Until) {
 		return usagef("--until must be later than --since: it is the first time that is left out, and a day alone means its start")
 	}
-	if t.Until.After(now) && !t.Follow {
+	if t.Until.After(now) && !t.Follow && t.backup.place == "" {
 		note(cmd, "--until is still to come, so more entries may follow: --follow waits for them")
 	}
 	return nil

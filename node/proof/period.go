@@ -2,10 +2,11 @@ package proof
 
 import (
 	"encoding/base64"
-	"encoding/binary"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 )
 
 // SignedBetween returns when the first and the last signer of a checkpoint that has passed delivered its epoch, in whole
@@ -27,7 +28,7 @@ func (t *Trail) SignedBetween(text []byte) (earliest, latest time.Time) {
 	const keyHashBytes, lastSecond = 4, 253402300798 // RFC 3339 ends with the year 9999
 	for i, s := range opened.Sigs {
 		signature, _ := base64.StdEncoding.DecodeString(s.Base64) // it has been verified
-		at := time.Unix(int64(min(binary.BigEndian.Uint64(signature[keyHashBytes:]), lastSecond)), 0)
+		at := time.Unix(int64(min(cosign.Stamp(signature[keyHashBytes:]), lastSecond)), 0)
 		if i == 0 || at.Before(earliest) {
 			earliest = at
 		}

@@ -52,6 +52,9 @@ func (b *Backup) Prove(ctx context.Context, index uint64) ([]byte, error) {
 // ProveConsistency returns a proof that the end of the generation which reaches a checkpoint extends it. It fails if
 // that is not so. The checkpoint need not have been checked.
 func (b *Backup) ProveConsistency(ctx context.Context, earlier proof.Checkpoint) ([]byte, error) {
+	if earlier.Ledger != b.Checkpoint.Ledger {
+		return nil, fmt.Errorf("the earlier checkpoint is of ledger %.8x, and the backup of %.8x", earlier.Ledger, b.Checkpoint.Ledger)
+	}
 	p, err := b.proverFrom(earlier.Count, earlier.Count)
 	if err != nil {
 		return nil, err

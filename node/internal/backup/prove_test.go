@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/proof"
@@ -19,6 +20,9 @@ func wantProof(t *testing.T, b *Backup, node *chronicle, index uint64) proof.Ent
 		t.Fatalf("entry %d: %v", index, err)
 	}
 	entry, err := proof.NewVerifier(node.Signers.Membership).Inclusion(text)
+	if want := node.entries[index]; entry.Proposer != "" && (entry.Proposer != want.Proposer || entry.Client != want.Client) {
+		t.Errorf("entry %d is proven as that of %q and %q", index, entry.Proposer, entry.Client)
+	}
 	if err != nil || entry.Index != index || !bytes.Equal(entry.Payload, node.entries[index].Payload) {
 		t.Fatalf("entry %d is proven as entry %d: %v", index, entry.Index, err)
 	}
@@ -120,7 +124,10 @@ func TestProofsOutlastChangesOfTheMembership(t *testing.T) {
 	}
 	byPlan, anchor := store.openByPlan(t, node)
 	for index := uint64(0); index < node.count; index += 9 {
-		wantProof(t, store.open(t), node, index)
+		entry := wantProof(t, store.open(t), node, index)
+		if late := entry.ExistedBy.Sub(node.entries[index].Time); entry.Proposer == "" || late < -time.Second || late > time.Minute {
+			t.Errorf("entry %d is proposed by %q, and its time is %v late", index, entry.Proposer, late)
+		}
 		wantConsistency(t, store.open(t), node, index, node.count)
 		text, err := byPlan.Prove(t.Context(), index)
 		if err == nil {

@@ -39,6 +39,8 @@ type Choice struct {
 	Anchor *proof.Anchor
 	// First picks the generation that has an index, in place of the one that ends last.
 	First *uint64
+	// DespiteLoss takes the last generation that is left, even if the place has lost later entries.
+	DespiteLoss bool
 }
 
 // Open reads a manifest.
@@ -62,7 +64,7 @@ func Open(ctx context.Context, store objects.Store, choice Choice) (*Backup, err
 	if b.contents, err = b.place.contentsOf(e); err != nil {
 		return nil, err
 	}
-	r, err := b.contents.choose(choice.First)
+	r, err := b.contents.choose(choice)
 	if err == nil {
 		err = b.place.trail.CheckLast(r.end.Checkpoint)
 	}
@@ -81,14 +83,15 @@ func (b *Backup) of(r run) *Backup {
 // beginning stands for the chapter before the first.
 func (b *Backup) beginning() stored { return stored{end: runAt(b.First, b.run.digest).end} }
 
-func (c contents) choose(index *uint64) (run, error) {
+func (c contents) choose(choice Choice) (run, error) {
+	index := choice.First
 	lostTheEnd := len(c.lost) > 0 && c.lost[len(c.lost)-1].To > c.newest().end.Count
 	switch {
 	case len(c.runs) == 0 && lostTheEnd:
 		return run{}, c.loss()
 	case len(c.runs) == 0:
 		return run{}, errors.New("the backup is not complete: it was stopped before its end, and goes on if it is run again")
-	case index == nil && lostTheEnd:
+	case index == nil && lostTheEnd && !choice.DespiteLoss:
 		return run{}, fmt.Errorf("%w. Those were the newest, and --first can pick from what is left: %v", c.loss(), c.spans())
 	case index == nil:
 		return c.newest(), nil

@@ -3,6 +3,7 @@ package backup
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -28,6 +29,8 @@ type Caveats struct {
 	// Missing are not in the backup. Untimed have only a bound for a time, and Anonymous no proposer and no client.
 	Missing            []Hole
 	Untimed, Anonymous []Range
+	// EndsEarly is whether an Until lies beyond the last entry.
+	EndsEarly bool
 }
 
 // ErrEnough is how the caller of [Backup.Select] stops it.
@@ -41,8 +44,8 @@ type selector struct {
 	caveats Caveats
 }
 
-// Select gives the wanted entries of all generations in order, each once it has been checked. A payload is valid only
-// during the call. It reads the chapters of a binary search, and then only those files that have wanted entries.
+// Select gives the wanted entries of all generations in order, each once it has been checked. A payload shares the
+// memory of its segment. It reads the chapters of a binary search, and then only those files that have wanted entries.
 func (b *Backup) Select(ctx context.Context, wanted Selection, each func(ledger.Entry) error) (Caveats, error) {
 	s := &selector{Selection: wanted, each: each, covered: Range{wanted.From, wanted.From}}
 	var err error
@@ -53,7 +56,7 @@ func (b *Backup) Select(ctx context.Context, wanted Selection, each func(ledger.
 	}
 	switch {
 	case err == nil:
-		s.covered.To = ^uint64(0)
+		s.covered.To, s.caveats.EndsEarly = math.MaxUint64, !s.Until.IsZero()
 	case errors.Is(err, ErrEnough):
 		err = nil
 	}

@@ -1,0 +1,82 @@
+package cli
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/nodetest"
+)
+
+const backupFixtures = "../internal/backup/testdata/"
+
+func TestABackupGivesWhatItsNodeDid(t *testing.T) {
+	addresses, stop := nodetest.Start(1)
+	t.Setenv("DL_SERVER", addresses[0])
+	place, membership := t.TempDir(), file(t, dl(t, "proof", "membership").exits(0))
+	launch(t, strings.NewReader("a\nb\n"), "submit").exits(0)
+	dl(t, "backup", "--to", place).exits(0)
+	earlier := file(t, dl(t, "proof", "checkpoint").exits(0))
+	launch(t, strings.NewReader("c\nd\ne\n"), "submit").exits(0)
+	dl(t, "backup", "--to", place).exits(0)
+	var third struct{ Time time.Time }
+	if err := json.Unmarshal([]byte(dl(t, "tail", "--from", "2", "--count", "1", "-o", "json").exits(0)), &third); err != nil {
+		t.Error(err)
+	}
+	at := third.Time.Format(time.RFC3339Nano)
+	queries := [][]string{{"-o", "json"}, {"--from", "1", "--count", "3"}, {"--since", at, "-o", "json"}, {"--until", at}, {"--client", "nobody"}}
+	var answers []string
+	for _, query := range queries {
+		answers = append(answers, dl(t, append([]string{"tail"}, query...)...).exits(0))
+	}
+	stop()
+
+	for i, query := range queries {
+		for _, flag := range []string{"--backup", "--from"} {
+			run := dl(t, append([]string{"tail", flag, place, "--membership", membership}, query...)...)
+			if got := run.exits(0); got != answers[i] || run.stderr.String() != "" {
+				t.Errorf("%q gives %q and %q, and the node %q", query, got, run.stderr.String(), answers[i])
+			}
+		}
+	}
+	dl(t, "tail", "--backup", place, "--until", "2999-01-01T00:00:00Z").exits(0, "own membership", "ends before --until")
+	entry := file(t, dl(t, "proof", "get", "--from", place, "3").exits(0))
+	dl(t, "proof", "check", "--membership", membership, "-o", "json", entry).exits(0, `"payload":"ZA=="`, `"existedBy":`, `"proposer":"node-0"`)
+	growth := file(t, dl(t, "proof", "consistency", "--from", place, "--membership", membership, earlier).exits(0))
+	dl(t, "proof", "check", "--membership", membership, "--since", earlier, growth).exits(0, "from a length of 2 to 5")
+
+	dl(t, "proof", "get", "--from", place, "5").exits(1, "it has [entries 0 to 4]")
+	dl(t, "proof", "consistency", "--from", backupFixtures+"format1", earlier).exits(1, "is of ledger")
+	dl(t, "tail", "--backup", backupFixtures+"format1", "--membership", membership).exits(1, "another ledger")
+	if err := os.Remove(filepath.Join(place, "chapters", "00000000000000000002.json")); err != nil {
+		t.Fatal(err)
+	}
+	if got := dl(t, "tail", "--backup", place).exits(1, "00000000000000000002.json", "damaged"); got != "a\nb\n" {
+		t.Errorf("before the damage it has printed %q", got)
+	}
+}
+
+func TestABackupOfAnEarlierReleaseSaysWhatItLacks(t *testing.T) {
+	for _, format := range []string{"format1", "format2"} {
+		dl(t, "tail", "--backup", backupFixtures+format, "--since", "2001-01-01T00:00:00Z", "-o", "json").
+			exits(0, `"text":"four"`, "entries 0 to 3 were copied without times", "entries 0 to 3 name no proposer")
+	}
+}
+
+func TestMistakesInReadingABackupAreNamed(t *testing.T) {
+	place := backupFixtures + "format1"
+	for phrase, args := range map[string][]string{
+		"--follow needs a node":          {"tail", "--backup", place, "--follow"},
+		"need --backup":                  {"tail", "--membership", "membership.yaml"},
+		"--membership must not be empty": {"tail", "--backup", place, "--membership", ""},
+		"neither an index":               {"tail", "--from", "1O"},
+		"must be an index":               {"tail", "--backup", place, "--from", place},
+		"leave out --server":             {"proof", "get", "--from", place, "--server", "127.0.0.1:1", "0"},
+	} {
+		dl(t, args...).exits(2, phrase)
+	}
+	dl(t, "proof", "get", "--from", t.TempDir(), "0").exits(1, "there is no backup here")
+}
