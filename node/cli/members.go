@@ -20,12 +20,13 @@ func newMembersCommand() *cobra.Command {
 	return newGroup(&cobra.Command{
 		Use:   "members",
 		Short: "Add, remove and replace members, or give them new keys, while the ledger runs",
-		Long: `One owner of all the homes uses change and cancel. Several parties hold a key ceremony for the next members,
-and then one of them proposes a plan, and each approves it. Running nodes notice by themselves.`,
+		Long: `One owner of all the homes uses change and cancel. Of several parties, one proposes, and each reviews with show
+and approves. The members carry their messages. Running nodes notice by themselves.`,
 		Example: `  dl members change --dir demo --nodes 7
   dl members status`,
 	}, newMembersStatusCommand(), newMembersChangeCommand(), newMembersCancelCommand(), newMembersProposeCommand(),
-		newMembersShowCommand(), newMembersApproveCommand(), newMembersInstallCommand(), newMembersStrandedCommand())
+		newMembersShowCommand(), newMembersApproveCommand(), newMembersInstallCommand(), newMembersStrandedCommand(),
+		newMembersKeyCommand(), newMembersRelayCommand())
 }
 
 // askHistory returns a node's, which has been checked against its own first membership.
@@ -147,12 +148,20 @@ func sayWhatFollows(cmd *cobra.Command, outcome homes.Outcome) {
 }
 
 func newMembersShowCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "show PLAN",
-		Short:   "Say what a plan's file would do, and print its fingerprint",
-		Example: "  dl members show plan.yaml",
-		Args:    cobra.ExactArgs(1),
+	var dir, anchorFile string
+	cmd := &cobra.Command{
+		Use:   "show --dir D | PLAN",
+		Short: "Say what each proposal, or a plan's file, would do, and print its fingerprint",
+		Example: `  dl members show --dir eu
+  dl members show plan.yaml`,
+		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if (dir == "") == (len(args) == 0) {
+				return usagef("give either --dir, for the proposals that the members carry, or a plan's file")
+			}
+			if dir != "" {
+				return showProposals(cmd, dir, anchorFile)
+			}
 			d, err := history.ReadDocument(args[0])
 			if err == nil {
 				describePlan(cmd.OutOrStdout(), d)
@@ -160,6 +169,10 @@ func newMembersShowCommand() *cobra.Command {
 			return err
 		},
 	}
+	cmd.Flags().StringVar(&dir, "dir", "", homesUsage)
+	_ = cmd.MarkFlagDirname("dir")
+	addMembershipFlag(cmd, &anchorFile)
+	return cmd
 }
 
 // openParty reads the homes in a directory, and tells of the damage that it passes over.

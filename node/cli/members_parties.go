@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -14,6 +15,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/ceremony"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/homes"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
 )
 
 // These commands are for several parties.
@@ -26,21 +28,43 @@ func newMembersProposeCommand() *cobra.Command {
 		conn           connection
 		pin            ledgerPin
 		home, next     string
+		dir            string
+		edit           proposal.Edit
+		faults         int
 		keep           bool
 		serial         uint64
 		rules          config.RulesVersion
 		replace, evict []string
 	)
 	cmd := &cobra.Command{
-		Use:   "propose --next MEMBERSHIP|--keep [--home DIR]",
-		Short: "Print a plan for the next membership, for the parties to approve",
-		Long: `The next members first hold a ceremony with 'dl keys', in new directories, and --next is the membership.yaml that
-it gives. A member keeps its disk if it keeps its name. The ledger's history comes from --home, or else from a node.`,
-		Example: `  dl members propose --home eu/eu-0 --next eu-next/eu-0/membership.yaml > plan.yaml
-  dl members propose --home eu/eu-0 --keep > cancel.yaml
-  dl members propose --home eu/eu-0 --keep --rules 2 > switch.yaml`,
+		Use:   "propose --dir D CHANGE... | --next MEMBERSHIP|--keep [--home DIR]",
+		Short: "Propose the next membership, for the parties to approve",
+		Long: `With --dir, sign a proposal with a present member's key, and give it to the members. It takes the place of this party's
+last. KEY is what 'dl members key' prints for the party that is to run a new member, and the default is this one's.
+
+Without --dir, print a plan to pass around by hand. The next members first hold a ceremony with 'dl keys', in new
+directories, and --next is the membership.yaml that it gives. A member keeps its disk if it keeps its name. The ledger's
+history comes from --home, or else from a node.`,
+		Example: `  dl members propose --dir eu --replace eu-0 --evict eu-0
+  dl members propose --dir eu --add lab-0=lab.example.org:7400@KEY
+  dl members propose --dir eu --keep --rules 2
+  dl members propose --home eu/eu-0 --next eu-next/eu-0/membership.yaml > plan.yaml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			changed := cmd.Flags().Changed
+			isEdited := slices.ContainsFunc([]string{"add", "remove", "faults", "rekey"}, changed)
+			switch {
+			case dir == "" && (isEdited || next == "" && !keep):
+				return usagef("give --dir with a change, or else --next or --keep for a plan's file")
+			case dir != "" && !isEdited && !keep && len(replace)+len(evict) == 0:
+				return usagef("say what is to change, with --add, --replace, --remove, --evict, --faults, --rekey or --keep")
+			case dir != "":
+				edit.Replace, edit.Evict, edit.KeepKeys, edit.Rules, edit.Serial = replace, evict, keep, rules, serial
+				if changed("faults") {
+					edit.Faults = &faults
+				}
+				return sendProposal(cmd, dir, edit)
+			}
 			known, err := partyAt(cmd, home, &conn, &pin)
 			if err != nil {
 				return err
@@ -80,13 +104,22 @@ it gives. A member keeps its disk if it keeps its name. The ledger's history com
 	cmd.Flags().StringVar(&home, "home", "", "take the history from the home `DIR` of a present member")
 	_ = cmd.MarkFlagDirname("home")
 	flags := cmd.Flags()
+	flags.StringVar(&dir, "dir", "", homesUsage)
+	_ = cmd.MarkFlagDirname("dir")
+	flags.StringSliceVar(&edit.Add, "add", nil, "add the member `NAME=HOST:PORT[@KEY]`")
+	flags.StringSliceVar(&edit.Remove, "remove", nil, "remove the member `NAME`, once its batches are ordered")
+	flags.IntVar(&faults, "faults", 0, "tolerate `F` members that fail or lie (default (N-1)/3 if N changes, or else as it is)")
+	flags.Bool("rekey", false, "give all members new keys, even if nothing else changes")
 	flags.StringVar(&next, "next", "", "the next members, as the `FILE` that their ceremony has made")
 	flags.BoolVar(&keep, "keep", false, "keep the members and their keys, which cancels other plans")
 	flags.Uint64Var(&serial, "serial", 0, "the plan's rank, `S` (default: above every plan that the home or the node knows of)")
-	flags.StringSliceVar(&replace, "replace", nil, "the member `NAME` begins on an empty disk, although a present one has that name")
+	flags.StringSliceVar(&replace, "replace", nil, "the member `NAME` begins on an empty disk, although a present one has that name; with --dir, NAME[=HOST:PORT][@KEY]")
 	flags.StringSliceVar(&evict, "evict", nil, "do not wait for the batches of the member `NAME`, which leaves or is replaced")
 	addSwitchFlag(cmd, &rules)
-	cmd.MarkFlagsOneRequired("next", "keep")
+	for _, other := range []string{"next", "home", "membership", "ledger"} {
+		cmd.MarkFlagsMutuallyExclusive("dir", other)
+	}
+	cmd.MarkFlagsMutuallyExclusive("rekey", "keep")
 	cmd.MarkFlagsMutuallyExclusive("next", "keep")
 	return cmd
 }
@@ -115,18 +148,25 @@ func partyAt(cmd *cobra.Command, home string, conn *connection, pin *ledgerPin) 
 }
 
 func newMembersApproveCommand() *cobra.Command {
-	var dir, keysDir, fingerprint string
+	var dir, keysDir, fingerprint, anchorFile string
 	cmd := &cobra.Command{
-		Use:   "approve PLAN --fingerprint F --dir D [--keys K]",
-		Short: "Approve a plan for this party's members, and give them their next keys",
-		Long: `Move the keys from the ceremony's directory K into the homes in D, write the homes of this party's new members, sign
-the plan, and install it. The running nodes pass the signatures on. An approval stands until the term ends, so confirm
-the fingerprint with the other parties first, over a channel that you trust.`,
-		Example: "  dl members approve plan.yaml --fingerprint 5d41402abc4b2a76b9719d911017c592 --dir eu --keys eu-next",
-		Args:    cobra.ExactArgs(1),
+		Use:   "approve --fingerprint F --dir D [PLAN [--keys K]]",
+		Short: "Approve a proposal or a plan for this party's members, and give them their next keys",
+		Long: `Make the next keys with the other parties, write the homes of this party's new members, sign the plan, and install it.
+The command waits until the parties of all next members have approved, and goes on where it was if it is run again.
+With a plan's file, the keys come from the ceremony's directory K. The running nodes pass the signatures on. An approval
+stands until the term ends, so confirm the fingerprint with the other parties first, over a channel that you trust.`,
+		Example: `  dl members approve --fingerprint 5d41402abc4b2a76b9719d911017c592 --dir eu
+  dl members approve plan.yaml --fingerprint 5d41402abc4b2a76b9719d911017c592 --dir eu --keys eu-next`,
+		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(fingerprint) < leastFingerprint {
+			switch {
+			case len(fingerprint) < leastFingerprint || strings.Trim(fingerprint, "0123456789abcdefABCDEF") != "":
 				return usagef("--fingerprint must have the first %d hex digits at least", leastFingerprint)
+			case len(args) == 0 && keysDir != "":
+				return usagef("--keys goes with a plan's file")
+			case len(args) == 0:
+				return approveProposal(cmd, dir, anchorFile, fingerprint)
 			}
 			d, err := history.ReadDocument(args[0])
 			if err != nil {
@@ -140,7 +180,8 @@ the fingerprint with the other parties first, over a channel that you trust.`,
 	}
 	requireDir(cmd, &dir, "dir", homesUsage)
 	cmd.Flags().StringVar(&keysDir, "keys", "", "the directory `K` in which this party has finished the ceremony")
-	cmd.Flags().StringVar(&fingerprint, "fingerprint", "", "the plan's, `F`, as the parties have confirmed it")
+	cmd.Flags().StringVar(&fingerprint, "fingerprint", "", "the proposal's or the plan's, `F`, as the parties have confirmed it")
+	addMembershipFlag(cmd, &anchorFile)
 	_ = errors.Join(cmd.MarkFlagRequired("fingerprint"), cmd.MarkFlagDirname("keys"))
 	return cmd
 }

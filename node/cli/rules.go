@@ -45,7 +45,7 @@ func adviseSwitch(s *ledgerv1.StatusResponse) string {
 	return fmt.Sprintf(`
 A switch to version %d of the rules is due. It cannot be undone, so first upgrade every member, observer, backup and verifier.
   With all homes:        dl members change --dir D --rules %[1]d
-  With several parties:  dl members propose --keep --rules %[1]d, and each approves that plan
+  With several parties:  dl members propose --dir D --keep --rules %[1]d, and each approves that
   In Kubernetes, an operator that holds all keys does it by itself.
 `, s.GetNewestRules())
 }

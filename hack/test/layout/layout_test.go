@@ -31,7 +31,7 @@ var layers = [][]string{
 	{"node/internal/membership/gossip", "node/internal/proofs"},
 	{"node/internal/replication", "node/internal/reader"},
 	{"node/proof", "node/terms", "node/internal/membership/change"},
-	{"node/internal/cosign/signers", "node/internal/membership/planner", "node/internal/lifecycle"},
+	{"node/internal/cosign/signers", "node/internal/membership/planner", "node/internal/membership/proposal", "node/internal/lifecycle"},
 	{"node/internal/membership/history"},
 	{
 		"node/config", "node/internal/engine/store", "node/internal/engine/transport", "node/internal/engine/mempool",

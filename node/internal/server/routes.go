@@ -78,6 +78,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 func opsRoutes(g *guard, h *handler) http.Handler {
 	mux := h.opsMux()
 	mux.Handle(grpchealth.NewHandler(health{h}, handlerOptions()))
+	mux.HandleFunc("POST /proposals", h.serveProposals)
 	return g.refusePages(g.briefly(mux))
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
@@ -112,6 +113,9 @@ func (a *answer) proven(c challenge) (reports []change.Report) {
 
 // Answer takes the question of a node that reads up to some rules.
 func (s *Service) Answer(text []byte, reads wire.RulesVersion) ([]byte, error) {
+	if proposal.IsQuestion(text) {
+		return s.answerParty(text)
+	}
 	q, err := decodeQuestion(text)
 	if err != nil {
 		return nil, err

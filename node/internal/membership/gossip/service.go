@@ -1,5 +1,5 @@
 // Package gossip keeps a node up with the terms: it reads the home's plans and keys, exchanges updates with the other
-// nodes, stores the history, and says what the node should be doing.
+// nodes, stores the history, and says what the node should be doing. It also carries the parties' proposals.
 //
 // Invariant: nothing leaves the service, to the node or to a peer, that rests on a history which is not synced.
 package gossip
@@ -69,6 +69,7 @@ type Service struct {
 	cfg      Config
 	snapshot atomic.Pointer[Snapshot]
 	nudged   chan struct{}
+	carrier  carrier
 
 	mutex    sync.Mutex
 	state    *change.State
@@ -90,10 +91,14 @@ func Open(cfg Config) (*Service, error) {
 	}
 	s := &Service{cfg: cfg, nudged: make(chan struct{}, 1), state: change.New(cfg.Name, past), quorumAt: time.Now()}
 	s.state.SetFirstAddresses(cfg.Home.Membership.Members)
-	return s, s.update(func() error {
+	err = s.update(func() error {
 		s.readHome()
 		return nil
 	})
+	if err == nil {
+		s.presentBoard() // so that newcomers are admitted from the start
+	}
+	return s, err
 }
 
 func readHistory(from *store.Store, first config.Membership) (history.History, error) {
@@ -118,7 +123,9 @@ func (s *Service) KeysIn(members history.Members) (config.Keys, bool) {
 func (s *Service) AccessOf(key ed25519.PublicKey) change.Access {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	return s.state.AccessOf(key)
+	access := s.state.AccessOf(key)
+	access.Terms = access.Terms || s.isNewcomer(key)
+	return access
 }
 
 // GiveUp is [change.State.GiveUp].

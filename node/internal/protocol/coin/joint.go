@@ -59,6 +59,22 @@ func (j *Joint) Add(commitments []Verifier, piece Secret) error {
 	return nil
 }
 
+// Witness adds the commitments of one contribution, for somebody who gets no piece of it. Only the verifiers of the
+// result then mean anything.
+func (j *Joint) Witness(commitments []Verifier) error {
+	if len(commitments) != len(j.commitments) {
+		return fmt.Errorf("there are %d commitments, not %d", len(commitments), len(j.commitments))
+	}
+	elements, err := decodeElements(commitments)
+	if err != nil {
+		return err
+	}
+	for i, element := range elements {
+		j.commitments[i].Add(j.commitments[i], element)
+	}
+	return nil
+}
+
 // Result returns this member's secret, and every member's verifier.
 func (j *Joint) Result() (Secret, []Verifier) {
 	verifiers := make([]Verifier, j.n)

@@ -1,0 +1,91 @@
+package proctest
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
+)
+
+// The parties share no file but the first membership, and tell one another only a newcomer's key and fingerprints.
+func TestMembersCarryAChangeBetweenParties(t *testing.T) {
+	c, work := newCluster(t), t.TempDir()
+	dir := func(i int) string { return filepath.Join(work, c.Name(i)) }
+	start := func(nodes ...int) {
+		for _, i := range nodes {
+			check(t, c.StartAs(i, c.Command(context.Background(), "node", "--home", filepath.Join(dir(i), c.Name(i)))))
+		}
+		for _, i := range nodes {
+			c.awaitPage(i, `"phase"`)
+		}
+	}
+	for _, i := range all {
+		check(t, os.Mkdir(dir(i), 0o700))
+		check(t, os.Rename(c.Home(i), filepath.Join(dir(i), c.Name(i))))
+	}
+	members := func(i int, args ...string) []string {
+		return append(append([]string{"members"}, args...), "--dir", dir(i))
+	}
+	first := []string{"--membership", filepath.Join(dir(0), c.Name(0), "membership.yaml")}
+	fingerprintIn := func(text string) string {
+		return regexp.MustCompile("Fingerprint: ([0-9a-f]{64})").FindStringSubmatch(text)[1]
+	}
+	approval := func(i int, fingerprint string) []string {
+		return append(members(i, "approve", "--fingerprint", fingerprint), first...)
+	}
+	approve := func(i int, fingerprint string) *localnet.Process {
+		p, err := localnet.Start(c.Command(t.Context(), approval(i, fingerprint)...), dir(i)+".log")
+		check(t, err)
+		return p
+	}
+	finish := func(commands ...*localnet.Process) {
+		t.Helper()
+		for _, p := range commands {
+			if status, err := p.AwaitExit(); err != nil || status != 0 {
+				t.Fatalf("an approval ended with status %d: %v", status, p.Wait(0))
+			}
+		}
+	}
+
+	t.Log("node-3 is dead, and a party that has no member yet takes its place.")
+	start(0, 1, 2)
+	c.at(0, "before\n", "submit")
+	newcomer := fmt.Sprintf("node-4=%s@%s", c.Address(4), strings.TrimSpace(c.mustRun("", members(4, "key")...)))
+	c.wantRefusal("no proposal there names this party's key", append(members(4, "show"), first...)...)
+	c.wantRefusal("add --evict node-3", members(0, "propose", "--add", newcomer, "--remove", "node-3")...)
+	fingerprint := fingerprintIn(c.mustRun("", members(0, "propose", "--add", newcomer, "--evict", "node-3")...))
+	c.wantRefusal("no member has a proposal", approval(1, strings.Repeat("0", 32))...)
+
+	killed := approve(1, fingerprint)
+	c.await("node-1 has approved", func(context.Context) bool {
+		return strings.Contains(localnet.Tail(dir(1)+".log", 1<<10), "yet to approve: node-0, node-2, node-4")
+	})
+	c.wantRefusal("another command is approving", approval(1, fingerprint)...)
+	check(t, killed.Signal(syscall.SIGKILL))
+	check(t, killed.Wait(syscall.SIGKILL))
+	check(t, c.Stop(syscall.SIGKILL, 0, 1, 2))
+	start(0, 1, 2)
+	c.wantText(c.mustRun("", append(members(4, "show"), first...)...),
+		fingerprint, "node-3 at "+c.Address(3)+" is evicted", "is run by this party", "yet to approve: node-0, node-2, node-4")
+	finish(approve(0, fingerprint), approve(1, fingerprint), approve(2, fingerprint[:32]), approve(4, fingerprint))
+	start(4)
+	c.awaitTerm(1, 0, 1, 2, 4)
+	c.wantText(c.mustRun("", approval(2, fingerprint)...), "Term 1 has begun, as proposed")
+
+	t.Log("A party replaces its only member, which is dead.")
+	check(t, c.Stop(syscall.SIGKILL, 2))
+	fingerprint = fingerprintIn(c.mustRun("", members(1, "propose", "--evict", "node-2", "--replace",
+		"node-2@"+strings.TrimSpace(c.mustRun("", members(2, "key")...)))...))
+	finish(approve(0, fingerprint), approve(1, fingerprint), approve(2, fingerprint), approve(4, fingerprint))
+	start(2)
+	c.awaitTerm(2, 0, 1, 2, 4)
+	c.at(2, "after\n", "submit")
+	c.wantLedger("before\nafter\n", 0, 1, 2)
+	c.wantText(c.mustRun("", members(4, "show")...), "Nothing is proposed for term 3")
+}

@@ -1,0 +1,116 @@
+package gossip
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
+)
+
+// A carrier keeps the parties' proposals for a member. Nothing that the node does depends on them.
+type carrier struct {
+	mutex sync.Mutex
+	board *proposal.Board
+	// proposals are the board's, for handshakes, which must not wait for the disk.
+	proposals atomic.Pointer[[]*proposal.Proposal]
+	// relaying is held during a call of all members, so that whoever reaches the node cannot make it flood them.
+	relaying sync.Mutex
+}
+
+// noteOf names the file with the thread of the member at some place. The next term's take the same files.
+func noteOf(place int) string { return fmt.Sprintf("proposal-%d.bin", place) }
+
+// presentBoard returns the board for the next term. The mutex must be held.
+func (s *Service) presentBoard() *proposal.Board {
+	c, past := &s.carrier, s.Snapshot().History
+	if c.board != nil && c.board.History().Newest().ID == past.Newest().ID {
+		return c.board
+	}
+	c.board = proposal.NewBoard(past)
+	for place := range past.Newest().Members {
+		text, found, err := s.cfg.Store.ReadNote(noteOf(place))
+		var messages []proposal.Message
+		if found && err == nil {
+			messages, err = proposal.Decode(text)
+		}
+		if err == nil {
+			_, err = c.board.Take(messages)
+		}
+		if err != nil {
+			s.cfg.Logger.Warn("a stored proposal is passed over, until a party sends it again", "file", noteOf(place), "cause", err)
+		}
+	}
+	c.publish()
+	return c.board
+}
+
+func (c *carrier) publish() {
+	var all []*proposal.Proposal
+	for _, t := range c.board.Threads() {
+		all = append(all, t.Proposal)
+	}
+	c.proposals.Store(&all)
+}
+
+// isNewcomer reports whether a proposal for the next term names a key.
+func (s *Service) isNewcomer(key ed25519.PublicKey) bool {
+	all, term := s.carrier.proposals.Load(), s.Snapshot().History.Newest()
+	return all != nil && slices.ContainsFunc(*all, func(p *proposal.Proposal) bool { return p.Outgoing == term.ID && p.Names(key) })
+}
+
+// answerParty stores a party's messages before it answers, since the party may then go away.
+func (s *Service) answerParty(text []byte) ([]byte, error) {
+	q, err := proposal.DecodeQuestion(text)
+	if err != nil {
+		return nil, err
+	}
+	c := &s.carrier
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	board := s.presentBoard()
+	changed, refusal := board.Take(q.Messages)
+	for _, t := range board.Threads() {
+		if !slices.Contains(changed, t.Proposer) {
+			continue
+		}
+		place := board.History().Newest().Members.Named(t.Proposer)
+		if err := s.cfg.Store.WriteNote(noteOf(int(place)), proposal.Encode(t.Messages)); err != nil {
+			c.board = nil // which is ahead of the disk
+			return nil, err
+		}
+	}
+	if c.publish(); refusal != nil {
+		return nil, refusal
+	}
+	return board.Answer(q)
+}
+
+// Relay answers a party that cannot call members itself, as an operator cannot. A question with messages goes to the
+// other members too. It returns what [proposal.SplitAnswers] reads.
+func (s *Service) Relay(ctx context.Context, question []byte) ([]byte, error) {
+	own, err := s.answerParty(question)
+	if err != nil {
+		return nil, err
+	}
+	answers := [][]byte{own}
+	if q, _ := proposal.DecodeQuestion(question); len(q.Messages) > 0 {
+		if !s.carrier.relaying.TryLock() {
+			return nil, errors.New("another question is being passed on")
+		}
+		defer s.carrier.relaying.Unlock()
+		o := s.Snapshot()
+		call := Round{Network: s.cfg.Network, Key: o.IdentityKey, Patience: RelayPatience}
+		for _, m := range o.Members {
+			if m.Address != o.Address {
+				call.Addresses = append(call.Addresses, m.Address)
+			}
+		}
+		answers = append(answers, Answers(call.Ask(ctx, question))...)
+	}
+	return proposal.JoinAnswers(answers), nil
+}
