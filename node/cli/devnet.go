@@ -153,6 +153,7 @@ func (d *devnet) run(homes []*config.Home) error {
 	for _, home := range homes {
 		fmt.Fprintf(out, "  %s  %s\n", home.Config.Name, home.Config.ClientListen)
 	}
+	fmt.Fprintf(out, "Each has a page, such as %s\n", pageURL(homes[0].Config.ClientListen, homes[0].Config.Client.TLS))
 	fmt.Fprintf(out, "Try: echo hello | dl submit --server %[1]s && dl tail --server %[1]s\n", homes[0].Config.ClientListen)
 	writeBriefly(d.cmd.OutOrStdout(), out.String())
 	d.group.Go(func() error { return d.startNewMembers(ctx) })

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
 	"path/filepath"
 
@@ -45,6 +46,7 @@ data in data/. A node that is stopped or killed carries on where it was. It outl
 			if n == nil {
 				return err
 			}
+			logger.Info("serving the node's page", "url", pageURL(n.ClientAddr().String(), home.Config.Client.TLS))
 			ctx, stop := context.WithCancel(cmd.Context())
 			defer stop()
 			go restrainGarbage(ctx)
@@ -54,4 +56,17 @@ data in data/. A node that is stopped or killed carries on where it was. It outl
 	cmd.Flags().StringVar(&dir, "home", "", "the node's home, `DIR` [$DL_HOME]")
 	_ = cmd.MarkFlagDirname("home")
 	return cmd
+}
+
+// pageURL is where a browser on this host finds the page of a node that listens at an address.
+func pageURL(listen string, tls config.TLS) string {
+	host, port, _ := net.SplitHostPort(listen)
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host = "localhost"
+	}
+	scheme := "http"
+	if tls.CertFile != "" {
+		scheme = "https"
+	}
+	return scheme + "://" + net.JoinHostPort(host, port) + "/"
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/server/page"
 )
 
 // A right is what a client may do. Each includes those before it.
@@ -28,7 +29,7 @@ var rightOfRole = map[config.Role]right{config.RoleRead: toRead, config.RoleWrit
 func rightFor(r *http.Request) right {
 	switch r.URL.Path {
 	case ledgerv1connect.LedgerReadProcedure, ledgerv1connect.LedgerSubscribeProcedure,
-		ledgerv1connect.LedgerStatusProcedure, ledgerv1connect.LedgerDigestProcedure, ledgerv1connect.LedgerFindProcedure:
+		ledgerv1connect.LedgerStatusProcedure, ledgerv1connect.LedgerDigestProcedure, ledgerv1connect.LedgerFindProcedure, page.CheckPath:
 		return toRead
 	case ledgerv1connect.HoldsHoldProcedure:
 		return toHold

@@ -10,6 +10,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/apicodec"
+	"github.com/dispersedledger/dispersedledger/node/internal/server/page"
 )
 
 var services = []string{ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, ledgerv1connect.HoldsName, ledgerv1connect.OriginsName}
@@ -58,7 +59,10 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 
+	mux.Handle("POST "+page.CheckPath, &page.Checker{Ledger: h.service})
+
 	open := http.NewServeMux()
+	page.Mount(open)
 	for _, path := range probePaths {
 		open.Handle(path, mux)
 	}
