@@ -45,7 +45,7 @@ func (m *memory) parse(text []byte) (c Checkpoint, signed []byte, err error) {
 	return c, signed, m.checkLedger(c.Ledger)
 }
 
-// A vouched checkpoint has the signatures of f+1 members, of which none has a later stamp than this.
+// A vouched checkpoint has the signatures of f+1 members, of which none has a later stamp than this. One of them is correct.
 type vouched struct {
 	Checkpoint
 	stamp uint64
@@ -60,14 +60,15 @@ func (m *memory) verify(c Checkpoint, signed []byte, links []*history.Link) (vou
 	if newest := known.Newest().Number; c.Term > uint64(newest) {
 		return vouched{}, fmt.Errorf("%w: it is signed in term %d, and the changes of the membership end with term %d", ErrOtherTerm, c.Term, newest)
 	}
-	stamp, err := signersOf(c.Ledger, known.Term(int(c.Term))).check(signed)
+	signers := signersOf(c.Ledger, known.Term(int(c.Term)))
+	stamps, err := signers.check(signed)
 	if err != nil {
 		return vouched{}, err
 	}
 	if err := checkWithinTerm(known, c); err != nil {
 		return vouched{}, err
 	}
-	return vouched{c, stamp}, nil
+	return vouched{c, stamps[signers.needed-1]}, nil
 }
 
 // learn checks a link of a known term as it does a new one. So only signatures can show a fork, and a text that

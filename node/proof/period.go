@@ -1,13 +1,6 @@
 package proof
 
-import (
-	"encoding/base64"
-	"time"
-
-	"golang.org/x/mod/sumdb/note"
-
-	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
-)
+import "time"
 
 // SignedBetween returns when the first and the last signer of a checkpoint that has passed delivered its epoch, in whole
 // seconds. One of them is correct. Lines by other keys count for nothing.
@@ -17,24 +10,10 @@ func (t *Trail) SignedBetween(text []byte) (earliest, latest time.Time) {
 	if err != nil || c.Term > uint64(known.Newest().Number) {
 		return earliest, latest
 	}
-	var members []note.Verifier
-	for _, key := range signersOf(c.Ledger, known.Term(int(c.Term))).cosigners {
-		members = append(members, key)
-	}
-	opened, err := note.Open(signed, note.VerifierList(members...))
+	stamps, err := signersOf(c.Ledger, known.Term(int(c.Term))).check(signed)
 	if err != nil {
 		return earliest, latest
 	}
-	const keyHashBytes, lastSecond = 4, 253402300798 // RFC 3339 ends with the year 9999
-	for i, s := range opened.Sigs {
-		signature, _ := base64.StdEncoding.DecodeString(s.Base64) // it has been verified
-		at := time.Unix(int64(min(cosign.Stamp(signature[keyHashBytes:]), lastSecond)), 0)
-		if i == 0 || at.Before(earliest) {
-			earliest = at
-		}
-		if at.After(latest) {
-			latest = at
-		}
-	}
-	return earliest, latest
+	timeOf := func(stamp uint64) time.Time { return time.Unix(int64(min(stamp, lastStamp)), 0) }
+	return timeOf(stamps[0]), timeOf(stamps[len(stamps)-1])
 }

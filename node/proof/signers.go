@@ -30,38 +30,36 @@ func signersOf(ledger [32]byte, term *history.Term) *signers {
 	return s
 }
 
-// check fails unless f+1 have signed. It returns the latest stamp of the earliest f+1, which is no earlier than a
-// correct member's.
-func (s *signers) check(signed []byte) (stamp uint64, _ error) {
+// check fails unless f+1 have signed. It returns their stamps, the earliest first.
+func (s *signers) check(signed []byte) (stamps []uint64, _ error) {
 	var known []note.Verifier
 	for i := range s.members {
 		known = append(known, s.issuers[i], s.cosigners[i])
 	}
 	opened, err := note.Open(signed, note.VerifierList(known...))
 	if invalid, ok := errors.AsType[*note.InvalidSignatureError](err); ok {
-		return 0, fmt.Errorf("%w: that of %s is not for this checkpoint, so one of the two was changed", ErrBadSignature, path.Base(invalid.Name))
+		return nil, fmt.Errorf("%w: that of %s is not for this checkpoint, so one of the two was changed", ErrBadSignature, path.Base(invalid.Name))
 	}
 	if unknown, ok := errors.AsType[*note.UnverifiedNoteError](err); ok {
 		opened, err = unknown.Note, nil
 	}
 	if err != nil {
-		return 0, fmt.Errorf("%w: the checkpoint's signatures: %w", ErrMalformed, err)
+		return nil, fmt.Errorf("%w: the checkpoint's signatures: %w", ErrMalformed, err)
 	}
-	var stamps []uint64
 	for i, key := range s.cosigners {
 		// Package note passes over a signer's further lines, so they are looked for here.
 		if lines := countLines(signed[len(opened.Text):], key); lines > 1 {
-			return 0, fmt.Errorf("%w: %s has signed %d times, and counts once", ErrRepeatedSigner, s.members[i], lines)
+			return nil, fmt.Errorf("%w: %s has signed %d times, and counts once", ErrRepeatedSigner, s.members[i], lines)
 		}
 		if signature := verifiedBy(opened, key); signature != nil {
 			stamps = append(stamps, cosign.Stamp(signature))
 		}
 	}
 	if len(stamps) < s.needed {
-		return 0, fmt.Errorf("%w: the checkpoint has the signatures of %d, and needs %d", ErrTooFewSignatures, len(stamps), s.needed)
+		return nil, fmt.Errorf("%w: the checkpoint has the signatures of %d, and needs %d", ErrTooFewSignatures, len(stamps), s.needed)
 	}
 	slices.Sort(stamps)
-	return stamps[s.needed-1], nil
+	return stamps, nil
 }
 
 // verifiedBy returns a key's signature on a note, or nil.

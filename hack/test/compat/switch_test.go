@@ -24,6 +24,7 @@ func (r *rollout) switchRules(old, today tree) {
 	}
 	last := strconv.Itoa(strings.Count(r.checkLedgers(today), "\n") - 1)
 	oldProof := r.dl(old, 0, "", "proof", "get", last)
+	r.proveAcrossVersions(old, today, last, oldProof)
 	ask := func() {
 		r.command(today, "", "members", "change", "--dir", dir, "--rules", "2")
 		r.awaitMembersStatus(today, 1, "do not say so: node-0.")
@@ -93,5 +94,18 @@ func (r *rollout) wantRefusal(v tree, input, why string, args ...string) {
 	defer cancel()
 	if _, err := r.Using(v.program("dl")).Run(ctx, strings.NewReader(input), args...); !strings.Contains(fmt.Sprint(err), why) {
 		r.t.Errorf("%s's %v gives %v, want %q", v, args, err, why)
+	}
+}
+
+// proveAcrossVersions runs under rules 1, with the old release as member 0. That release must take today's proof,
+// with its origin and its log's signature. Its own proof says less, and nothing false.
+func (r *rollout) proveAcrossVersions(old, today tree, index, oldProof string) {
+	checkProof := []string{"proof", "check", "--membership", r.membership(), "-o", "json", "-"}
+	newProof := r.dl(today, 1, "", "proof", "get", index)
+	entry := strings.TrimSuffix(r.command(old, newProof, checkProof...), "}\n")
+	for proof, proposer := range map[string]string{newProof: `"proposer":"node-`, oldProof: `"proposer":""`} {
+		if got := r.command(today, proof, checkProof...); !strings.HasPrefix(got, entry+`,"existedBy":"2`) || !strings.Contains(got, proposer) {
+			r.t.Errorf("%s finds %s, and today's code %s, where it should have %s", old, entry, got, proposer)
+		}
 	}
 }

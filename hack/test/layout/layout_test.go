@@ -123,7 +123,7 @@ func TestProgramsLinkOnlyWhatTheyNeed(t *testing.T) {
 	wholeNode := []string{"github.com/cockroachdb", "github.com/quic-go"}
 	kubernetes := []string{"k8s.io", "sigs.k8s.io"}
 	for name, barred := range map[string][]string{
-		"cmd/dl":          kubernetes,
+		"cmd/dl":          slices.Concat(kubernetes, []string{"filippo.io/torchwood"}), // which only tests us from outside
 		"cmd/dl-operator": wholeNode,
 		"cmd/dl-kv":       slices.Concat(kubernetes, wholeNode),
 		// The model of the links shares its checks between members, so no node may reach it, or a liar.

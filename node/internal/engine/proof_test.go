@@ -272,6 +272,7 @@ func TestARestoredLedgerGoesOnAndFillsAWipedMemberAndAnObserver(t *testing.T) {
 			if checkpoint := c.prove(at, 7, "7"); checkpoint.Base() != 7 {
 				t.Errorf("the tree begins at %d", checkpoint.Base())
 			}
+			c.wantOriginsAsRead(at, 500, 601)
 			page, err := at.Read(599, 2, 100)
 			if c.must(err); len(page.Entries) != 2 || page.Entries[0].Proposer != "" || page.Entries[1].Proposer != "node-0" {
 				t.Errorf("%s has %+v", at.Status().Name, page)

@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"math/rand/v2"
 	"net/http"
+	"path/filepath"
 	"testing"
 
 	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
+	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 )
 
@@ -49,5 +51,17 @@ func proveAll(t *testing.T, api ledgerv1connect.ProofsClient, payloads [][]byte)
 	}
 	if _, err := api.Prove(t.Context(), &ledgerv1.ProveRequest{Index: uint64(len(payloads))}); connect.CodeOf(err) != connect.CodeNotFound {
 		t.Errorf("beyond the end: %v", err)
+	}
+}
+
+func TestTilesNeedWhatReadingNeeds(t *testing.T) {
+	const token = "a-token-that-only-reads"
+	path := filepath.Join(t.TempDir(), "tokens")
+	writeFile(t, path, token)
+	_, _, stranger := start(t, func(c *config.Config) { c.Client.ReadTokenFile = path })
+	reader := curl{base: stranger.base, token: token}
+	for _, path := range []string{"/tlog/checkpoint", "/tlog/tile/0/000", "/tlog/tile/entries/000"} {
+		contains(t, stranger.get(t, path), "401")
+		contains(t, reader.get(t, path), "404", "has no inclusion proofs")
 	}
 }

@@ -3,6 +3,7 @@ package signers
 
 import (
 	"crypto/ed25519"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -14,6 +15,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/origins"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
@@ -87,14 +90,30 @@ func (s *Signers) Sign(text []byte, members ...int) []byte {
 
 // SignWith is [Signers.Sign] with any links.
 func (s *Signers) SignWith(links []*history.Link, text []byte, members ...int) []byte {
-	key := func(kind cosign.Kind, m int) cosign.Key {
-		member := s.History.Newest().Members[m]
-		return cosign.NewKey(kind, s.History.Ledger, member.Name, member.Identity)
-	}
-	lines := []note.Signature{key(cosign.Plain, 0).Line(ed25519.Sign(s.keys[0].Identity, text))}
+	var lines []note.Signature
 	for _, m := range members {
-		lines = append(lines, key(cosign.Cosignature, m).Line(cosign.Sign(s.keys[m].Identity, text, time.Unix(1.8e9, 0))))
+		lines = append(lines, s.key(cosign.Cosignature, m).Line(cosign.Sign(s.keys[m].Identity, text, time.Unix(1.8e9, 0))))
 	}
+	return s.issue(links, text, lines)
+}
+
+// SignAt is [Signers.Sign] with any number for each member's time.
+func (s *Signers) SignAt(text []byte, stamps map[int]uint64) []byte {
+	var lines []note.Signature
+	for m, stamp := range stamps {
+		signature := ed25519.Sign(s.keys[m].Identity, fmt.Appendf(nil, "cosignature/v1\ntime %d\n%s", stamp, text))
+		lines = append(lines, s.key(cosign.Cosignature, m).Line(append(binary.BigEndian.AppendUint64(nil, stamp), signature...)))
+	}
+	return s.issue(s.History.LinksAfter(0), text, lines)
+}
+
+func (s *Signers) key(kind cosign.Kind, m int) cosign.Key {
+	member := s.History.Newest().Members[m]
+	return cosign.NewKey(kind, s.History.Ledger, member.Name, member.Identity)
+}
+
+func (s *Signers) issue(links []*history.Link, text []byte, cosignatures []note.Signature) []byte {
+	lines := append([]note.Signature{s.key(cosign.Plain, 0).Line(ed25519.Sign(s.keys[0].Identity, text))}, cosignatures...)
 	if len(links) > 0 {
 		lines = append(lines, cosign.TermsLine(s.History.Ledger, history.FormatOf(links), history.AppendLinks(nil, links)))
 	}
@@ -103,4 +122,13 @@ func (s *Signers) SignWith(links []*history.Link, text []byte, members ...int) [
 		s.t.Fatal(err)
 	}
 	return signed
+}
+
+// SignOrigins returns some records with the signatures of some members.
+func (s *Signers) SignOrigins(records origins.Records, members ...int) *origins.Range {
+	r := origins.NewRange(s.History.Ledger, uint64(s.History.Newest().Number), records)
+	for _, m := range members {
+		r.Signatures = append(r.Signatures, origins.Signature{Member: quorum.Member(m), Bytes: [64]byte(r.Sign(s.keys[m].Identity))})
+	}
+	return r
 }
