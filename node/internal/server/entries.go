@@ -90,10 +90,12 @@ func retrySeconds(err error) int {
 }
 
 func writeJSON(w http.ResponseWriter, status int, answer any) {
+	body, _ := json.Marshal(answer) // which is of this package's types
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)+1))
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(answer) // fails only if the client has gone
+	_, _ = w.Write(append(body, '\n')) // fails only if the client has gone
 }
 
 func invalid(format string, args ...any) error {

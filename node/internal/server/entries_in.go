@@ -11,12 +11,14 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"time"
 
 	"connectrpc.com/connect"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
 
 // A receipt answers a POST.
@@ -37,9 +39,25 @@ func (h *handler) postEntries(w http.ResponseWriter, r *http.Request) {
 	answer, err := h.submitBody(r.Context(), r)
 	if err = (outcomes{h.metrics}).finish(r.Context(), connect.Spec{Procedure: "PostEntries"}, err); err != nil {
 		writePlainError(w, r, err)
+		if r.ProtoMajor == 1 && w.Header().Get("Connection") == "close" {
+			callOf(r.Context()).discardBody(r.Context())
+		}
 		return
 	}
 	writeJSON(w, http.StatusOK, answer)
+}
+
+// discardBody lets a refusal reach a client that is still sending. Closing would reset the connection, and the client
+// would report that, and try the same again.
+func (c *call) discardBody(ctx context.Context) {
+	const patience, messages = 2 * time.Second, 8
+	deadline := time.Now().Add(patience)
+	if c.flush() != nil || c.control.SetReadDeadline(deadline) != nil {
+		return
+	}
+	if _, err := io.CopyN(io.Discard, c.request.Body, messages*c.guard.largestMessage); err == nil {
+		wait.For(ctx, time.Until(deadline)) // one that reads as it sends still has time
+	}
 }
 
 func (h *handler) submitBody(ctx context.Context, r *http.Request) (receipt, error) {
@@ -77,11 +95,11 @@ func readHead(r *http.Request, status ledger.Status) (*ledgerv1.SubmitBatchReque
 		return nil, packing{}, err
 	}
 	request := &ledgerv1.SubmitBatchRequest{DiskId: query.Get("disk")}
-	switch wait := query.Get("wait"); {
-	case wait == "accepted":
+	switch stage := query.Get("wait"); {
+	case stage == "accepted":
 		request.Wait = ledgerv1.Wait_WAIT_ACCEPTED
-	case query.Has("wait") && wait != "delivered":
-		return nil, packing{}, invalid("wait is %.64q, but must be delivered or accepted", wait)
+	case query.Has("wait") && stage != "delivered":
+		return nil, packing{}, invalid("wait is %.64q, but must be delivered or accepted", stage)
 	}
 	if keys := r.Header.Values("Idempotency-Key"); len(keys) > 0 {
 		if len(keys) > 1 || keys[0] == "" {

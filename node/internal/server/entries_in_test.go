@@ -196,6 +196,16 @@ func TestABodyIsAskedForOnlyIfItCanBeTaken(t *testing.T) {
 	wantPayloads(t, l, "a")
 }
 
+func TestASenderThatReadsOnlyAfterwardsStillHearsItsRefusal(t *testing.T) {
+	_, _, c := start(t)
+	const size = 10 * mebibyte // which no socket buffers
+	conn := beginPost(t, c, "", size, "Expect: 100-continue")
+	if _, err := conn.Write(make([]byte, size)); err != nil {
+		t.Fatal(err)
+	}
+	contains(t, answerOn(conn), "413 ", "too large")
+}
+
 // endless is a body that never ends.
 type endless struct{}
 
