@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -35,7 +36,7 @@ func daemon(t *testing.T, env []string, program string, args ...string) *localne
 	t.Helper()
 	log := filepath.Join(t.TempDir(), "log")
 	cmd := localnet.Command(context.Background(), program, args...)
-	cmd.Env = append(env, "PATH="+os.Getenv("PATH"))
+	cmd.Env = append([]string{"PATH=" + os.Getenv("PATH")}, env...)
 	process, err := localnet.Start(cmd, log)
 	check(t, err)
 	t.Cleanup(func() {
@@ -57,7 +58,7 @@ func (c *cluster) shell(dir, commands string) (string, error) {
 	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
 	defer cancel()
 	shell := localnet.Command(ctx, "bash", "-eo", "pipefail", "-c", strings.ReplaceAll(commands, "127.0.0.1:7400", c.Address(0)))
-	shell.Dir, shell.Env = dir, append(dl.Env, "PATH="+bin+":"+os.Getenv("PATH"), "no_proxy=*")
+	shell.Dir, shell.Env = dir, slices.Concat(dl.Env, []string{"PATH=" + bin + ":" + os.Getenv("PATH"), "no_proxy=*"})
 	out, err := shell.CombinedOutput()
 	return string(out), err
 }

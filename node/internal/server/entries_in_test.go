@@ -128,9 +128,9 @@ func TestABadPostAddsNothingAndNamesItsCause(t *testing.T) {
 	} {
 		contains(t, post(t, c, test.query, test.body, test.header), test.status+` {"code"`, test.cause)
 	}
-	cut := beginPost(t, c, "", 6, asLines)
+	cut, _ := beginPost(t, c, "", 6, asLines).(*net.TCPConn)
 	fmt.Fprint(cut, "a\nb\n")
-	if err := cut.(*net.TCPConn).CloseWrite(); err != nil {
+	if err := cut.CloseWrite(); err != nil {
 		t.Fatal(err)
 	}
 	contains(t, answerOn(cut), "408 ", "cut short")

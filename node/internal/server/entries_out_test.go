@@ -170,9 +170,9 @@ func TestFollowingOutlastsSilenceAndEndsAsAFailure(t *testing.T) {
 func TestFollowingKeepsToTimesThatAreToCome(t *testing.T) {
 	l, _, c := start(t)
 	lines := openListing(t, h2c(t), c.base+"/entries?follow&since=%2B2h&until=%2B4h")
-	for _, hours := range []time.Duration{1, 3, 5} {
-		l.Set(func(s *servertest.State) { s.Now = time.Now().Add(hours * time.Hour) })
-		l.Add(fmt.Sprint(int(hours)))
+	for _, hours := range []int{1, 3, 5} {
+		l.Set(func(s *servertest.State) { s.Now = time.Now().Add(time.Duration(hours) * time.Hour) })
+		l.Add(fmt.Sprint(hours))
 	}
 	if all, err := io.ReadAll(lines); err != nil || texts(t, "200 "+string(all)) != "3" {
 		t.Errorf("got %q, %v", all, err)
