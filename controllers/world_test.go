@@ -441,7 +441,8 @@ func (w *world) Digest(ctx context.Context, address string, _ credentials.Access
 }
 
 func (w *world) Try(_ context.Context, _ string, access credentials.Access) error {
-	if w.staleFiles || !strings.Contains(string(get[corev1.Secret](w, demo.Credentials()).Data["tokens"]), access.Token) {
+	isListed := strings.Contains(string(get[corev1.Secret](w, demo.Credentials()).Data["tokens"]), access.Token)
+	if w.staleFiles || !isListed && w.clientOf(access.Token).Name == "" {
 		return errors.New("refused")
 	}
 	return nil

@@ -145,6 +145,12 @@ type ClusterSpec struct {
 	// The client Service and its credentials.
 	// +optional
 	Client Client `json:"client,omitzero"`
+	// Named clients, each of which gets a Secret. Adding or removing one restarts nothing.
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MaxItems=128
+	// +optional
+	Clients []NamedClient `json:"clients,omitempty"`
 	// WAN emulation between the members. Edits restart nothing, unless they add or remove the sidecar.
 	// +optional
 	Network *wan.Network `json:"network,omitempty"`

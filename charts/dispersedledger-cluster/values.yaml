@@ -4,6 +4,10 @@ name: ""
 # Its spec, passed on as it is. `kubectl explain dlc.spec` lists the fields.
 spec:
   nodes: 4
+  # Each gets the Secret NAME-client-CLIENT.
+  # clients:
+  #   - {name: orders, role: write, rate: 1MB/s}
+  #   - {name: auditor, role: read}
 
 monitoring:
   # These two need the Prometheus Operator. Give the labels by which your Prometheus selects them.

@@ -178,6 +178,47 @@ spec:
                     pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                     type: string
                 type: object
+              clients:
+                description: Named clients, each of which gets a Secret. Adding or
+                  removing one restarts nothing.
+                items:
+                  description: NamedClient is a program with a token, idempotency
+                    keys, a share of the mempool and metrics of its own.
+                  properties:
+                    generation:
+                      description: Raise this number to replace its token. The old
+                        one works for client.rotationGrace.
+                      format: int32
+                      minimum: 0
+                      type: integer
+                    name:
+                      description: The name that its entries bear. Its Secret is CLUSTER-client-NAME.
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                    rate:
+                      description: The most that it may submit to one node, or as
+                        a reader be sent, such as 1MB/s. The default is no bound.
+                      maxLength: 32
+                      pattern: ^[1-9][0-9]{0,5}(B|(\.[0-9]+)?[KMG]i?B)/s$
+                      type: string
+                    role:
+                      description: What it may do. Only admin may change how a node
+                        runs.
+                      enum:
+                      - read
+                      - write
+                      - admin
+                      type: string
+                  required:
+                  - name
+                  - role
+                  type: object
+                maxItems: 128
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               deletionPolicy:
                 default: Retain
                 description: What happens to the volumes, keys and client credentials

@@ -52,7 +52,12 @@ func applyCredentials(ctx context.Context, k *kube.Client, s *snapshot.Snapshot,
 	if err != nil {
 		return nil, err
 	}
-	want, err := s.Current.Ledger.CredentialsSecret(state)
+	state.Clients = append(advanceClients(ctx, k, s, before, grace, found), removeClients(ctx, k, s, before.Clients, found)...)
+	clients, err := clientsFile(s.Cluster.Spec.Clients, state.Clients)
+	if err != nil {
+		return nil, err
+	}
+	want, err := s.Current.Ledger.CredentialsSecret(state, clients)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +71,7 @@ func applyCredentials(ctx context.Context, k *kube.Client, s *snapshot.Snapshot,
 		k.Event(corev1.EventTypeNormal, "CertificateImported", "took the certificate of Secret %s", spec.TLSSecretName)
 	}
 	published := state.Published()
-	found.Files.Contents = append(found.Files.Contents, state.Served().Certificate, published.Authorities)
+	found.Files.Contents = append(found.Files.Contents, state.Served().Certificate, published.Authorities, string(clients))
 
 	if _, err := kube.Apply(ctx, k, s.Current.Ledger.ConnectionSecret(published)); err != nil {
 		return nil, err
@@ -74,6 +79,7 @@ func applyCredentials(ctx context.Context, k *kube.Client, s *snapshot.Snapshot,
 	if _, err := kube.Apply(ctx, k, s.Current.Ledger.ReadConnectionSecret(published)); err != nil {
 		return nil, err
 	}
+	publishClients(ctx, k, s, state, found)
 	if have != nil && published.Token != before.Published().Token {
 		k.Event(corev1.EventTypeNormal, "CredentialsRotated", "Secret %s holds generation %d; the one before works for %s more",
 			s.Names.Connection(), published.Generation, grace)

@@ -35,6 +35,8 @@ type State struct {
 	PublishedAt time.Time   `json:"publishedAt,omitzero"`
 	// RetiringAuthority is set in step 3.
 	RetiringAuthority string `json:"retiringAuthority,omitempty"`
+	// Clients rotate on their own, so [State.Advance] leaves them as they are.
+	Clients []Client `json:"clients,omitempty"`
 }
 
 // A Generation is a token and an authority that are replaced together.
@@ -156,7 +158,7 @@ func (s State) Advance(want Wanted, trialPassed bool, now time.Time) (State, err
 			s.PublishedAt = now
 		}
 	case now.Sub(s.PublishedAt) >= want.Grace:
-		s = State{Version: formatVersion, Current: *s.Next, RetiringAuthority: s.Current.Authority.Certificate}
+		s = State{Version: formatVersion, Current: *s.Next, RetiringAuthority: s.Current.Authority.Certificate, Clients: s.Clients}
 	}
 	s.Own = want.Own
 	if err == nil && (!slices.Equal(s.Hosts, want.Hosts) || s.Server.aged(now)) {

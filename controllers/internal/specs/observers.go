@@ -83,6 +83,7 @@ func (l Ledger) ObserverSet() (*appsv1.StatefulSet, error) {
 		l.observersFile(config.MembershipFile, false),
 		plan,
 		secretFiles(l.Names.Credentials(), corev1.TLSCertKey, corev1.TLSPrivateKeyKey, keyTokens, keyReadTokens, KeyCA, keyToken),
+		l.clientsFile(),
 		corev1.VolumeProjection{DownwardAPI: &corev1.DownwardAPIProjection{Items: []corev1.DownwardAPIVolumeFile{annotationFile(AnnotationConfig, config.ConfigFile)}}},
 	))
 	metav1.SetMetaDataAnnotation(&set.Spec.Template.ObjectMeta, AnnotationConfig, string(configFile))

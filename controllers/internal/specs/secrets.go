@@ -25,7 +25,7 @@ func KeysSecret(cluster *v1alpha1.DispersedLedgerCluster, index int, keysFile, m
 }
 
 // CredentialsSecret holds what the members need to serve clients.
-func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, error) {
+func (l Ledger) CredentialsSecret(state credentials.State, clientsFile []byte) (*corev1.Secret, error) {
 	saved, err := state.Marshal()
 	if err != nil {
 		return nil, err
@@ -34,6 +34,7 @@ func (l Ledger) CredentialsSecret(state credentials.State) (*corev1.Secret, erro
 	return &corev1.Secret{
 		ObjectMeta: SecretMeta(l.Cluster, l.Names.Credentials()),
 		Data: map[string][]byte{
+			config.ClientsFile:      clientsFile,
 			KeyCredentials:          saved,
 			corev1.TLSCertKey:       []byte(served.Certificate),
 			corev1.TLSPrivateKeyKey: []byte(served.Key),
@@ -64,18 +65,37 @@ func (l Ledger) ConnectionSecret(access credentials.Access) *corev1.Secret {
 // ReadConnection is the name of the Secret for applications that only read.
 func (n Names) ReadConnection() string { return n.Read() + "-connection" }
 
-// ReadConnectionSecret has the keys of [Ledger.ConnectionSecret], with the read-only token, and leads to the
-// observers if there are any.
+// ReadConnectionSecret is for applications that only read.
 func (l Ledger) ReadConnectionSecret(access credentials.Access) *corev1.Secret {
-	service := l.Cluster.Name
-	if l.Cluster.Spec.Observers > 0 {
-		service = l.Names.Read()
-	}
+	access.Token = credentials.ReadToken(access.Token)
+	return l.oneTokenSecret(l.Names.ReadConnection(), access, config.RoleRead)
+}
+
+// Client is the name of a named client's Secret.
+func (n Names) Client(name string) string { return string(n) + "-client-" + name }
+
+// ClientSecret holds what a named client needs.
+func (l Ledger) ClientSecret(client v1alpha1.NamedClient, access credentials.Access) *corev1.Secret {
+	return l.oneTokenSecret(l.Names.Client(client.Name), access, config.Role(client.Role))
+}
+
+// oneTokenSecret has the keys of [Ledger.ConnectionSecret] but for the second token. It leads a reader to the observers, if there are any.
+func (l Ledger) oneTokenSecret(name string, access credentials.Access, role config.Role) *corev1.Secret {
 	secret := l.ConnectionSecret(access)
-	secret.Name = l.Names.ReadConnection()
-	secret.Data["server"], secret.Data[keyToken] = []byte(l.clientAddress(service)), []byte(credentials.ReadToken(access.Token))
+	secret.Name = name
 	delete(secret.Data, keyReadToken)
+	if role == config.RoleRead && l.Cluster.Spec.Observers > 0 {
+		secret.Data["server"] = []byte(l.clientAddress(l.Names.Read()))
+	}
 	return secret
+}
+
+// clientsFile is always mounted, so that the first client restarts nobody. It is optional, since an operator of an
+// earlier release drops the key.
+func (l Ledger) clientsFile() corev1.VolumeProjection {
+	file := secretFiles(l.Names.Credentials(), config.ClientsFile)
+	file.Secret.Optional = new(true)
+	return file
 }
 
 // ReadAccess returns the client's side of a credentials Secret.

@@ -223,6 +223,7 @@ func (l Ledger) homeVolume(m Member) corev1.Volume {
 		secretFiles(l.Names.Keys(m.Index), config.MembershipFile),
 		credentials,
 		secretFiles(l.Names.Credentials(), keyBackupTokens),
+		l.clientsFile(),
 		annotations,
 		l.observersFile(config.ObserversFile, true), // always, so that the first observer restarts nobody
 	)
