@@ -136,6 +136,7 @@ func newRootCommand() *cobra.Command {
 		newBackupCommand(),
 		newRestoreCommand(),
 		newLowBandwidthCommand(),
+		newClientsCommand(),
 		newKeysCommand(),
 		newMembersCommand(),
 		newLoadCommand(),

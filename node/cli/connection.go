@@ -165,7 +165,7 @@ func hintFor(err error) string {
 	case untrusted:
 		return "Give the node's CA with --ca-file. If its certificate is for another name, give that with --server-name."
 	case connect.CodeOf(err) == connect.CodeUnauthenticated:
-		return "Give a token from the node's client.tokenFile, with --token-file or $DL_TOKEN."
+		return "Give a token from 'dl clients add' or the node's client.tokenFile, with --token-file or $DL_TOKEN."
 	case connect.CodeOf(err) == connect.CodeFailedPrecondition && strings.Contains(err.Error(), "low-bandwidth"):
 		return "Use --wait accepted, or run 'dl low-bandwidth off'."
 	case contact && !connect.IsWireError(err):

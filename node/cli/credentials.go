@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
@@ -18,8 +19,10 @@ import (
 // credentials are the flags that say how to trust a node, and be trusted by it.
 type credentials struct {
 	caFile, serverName, tokenFile string
+	certFile, keyFile             string
 	foreign                       bool // whether the node is another than the one that $DL_TOKEN is for
 	roots                         func() (*x509.CertPool, error)
+	certificate                   func() (*tls.Certificate, error)
 	token                         func() (string, error)
 }
 
@@ -30,6 +33,8 @@ func (c *credentials) addFlags(cmd *cobra.Command) {
 		"use TLS, and expect this `NAME` in the node's certificate [$DL_SERVER_NAME]")
 	flags.StringVar(&c.tokenFile, "token-file", os.Getenv("DL_TOKEN_FILE"),
 		"send the first bearer token of this `FILE` [$DL_TOKEN_FILE, or the token itself in $DL_TOKEN]")
+	flags.StringVar(&c.certFile, "cert-file", os.Getenv("DL_CERT_FILE"), "use TLS, and show the client certificate in this PEM `FILE` [$DL_CERT_FILE]")
+	flags.StringVar(&c.keyFile, "key-file", os.Getenv("DL_KEY_FILE"), "that certificate's key, unless it is in the same `FILE` [$DL_KEY_FILE]")
 }
 
 // withToken returns the credentials for a node that --server does not name. It is trusted in the same way, but gets
@@ -41,6 +46,15 @@ func (c *credentials) withToken(file string) credentials {
 func (c *credentials) options() (options client.Options, err error) {
 	if c.serverName != "" {
 		options.TLS = &tls.Config{ServerName: c.serverName}
+	}
+	if c.certFile != "" && c.certificate == nil {
+		if c.certificate, err = rereading(c.certFile, c.readCertificate); err != nil {
+			return options, err
+		}
+	}
+	if c.certificate != nil {
+		options.TLS = cmp.Or(options.TLS, new(tls.Config))
+		options.TLS.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return c.certificate() }
 	}
 	if c.caFile != "" && c.roots == nil {
 		if c.roots, err = rereading(c.caFile, c.readRoots); err != nil {
@@ -78,6 +92,24 @@ func (c *credentials) readRoots() (*x509.CertPool, error) {
 		return nil, fmt.Errorf("--ca-file: %s holds no PEM certificate", c.caFile)
 	}
 	return roots, nil
+}
+
+func (c *credentials) readCertificate() (*tls.Certificate, error) {
+	chain, err := textfile.Read(c.certFile)
+	if err != nil {
+		return nil, fmt.Errorf("--cert-file: %w", err)
+	}
+	key := chain
+	if c.keyFile != "" {
+		if key, err = textfile.Read(c.keyFile); err != nil {
+			return nil, fmt.Errorf("--key-file: %w", err)
+		}
+	}
+	certificate, err := tls.X509KeyPair(chain, key)
+	if err != nil {
+		return nil, fmt.Errorf("--cert-file and --key-file: %w", err)
+	}
+	return &certificate, nil
 }
 
 func (c *credentials) readToken() (string, error) {

@@ -173,7 +173,7 @@ func newLowBandwidthCommand() *cobra.Command {
 		Short: "Stop or resume a node's download of the ledger",
 		Long: `In low-bandwidth mode a node votes and serves chunks, but downloads and delivers nothing. When the
 mode is turned off, it catches up. The switch lasts until the node restarts: to keep it, set lowBandwidth
-in its config.yaml.`,
+in its config.yaml. A node that asks for tokens takes this only from a client with the role admin.`,
 		Example: `  dl low-bandwidth on --server 127.0.0.1:7403
   dl low-bandwidth off --server 127.0.0.1:7403`,
 		ValidArgs: []string{"on", "off"},

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"crypto/x509"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -98,6 +99,17 @@ type NamedClient struct {
 	Certificates []Credential `yaml:"certificates,omitempty"`
 }
 
+// Validate checks the name, the role and the rate.
+func (c NamedClient) Validate() error {
+	if err := c.Role.validate(); err != nil {
+		return fmt.Errorf("role: %w", err)
+	}
+	if c.Rate < 0 {
+		return errors.New("rate: must not be negative")
+	}
+	return checkName(c.Name)
+}
+
 // Clients are those that a node knows by name.
 type Clients []NamedClient
 
@@ -132,14 +144,8 @@ func (all Clients) validate() error {
 	}
 	names, holders := map[string]string{}, map[Credential]string{}
 	for i, c := range all {
-		if err := checkName(c.Name); err != nil {
+		if err := c.Validate(); err != nil {
 			return fmt.Errorf("clients[%d].%w", i, err)
-		}
-		if err := c.Role.validate(); err != nil {
-			return fmt.Errorf("clients[%d].role: %w", i, err)
-		}
-		if c.Rate < 0 {
-			return fmt.Errorf("clients[%d].rate: must not be negative", i)
 		}
 		if earlier, taken := names[strings.ToLower(c.Name)]; taken {
 			return fmt.Errorf("clients[%d].name: there is a client %s already", i, earlier)
