@@ -41,7 +41,7 @@ func (c *copying) Commit() error {
 	writes, tellSubmitters := append(slices.Clip(effects.Writes), v.Tip.Write()), func() {}
 	if pool := c.node.pool; pool != nil {
 		batches := pool.TakeNone()
-		if err := batches.Flushed(c.replica.Ages().Now(), backlog(&v.State), effects.Receipts); err != nil {
+		if err := batches.Flushed(c.replica.Ages().Now(), backlog(&v.State), &effects); err != nil {
 			return err
 		}
 		writes, tellSubmitters = slices.Concat(writes, batches.Writes), batches.Synced

@@ -136,7 +136,7 @@ func (d *driver) flush() error {
 	if d.engine.options.Conduct != nil {
 		held = mempool.Backlog{} // a liar makes up its own batches, which have taken no room in the pool
 	}
-	if err := batches.Flushed(d.core.Ages().Now(), held, effects.Receipts); err != nil {
+	if err := batches.Flushed(d.core.Ages().Now(), held, &effects); err != nil {
 		return err
 	}
 	d.post(effects.SendNow)

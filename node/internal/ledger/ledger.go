@@ -9,7 +9,7 @@ import (
 
 // Service is one node's ledger. Its methods are safe for concurrent use.
 type Service interface {
-	// Submit puts a batch in line. Batches are delivered in the order in which Submit returned. When
+	// Submit puts a batch in line. A client's batches are delivered in the order in which Submit returned. When
 	// the mempool is full it waits for room if wait is set, and otherwise returns [ErrFull]. It keeps
 	// no reference to the payloads.
 	Submit(ctx context.Context, batch Batch, wait bool) (Ticket, error)

@@ -44,6 +44,7 @@ func (r *reloader[T]) get() (T, error) {
 // credentials are those that the node takes, and the certificates that it shows. Either may be none.
 type credentials struct {
 	clients  reloader[*keyring]
+	lastRead atomic.Pointer[keyring]
 	chains   reloader[[]tls.Certificate]
 	expiry   prometheus.Gauge // nil without TLS
 	problems atomic.Pointer[[]ledger.Problem]
@@ -53,7 +54,11 @@ type credentials struct {
 func newCredentials(cfg config.Config, registry prometheus.Registerer, metrics *metrics) (*credentials, error) {
 	c, files := new(credentials), cfg.Client
 	c.clients.value = new(keyring)
-	c.clients.load = func(previous *keyring) (*keyring, error) { return loadKeyring(cfg, previous, metrics) }
+	c.clients.load = func(previous *keyring) (*keyring, error) {
+		k, err := loadKeyring(cfg, previous, metrics)
+		c.lastRead.Store(k)
+		return k, err
+	}
 	c.chains.load = func(previous []tls.Certificate) ([]tls.Certificate, error) {
 		if files.TLS.CertFile == "" {
 			return nil, nil
@@ -105,9 +110,9 @@ func (c *credentials) keyring() *keyring {
 	return k
 }
 
-// lists reports whether a token with no name is still valid.
+// lists reports whether a token with no name is still valid. It reads no file, since the mempool asks under its lock.
 func (c *credentials) lists(token string) bool {
-	return c.keyring().accounts[identity{token: token}] != nil
+	return c.lastRead.Load().accounts[identity{token: token}] != nil
 }
 
 func (c *credentials) certifies(name string) bool {

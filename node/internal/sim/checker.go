@@ -49,14 +49,14 @@ func newTranscript() *transcript {
 type account struct {
 	name       string
 	bySequence map[record.Sequence]*submission
-	lastSerial int // of its newest delivered submission
-	batches    int // that it has made up
+	lastSerial map[string]int // of each client's newest delivered submission
+	batches    int            // that it has made up
 	syncedTip  record.Tip
 	mostPruned wire.Epoch // on any of its disks
 }
 
 func newAccount(name string) *account {
-	return &account{name: name, bySequence: make(map[record.Sequence]*submission)}
+	return &account{name: name, lastSerial: make(map[string]int), bySequence: make(map[record.Sequence]*submission)}
 }
 
 func (a *account) String() string { return a.name }
@@ -68,6 +68,7 @@ type entry struct {
 
 type submission struct {
 	member *account
+	client string
 	serial int
 	words  []string
 	// owed is set once it is synced, and cleared if that disk is lost.
@@ -89,8 +90,8 @@ func newChecker(w *world) checker {
 	}
 }
 
-func (c *checker) submitted(m *account, sequence record.Sequence, words []string) *submission {
-	s := &submission{member: m, serial: len(c.submissions) + 1, words: words}
+func (c *checker) submitted(m *account, sequence record.Sequence, client string, words []string) *submission {
+	s := &submission{member: m, client: client, serial: len(c.submissions) + 1, words: words}
 	c.submissions, m.bySequence[sequence] = append(c.submissions, s), s
 	for _, word := range words {
 		c.byText[word] = s
@@ -269,10 +270,10 @@ func (c *checker) extend(proposer quorum.Member, tx []byte) {
 		if at := index - s.index; at >= uint64(len(s.words)) || s.words[at] != string(tx) {
 			c.failf("exactly once: %q is delivered again, or apart from its batch", tx)
 		}
-	case s.serial < m.account.lastSerial || s.words[0] != string(tx):
+	case s.serial < m.account.lastSerial[s.client] || s.words[0] != string(tx):
 		c.failf("per-node order: %q is delivered out of turn", tx)
 	default:
-		s.delivered, s.index, m.account.lastSerial = true, index, s.serial
+		s.delivered, s.index, m.account.lastSerial[s.client] = true, index, s.serial
 	}
 }
 

@@ -148,10 +148,10 @@ func (m *member) submit(words ...string) {
 	batch := wire.NewBatch(payload, len(words))
 	if m.network.jitter > 0 && m.account.batches%3 > 0 { // as if another release had taken the rest, and had not gained
 		batch = batch.Compress(new([]byte))
-		batch.Client = "c"
+		batch.Client = fmt.Sprint("c", m.account.batches%3)
 	}
 	m.handle(func(c *protocol.Core) {
-		m.submitted = append(m.submitted, m.checker.submitted(m.account, c.Submit(batch), words))
+		m.submitted = append(m.submitted, m.checker.submitted(m.account, c.Submit(batch), batch.Client, words))
 	})
 }
 

@@ -48,6 +48,9 @@ func (p *Pool) Expire(ages *age.Clock) (writes []record.Write, more bool, err er
 	}
 	moreToExpire, err := p.sweep(&c.expired, end, expiryBatch, func(at, key []byte) {
 		writes = append(writes, record.Write{Key: slices.Clone(at)}, record.Write{Key: entryKey(string(key))})
+		if mayHaveOwner(string(key)) {
+			writes = append(writes, record.Write{Key: ownerKey(string(key))})
+		}
 		total -= keyWeight(key)
 	})
 	p.keyBytes.Store(total)

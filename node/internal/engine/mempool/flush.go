@@ -1,6 +1,7 @@
 package mempool
 
 import (
+	"slices"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/effect"
@@ -33,10 +34,13 @@ func (p *Pool) Take(submit func(wire.Batch) record.Sequence) *Flush {
 	p.fresh = nil
 	for _, t := range h.accepted {
 		t.entry.sequence = submit(t.batch)
-		p.held += p.scale.weighBatch(t)
+		p.charges.add(t.entry.sequence, charge{t.client, p.scale.weighBatch(t)})
 		t.batch.Data, p.bySequence[t.entry.sequence] = nil, t
 		if t.key != "" {
 			h.Writes = append(h.Writes, t.entry.write(t.key), record.Write{Key: sequenceKey(t.entry.sequence), Value: []byte(t.key)})
+		}
+		if t.owner != "" {
+			h.Writes = append(h.Writes, keyOwner{t.entry.sequence, t.owner}.write(t.key))
 		}
 	}
 	return h
@@ -47,16 +51,17 @@ func (p *Pool) TakeNone() *Flush { return &Flush{pool: p} }
 
 // Flushed takes the outcome of the flush: it frees the room of what has been ordered, and records
 // what has been delivered, with a stamp.
-func (h *Flush) Flushed(stamp time.Time, backlog Backlog, receipts []effect.Receipt) error {
+func (h *Flush) Flushed(stamp time.Time, backlog Backlog, effects *effect.Effects) error {
 	p := h.pool
-	// A backlog from before a restart can be more than the pool holds. It then keeps the pool full until it fits.
-	held := min(p.scale.weigh(backlog), p.held)
-	p.room.Release(p.held - held)
-	p.held = held
+	freed := slices.Clip(effects.Ordered)
+	for _, r := range effects.Receipts { // which alone tell of what was ordered while no core ran
+		freed = append(freed, r.Sequence)
+	}
+	p.settle(backlog, freed)
 
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	for _, r := range receipts {
+	for _, r := range effects.Receipts {
 		t, err := p.follow(r.Sequence)
 		if err != nil {
 			return err
@@ -74,10 +79,8 @@ func (h *Flush) Flushed(stamp time.Time, backlog Backlog, receipts []effect.Rece
 				record.Write{Key: expiryKey(stamp, r.Sequence), Value: []byte(t.key)})
 		}
 	}
-	for _, t := range h.accepted {
-		if back := record.Sequence(maxTickets + backlog.Batches); t.entry.sequence >= back {
-			p.drop(p.bySequence[t.entry.sequence-back])
-		}
+	for p.ordered = append(p.ordered, effects.Ordered...); len(p.ordered) > maxTickets; p.ordered = p.ordered[1:] {
+		p.drop(p.bySequence[p.ordered[0]])
 	}
 	return nil
 }

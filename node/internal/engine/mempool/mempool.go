@@ -1,4 +1,4 @@
-// Package mempool admits clients' batches. It checks their limits, bounds the bytes that wait, tells
+// Package mempool admits clients' batches. It checks their limits, shares the room among the clients, tells
 // a retry from a new batch, and reports each batch's acceptance and delivery.
 package mempool
 
@@ -11,16 +11,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/record"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/internal/wait"
 )
-
-// smallWeight is the most that a small batch has.
-const smallWeight = 16 << 10
 
 // Limits bound what a pool takes.
 type Limits struct {
@@ -41,14 +36,13 @@ type Pool struct {
 	limits Limits
 	disk   record.Reader
 	life   context.Context
-	room   *semaphore.Weighted
+	room   *room
 	scale  scale
 	wake   chan struct{}
-	// Room is given in turn. Only one large batch queues for it at a time, so a small one never waits for many.
-	largeWaiter chan struct{}
 
 	// The protocol's goroutine alone uses these.
-	held    int64 // of room, by the batches that the protocol has taken
+	charges charges
+	ordered []record.Sequence // the last maxTickets
 	cursors cursors
 
 	keyBytes    atomic.Uint64
@@ -74,15 +68,13 @@ type Pool struct {
 func New(life context.Context, limits Limits, disk record.Reader, backlog Backlog) *Pool {
 	p := &Pool{
 		limits: limits, disk: disk, life: life, wake: make(chan struct{}, 1), scale: newScale(limits), cursors: newCursors(),
-		largeWaiter: make(chan struct{}, 1),
-		byKey:       make(map[string]*ticket), bySequence: make(map[record.Sequence]*ticket),
+		byKey: make(map[string]*ticket), bySequence: make(map[record.Sequence]*ticket),
 	}
 	p.taking, p.stopTaking = context.WithCancelCause(life)
 	p.stranded = make(chan struct{})
 	p.strand = sync.OnceFunc(func() { close(p.stranded) })
-	p.held = min(p.scale.weigh(backlog), p.scale.capacity)
-	p.room = semaphore.NewWeighted(p.scale.capacity)
-	p.room.TryAcquire(p.held)
+	p.room, p.charges.bySequence = newRoom(p.scale.capacity), make(map[record.Sequence]charge)
+	p.settle(backlog, nil)
 	return p
 }
 
@@ -140,18 +132,18 @@ func (p *Pool) Recall(batch ledger.Batch) (ledger.Ticket, error) {
 	return p.recall(t)
 }
 
-func (p *Pool) prepare(batch ledger.Batch) (*ticket, error) {
+func (p *Pool) prepare(batch ledger.Batch) (*offer, error) {
 	payload, err := p.encode(batch)
 	if err != nil {
 		return nil, err
 	}
-	t := p.newTicket(batch.Key, keyEntry{})
+	t := p.newTicket("", keyEntry{})
 	t.batch = wire.NewBatch(payload, len(batch.Payloads))
-	t.batch.Client = batch.Client
+	t.batch.Client, t.client = batch.Client, clientOf(batch)
 	if batch.Key != "" {
 		t.entry.fingerprint = sha256.Sum256(payload)
 	}
-	return t, nil
+	return &offer{ticket: t, givenKey: batch.Key, name: batch.Client, token: batch.Token, isListed: batch.IsListed}, nil
 }
 
 // Submit implements that method of [ledger.Service].
@@ -160,8 +152,8 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, waits bool) (ledg
 	if err != nil {
 		return nil, err
 	}
-	weight := p.scale.weighBatch(t)
-	if !p.room.TryAcquire(weight) {
+	weight := p.scale.weighBatch(t.ticket)
+	if !p.room.tryTake(t.client, weight) {
 		// A retry needs no room.
 		p.mutex.Lock()
 		first, err := p.recallOrRefuse(t)
@@ -170,7 +162,7 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, waits bool) (ledg
 		if first != nil || err != nil {
 			return first, err
 		}
-		if err := p.awaitRoom(ctx, taking, weight, waits); err != nil {
+		if err := p.awaitRoom(ctx, taking, t.client, weight, waits); err != nil {
 			p.mutex.Lock()
 			defer p.mutex.Unlock()
 			first, failure := p.recall(t) // it may have come on another call meanwhile
@@ -184,15 +176,15 @@ func (p *Pool) Submit(ctx context.Context, batch ledger.Batch, waits bool) (ledg
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	if first, err := p.recallOrRefuse(t); first != nil || err != nil {
-		p.room.Release(weight)
+		p.room.adjust(map[string]int64{t.client: -weight})
 		return first, err
 	}
-	p.fresh = append(p.fresh, t)
+	p.fresh = append(p.fresh, t.ticket)
 	if t.key != "" {
-		p.byKey[t.key] = t
+		p.byKey[t.key] = t.ticket
 	}
 	wait.Wake(p.wake)
-	return t, nil
+	return t.ticket, nil
 }
 
 func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
@@ -228,7 +220,7 @@ func (p *Pool) encode(batch ledger.Batch) ([]byte, error) {
 	return payload, nil
 }
 
-func (p *Pool) awaitRoom(ctx, taking context.Context, weight int64, waits bool) error {
+func (p *Pool) awaitRoom(ctx, taking context.Context, client string, weight int64, waits bool) error {
 	if !waits {
 		return fmt.Errorf("%w: it holds up to %d bytes (mempool.maxBytes), and very small transactions count as larger", ledger.ErrFull, p.scale.capacity)
 	}
@@ -240,57 +232,5 @@ func (p *Pool) awaitRoom(ctx, taking context.Context, weight int64, waits bool) 
 		}
 		cancel(context.Cause(taking))
 	})()
-	if weight > smallWeight {
-		select {
-		case p.largeWaiter <- struct{}{}:
-			defer func() { <-p.largeWaiter }()
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
-	}
-	if p.room.Acquire(ctx, weight) != nil {
-		return context.Cause(ctx)
-	}
-	return nil
-}
-
-func (p *Pool) recallOrRefuse(t *ticket) (ledger.Ticket, error) {
-	if first, err := p.recall(t); first != nil || err != nil {
-		return first, err
-	}
-	return nil, p.refusal
-}
-
-// recall returns the ticket of the batch that first came with t's key, if there is one.
-func (p *Pool) recall(t *ticket) (ledger.Ticket, error) {
-	if t.key == "" {
-		return nil, nil
-	}
-	first := p.byKey[t.key]
-	if first == nil {
-		var err error
-		if first, err = p.revive(t.key); first == nil || err != nil {
-			return nil, err
-		}
-	}
-	if first.entry.fingerprint != t.entry.fingerprint {
-		return nil, fmt.Errorf("%w: %q", ledger.ErrKeyReused, t.key)
-	}
-	return first, nil
-}
-
-// revive makes a ticket for a key that is on disk and not in memory, and so is synced.
-func (p *Pool) revive(key string) (*ticket, error) {
-	entry, err := record.Find(p.disk, entryKey(key), readKeyEntry)
-	if entry == nil || err != nil {
-		return nil, err
-	}
-	t := p.newTicket(key, *entry)
-	close(t.accepted)
-	if entry.outcome == undelivered {
-		p.byKey[key], p.bySequence[entry.sequence] = t, t
-	} else {
-		close(t.delivered)
-	}
-	return t, nil
+	return p.room.take(ctx, client, weight)
 }

@@ -9,9 +9,11 @@ import (
 
 // A ticket follows one batch. It implements [ledger.Ticket].
 type ticket struct {
-	key   string
-	entry keyEntry
-	batch wire.Batch // with its data until the core has that
+	client string
+	key    string // as it is stored
+	owner  string // the token whose key it is, if that is noted
+	entry  keyEntry
+	batch  wire.Batch // with its data until the core has that
 
 	accepted, delivered chan struct{}
 	stopped, stranded   <-chan struct{}

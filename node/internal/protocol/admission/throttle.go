@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -37,6 +38,9 @@ type Throttle struct {
 	deliveryTime time.Duration // the usual, from proposal to delivery, or at once a later one that is on time
 	paidAt       time.Time     // when the pace will have allowed all that was proposed
 	yieldingPace float64       // in bytes a second, while the share is frozen
+
+	restraint    restraint
+	waitingBytes int // as of the last allowance
 }
 
 // A flight is one block with transactions.
@@ -46,12 +50,13 @@ type flight struct {
 	largestBatch int
 	proposed     time.Time
 	complete     bool
+	leftBacklog  bool       // whether batches that were waiting stayed out of it
 	cut          wire.Epoch // that ordered it, or 0
 }
 
 // NewThrottle returns one that has measured nothing.
 func NewThrottle(env *part.Env, share *Share) *Throttle {
-	return &Throttle{env: env, share: share, dispersal: share.window}
+	return &Throttle{env: env, share: share, dispersal: share.window, restraint: restraint{bytes: firstRestrained}}
 }
 
 // Allowance returns how many of the waiting bytes the next block should take.
@@ -67,6 +72,10 @@ func (t *Throttle) Allowance(waitingBytes int) int {
 	if len(t.flights) < leastFlights {
 		allowance = max(allowance, 1)
 	}
+	if t.restraint.applies {
+		allowance = min(allowance, t.restrained())
+	}
+	t.waitingBytes = waitingBytes
 	if pace := t.pace(); pace > 0 && allowance > 0 && (waitingBytes > t.env.BatchBytes || t.share.frozen) {
 		if !t.env.Out.Due(t.paidAt) {
 			return 0
@@ -76,6 +85,18 @@ func (t *Throttle) Allowance(waitingBytes int) int {
 	return int(allowance)
 }
 
+// restrained is what the restraint leaves.
+func (t *Throttle) restrained() float64 {
+	left := t.restraint.bytes
+	for _, f := range t.flights {
+		left -= float64(f.bytes)
+	}
+	return left
+}
+
+// SetShared says whether this member's lane has a client whose latency another's backlog must not spoil.
+func (t *Throttle) SetShared(shared bool) { t.restraint.applies = shared }
+
 // pace is the bytes a second at which a backlog leaves, or 0 while that is unknown. In bursts it would fill the queues that votes share.
 func (t *Throttle) pace() float64 {
 	switch {
@@ -84,7 +105,8 @@ func (t *Throttle) pace() float64 {
 	case t.deliveryTime == 0:
 		return 0
 	}
-	return paceGain * max(t.share.window.Bytes, float64(t.leastUnderWay())) / t.deliveryTime.Seconds()
+	pace := paceGain * max(t.share.window.Bytes, float64(t.leastUnderWay())) / t.deliveryTime.Seconds()
+	return min(pace, cmp.Or(t.restraint.pace(), pace))
 }
 
 // SetYielding says whether to leave room for [Laggards]. The pace is then a part of what the links were seen to carry.
@@ -100,7 +122,7 @@ func (t *Throttle) SetYielding(yields bool) {
 // Proposed starts the flight of a block with so many bytes, and so many in its largest batch.
 func (t *Throttle) Proposed(number wire.Number, bytes, largestBatch int) {
 	now := t.env.Out.Now()
-	t.flights = append(t.flights, flight{number: number, bytes: bytes, largestBatch: largestBatch, proposed: now})
+	t.flights = append(t.flights, flight{number: number, bytes: bytes, largestBatch: largestBatch, proposed: now, leftBacklog: t.waitingBytes > bytes+part.BlockAllowance})
 	if pace := t.pace(); pace > 0 {
 		owed := min(max(t.paidAt.Sub(now), -t.env.BatchInterval)+time.Duration(float64(bytes)/pace*float64(time.Second)), t.share.blockTime())
 		t.paidAt = now.Add(owed)
@@ -148,6 +170,7 @@ func (t *Throttle) Delivered(epoch wire.Epoch) {
 		if took := t.env.Out.Now().Sub(t.flights[0].proposed); !t.share.frozen {
 			t.deliveryTime = min(flow.Smooth(t.deliveryTime, took), max(took, t.share.blockTime()))
 		}
+		t.restraint.onDelivered(&t.flights[0], t.env.Out.Now(), t.share.window.Bytes)
 		t.flights = t.flights[1:]
 	}
 }

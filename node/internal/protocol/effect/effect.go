@@ -18,6 +18,8 @@ type Effects struct {
 	Send []Envelope
 	// Receipts are reported to clients at that same point.
 	Receipts []Receipt
+	// Ordered are this member's batches that a cut has taken, and whose room is free.
+	Ordered []record.Sequence
 	// SendNow commits the member to nothing, and need not wait.
 	SendNow []Envelope
 	// Jobs are run after the writes are applied, in any order or at once, and then given back to the core.

@@ -76,18 +76,25 @@ func (o *Outbox) SendNow(to quorum.Member, m wire.Message) {
 	o.effects.SendNow = append(o.effects.SendNow, Envelope{quorum.Only(to), m})
 }
 
+// ReportOrdered says that the batches of a block are no longer pending.
+func (o *Outbox) ReportOrdered(batches *record.Receipt) {
+	for i := range batches.Entries {
+		o.effects.Ordered = append(o.effects.Ordered, batches.Sequence(i))
+	}
+}
+
 // ReportDelivered issues the receipts for the batches of a block, whose first entry has an index.
 func (o *Outbox) ReportDelivered(batches *record.Receipt, index uint64) {
 	for i, entries := range batches.Entries {
-		o.effects.Receipts = append(o.effects.Receipts, Receipt{Sequence: batches.First + record.Sequence(i), Index: index})
+		o.effects.Receipts = append(o.effects.Receipts, Receipt{Sequence: batches.Sequence(i), Index: index})
 		index += uint64(entries)
 	}
 }
 
 // ReportSkipped issues the receipts for a block in the part of the ledger that this member passed over.
 func (o *Outbox) ReportSkipped(batches *record.Receipt) {
-	for i := range record.Sequence(len(batches.Entries)) {
-		o.effects.Receipts = append(o.effects.Receipts, Receipt{Sequence: batches.First + i, Skipped: true})
+	for i := range batches.Entries {
+		o.effects.Receipts = append(o.effects.Receipts, Receipt{Sequence: batches.Sequence(i), Skipped: true})
 	}
 }
 

@@ -11,15 +11,17 @@ import (
 // the same block. One that was accepted under earlier rules therefore stays uncompressed.
 type batch struct {
 	record.Pending
-	head []byte // goes before its data, and is nil under [wire.Rules1]
+	head    []byte // goes before its data, and is nil under [wire.Rules1]
+	due     int    // by the clock of [turns]
+	isLight bool   // whether it came to a shared lane from a client with no batch waiting
 }
 
-func newBatch(pending record.Pending, rules wire.RulesVersion) (b batch, err error) {
+func newBatch(pending record.Pending, rules wire.RulesVersion) (b *batch, err error) {
 	if rules == wire.Rules1 {
 		pending.Data, err = pending.Expand(nil)
-		return batch{Pending: pending}, err
+		return &batch{Pending: pending}, err
 	}
-	return batch{pending, pending.AppendHead(nil)}, nil
+	return &batch{Pending: pending, head: pending.AppendHead(nil)}, nil
 }
 
 // addTo counts the batch in a block's ref.

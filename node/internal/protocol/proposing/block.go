@@ -16,7 +16,7 @@ type block struct {
 	env     *part.Env
 	ref     wire.Ref
 	made    time.Time
-	batches []batch
+	batches []*batch
 	surplus int          // the sum of theirs
 	header  *wire.Header // nil until it is stored
 
@@ -50,6 +50,7 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 	p.blocks = append(p.blocks, b)
 	p.lastBlock = now
 	if batches > 0 {
+		p.turns.advance(b.batches[batches-1].due)
 		p.links.Throttle.Proposed(number, part.Cost(&b.ref), largestBatch)
 		p.encode(b)
 	}
@@ -112,6 +113,12 @@ func (p *Proposer) giveHeader(b *block) error {
 		return nil
 	}
 	b.header = &wire.Header{Ref: b.ref, V: p.links.Observe(b.ref.Epoch), Notices: p.links.Notices(), Plan: p.links.Plan()}
-	p.env.Out.Write((&record.Proposal{Header: b.header, Batches: len(b.batches)}).Write())
+	stored := &record.Proposal{Header: b.header, Batches: len(b.batches)}
+	if p.env.Rules.Version != wire.Rules1 {
+		for _, batch := range b.batches {
+			stored.Sequences = append(stored.Sequences, batch.Sequence)
+		}
+	}
+	p.env.Out.Write(stored.Write())
 	return nil
 }

@@ -5,7 +5,7 @@
 // the cases in which the block must be made again: a restart, or a cut that passes over it.
 //
 // Invariants:
-//   - Batches enter blocks in the order of submission, and each is in at most one block that can be cut.
+//   - Each client's batches enter blocks in the order of submission, and each is in at most one block that can be cut.
 //   - The blocks have consecutive numbers from the lane's cut on, and rising epochs.
 //   - A block's header is stored in the flush that first sends it, so no restart can make another.
 package proposing
@@ -50,8 +50,9 @@ type Proposer struct {
 	links Links
 
 	next record.Sequence
-	// pending holds every batch that is not yet cut. The first inBlocks of them are in blocks.
-	pending        []batch
+	// pending holds every batch that is not yet cut. The first inBlocks of them are in blocks, and the rest in turn.
+	pending        []*batch
+	turns          turns
 	inBlocks       int
 	pendingBytes   int // raw
 	pendingSurplus int
@@ -67,21 +68,22 @@ type Proposer struct {
 
 // New returns a proposer with nothing pending, whose next batch gets a sequence.
 func New(env *part.Env, links Links, next record.Sequence) *Proposer {
-	return &Proposer{env: env, links: links, next: next}
+	return &Proposer{env: env, links: links, next: next, turns: newTurns()}
 }
 
 // Submit stores a batch, and queues it for a block.
 func (p *Proposer) Submit(submitted wire.Batch) record.Sequence {
-	b := p.queue(record.Pending{Sequence: p.next, Batch: submitted})
+	b := p.admit(record.Pending{Sequence: p.next, Batch: submitted})
+	p.enqueue(b)
 	p.next++
 	p.env.Out.Write(b.Write(p.env.Rules.Version))
 	return b.Sequence
 }
 
-func (p *Proposer) queue(pending record.Pending) batch {
+// admit counts a batch, which must then be put among the pending ones.
+func (p *Proposer) admit(pending record.Pending) *batch {
 	b, err := newBatch(pending, p.env.Rules.Version)
 	p.env.Out.Fail(err)
-	p.pending = append(p.pending, b)
 	p.pendingBytes += b.Raw
 	p.pendingSurplus += b.surplus()
 	p.waitingBytes += b.cost()

@@ -13,18 +13,24 @@ func (p *Proposer) Restore() error {
 	if err != nil {
 		return err
 	}
-	for _, b := range pending {
-		p.queue(b)
-	}
 	read := func(r *codec.Reader) *record.Proposal { return record.ReadProposal(r, p.env.N) }
-	return record.Each(p.env.Disk, record.TagProposal.First(), record.TagProposal.End(), read, func(_ []byte, stored *record.Proposal) {
+	err = record.Each(p.env.Disk, record.TagProposal.First(), record.TagProposal.End(), read, func(_ []byte, stored *record.Proposal) {
 		header := stored.Header
 		lastNumber, _ := p.last()
-		if header.Number != lastNumber+1 || stored.Batches > len(p.pending)-p.inBlocks {
+		taken, rest, err := stored.Take(pending)
+		if header.Number != lastNumber+1 || err != nil {
 			p.env.Out.Fail(fmt.Errorf("%w: block %d does not follow from those before it", record.ErrDamaged, header.Number))
 			return
+		}
+		pending = rest
+		for _, b := range taken {
+			p.pending = append(p.pending, p.admit(b))
 		}
 		b := p.makeBlock(header.Number, header.Epoch, stored.Batches)
 		b.header = header
 	})
+	for _, b := range pending {
+		p.enqueue(p.admit(b))
+	}
+	return err
 }

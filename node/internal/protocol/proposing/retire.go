@@ -81,14 +81,15 @@ func (p *Proposer) FollowCut() {
 // retireBatches replaces the batches of a block that is ordered by a note of whom to tell of its delivery.
 func (p *Proposer) retireBatches(b *block) {
 	env := p.env
-	receipt := &record.Receipt{First: b.batches[0].Sequence}
+	receipt := new(record.Receipt)
 	for _, batch := range b.batches {
-		receipt.Entries = append(receipt.Entries, batch.Entries)
+		receipt.Add(batch.Sequence, batch.Entries)
 		p.pendingBytes -= batch.Raw
 		env.Out.Erase(record.Key(record.TagPending, batch.Sequence))
 	}
 	p.pending = slices.Delete(p.pending, 0, len(b.batches))
 	p.pendingSurplus -= b.surplus
+	env.Out.ReportOrdered(receipt)
 	p.links.Throttle.Ordered(b.ref.Number, env.Closed())
 	if env.Closed() <= env.Pruned() {
 		env.Out.ReportSkipped(receipt) // the cut is a checkpoint's

@@ -91,6 +91,7 @@ func (p *Proposer) hasNews() bool { return len(p.links.Notices()) > 0 || p.links
 
 // Room returns what admission allows the next block.
 func (p *Proposer) Room() admission.Room {
+	p.links.Throttle.SetShared(p.turns.isShared(p.env.Out.Now()))
 	demand := admission.Demand{WaitingBytes: p.waitingBytes}
 	for _, b := range p.blocks {
 		demand.UnderWay += part.Charge(part.Cost(&b.ref))
@@ -103,7 +104,8 @@ func (p *Proposer) Room() admission.Room {
 func (p *Proposer) Fitting(room admission.Room) (count int) {
 	ref, surplus := wire.Ref{}, 0
 	for _, b := range p.pending[p.inBlocks:] {
-		if part.Cost(&ref) >= room.Soft {
+		passes := b.isLight && part.Cost(&ref)+b.cost() <= lightBytes
+		if part.Cost(&ref) >= room.Soft && !passes {
 			break
 		}
 		b.addTo(&ref)

@@ -1,7 +1,10 @@
 package record
 
 import (
+	"cmp"
+	"fmt"
 	"math"
+	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
@@ -126,31 +129,99 @@ func ReadChunk(r *codec.Reader) *Chunk {
 	return c
 }
 
-// A Proposal is one of a member's own blocks. Its payload is the pending batches that follow those
-// of the proposal before it.
+// A Proposal is one of a member's own blocks. Its payload is the pending batches that it names or, if it names none,
+// the oldest that no proposal before it has.
 //
-//	header | batches
+//	header | batches | the sequence of each, or of none
 type Proposal struct {
-	Header  *wire.Header
-	Batches int
+	Header    *wire.Header
+	Batches   int
+	Sequences []Sequence
 }
 
 // Write returns the write that stores the proposal.
 func (p *Proposal) Write() Write {
-	return Write{Key: Key(TagProposal, p.Header.Number), Value: codec.Append(p.Header.Append(nil), p.Batches)}
+	return Write{Key: Key(TagProposal, p.Header.Number), Value: appendSequences(codec.Append(p.Header.Append(nil), p.Batches), p.Sequences)}
 }
 
 // ReadProposal decodes a proposal of a cluster of n.
 func ReadProposal(r *codec.Reader, n int) *Proposal {
-	return &Proposal{wire.ReadHeader(r, n), r.UpTo(math.MaxInt32)}
+	p := &Proposal{Header: wire.ReadHeader(r, n), Batches: r.UpTo(math.MaxInt32)}
+	if r.Len() > 0 {
+		p.Sequences = readSequences(r, p.Batches)
+	}
+	return p
+}
+
+// Take returns the proposal's batches, and the rest, of those that no proposal before it has. They must be in the order of
+// their submission, as the rest will be.
+func (p *Proposal) Take(pending []Pending) (taken, rest []Pending, err error) {
+	lacking := fmt.Errorf("%w: block %d lacks its batches", ErrDamaged, p.Header.Number)
+	if p.Batches > len(pending) {
+		return nil, nil, lacking
+	}
+	if p.Sequences == nil {
+		return pending[:p.Batches], pending[p.Batches:], nil
+	}
+	isTaken := make(map[Sequence]bool, p.Batches)
+	for _, s := range p.Sequences {
+		i, found := slices.BinarySearchFunc(pending, s, func(b Pending, s Sequence) int { return cmp.Compare(b.Sequence, s) })
+		if !found || isTaken[s] {
+			return nil, nil, lacking
+		}
+		taken, isTaken[s] = append(taken, pending[i]), true
+	}
+	return taken, slices.DeleteFunc(slices.Clone(pending), func(b Pending) bool { return isTaken[b.Sequence] }), nil
+}
+
+func appendSequences(b []byte, sequences []Sequence) []byte {
+	for _, s := range sequences {
+		b = codec.Append(b, s)
+	}
+	return b
+}
+
+func readSequences(r *codec.Reader, count int) (sequences []Sequence) {
+	for len(sequences) < count && r.Err() == nil {
+		sequences = append(sequences, Sequence(r.Uint()))
+	}
+	return sequences
 }
 
 // A Receipt says which batches one of a member's own blocks holds.
 //
-//	first | for each batch, its number of entries
+//	first | for each batch, its number of entries | unless they are consecutive, 2³¹ and the sequence of each
 type Receipt struct {
 	First   Sequence
 	Entries []int
+	// sequences is nil while they are consecutive.
+	sequences []Sequence
+}
+
+const sequencesMark = 1 << 31
+
+// Add appends a batch.
+func (c *Receipt) Add(s Sequence, entries int) {
+	if len(c.Entries) == 0 {
+		c.First = s
+	}
+	if c.sequences == nil && s != c.First+Sequence(len(c.Entries)) {
+		for i := range Sequence(len(c.Entries)) {
+			c.sequences = append(c.sequences, c.First+i)
+		}
+	}
+	if c.sequences != nil {
+		c.sequences = append(c.sequences, s)
+	}
+	c.Entries = append(c.Entries, entries)
+}
+
+// Sequence returns that of the i-th batch.
+func (c *Receipt) Sequence(i int) Sequence {
+	if c.sequences != nil {
+		return c.sequences[i]
+	}
+	return c.First + Sequence(i)
 }
 
 // Write returns the write that stores the receipt.
@@ -159,14 +230,24 @@ func (c *Receipt) Write(number wire.Number) Write {
 	for _, entries := range c.Entries {
 		b = codec.Append(b, entries)
 	}
+	if c.sequences != nil {
+		b = appendSequences(codec.Append(b, uint64(sequencesMark)), c.sequences)
+	}
 	return Write{Key: Key(TagReceipt, number), Value: b}
 }
 
 // ReadReceipt decodes a receipt.
 func ReadReceipt(r *codec.Reader) *Receipt {
 	c := &Receipt{First: Sequence(r.Uint())}
-	for r.Len() > 0 {
-		c.Entries = append(c.Entries, r.UpTo(math.MaxInt32))
+	for r.Len() > 0 && c.sequences == nil {
+		switch entries := r.Uint(); {
+		case entries == sequencesMark && len(c.Entries) > 0:
+			c.sequences = readSequences(r, len(c.Entries))
+		case entries > math.MaxInt32:
+			r.Fail("a batch has %d entries", entries)
+		default:
+			c.Entries = append(c.Entries, int(entries))
+		}
 	}
 	return c
 }

@@ -8,8 +8,6 @@
 package turnover
 
 import (
-	"fmt"
-
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/proposing"
@@ -39,10 +37,11 @@ func Leave(disk record.Reader, settings *part.Config, lastCut wire.Number) (writ
 		if p.Header.Number > lastCut || p.Batches == 0 {
 			continue
 		}
-		if p.Batches > len(uncut) {
-			return nil, nil, fmt.Errorf("%w: block %d lacks its batches", record.ErrDamaged, p.Header.Number)
+		var cut []record.Pending
+		if cut, uncut, err = p.Take(uncut); err != nil {
+			return nil, nil, err
 		}
-		writes, uncut = append(writes, retire(p.Header.Number, uncut[:p.Batches])...), uncut[p.Batches:]
+		writes = append(writes, retire(p.Header.Number, cut)...)
 	}
 	for _, tag := range []record.Tag{record.TagSaid, record.TagStance, record.TagChunk, record.TagProposal, record.TagLostChunk} {
 		writes = append(writes, record.Write{Key: tag.First(), End: tag.End()})
@@ -81,9 +80,9 @@ func checkRemembered(disk record.Reader, settings *part.Config, tip *record.Tip,
 
 // retire replaces the batches of a block that was cut by a note of whom to tell of its delivery.
 func retire(number wire.Number, batches []record.Pending) (writes []record.Write) {
-	receipt := &record.Receipt{First: batches[0].Sequence}
+	receipt := new(record.Receipt)
 	for _, b := range batches {
-		receipt.Entries = append(receipt.Entries, b.Entries)
+		receipt.Add(b.Sequence, b.Entries)
 		writes = append(writes, record.Write{Key: record.Key(record.TagPending, b.Sequence)})
 	}
 	return append(writes, receipt.Write(number))
