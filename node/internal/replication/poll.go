@@ -16,6 +16,9 @@ import (
 // pollPause comes before a member that is behind, or was not reached, is asked again.
 const pollPause = 100 * time.Millisecond
 
+// originsRest follows the work on origins, as a multiple of it. So a connection takes a fifth of a core at most.
+const originsRest = 4
+
 // A Poll asks some members at once to sign one thing.
 type Poll struct {
 	Whom quorum.Set
@@ -122,9 +125,11 @@ func (c *served) answerOrigins(ctx context.Context, q question, stream *quic.Str
 		<-c.origins
 		return err
 	}
+	c.reading <- struct{}{}
 	began := time.Now()
 	signature, err := c.source.SignOrigins(q.from, q.to)
-	time.AfterFunc(briefGap+time.Since(began), func() { <-c.origins })
+	<-c.reading
+	time.AfterFunc(briefGap+originsRest*time.Since(began), func() { <-c.origins })
 	if err != nil {
 		return err
 	}

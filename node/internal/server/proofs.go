@@ -15,17 +15,24 @@ import (
 )
 
 func (h *handler) Checkpoint(ctx context.Context, request *ledgerv1.CheckpointRequest) (*ledgerv1.SignedText, error) {
-	text, err := h.service.Checkpoint(ctx, request.GetMinCount(), request.GetEarliest())
+	text, err := h.checkpoint(ctx, request.GetMinCount(), request.GetEarliest())
 	if err == nil {
 		text, err = shorten(text, request.GetKnownTerm())
 	}
 	return &ledgerv1.SignedText{Text: string(text)}, err
 }
 
+func (h *handler) checkpoint(ctx context.Context, count uint64, earliest bool) ([]byte, error) {
+	if !earliest { // all who want a recent one share it
+		return h.service.Checkpoint(ctx, count, false)
+	}
+	return inTurn(ctx, &h.recalling, proofTurns, func() ([]byte, error) { return h.service.Checkpoint(ctx, count, true) })
+}
+
 // Prove sends its answer as a page of one entry is sent: in pieces, so that no proof is ever whole in memory, and
 // none waits for another's client. It returns a stand-in. See [call].
 func (h *handler) Prove(ctx context.Context, request *ledgerv1.ProveRequest) (*ledgerv1.SignedText, error) {
-	p, err := h.service.Prove(ctx, request.GetIndex())
+	p, err := inTurn(ctx, &h.proving, proofTurns, func() (ledger.Proof, error) { return h.service.Prove(ctx, request.GetIndex()) })
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +62,7 @@ func (h *handler) SignOrigins(ctx context.Context, request *ledgerv1.SignOrigins
 	if request.GetFrom() >= request.GetTo() {
 		return nil, connect.NewError(connect.CodeInvalidArgument, errors.New("the range is empty: `to` must be above `from`"))
 	}
-	origins, err := h.service.Origins(ctx, request.GetFrom(), request.GetTo())
+	origins, err := inTurn(ctx, &h.ranging, rangeTurns, func() ([]byte, error) { return h.service.Origins(ctx, request.GetFrom(), request.GetTo()) })
 	return &ledgerv1.SignOriginsResponse{Origins: origins}, err
 }
 

@@ -2,9 +2,13 @@ package server_test
 
 import (
 	"bytes"
+	"context"
 	"math/rand/v2"
 	"net/http"
 	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"connectrpc.com/connect"
@@ -13,6 +17,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/api/ledger/v1/ledgerv1connect"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
+	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
 func TestProofsThatAreNotTakenHoldLittleAndKeepNobodyWaiting(t *testing.T) {
@@ -63,5 +68,40 @@ func TestTilesNeedWhatReadingNeeds(t *testing.T) {
 	for _, path := range []string{"/tlog/checkpoint", "/tlog/tile/0/000", "/tlog/tile/entries/000"} {
 		contains(t, stranger.get(t, path), "401")
 		contains(t, reader.get(t, path), "404", "has no inclusion proofs")
+	}
+}
+
+// An unanswered ledger's members never sign the origins of its first entry.
+type unanswered struct {
+	*servertest.Ledger
+	waiting atomic.Int64
+}
+
+func (l *unanswered) Origins(ctx context.Context, from, _ uint64) ([]byte, error) {
+	if from > 0 {
+		return []byte{byte(l.waiting.Load())}, nil
+	}
+	l.waiting.Add(1)
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func TestAFloodOfQuestionsForTheMembersWaitsBehindItself(t *testing.T) {
+	l := &unanswered{Ledger: servertest.NewLedger()}
+	address, _ := servertest.Start(t, l)
+	flood, other := ledgerv1connect.NewOriginsClient(h2c(t), "http://"+address), ledgerv1connect.NewOriginsClient(h2c(t), "http://"+address)
+	if _, err := flood.SignOrigins(t.Context(), &ledgerv1.SignOriginsRequest{}); connect.CodeOf(err) != connect.CodeInvalidArgument {
+		t.Errorf("an empty range gives %v", err)
+	}
+	var calls sync.WaitGroup
+	t.Cleanup(calls.Wait)
+	for range 20 {
+		calls.Go(func() { _, _ = flood.SignOrigins(t.Context(), &ledgerv1.SignOriginsRequest{To: 1}) })
+	}
+	servertest.Eventually(t, "the flood has come", func() bool {
+		return l.waiting.Load() > 0 && strings.Contains(curl{base: "http://" + address}.get(t, "/metrics"), "streams 21\n")
+	})
+	if got, err := other.SignOrigins(t.Context(), &ledgerv1.SignOriginsRequest{From: 1, To: 2}); err != nil || got.GetOrigins()[0] != 1 {
+		t.Errorf("another client finds %v calls before it: %v", got.GetOrigins(), err)
 	}
 }

@@ -26,6 +26,8 @@ type handler struct {
 	address    string // that leads to this very node, if it is known
 	keepKeys   time.Duration
 	watch      *watch
+	// proving, recalling and ranging are for proofs, old checkpoints and origins.
+	proving, recalling, ranging turns
 	// draining ends when the node is about to stop. Calls then have [DrainTimeout] to finish.
 	draining context.Context
 }
