@@ -30,12 +30,12 @@ func (m *member) deliverFor(client string, texts ...string) deed {
 	return d
 }
 
-// proveDeed wants a node's proof to show the truth, with a time that is at most so late.
-func (c *cluster) proveDeed(at ledger.Service, d deed, late time.Duration) proof.Entry {
+// proveDeed wants a node's proof to show the truth, with a time that is at most a second late.
+func (c *cluster) proveDeed(at ledger.Service, d deed) proof.Entry {
 	c.t.Helper()
 	entry, err := c.verifier().Inclusion(c.proofOf(at, d.index))
 	c.must(err)
-	if entry.Proposer != d.proposer || entry.Client != d.client || entry.ExistedBy.Before(d.after) || entry.ExistedBy.After(d.by.Add(late)) {
+	if entry.Proposer != d.proposer || entry.Client != d.client || entry.ExistedBy.Before(d.after) || entry.ExistedBy.After(d.by.Add(time.Second)) {
 		c.t.Errorf("%s proves %s, %q and %v, where the truth is %+v", at.Status().Name, entry.Proposer, entry.Client, entry.ExistedBy, d)
 	}
 	return entry
@@ -48,9 +48,9 @@ func TestAProofSaysWhoAndWhenWheneverAndWhereverItIsAsked(t *testing.T) {
 		late.stop()
 		time.Sleep(700 * time.Millisecond)
 		d := c.members[1].deliverFor("shop", "a", "b")
-		first := c.proveDeed(c.members[0], d, time.Second)
+		first := c.proveDeed(c.members[0], d)
 		time.Sleep(time.Minute)
-		c.proveDeed(c.members[0], c.members[2].deliverFor("", "c"), time.Second)
+		c.proveDeed(c.members[0], c.members[2].deliverFor("", "c"))
 		late.start()
 		o.start()
 		c.members[0].stop()
@@ -58,7 +58,7 @@ func TestAProofSaysWhoAndWhenWheneverAndWhereverItIsAsked(t *testing.T) {
 		c.agree(3)
 		o.catchUp()
 		for _, at := range []ledger.Service{c.members[0], c.members[2], late, o} {
-			if again := c.proveDeed(at, d, time.Second); again.ExistedBy != first.ExistedBy || again.Checkpoint.Count != 2 {
+			if again := c.proveDeed(at, d); again.ExistedBy != first.ExistedBy || again.Checkpoint.Count != 2 {
 				t.Errorf("%s proves %+v, after %+v", at.Status().Name, again, first)
 			}
 		}
@@ -80,7 +80,7 @@ func TestNeitherAWrongClockNorAQuickRestartMovesAProofsTime(t *testing.T) {
 			d := wrong.deliverFor("shop", "b")
 			c.agree(2)
 			for _, at := range c.members {
-				c.proveDeed(at, d, time.Second)
+				c.proveDeed(at, d)
 			}
 		})
 	}
@@ -105,7 +105,7 @@ func TestANearLiarsTrueKeyChangesNeitherTimeNorProposer(t *testing.T) {
 				checkpoint := c.checkpoint(m, 1, true)
 				time.Sleep(time.Minute)
 				m.standIn(falseWitness{head: claiming(checkpoint.Epoch), signature: lie(m, checkpoint)}, new(liar))
-				c.proveDeed(c.members[0], d, time.Second)
+				c.proveDeed(c.members[0], d)
 			})
 		})
 	}
@@ -121,7 +121,7 @@ func TestNewMembersProveWhatOneThatHasLeftProposed(t *testing.T) {
 		o.must(err)
 		joiner := o.members[4]
 		joiner.deliver("b")
-		if entry := o.proveDeed(joiner, d, time.Second); entry.Checkpoint.Term != 1 {
+		if entry := o.proveDeed(joiner, d); entry.Checkpoint.Term != 1 {
 			t.Errorf("it is signed in term %d", entry.Checkpoint.Term)
 		}
 		bridge, err := textOf(joiner.ProveConsistency(o.t.Context(), 1))

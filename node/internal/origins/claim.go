@@ -41,7 +41,7 @@ func (r *Range) line(index uint64) []byte {
 	if !found {
 		return nil
 	}
-	b := r.Records[place].append(r.Signed.append(codec.Append(nil, version)))
+	b := r.Records[place].append(r.append(codec.Append(nil, version)))
 	b = wire.AppendHashes(codec.Append(b, place), r.Records.path(place))
 	return append(base64.StdEncoding.AppendEncode(linePrefix(r.Ledger), b), '\n')
 }

@@ -23,7 +23,7 @@ func signedRange(count int) (r *origins.Range, identities []ed25519.PublicKey) {
 	r = origins.NewRange(ledgerID, 1, records)
 	for m := range 4 {
 		key := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{byte(m)}, ed25519.SeedSize))
-		if identities = append(identities, key.Public().(ed25519.PublicKey)); m%2 == 1 {
+		if identities = append(identities, ed25519.PublicKey(key[ed25519.SeedSize:])); m%2 == 1 {
 			r.Signatures = append(r.Signatures, origins.Signature{Member: quorum.Member(m), Bytes: [64]byte(r.Sign(key))})
 		}
 	}

@@ -26,7 +26,7 @@ func NewRange(ledger [32]byte, term uint64, records Records) *Range {
 
 // Marshal returns what [ParseRange] reads.
 func (r *Range) Marshal() []byte {
-	b := r.Signed.append(codec.Append(nil, version))
+	b := r.append(codec.Append(nil, version))
 	for _, record := range r.Records {
 		b = record.append(b)
 	}
