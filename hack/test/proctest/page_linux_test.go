@@ -70,7 +70,7 @@ func TestThePageShowsWhoIsDownOrBehind(t *testing.T) {
 
 	check(t, c.Signal(syscall.SIGSTOP, 0)) // it now takes connections, and answers none
 	p.shows("#verdict", `^This node is not answering Its last answer came at .* health is unknown`)
-	if text := p.text("main"); strings.Contains(text, "May still fail") || strings.Contains(text, "node-1 Up") {
+	if text := p.text("main"); regexp.MustCompile(`May still fail|node-1 (Up|\d)|Payload \d`).MatchString(text) {
 		t.Errorf("the page still shows health: %s", text)
 	}
 	check(t, c.Signal(syscall.SIGCONT, 0))

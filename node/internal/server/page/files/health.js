@@ -71,12 +71,14 @@ const memberCard = member => h('li.card',
 
 function drawPlots() {
   const now = clock();
-  const series = (name, valueOf) => ({ name, points: samples.filter(s => now - s.time < plotSeconds).map(s => [s.time, valueOf(s)]) });
+  const recent = samples.filter(s => now - s.time < plotSeconds);
+  const silence = byId('present').hidden ? [[now, undefined]] : [];
+  const series = (name, valueOf) => ({ name, points: [...recent.map(s => [s.time, valueOf(s)]), ...silence] });
   const lagOf = name => sample => sample.members.find(member => member.name === name)?.lag;
   const empty = 'Nothing is measured yet.';
   plot(byId('goodput'), [series('Payload', s => s.goodput)], { now, empty, least: 1000, format: rate => `${bytes(rate)}/s` });
   plot(byId('latency'), [series('Mean', s => s.mean), series('99% within', s => s.tail)],
-    { now, empty: 'No client has waited here for a delivery.', least: 0.01, format: duration });
+    { now, empty: 'No submit has been timed here.', least: 0.01, format: duration });
   plot(byId('lag'), (samples.at(-1)?.members ?? []).map(({ name }) => series(name, lagOf(name))), { now, empty, least: 4, format: number });
 }
 

@@ -37,8 +37,8 @@ export function plot(parent, series, { now, format, least, empty }) {
   const age = now - (series[0]?.points[0]?.[0] ?? now);
   const span = [30, 60].find(seconds => age <= seconds) ?? plotSeconds;
   const present = points => {
-    const [time, value] = points.at(-1) ?? [];
-    return value === undefined || now - time > gapSeconds ? '–' : format(value);
+    const [, value] = points.at(-1) ?? [];
+    return value === undefined ? '–' : format(value);
   };
   const picture = h('div.plot',
     h('div.scale', [top, top / 2, 0].map(value => h('span', value ? format(value) : '0'))),
