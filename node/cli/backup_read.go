@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -14,8 +15,8 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
-// entriesInWrite spares a system call for each line.
-const entriesInWrite = 64
+// A tail writes about writeBytes at a time, and counts lineBytes for what a line has beside its payload.
+const writeBytes, lineBytes = 64 << 10, 100
 
 // openAll opens a backup for a reader that finds the generation which it needs.
 func (p *ledgerPin) openAll(cmd *cobra.Command, place string) (*backup.Backup, error) {
@@ -124,12 +125,13 @@ func (b *tailedBackup) print(cmd *cobra.Command, t *tail) error {
 	err = t.print(cmd, func(yield func([]ledger.Entry, error) bool) {
 		var entries []ledger.Entry
 		var err error
-		isOpen := true
+		isOpen, size := true, 0
 		wanted := backup.Selection{From: t.From, Since: t.Since, Until: t.Until, Clients: t.Clients}
 		caveats, err = opened.Select(cmd.Context(), wanted, func(entry ledger.Entry) error {
-			entries, hasAny = append(entries, entry), true
-			if t.count != endless || len(entries) == entriesInWrite || len(entry.Payload) > os.Getpagesize() {
-				isOpen, entries = yield(entries, nil), entries[:0]
+			entry.Payload = bytes.Clone(entry.Payload) // which would keep its whole segment
+			entries, size, hasAny = append(entries, entry), size+len(entry.Payload)+lineBytes, true
+			if t.count != endless || size >= writeBytes {
+				isOpen, entries, size = yield(entries, nil), entries[:0], 0
 			}
 			if !isOpen {
 				return backup.ErrEnough
@@ -158,6 +160,9 @@ func (b *tailedBackup) judge(cmd *cobra.Command, t *tail, caveats backup.Caveats
 		if len(t.Clients) > 0 || showsAll {
 			note(cmd, "%v name no proposer and no client, since the backup has no signatures for those", r)
 		}
+	}
+	if caveats.HidesClients && len(t.Clients) > 0 {
+		err = errors.New("the output may not be complete: the entries that name no client may be this one's")
 	}
 	if caveats.EndsEarly {
 		note(cmd, "the backup ends before --until, so the ledger may have more")

@@ -44,6 +44,11 @@ func (t *Trail) Learn(past []byte) error {
 // Rules returns the version of the newest term that the trail has seen.
 func (t *Trail) Rules() config.RulesVersion { return t.terms.known.Load().Newest().Rules }
 
+// RulesOf returns the version of the term that has signed a checkpoint which has passed.
+func (t *Trail) RulesOf(c Checkpoint) config.RulesVersion {
+	return t.terms.known.Load().Term(int(c.Term)).Rules
+}
+
 // CheckEnded refuses a checkpoint that has passed before, if its term is now known to have ended short of it.
 func (t *Trail) CheckEnded(c Checkpoint) error { return checkWithinTerm(t.terms.known.Load(), c) }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"connectrpc.com/connect"
 
@@ -44,20 +43,10 @@ func (w *Writer) attest(ctx context.Context, node Node, first uint64, end signed
 	return all, end, nil
 }
 
-// originsFromAny turns to every node, since what a chapter lacks it lacks for good. Even if it fails, it returns the
-// index from which to ask again.
+// originsFromAny returns the index from which to ask again, even if it fails.
 func (w *Writer) originsFromAny(ctx context.Context, first Node, from uint64, end signed) (_ []byte, to uint64, failure error) {
-	nodes := []Node{first}
-	for _, s := range w.sources {
-		if s.err == nil && Node(s) != first {
-			nodes = append(nodes, s)
-		}
-	}
-	if w.place.hasRules2() { // every member can sign, so a failure may pass
-		nodes = slices.Repeat(nodes, 2)
-	}
 	to = end.Count
-	for _, node := range nodes {
+	for _, node := range w.everyNode(first) {
 		data, r, err := w.originsFrom(ctx, node, from, end)
 		if err == nil {
 			return data, r.To, nil

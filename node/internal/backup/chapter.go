@@ -38,11 +38,9 @@ func (w *Writer) copyChapter(ctx context.Context, node *feed, from, target signe
 		c.Number, c.Earlier, d.times.newest = previous.number+1, previous.waysBack(), previous.lastTime().UnixMilli()
 	}
 	if target.TreeSize > 0 {
-		frontier, err := frontierAt(ctx, node, from.Count, target.Base(), previous.outline)
-		if err == nil {
-			d.segments.outline, d.segments.base = outline{frontier}, target.Base()
-		} else {
-			w.warnOnce("some entries are copied without the hashes that their proofs need", fmt.Errorf("at index %d: %w", from.Count, err))
+		d.segments.base = target.Base()
+		if d.segments.outline, err = w.beginOutline(ctx, node.Node, from.Count, target.Base(), previous.outline); err != nil {
+			return from, err
 		}
 	}
 	err = w.readChapter(ctx, node, d)
@@ -51,7 +49,7 @@ func (w *Writer) copyChapter(ctx context.Context, node *feed, from, target signe
 	}
 	if o := d.segments.outline; o != nil && d.end.TreeSize > 0 {
 		if !o.leadsTo(d.end.Checkpoint) {
-			return from, fmt.Errorf("%w, by its proof of entry %d: back up from another node", ErrNotAsSigned, from.Count)
+			return from, fmt.Errorf("%w, by the root of the tree before index %d", ErrNotAsSigned, d.end.Count)
 		}
 		c.Tree = o.marshal()
 	}

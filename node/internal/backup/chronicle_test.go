@@ -38,11 +38,12 @@ type chronicle struct {
 	states  []proof.Checkpoint // by count, with no tree
 	tree    *testonly.Tree
 
-	isOld     bool   // it knows no times and no origins
-	keptFrom  uint64 // the other members sign nothing before it
-	streams   int
-	refused   int    // checkpoints
-	onOrigins func() // is called once
+	isOld         bool // it knows no times and no origins
+	provesNothing bool
+	keptFrom      uint64 // the other members sign nothing before it
+	streams       int
+	refused       int    // checkpoints
+	onOrigins     func() // is called once
 }
 
 func newChronicle(t testing.TB, count int) *chronicle {
@@ -115,6 +116,9 @@ func (n *chronicle) Digest(_ context.Context, count uint64) (string, error) {
 }
 
 func (n *chronicle) Prove(_ context.Context, index uint64) ([]byte, error) {
+	if n.provesNothing {
+		return nil, ledger.ErrBeforeTree
+	}
 	hashes, err := n.tree.InclusionProof(index, n.count)
 	var path []tlog.Hash
 	for _, hash := range hashes {

@@ -2,18 +2,13 @@ package backup
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"errors"
-	"fmt"
-	"math/bits"
 	"slices"
-	"strings"
 
 	"github.com/transparency-dev/merkle/compact"
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -102,42 +97,4 @@ func readOutline(parts [][]byte, segments []segment, end proof.Checkpoint) (o ou
 		return nil, errOther
 	}
 	return o, nil
-}
-
-// frontierAt returns the tree of the leaves before an index. Where no chapter has left it, it is the left side of
-// the path in a node's proof of that entry. The next checkpoint will bear that out.
-func frontierAt(ctx context.Context, node Node, index, base uint64, previous outline) (*compact.Range, error) {
-	leaf := leavesBefore(index, base)
-	switch {
-	case leaf == 0:
-		return subtrees.NewEmptyRange(0), nil
-	case previous != nil:
-		return previous.whole(nil)
-	}
-	ctx, cancel := context.WithTimeout(ctx, callPatience)
-	defer cancel()
-	text, err := node.Prove(ctx, index)
-	if err != nil {
-		return nil, err
-	}
-	c, err := proof.ParseUnverified(text)
-	if err != nil {
-		return nil, err
-	}
-	head, _, _ := bytes.Cut(text, []byte("\n\n"))
-	_, path, _ := bytes.Cut(head, fmt.Appendf(nil, "\n%s%d\n", cosign.IndexPrefix, leaf))
-	var left [][]byte
-	// Above the level at which the path joins that of the last leaf, every sibling is a left one.
-	joins := bits.Len64(leaf ^ (c.TreeSize - 1))
-	for level, line := range strings.SplitN(string(path), "\n", 64) {
-		hash, err := tlog.ParseHash(line)
-		if err != nil {
-			return nil, fmt.Errorf("the node's proof of entry %d: %w", index, err)
-		}
-		if level >= joins || leaf>>level&1 == 1 {
-			left = append(left, hash[:])
-		}
-	}
-	slices.Reverse(left)
-	return subtrees.NewRange(0, leaf, left)
 }

@@ -199,8 +199,8 @@ func (p *prover) replay(ctx context.Context, upTo stored) error {
 
 func (p *prover) rehash(ctx context.Context, c stored) (err error) {
 	if p.replayed.End() != leavesBefore(c.first, p.base) {
-		return fmt.Errorf("the backup lacks %v, and the chapter after them was written without their hashes, as an earlier release did: "+
-			"only a node, or a ledger that is restored from this backup, can give a proof", Range{p.base, p.run.first})
+		return fmt.Errorf("a proof needs the hashes of %v, which lie before this generation: an earlier release kept none, "+
+			"so ask a node, or restore the ledger", Range{p.base, p.run.first})
 	}
 	o := outline{p.replayed}
 	for _, s := range c.segments {

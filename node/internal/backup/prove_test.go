@@ -109,6 +109,21 @@ func TestAFalseFrontierIsNotStored(t *testing.T) {
 	}
 }
 
+func TestAFrontierComesFromAnyNodeAndWithNoneTheEntriesAreCopiedAllTheSame(t *testing.T) {
+	store, node, liar, other := newMemory(), newChronicle(t, 40), newChronicle(t, 40), newChronicle(t, 40)
+	node.first, liar.first, other.first, node.provesNothing, liar.lies = 10, 10, 10, true, true
+	round(t, &Writer{Store: store, Node: node, Others: []Node{liar, other}})
+	wantProof(t, store.open(t), node, 10)
+	store = newMemory()
+	if r := node.backUp(t, store); len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "without the hashes") {
+		t.Errorf("%q", r.Warnings)
+	}
+	got, _, err := selected(t, store.open(t), Selection{})
+	if wantEntries(t, got, node.entries[10:]); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestProofsOutlastChangesOfTheMembership(t *testing.T) {
 	store, node := newMemory(), newChronicle(t, 2*minuteEntries)
 	node.backUp(t, store)

@@ -29,6 +29,8 @@ type Caveats struct {
 	// Missing are not in the backup. Untimed have only a bound for a time, and Anonymous no proposer and no client.
 	Missing            []Hole
 	Untimed, Anonymous []Range
+	// HidesClients is whether any of the Anonymous may have had a client, which none has under rules 1.
+	HidesClients bool
 	// EndsEarly is whether an Until lies beyond the last entry.
 	EndsEarly bool
 }
@@ -124,7 +126,10 @@ func (s *selector) chapter(ctx context.Context, b *Backup, c stored, floor time.
 		first = stretch.end
 	}
 	s.covered.To = max(s.covered.To, c.first)
-	s.caveats.Anonymous = without(append(s.caveats.Anonymous, n.anonymous(wanted)...), nil)
+	if anonymous := n.anonymous(wanted); len(anonymous) > 0 {
+		s.caveats.Anonymous = without(append(s.caveats.Anonymous, anonymous...), nil)
+		s.caveats.HidesClients = s.caveats.HidesClients || b.place.trail.RulesOf(c.end.Checkpoint) >= wire.Rules2
+	}
 	if err := s.segments(ctx, b.place, c, n, wanted); err != nil {
 		return err
 	}

@@ -55,7 +55,8 @@ func TestASelectionIsWhatAScanWouldGive(t *testing.T) {
 		for i := range len(times) * len(times) {
 			wanted := Selection{from, times[i/len(times)], times[i%len(times)], [][]string{nil, {"audit"}, {"", "billing"}, {"nobody"}, nil}[i%5]}
 			got, caveats, err := selected(t, b, wanted)
-			if err != nil || !reflect.DeepEqual(caveats, Caveats{EndsEarly: wanted.Until.Equal(minute(9)) || caveats.EndsEarly && !wanted.Until.IsZero()}) {
+			isEmpty := from == node.count || wanted.Since.Equal(minute(9))
+			if err != nil || !reflect.DeepEqual(caveats, Caveats{EndsEarly: wanted.Until.Equal(minute(9)) || isEmpty && !wanted.Until.IsZero()}) {
 				t.Fatalf("%+v: %+v, %v", wanted, caveats, err)
 			}
 			wantEntries(t, got, slices.DeleteFunc(slices.Clone(node.entries), func(e ledger.Entry) bool {
@@ -210,7 +211,7 @@ func TestWhatANodeOfAnEarlierReleaseGivesHasABoundForATimeAndNoOrigin(t *testing
 	node.grow(minuteEntries, 0)
 	node.backUp(t, store)
 	got, caveats, err := selected(t, store.open(t), Selection{From: 5})
-	if want := []Range{{5, 40}}; err != nil || !reflect.DeepEqual(caveats, Caveats{Untimed: want, Anonymous: want}) {
+	if want := []Range{{5, 40}}; err != nil || !reflect.DeepEqual(caveats, Caveats{Untimed: want, Anonymous: want, HidesClients: true}) {
 		t.Errorf("%+v, %v", caveats, err)
 	}
 	for i, e := range node.entries[:40] {

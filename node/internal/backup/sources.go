@@ -81,6 +81,21 @@ func (w *Writer) survey(ctx context.Context) []*source {
 	return ask(ctx, w.given(), true, answerPatience)
 }
 
+// everyNode returns whom to ask in turn for what a chapter would otherwise lack for good. Under rules 2 no refusal
+// comes from an old release, so it may pass, and each is asked twice.
+func (w *Writer) everyNode(first Node) []Node {
+	nodes := []Node{first}
+	for _, s := range w.sources {
+		if s.err == nil && Node(s) != first {
+			nodes = append(nodes, s)
+		}
+	}
+	if w.place.hasRules2() {
+		return slices.Repeat(nodes, 2)
+	}
+	return nodes
+}
+
 // members are those of the newest term that is known, but for the nodes that were given.
 type members struct {
 	term  uint64
