@@ -119,6 +119,11 @@ func (b *tailedBackup) print(cmd *cobra.Command, t *tail) error {
 	if b.ledgerPin == (ledgerPin{}) {
 		note(cmd, "trusting the backup's own membership, of ledger %x: --membership pins it", opened.Checkpoint.Ledger)
 	}
+	for _, hole := range opened.Progress().Missing {
+		if b.hasIndex && t.Since.IsZero() && hole.From <= t.From && t.From < hole.To {
+			return fmt.Errorf("at index %d: %v", t.From, hole) // or a later entry would pass for that one
+		}
+	}
 	var caveats backup.Caveats
 	var hasAny bool
 	t.Follow = false
@@ -169,7 +174,7 @@ func (b *tailedBackup) judge(cmd *cobra.Command, t *tail, caveats backup.Caveats
 	}
 	for _, hole := range caveats.Missing {
 		note(cmd, "%v", hole)
-		if isLateStart := hole.From == 0 && !hole.Lost; !isLateStart || b.hasIndex || asksTimes && !hasAny {
+		if isLateStart := hole.From == 0 && !hole.Lost; !isLateStart || asksTimes && !hasAny {
 			err = fmt.Errorf("the output may not be complete: the backup lacks %v", hole.Range)
 		}
 	}

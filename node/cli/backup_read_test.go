@@ -1,7 +1,10 @@
 package cli
 
 import (
+	"crypto/sha256"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -64,6 +67,45 @@ func TestABackupOfAnEarlierReleaseSaysWhatItLacks(t *testing.T) {
 		dl(t, "tail", "--backup", backupFixtures+format, "--since", "2001-01-01T00:00:00Z", "-o", "json").
 			exits(0, `"text":"four"`, "entries 0 to 3 were copied without times", "entries 0 to 3 name no proposer")
 	}
+}
+
+func TestATailFailsWhereTheBackupMayLackWhatIsSelected(t *testing.T) {
+	place := t.TempDir()
+	if err := os.CopyFS(place, os.DirFS(backupFixtures+"format3")); err != nil {
+		t.Fatal(err)
+	}
+	if got := dl(t, "tail", "--backup", place, "--client", "billing").exits(0); got != "three\n" {
+		t.Errorf("got %q", got)
+	}
+	forge := func(name string, change func(content map[string]any)) {
+		var document struct{ Content map[string]any }
+		data, err := os.ReadFile(filepath.Join(place, name))
+		if err = errors.Join(err, json.Unmarshal(data, &document)); err != nil {
+			t.Fatal(err)
+		}
+		change(document.Content)
+		content, err := json.Marshal(document.Content)
+		data = fmt.Appendf(nil, "{\"version\":3,\"sha256\":\"%x\",\"content\":%s}\n", sha256.Sum256(content), content)
+		if err = errors.Join(err, os.WriteFile(filepath.Join(place, name), data, 0o600)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	var digest any
+	forge("chapters/00000000000000000002.json", func(chapter map[string]any) { digest, chapter["origins"] = chapter["digest"], nil })
+	dl(t, "tail", "--backup", place, "--client", "billing").exits(1, "entries 2 to 2 name no proposer", "may not be complete")
+
+	forge("manifest.json", func(manifest map[string]any) {
+		generations, _ := manifest["generations"].([]any)
+		generation, _ := generations[0].(map[string]any)
+		generation["first"], generation["digest"] = 2, digest
+	})
+	dl(t, "tail", "--backup", place).exits(0, "three", "the backup begins after them")
+	dl(t, "tail", "--backup", place, "--until", "2001-01-01T00:00:00Z").exits(1, "lacks entries 0 to 1")
+	if got := dl(t, "tail", "--backup", place, "--from", "1", "--count", "1").exits(1, "at index 1"); got != "" {
+		t.Errorf("it has printed %q", got)
+	}
+	forge("manifest.json", func(manifest map[string]any) { manifest["lost"] = []any{map[string]any{"from": 5, "to": 9}} })
+	dl(t, "tail", "--backup", place, "--from", "3").exits(1, "four", "lacks entries 5 to 8")
 }
 
 func TestMistakesInReadingABackupAreNamed(t *testing.T) {

@@ -60,4 +60,6 @@ func (a Anchor) Verifier() *Verifier {
 }
 
 // Trail returns one that knows the terms before the anchor's.
-func (a Anchor) Trail() *Trail { return &Trail{newMemory(a.history.Chain, a.plan), a.Term()} }
+func (a Anchor) Trail() *Trail {
+	return &Trail{newMemory(a.history.Chain, a.plan), a.Term(), slackOf(a.Membership())}
+}

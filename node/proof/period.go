@@ -2,8 +2,8 @@ package proof
 
 import "time"
 
-// SignedBetween returns when the first and the last signer of a checkpoint that has passed delivered its epoch, in whole
-// seconds. One of them is correct. Lines by other keys count for nothing.
+// SignedBetween returns two times between which all signers of a checkpoint that has passed say that they delivered its
+// epoch. One of them is correct. Lines by other keys count for nothing.
 func (t *Trail) SignedBetween(text []byte) (earliest, latest time.Time) {
 	c, signed, err := t.terms.parse(text)
 	known := t.terms.known.Load()
@@ -15,5 +15,11 @@ func (t *Trail) SignedBetween(text []byte) (earliest, latest time.Time) {
 		return earliest, latest
 	}
 	timeOf := func(stamp uint64) time.Time { return time.Unix(int64(min(stamp, lastStamp)), 0) }
-	return timeOf(stamps[0]), timeOf(stamps[len(stamps)-1])
+	return timeOf(stamps[0]), timeOf(stamps[len(stamps)-1]).Add(t.slack)
+}
+
+// PrecedesItsTerm reports whether a checkpoint that has passed is of a time before its signers took over. They may then
+// have got its entries long after those were first delivered.
+func (t *Trail) PrecedesItsTerm(c Checkpoint) bool {
+	return c.Term > 0 && c.Count < t.terms.known.Load().Ended(int(c.Term)-1).Position.Count
 }

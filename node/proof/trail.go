@@ -2,6 +2,7 @@ package proof
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
@@ -13,6 +14,7 @@ import (
 type Trail struct {
 	terms   *memory
 	trusted uint64
+	slack   time.Duration
 }
 
 // Checkpoint checks a signed checkpoint, and returns what it states.

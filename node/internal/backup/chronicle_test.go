@@ -40,7 +40,8 @@ type chronicle struct {
 
 	isOld         bool // it knows no times and no origins
 	provesNothing bool
-	keptFrom      uint64 // the other members sign nothing before it
+	joined        time.Time // when the members got the entries before that
+	keptFrom      uint64    // the other members sign nothing before it
 	streams       int
 	refused       int    // checkpoints
 	onOrigins     func() // is called once
@@ -90,6 +91,9 @@ func (n *chronicle) signed(count uint64) ([]byte, error) {
 	c, at := n.at(count), dawn
 	if count > 0 {
 		at = n.entries[count-1].Time
+	}
+	if at.Before(n.joined) {
+		at = n.joined
 	}
 	var lines []note.Signature
 	for i, m := range n.Signers.History.Newest().Members[:3] {

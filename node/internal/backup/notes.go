@@ -23,10 +23,10 @@ type notes struct {
 }
 
 // floorAfter returns the earliest time that an entry after a chapter may have: neither before the chapter's last, nor
-// before its first signature. Those of a restored ledger say nothing of when its entries were first delivered.
+// before its first signature. But members that came later, by a change or a restore, sign only when they got a copy.
 func (b *Backup) floorAfter(c stored) time.Time {
 	isRestored := b.Membership.Start != nil && c.end.Count < b.Membership.Start.Restored.Count
-	if last := c.lastTime(); isRestored || last.After(c.signed.from) {
+	if last := c.lastTime(); isRestored || b.place.trail.PrecedesItsTerm(c.end.Checkpoint) || last.After(c.signed.from) {
 		return last
 	}
 	return c.signed.from

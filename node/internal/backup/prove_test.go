@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
@@ -150,6 +151,32 @@ func TestProofsOutlastChangesOfTheMembership(t *testing.T) {
 		}
 		if err != nil {
 			t.Errorf("entry %d by the plan: %v", index, err)
+		}
+	}
+}
+
+// The backup of format 3 has the switch of the rules, new keys, two clients and a compressed segment.
+func TestEachFormatGivesProofsAndRanges(t *testing.T) {
+	for format, clients := range map[string][]string{"1": {"", "", "", ""}, "2": {"", "", "", ""}, "3": {"", "", "billing", "audit", "audit"}} {
+		store, _ := objects.Open("testdata/format" + format) // a directory is always opened
+		b, err := Open(t.Context(), store, Choice{})
+		if err == nil {
+			_, err = b.Check(t.Context())
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		all, caveats, err := selected(t, b, Selection{})
+		if err != nil || len(all) != len(clients) || (len(caveats.Untimed) == 0) != (format == "3") {
+			t.Fatalf("format %s: %+v, %+v, %v", format, all, caveats, err)
+		}
+		for i, listed := range all {
+			text, err := b.Prove(t.Context(), listed.Index)
+			proven, refusal := proof.NewVerifier(b.Membership).Inclusion(text)
+			if err = errors.Join(err, refusal); err != nil || !bytes.Equal(proven.Payload, listed.Payload) || proven.ExistedBy.Before(listed.Time) ||
+				proven.Client != clients[i] || listed.Client != clients[i] || (proven.Proposer != "") != (format == "3") {
+				t.Errorf("format %s: %+v is proven as %+v: %v", format, listed, proven, err)
+			}
 		}
 	}
 }

@@ -147,6 +147,18 @@ func TestTimesThatAreAllPutBackStopAtTheSignaturesOfTheChapterBefore(t *testing.
 	}
 }
 
+func TestMembersThatJoinedLaterDoNotMoveTheTimes(t *testing.T) {
+	store, node := newMemory(), newChronicle(t, 3*minuteEntries)
+	node.rekey()
+	node.joined = minute(3)
+	node.grow(minuteEntries, 0)
+	node.backUp(t, store)
+	got, _, err := selected(t, store.open(t), Selection{Since: minute(1)})
+	if wantEntries(t, got, node.entries[minuteEntries:]); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestAForgedChapterGivesNothing(t *testing.T) {
 	whole, node := newMemory(), newChronicle(t, 3*minuteEntries)
 	node.backUp(t, whole)

@@ -58,10 +58,10 @@ func (t *timeline) close() []byte {
 // A period is what signed checkpoints say of when some entries were delivered.
 type period struct{ from, to time.Time }
 
-// periodOf returns that of a checkpoint's last epoch. Signatures round their times down to a second.
+// periodOf returns that of a checkpoint's last epoch.
 func (p place) periodOf(c signed) period {
 	earliest, latest := p.trail.SignedBetween([]byte(c.text))
-	return period{earliest, latest.Add(time.Second)}
+	return period{earliest, latest}
 }
 
 // stretches returns those of all the chapter's entries. No time lies before the one before it, or outside a period.
