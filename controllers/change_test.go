@@ -54,7 +54,7 @@ func (w *world) filesOf(pod *corev1.Pod) map[string][]byte {
 func (w *world) handOver(keysElsewhere ...config.Keys) bool {
 	var best *terms.Plan
 	var bestFile []byte
-	keys, pods := keysElsewhere, w.pods()
+	keys, pods := keysElsewhere, slices.DeleteFunc(w.pods(), func(pod corev1.Pod) bool { return pod.Labels[specs.LabelRole] == string(specs.RoleRelay) })
 	for _, pod := range pods {
 		for name, file := range w.filesOf(&pod) {
 			if own, err := config.ParseKeys(file); err == nil && slices.Contains(w.active(), pod.Labels[specs.LabelMember]) {

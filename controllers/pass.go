@@ -60,7 +60,9 @@ func (p *pass) act(ctx context.Context, s *snapshot.Snapshot) {
 	case isSound && s.Cluster.Spec.Paused:
 		p.look(ctx, s)
 	case isSound:
-		p.write(ctx, s)
+		if p.write(ctx, s); p.found.Verdict == result.Continue {
+			p.found.Add(change.Carry(ctx, p.k, s, &p.draft.Cluster.Status))
+		}
 	case members.PodsHoldLastCopy(s) && !s.Cluster.Spec.Paused:
 		// While the spec or the membership is unsound, the members are only watched and guarded.
 		p.found.Note(members.Budgets(ctx, p.k, s))

@@ -32,6 +32,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/controllers/internal/specs"
 	"github.com/dispersedledger/dispersedledger/controllers/internal/volumes"
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/terms/termstest"
 	"github.com/dispersedledger/dispersedledger/node/wan/bundle"
 )
 
@@ -65,8 +66,9 @@ type world struct {
 
 	beforeStep func()
 
-	terms modelTerms
-	holds map[string][]health.Hold // by member
+	terms    modelTerms
+	carriers *termstest.Members       // or nil if the nodes carry no proposals
+	holds    map[string][]health.Hold // by member
 
 	// spoken holds the disks on which a node has voted, and lastSpoke the latest of each member.
 	spoken    map[string]bool

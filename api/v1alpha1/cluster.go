@@ -223,7 +223,17 @@ type Membership struct {
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="local is immutable"
 	// +optional
 	Local []string `json:"local,omitempty"`
-	// The newest change of the membership, which the operator approves for the members that run here.
+	// Set it where no member runs yet, or all are dead. The operator then starts no first member, and looks for proposals through a pod of its own.
+	// +optional
+	Newcomer bool `json:"newcomer,omitempty"`
+	// A change of the members to put to all parties. This one must approve it too.
+	// +optional
+	Propose *Proposal `json:"propose,omitempty"`
+	// The fingerprint of the proposal in status.proposals that this party approves, or its first 32 digits.
+	// +kubebuilder:validation:Pattern=`^[0-9a-f]{32,64}$`
+	// +optional
+	Approve string `json:"approve,omitempty"`
+	// A change whose files were passed by hand, which the operator approves for the members that run here.
 	// +optional
 	Plan *Plan `json:"plan,omitempty"`
 }

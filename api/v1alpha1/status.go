@@ -51,6 +51,13 @@ type ClusterStatus struct {
 	// The change of the membership that is under way.
 	// +optional
 	Change *ChangeStatus `json:"change,omitempty"`
+	// The changes that parties have proposed for the next term.
+	// +listType=atomic
+	// +optional
+	Proposals []ProposalStatus `json:"proposals,omitempty"`
+	// The public key by which a proposal names this region's new members.
+	// +optional
+	NewcomerKey string `json:"newcomerKey,omitempty"`
 	// How many members of the whole ledger take part.
 	// +optional
 	ActiveMembers int32 `json:"activeMembers"`

@@ -1922,6 +1922,11 @@ spec:
                   Keys that were made elsewhere, and which members run here. Without it, the operator makes the
                   keys and runs every member.
                 properties:
+                  approve:
+                    description: The fingerprint of the proposal in status.proposals
+                      that this party approves, or its first 32 digits.
+                    pattern: ^[0-9a-f]{32,64}$
+                    type: string
                   configMapName:
                     description: |-
                       The ConfigMap whose key membership.yaml lists the first members. A local member's keys are keys.yaml in the Secret
@@ -1941,9 +1946,14 @@ spec:
                     x-kubernetes-validations:
                     - message: local is immutable
                       rule: self == oldSelf
+                  newcomer:
+                    description: Set it where no member runs yet, or all are dead.
+                      The operator then starts no first member, and looks for proposals
+                      through a pod of its own.
+                    type: boolean
                   plan:
-                    description: The newest change of the membership, which the operator
-                      approves for the members that run here.
+                    description: A change whose files were passed by hand, which the
+                      operator approves for the members that run here.
                     properties:
                       configMapName:
                         description: The ConfigMap whose key plan.yaml is the plan.
@@ -1967,6 +1977,74 @@ spec:
                     required:
                     - configMapName
                     - fingerprint
+                    type: object
+                  propose:
+                    description: A change of the members to put to all parties. This
+                      one must approve it too.
+                    properties:
+                      add:
+                        description: New members, each as NAME=HOST:PORT[@KEY]. The
+                          key is the status.newcomerKey of its region, and the default
+                          is this one's.
+                        items:
+                          type: string
+                        maxItems: 32
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      evict:
+                        description: Members that leave or are replaced, and are not
+                          waited for. Name each that is dead.
+                        items:
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: set
+                      faults:
+                        description: The next f. It stays unless N changes, and is
+                          then the most that N allows.
+                        format: int32
+                        minimum: 0
+                        type: integer
+                      keep:
+                        description: Keeps the members and their keys, which calls
+                          off other plans.
+                        type: boolean
+                      remove:
+                        description: Members that leave, once their batches are ordered.
+                        items:
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: set
+                      replace:
+                        description: Members that begin again on an empty disk, each
+                          as NAME[=HOST:PORT][@KEY].
+                        items:
+                          type: string
+                        maxItems: 32
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      rules:
+                        description: With keep, the version of the rules to switch
+                          to.
+                        format: int32
+                        maximum: 2
+                        minimum: 1
+                        type: integer
+                      serial:
+                        description: The least rank of its plan. The default goes
+                          by the clock.
+                        format: int64
+                        minimum: 1
+                        type: integer
+                      term:
+                        description: The term that it would begin, which is status.term
+                          + 1. It is ignored afterwards.
+                        format: int32
+                        minimum: 1
+                        type: integer
+                    required:
+                    - term
                     type: object
                 required:
                 - configMapName
@@ -5376,6 +5454,10 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              newcomerKey:
+                description: The public key by which a proposal names this region's
+                  new members.
+                type: string
               observedGeneration:
                 description: The generation of the spec that this status describes.
                 format: int64
@@ -5411,6 +5493,41 @@ spec:
                 - namespace
                 - renewTime
                 type: object
+              proposals:
+                description: The changes that parties have proposed for the next term.
+                items:
+                  description: ProposalStatus describes a proposal that the members
+                    carry.
+                  properties:
+                    changes:
+                      description: All that it would change.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    fingerprint:
+                      description: What spec.membership.approve must name, once the
+                        parties have confirmed it.
+                      type: string
+                    joining:
+                      description: Its new members that would run here.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    message:
+                      description: What its key ceremony waits for.
+                      type: string
+                    proposer:
+                      description: The member whose party has made it.
+                      type: string
+                  required:
+                  - changes
+                  - fingerprint
+                  - proposer
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               restarting:
                 description: The member that the rollout took down, and waits for.
                 type: string

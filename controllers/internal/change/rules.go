@@ -59,8 +59,8 @@ func whyBehind(m health.Member) string {
 // adviseParties is for a ledger whose keys the operator does not make, and so cannot switch.
 func (c *changer) adviseParties() {
 	if c.switchIsDue() {
-		c.found.Warn(reasonOldRules, "a switch to version %d of the rules is due. Once all regions and readers are upgraded, make a plan with "+
-			"`dl members propose --keep --rules %[1]d`, and name it in each spec.membership.plan. To do without it, set spec.rules to %d",
+		c.found.Warn(reasonOldRules, "a switch to version %d of the rules is due. Once all regions and readers are upgraded, propose it with "+
+			"keep and rules: %[1]d in one spec.membership.propose, and approve that in each region. To do without it, set spec.rules to %d",
 			specs.Rules(&c.s.Cluster.Spec), c.roster.History.Rules())
 	}
 }

@@ -93,7 +93,7 @@ func (m Member) Present() bool { return m.Pod != nil && m.Pod.DeletionTimestamp 
 // Running is whether the kubelet says that the node's process runs, or in a backup's pod the backup's.
 func (m Member) Running() bool {
 	return m.Present() && slices.ContainsFunc(m.Pod.Status.ContainerStatuses, func(c corev1.ContainerStatus) bool {
-		return (c.Name == specs.NodeContainer || c.Name == specs.BackupContainer) && c.State.Running != nil
+		return slices.Contains([]string{specs.NodeContainer, specs.BackupContainer, specs.RelayContainer}, c.Name) && c.State.Running != nil
 	})
 }
 

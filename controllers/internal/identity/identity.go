@@ -170,8 +170,8 @@ func (r *resolver) checkShape() error {
 	}
 	switch {
 	case nodes == len(want.Members) && faults == want.Faults:
-	case given && (r.k.Cluster.Status.Fingerprint != "" || r.RosterSecret != nil || specs.GivenPlan(r.k.Cluster) != nil):
-		r.found.Warn("ShapeDiffers", "the ledger has, or is getting, nodes: %d and faults: %d, and the spec has %d and %d. Only spec.membership.plan changes it",
+	case given && (r.k.Cluster.Status.Fingerprint != "" || r.RosterSecret != nil || specs.StartsWithoutMembers(r.k.Cluster)):
+		r.found.Warn("ShapeDiffers", "the ledger has, or is getting, nodes: %d and faults: %d, and the spec has %d and %d. Only a proposal or a plan in spec.membership changes it",
 			nodes, faults, len(want.Members), want.Faults)
 	case r.k.Cluster.Status.Fingerprint == "":
 		return result.Problemf("KeysMismatch", "the existing keys are for nodes: %d and faults: %d, but the spec has %d and %d",

@@ -87,10 +87,10 @@ func (r *resolver) loadRoster(ctx context.Context) (err error) {
 	return nil
 }
 
-// firstRoster is for a ledger that has none stored. A resource that is created with a plan has no part in the first term.
+// firstRoster is for a ledger that has none stored. A resource that is created with a plan, or as a newcomer, has no part in the first term.
 func (r *resolver) firstRoster(first config.Membership) *roster.Roster {
 	return roster.New(first, func(index int, name string) bool {
-		if specs.GivenPlan(r.k.Cluster) != nil {
+		if specs.StartsWithoutMembers(r.k.Cluster) {
 			return r.Keys[index] != nil || len(r.Claims[index]) > 0
 		}
 		return specs.RunsHere(r.k.Cluster, name)

@@ -26,6 +26,7 @@ type Prober interface {
 	Status(ctx context.Context, address string) (*health.Report, error)
 	Backup(ctx context.Context, address string) (*health.BackupReport, error)
 	History(ctx context.Context, address string) ([]byte, error)
+	Proposals(ctx context.Context, address string, question []byte, limit int64) ([]byte, error)
 	Try(ctx context.Context, address string, access credentials.Access) error
 	Release(ctx context.Context, address string, access credentials.Access, hold string) error
 	Digest(ctx context.Context, address string, access credentials.Access, count int64) (string, error)
@@ -54,11 +55,20 @@ func (HTTP) Backup(ctx context.Context, address string) (*health.BackupReport, e
 
 // History reads a member's record of the terms, which is yet to be checked.
 func (HTTP) History(ctx context.Context, address string) (history []byte, err error) {
-	err = fetch(ctx, address, nil, "/history", "", func(body io.Reader) error {
+	err = fetch(ctx, address, nil, "/history", "", maxAnswerBytes, func(body io.Reader) error {
 		history, err = io.ReadAll(body)
 		return err
 	})
 	return history, err
+}
+
+// Proposals has a member or the relay put a question to the members, and returns their answers, up to some bytes.
+func (HTTP) Proposals(ctx context.Context, address string, question []byte, limit int64) (answers []byte, err error) {
+	err = fetch(ctx, address, nil, "/proposals", string(question), limit, func(body io.Reader) error {
+		answers, err = io.ReadAll(body)
+		return err
+	})
+	return answers, err
 }
 
 // Try checks that a member's client port works with these credentials.
@@ -83,11 +93,11 @@ func (HTTP) Release(ctx context.Context, address string, access credentials.Acce
 }
 
 func call(ctx context.Context, address string, access *credentials.Access, path, body string, answer any) error {
-	return fetch(ctx, address, access, path, body, func(from io.Reader) error { return json.NewDecoder(from).Decode(answer) })
+	return fetch(ctx, address, access, path, body, maxAnswerBytes, func(from io.Reader) error { return json.NewDecoder(from).Decode(answer) })
 }
 
 // fetch gets a path, or posts body to it if there is one. With access it uses TLS and the token.
-func fetch(ctx context.Context, address string, access *credentials.Access, path, body string, read func(io.Reader) error) error {
+func fetch(ctx context.Context, address string, access *credentials.Access, path, body string, limit int64, read func(io.Reader) error) error {
 	server, method := "http://"+address, http.MethodGet
 	transport := &http.Transport{DisableKeepAlives: true}
 	header := http.Header{}
@@ -121,7 +131,7 @@ func fetch(ctx context.Context, address string, access *credentials.Access, path
 	if response.StatusCode != http.StatusOK {
 		return fmt.Errorf("%s answered with status %d", server, response.StatusCode)
 	}
-	if err := read(io.LimitReader(response.Body, maxAnswerBytes)); err != nil {
+	if err := read(io.LimitReader(response.Body, limit)); err != nil {
 		return fmt.Errorf("the answer of %s: %w", server, err)
 	}
 	return nil

@@ -53,7 +53,7 @@ func (l Ledger) Ignored() (ignored []string) {
 
 // isWanted reports whether a member of this name runs here, or is to.
 func (l Ledger) isWanted(name string) bool {
-	if plan := GivenPlan(l.Cluster); plan != nil && slices.Contains(plan.Local, name) {
+	if plan := GivenPlan(l.Cluster); plan != nil && slices.Contains(plan.Local, name) || l.isApprovedToJoin(name) {
 		return true
 	}
 	_, seated := roster.Seats(l.roster.Staying()).Named(name)

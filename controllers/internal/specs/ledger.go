@@ -30,7 +30,9 @@ type Ledger struct {
 	// Members and Faults are those of the present term, likewise.
 	Members []config.Member
 	Faults  int
-	Local   []Member
+	// Public are those members, at the addresses where other regions reach them.
+	Public []config.Member
+	Local  []Member
 	// AreGuests is set if the local members are not of that term.
 	AreGuests bool
 	// DefaultImage is the operator's own.
@@ -118,7 +120,8 @@ func ResolveRoster(cluster *v1alpha1.DispersedLedgerCluster, first config.Member
 	if l.Members, l.Faults = r.Members(); r.Term() == 0 {
 		l.Members = slices.Clone(first.Members) // whose addresses may have been edited
 	}
-	for place, public := range l.Members {
+	l.Public = slices.Clone(l.Members)
+	for place, public := range l.Public {
 		seat, local := r.Seats.Named(public.Name)
 		if !local {
 			continue
@@ -163,7 +166,7 @@ func (l Ledger) Validate() error {
 			return fmt.Errorf("spec.members names %q, which is no local member such as %q", override.Name, l.someName())
 		}
 		if override.Generation > 0 && l.Cluster.Spec.Membership != nil {
-			return fmt.Errorf("spec.members[%s].generation needs keys that the operator makes: replace the member by spec.membership.plan", override.Name)
+			return fmt.Errorf("spec.members[%s].generation needs keys that the operator makes: replace the member by spec.membership.propose", override.Name)
 		}
 		if override.Expose != nil && l.Cluster.Spec.Membership == nil {
 			return fmt.Errorf("spec.members[%s].expose needs spec.membership", override.Name)

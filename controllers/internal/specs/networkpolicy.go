@@ -50,7 +50,7 @@ func (n Names) HelpersPolicy() string { return string(n) + "-helpers" }
 
 func (l Ledger) hasHelpers() bool {
 	spec := &l.Cluster.Spec
-	return spec.Observers > 0 || spec.Backup != nil || spec.Restore != nil
+	return spec.Observers > 0 || spec.Backup != nil || spec.Restore != nil || l.mayNeedRelay()
 }
 
 func podsWith(labels map[string]string) []networkingv1.NetworkPolicyPeer {

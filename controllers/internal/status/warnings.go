@@ -79,7 +79,7 @@ func warnOfProofs(s *snapshot.Snapshot, found *result.Result) {
 	if declined || s.Roster.HasProofs() || len(s.Roster.Drafts) > 0 || dealt && s.Wish().Proofs {
 		return
 	}
-	remedy := "Its first spec.membership.plan adds them"
+	remedy := "Its first change of the members adds them"
 	if dealt {
 		remedy = "spec.proofs: true adds them"
 	}

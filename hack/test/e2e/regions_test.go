@@ -127,8 +127,35 @@ func TestSlowRegions(t *testing.T) {
 	awaitActive(4)
 	us.wantText(us.get().Status.Members[0].FirstDisk, "elsewhere")
 	us.submit(us.pod(3), "with us again\n")
+	lines += "with us again\n"
 	for _, r := range regions {
-		r.wantEverywhere(lines + "with us again\n")
+		r.wantEverywhere(lines)
+	}
+
+	t.Log("A region's only member dies. The region proposes to replace it, and each party approves with one edit or command.")
+	us.kubectl("patch", "dlc/global", "--type=merge", "--patch", `{"spec": {"members": [{"name": "us", "pod": {"nodeSelector": {"no": "such-host"}}}]}}`)
+	us.kubectl("wait", "dlc/global", "--for=jsonpath={.status.members[0].phase}=Down", "--timeout", patience.String())
+	us.kubectl("patch", "dlc/global", "--type=merge", "--patch", fmt.Sprintf(
+		`{"spec": {"membership": {"propose": {"term": 1, "add": ["us-2=%s:7505"], "evict": ["us"]}}}}`, balancer))
+	for _, r := range regions {
+		r.kubectl("wait", "dlc/global", "--for=jsonpath={.status.proposals[0].proposer}=us", "--timeout", patience.String())
+	}
+	shown := eu.get().Status.Proposals[0]
+	eu.wantText(strings.Join(shown.Changes, "\n"), "us-2 at "+balancer+":7505 is new, and is run by the party with the key "+us.get().Status.NewcomerKey)
+	eu.wantText(c.dl("", "members", "show", "--dir", c.dir("lab")), shown.Fingerprint)
+	for _, r := range regions {
+		r.kubectl("patch", "dlc/global", "--type=merge", "--patch", `{"spec": {"membership": {"approve": "`+shown.Fingerprint+`"}}}`)
+	}
+	c.dl("", "members", "approve", "--dir", c.dir("lab"), "--fingerprint", shown.Fingerprint)
+	us.assignAddress("global-4-external", balancer)
+	for _, r := range regions {
+		r.kubectl("wait", "dlc/global", "--for=jsonpath={.status.term}=1", "--timeout", patience.String())
+	}
+	awaitActive(4)
+	us.kubectl("wait", "statefulset/global-relay", "--for=delete", "--timeout", patience.String())
+	us.submit(us.pod(4), "with us-2\n")
+	for _, r := range regions {
+		r.wantEverywhere(lines + "with us-2\n")
 	}
 }
 
@@ -169,7 +196,7 @@ func (c ceremony) startNode(name string) (stop func()) {
 	home := filepath.Join(c.dir(name), name)
 	const server = "127.0.0.1:7400"
 	c.t.Setenv("DL_SERVER", server)
-	c.must("", os.WriteFile(filepath.Join(home, "config.yaml"), []byte("version: 1\nclientListen: "+server), 0o600))
+	c.must("", os.WriteFile(filepath.Join(home, "config.yaml"), []byte("version: 1\nname: "+name+"\nclientListen: "+server), 0o600))
 	node := exec.Command(c.dir("dl"), "node", "--home", home)
 	node.Stderr = c.t.Output()
 	c.must("", node.Start())

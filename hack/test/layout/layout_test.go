@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"controllers", "node/cli"},
 	{"api/v1alpha1", "node/wan/bundle", "node/internal/lab/bench", "node/internal/nodetest"},
 	{"node"},
-	{"node/internal/backup", "node/internal/membership/homes"},
+	{"node/internal/backup", "node/internal/membership/homes", "node/terms/proposals"},
 	{
 		"node/client", "node/internal/engine", "node/internal/server", "node/internal/sim",
 		"node/internal/membership/ceremony", "node/internal/lab/emulator", "node/internal/lab/shaper",
@@ -163,7 +163,7 @@ func TestEachPackageIsDocumentedAndFewArePublic(t *testing.T) {
 		"node/terms",
 		"api/ledger/v1", "api/ledger/v1/ledgerv1connect", "api/v1alpha1", "node", "node/client", "node/config", "node/proof", "node/wan",
 		// These are public only because Go lets their one user import them no other way.
-		"controllers", "node/cli", "node/wan/bundle", "node/terms/termstest",
+		"controllers", "node/cli", "node/wan/bundle", "node/terms/termstest", "node/terms/proposals",
 	}
 	for name, p := range readModule(t) {
 		if !p.documented {

@@ -1,20 +1,28 @@
 package proctest
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/hack/cluster/localnet"
+	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/terms"
+	"github.com/dispersedledger/dispersedledger/node/terms/proposals"
 )
 
 // The parties share no file but the first membership, and tell one another only a newcomer's key and fingerprints.
 func TestMembersCarryAChangeBetweenParties(t *testing.T) {
+	t.Parallel() // it mostly waits for a member that is dead
 	c, work := newCluster(t), t.TempDir()
 	dir := func(i int) string { return filepath.Join(work, c.Name(i)) }
 	start := func(nodes ...int) {
@@ -88,4 +96,65 @@ func TestMembersCarryAChangeBetweenParties(t *testing.T) {
 	c.at(2, "after\n", "submit")
 	c.wantLedger("before\nafter\n", 0, 1, 2)
 	c.wantText(c.mustRun("", members(4, "show")...), "Nothing is proposed for term 3")
+}
+
+// The test takes the part of two operators: one with a member, and a newcomer with a relay.
+func TestOperatorsReachTheMembersThroughOpsPorts(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	memberOps, relayOps := c.Address(5), c.Address(6)
+	settings, err := os.ReadFile(filepath.Join(c.Home(0), config.ConfigFile))
+	check(t, err)
+	check(t, os.WriteFile(filepath.Join(c.Home(0), config.ConfigFile), fmt.Appendf(settings, "opsListen: %s\n", memberOps), 0o600))
+	home, err := config.Load(c.Home(0))
+	check(t, err)
+	check(t, c.Start(all...))
+	c.awaitPage(0, `"quorum": *true`)
+	post := func(address string, question []byte) (int, []byte) {
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://"+address+"/proposals", bytes.NewReader(question))
+		check(t, err)
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			return 0, nil
+		}
+		defer func() { _ = response.Body.Close() }()
+		answers, _ := io.ReadAll(response.Body)
+		return response.StatusCode, answers
+	}
+	open := func(keys ...config.Keys) *proposals.Party {
+		party, err := proposals.Open(terms.NewHistory(home.Membership), home.Membership.Members, keys, nil, "")
+		check(t, err)
+		return party
+	}
+	member, newcomer := open(home.Keys), open()
+	edit := proposals.Edit{Add: []string{"node-4=" + c.Address(4) + "@" + newcomer.NewcomerKey()}}
+	check(t, member.Propose(edit, 0, time.Now()))
+	proposing, err := member.Question(&edit)
+	check(t, err)
+
+	keyFile := filepath.Join(t.TempDir(), "relay.yaml")
+	key, err := newcomer.RelayKey()
+	check(t, err)
+	check(t, os.WriteFile(keyFile, key, 0o600))
+	// It does not call node-0, so what it hears has been passed on.
+	relay, err := localnet.Start(c.Command(t.Context(), "members", "relay", "--key", keyFile, "--ops-listen", relayOps, "--", c.Address(1), c.Address(2)), keyFile+".log")
+	check(t, err)
+	asking, err := newcomer.Question(nil)
+	check(t, err)
+	c.await("the newcomer sees the proposal", func(context.Context) bool {
+		post(memberOps, proposing)
+		_, answers := post(relayOps, asking)
+		_, err := newcomer.Hear(answers)
+		return err == nil && len(newcomer.Summaries()) > 0
+	})
+	if got := newcomer.Summaries()[0]; got.Fingerprint != member.Summaries()[0].Fingerprint || fmt.Sprint(got.Joining) != "[node-4]" {
+		t.Errorf("the newcomer sees %+v", got)
+	}
+	for _, address := range []string{memberOps, relayOps} {
+		if status, text := post(address, []byte("nonsense")); status != http.StatusBadRequest {
+			t.Errorf("%s answers nonsense with %d: %s", address, status, text)
+		}
+	}
+	check(t, relay.Signal(syscall.SIGTERM))
+	check(t, relay.Wait(syscall.SIGTERM))
 }

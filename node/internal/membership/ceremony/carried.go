@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/yamlfile"
@@ -235,8 +234,8 @@ func (c *Consent) Result(h history.History) (result Result, err error) {
 	if cards == nil {
 		return Result{Waits: c.thread.Waits()}, err
 	}
-	if names := c.thread.Lacking(proposal.Deal); len(names) > 0 {
-		return Result{Waits: "these have approved, and have yet to contribute to the keys: " + strings.Join(names, ", ")}, nil
+	if waits := c.thread.WaitsForDeals(); waits != "" {
+		return Result{Waits: waits}, nil
 	}
 	t := c.terms(cards, h)
 	deals, err := c.deals(cards, t)

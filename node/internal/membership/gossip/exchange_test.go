@@ -7,6 +7,7 @@ import (
 
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/change"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
 )
 
 func sampleUpdate(tb testing.TB) (*change.TermsUpdate, history.History) {
@@ -59,4 +60,11 @@ func FuzzAnswer(f *testing.F) {
 			t.Errorf("it does not come back: %v", err)
 		}
 	})
+}
+
+// A release that carries no proposals takes a question about them for one of these.
+func TestAQuestionAboutProposalsIsNoneAboutTheTerms(t *testing.T) {
+	if q, err := decodeQuestion(proposal.Question{}.Encode()); err == nil {
+		t.Errorf("it reads as %+v", q)
+	}
 }

@@ -50,7 +50,7 @@ func (r Round) Ask(ctx context.Context, question []byte) []Reply {
 	var calls sync.WaitGroup
 	for i, address := range r.Addresses {
 		calls.Go(func() {
-			if replies[i] = r.askOne(ctx, address, question); replies[i].Err == nil && answered.Add(1) == enough && !r.WaitsForAll {
+			if replies[i] = r.askOne(ctx, address, question); replies[i].Runs && answered.Add(1) == enough && !r.WaitsForAll {
 				time.AfterFunc(stragglersGrace, cancel)
 			}
 		})

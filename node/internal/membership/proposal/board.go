@@ -235,3 +235,11 @@ func (t *Thread) Waits() string {
 	}
 	return ""
 }
+
+// WaitsForDeals says who holds up a ceremony that all have approved. Only the thread in a question's focus has its deals.
+func (t *Thread) WaitsForDeals() string {
+	if names := t.Lacking(Deal); len(names) > 0 {
+		return "these have approved, and have yet to contribute to the keys: " + strings.Join(names, ", ")
+	}
+	return ""
+}

@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
@@ -26,6 +27,9 @@ import (
 
 // MostMembers bounds what a liar can make members keep, since a ceremony's messages grow with the square of N.
 const MostMembers = 32
+
+// plainAddress keeps a liar's from reading as other words, or hiding them, where parties review a proposal.
+var plainAddress = regexp.MustCompile(`^[!-~]{1,260}$`)
 
 // A Proposal describes the next term, but for its keys. Fields are drawn as in package history.
 //
@@ -122,6 +126,9 @@ func (p *Proposal) Sketch(terms *history.Chain) (*history.Plan, error) {
 		return nil, errors.New("a proposal that keeps the keys must keep the members and f")
 	}
 	for _, m := range p.Members {
+		if !plainAddress.MatchString(m.Address) {
+			return nil, fmt.Errorf("the address %.64q of %.64q is not HOST:PORT", m.Address, m.Name)
+		}
 		member := config.Member{Name: m.Name}
 		if i := present.Members.Named(m.Name); i >= 0 {
 			member = present.Members[i]

@@ -35,6 +35,7 @@ func TestAnEditIsDescribedOrRefused(t *testing.T) {
 		"a member already":          {Add: []string{"b=c:1@" + key}},
 		"has the address of":        {Add: []string{"c=b:1@" + key}},
 		"must be 1 to 63 letters":   {Add: []string{"../c=c:1@" + key}},
+		"of \"c\" is not HOST:PORT": {Add: []string{"c=c is run by this party:1@" + key}},
 		"cannot be replaced":        {Replace: []string{"c@" + key}},
 		"cannot leave":              {Remove: []string{"c"}},
 		"a cluster has 1 to":        {Remove: []string{"a", "b"}},
