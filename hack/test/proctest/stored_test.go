@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/client"
 )
@@ -95,9 +96,27 @@ func (a archive) startLedger(ledger string) (homes []string) {
 	for slot, name := range a.glob(ledger + "/*.ledger") {
 		homes = append(homes, strings.TrimSuffix(name, ".ledger"))
 		a.start(homes[slot])
-		a.wantEntries(a.at(slot, "", "tail", "-o", "json"), a.text(name), true)
+		lines := a.at(slot, "", "tail", "-o", "json")
+		a.wantEntries(lines, a.text(name), true)
+		a.wantStoredTimes(lines, name)
 	}
 	return homes
+}
+
+// wantStoredTimes wants those of the run that made the archive, in which a file was written after the entries.
+func (a archive) wantStoredTimes(lines, name string) {
+	a.t.Helper()
+	file, err := os.Stat(a.path(name))
+	check(a.t, err)
+	earliest, latest := file.ModTime().Add(-10*time.Minute), file.ModTime().Add(time.Second)
+	for line := range strings.Lines(lines) {
+		var e struct{ Time time.Time }
+		check(a.t, json.Unmarshal([]byte(line), &e))
+		if e.Time.Before(earliest) || e.Time.After(latest) {
+			a.t.Errorf("%s: a time is not between %v and %v: %.100s", name, earliest, latest, line)
+		}
+		earliest = e.Time
+	}
 }
 
 // wantEntries compares two outputs of dl tail -o json, with their epochs and proposers or without.

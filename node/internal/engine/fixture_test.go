@@ -93,6 +93,8 @@ func TestEveryFormatOpens(t *testing.T) {
 				c.must(err)
 				m.home, m.home.Config.DataDir = *home, "data"
 			}
+			began := time.Now()
+			time.Sleep(time.Hour)
 			c.startAll()
 			first, low := c.members[0], c.members[3]
 			indexes := []uint64{
@@ -104,6 +106,10 @@ func TestEveryFormatOpens(t *testing.T) {
 				t.Errorf("format %d: the batches are at %v", version, indexes)
 			}
 			for _, m := range c.members {
+				// The fixtures were written by a clock that began where this one has.
+				if times := c.timesAt(m); times[0].Sub(began) > time.Second {
+					t.Errorf("format %d: node-%d has the times %v", version, m.index, times)
+				}
 				if got := m.texts(); !slices.Equal(got, []string{fixtureText(version), "two", "three", "four", "five"}) || m.metric("dl_misbehaviour_total") != 0 {
 					t.Errorf("format %d: node-%d has %.10q", version, m.index, got)
 				}

@@ -29,7 +29,7 @@ func (o *Offer) Answer(text []byte) (answer []byte, isStale bool, err error) {
 	case q.kind == askHead:
 		return Head{o.Tip.Delivered, o.Tip.Pruned}.encode(), q.epoch+1 > o.Tip.Delivered, nil
 	case q.kind != askBlocks:
-		answer, err = o.readOutline(q)
+		answer, err = o.read(q)
 	}
 	for _, slot := range q.slots {
 		payload, err := readPayload(o.Disk, slot, o.Pass.Blocks)
@@ -39,6 +39,14 @@ func (o *Offer) Answer(text []byte) (answer []byte, isStale bool, err error) {
 		answer = append(answer, payload...)
 	}
 	return answer, false, err
+}
+
+// read answers a question about a run of epochs.
+func (o *Offer) read(q question) ([]byte, error) {
+	if q.kind == askTimes {
+		return o.readTimes(q)
+	}
+	return o.readOutline(q)
 }
 
 // readOutline returns it, or its hash.

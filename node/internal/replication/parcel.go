@@ -51,6 +51,7 @@ func (f *Follower) copy(o *outline) {
 	f.replica.SetTerm(*f.settings)
 	f.replica.Expect(results)
 	blocks, parcels, underWay := blocksOf(o, f.replica.Tip().Offset), []*parcel(nil), 0
+	times := newDating(o, f.replica.Tip().Position.Count)
 	f.turn(func() error {
 		for window := f.window.bytes(); len(blocks) > 0 && underWay < window && len(parcels) < parcelsInWindow; {
 			var p *parcel
@@ -61,11 +62,17 @@ func (f *Follower) copy(o *outline) {
 		for _, p := range parcels {
 			f.sources.fetch(&p.fetch)
 		}
+		if times != nil && f.sources.date(times, len(parcels) == 0 || parcels[0].fetch.outcome == answered) {
+			f.replica.DateBy(times.agreed(f.sources.F))
+			times = nil
+		}
 		switch {
 		case len(parcels) > 0 && parcels[0].fetch.outcome == pending:
 			return nil
 		case len(parcels) > 0 && parcels[0].fetch.outcome == failed || !f.host.MayCopy():
 			f.pause()
+			return nil
+		case times != nil:
 			return nil
 		case len(parcels) == 0:
 			f.turn(nil)

@@ -251,7 +251,7 @@ func (c *served) answerAtLength(ctx context.Context, q question, pass Pass, stre
 		return nil
 	}
 	text, err := c.read(ctx, func(disk record.Reader) ([]byte, error) {
-		return (&Offer{disk, c.source.Tip(), c.source.Settings(), pass}).readOutline(q)
+		return (&Offer{disk, c.source.Tip(), c.source.Settings(), pass}).read(q)
 	})
 	if err != nil {
 		return err

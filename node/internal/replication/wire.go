@@ -13,10 +13,11 @@
 //	6 | a question of package gossip      its answer
 //	7                                     for each hold that has no lease: length | name | index
 //	8 | epoch | from | to                 a signature on the origins of those entries, once that epoch is delivered
+//	9 | first | count                     when it delivered those epochs: for each run of entries, end | Unix milliseconds, each less the last run's
 //
 // A member whose ledger begins after an epoch answers question 4 for that epoch alone with no verdicts.
 //
-// Nothing that one member says is believed. An outline needs f+1 members, and gives the root that each block must match.
+// Nothing that one member says is believed. An outline needs f+1 members, and gives the root that each block must match. So do times.
 package replication
 
 import (
@@ -39,6 +40,7 @@ const (
 	askTerms
 	askHolds
 	askOrigins
+	askTimes
 )
 
 const (
@@ -75,7 +77,7 @@ func (q question) encode() []byte {
 	case askTerms, askHolds: // that of package gossip follows the former
 	case askHead, askSignature:
 		b = codec.Append(b, q.epoch)
-	case askOutlineHash, askOutline:
+	case askOutlineHash, askOutline, askTimes:
 		b = codec.Append(codec.Append(b, q.epoch), q.count)
 	case askOrigins:
 		b = codec.Append(codec.Append(codec.Append(b, q.epoch), q.from), q.to)
@@ -91,12 +93,12 @@ func (q question) encode() []byte {
 // decodeQuestion takes the most epochs in an outline.
 func decodeQuestion(b []byte, window wire.Epoch) (question, error) {
 	r := codec.NewReader(b)
-	q := question{kind: questionKind(r.UpTo(int(askOrigins)))}
+	q := question{kind: questionKind(r.UpTo(int(askTimes)))}
 	switch q.kind {
 	case askHolds:
 	case askHead, askSignature:
 		q.epoch = wire.Epoch(r.Uint())
-	case askOutlineHash, askOutline:
+	case askOutlineHash, askOutline, askTimes:
 		q.epoch, q.count = wire.Epoch(r.Uint()), wire.Epoch(r.UpTo(int(window)))
 	case askOrigins:
 		q.epoch, q.from, q.to = wire.Epoch(r.Uint()), r.Uint(), r.Uint()

@@ -15,7 +15,8 @@ type dates struct {
 	given []record.Dated
 }
 
-// DateBy gives the times of the entries that follow, in order. Only their ends count. Any beyond them get the wall clock's.
+// DateBy gives the times of the entries that follow, in order. Only their ends count. The wall clock's
+// stands in for any that is later, or is not given.
 func (d *Delivery) DateBy(runs []record.Dated) { d.dates.given = runs }
 
 func (d *Delivery) restoreDates() error {
@@ -49,7 +50,10 @@ func (d *Delivery) date() {
 		}
 		run := record.Dated{First: s.end, End: d.position.Count, Time: d.env.Ages.Wall()}
 		if len(s.given) > 0 {
-			run.End, run.Time = min(run.End, s.given[0].End), s.given[0].Time
+			run.End = min(run.End, s.given[0].End)
+			if s.given[0].Time.Before(run.Time) { // or one wrong clock elsewhere would be the time of all that follows
+				run.Time = s.given[0].Time
+			}
 		}
 		if run.Time.Before(s.newest) {
 			run.Time = s.newest
