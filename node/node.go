@@ -84,7 +84,7 @@ func (n *Node) open(home *config.Home, logger *slog.Logger) (err error) {
 	resolved.Config.DataDir = realPath(home.Config.DataDir)
 	if from := home.Config.RestoreFrom; from != "" && home.Membership.Start != nil {
 		origin := backup.Origin{Location: from, Start: *home.Membership.Start, Logger: logger}
-		surroundings.Backup, surroundings.BackupExpired = origin.Entries, origin.Expired
+		surroundings.Backup, surroundings.BackupExpired = origin.Read, origin.Expired
 	}
 	if n.engine, err = openEngine(&resolved, surroundings); err != nil {
 		return err

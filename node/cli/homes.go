@@ -44,7 +44,7 @@ func (c *localCluster) addFlags(cmd *cobra.Command) {
 	flags.IntVar(&c.observers, "observers", 0, "also write the homes of `K` observers, which serve reads and never vote")
 	flags.IntVar(&c.port, "port", config.DefaultPort, "the port `P` of node-0")
 	addFirstRulesFlag(cmd, &c.rules)
-	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagRequired("nodes"), cmd.MarkFlagDirname("dir"))
+	_ = cmd.MarkFlagDirname("dir")
 }
 
 func (c *localCluster) defaultFaults(cmd *cobra.Command) {

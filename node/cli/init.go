@@ -30,6 +30,7 @@ ports after those. No existing home is ever overwritten.`,
 		},
 	}
 	cluster.addFlags(cmd)
+	_ = errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagRequired("nodes"))
 	addLimitFlags(cmd, &cluster.limits)
 	return cmd
 }

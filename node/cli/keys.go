@@ -70,12 +70,17 @@ func newKeysDealCommand() *cobra.Command {
 	var nodes, faults int
 	var limits config.Limits
 	var rules config.RulesVersion
+	var continues continuation
 	cmd := &cobra.Command{
-		Use:     "deal --dir D --exchange X --nodes N",
-		Short:   "Step 2: contribute to the coin's key. All parties give the same numbers",
-		Example: "  dl keys deal --dir eu --exchange public --nodes 7",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		Use:   "deal --dir D --exchange X --nodes N",
+		Short: "Step 2: contribute to the coin's key. All parties give the same numbers",
+		Example: `  dl keys deal --dir eu --exchange public --nodes 7
+  dl keys deal --dir eu --exchange public --nodes 7 --continues backups/demo --membership old/membership.yaml`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if party.Start, err = continues.start(cmd, &limits, rules); err != nil {
+				return err
+			}
 			if !cmd.Flags().Changed("faults") {
 				faults = mostFaults(nodes)
 			}
@@ -91,6 +96,7 @@ func newKeysDealCommand() *cobra.Command {
 	cmd.Flags().IntVar(&faults, "faults", 0, "tolerate `F` members that fail or lie (default (N-1)/3)")
 	addLimitFlags(cmd, &limits)
 	addFirstRulesFlag(cmd, &rules)
+	continues.addFlags(cmd)
 	_ = cmd.MarkFlagRequired("nodes")
 	return cmd
 }
@@ -113,12 +119,16 @@ func newKeysFinishCommand() *cobra.Command {
 				fmt.Fprintf(out, "  %s  %s\n", member.Name, member.Address)
 			}
 			fmt.Fprintf(out, "Fingerprint: %x\nUse the keys only once every party has confirmed it.\n", membership.ID())
-			fmt.Fprintf(out, "If these are the next members of a ledger that runs, do not start these homes, which would make another ledger: "+
-				"one party runs 'dl members propose --next %s', and each gives its directory to 'dl members approve --keys'.\n",
-				shellWord(filepath.Join(homes[0], config.MembershipFile)))
-			fmt.Fprintln(out, "For a new ledger, run 'dl keys manifests', or:")
-			for _, home := range homes {
-				fmt.Fprintln(out, "  dl node --home", shellWord(home))
+			if start := membership.Start; start != nil && *start != (config.Start{}) {
+				sayHowToFill(cmd, *start, homes)
+			} else {
+				fmt.Fprintf(out, "If these are the next members of a ledger that runs, do not start these homes, which would make another ledger: "+
+					"one party runs 'dl members propose --next %s', and each gives its directory to 'dl members approve --keys'.\n",
+					shellWord(filepath.Join(homes[0], config.MembershipFile)))
+				fmt.Fprintln(out, "For a new ledger, run 'dl keys manifests', or:")
+				for _, home := range homes {
+					fmt.Fprintln(out, "  dl node --home", shellWord(home))
+				}
 			}
 			if len(homes) > membership.Faults && len(homes) < len(membership.Members) {
 				note(cmd, "this party runs %s, which is more than f: the ledger cannot outlive its failure", plural(len(homes), "member"))

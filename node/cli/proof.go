@@ -40,7 +40,7 @@ check it, with no node and no trust in the one that gave it.`,
 		Example: `  dl proof get 0 > entry.tlog-proof
   dl proof check --membership demo/node-0/membership.yaml entry.tlog-proof`,
 	}, newProofGetCommand(), newProofCheckpointCommand(), newProofConsistencyCommand(), newProofMembershipCommand(),
-		newProofCheckCommand(), newProofPolicyCommand())
+		newProofCheckCommand(), newProofContinuesCommand(), newProofPolicyCommand())
 }
 
 // printsText makes a command print what it gets from a node. Its PreRunE may refuse its arguments before any node is asked.

@@ -32,7 +32,6 @@ func (s *backupSource) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&s.from, "from", "", "the `PLACE` of the backup: a directory, or s3://BUCKET/PREFIX")
 	cmd.Flags().Uint64Var(&s.first, "first", 0, "in a backup with gaps, take the generation that has this `INDEX`, and not the newest")
 	_ = cmd.MarkFlagRequired("from")
-	cmd.MarkFlagsOneRequired("membership", "ledger")
 }
 
 // A checkedBackup is a generation of which every byte has been read.
@@ -121,6 +120,7 @@ func newBackupCheckCommand() *cobra.Command {
 		},
 	}
 	source.addFlags(cmd)
+	cmd.MarkFlagsOneRequired("membership", "ledger")
 	cmd.Flags().StringVar(&opsListen, "ops-listen", "", "try until the check passes, and serve its outcome as /status at this `HOST:PORT` until interrupted")
 	return cmd
 }
@@ -140,15 +140,24 @@ func verdictOn(p backup.Progress, elsewhere error) string {
 func newRestoreCommand() *cobra.Command {
 	var source backupSource
 	var cluster localCluster
+	var home string
 	cmd := &cobra.Command{
-		Use:   "restore --from DIR|s3://BUCKET/PREFIX --membership FILE --dir D --nodes N",
-		Short: "Write the homes of a new cluster that goes on from a backup",
+		Use:   "restore --from DIR|s3://BUCKET/PREFIX (--membership FILE --dir D --nodes N | --home H)",
+		Short: "Write the homes of a new cluster that goes on from a backup, or fill one member's",
 		Long: `Check every byte of a backup against the old ledger's membership, and then write homes as 'dl init' does.
-The new ledger has new keys and a new fingerprint, and the same indexes, entries and digests. Later entries,
-idempotency keys, and the entries' epochs and proposers are lost. Stop the old members first.`,
-		Example: "  dl restore --from backups/demo --membership demo/node-0/membership.yaml --dir again --nodes 4",
-		Args:    cobra.NoArgs,
+The new ledger has new keys and a new fingerprint, and the same indexes, entries, digests, times, proposers and
+clients. Later entries, idempotency keys and the entries' epochs are lost. Stop the old members first.
+
+So that no party holds all the keys, make them with 'dl keys deal --continues'. Each party then fills its own
+members with --home. That goes on where it stopped, and keeps what the home's retention does.`,
+		Example: `  dl restore --from backups/demo --membership demo/node-0/membership.yaml --dir again --nodes 4
+  dl restore --from backups/demo --home eu/eu-0`,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			go restrainGarbage(cmd.Context())
+			if cmd.Flags().Changed("home") {
+				return fillHome(cmd, home, source.from)
+			}
 			cluster.defaultFaults(cmd)
 			if err := cluster.check(); err != nil {
 				return err
@@ -156,7 +165,6 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 			if cluster.retention.MaxBytes < 0 || cluster.retention.MaxAge < 0 {
 				return usagef("--retain-bytes and --retain-age must not be negative")
 			}
-			go restrainGarbage(cmd.Context())
 			b, err := source.check(cmd, new(backup.Board))
 			if err != nil {
 				return err
@@ -165,7 +173,7 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 			cluster.fill = func(homes []*config.Home) error {
 				defer showReading(cmd, "restoring", b.Backup)()
 				for some := range slices.Chunk(homes, homesInPass) {
-					if err := engine.Restore(cmd.Context(), some, &engine.Options{Backup: b.Entries, BackupExpired: b.Expired}); err != nil {
+					if err := engine.Restore(cmd.Context(), some, &engine.Options{Backup: b.Read, BackupExpired: b.Expired}); err != nil {
 						return err
 					}
 				}
@@ -179,6 +187,9 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 			if cluster.retention != (config.Retention{}) {
 				fmt.Fprintln(cmd.OutOrStdout(), "The members keep the newest of them, as far as their retention allows.")
 			}
+			if cluster.rules == config.OldestRules {
+				note(cmd, "under version 1 of the rules, the restored entries name no proposer and no client")
+			}
 			cluster.sayHowToStart(cmd.OutOrStdout(), membership)
 			return nil
 		},
@@ -189,5 +200,13 @@ idempotency keys, and the entries' epochs and proposers are lost. Stop the old m
 		return cluster.retention.MaxBytes.UnmarshalText([]byte(text))
 	})
 	cmd.Flags().DurationVar(&cluster.retention.MaxAge, "retain-age", 0, "set retention.maxAge, and keep no entry that was older when the backup ended")
+	cmd.Flags().StringVar(&home, "home", "", "fill the member's home `H`, whose membership says what it continues, and make no keys")
+	_ = cmd.MarkFlagDirname("home")
+	for _, needed := range [][]string{{"membership", "ledger"}, {"dir"}, {"nodes"}} {
+		cmd.MarkFlagsOneRequired(append(needed, "home")...)
+	}
+	for _, other := range []string{"membership", "ledger", "first", "dir", "nodes", "faults", "observers", "port", "rules", "retain-bytes", "retain-age"} {
+		cmd.MarkFlagsMutuallyExclusive("home", other)
+	}
 	return cmd
 }

@@ -44,7 +44,8 @@ func Generate(rand io.Reader, plan Membership) (Membership, []Keys, error) {
 	if err != nil {
 		return Membership{}, nil, err
 	}
-	m := Membership{Faults: plan.Faults, Members: slices.Clone(plan.Members), Start: plan.Start, Rules: cmp.Or(plan.Rules, NewestRules)}
+	m := Membership{Faults: plan.Faults, Members: slices.Clone(plan.Members), Rules: cmp.Or(plan.Rules, NewestRules)}
+	m.Start = plan.Start.under(m.Rules)
 	m.Limits.MaxTransactionBytes = cmp.Or(plan.Limits.MaxTransactionBytes, defaultTransactionBytes)
 	m.Limits.MaxBatchBytes = cmp.Or(plan.Limits.MaxBatchBytes, m.Limits.MaxTransactionBytes)
 	keys := make([]Keys, len(m.Members))

@@ -59,12 +59,13 @@ type Member struct {
 }
 
 type membershipFile struct {
-	Faults   int           `yaml:"faults" required:"true"`
-	Rules    RulesVersion  `yaml:"rules,omitempty"`
-	Limits   Limits        `yaml:"limits"`
-	Base     *uint64       `yaml:"base,omitempty"`
-	Restored *restoredFile `yaml:"restored,omitempty"`
-	Members  []memberFile  `yaml:"members" required:"true"`
+	Faults    int            `yaml:"faults" required:"true"`
+	Rules     RulesVersion   `yaml:"rules,omitempty"`
+	Limits    Limits         `yaml:"limits"`
+	Base      *uint64        `yaml:"base,omitempty"`
+	Restored  *restoredFile  `yaml:"restored,omitempty"`
+	Continues *continuesFile `yaml:"continues,omitempty"`
+	Members   []memberFile   `yaml:"members" required:"true"`
 }
 
 type memberFile struct {
@@ -121,6 +122,7 @@ func (m Membership) Marshal() ([]byte, error) {
 	version := yamlfile.Version
 	if m.Start != nil {
 		version, file.Base, file.Restored = formatWithStart, &m.Start.Base.Count, m.Start.restoredFile()
+		file.Continues = m.Start.continuesFile()
 	}
 	if m.Rules > OldestRules {
 		version, file.Rules = formatWithRules, m.Rules
@@ -136,7 +138,7 @@ func (m Membership) Validate() error {
 	if err := m.Limits.validate(); err != nil {
 		return err
 	}
-	if err := cmp.Or(m.Start.validate(), CheckRules(m.FirstRules())); err != nil {
+	if err := cmp.Or(m.Start.validate(m.FirstRules()), CheckRules(m.FirstRules())); err != nil {
 		return err
 	}
 	verifiers := make([]coin.Verifier, len(m.Members))

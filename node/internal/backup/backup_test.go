@@ -265,7 +265,8 @@ func held(t *testing.T, store objects.Store, choice Choice) (first, end uint64, 
 		return 0, 0, err
 	}
 	end, wrong := b.First, false
-	err = b.Entries(t.Context(), func(payload []byte) error {
+	err = b.Read(t.Context(), func(entry ledger.Entry) error {
+		payload := entry.Payload
 		wrong = wrong || !bytes.Equal(payload, payloadOf(end))
 		end++
 		return nil
@@ -435,7 +436,8 @@ func TestEachFormatStillRestores(t *testing.T) {
 			t.Fatal(err)
 		}
 		var all []string
-		err = b.Entries(t.Context(), func(payload []byte) error {
+		err = b.Read(t.Context(), func(entry ledger.Entry) error {
+			payload := entry.Payload
 			all = append(all, string(payload))
 			return nil
 		})

@@ -30,31 +30,43 @@ func (o Origin) open(ctx context.Context) (*Backup, error) {
 	return Open(ctx, store, Choice{First: &o.Start.Base.Count})
 }
 
-// Entries is [Origin.Read] for the payloads alone.
-func (o Origin) Entries(ctx context.Context, each func([]byte) error) error {
-	return o.Read(ctx, func(entry ledger.Entry) error { return each(entry.Payload) })
-}
-
-// Read is [Backup.Read] from the ledger's base on. A writer may have filled in earlier ones since that was chosen.
+// Read is [Excerpt.Read].
 func (o Origin) Read(ctx context.Context, each func(ledger.Entry) error) error {
 	b, err := o.open(ctx)
 	if err != nil {
 		return err
 	}
-	return b.Read(ctx, func(entry ledger.Entry) error {
-		if entry.Index < o.Start.Base.Count {
+	return Excerpt{b, o.Start}.Read(ctx, each)
+}
+
+// Expired is [Excerpt.Expired].
+func (o Origin) Expired(ctx context.Context, age time.Duration) (uint64, error) {
+	b, err := o.open(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return Excerpt{b, o.Start}.Expired(ctx, age)
+}
+
+// An Excerpt is what a restored ledger takes of a backup, which may have grown at either end since that was chosen.
+type Excerpt struct {
+	Backup *Backup
+	Start  config.Start
+}
+
+// Read is [Backup.Read] from the ledger's base on.
+func (x Excerpt) Read(ctx context.Context, each func(ledger.Entry) error) error {
+	return x.Backup.Read(ctx, func(entry ledger.Entry) error {
+		if entry.Index < x.Start.Base.Count {
 			return nil
 		}
 		return each(entry)
 	})
 }
 
-// Expired is [Backup.Expired] for the entries that are restored. The backup may have grown beyond them.
-func (o Origin) Expired(ctx context.Context, age time.Duration) (uint64, error) {
-	b, err := o.open(ctx)
-	if err != nil {
-		return 0, err
-	}
-	b.Checkpoint.Count = min(b.Checkpoint.Count, o.Start.Restored.Count)
+// Expired is [Backup.Expired] for the entries that are restored.
+func (x Excerpt) Expired(ctx context.Context, age time.Duration) (uint64, error) {
+	b := *x.Backup
+	b.Checkpoint.Count = min(b.Checkpoint.Count, x.Start.Restored.Count)
 	return b.Expired(ctx, age)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/origins"
 	"github.com/dispersedledger/dispersedledger/node/proof"
 )
 
@@ -138,14 +139,17 @@ func (b *Backup) CheckOthers(ctx context.Context) error {
 // Check reads every byte of this generation, and returns where a ledger that is restored from it starts.
 func (b *Backup) Check(ctx context.Context) (config.Start, error) {
 	var bytes uint64
+	var whose origins.Digest
 	err := b.readAll(ctx, true, func(entry ledger.Entry) error {
 		bytes += uint64(len(entry.Payload))
+		whose.Add(entry.Index, entry.Proposer, entry.Client)
 		return nil
 	})
 	c := b.Checkpoint
 	return config.Start{
-		Base:     config.Position{Count: b.First, Bytes: c.Bytes - bytes, Digest: b.run.digest},
-		Restored: config.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest},
+		Base:      config.Position{Count: b.First, Bytes: c.Bytes - bytes, Digest: b.run.digest},
+		Restored:  config.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest},
+		Continues: config.Continued{Ledger: c.Ledger, Origins: whose.Sum()},
 	}, err
 }
 
@@ -156,11 +160,6 @@ type part struct {
 	notes   *notes // of its chapter
 	// ends is the chapter of which it is the last.
 	ends *stored
-}
-
-// Entries is [Backup.Read] for the payloads alone.
-func (b *Backup) Entries(ctx context.Context, each func(payload []byte) error) error {
-	return b.Read(ctx, func(entry ledger.Entry) error { return each(entry.Payload) })
 }
 
 // Read gives each entry in order, whose payload is valid only during the call. Only a return without an error vouches

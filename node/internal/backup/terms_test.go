@@ -10,6 +10,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/backup/objects"
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign/signers"
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 	"github.com/dispersedledger/dispersedledger/node/proof"
@@ -121,7 +122,8 @@ func TestAMemberRestoresFromItsBaseAlthoughEarlierEntriesWereFilledIn(t *testing
 	}
 	backUp(t, store, node)
 	origin, next := Origin{dir, config.Start{Base: config.Position{Count: 20}}, slog.Default()}, uint64(20)
-	err = origin.Entries(t.Context(), func(payload []byte) error {
+	err = origin.Read(t.Context(), func(entry ledger.Entry) error {
+		payload := entry.Payload
 		if next++; string(payload) != string(payloadOf(next-1)) {
 			return fmt.Errorf("entry %d is %x", next-1, payload)
 		}

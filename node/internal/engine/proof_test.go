@@ -221,9 +221,9 @@ func (c *cluster) restoreFrom(texts []string, pruned int) {
 	}
 	for _, m := range c.members {
 		m.home.Membership.Start = &start
-		m.backup = func(_ context.Context, each func([]byte) error) error {
+		m.backup = func(_ context.Context, each func(ledger.Entry) error) error {
 			for _, text := range append(slices.Clone(texts[pruned:]), "backed up later") {
-				if err := each([]byte(text)); err != nil {
+				if err := each(ledger.Entry{Payload: []byte(text)}); err != nil {
 					return err
 				}
 			}
@@ -242,13 +242,13 @@ func TestARestoredLedgerGoesOnAndFillsAWipedMemberAndAnObserver(t *testing.T) {
 		c.restoreFrom(texts, 7)
 		o := c.newObserver()
 		m, whole := c.members[0], c.members[0].backup
-		m.backup = func(ctx context.Context, each func([]byte) error) error {
+		m.backup = func(ctx context.Context, each func(ledger.Entry) error) error {
 			given := 0
-			return whole(ctx, func(payload []byte) error {
+			return whole(ctx, func(entry ledger.Entry) error {
 				if given++; given > 500 {
 					return errors.New("the bucket has gone")
 				}
-				return each(payload)
+				return each(entry)
 			})
 		}
 		m.start()

@@ -3,7 +3,6 @@ package engine
 import (
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -17,6 +16,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/engine/store"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/origins"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/avid"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/part"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
@@ -25,20 +25,11 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/wire"
 )
 
-// A restored ledger has its old entries as ordinary history, so that wiped members and observers get them as they
-// get any others. Each epoch from 1 on has one block, in lane 0, with as many entries as these limits and the
-// cluster's allow. Members restore apart, and must get the same blocks: so this is a format, and never changes.
-// That is why they are of [wire.Rules1] in any term: two releases may compress differently.
-const (
-	restoredBlockBytes   = 1 << 20
-	restoredBlockEntries = 1 << 16
-)
-
 // restoredBatchBytes of blocks share their syncs. Two batches are in memory at a time.
 const restoredBatchBytes = 8 << 20
 
-// Entries gives the payloads of a backup in order, from the ledger's base on. They are valid only during the call.
-type Entries func(ctx context.Context, each func(payload []byte) error) error
+// Entries gives those of a backup in order, from the ledger's base on. Their payloads are valid only during the call.
+type Entries func(ctx context.Context, each func(ledger.Entry) error) error
 
 var (
 	// errEnough stops a backup that has grown since the membership was made.
@@ -57,6 +48,9 @@ func Restore(ctx context.Context, homes []*config.Home, from *Options) (err erro
 			return failure
 		}
 		defer func() { err = errors.Join(err, s.Close()) }()
+		if tip, err := s.Get(record.TagTip.First()); tip != nil || err != nil {
+			return cmp.Or(err, fmt.Errorf("%s has already run, and a restore overwrites nothing: it gets what it lacks from its peers", home.Config.Name))
+		}
 		stores = append(stores, s)
 	}
 	return restore(ctx, homes[0], stores, from)
@@ -78,17 +72,18 @@ type restoring struct {
 	// expired is the index before which retention lets the entries go for their age.
 	expired uint64
 
-	count  uint64 // of the entries in the ledger so far, those in no block yet included
-	open   []byte
-	inOpen int
-	last   *wire.Result
-	batch  restoredBatch
+	count   uint64 // of the entries in the ledger so far, those in no block yet included
+	origins origins.Digest
+	open    restoredBlock
+	last    *wire.Result
+	batch   restoredBatch
 }
 
 type restoredBatch struct {
 	results []*wire.Result
 	refs    []wire.Ref
 	blocks  [][]byte
+	times   []record.Dated
 	bytes   int
 	// expired is the newest epoch that is too old to keep, in this batch or before it.
 	expired wire.Epoch
@@ -119,7 +114,9 @@ func restoreOnward(ctx context.Context, home *config.Home, stores []*store.Store
 	if err != nil {
 		return err
 	}
+	start := home.Membership.Start
 	r.earlier, r.chain.Digest = *tip, r.settings.Start.Digest
+	r.open = restoredBlock{hasOrigins: start.Continues != config.Continued{}, limit: min(restoredBlockBytes, r.settings.Rules.MaxBlockBytes)}
 	if r.replica, err = replica.Open(r.settings, keepingPayloads{stores[0]}, tip, time.Now()); err != nil {
 		return err
 	}
@@ -128,17 +125,19 @@ func restoreOnward(ctx context.Context, home *config.Home, stores []*store.Store
 			return err
 		}
 	}
-	want := wire.Position(home.Membership.Start.Restored)
-	err = from.Backup(ctx, func(payload []byte) error {
+	want := wire.Position(start.Restored)
+	err = from.Backup(ctx, func(entry ledger.Entry) error {
 		if r.count == want.Count {
 			return errEnough
 		}
-		return r.add(payload)
+		return r.add(&entry)
 	})
 	switch {
 	case err != nil && !errors.Is(err, errEnough):
 	case r.count < want.Count: // the open block is not the one that the whole backup gives
 		err = fmt.Errorf("the backup gives %d entries, and the membership names %d", r.count, want.Count)
+	case r.open.hasOrigins && r.origins.Sum() != start.Continues.Origins: // the last block is held back, so the disk never passes for whole
+		err = errors.New("the backup gives other proposers or clients than the membership names: restore from the one that it was made with")
 	default:
 		err = r.finish()
 	}
@@ -187,38 +186,40 @@ func firstTip(settings *part.Config) *record.Tip {
 	return &record.Tip{Position: settings.Start, First: settings.Start.Count}
 }
 
-func (r *restoring) add(payload []byte) error {
-	if limit := r.settings.Rules.MaxTransactionBytes; len(payload) > limit {
-		return fmt.Errorf("entry %d has %d bytes, and the new ledger allows %d", r.count, len(payload), limit)
+func (r *restoring) add(entry *ledger.Entry) error {
+	if limit := r.settings.Rules.MaxTransactionBytes; len(entry.Payload) > limit {
+		return fmt.Errorf("entry %d has %d bytes, and the new ledger allows %d", r.count, len(entry.Payload), limit)
 	}
-	size := len(r.open) + binary.MaxVarintLen32 + len(payload)
-	if size > min(restoredBlockBytes, r.settings.Rules.MaxBlockBytes) || r.inOpen == restoredBlockEntries {
+	if r.open.isFullFor(entry) {
 		if err := r.endBlock(); err != nil {
 			return err
 		}
 	}
 	if r.count < r.earlier.Position.Count {
-		r.chain.Add(payload)
+		r.chain.Add(entry.Payload)
 	}
-	r.open, r.inOpen, r.count = wire.AppendTransaction(r.open, payload), r.inOpen+1, r.count+1
+	r.origins.Add(r.count, entry.Proposer, entry.Client)
+	r.open.add(r.count, entry)
+	r.count++
 	return nil
 }
 
 func (r *restoring) endBlock() error {
-	if r.inOpen == 0 {
+	if r.open.entries == 0 {
 		return nil
 	}
-	encoding, payload, err := r.coder.Encode(r.open)
+	payload, ref, times := r.open.take()
+	encoding, payload, err := r.coder.Encode(payload)
 	if err != nil {
 		return err
 	}
 	e := r.last.Epoch + 1
-	ref := wire.Ref{Slot: wire.Slot{Number: wire.Number(e)}, Epoch: e, Length: len(payload), Root: encoding.Root()}
+	ref.Number, ref.Epoch, ref.Length, ref.Root = wire.Number(e), e, len(payload), encoding.Root()
 	result := &wire.Result{Epoch: e, Chosen: quorum.Only(0), Cut: r.last.Cut, Blocks: []wire.Ref{ref}}
 	result.Cut.Lanes = slices.Clone(result.Cut.Lanes)
 	result.Cut.Lanes[0] = wire.LaneCut{Number: ref.Number, Epoch: e}
 	result.Cut.Weight += ref.Weight()
-	r.last, r.open, r.inOpen = result, r.open[:0], 0
+	r.last = result
 	b, earlier := &r.batch, r.earlier.Position
 	if r.count <= r.expired {
 		b.expired = e
@@ -227,14 +228,24 @@ func (r *restoring) endBlock() error {
 		return errSpoiled
 	}
 	if e <= r.earlier.Delivered {
-		return nil
+		return r.checkStored(result)
 	}
+	b.times = append(b.times, times...)
 	b.results, b.refs, b.blocks = append(b.results, result), append(b.refs, ref), append(b.blocks, payload)
 	// A block of many tiny entries takes more memory than its bytes, so it counts as a full one.
 	if b.bytes += max(len(payload), restoredBlockBytes); b.bytes < restoredBatchBytes {
 		return nil
 	}
 	return r.endBatch()
+}
+
+// checkStored compares what the digest does not cover: the origins in a block of the earlier attempt, unless that is pruned.
+func (r *restoring) checkStored(result *wire.Result) error {
+	stored, err := record.Find(r.stores[0], record.Key(record.TagResult, result.Epoch), record.ResultReader(r.settings.LanesAt(result.Epoch)))
+	if stored != nil && err == nil && (!slices.Equal(stored.Blocks, result.Blocks) || stored.Cut.Weight != result.Cut.Weight) {
+		return errSpoiled
+	}
+	return err
 }
 
 func (r *restoring) endBatch() error {
@@ -257,6 +268,7 @@ func (r *restoring) write(b restoredBatch) error {
 	r.replica.Advance(time.Now(), time.Now().Round(0))
 	r.replica.PruneThrough(min(b.expired, r.replica.Tip().Delivered))
 	r.replica.Expect(b.results)
+	r.replica.DateBy(b.times)
 	r.replica.Append(b.refs, b.blocks)
 	effects, err := r.replica.Take()
 	if err != nil {

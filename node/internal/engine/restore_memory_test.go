@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 )
 
 func TestARestoreReadsAheadOfItsDiskByBytes(t *testing.T) {
@@ -17,10 +19,10 @@ func TestARestoreReadsAheadOfItsDiskByBytes(t *testing.T) {
 		c.restoreFrom(slices.Repeat([]string{strings.Repeat("x", size)}, entries), 0)
 		var read atomic.Int64
 		whole := m.backup
-		m.backup = func(ctx context.Context, each func([]byte) error) error {
-			return whole(ctx, func(payload []byte) error {
-				read.Add(int64(len(payload)))
-				return each(payload)
+		m.backup = func(ctx context.Context, each func(ledger.Entry) error) error {
+			return whole(ctx, func(entry ledger.Entry) error {
+				read.Add(int64(len(entry.Payload)))
+				return each(entry)
 			})
 		}
 		release := m.hangWrites(".seg")

@@ -14,9 +14,9 @@ import (
 )
 
 func giving(texts []string) engine.Entries {
-	return func(_ context.Context, each func([]byte) error) error {
+	return func(_ context.Context, each func(ledger.Entry) error) error {
 		for _, text := range texts {
-			if err := each([]byte(text)); err != nil {
+			if err := each(ledger.Entry{Payload: []byte(text)}); err != nil {
 				return err
 			}
 		}
@@ -68,7 +68,7 @@ func TestARestoreKeepsNoMoreThanRetentionDoes(t *testing.T) {
 			m.home.Config.Retention.MaxBytes = 2 << 20
 		}
 		m, whole := c.members[0], c.members[0].backup
-		m.backup = func(ctx context.Context, each func([]byte) error) error {
+		m.backup = func(ctx context.Context, each func(ledger.Entry) error) error {
 			return errors.Join(giving(texts[:28])(ctx, each), errors.New("the bucket has gone"))
 		}
 		m.start()

@@ -49,7 +49,10 @@ func (p *Service) statementAfter(signers *Signers, epoch wire.Epoch) (*statement
 	if newest := p.node.Signers().Terms.Newest().Number; newest != signers.Terms.Newest().Number {
 		return nil, fmt.Errorf("%w: term %d has begun, and epoch %d may be one of its own", ledger.ErrUnsigned, newest, epoch)
 	}
-	s := &statement{delivered: mark.Time}
+	s := new(statement)
+	if s.delivered, err = p.entries.HeldSince(epoch, mark); err != nil {
+		return nil, err
+	}
 	if s.tree, err = tree.After(disk, epoch, signers.Leaves(mark.Position.Count)); err != nil {
 		return nil, err
 	}

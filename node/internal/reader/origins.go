@@ -86,10 +86,10 @@ func (l *Ledger) scanOrigins(from uint64, maxBytes int, each func(origins.Record
 func (l *Ledger) originsOf(block *record.Block) iter.Seq[origins.Record] {
 	return func(yield func(origins.Record) bool) {
 		proposer, _ := l.proposerOf(block)
-		if block.Before.Count < l.start.Restored.Count {
-			proposer = ""
-		}
 		for first, batch := range block.Batches() {
+			if first < l.start.Restored.Count {
+				proposer = batch.Proposer
+			}
 			if !yield(origins.Record{First: first, Count: uint64(batch.Entries), Proposer: proposer, Client: batch.Client}) {
 				return
 			}

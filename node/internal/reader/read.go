@@ -143,9 +143,7 @@ func (r *reading) addEntries(block *heldBlock) error {
 	}
 	epoch := uint64(block.Epoch)
 	proposer, _ := r.ledger.proposerOf(&block.Block)
-	if r.next < r.ledger.start.Restored.Count { // a backup keeps neither
-		epoch, proposer = 0, ""
-	}
+	isRestored := r.next < r.ledger.start.Restored.Count
 	r.page.Entries = slices.Grow(r.page.Entries, int(min(uint64(r.maxEntries-len(r.page.Entries)), block.After.Count-r.next)))
 	for r.next < block.After.Count && len(r.page.Entries) < r.maxEntries {
 		continues := block.Rules >= wire.Rules2 && at.index > at.batchIndex
@@ -155,6 +153,9 @@ func (r *reading) addEntries(block *heldBlock) error {
 		}
 		if len(r.page.Entries) > 0 && len(tx) > r.room {
 			break
+		}
+		if isRestored { // its block and its batch are not those that it was first in
+			epoch, proposer, continues = 0, at.batch.Proposer, false
 		}
 		r.page.Entries = append(r.page.Entries, ledger.Entry{
 			Index: r.next, Payload: tx, Epoch: epoch, Proposer: proposer, Client: at.client, ContinuesBatch: continues,

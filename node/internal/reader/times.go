@@ -26,6 +26,20 @@ func (l *Ledger) date(entries []ledger.Entry, first wire.Epoch) error {
 	return err
 }
 
+// HeldSince returns the time that a member signs for the ledger after an epoch: that of its last entry. A restored
+// entry's is only the word of whoever wrote the backup, so there it is the time of the restore.
+func (l *Ledger) HeldSince(epoch wire.Epoch, mark *record.Mark) (time.Time, error) {
+	count := mark.Position.Count
+	if count <= l.start.Restored.Count {
+		return mark.Time, nil
+	}
+	runs, err := record.Times(l.disk, count-1, count, epoch)
+	if err != nil || runs[0].Time.IsZero() { // it has been pruned just now
+		return mark.Time, err
+	}
+	return runs[0].Time, nil
+}
+
 // Find implements [ledger.Service].
 func (l *Ledger) Find(t time.Time) (ledger.Found, error) {
 	if err := l.node.Forked(); err != nil {

@@ -31,6 +31,8 @@ type Party struct {
 	Dir string
 	// Exchange holds the public files of all parties.
 	Exchange string
+	// Start, unless it is zero, is the backup that the party deals for a ledger to continue.
+	Start config.Start
 }
 
 // A local member is one of this party's own.
@@ -95,7 +97,7 @@ func (p Party) Deal(nodes, faults int, limits config.Limits, rules config.RulesV
 	if limits, err = checkPlan(plan); err != nil {
 		return nil, fmt.Errorf("with the members %s: %w", listNames(cards), err)
 	}
-	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits, Proofs: true}
+	t := terms{Cards: hashCards(cards), Faults: faults, Limits: limits, Proofs: true, Continues: continuedOf(p.Start)}
 	if rules > config.OldestRules {
 		t.Rules = rules
 	}
@@ -207,7 +209,7 @@ func checkPlan(plan config.Membership) (config.Limits, error) {
 func membershipOf(cards []card, t terms) config.Membership {
 	m := config.Membership{Faults: t.Faults, Limits: t.Limits, Rules: t.rules()}
 	if t.Proofs {
-		m.Start = new(config.Start)
+		m.Start = t.Continues.start()
 	}
 	for _, c := range cards {
 		m.Members = append(m.Members, config.Member{Name: c.Name, Address: c.Address, Identity: c.Identity[:]})
@@ -232,6 +234,9 @@ func (t terms) against(want terms) string {
 	}
 	if t.Proofs != want.Proofs {
 		return "for a ledger that differs in having proofs, which only an earlier release leaves out"
+	}
+	if t.Continues != want.Continues {
+		return t.Continues.against(want.Continues)
 	}
 	if t.Rules != want.Rules {
 		return fmt.Sprintf("for version %d of the rules, not %d (if a party runs a release that has only version 1, the others must deal with --rules 1)", t.rules(), want.rules())

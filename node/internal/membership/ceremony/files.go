@@ -58,6 +58,8 @@ type terms struct {
 	Proofs bool `yaml:"proofs,omitempty"`
 	// Rules are 0 for version 1, which a deal of format 2 has.
 	Rules config.RulesVersion `yaml:"rules,omitempty"`
+	// Continues is zero for a new ledger.
+	Continues continued `yaml:"continues,omitempty"`
 }
 
 // Signatures cover values and not the text of a file, which may be saved again on its way.
@@ -75,6 +77,7 @@ func (d deal) signed() []byte {
 	if d.Terms.Rules != 0 {
 		parts[1] = fmt.Appendf(parts[1], " rules %d", d.Terms.Rules)
 	}
+	parts[1] = d.Terms.Continues.appendTo(parts[1])
 	for _, commitment := range d.Commitments {
 		parts = append(parts, commitment[:])
 	}

@@ -51,8 +51,9 @@ func (d *Delivery) date() {
 		run := record.Dated{First: s.end, End: d.position.Count, Time: d.env.Ages.Wall()}
 		if len(s.given) > 0 {
 			run.End = min(run.End, s.given[0].End)
-			if s.given[0].Time.Before(run.Time) { // or one wrong clock elsewhere would be the time of all that follows
-				run.Time = s.given[0].Time
+			// One wrong clock elsewhere must not be the time of all that follows.
+			if t := s.given[0].Time; !t.IsZero() && t.Before(run.Time) {
+				run.Time = t
 			}
 		}
 		if run.Time.Before(s.newest) {

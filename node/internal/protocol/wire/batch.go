@@ -9,7 +9,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 )
 
-// MaxClientBytes bounds the name of a batch's client.
+// MaxClientBytes bounds the name of a batch's client, and that of its proposer.
 const MaxClientBytes = 64
 
 // The flags of a batch.
@@ -23,13 +23,17 @@ const (
 //
 //	entries×4 + named×2 + compressed | length | client, if named | length | data
 //
+// A batch of a restored block also names its first proposer, with 0 | length | proposer before the client, which may then be empty.
+//
 // Compressed data is one block of Snappy, with no extension of that format. It begins with its raw length in the
 // fewest bytes, and is shorter than that. Members that differed on whether some bytes are such a block would fork.
 // So testdata/verdicts.txt pins the library, and S2's decoder, which takes more, must never stand in for it.
 type Batch struct {
 	// Client is the proposer's word for who gave it the batch. It may be empty, and a liar's may be any bytes.
-	Client  string
-	Entries int
+	Client string
+	// Proposer counts only in the blocks of a restore, which no member has proposed.
+	Proposer string
+	Entries  int
 	// Raw is the length of the transactions, each with its own length before it.
 	Raw int
 	// Data is those, compressed if it is shorter.
@@ -72,12 +76,26 @@ func (b Batch) AppendHead(head []byte) []byte {
 	if b.IsCompressed() {
 		first |= isCompressed
 	}
-	if b.Client == "" {
+	switch {
+	case b.Proposer != "":
+		head = appendName(appendName(appendName(codec.Append(head, first|isNamed), ""), b.Proposer), b.Client)
+	case b.Client != "":
+		head = appendName(codec.Append(head, first|isNamed), b.Client)
+	default:
 		head = codec.Append(head, first)
-	} else {
-		head = append(codec.Append(codec.Append(head, first|isNamed), len(b.Client)), b.Client...)
 	}
 	return codec.Append(head, len(b.Data))
+}
+
+func appendName(b []byte, name string) []byte { return append(codec.Append(b, len(name)), name...) }
+
+func readName(r *codec.Reader) string {
+	name := r.Bytes()
+	if len(name) > MaxClientBytes {
+		r.Fail("a name has %d bytes", len(name))
+		return ""
+	}
+	return string(name)
 }
 
 // ReadBatch reads a batch without expanding it. Its data points into the input.
@@ -85,12 +103,15 @@ func ReadBatch(r *codec.Reader) Batch {
 	first := r.UpTo(maxEntries<<flagBits | isNamed | isCompressed)
 	b := Batch{Entries: first >> flagBits}
 	if first&isNamed != 0 {
-		client := r.Bytes()
-		if len(client) == 0 || len(client) > MaxClientBytes {
-			r.Fail("a client's name has %d bytes", len(client))
+		if b.Client = readName(r); b.Client == "" {
+			b.Proposer, b.Client = readName(r), readName(r)
+			if b.Proposer == "" {
+				r.Fail("a named batch has no name")
+			}
+		}
+		if r.Err() != nil {
 			return Batch{}
 		}
-		b.Client = string(client)
 	}
 	b.Data = r.Bytes()
 	b.Raw = len(b.Data)

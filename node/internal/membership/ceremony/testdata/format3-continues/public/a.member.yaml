@@ -1,0 +1,7 @@
+# A public file of a key ceremony. Send it to every party.
+version: 1
+name: a
+address: 127.0.0.1:7097
+identity: a75d7935cdf9fcc3cc04a390ef91e5551b36f0f27a1f14d54869cdb17ee1b152
+encryption: 5a54b014df1d1a10a2c7376c14b88d640d7a07cf7e7a74f6c8d02ef5de30c82e
+signature: 479089e40dcbd330a0358ca861d2e8e6caf843124d58d30d52278d0c2da246ba798df3eb0bc5bad3caaa500de3f5d2ce6d5c2ab68ec141972571d2609bfd1c04

@@ -1,0 +1,7 @@
+# A public file of a key ceremony. Send it to every party.
+version: 1
+name: b
+address: 127.0.0.1:7098
+identity: 09f4cb756c87d10df2c1c48c67b47d4b68f486cdd44cfff648f029d437b5ec97
+encryption: 4919f7eb4f21527ee63381dda51593c37dad402e60f17138a02b261128fd0351
+signature: df18e824010cdbe9f7606e6adb71a58299c4c7c08b6e5775cb68eac7d798331dbe772be647c0ffb06a3df58c0368b2e756b5812529043cf63914732cfaee520a

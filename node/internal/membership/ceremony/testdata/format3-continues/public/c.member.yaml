@@ -1,0 +1,7 @@
+# A public file of a key ceremony. Send it to every party.
+version: 1
+name: c
+address: 127.0.0.1:7099
+identity: a94259c4c1619d6a644e883a4ed72e56bd8c495e98dd62ddf07f692ca5092171
+encryption: b263d0a8b28b3d4dc91f04458549a7b158a675d28c1b497eadc74d063203615e
+signature: 6ed8ae04a9a2bb516ff6c39d2adb507ce7f1d3565fbc61241b6744efb18e7364d70f86912e75589e59c97bc516dd079cc9e0c5f78c6c1e938d62c257eb4c5f09

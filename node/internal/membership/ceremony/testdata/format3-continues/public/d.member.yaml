@@ -1,0 +1,7 @@
+# A public file of a key ceremony. Send it to every party.
+version: 1
+name: d
+address: 127.0.0.1:7100
+identity: 29d149739544541450b79a79f810cb9a77e87108aa3005946ee684c728a1bc0e
+encryption: bd2aee90acf1b903c4fae5af261ddd7545b1ec6c34c40be44d4d2cd69225d024
+signature: 9220f6442c6b6d481566a84b1e30f115b69b2450630489dd05506ef8a207dd0becaa60124ac2064b1f7bbe262ce0837ed9d4e587d5d349a4b466d3ecb1bde30e
