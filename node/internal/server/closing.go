@@ -31,7 +31,7 @@ func (h *handler) closing(ctx context.Context, refusal error, last ledger.Ticket
 	return closing
 }
 
-// settle waits for a batch to be ordered, and so all that the member took before it.
+// settle waits for a batch to be ordered, and so all that the member took from its client before it.
 func (h *handler) settle(ctx context.Context, last ledger.Ticket) bool {
 	if status := h.service.Status(); status.LowBandwidth {
 		return status.PendingBytes == 0 // it will never see the batch delivered

@@ -145,9 +145,13 @@ func TestAReplacementKeepsTheSettingsAsWritten(t *testing.T) {
 	m.write("ledger/node-2/vault/tokens-1", "token")
 	do(os.Symlink("../../letsencrypt", m.at("ledger/node-2/tls")), os.Symlink(m.at("ledger/node-2/vault/tokens-1"), m.at("ledger/node-2/tokens")),
 		os.Chmod(m.at("ledger/node-2/vault/tokens-1"), 0o440))
+	m.write("ledger/node-2/clients.yaml", "its clients")
 	written := m.read("ledger/node-2/config.yaml")
 	m.change("node-2")
 	m.write("letsencrypt/cert.pem", "renewed")
+	if m.read("ledger/node-2/clients.yaml") != "its clients" {
+		t.Error("the new home would let anybody in")
+	}
 	if got := m.read("ledger/node-2/config.yaml"); got != written {
 		t.Errorf("the config is now:\n%s", got)
 	}

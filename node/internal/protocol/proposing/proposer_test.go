@@ -211,3 +211,31 @@ func TestEpochsThatOnePeerHasBegunAreJoinedOnlyAsTheyArePaidFor(t *testing.T) {
 		}
 	}
 }
+
+func TestABatchPassesAnotherClientsOnlyWhereARecordCanSaySo(t *testing.T) {
+	for rules, want := range map[wire.RulesVersion][]record.Sequence{wire.Rules1: {0, 1, 2, 3}, wire.Rules2: {2, 0, 3, 1}} {
+		rig := parttest.New(t)
+		rig.Rules.Version = rules
+		f := newFixture(rig)
+		for _, b := range []struct {
+			client string
+			bytes  int
+		}{{"flood", 1000}, {"flood", 1000}, {"quiet", 100}, {"quiet", 1000}} {
+			batch := wire.NewBatch(wire.AppendTransaction(nil, make([]byte, b.bytes)), 1)
+			batch.Client = b.client
+			f.Submit(batch)
+		}
+		first := f.run()
+		f = newFixture(rig)
+		if err := f.Restore(); err != nil {
+			t.Fatal(err)
+		}
+		var got []record.Sequence
+		for _, b := range f.blocks[0].batches {
+			got = append(got, b.Sequence)
+		}
+		if again := f.run(); !slices.Equal(got, want) || len(again) != 1 || again[0].Ref != first[0].Ref {
+			t.Errorf("under rules %d, a restart makes %v of the batches %v", rules, again, got)
+		}
+	}
+}
