@@ -287,6 +287,7 @@ func (c *caller) install(cmd *cobra.Command, result ceremony.Result) error {
 	}
 	outcome, err := own.Approve(history.Document{History: c.board.History(), Plan: result.Plan}, result.Keys)
 	if err == nil {
+		fmt.Fprintln(cmd.OutOrStdout(), "This plan follows from the proposal, so its own fingerprint needs no confirming.")
 		sayWhatFollows(cmd, outcome)
 	}
 	return err

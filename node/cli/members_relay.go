@@ -19,10 +19,11 @@ import (
 func newMembersRelayCommand() *cobra.Command {
 	var keyFile, listen string
 	cmd := &cobra.Command{
-		Use:    "relay --key FILE --ops-listen HOST:PORT MEMBER-ADDRESS...",
-		Short:  "Pass an operator's questions about proposals on to the members, for a region in which none runs",
-		Hidden: true,
-		Args:   cobra.MinimumNArgs(1),
+		Use:     "relay --key FILE --ops-listen HOST:PORT MEMBER-ADDRESS...",
+		Short:   "Pass an operator's questions about proposals on to the members, for a region in which none runs",
+		Example: "  dl members relay --key relay.yaml --ops-listen :9101 eu0.example.org:7400 us0.example.org:7400",
+		Hidden:  true,
+		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, addresses []string) error {
 			key, err := textfile.Parse(keyFile, proposal.ParseKey)
 			if err != nil {

@@ -69,7 +69,7 @@ func (c *carrier) carry(ctx context.Context, status *v1alpha1.ClusterStatus) err
 		c.found.Warn(reasonProposalWaits, "the members cannot be asked for proposals: %v", err)
 		return nil
 	case err != nil:
-		return nil // they may be down, which is reported, or run a release that carries none
+		return nil //nolint:nilerr // They may be down, which is reported, or run a release that carries none.
 	case later != nil:
 		return c.advance(ctx, *later)
 	}

@@ -8,8 +8,18 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
+)
+
+// A proposer may make a few proposals in a row, and then one in each interval. So a liar cannot keep the carrier busy with
+// checking and syncing its own, while the other parties' questions time out.
+const (
+	proposalBurst    = 5
+	proposalInterval = 5 * time.Second
 )
 
 // A carrier keeps the parties' proposals for a member. Nothing that the node does depends on them.
@@ -45,6 +55,11 @@ func (s *Service) presentBoard() *proposal.Board {
 			s.cfg.Logger.Warn("a stored proposal is passed over, until a party sends it again", "file", noteOf(place), "cause", err)
 		}
 	}
+	limits := map[string]*rate.Limiter{}
+	for _, m := range past.Newest().Members {
+		limits[m.Name] = rate.NewLimiter(rate.Every(proposalInterval), proposalBurst)
+	}
+	c.board.Allows = func(proposer string) bool { return limits[proposer].Allow() }
 	c.publish()
 	return c.board
 }

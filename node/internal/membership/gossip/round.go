@@ -68,7 +68,7 @@ func (r Round) askOne(ctx context.Context, address string, question []byte) Repl
 	answer, err := replication.Exchange(ctx, conn, question)
 	switch {
 	case err != nil:
-		return Reply{Runs: true, Err: fmt.Errorf("no proposal there names this party's key, or its release carries none: %w", err)}
+		return Reply{Runs: true, Err: fmt.Errorf("no proposal there names this party's key, or its release carries none, or this party has just proposed too often: %w", err)}
 	case len(answer) > proposal.MostAnswerBytes:
 		return Reply{Runs: true, Err: errors.New("its answer is too long")}
 	}

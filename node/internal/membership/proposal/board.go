@@ -18,6 +18,9 @@ import (
 // Each present member has one place, for its newest proposal. So liars can crowd out no other's, and a board holds at
 // most 320 KiB for each member.
 type Board struct {
+	// Allows, if set, is asked before a proposer's new proposal is checked, which is dear.
+	Allows func(proposer string) bool
+
 	history history.History
 	threads map[string]*Thread // by proposer
 }
@@ -31,7 +34,7 @@ type Thread struct {
 
 // NewBoard returns an empty one.
 func NewBoard(h history.History) *Board {
-	return &Board{history.History{First: h.First, Chain: h.Chain}, map[string]*Thread{}}
+	return &Board{history: history.History{First: h.First, Chain: h.Chain}, threads: map[string]*Thread{}}
 }
 
 // History returns the terms that the board follows.
@@ -118,6 +121,9 @@ func (b *Board) open(m Message) (*Thread, error) {
 	}
 	if err := m.check(term.Members[proposer].Identity); err != nil {
 		return nil, err
+	}
+	if b.Allows != nil && !b.Allows(p.Proposer) {
+		return nil, fmt.Errorf("%s proposes too often", p.Proposer)
 	}
 	if _, err := p.Sketch(b.history.Chain); err != nil {
 		return nil, fmt.Errorf("the proposal of %s: %w", p.Proposer, err)

@@ -3,6 +3,7 @@ package proposal
 import (
 	"crypto/ed25519"
 	"crypto/rand"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -68,6 +69,24 @@ func TestAnAddressThatTheProposerHasChangedIsShown(t *testing.T) {
 	}
 }
 
+func TestOnlyAProposersOwnNewProposalsCountAgainstIt(t *testing.T) {
+	h, party := twoMembers(t)
+	board, asked := NewBoard(h), 0
+	board.Allows = func(string) bool { asked++; return asked == 1 }
+	thread, err := board.Propose(Edit{}, party, time.Now())
+	if err != nil {
+		t.Fatal(err)
+	}
+	later := *thread.Proposal
+	later.Serial++
+	_, stranger, _ := ed25519.GenerateKey(nil)
+	_, _ = board.Add(thread.Messages[0])
+	_, _ = board.Add(Sign(Opening, later.Fingerprint(), "a", later.encode(), stranger))
+	if _, err := board.Propose(Edit{}, party, time.Now()); asked != 2 || err == nil || board.Thread(thread.Fingerprint()) == nil {
+		t.Errorf("it has asked %d times: %v", asked, err)
+	}
+}
+
 // A member signs whatever the body is, as a liar would.
 func FuzzABoardKeepsOnlyWhatCouldBeAPlan(f *testing.F) {
 	h, party := twoMembers(f)
@@ -79,7 +98,7 @@ func FuzzABoardKeepsOnlyWhatCouldBeAPlan(f *testing.F) {
 	f.Add(thread.Messages[0].Body[bound:])
 	f.Add(Question{Messages: thread.Messages}.Encode())
 	f.Fuzz(func(t *testing.T, text []byte) {
-		board, body := NewBoard(h), append(thread.Messages[0].Body[:bound:bound], text...)
+		board, body := NewBoard(h), slices.Concat(thread.Messages[0].Body[:bound], text)
 		_, _ = DecodeQuestion(text)
 		_ = board.Hear(text)
 		if kept, _ := board.Add(Sign(Opening, fingerprintOf(body), "a", body, party.Keys[0])); kept != nil {
