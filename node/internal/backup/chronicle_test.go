@@ -37,6 +37,7 @@ type chronicle struct {
 	entries []ledger.Entry
 	states  []proof.Checkpoint // by count, with no tree
 	tree    *testonly.Tree
+	base    uint64 // the index of its first leaf
 
 	isOld         bool // it knows no times and no origins
 	provesNothing bool
@@ -63,7 +64,9 @@ func (n *chronicle) grow(count, padding int) {
 		}
 		chain := ledger.Chain{Digest: before.Digest}
 		chain.Add(entry.Payload)
-		n.tree.AppendData(entry.Payload)
+		if i >= n.base {
+			n.tree.AppendData(entry.Payload)
+		}
 		n.entries, n.count = append(n.entries, entry), i+1
 		n.states = append(n.states, proof.Checkpoint{Count: i + 1, Bytes: before.Bytes + uint64(len(entry.Payload)), Digest: chain.Digest})
 	}
@@ -71,14 +74,15 @@ func (n *chronicle) grow(count, padding int) {
 
 func (n *chronicle) at(count uint64) proof.Checkpoint {
 	c, term := n.states[count], uint64(n.Signers.History.Newest().Number)
-	c.Ledger, c.Term, c.Epoch, c.TreeSize, c.Root = n.Signers.Membership.ID(), term, count/epochEntries+term, count, [32]byte(n.tree.HashAt(count))
+	c.Ledger, c.Term, c.Epoch, c.TreeSize = n.Signers.Membership.ID(), term, count/epochEntries+term, count-min(count, n.base)
+	c.Root = [32]byte(n.tree.HashAt(c.TreeSize))
 	return c
 }
 
 func (n *chronicle) rekey() {
 	c, frontier := n.at(n.count), subtrees.NewEmptyRange(0)
 	end := history.Handover{Epoch: wire.Epoch(c.Epoch), Position: wire.Position{Count: c.Count, Bytes: c.Bytes, Digest: c.Digest}}
-	for i := range n.count {
+	for i := range c.TreeSize {
 		_ = frontier.Append(n.tree.LeafHash(i), nil)
 	}
 	for _, hash := range frontier.Hashes() {
@@ -123,7 +127,7 @@ func (n *chronicle) Prove(_ context.Context, index uint64) ([]byte, error) {
 	if n.provesNothing {
 		return nil, ledger.ErrBeforeTree
 	}
-	hashes, err := n.tree.InclusionProof(index, n.count)
+	hashes, err := n.tree.InclusionProof(index-n.base, n.count-n.base)
 	var path []tlog.Hash
 	for _, hash := range hashes {
 		if path = append(path, tlog.Hash(hash)); n.lies {
@@ -131,7 +135,7 @@ func (n *chronicle) Prove(_ context.Context, index uint64) ([]byte, error) {
 		}
 	}
 	checkpoint, failure := n.signed(n.count)
-	return cosign.InclusionText(n.entries[index].Payload, cosign.InclusionEnd(index, path, checkpoint)), errors.Join(err, failure)
+	return cosign.InclusionText(n.entries[index].Payload, cosign.InclusionEnd(index-n.base, path, checkpoint)), errors.Join(err, failure)
 }
 
 // SignOrigins gives no more than three quarters of a minute at once.

@@ -34,11 +34,11 @@ func (b *Backup) floorAfter(c stored) time.Time {
 
 // notesOf takes the floor after the chapter before.
 func (p place) notesOf(c stored, floor time.Time) (n notes, err error) {
-	damaged := func(err error) (notes, error) {
-		return notes{}, inFile(p.store, chapterName(c.first), fmt.Errorf("%w: %w", ErrDamaged, err))
+	damaged := func(err error) error {
+		return inFile(p.store, chapterName(c.first), fmt.Errorf("%w: %w", ErrDamaged, err))
 	}
 	if n.stretches, n.untimed, err = c.stretches(period{floor, c.signed.to}); err != nil {
-		return damaged(err)
+		return notes{}, damaged(err)
 	}
 	next := c.first
 	for _, data := range c.origins {
@@ -50,7 +50,7 @@ func (p place) notesOf(c stored, floor time.Time) (n notes, err error) {
 			err = errors.New("its origins are those of another chapter")
 		}
 		if err != nil {
-			return damaged(err)
+			return notes{}, damaged(err)
 		}
 		n.signed, next = append(n.signed, r), r.To
 		for _, record := range r.Records {

@@ -102,6 +102,35 @@ func TestAGenerationProvesItsEntriesWithoutThoseBeforeIt(t *testing.T) {
 	}
 }
 
+func TestATreeThatBeginsWithinAChapterProvesTheEntriesFromThereOn(t *testing.T) {
+	for _, c := range []struct {
+		first uint64
+		isOld bool
+	}{{0, false}, {20, false}, {20, true}, {40, false}} {
+		store, node := newMemory(), newChronicle(t, 0)
+		node.base, node.first = 30, c.first
+		node.grow(30, 0)
+		node.rekey()
+		node.grow(30, 0)
+		node.backUp(t, store)
+		got, _, err := selected(t, store.open(t), Selection{})
+		if wantEntries(t, got, node.entries[c.first:]); err != nil || checkAll(t, store) != nil {
+			t.Error(err, checkAll(t, store))
+		}
+		if c.isOld {
+			store.antedate(t)
+		}
+		b := store.open(t)
+		for index := max(c.first, node.base); index < node.count; index += 7 {
+			wantProof(t, b, node, index)
+			wantConsistency(t, b, node, index, node.count)
+		}
+		if _, err := b.Prove(t.Context(), 29); c.first < node.base && !errors.Is(err, ledger.ErrBeforeTree) {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
 func TestAFalseFrontierIsNotStored(t *testing.T) {
 	store, node := newMemory(), newChronicle(t, 40)
 	node.first, node.lies = 10, true
