@@ -4,7 +4,7 @@
 // that a user would type. Start it with `make e2e`.
 //
 // That covers the quick start, admission, alerts, quotas and shaping. `make e2e-slow` covers rollouts under load, drains,
-// volumes, recovery, credentials, regions, changes of membership, and each release's upgrade and rollback.
+// volumes, recovery, credentials, regions, changes of membership, an audit, and each release's upgrade and rollback.
 //
 // The tests stand in for a cloud's load balancer, a storage driver, OpenShift's admission, Argo CD's pruning and the Prometheus
 // Operator, and no Grafana draws the dashboard. The test cluster enforces no NetworkPolicy. On one that does, set

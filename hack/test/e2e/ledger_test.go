@@ -85,26 +85,31 @@ func (l ledger) incarnations() []string {
 // startClient runs the pod "client", which knows only what the connection Secret says.
 func (l ledger) startClient() {
 	l.t.Helper()
+	l.startClientPod("client", l.cluster+"-connection")
+}
+
+func (l ledger) startClientPod(pod, secret string) {
+	l.t.Helper()
 	l.apply(fmt.Sprintf(`
 apiVersion: v1
 kind: Pod
-metadata: {name: client, labels: {role: client}}
+metadata: {name: %[3]s, labels: {role: client}}
 spec:
   terminationGracePeriodSeconds: 1
   securityContext: {runAsNonRoot: true, seccompProfile: {type: RuntimeDefault}}
   containers:
     - name: dl
-      image: %s
+      image: %[1]s
       args: [tail, --follow, --from=1000000000, --retry-for=1h]
       env:
-        - {name: DL_SERVER, valueFrom: {secretKeyRef: {name: %[2]s-connection, key: server}}}
+        - {name: DL_SERVER, valueFrom: {secretKeyRef: {name: %[2]s, key: server}}}
         - {name: DL_CA_FILE, value: /connection/ca.crt}
         - {name: DL_TOKEN_FILE, value: /connection/token}
       securityContext: {allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
       volumeMounts: [{name: connection, mountPath: /connection}]
-  volumes: [{name: connection, secret: {secretName: %[2]s-connection}}]`, image, l.cluster))
+  volumes: [{name: connection, secret: {secretName: %[2]s}}]`, image, secret, pod))
 	l.eventually(func() error {
-		_, err := l.dl("client", "", "status")
+		_, err := l.dl(pod, "", "status")
 		return err
 	})
 }
