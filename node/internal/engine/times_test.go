@@ -92,3 +92,27 @@ func TestAnObserverHasTheMembersTimesWhateverOneClockSays(t *testing.T) {
 		})
 	}
 }
+
+func TestMembersThatJoinLaterShowAndProveTheFirstTimes(t *testing.T) {
+	skipUnderRaceDetector(t)
+	inChangingCluster(t, 1, 2, delayed("5ms"), func(o *owner) {
+		o.startPresent()
+		first, joiner := o.members[0], o.members[1]
+		for range 3 {
+			first.deliver("before")
+			time.Sleep(5 * time.Second)
+		}
+		want := o.timesAt(first)
+		o.change([]int{1})
+		first.retire()
+		joiner.deliver("after")
+		if got := o.timesAt(joiner); !slices.EqualFunc(got[:3], want, time.Time.Equal) {
+			t.Errorf("the times were %v, and are %v", want, got)
+		}
+		proven, err := o.verifier().Inclusion(o.proofOf(joiner, 1))
+		o.must(err)
+		if late := proven.ExistedBy.Sub(want[1]); late < 0 || late > 2*time.Second {
+			t.Errorf("an entry of %v existed by %v", want[1], proven.ExistedBy)
+		}
+	})
+}

@@ -25,6 +25,7 @@ func delivered(t *testing.T) (*parttest.Rig, *Pruner) {
 			(&record.Chunk{Root: b.Root, Chunk: b.Encoding.Piece(0).Chunk()}).Write(b.Slot),
 			(&record.Block{Before: before, After: after, Payload: b.Payload}).Write(),
 			(&record.Mark{Position: after, Weight: result.Cut.Weight, Time: rig.Ages.Now()}).Write(e+1),
+			(&record.Dated{First: before.Count, End: after.Count, Time: rig.Ages.Now()}).Write(),
 		)
 	}
 	rig.At.Tip = record.Tip{Closed: epochs, Settled: epochs, Delivered: epochs, Paced: epochs}
@@ -66,6 +67,19 @@ func TestRetentionKeepsWhatWasAskedFor(t *testing.T) {
 		pruner.Prune()
 		if kept := epochs - pruner.Pruned(); kept < epochs/2-1 || kept > epochs/2 {
 			t.Errorf("by %s it keeps %d epochs of %d", name, kept, epochs)
+		}
+	}
+}
+
+func TestTimesOutliveTheirEntriesAsMarksDo(t *testing.T) {
+	rig, pruner := delivered(t)
+	rig.RetainBytes, rig.Rules.HistorySlack = 1, 2
+	for _, upTo := range []wire.Epoch{5, epochs} {
+		rig.Claim(wire.Status{Delivered: upTo}, 1, 2)
+		pruner.Prune()
+		rig.Flush()
+		if times, marks := rig.Stored.Count(record.TagTime), rig.Stored.Count(record.TagMark); marks != int(epochs-upTo+3) || times != marks+1 {
+			t.Errorf("pruned up to epoch %d, it has %d times and %d marks", pruner.Pruned(), times, marks)
 		}
 	}
 }
