@@ -91,10 +91,8 @@ func parseTime(text string, now time.Time) (_ time.Time, cause string) {
 }
 
 func parseRelative(text string, now time.Time) (_ time.Time, ok bool) {
-	sign := time.Duration(-1)
-	if rest, isAhead := strings.CutPrefix(text, "+"); isAhead {
-		text, sign = rest, 1
-	} else {
+	text, isAhead := strings.CutPrefix(text, "+")
+	if !isAhead {
 		text = strings.TrimSuffix(strings.TrimPrefix(text, "-"), " ago")
 	}
 	if match := weeks.FindStringSubmatch(text); match != nil {
@@ -102,7 +100,10 @@ func parseRelative(text string, now time.Time) (_ time.Time, ok bool) {
 		text = strconv.Itoa(7*count) + "d"
 	}
 	d, err := ParseDuration(spelledUnit.ReplaceAllString(text, "$1$2$3$4$5"))
-	return now.Add(sign * d), err == nil
+	if !isAhead {
+		d = -d
+	}
+	return now.Add(d), err == nil
 }
 
 // parseZone returns the usual one beside a refusal.
