@@ -104,7 +104,7 @@ func TestTailRefusesTimesAtANodeThatKnowsNone(t *testing.T) {
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: os.Getenv("DL_SERVER")})
 	routes := http.NewServeMux()
 	routes.Handle("/", proxy)
-	routes.Handle(ledgerv1connect.LedgerFindProcedure, http.NotFoundHandler())
+	routes.Handle(ledgerv1connect.TimesFindProcedure, http.NotFoundHandler())
 	released := httptest.NewUnstartedServer(routes)
 	released.Config.Protocols, proxy.Transport, proxy.FlushInterval = h2c, &http.Transport{Protocols: h2c, DisableKeepAlives: true}, -1
 	released.Start()

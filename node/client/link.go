@@ -37,6 +37,7 @@ type services struct {
 	ledgerv1connect.ProofsClient
 	ledgerv1connect.HoldsClient
 	ledgerv1connect.OriginsClient
+	ledgerv1connect.TimesClient
 	status ledgerv1connect.LedgerClient
 }
 
@@ -57,6 +58,7 @@ func newServices(caller connect.HTTPClient) services {
 		ledgerv1connect.NewProofsClient(caller, anywhere, options),
 		ledgerv1connect.NewHoldsClient(caller, anywhere, options),
 		ledgerv1connect.NewOriginsClient(caller, anywhere, options),
+		ledgerv1connect.NewTimesClient(caller, anywhere, options),
 		ledgerv1connect.NewLedgerClient(caller, anywhere, options, connect.WithReadMaxBytes(maxStatusBytes)),
 	}
 }

@@ -46,7 +46,7 @@ func (c *Client) Find(ctx context.Context, t time.Time) (*ledgerv1.FindResponse,
 	return find(ctx, c.reads, t)
 }
 
-func find(ctx context.Context, node ledgerv1connect.LedgerClient, t time.Time) (*ledgerv1.FindResponse, error) {
+func find(ctx context.Context, node ledgerv1connect.TimesClient, t time.Time) (*ledgerv1.FindResponse, error) {
 	found, err := node.Find(ctx, &ledgerv1.FindRequest{Time: timestamppb.New(t)})
 	if connect.CodeOf(err) == connect.CodeUnimplemented {
 		return nil, ErrNoTimes

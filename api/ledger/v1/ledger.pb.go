@@ -2466,14 +2466,13 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\x04Wait\x12\x14\n" +
 	"\x10WAIT_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eWAIT_DELIVERED\x10\x01\x12\x11\n" +
-	"\rWAIT_ACCEPTED\x10\x022\xfd\x06\n" +
+	"\rWAIT_ACCEPTED\x10\x022\xa4\x06\n" +
 	"\x06Ledger\x12]\n" +
 	"\x06Submit\x12(.dispersedledger.ledger.v1.SubmitRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12g\n" +
 	"\vSubmitBatch\x12-.dispersedledger.ledger.v1.SubmitBatchRequest\x1a).dispersedledger.ledger.v1.SubmitResponse\x12l\n" +
 	"\fSubmitStream\x12-.dispersedledger.ledger.v1.SubmitBatchRequest\x1a).dispersedledger.ledger.v1.SubmitResponse(\x010\x01\x12O\n" +
 	"\x04Read\x12&.dispersedledger.ledger.v1.ReadRequest\x1a\x1f.dispersedledger.ledger.v1.Page\x12[\n" +
-	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12W\n" +
-	"\x04Find\x12&.dispersedledger.ledger.v1.FindRequest\x1a'.dispersedledger.ledger.v1.FindResponse\x12]\n" +
+	"\tSubscribe\x12+.dispersedledger.ledger.v1.SubscribeRequest\x1a\x1f.dispersedledger.ledger.v1.Page0\x01\x12]\n" +
 	"\x06Status\x12(.dispersedledger.ledger.v1.StatusRequest\x1a).dispersedledger.ledger.v1.StatusResponse\x12]\n" +
 	"\x06Digest\x12(.dispersedledger.ledger.v1.DigestRequest\x1a).dispersedledger.ledger.v1.DigestResponse\x12x\n" +
 	"\x0fSetLowBandwidth\x121.dispersedledger.ledger.v1.SetLowBandwidthRequest\x1a2.dispersedledger.ledger.v1.SetLowBandwidthResponse2\x80\x04\n" +
@@ -2487,7 +2486,9 @@ const file_api_ledger_v1_ledger_proto_rawDesc = "" +
 	"\aHistory\x12).dispersedledger.ledger.v1.HistoryRequest\x1a*.dispersedledger.ledger.v1.HistoryResponse2\xc2\x01\n" +
 	"\x05Holds\x12W\n" +
 	"\x04Hold\x12&.dispersedledger.ledger.v1.HoldRequest\x1a'.dispersedledger.ledger.v1.HoldResponse\x12`\n" +
-	"\aRelease\x12).dispersedledger.ledger.v1.ReleaseRequest\x1a*.dispersedledger.ledger.v1.ReleaseResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
+	"\aRelease\x12).dispersedledger.ledger.v1.ReleaseRequest\x1a*.dispersedledger.ledger.v1.ReleaseResponse2`\n" +
+	"\x05Times\x12W\n" +
+	"\x04Find\x12&.dispersedledger.ledger.v1.FindRequest\x1a'.dispersedledger.ledger.v1.FindResponseBCZAgithub.com/dispersedledger/dispersedledger/api/ledger/v1;ledgerv1b\x06proto3"
 
 var (
 	file_api_ledger_v1_ledger_proto_rawDescOnce sync.Once
@@ -2560,33 +2561,33 @@ var file_api_ledger_v1_ledger_proto_depIdxs = []int32{
 	2,  // 14: dispersedledger.ledger.v1.Ledger.SubmitStream:input_type -> dispersedledger.ledger.v1.SubmitBatchRequest
 	4,  // 15: dispersedledger.ledger.v1.Ledger.Read:input_type -> dispersedledger.ledger.v1.ReadRequest
 	5,  // 16: dispersedledger.ledger.v1.Ledger.Subscribe:input_type -> dispersedledger.ledger.v1.SubscribeRequest
-	8,  // 17: dispersedledger.ledger.v1.Ledger.Find:input_type -> dispersedledger.ledger.v1.FindRequest
-	12, // 18: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
-	20, // 19: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
-	22, // 20: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
-	24, // 21: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
-	25, // 22: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
-	26, // 23: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
-	28, // 24: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
-	30, // 25: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
-	32, // 26: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
-	34, // 27: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
+	12, // 17: dispersedledger.ledger.v1.Ledger.Status:input_type -> dispersedledger.ledger.v1.StatusRequest
+	20, // 18: dispersedledger.ledger.v1.Ledger.Digest:input_type -> dispersedledger.ledger.v1.DigestRequest
+	22, // 19: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:input_type -> dispersedledger.ledger.v1.SetLowBandwidthRequest
+	24, // 20: dispersedledger.ledger.v1.Proofs.Checkpoint:input_type -> dispersedledger.ledger.v1.CheckpointRequest
+	25, // 21: dispersedledger.ledger.v1.Proofs.Prove:input_type -> dispersedledger.ledger.v1.ProveRequest
+	26, // 22: dispersedledger.ledger.v1.Proofs.ProveConsistency:input_type -> dispersedledger.ledger.v1.ProveConsistencyRequest
+	28, // 23: dispersedledger.ledger.v1.Proofs.Membership:input_type -> dispersedledger.ledger.v1.MembershipRequest
+	30, // 24: dispersedledger.ledger.v1.Proofs.History:input_type -> dispersedledger.ledger.v1.HistoryRequest
+	32, // 25: dispersedledger.ledger.v1.Holds.Hold:input_type -> dispersedledger.ledger.v1.HoldRequest
+	34, // 26: dispersedledger.ledger.v1.Holds.Release:input_type -> dispersedledger.ledger.v1.ReleaseRequest
+	8,  // 27: dispersedledger.ledger.v1.Times.Find:input_type -> dispersedledger.ledger.v1.FindRequest
 	3,  // 28: dispersedledger.ledger.v1.Ledger.Submit:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	3,  // 29: dispersedledger.ledger.v1.Ledger.SubmitBatch:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	3,  // 30: dispersedledger.ledger.v1.Ledger.SubmitStream:output_type -> dispersedledger.ledger.v1.SubmitResponse
 	6,  // 31: dispersedledger.ledger.v1.Ledger.Read:output_type -> dispersedledger.ledger.v1.Page
 	6,  // 32: dispersedledger.ledger.v1.Ledger.Subscribe:output_type -> dispersedledger.ledger.v1.Page
-	9,  // 33: dispersedledger.ledger.v1.Ledger.Find:output_type -> dispersedledger.ledger.v1.FindResponse
-	13, // 34: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
-	21, // 35: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
-	23, // 36: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
-	27, // 37: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
-	27, // 38: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
-	27, // 39: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
-	29, // 40: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
-	31, // 41: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
-	33, // 42: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
-	35, // 43: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
+	13, // 33: dispersedledger.ledger.v1.Ledger.Status:output_type -> dispersedledger.ledger.v1.StatusResponse
+	21, // 34: dispersedledger.ledger.v1.Ledger.Digest:output_type -> dispersedledger.ledger.v1.DigestResponse
+	23, // 35: dispersedledger.ledger.v1.Ledger.SetLowBandwidth:output_type -> dispersedledger.ledger.v1.SetLowBandwidthResponse
+	27, // 36: dispersedledger.ledger.v1.Proofs.Checkpoint:output_type -> dispersedledger.ledger.v1.SignedText
+	27, // 37: dispersedledger.ledger.v1.Proofs.Prove:output_type -> dispersedledger.ledger.v1.SignedText
+	27, // 38: dispersedledger.ledger.v1.Proofs.ProveConsistency:output_type -> dispersedledger.ledger.v1.SignedText
+	29, // 39: dispersedledger.ledger.v1.Proofs.Membership:output_type -> dispersedledger.ledger.v1.MembershipResponse
+	31, // 40: dispersedledger.ledger.v1.Proofs.History:output_type -> dispersedledger.ledger.v1.HistoryResponse
+	33, // 41: dispersedledger.ledger.v1.Holds.Hold:output_type -> dispersedledger.ledger.v1.HoldResponse
+	35, // 42: dispersedledger.ledger.v1.Holds.Release:output_type -> dispersedledger.ledger.v1.ReleaseResponse
+	9,  // 43: dispersedledger.ledger.v1.Times.Find:output_type -> dispersedledger.ledger.v1.FindResponse
 	28, // [28:44] is the sub-list for method output_type
 	12, // [12:28] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name
@@ -2610,7 +2611,7 @@ func file_api_ledger_v1_ledger_proto_init() {
 			NumEnums:      1,
 			NumMessages:   35,
 			NumExtensions: 0,
-			NumServices:   3,
+			NumServices:   4,
 		},
 		GoTypes:           file_api_ledger_v1_ledger_proto_goTypes,
 		DependencyIndexes: file_api_ledger_v1_ledger_proto_depIdxs,

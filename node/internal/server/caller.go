@@ -29,7 +29,7 @@ var rightOfRole = map[config.Role]right{config.RoleRead: toRead, config.RoleWrit
 func rightFor(r *http.Request) right {
 	switch r.URL.Path {
 	case ledgerv1connect.LedgerReadProcedure, ledgerv1connect.LedgerSubscribeProcedure,
-		ledgerv1connect.LedgerStatusProcedure, ledgerv1connect.LedgerDigestProcedure, ledgerv1connect.LedgerFindProcedure, page.CheckPath:
+		ledgerv1connect.LedgerStatusProcedure, ledgerv1connect.LedgerDigestProcedure, page.CheckPath:
 		return toRead
 	case ledgerv1connect.HoldsHoldProcedure:
 		return toHold

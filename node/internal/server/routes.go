@@ -13,7 +13,9 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/server/page"
 )
 
-var services = []string{ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, ledgerv1connect.HoldsName, ledgerv1connect.OriginsName}
+var services = []string{
+	ledgerv1connect.LedgerName, ledgerv1connect.ProofsName, ledgerv1connect.HoldsName, ledgerv1connect.OriginsName, ledgerv1connect.TimesName,
+}
 
 // probePaths need no token, since a kubelet or a load balancer has none to give.
 var probePaths = []string{"/healthz", "/readyz", "/" + grpchealth.HealthV1ServiceName + "/Check"}
@@ -47,6 +49,8 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(path, g.meter(proofs))
 	path, origins := ledgerv1connect.NewOriginsHandler(h, counted)
 	mux.Handle(path, g.meter(origins))
+	path, times := ledgerv1connect.NewTimesHandler(h, counted)
+	mux.Handle(path, g.meter(times))
 	mux.HandleFunc("GET "+tlogPrefix, h.getTlog)
 	path, holds := ledgerv1connect.NewHoldsHandler(h, counted)
 	mux.Handle(path, g.meter(holds))

@@ -27,6 +27,8 @@ const (
 	ProofsName = "dispersedledger.ledger.v1.Proofs"
 	// HoldsName is the fully-qualified name of the Holds service.
 	HoldsName = "dispersedledger.ledger.v1.Holds"
+	// TimesName is the fully-qualified name of the Times service.
+	TimesName = "dispersedledger.ledger.v1.Times"
 )
 
 // These constants are the fully-qualified names of the RPCs defined in this package. They're
@@ -47,8 +49,6 @@ const (
 	LedgerReadProcedure = "/dispersedledger.ledger.v1.Ledger/Read"
 	// LedgerSubscribeProcedure is the fully-qualified name of the Ledger's Subscribe RPC.
 	LedgerSubscribeProcedure = "/dispersedledger.ledger.v1.Ledger/Subscribe"
-	// LedgerFindProcedure is the fully-qualified name of the Ledger's Find RPC.
-	LedgerFindProcedure = "/dispersedledger.ledger.v1.Ledger/Find"
 	// LedgerStatusProcedure is the fully-qualified name of the Ledger's Status RPC.
 	LedgerStatusProcedure = "/dispersedledger.ledger.v1.Ledger/Status"
 	// LedgerDigestProcedure is the fully-qualified name of the Ledger's Digest RPC.
@@ -69,6 +69,8 @@ const (
 	HoldsHoldProcedure = "/dispersedledger.ledger.v1.Holds/Hold"
 	// HoldsReleaseProcedure is the fully-qualified name of the Holds's Release RPC.
 	HoldsReleaseProcedure = "/dispersedledger.ledger.v1.Holds/Release"
+	// TimesFindProcedure is the fully-qualified name of the Times's Find RPC.
+	TimesFindProcedure = "/dispersedledger.ledger.v1.Times/Find"
 )
 
 // LedgerClient is a client for the dispersedledger.ledger.v1.Ledger service.
@@ -85,8 +87,6 @@ type LedgerClient interface {
 	Read(context.Context, *v1.ReadRequest) (*v1.Page, error)
 	// Subscribe sends every entry from an index on, as it is delivered.
 	Subscribe(context.Context, *v1.SubscribeRequest) (*connect.ServerStreamForClient[v1.Page], error)
-	// Find returns the index at which a time begins. A release that knows no times answers UNIMPLEMENTED.
-	Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error)
 	// Status describes the node now.
 	Status(context.Context, *v1.StatusRequest) (*v1.StatusResponse, error)
 	// Digest returns the digest of a prefix of the ledger, which is the same at every correct node.
@@ -136,12 +136,6 @@ func NewLedgerClient(httpClient connect.HTTPClient, baseURL string, opts ...conn
 			connect.WithSchema(ledgerMethods.ByName("Subscribe")),
 			connect.WithClientOptions(opts...),
 		),
-		find: connect.NewClient[v1.FindRequest, v1.FindResponse](
-			httpClient,
-			baseURL+LedgerFindProcedure,
-			connect.WithSchema(ledgerMethods.ByName("Find")),
-			connect.WithClientOptions(opts...),
-		),
 		status: connect.NewClient[v1.StatusRequest, v1.StatusResponse](
 			httpClient,
 			baseURL+LedgerStatusProcedure,
@@ -170,7 +164,6 @@ type ledgerClient struct {
 	submitStream    *connect.Client[v1.SubmitBatchRequest, v1.SubmitResponse]
 	read            *connect.Client[v1.ReadRequest, v1.Page]
 	subscribe       *connect.Client[v1.SubscribeRequest, v1.Page]
-	find            *connect.Client[v1.FindRequest, v1.FindResponse]
 	status          *connect.Client[v1.StatusRequest, v1.StatusResponse]
 	digest          *connect.Client[v1.DigestRequest, v1.DigestResponse]
 	setLowBandwidth *connect.Client[v1.SetLowBandwidthRequest, v1.SetLowBandwidthResponse]
@@ -211,15 +204,6 @@ func (c *ledgerClient) Read(ctx context.Context, req *v1.ReadRequest) (*v1.Page,
 // Subscribe calls dispersedledger.ledger.v1.Ledger.Subscribe.
 func (c *ledgerClient) Subscribe(ctx context.Context, req *v1.SubscribeRequest) (*connect.ServerStreamForClient[v1.Page], error) {
 	return c.subscribe.CallServerStream(ctx, connect.NewRequest(req))
-}
-
-// Find calls dispersedledger.ledger.v1.Ledger.Find.
-func (c *ledgerClient) Find(ctx context.Context, req *v1.FindRequest) (*v1.FindResponse, error) {
-	response, err := c.find.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
 }
 
 // Status calls dispersedledger.ledger.v1.Ledger.Status.
@@ -263,8 +247,6 @@ type LedgerHandler interface {
 	Read(context.Context, *v1.ReadRequest) (*v1.Page, error)
 	// Subscribe sends every entry from an index on, as it is delivered.
 	Subscribe(context.Context, *v1.SubscribeRequest, *connect.ServerStream[v1.Page]) error
-	// Find returns the index at which a time begins. A release that knows no times answers UNIMPLEMENTED.
-	Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error)
 	// Status describes the node now.
 	Status(context.Context, *v1.StatusRequest) (*v1.StatusResponse, error)
 	// Digest returns the digest of a prefix of the ledger, which is the same at every correct node.
@@ -310,12 +292,6 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 		connect.WithSchema(ledgerMethods.ByName("Subscribe")),
 		connect.WithHandlerOptions(opts...),
 	)
-	ledgerFindHandler := connect.NewUnaryHandlerSimple(
-		LedgerFindProcedure,
-		svc.Find,
-		connect.WithSchema(ledgerMethods.ByName("Find")),
-		connect.WithHandlerOptions(opts...),
-	)
 	ledgerStatusHandler := connect.NewUnaryHandlerSimple(
 		LedgerStatusProcedure,
 		svc.Status,
@@ -346,8 +322,6 @@ func NewLedgerHandler(svc LedgerHandler, opts ...connect.HandlerOption) (string,
 			ledgerReadHandler.ServeHTTP(w, r)
 		case LedgerSubscribeProcedure:
 			ledgerSubscribeHandler.ServeHTTP(w, r)
-		case LedgerFindProcedure:
-			ledgerFindHandler.ServeHTTP(w, r)
 		case LedgerStatusProcedure:
 			ledgerStatusHandler.ServeHTTP(w, r)
 		case LedgerDigestProcedure:
@@ -381,10 +355,6 @@ func (UnimplementedLedgerHandler) Read(context.Context, *v1.ReadRequest) (*v1.Pa
 
 func (UnimplementedLedgerHandler) Subscribe(context.Context, *v1.SubscribeRequest, *connect.ServerStream[v1.Page]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Subscribe is not implemented"))
-}
-
-func (UnimplementedLedgerHandler) Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Ledger.Find is not implemented"))
 }
 
 func (UnimplementedLedgerHandler) Status(context.Context, *v1.StatusRequest) (*v1.StatusResponse, error) {
@@ -711,4 +681,80 @@ func (UnimplementedHoldsHandler) Hold(context.Context, *v1.HoldRequest) (*v1.Hol
 
 func (UnimplementedHoldsHandler) Release(context.Context, *v1.ReleaseRequest) (*v1.ReleaseResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Holds.Release is not implemented"))
+}
+
+// TimesClient is a client for the dispersedledger.ledger.v1.Times service.
+type TimesClient interface {
+	// Find returns the index at which a time begins. A release that knows no times answers UNIMPLEMENTED.
+	Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error)
+}
+
+// NewTimesClient constructs a client for the dispersedledger.ledger.v1.Times service. By default,
+// it uses the Connect protocol with the binary Protobuf Codec, asks for gzipped responses, and
+// sends uncompressed requests. To use the gRPC or gRPC-Web protocols, supply the connect.WithGRPC()
+// or connect.WithGRPCWeb() options.
+//
+// The URL supplied here should be the base URL for the Connect or gRPC server (for example,
+// http://api.acme.com or https://acme.com/grpc).
+func NewTimesClient(httpClient connect.HTTPClient, baseURL string, opts ...connect.ClientOption) TimesClient {
+	baseURL = strings.TrimRight(baseURL, "/")
+	timesMethods := v1.File_api_ledger_v1_ledger_proto.Services().ByName("Times").Methods()
+	return &timesClient{
+		find: connect.NewClient[v1.FindRequest, v1.FindResponse](
+			httpClient,
+			baseURL+TimesFindProcedure,
+			connect.WithSchema(timesMethods.ByName("Find")),
+			connect.WithClientOptions(opts...),
+		),
+	}
+}
+
+// timesClient implements TimesClient.
+type timesClient struct {
+	find *connect.Client[v1.FindRequest, v1.FindResponse]
+}
+
+// Find calls dispersedledger.ledger.v1.Times.Find.
+func (c *timesClient) Find(ctx context.Context, req *v1.FindRequest) (*v1.FindResponse, error) {
+	response, err := c.find.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// TimesHandler is an implementation of the dispersedledger.ledger.v1.Times service.
+type TimesHandler interface {
+	// Find returns the index at which a time begins. A release that knows no times answers UNIMPLEMENTED.
+	Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error)
+}
+
+// NewTimesHandler builds an HTTP handler from the service implementation. It returns the path on
+// which to mount the handler and the handler itself.
+//
+// By default, handlers support the Connect, gRPC, and gRPC-Web protocols with the binary Protobuf
+// and JSON codecs. They also support gzip compression.
+func NewTimesHandler(svc TimesHandler, opts ...connect.HandlerOption) (string, http.Handler) {
+	timesMethods := v1.File_api_ledger_v1_ledger_proto.Services().ByName("Times").Methods()
+	timesFindHandler := connect.NewUnaryHandlerSimple(
+		TimesFindProcedure,
+		svc.Find,
+		connect.WithSchema(timesMethods.ByName("Find")),
+		connect.WithHandlerOptions(opts...),
+	)
+	return "/dispersedledger.ledger.v1.Times/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case TimesFindProcedure:
+			timesFindHandler.ServeHTTP(w, r)
+		default:
+			http.NotFound(w, r)
+		}
+	})
+}
+
+// UnimplementedTimesHandler returns CodeUnimplemented from all methods.
+type UnimplementedTimesHandler struct{}
+
+func (UnimplementedTimesHandler) Find(context.Context, *v1.FindRequest) (*v1.FindResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("dispersedledger.ledger.v1.Times.Find is not implemented"))
 }
