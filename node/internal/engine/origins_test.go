@@ -11,6 +11,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
 	"github.com/dispersedledger/dispersedledger/node/internal/origins"
 	"github.com/dispersedledger/dispersedledger/node/proof"
+	"github.com/dispersedledger/dispersedledger/node/wan"
 )
 
 // A deed is an entry, with the truth about it.
@@ -109,6 +110,86 @@ func TestANearLiarsTrueKeyChangesNeitherTimeNorProposer(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAMemberThatLagsNowStillDatesWhatItHadFirst(t *testing.T) {
+	links := delayed("20ms")
+	links.Links = []wan.Link{{Between: []wan.Selector{"0", "2"}, Impairment: wan.Impairment{Delay: "100ms"}}}
+	inCluster(t, 4, links, func(c *cluster) {
+		c.startAll()
+		m, far := c.members[0], c.members[2]
+		setLow := func(isLow bool, members ...*member) {
+			for _, each := range members {
+				each.SetLowBandwidth(isLow)
+			}
+		}
+		setLow(true, m, c.members[3])
+		d := far.deliverFor("shop", tenKB)
+		time.Sleep(time.Minute)
+		setLow(false, m, c.members[3])
+		c.agree(1)
+		setLow(true, far)
+		c.prove(m, m.deliver(tenKB), tenKB)
+		c.proveDeed(m, d)
+	})
+}
+
+func TestMembersThatWereOnceSlowLeaveNoTimeToALiar(t *testing.T) {
+	inCluster(t, 4, nearToOne("20ms"), func(c *cluster) {
+		c.members[3].clockError.Store(int64(time.Hour))
+		c.startAll()
+		m := c.members[0]
+		c.members[1].SetLowBandwidth(true)
+		c.members[2].SetLowBandwidth(true)
+		c.prove(m, m.deliver(tenKB), tenKB)
+		c.members[1].SetLowBandwidth(false)
+		c.members[2].SetLowBandwidth(false)
+		c.agree(1)
+		c.proveDeed(m, m.deliverFor("shop", "a"))
+	})
+}
+
+func TestOneMemberDownDelaysOnlyTheFirstProof(t *testing.T) {
+	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
+		c.startAll()
+		m := c.members[0]
+		deeds := []deed{m.deliverFor("shop", "a"), m.deliverFor("till", "b"), m.deliverFor("shop", "c")}
+		c.proveDeed(m, deeds[2])
+		c.members[3].stop()
+		for _, pair := range [][]deed{deeds[:2], {m.deliverFor("shop", "d"), m.deliverFor("till", "e")}} {
+			c.within(time.Second, func() { c.proveDeed(m, pair[1]) })
+			c.within(100*time.Millisecond, func() { c.proveDeed(m, pair[0]) })
+		}
+	})
+}
+
+func TestAnArchiveWaitsForNoMemberThatCouldNotHelp(t *testing.T) {
+	inCluster(t, 4, delayed("5ms"), func(c *cluster) {
+		o := c.newObserver()
+		retainBytes(c)
+		o.start()
+		m := c.members[0]
+		m.deliver("a")
+		o.catchUp()
+		for range 30 {
+			m.deliver(tenKB)
+		}
+		time.Sleep(2 * time.Second)
+		o.catchUp()
+		for _, other := range c.members[1:] { // each then lacks even the entry's checkpoint
+			other.stop()
+			other.wipe()
+			other.start()
+			other.deliver("b")
+		}
+		o.catchUp()
+		m.stop()
+		c.within(time.Second, func() {
+			if got := c.prove(o, 0, "a"); got.Count == 1 {
+				t.Error("the members still have its checkpoint")
+			}
+		})
+	})
 }
 
 func TestNewMembersProveWhatOneThatHasLeftProposed(t *testing.T) {

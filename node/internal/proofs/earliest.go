@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/internal/cosign"
@@ -57,12 +58,13 @@ func (p *Service) pollStamps(ctx context.Context, signers *Signers, s *statement
 	if needed == 0 { // with no faults, any member's word will do
 		return signatures
 	}
-	replies, end := signers.Peers.Poll(ctx, replication.Poll{Whom: open, Turns: turns, Epoch: wire.Epoch(s.Epoch)})
+	epoch := wire.Epoch(s.Epoch)
+	replies, end := signers.Peers.Poll(ctx, replication.Poll{Whom: open, Turns: turns, Epoch: epoch})
 	defer end()
 	var patience <-chan time.Time
-	for !open.Empty() {
+	for !open.Empty() && len(signatures)+open.Len() > signers.F {
 		if len(signatures) > signers.F {
-			if !signers.expectsAny(open) {
+			if signers.canDoWithout(open, epoch) {
 				break
 			}
 			if patience == nil {
@@ -72,25 +74,43 @@ func (p *Service) pollStamps(ctx context.Context, signers *Signers, s *statement
 		select {
 		case <-patience:
 			for m := range open.All() {
-				signers.missed[m].Store(new(time.Now()))
+				signers.lastMiss(m, epoch).Store(new(time.Now()))
 			}
 			return signatures
 		case reply := <-replies:
 			if open.Remove(reply.From); s.isSignedBy(signers, reply) {
 				signatures = append(signatures, reply)
-				signers.missed[reply.From].Store(nil)
+				signers.misses[reply.From].forget()
 			}
 		}
 	}
 	return signatures
 }
 
-// expectsAny reports whether one of some members is worth waiting for.
-func (s *Signers) expectsAny(members quorum.Set) bool {
+// misses are when a member last let a poll wait in vain, or nil if it has signed since. One that is behind with the
+// newest epochs may have been the first to deliver an old one, so that does not count as being mute.
+type misses struct{ mute, behind atomic.Pointer[time.Time] }
+
+func (m *misses) forget() {
+	m.mute.Store(nil)
+	m.behind.Store(nil)
+}
+
+// lastMiss returns the one that bears on a poll about an epoch.
+func (s *Signers) lastMiss(m quorum.Member, epoch wire.Epoch) *atomic.Pointer[time.Time] {
+	if s.Peers.Claims(m, epoch) {
+		return &s.misses[m].mute
+	}
+	return &s.misses[m].behind
+}
+
+// canDoWithout reports whether none of some members is worth waiting for. Unless 2f+1 others have answered they all
+// are, since a quick liar's time might otherwise be the one that counts.
+func (s *Signers) canDoWithout(members quorum.Set, epoch wire.Epoch) bool {
 	for m := range members.All() {
-		if missed := s.missed[m].Load(); missed == nil || time.Since(*missed) > absence {
-			return true
+		if missed := s.lastMiss(m, epoch).Load(); missed == nil || time.Since(*missed) > absence {
+			return false
 		}
 	}
-	return false
+	return s.N-members.Len() > 2*s.F
 }

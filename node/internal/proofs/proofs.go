@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -49,8 +48,7 @@ type Signers struct {
 	// earliest has the checkpoints of some epochs, and batches the origins of some batches, by their first index.
 	earliest memo[wire.Epoch, *statement]
 	batches  memo[uint64, *origins.Range]
-	// missed is when each member last let a poll wait in vain, or nil if it has answered since.
-	missed [quorum.MaxMembers]atomic.Pointer[time.Time]
+	misses   [quorum.MaxMembers]misses
 }
 
 var errNoMember = errors.New("this node is no member")

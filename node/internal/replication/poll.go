@@ -56,21 +56,24 @@ func (ms *Members) Poll(ctx context.Context, p Poll) (_ <-chan Signature, end fu
 	}
 }
 
+// Claims reports whether a member has told a poll that it has delivered an epoch.
+func (ms *Members) Claims(m quorum.Member, e wire.Epoch) bool {
+	return wire.Epoch(ms.links[m].claimed.Load()) >= e
+}
+
 // signatureOf asks a member only once it claims the epoch, since a question that waits there would hold a turn.
 func (ms *Members) signatureOf(ctx context.Context, m quorum.Member, q question, turns *Turns) []byte {
 	ask := func(q question) ([]byte, error) {
 		return turns.take(ctx, m, func() ([]byte, error) { return ms.ask(ctx, m, q, briefAnswerBytes) })
 	}
-	claimed := &ms.links[m].claimed
-	hasEpoch := func() bool { return wire.Epoch(claimed.Load()) >= q.epoch }
 	for {
-		if !hasEpoch() {
+		if !ms.Claims(m, q.epoch) {
 			answer, _ := ask(question{kind: askHead, epoch: noWait})
 			if head, err := decodeHead(answer); err == nil {
-				claimed.Store(uint64(head.Delivered))
+				ms.links[m].claimed.Store(uint64(head.Delivered))
 			}
 		}
-		if hasEpoch() {
+		if ms.Claims(m, q.epoch) {
 			signature, err := ask(q)
 			if err == nil {
 				return signature
