@@ -308,6 +308,13 @@ func printProven(out io.Writer, entry proof.Entry, format string) (err error) {
 	return err
 }
 
+// growthJSON has a ledger's earlier length and its later one.
+type growthJSON struct {
+	Ledger string `json:"ledger"`
+	From   uint64 `json:"from"`
+	To     uint64 `json:"to"`
+}
+
 // checkConsistency also checks the entry, if the earlier file has one. It prints that unless the format is text.
 func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile string, proofFiles []string, format string) error {
 	files := slices.Concat([]string{earlierFile}, proofFiles)
@@ -316,7 +323,11 @@ func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile 
 	for i, file := range files {
 		claimed, err := readProof(cmd, file, func(text []byte) (proof.Checkpoint, error) {
 			texts[i] = text
-			return proof.ParseUnverified(text)
+			claimed, err := proof.ParseUnverified(text)
+			if err == nil && i > 0 && !bytes.HasPrefix(bytes.TrimSpace(text), []byte(cosign.OldPrefix)) {
+				err = errors.New("it is no proof of consistency: get one with 'dl proof consistency', from the file that --since names")
+			}
+			return claimed, err
 		})
 		if err != nil {
 			return err
@@ -335,6 +346,9 @@ func checkConsistency(cmd *cobra.Command, verifier *proof.Verifier, earlierFile 
 		if noteProven(cmd, entry); format != "text" {
 			return printProven(cmd.OutOrStdout(), entry, format)
 		}
+	}
+	if format == "json" {
+		return json.NewEncoder(cmd.OutOrStdout()).Encode(growthJSON{fmt.Sprintf("%x", later.Ledger), counts[0], later.Count})
 	}
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Ledger %.8x has only grown, from a length of %d to %d.\n", later.Ledger, counts[0], later.Count)
 	return err

@@ -51,6 +51,10 @@ func TestACheckSaysWhoAndWhenAndUnderALaterPlanOnlyWhatItsMembersSigned(t *testi
 	dl(t, "proof", "check", "--membership", plan, saved).exits(1, "bridge this one with a proof of consistency")
 	dl(t, "proof", "check", "--membership", plan, "--since", saved, bridge).exits(0, "entry 0 is in ledger", "has only grown")
 	dl(t, "proof", "check", "--membership", plan, "-o", "json", "--since", saved, bridge).exits(0, `"existedBy":"2027-01-15T08:00:01Z","proposer":"","client":""}`)
+	checkpoint := file(t, string(signed))
+	dl(t, "proof", "check", "--membership", plan, "-o", "json", "--since", checkpoint, bridge).exits(0, `","from":1,"to":1}`)
+	dl(t, "proof", "check", "--membership", plan, "--since", bridge, saved).exits(1, "it is no proof of consistency")
+	dl(t, "proof", "check", "--membership", membership, "--since", saved, checkpoint).exits(1, "it is no proof of consistency")
 	changed := file(t, string(cosign.InclusionText([]byte("forged"), origin.ProofEnd(0, 0, nil, signed))))
 	dl(t, "proof", "check", "--membership", plan, "--since", changed, bridge).exits(1, "not at that index")
 }

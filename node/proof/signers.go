@@ -44,7 +44,7 @@ func (s *signers) check(signed []byte) (stamps []uint64, _ error) {
 		opened, err = unknown.Note, nil
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w: the checkpoint's signatures: %w", ErrMalformed, err)
+		return nil, fmt.Errorf("%w: the checkpoint's signatures: %w: the end may be cut off, or a long line wrapped", ErrMalformed, err)
 	}
 	for i, key := range s.cosigners {
 		// Package note passes over a signer's further lines, so they are looked for here.
