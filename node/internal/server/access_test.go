@@ -27,7 +27,7 @@ import (
 func run(t *testing.T, client func(*config.Client)) (address string, registry *prometheus.Registry, awaitProblems func(want string)) {
 	t.Helper()
 	cfg, registry := config.Default(), prometheus.NewRegistry()
-	cfg.ClientListen = "127.0.0.1:0"
+	cfg.ClientListen, cfg.DataDir = "127.0.0.1:0", t.TempDir()
 	client(&cfg.Client)
 	s, err := server.New(servertest.NewLedger(), cfg, registry, slog.New(slog.DiscardHandler))
 	if err != nil {
@@ -152,5 +152,25 @@ func TestAStrangersPageCannotReachALoopbackListener(t *testing.T) {
 		}
 		contains(t, browse(t, transport, guarded.base+service+"Status", "any.example", ""), "200")
 		contains(t, browse(t, transport, guardedOps.base+healthService+"Check", "any.example", ""), "403")
+	}
+}
+
+// Beyond loopback any name is answered, so a page whose name is pointed at the node looks like one under a proxy's name.
+func TestNoPageChangesAnOpenNodeUnderItsOwnName(t *testing.T) {
+	_, address, _ := start(t, func(c *config.Config) {
+		c.Client.AllowedHosts, c.Client.AllowedOrigins = "page.example app.example", "http://app.example"
+	})
+	transport := &http.Transport{DisableKeepAlives: true}
+	for _, call := range allCalls() {
+		changes := strings.Contains(call, "/Set") || strings.Contains(call, "/Submit") || strings.HasPrefix(call, "Holds/")
+		for _, c := range []struct {
+			host, origin string
+			refused      bool
+		}{{"page.example", "http://page.example", changes}, {"page.example", "", false}, {"app.example", "http://app.example", false}} {
+			got := browse(t, transport, "http://"+address+"/dispersedledger.ledger.v1."+call, c.host, c.origin)
+			if strings.HasPrefix(got, "403") != c.refused {
+				t.Errorf("%s from the origin %q gets %s", call, c.origin, got)
+			}
+		}
 	}
 }

@@ -64,13 +64,14 @@ func (g *guard) refusePages(next http.Handler) http.Handler {
 	})
 }
 
-// refusePagesPosts lets only the pages of client.allowedOrigins post entries, with or without tokens. A form needs no
-// preflight, and a browser adds a password or a certificate by itself. The node's own origin is no exception, since
-// its page only reads and a stranger's name may be pointed at any address.
-func (g *guard) refusePagesPosts(next http.Handler) http.Handler {
+// refusePagesWrites lets only the pages of client.allowedOrigins change anything, wherever a browser needs no token that
+// its page knows. That is at an open node, and for [entriesPath], to which a browser adds a password by itself. The
+// node's own origin is no exception, since its page only reads and a stranger's name may be pointed at any address.
+func (g *guard) refusePagesWrites(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		fromPage := r.Header.Get("Origin") != "" || r.Header.Get("Sec-Fetch-Site") != ""
-		if postsEntries(r) && fromPage && !g.allowsOrigin(r) {
+		pageWrites := fromPage && r.Method == http.MethodPost && rightFor(r) > toRead
+		if pageWrites && (postsEntries(r) || g.credentials.keyring().open) && !g.allowsOrigin(r) {
 			g.refuse(w, r, refusedPage, connect.NewError(connect.CodePermissionDenied, errOrigin(r)))
 			return
 		}

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -13,10 +14,12 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"github.com/prometheus/client_golang/prometheus"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/ledger"
+	"github.com/dispersedledger/dispersedledger/node/internal/server"
 	"github.com/dispersedledger/dispersedledger/node/internal/server/servertest"
 )
 
@@ -129,6 +132,25 @@ func TestTheFirstClientClosesANodeForGood(t *testing.T) {
 		contains(t, as(address, "").get(t, "/status"), "401")
 		contains(t, as(address, "orders").get(t, "/status"), "401")
 	}
+}
+
+func TestARestartWithoutTheClientsFileOpensNothing(t *testing.T) {
+	path, clients := withClients(t, client("orders", config.RoleWrite, 0))
+	var cfg config.Config
+	_, stop := servertest.Start(t, servertest.NewLedger(), clients, func(c *config.Config) { cfg = *c })
+	stop()
+	if err := os.Remove(path); err != nil {
+		t.Fatal(err)
+	}
+	_, err := server.New(servertest.NewLedger(), cfg, prometheus.NewRegistry(), slog.New(slog.DiscardHandler))
+	mark := filepath.Join(cfg.DataDir, "had-clients")
+	contains(t, fmt.Sprint(err), path, mark)
+
+	if err := os.Remove(mark); err != nil {
+		t.Fatal(err)
+	}
+	address, _ := servertest.Start(t, servertest.NewLedger(), func(c *config.Config) { *c = cfg })
+	contains(t, as(address, "").get(t, "/status"), "200")
 }
 
 func TestRevokingAClientEndsItsCallsAndItsMetrics(t *testing.T) {

@@ -78,7 +78,7 @@ func newCredentials(cfg config.Config, registry prometheus.Registerer, metrics *
 		})
 	}
 	c.examine()
-	return c, errors.Join(chainErr, tokenErr)
+	return c, errors.Join(chainErr, tokenErr, checkNotReopened(cfg))
 }
 
 // tlsConfig returns nil if TLS is off.

@@ -58,7 +58,7 @@ func plainErrorOf(err error) plainError {
 	return plain
 }
 
-// writePlainError answers a request for [entriesPath] that has failed.
+// writePlainError answers a request in plain HTTP that has failed.
 func writePlainError(w http.ResponseWriter, r *http.Request, err error) {
 	plain := plainErrorOf(err)
 	status, known := plainStatuses[plain.Code]

@@ -6,10 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/files/homefile"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/textfile"
 	"github.com/dispersedledger/dispersedledger/node/internal/files/tokenfile"
 )
@@ -17,9 +20,10 @@ import (
 // A keyring says who each credential is. It holds hashes, so that the time of a lookup says nothing about the tokens.
 type keyring struct {
 	// open is whether everybody is the same client, with every right. A node that has once asked for credentials
-	// goes on asking, so that the loss of a file lets nobody in.
+	// goes on asking, so that the loss of a file lets nobody in. See [keyring.markClosed].
 	open                 bool
 	hadClientsFile       bool
+	isMarked             bool // as far as it is known, so that calls do not wait for the data's disk
 	tokens, certificates map[config.Credential]caller
 	accounts             map[identity]*account
 }
@@ -71,8 +75,8 @@ func (k *keyring) identify(s shown) (caller, error) {
 // keyring and none of its credentials, so a mistake can shut out too many but never leave anybody in.
 func loadKeyring(cfg config.Config, previous *keyring, metrics *metrics) (*keyring, error) {
 	k := &keyring{
-		hadClientsFile: previous.hadClientsFile || cfg.Client.HasClientsFile(),
-		tokens:         map[config.Credential]caller{}, certificates: map[config.Credential]caller{}, accounts: map[identity]*account{},
+		hadClientsFile: previous.hadClientsFile || cfg.Client.HasClientsFile(), isMarked: previous.isMarked,
+		tokens: map[config.Credential]caller{}, certificates: map[config.Credential]caller{}, accounts: map[identity]*account{},
 	}
 	accountOf := func(id identity) *account {
 		if k.accounts[id] == nil {
@@ -88,7 +92,7 @@ func loadKeyring(cfg config.Config, previous *keyring, metrics *metrics) (*keyri
 	}
 	err := k.addTokenFiles(cfg.Client, accountOf)
 	if k.hadClientsFile {
-		err = errors.Join(err, k.addClients(cfg, accountOf))
+		err = errors.Join(err, k.addClients(cfg, accountOf), k.markClosed(cfg))
 	}
 	for id := range previous.accounts {
 		if id.name != "" && k.accounts[id] == nil {
@@ -96,6 +100,32 @@ func loadKeyring(cfg config.Config, previous *keyring, metrics *metrics) (*keyri
 		}
 	}
 	return k, err
+}
+
+// closedMark is the place of an empty file, by which a node knows after a restart that it has had named clients.
+func closedMark(cfg config.Config) string { return filepath.Join(cfg.DataDir, "had-clients") }
+
+func isMarkedClosed(cfg config.Config) bool {
+	_, err := os.Lstat(closedMark(cfg))
+	return err == nil
+}
+
+// markClosed leaves the mark at a node that nothing but its file of clients keeps closed.
+func (k *keyring) markClosed(cfg config.Config) (err error) {
+	if !k.isMarked && !cfg.Client.HasTokens() && !isMarkedClosed(cfg) {
+		err = homefile.Write(closedMark(cfg), nil, homefile.Own(0o600))
+	}
+	k.isMarked = err == nil
+	return err
+}
+
+// checkNotReopened refuses a start that would let everybody in, only because the file of clients is gone.
+func checkNotReopened(cfg config.Config) error {
+	if cfg.Client.HasTokens() || cfg.Client.HasClientsFile() || !isMarkedClosed(cfg) {
+		return nil
+	}
+	return fmt.Errorf("client.clientsFile: %s is gone, although this node has had clients: put it back, or run 'dl clients add', "+
+		"or delete %s to let everybody in", cfg.Client.ClientsFile, closedMark(cfg))
 }
 
 func (k *keyring) addTokenFiles(files config.Client, accountOf func(identity) *account) error {

@@ -63,7 +63,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
 
-	mux.Handle("POST "+page.CheckPath, &page.Checker{Ledger: h.service})
+	mux.HandleFunc("POST "+page.CheckPath, h.checkProof)
 
 	open := http.NewServeMux()
 	page.Mount(open)
@@ -79,7 +79,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 			calls.ServeHTTP(w, r)
 		}
 	}))
-	return g.refusePagesWhileOpen(g.refusePagesPosts(routes))
+	return g.refusePagesWhileOpen(g.refusePagesWrites(routes))
 }
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.

@@ -4,11 +4,11 @@ import (
 	"crypto/rand"
 	"io"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
@@ -56,16 +56,23 @@ func fixture(t *testing.T, name string) string {
 	return string(text)
 }
 
-func post(checker *page.Checker, file io.Reader) *httptest.ResponseRecorder {
-	answer := httptest.NewRecorder()
-	checker.ServeHTTP(answer, httptest.NewRequest(http.MethodPost, page.CheckPath, file))
-	return answer
+// post returns the status and the text of an answer.
+func post(t *testing.T, address string, file io.Reader) (int, string) {
+	request, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://"+address+page.CheckPath, file)
+	request.Header.Set("Expect", "100-continue")
+	response, err := (&http.Transport{DisableKeepAlives: true, ExpectContinueTimeout: time.Minute}).RoundTrip(request)
+	if err != nil {
+		return 0, err.Error()
+	}
+	defer func() { _ = response.Body.Close() }()
+	text, _ := io.ReadAll(response.Body)
+	return response.StatusCode, string(text)
 }
 
 func TestCheckingFiles(t *testing.T) {
 	proof := fixture(t, "format1/entry.tlog-proof")
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(proof, "\n", "\r\n"))
-	checker := &page.Checker{Ledger: stored{servertest.NewLedger()}}
+	address, _ := servertest.Start(t, stored{servertest.NewLedger()})
 	for _, c := range []struct {
 		name, file string
 		status     int
@@ -78,24 +85,27 @@ func TestCheckingFiles(t *testing.T) {
 		{"one of consistency", fixture(t, "format1/consistency.proof"), 400, "--since"},
 		{"nothing", "\n", 422, "empty"},
 		{"a picture", "\x89PNG\x00", 422, "no text"},
-		{"a large file", strings.Repeat("x", 4<<20), 413, "use dl proof check"},
+		{"a large file", strings.Repeat("x", 16<<20), 413, "use dl proof check"},
 	} {
-		if answer := post(checker, strings.NewReader(c.file)); answer.Code != c.status || !strings.Contains(answer.Body.String(), c.says) {
-			t.Errorf("%s gets %d %s", c.name, answer.Code, answer.Body)
+		if status, text := post(t, address, strings.NewReader(c.file)); status != c.status || !strings.Contains(text, c.says) {
+			t.Errorf("%s gets %d %s", c.name, status, text)
 		}
 	}
 }
 
-func TestOneFileIsInMemoryAtATime(t *testing.T) {
+func TestASlowUploadHoldsUpNoOtherCheck(t *testing.T) {
 	proof := fixture(t, "format1/entry.tlog-proof")
-	checker := &page.Checker{Ledger: stored{servertest.NewLedger()}}
+	address, _ := servertest.Start(t, stored{servertest.NewLedger()})
 	upload, sender := io.Pipe()
-	first := make(chan int)
-	go func() { first <- post(checker, upload).Code }()
-	_, _ = io.WriteString(sender, proof) // which returns once it is read
-	second := post(checker, strings.NewReader(proof)).Code
+	slow := make(chan int)
+	go func() {
+		status, _ := post(t, address, upload)
+		slow <- status
+	}()
+	_, _ = io.WriteString(sender, proof) // which returns once the node has asked for it
+	other, _ := post(t, address, strings.NewReader(proof))
 	_ = sender.Close()
-	if first, third := <-first, post(checker, strings.NewReader(proof)).Code; first != 200 || second != 429 || third != 200 {
-		t.Errorf("the checks get %d, %d and %d", first, second, third)
+	if slow := <-slow; slow != 200 || other != 200 {
+		t.Errorf("the slow check gets %d, and the other %d", slow, other)
 	}
 }

@@ -26,7 +26,7 @@ import (
 func Start(t testing.TB, service ledger.Service, changes ...func(*config.Config)) (address string, stop func()) {
 	t.Helper()
 	cfg := config.Default()
-	cfg.ClientListen = "127.0.0.1:0"
+	cfg.ClientListen, cfg.DataDir = "127.0.0.1:0", t.TempDir()
 	for _, change := range changes {
 		change(&cfg)
 	}
