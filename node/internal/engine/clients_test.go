@@ -70,6 +70,31 @@ func TestAFloodNeitherRefusesNorDoublesTheLatencyOfAnotherClient(t *testing.T) {
 	})
 }
 
+func TestProducersWithNoBacklogLoseNothingByTheirNames(t *testing.T) {
+	skipUnderRaceDetector(t)
+	timeOf := func(clients ...string) (took time.Duration) {
+		inCluster(t, 4, wan.Network{Impairment: wan.Impairment{Delay: "50ms"}, Capacity: wan.Capacity{Bandwidth: "2MB/s"}}, func(c *cluster) {
+			m, text := c.members[0], incompressible(30_000)
+			c.startAll()
+			m.latencies(clients[0], 2)
+			began := time.Now()
+			var last ledger.Ticket
+			for i := range 90 {
+				var err error
+				last, err = m.Submit(c.t.Context(), named(clients[i%len(clients)], batch("", text)), false)
+				m.must(err)
+				time.Sleep(35 * time.Millisecond)
+			}
+			m.indexOf(last)
+			took = time.Since(began)
+		})
+		return took
+	}
+	if one, three := timeOf("a"), timeOf("a", "b", "c"); three > one*11/10 {
+		t.Errorf("the batches take %s from one client, and %s from three", one, three)
+	}
+}
+
 func TestClientsShareAFullMempoolAndItsBlocksEvenly(t *testing.T) {
 	inCluster(t, 4, delayed("1ms"), func(c *cluster) {
 		const fitting = 20
@@ -128,12 +153,17 @@ func TestEachClientHasItsOwnKeys(t *testing.T) {
 		// A rotation, while both tokens are listed and once the old one is not.
 		{"", "a", random, "x", 10},
 		{"", "b", random, "x", 10},
-		{"", "a", uuid, "x", 11},
-		{"", "b", uuid, "x", 11},
-		{"", "gone", "r", "x", 12},
-		{"", "a", "r", "x", 12},
-		{"ann", "", "r", "x", 12},
-		{"", "b", "r", "y", 13},
+		{"", "gone", "r", "x", 11},
+		{"", "a", "r", "x", 11},
+		{"ann", "", "r", "x", 11},
+		{"", "b", "r", "y", 12},
+
+		// Producers that have their key from one upstream event.
+		{"", "a", uuid, "x", 13},
+		{"", "b", uuid, "x", 14},
+		{"", "c", uuid, "y", 15},
+		{"ann", "", uuid, "x", 16},
+		{"bob", "", uuid, "x", 17},
 	}
 	inCluster(t, 1, delayed("1ms"), func(c *cluster) {
 		m := c.members[0]

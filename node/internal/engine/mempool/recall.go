@@ -21,9 +21,9 @@ import (
 // privateMark begins no text in UTF-8.
 const privateMark = "\xff"
 
-// randomKey matches the keys of the Go client, and random UUIDs. Two clients can have the same one only if they are the
-// same program, which is moving to another token while both are listed. So these have no owner.
-var randomKey = regexp.MustCompile(`^([A-Z2-7]{26}|(?i:[0-9a-f]{8}-[0-9a-f]{4}-[47][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}))$`)
+// generatedKey matches the keys that the Go client draws for itself. Two tokens have the same one only if that client
+// retries across a rotation, so these have no owner. A UUID says no such thing: two producers may have it from one event.
+var generatedKey = regexp.MustCompile(`^[A-Z2-7]{26}$`)
 
 // An offer is a batch on its way into the pool.
 type offer struct {
@@ -119,5 +119,5 @@ func (p *Pool) revive(key string) (*ticket, error) {
 }
 
 func mayHaveOwner(key string) bool {
-	return !strings.HasPrefix(key, privateMark) && !randomKey.MatchString(key)
+	return !strings.HasPrefix(key, privateMark) && !generatedKey.MatchString(key)
 }

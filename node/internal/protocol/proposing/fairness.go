@@ -20,31 +20,33 @@ type turns struct {
 	clock   int
 	lastDue map[string]int // by client, while that is ahead of the clock
 
-	// quiet has the clients whose last batch found none of their own waiting, and when that came.
-	quiet map[string]time.Time
-	// lastClient is nil before the first batch. sharedUntil is a while after it last changed.
-	lastClient  *string
-	sharedUntil time.Time
+	// A client is busy from when a batch finds a backlog of its own, and otherwise quiet. These say when such a batch last came.
+	busy, quiet map[string]time.Time
 }
 
 const (
-	// remembered is how long a quiet client counts as present. One that submits more seldom still passes the batches
+	// quietFor is how long a quiet client counts as present. One that submits more seldom still passes the batches
 	// that wait, but not those on the links.
-	remembered = time.Minute
-	// lightBytes of a block are for quiet clients, whatever another's backlog has used up.
+	quietFor = time.Minute
+	// busyFor bridges the time in which a flood has nothing waiting, since it waits for its answers.
+	busyFor = 2 * time.Second
+	// lightBytes that wait are no backlog. So much of a block is for quiet clients, whatever a busy one has used up.
 	lightBytes = 16 << 10
 )
 
-func newTurns() turns { return turns{lastDue: map[string]int{}, quiet: map[string]time.Time{}} }
+func newTurns() turns {
+	return turns{lastDue: map[string]int{}, busy: map[string]time.Time{}, quiet: map[string]time.Time{}}
+}
 
-// isShared reports whether a quiet client shares the lane. Those that all have a backlog would gain nothing from short queues.
+// isShared reports whether a quiet client shares the lane with a busy one. If none is busy there is no queue to keep
+// short, and if all are, none would gain by it.
 func (t *turns) isShared(now time.Time) bool {
-	if !now.Before(t.sharedUntil) {
-		return false
-	}
+	maps.DeleteFunc(t.busy, func(client string, since time.Time) bool {
+		return now.Sub(since) >= busyFor && t.lastDue[client] <= t.clock
+	})
 	for client, since := range t.quiet {
-		if now.Sub(since) < remembered {
-			return true
+		if now.Sub(since) < quietFor {
+			return len(t.busy) > 0
 		}
 		delete(t.quiet, client)
 	}
@@ -53,11 +55,10 @@ func (t *turns) isShared(now time.Time) bool {
 
 // note takes a client's new batch, and reports whether that is a quiet one's in a shared lane.
 func (t *turns) note(client string, now time.Time) (isLight bool) {
-	if t.lastClient != nil && *t.lastClient != client {
-		t.sharedUntil = now.Add(remembered)
+	if t.lastDue[client]-t.clock > lightBytes {
+		t.busy[client] = now
 	}
-	t.lastClient = &client
-	if t.lastDue[client] > t.clock {
+	if _, isBusy := t.busy[client]; isBusy {
 		delete(t.quiet, client)
 		return false
 	}
