@@ -57,7 +57,7 @@ func TestACrowdedNodeIsAskedAgainAndARefusalIsFinal(t *testing.T) {
 
 func TestWhoeverHasThePlanGetsNoChangesUpToIt(t *testing.T) {
 	members := signers.New(t, 1).Next(2, history.Handover{Epoch: 1}).Next(3, history.Handover{Epoch: 2})
-	node := &prover{Ledger: servertest.NewLedger(), signed: members.Sign(proof.Checkpoint{Ledger: members.History.Ledger, Term: 2}.Text(), 0, 1, 2)}
+	node := &prover{Ledger: servertest.NewLedger(), signed: cosign.WithLogLine(members.Sign(proof.Checkpoint{Ledger: members.History.Ledger, Term: 2}.Text(), 0, 1, 2))}
 	node.Add("entry")
 	address, _ := servertest.Start(t, node)
 	c := dial(t, address, client.Options{})
@@ -71,7 +71,7 @@ func TestWhoeverHasThePlanGetsNoChangesUpToIt(t *testing.T) {
 			_, err = verifier.Checkpoint(text)
 			check(t, err)
 			want := members.SignWith(members.History.LinksAfter(int(term)), proof.Checkpoint{Ledger: members.History.Ledger, Term: 2}.Text(), 0, 1, 2)
-			if !bytes.HasSuffix(text, want) {
+			if !bytes.HasSuffix(text, cosign.WithLogLine(want)) {
 				t.Errorf("knowing term %d, it gets\n%s", term, text)
 			}
 		}

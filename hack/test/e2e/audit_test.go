@@ -90,7 +90,7 @@ func (l ledger) revoke(client, others string) {
 				return fmt.Errorf("%s answers the revoked token with: %w", member.Name, err)
 			}
 		}
-		if l.kubectl("get", "pod", client, "-o", "jsonpath={.status.containerStatuses[0].restartCount}") == "0" {
+		if l.kubectl("get", "pod", client, "-o", "jsonpath={.status.containerStatuses[0].state.running}") != "" { // with no Secret it cannot start again
 			return errors.New("the revoked client's stream goes on")
 		}
 		return nil

@@ -384,7 +384,7 @@ var mutants = []struct {
 	},
 	{
 		"old checkpoints crowd out new ones", "proofs/notary.go",
-		", Turns: &p.notary.old", "", engineTest("NoReaderDelays"),
+		"count, &p.notary.old)", "count, &p.notary.proofs)", engineTest("NoReaderDelays"),
 	},
 }
 

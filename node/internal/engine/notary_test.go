@@ -170,8 +170,9 @@ func (c *cluster) crowd(readers int, call func(ctx context.Context, reader uint6
 }
 
 func TestNoReaderDelaysAnothersProof(t *testing.T) {
+	const readers = 150 // and as many epochs, since a node remembers what it has had signed
 	for name, call := range map[string]func(context.Context, *member, uint64){
-		"old checkpoints": func(ctx context.Context, m *member, reader uint64) { _, _ = m.Checkpoint(ctx, reader%5, true) },
+		"old checkpoints": func(ctx context.Context, m *member, reader uint64) { _, _ = m.Checkpoint(ctx, reader, true) },
 		"many proofs":     func(ctx context.Context, m *member, _ uint64) { _, _ = m.Prove(ctx, m.Status().Delivered-1) },
 		"calls that it gives up": func(ctx context.Context, m *member, reader uint64) {
 			ctx, cancel := context.WithTimeout(ctx, time.Millisecond)
@@ -183,11 +184,11 @@ func TestNoReaderDelaysAnothersProof(t *testing.T) {
 			inCluster(t, 4, delayed("20ms"), func(c *cluster) {
 				c.startAll()
 				m := c.members[0]
-				for _, text := range numbered(0, 5) {
+				for _, text := range numbered(0, readers) {
 					m.deliver(text)
 				}
 				c.members[3].stop()
-				defer c.crowd(150, func(ctx context.Context, reader uint64) { call(ctx, m, reader) })()
+				defer c.crowd(readers, func(ctx context.Context, reader uint64) { call(ctx, m, reader) })()
 				index := m.deliver("new")
 				c.within(time.Second, func() { c.prove(m, index, "new") })
 				if got := c.checkpoint(m, 2, true); got.Count != 2 {
