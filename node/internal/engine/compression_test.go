@@ -18,7 +18,7 @@ func TestCompressedBatchesAreReadAsSubmittedWithTheirClients(t *testing.T) {
 		for _, client := range clients {
 			b := batch("", text+client)
 			b.Client = client
-			m.accept(b)
+			m.indexOf(m.accept(b)) // or the clients would take turns
 		}
 		if _, err := m.Submit(c.t.Context(), ledger.Batch{Payloads: [][]byte{nil}, Client: text}, false); !errors.Is(err, ledger.ErrInvalid) {
 			t.Errorf("a long name got %v", err)

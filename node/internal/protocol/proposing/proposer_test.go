@@ -1,6 +1,7 @@
 package proposing
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"testing"
@@ -236,6 +237,29 @@ func TestABatchPassesAnotherClientsOnlyWhereARecordCanSaySo(t *testing.T) {
 		}
 		if again := f.run(); !slices.Equal(got, want) || len(again) != 1 || again[0].Ref != first[0].Ref {
 			t.Errorf("under rules %d, a restart makes %v of the batches %v", rules, again, got)
+		}
+	}
+}
+
+func TestAClientsBatchDoesNotPassItsOwnFromBeforeTheSwitch(t *testing.T) {
+	rig := parttest.New(t)
+	submit := func(f *fixture, bytes int) {
+		batch := wire.NewBatch(wire.AppendTransaction(nil, make([]byte, bytes)), 1)
+		batch.Client = "shop"
+		f.Submit(batch)
+		f.Flush()
+	}
+	submit(newFixture(rig), 1000)
+	rig.Rules.Version = wire.Rules2
+	for _, bytes := range []int{100, 10} { // each after a restart
+		f := newFixture(rig)
+		if err := f.Restore(); err != nil {
+			t.Fatal(err)
+		}
+		f.next = record.Sequence(len(f.pending))
+		submit(f, bytes)
+		if !slices.IsSortedFunc(f.pending, func(a, b *batch) int { return cmp.Compare(a.Sequence, b.Sequence) }) {
+			t.Fatalf("the batch of %d bytes has passed an earlier one", bytes)
 		}
 	}
 }

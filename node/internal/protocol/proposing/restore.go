@@ -29,8 +29,11 @@ func (p *Proposer) Restore() error {
 		b := p.makeBlock(header.Number, header.Epoch, stored.Batches)
 		b.header = header
 	})
-	for _, b := range pending {
-		p.enqueue(p.admit(b))
+	// Nothing passes these. One that was accepted under rules 1 has lost its client's name, and so its place in that client's order.
+	for _, stored := range pending {
+		b := p.admit(stored)
+		p.enqueue(b)
+		p.turns.advance(b.due)
 	}
 	return err
 }
