@@ -73,10 +73,10 @@ func (f *farParty) step() {
 	_, err = party.Hear(answers)
 	w.must(err)
 	if f.edit != nil {
-		w.must(party.Propose(*f.edit, 0, w.clock))
+		w.must(party.Propose(*f.edit, w.clock))
 	}
 	if f.approves != "" {
-		if _, f.next, err = party.Advance(nil); !errors.Is(err, proposals.ErrUnknown) { // it may not have been sent yet
+		if _, f.next, err = party.Advance(); !errors.Is(err, proposals.ErrUnknown) { // it may not have been sent yet
 			w.must(err)
 		}
 	}
@@ -103,7 +103,7 @@ func (w *world) awaitProposal() v1alpha1.ProposalStatus {
 func (f *farParty) finish(fingerprint string) string {
 	f.w.t.Helper()
 	f.approves = fingerprint
-	f.w.edit(func(s *v1alpha1.ClusterSpec) { s.Membership.Approve = fingerprint[:32] })
+	f.w.edit(func(s *v1alpha1.ClusterSpec) { s.Membership.Approve = fingerprint })
 	f.w.stepUntil("far has its next keys", func() bool { return f.next != nil })
 	return f.w.untilTerm(1, slices.Concat(f.present, f.next)...)
 }
@@ -119,7 +119,7 @@ func TestARegionApprovesOnlyTheNamedProposal(t *testing.T) {
 	w.wantEqual([]any{shown.Proposer, shown.Changes[0], shown.Joining}, "[far new at new.example:30002 is new, and is run by this party [new]]")
 
 	far.approves = shown.Fingerprint
-	w.edit(func(s *v1alpha1.ClusterSpec) { s.Membership.Approve = strings.Repeat("0", 32) })
+	w.edit(func(s *v1alpha1.ClusterSpec) { s.Membership.Approve = strings.Repeat("1", 64) })
 	w.steps(4)
 	w.wantEqual([]any{w.awaitProposal().Message, w.countFiles(1, terms.PlanSuffix)}, "[these have yet to approve: near, new 0]")
 	w.wantMessage(w.until(v1alpha1.ConditionWarning, "ProposalWaits"), "no member that answers has a proposal with that fingerprint")

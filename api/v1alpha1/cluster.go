@@ -229,8 +229,8 @@ type Membership struct {
 	// A change of the members to put to all parties. This one must approve it too.
 	// +optional
 	Propose *Proposal `json:"propose,omitempty"`
-	// The fingerprint of the proposal in status.proposals that this party approves, or its first 32 digits.
-	// +kubebuilder:validation:Pattern=`^[0-9a-f]{32,64}$`
+	// The fingerprint of the proposal in status.proposals that this party approves.
+	// +kubebuilder:validation:Pattern=`^[0-9a-f]{64}$`
 	// +optional
 	Approve string `json:"approve,omitempty"`
 	// A change whose files were passed by hand, which the operator approves for the members that run here.

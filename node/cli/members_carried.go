@@ -159,11 +159,11 @@ func sendProposal(cmd *cobra.Command, dir string, edit proposal.Edit) error {
 	if err != nil {
 		return err
 	}
-	if edit.Serial == 0 {
-		edit.Serial = c.own.NextSerial()
-	}
 	t, err := c.board.Propose(edit, c.self, time.Now())
 	if err != nil {
+		return err
+	}
+	if err := c.own.CheckProposal(t.Proposal, c.self.NewcomerKey()); err != nil {
 		return err
 	}
 	if len(c.silent(t, replies)) > 0 { // they may only be far away
@@ -185,7 +185,7 @@ func sendProposal(cmd *cobra.Command, dir string, edit proposal.Edit) error {
 	}
 	c.describe(cmd.OutOrStdout(), t)
 	fmt.Fprintf(cmd.OutOrStdout(), "Each party, this one too, reads it with 'dl members show --dir D', confirms the fingerprint, and runs:\n"+
-		"  dl members approve --dir D --fingerprint %.16x\n", t.Fingerprint())
+		"  dl members approve --dir D --fingerprint %x\n", t.Fingerprint())
 	return nil
 }
 
@@ -199,28 +199,18 @@ func (c *caller) silent(t *proposal.Thread, replies []gossip.Reply) (names []str
 	return names
 }
 
-func approveProposal(cmd *cobra.Command, dir, anchorFile, digits string) error {
+func approveProposal(cmd *cobra.Command, dir, anchorFile string, fingerprint [32]byte) error {
 	c, err := newCaller(cmd, dir, anchorFile)
 	if err != nil {
 		return err
 	}
-	file, err := c.own.OpenConsent(digits)
+	file, err := c.own.OpenConsent(fingerprint)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	if _, err := c.ask(cmd.Context(), proposal.Question{}, false); err != nil && (file.Consent == nil || !errors.Is(err, errFewAnswer)) {
-		return err
-	}
 	if file.Consent == nil {
-		t := c.board.Find(digits)
-		if t == nil {
-			return fmt.Errorf("no member has a proposal for term %d with that fingerprint: it may have been withdrawn. 'dl members show --dir' lists them", c.term().Number+1)
-		}
-		if file.Consent, err = ceremony.Approve(c.board, t, c.self, c.own.Rivals()); err != nil {
-			return err
-		}
-		if err := errors.Join(file.Store(), file.Sweep(c.term().Number)); err != nil {
+		if err := c.consent(cmd.Context(), file, fingerprint); err != nil {
 			return err
 		}
 	}
@@ -228,17 +218,46 @@ func approveProposal(cmd *cobra.Command, dir, anchorFile, digits string) error {
 	if err != nil {
 		return err
 	}
-	if p := file.Consent.Proposal(); result.Plan != nil {
-		err = c.install(cmd, result)
-	} else if p.Began(c.board.History().Chain) {
-		fmt.Fprintf(cmd.OutOrStdout(), "Term %d has begun, as proposed.\n", p.Term)
-	} else {
-		return fmt.Errorf("another plan has begun term %d, so the proposal is void", p.Term)
+	if result.Plan != nil {
+		if err := c.install(cmd, result); err != nil {
+			return err
+		}
 	}
-	if err == nil && file.Consent.Forget() {
-		err = file.Store()
+	if file.Consent.Forget() {
+		if err := file.Store(); err != nil {
+			return err
+		}
 	}
-	return err
+	switch term := file.Consent.Proposal().Term; {
+	case result.Plan != nil:
+		if t := c.board.Thread(fingerprint); t != nil && t.Spoiled() != nil {
+			note(cmd, "the parties may have different plans, and none would then get its signatures: %v", t.Spoiled())
+		}
+	case file.Consent.Began(c.board.History().Chain):
+		fmt.Fprintf(cmd.OutOrStdout(), "Term %d has begun, as proposed.\n", term)
+	default:
+		return fmt.Errorf("another plan has begun term %d, so the proposal is void", term)
+	}
+	return nil
+}
+
+// consent stores the party's approval of a proposal that the members have.
+func (c *caller) consent(ctx context.Context, file *homes.ConsentFile, fingerprint [32]byte) (err error) {
+	if _, err := c.ask(ctx, proposal.Question{}, false); err != nil {
+		return err
+	}
+	t := c.board.Thread(fingerprint)
+	if t == nil {
+		return fmt.Errorf("no member has a proposal for term %d with that fingerprint: it may have been withdrawn, or its term has begun. "+
+			"'dl members show --dir' lists them", c.term().Number+1)
+	}
+	if err := c.own.CheckProposal(t.Proposal, c.self.NewcomerKey()); err != nil {
+		return err
+	}
+	if file.Consent, err = ceremony.Approve(c.board, t, c.self); err != nil {
+		return err
+	}
+	return file.Store()
 }
 
 // holdCeremony returns no plan if the proposal's term has begun meanwhile.
@@ -249,7 +268,8 @@ func (c *caller) holdCeremony(cmd *cobra.Command, file *homes.ConsentFile) (cere
 		if c.term().Number >= consent.Proposal().Term {
 			return ceremony.Result{}, nil
 		}
-		if unheard != nil && !errors.Is(unheard, errFewAnswer) {
+		isBehind := c.term().Number+1 < consent.Proposal().Term // as a party without homes is, until a member answers
+		if unheard != nil && (isBehind || !errors.Is(unheard, errFewAnswer)) {
 			return ceremony.Result{}, unheard
 		}
 		changed, err := consent.Advance(c.board, c.self)

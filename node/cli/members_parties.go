@@ -156,17 +156,21 @@ func newMembersApproveCommand() *cobra.Command {
 The command waits until the parties of all next members have approved, and goes on where it was if it is run again.
 With a plan's file, the keys come from the ceremony's directory K. The running nodes pass the signatures on. An approval
 stands until the term ends, so confirm the fingerprint with the other parties first, over a channel that you trust.`,
-		Example: `  dl members approve --fingerprint 5d41402abc4b2a76b9719d911017c592 --dir eu
+		Example: `  dl members approve --fingerprint 2cf24dba5fb0a30e26e83b2ac5b9e29e1b161e5c1fa7425e73043362938b9824 --dir eu
   dl members approve plan.yaml --fingerprint 5d41402abc4b2a76b9719d911017c592 --dir eu --keys eu-next`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
-			case len(fingerprint) < leastFingerprint || strings.Trim(fingerprint, "0123456789abcdefABCDEF") != "":
-				return usagef("--fingerprint must have the first %d hex digits at least", leastFingerprint)
 			case len(args) == 0 && keysDir != "":
 				return usagef("--keys goes with a plan's file")
 			case len(args) == 0:
-				return approveProposal(cmd, dir, anchorFile, fingerprint)
+				whole, err := proposal.ParseFingerprint(fingerprint)
+				if err != nil {
+					return usagef("--fingerprint: %v", err)
+				}
+				return approveProposal(cmd, dir, anchorFile, whole)
+			case len(fingerprint) < leastFingerprint || strings.Trim(fingerprint, "0123456789abcdefABCDEF") != "":
+				return usagef("--fingerprint must have the first %d hex digits at least", leastFingerprint)
 			}
 			d, err := history.ReadDocument(args[0])
 			if err != nil {

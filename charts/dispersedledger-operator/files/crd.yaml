@@ -1924,8 +1924,8 @@ spec:
                 properties:
                   approve:
                     description: The fingerprint of the proposal in status.proposals
-                      that this party approves, or its first 32 digits.
-                    pattern: ^[0-9a-f]{32,64}$
+                      that this party approves.
+                    pattern: ^[0-9a-f]{64}$
                     type: string
                   configMapName:
                     description: |-

@@ -74,7 +74,7 @@ func (c *carrier) carry(ctx context.Context, status *v1alpha1.ClusterStatus) err
 		return c.advance(ctx, *later)
 	}
 	if c.edit != nil {
-		if err := c.party.Propose(*c.edit, c.roster.History.NextSerial(c.roster.Plans()...), c.s.Time); err != nil {
+		if err := c.party.Propose(*c.edit, c.s.Time); err != nil {
 			c.found.Note(result.Problemf("InvalidProposal", "spec.membership.propose: %v", err))
 		}
 	}
@@ -112,7 +112,7 @@ func (c *carrier) open(ctx context.Context) (question []byte, err error) {
 		}
 	}
 	c.edit = c.wantedEdit(given.Propose)
-	if c.party, err = proposals.Open(c.roster.History, ledger.Public, keys, files, given.Approve); err == nil {
+	if c.party, err = proposals.Open(c.roster.History, ledger.Public, keys, files, given.Approve, c.roster.Plans()...); err == nil {
 		question, err = c.party.Question(c.edit)
 	}
 	if err != nil {
@@ -191,7 +191,7 @@ func (c *carrier) holdCeremony() (*terms.Plan, []config.Keys) {
 	if !c.party.Approves() {
 		return nil, nil
 	}
-	plan, keys, err := c.party.Advance(c.roster.Plans())
+	plan, keys, err := c.party.Advance()
 	switch {
 	case errors.Is(err, proposals.ErrUnknown):
 		c.found.Warn(reasonProposalWaits, "spec.membership.approve: %v. status.proposals lists those for term %d", err, c.roster.Term()+1)

@@ -2,7 +2,6 @@ package specs
 
 import (
 	"slices"
-	"strings"
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
@@ -43,7 +42,7 @@ func (l Ledger) mayNeedRelay() bool {
 func (l Ledger) isApprovedToJoin(name string) bool {
 	given := l.Cluster.Spec.Membership
 	return given != nil && given.Approve != "" && slices.ContainsFunc(l.Cluster.Status.Proposals, func(p v1alpha1.ProposalStatus) bool {
-		return strings.HasPrefix(p.Fingerprint, given.Approve) && slices.Contains(p.Joining, name)
+		return p.Fingerprint == given.Approve && slices.Contains(p.Joining, name)
 	})
 }
 

@@ -5,11 +5,13 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -65,10 +67,15 @@ func TestMembersCarryAChangeBetweenParties(t *testing.T) {
 	start(0, 1, 2)
 	c.at(0, "before\n", "submit")
 	newcomer := fmt.Sprintf("node-4=%s@%s", c.Address(4), strings.TrimSpace(c.mustRun("", members(4, "key")...)))
+	var refusals sync.WaitGroup // each waits for the dead member, so they go on beside the rest
+	defer refusals.Wait()
+	refusals.Go(func() {
+		c.wantRefusal("add --evict node-3", members(2, "propose", "--add", newcomer, "--remove", "node-3")...)
+	})
 	c.wantRefusal("no proposal there names this party's key", append(members(4, "show"), first...)...)
-	c.wantRefusal("add --evict node-3", members(0, "propose", "--add", newcomer, "--remove", "node-3")...)
 	fingerprint := fingerprintIn(c.mustRun("", members(0, "propose", "--add", newcomer, "--evict", "node-3")...))
-	c.wantRefusal("no member has a proposal", approval(1, strings.Repeat("0", 32))...)
+	refusals.Go(func() { c.wantRefusal("no member has a proposal", approval(0, strings.Repeat("0", 64))...) })
+	c.wantRefusal("all its 64 hex digits", approval(1, fingerprint[:32])...)
 
 	killed := approve(1, fingerprint)
 	c.await("node-1 has approved", func(context.Context) bool {
@@ -77,16 +84,18 @@ func TestMembersCarryAChangeBetweenParties(t *testing.T) {
 	c.wantRefusal("another command is approving", approval(1, fingerprint)...)
 	check(t, killed.Signal(syscall.SIGKILL))
 	check(t, killed.Wait(syscall.SIGKILL))
+	refusals.Wait()
 	check(t, c.Stop(syscall.SIGKILL, 0, 1, 2))
 	start(0, 1, 2)
 	c.wantText(c.mustRun("", append(members(4, "show"), first...)...),
 		fingerprint, "node-3 at "+c.Address(3)+" is evicted", "is run by this party", "yet to approve: node-0, node-2, node-4")
-	finish(approve(0, fingerprint), approve(1, fingerprint), approve(2, fingerprint[:32]), approve(4, fingerprint))
+	finish(approve(0, fingerprint), approve(1, fingerprint), approve(2, fingerprint), approve(4, fingerprint))
 	start(4)
 	c.awaitTerm(1, 0, 1, 2, 4)
 	c.wantText(c.mustRun("", approval(2, fingerprint)...), "Term 1 has begun, as proposed")
 
 	t.Log("A party replaces its only member, which is dead.")
+	c.wantRefusal("propose with --evict node-2", members(2, "propose", "--replace", "node-2")...)
 	check(t, c.Stop(syscall.SIGKILL, 2))
 	fingerprint = fingerprintIn(c.mustRun("", members(1, "propose", "--evict", "node-2", "--replace",
 		"node-2@"+strings.TrimSpace(c.mustRun("", members(2, "key")...)))...))
@@ -128,7 +137,7 @@ func TestOperatorsReachTheMembersThroughOpsPorts(t *testing.T) {
 	}
 	member, newcomer := open(home.Keys), open()
 	edit := proposals.Edit{Add: []string{"node-4=" + c.Address(4) + "@" + newcomer.NewcomerKey()}}
-	check(t, member.Propose(edit, 0, time.Now()))
+	check(t, member.Propose(edit, time.Now()))
 	proposing, err := member.Question(&edit)
 	check(t, err)
 
@@ -154,6 +163,19 @@ func TestOperatorsReachTheMembersThroughOpsPorts(t *testing.T) {
 		if status, text := post(address, []byte("nonsense")); status != http.StatusBadRequest {
 			t.Errorf("%s answers nonsense with %d: %s", address, status, text)
 		}
+	}
+	// Strangers who send large questions slowly get little memory, and hold up no small one.
+	c.await("a large question is refused", func(context.Context) bool {
+		slow, err := new(net.Dialer).DialContext(t.Context(), "tcp", memberOps)
+		check(t, err)
+		t.Cleanup(func() { _ = slow.Close() })
+		_, err = fmt.Fprintf(slow, "POST /proposals HTTP/1.1\r\nHost: %s\r\nContent-Length: 500000\r\n\r\n", memberOps)
+		check(t, err)
+		status, _ := post(memberOps, make([]byte, 40<<10))
+		return status == http.StatusTooManyRequests
+	})
+	if status, text := post(memberOps, asking); status != http.StatusOK {
+		t.Errorf("a small question gets %d: %s", status, text)
 	}
 	check(t, relay.Signal(syscall.SIGTERM))
 	check(t, relay.Wait(syscall.SIGTERM))

@@ -36,11 +36,14 @@ type guestList struct {
 const connectionsOfANode = 2
 
 func (g *guestList) passOf(key ed25519.PublicKey) replication.Pass {
-	if access := g.gossip.AccessOf(key); access.Terms {
-		return replication.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
+	access := g.gossip.AccessOf(key)
+	if access.Outlines == 0 { // One member alone can name any key in a proposal, which must take nothing from an observer.
+		if replicas := g.replicas(key); replicas > 0 {
+			return replication.Pass{Connections: connectionsOfANode * replicas, Outlines: lifecycle.NoEnd, Blocks: lifecycle.NoEnd}
+		}
 	}
-	if replicas := g.replicas(key); replicas > 0 {
-		return replication.Pass{Connections: connectionsOfANode * replicas, Outlines: lifecycle.NoEnd, Blocks: lifecycle.NoEnd}
+	if access.Terms {
+		return replication.Pass{Connections: connectionsOfANode, Outlines: access.Outlines, Blocks: access.Blocks, Awaited: access.Awaited}
 	}
 	return replication.Pass{}
 }

@@ -86,7 +86,7 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 func opsRoutes(g *guard, h *handler) http.Handler {
 	mux := h.opsMux()
 	mux.Handle(grpchealth.NewHandler(health{h}, handlerOptions()))
-	mux.HandleFunc("POST /proposals", h.serveProposals)
+	mux.HandleFunc("POST /proposals", h.proposalsHandler())
 	return g.refusePages(g.briefly(mux))
 }
 

@@ -39,16 +39,17 @@ type proposed struct {
 
 // A Party serves for one question and its answers. Its files must be stored before the next is opened.
 type Party struct {
-	self    proposal.Party
-	board   *proposal.Board
-	files   map[string][]byte
-	digits  string
-	consent *ceremony.Consent // to the proposal with those digits
+	self  proposal.Party
+	board *proposal.Board
+	files map[string][]byte
+	// approved is the fingerprint that the consent is to, or zero.
+	approved [32]byte
+	consent  *ceremony.Consent
 }
 
 // Open takes the present members at their public addresses, the party's keys among them, the files that it has stored,
-// and the beginning of the fingerprint that it approves, if any.
-func Open(past terms.History, present []config.Member, keys []config.Keys, files map[string][]byte, approves string) (*Party, error) {
+// the fingerprint that it approves, if any, and the plans that it has approved before.
+func Open(past terms.History, present []config.Member, keys []config.Keys, files map[string][]byte, approves string, rivals ...terms.Plan) (*Party, error) {
 	text, err := past.Marshal()
 	if err != nil {
 		return nil, err
@@ -57,7 +58,18 @@ func Open(past terms.History, present []config.Member, keys []config.Keys, files
 	if err != nil {
 		return nil, err
 	}
-	p := &Party{self: proposal.Party{Present: present}, board: proposal.NewBoard(h), files: map[string][]byte{}, digits: approves}
+	p := &Party{self: proposal.Party{Present: present}, board: proposal.NewBoard(h), files: map[string][]byte{}}
+	if approves != "" {
+		if p.approved, err = proposal.ParseFingerprint(approves); err != nil {
+			return nil, err
+		}
+	}
+	p.self.Rivals.Approved = h.Approved
+	for _, plan := range rivals {
+		if plan.Term() > p.term().Number {
+			p.self.Rivals.Approved = append(p.self.Rivals.Approved, &history.Plan{Serial: plan.Change().Serial})
+		}
+	}
 	for _, own := range keys {
 		p.self.Keys = append(p.self.Keys, own.Identity)
 	}
@@ -84,7 +96,7 @@ func (p *Party) openConsents() error {
 		switch {
 		case err != nil:
 			return fmt.Errorf("%s: %w", name, err)
-		case p.digits != "" && strings.HasPrefix(name, p.digits):
+		case c.Proposal().Fingerprint() == p.approved:
 			p.consent = c
 		case c.Proposal().Term <= p.term().Number:
 			delete(p.files, name)
@@ -109,7 +121,7 @@ func (p *Party) RelayKey() ([]byte, error) { return proposal.MarshalKey(p.self.C
 
 // Approves reports whether the party approves a proposal whose term is not known to have begun.
 func (p *Party) Approves() bool {
-	return p.digits != "" && (p.consent == nil || p.consent.Proposal().Term > p.term().Number)
+	return p.approved != [32]byte{} && (p.consent == nil || p.consent.Proposal().Term > p.term().Number)
 }
 
 // Question returns what to ask the members. It has the party's own proposal if that was made for an edit, which may be nil.
@@ -173,8 +185,8 @@ func (p *Party) Hear(joined []byte) (later *terms.History, _ error) {
 	return nil, nil
 }
 
-// Propose signs a proposal for an edit, unless it has done so. That goes out with the next question, and has at least some serial.
-func (p *Party) Propose(edit Edit, serial uint64, now time.Time) error {
+// Propose signs a proposal for an edit, unless it has done so. That goes out with the next question.
+func (p *Party) Propose(edit Edit, now time.Time) error {
 	if own, err := p.proposedFor(&edit); own != nil || err != nil {
 		return err
 	}
@@ -182,7 +194,6 @@ func (p *Party) Propose(edit Edit, serial uint64, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	edit.Serial = max(edit.Serial, serial)
 	t, err := p.board.Propose(edit, p.self, now)
 	if err == nil {
 		p.files[proposedFile], err = json.Marshal(proposed{1, name, proposal.Encode(t.Messages)})
@@ -194,21 +205,14 @@ func (p *Party) Propose(edit Edit, serial uint64, now time.Time) error {
 var ErrUnknown = errors.New("no member that answers has a proposal with that fingerprint")
 
 // Advance takes the party's next step in the ceremony of the proposal that it approves. It returns no plan until that
-// has ended, and then also the keys of the party's next members, unless it has forgotten them. The rivals are the plans
-// that it has approved before.
-func (p *Party) Advance(rivals []terms.Plan) (_ *terms.Plan, keys []config.Keys, err error) {
+// has ended, and then also the keys of the party's next members, unless it has forgotten them.
+func (p *Party) Advance() (_ *terms.Plan, keys []config.Keys, err error) {
 	if p.consent == nil {
-		t := p.board.Find(p.digits)
+		t := p.board.Thread(p.approved)
 		if t == nil {
 			return nil, nil, ErrUnknown
 		}
-		var known history.Rivals
-		for _, plan := range rivals {
-			if plan.Term() > p.term().Number {
-				known.Approved = append(known.Approved, &history.Plan{Serial: plan.Change().Serial})
-			}
-		}
-		if p.consent, err = ceremony.Approve(p.board, t, p.self, known); err != nil {
+		if p.consent, err = ceremony.Approve(p.board, t, p.self); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -226,7 +230,7 @@ func (p *Party) Advance(rivals []terms.Plan) (_ *terms.Plan, keys []config.Keys,
 }
 
 func (p *Party) keepConsent() (err error) {
-	p.files[fmt.Sprintf("%x%s", p.consent.Proposal().Fingerprint(), consentSuffix)], err = p.consent.Marshal()
+	p.files[fmt.Sprintf("%x%s", p.approved, consentSuffix)], err = p.consent.Marshal()
 	return err
 }
 
@@ -255,7 +259,7 @@ func (p *Party) Summaries() (all []Summary) {
 			Fingerprint: fmt.Sprintf("%x", t.Fingerprint()), Proposer: t.Proposer,
 			Changes: t.Changes(p.term(), p.self.Present, p.self.NewcomerKey()), Waits: t.Waits(),
 		}
-		if s.Waits == "" && p.consent != nil && p.consent.Proposal().Fingerprint() == t.Fingerprint() {
+		if s.Waits == "" && p.consent != nil && p.approved == t.Fingerprint() {
 			s.Waits = t.WaitsForDeals()
 		}
 		for _, m := range t.Members {

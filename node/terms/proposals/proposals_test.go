@@ -35,8 +35,8 @@ func TestFormat1GoesOnWithItsProposal(t *testing.T) {
 	check(err)
 	_, err = party.Question(&Edit{})
 	check(err)
-	check(party.Propose(Edit{}, 0, time.Now()))
-	plan, next, err := party.Advance(nil)
+	check(party.Propose(Edit{}, time.Now()))
+	plan, next, err := party.Advance()
 	check(err)
 	if plan == nil || len(next) != 1 || party.Summaries()[0].Fingerprint != stored.Fingerprint || !bytes.Equal(party.Files()[proposedFile], stored.Files[proposedFile]) {
 		t.Errorf("the party has %d keys, and the proposals %+v", len(next), party.Summaries())

@@ -1,6 +1,7 @@
 package ceremony
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"crypto/rand"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/codec"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
+	"github.com/dispersedledger/dispersedledger/node/internal/protocol/quorum"
 )
 
 // The same ceremony can be held for a proposal, whose messages the members carry. Their bodies are:
@@ -39,8 +41,8 @@ type consentFile struct {
 	Messages hexBytes      `yaml:"messages" required:"true"`
 }
 
-// Approve begins one, and makes the secrets of the party's next members. The rivals are the plans that it knows of.
-func Approve(board *proposal.Board, t *proposal.Thread, by proposal.Party, rivals history.Rivals) (*Consent, error) {
+// Approve begins one, and makes the secrets of the party's next members.
+func Approve(board *proposal.Board, t *proposal.Thread, by proposal.Party) (*Consent, error) {
 	if _, key := by.Member(); key == nil && !t.Names(by.NewcomerKey()) {
 		return nil, errors.New("this party has the keys of no present member, and the proposal does not name its key as a newcomer's")
 	}
@@ -48,7 +50,7 @@ func Approve(board *proposal.Board, t *proposal.Thread, by proposal.Party, rival
 	if err != nil {
 		return nil, err
 	}
-	if err := rivals.CheckOutranks(sketch); err != nil {
+	if err := by.Rivals.CheckOutranks(sketch); err != nil {
 		return nil, err
 	}
 	c := &Consent{thread: proposal.Thread{Proposal: t.Proposal, Messages: slices.Clone(t.Messages)}}
@@ -99,6 +101,26 @@ func (c *Consent) Marshal() ([]byte, error) {
 
 // Proposal returns the one that is approved.
 func (c *Consent) Proposal() *proposal.Proposal { return c.thread.Proposal }
+
+// Began reports whether the plan that has begun the proposal's term follows from it. A rival may have its serial.
+func (c *Consent) Began(terms *history.Chain) bool {
+	p := c.thread.Proposal
+	if p.Term > terms.Newest().Number {
+		return false
+	}
+	outgoing, won := terms.Term(p.Term-1), terms.Term(p.Term).Link.Plan
+	for i, m := range outgoing.Members {
+		if won.Evicted.Has(quorum.Member(i)) != slices.Contains(p.Evict, m.Name) {
+			return false
+		}
+	}
+	isAsProposed := func(got config.Member, m proposal.Member) bool {
+		cards := c.thread.Bodies(proposal.Card, m.Name) // which a party with only leavers may not have waited for
+		return got.Name == m.Name && won.Keeps(m.Name) == (m.Newcomer == nil) && (len(cards) == 0 || bytes.HasPrefix(cards[0], got.Identity))
+	}
+	return won.Serial == p.Serial && won.Faults == p.Faults && won.Rules == max(p.Rules, outgoing.Rules) && won.Repeats(outgoing) == p.KeepsKeys &&
+		slices.EqualFunc(won.Members, p.Members, isAsProposed)
+}
 
 // Question returns what to tell the members. It has the other parties' messages too, so that what one party has seen, all will.
 func (c *Consent) Question(board *proposal.Board) proposal.Question {

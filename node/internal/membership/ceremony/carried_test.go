@@ -14,6 +14,7 @@ import (
 	"github.com/dispersedledger/dispersedledger/node/config"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/history"
 	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
+	"github.com/dispersedledger/dispersedledger/node/terms/termstest"
 )
 
 // An estate has a party for each of the members a to d, one newcomer, and a board that stands for the members'.
@@ -78,7 +79,7 @@ func (e *estate) step(name string, fingerprint [32]byte) (Result, error) {
 	file := fmt.Sprint(name, fingerprint)
 	c, err := ParseConsent(e.stored[file])
 	if board := e.ask(proposal.Question{}); e.stored[file] == nil {
-		c, err = Approve(board, board.Thread(fingerprint), e.parties[name], history.Rivals{})
+		c, err = Approve(board, board.Thread(fingerprint), e.parties[name])
 	}
 	if err != nil {
 		return Result{}, err
@@ -203,7 +204,7 @@ func TestALiarIsNamedAndLeftOut(t *testing.T) {
 	for cause, lie := range lies {
 		e := newEstate(t)
 		fingerprint := e.propose("a", proposal.Edit{})
-		c, err := Approve(e.members, e.members.Thread(fingerprint), e.parties["d"], history.Rivals{})
+		c, err := Approve(e.members, e.members.Thread(fingerprint), e.parties["d"])
 		check(t, err)
 		e.ask(proposal.Question{Messages: lie(e, c.thread.Messages[1])})
 		_, err = e.rounds(fingerprint, "a", "b", "c")
@@ -216,12 +217,75 @@ func TestALiarIsNamedAndLeftOut(t *testing.T) {
 	}
 }
 
+func TestPartiesThatALiarHasSplitApproveNothingAndLearnWhy(t *testing.T) {
+	e := newEstate(t)
+	fingerprint := e.propose("a", proposal.Edit{})
+	for _, name := range []string{"d", "a", "b", "c", "a", "b"} {
+		_, err := e.step(name, fingerprint)
+		check(t, err)
+	}
+	// d deals twice, and a and b each hear of one deal.
+	undealt, before := e.stored[fmt.Sprint("d", fingerprint)], slices.Clone(e.members.Thread(fingerprint).Messages)
+	var plans []*history.Plan
+	var said []proposal.Message
+	for _, name := range []string{"a", "b"} {
+		e.members, e.stored[fmt.Sprint("d", fingerprint)] = proposal.NewBoard(e.history), undealt
+		e.ask(proposal.Question{Messages: before})
+		results, err := e.rounds(fingerprint, "d", name)
+		check(t, err)
+		plans, said = append(plans, results[1].Plan), append(said, e.members.Thread(fingerprint).Messages[1:]...)
+		d := history.Document{History: e.history, Plan: results[1].Plan}.Signed(results[0].Keys[0].Identity).Signed(results[1].Keys[0].Identity)
+		for _, party := range e.parties {
+			for _, key := range party.Keys {
+				d = d.Signed(key)
+			}
+		}
+		wantCause(t, e.history.CheckApproved(d.Plan), "acceptances")
+	}
+	if plans[0].Fingerprint() == plans[1].Fingerprint() {
+		t.Fatal("they have one plan")
+	}
+	e.ask(proposal.Question{Messages: said})
+	wantCause(t, e.ask(proposal.Question{}).Thread(fingerprint).Spoiled(), "two different contributions are signed for d")
+}
+
+func TestARivalWithTheSameSerialIsNotTakenForTheProposal(t *testing.T) {
+	e := newEstate(t)
+	rekey, rival, keep := e.propose("a", proposal.Edit{}), e.propose("b", proposal.Edit{}), e.propose("c", proposal.Edit{KeepKeys: true})
+	results, err := e.rounds(rekey, "a", "b", "c", "d")
+	check(t, err)
+	d := history.Document{History: e.history, Plan: results[0].Plan}
+	var keys []config.Keys
+	for i, name := range []string{"a", "b", "c", "d"} {
+		keys = append(keys, results[i].Keys[0], config.Keys{Identity: e.parties[name].Keys[0]})
+		d = d.Signed(results[i].Keys[0].Identity).Signed(e.parties[name].Keys[0])
+	}
+	text, err := d.Marshal()
+	check(t, err)
+	text, err = termstest.HandOver(text, keys)
+	check(t, err)
+	after, err := history.ParseHistory(text)
+	check(t, err)
+	for _, fingerprint := range [][32]byte{rekey, rival, keep} {
+		_, err := e.step("a", fingerprint)
+		check(t, err)
+		c, err := ParseConsent(e.stored[fmt.Sprint("a", fingerprint)])
+		check(t, err)
+		if p := c.Proposal(); p.Serial != d.Plan.Serial || c.Began(e.history.Chain) || c.Began(after.Chain) != (fingerprint == rekey) {
+			t.Errorf("plan %d of %s is mistaken", p.Serial, p.Proposer)
+		}
+	}
+}
+
 func TestALiarFillsOnlyItsOwnPlace(t *testing.T) {
 	e := newEstate(t)
 	honest, liar := e.replaceD(), e.parties["d"].Keys[0]
+	bold := e.parties["d"]
+	bold.Rivals.Approved = []*history.Plan{{Serial: 1 << 50}}
+	e.parties["d"] = bold
 	var last [32]byte
-	for i := range 20 {
-		last = e.propose("d", proposal.Edit{Serial: 1<<50 + uint64(i)})
+	for range 20 {
+		last = e.propose("d", proposal.Edit{})
 		for j := range 5 {
 			e.ask(proposal.Question{Messages: []proposal.Message{proposal.Sign(proposal.Deal, last, "d", []byte{byte(j)}, liar)}})
 		}

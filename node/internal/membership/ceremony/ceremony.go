@@ -14,16 +14,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/dispersedledger/dispersedledger/node/config"
+	"github.com/dispersedledger/dispersedledger/node/internal/membership/proposal"
 	"github.com/dispersedledger/dispersedledger/node/internal/protocol/coin"
 )
-
-// dnsLabel is stricter than a membership needs, because Kubernetes objects are named after members.
-var dnsLabel = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]*[a-z0-9])?$`)
 
 // A Party runs one or more members.
 type Party struct {
@@ -51,8 +48,8 @@ func (p Party) Introduce(members []config.Member) ([]string, error) {
 		return nil, err
 	}
 	for _, m := range members {
-		if !dnsLabel.MatchString(m.Name) {
-			return nil, fmt.Errorf("the name %q must be lower-case letters, digits and inner dashes", m.Name)
+		if err := proposal.CheckName(m.Name); err != nil {
+			return nil, err
 		}
 		for _, path := range []string{
 			filepath.Join(p.Dir, m.Name), filepath.Join(p.Dir, m.Name+secretSuffix), filepath.Join(p.Exchange, m.Name+cardSuffix),
@@ -162,7 +159,7 @@ func (p Party) load() (cards []card, locals []local, err error) {
 		if err != nil {
 			return nil, nil, err
 		}
-		if c.Name != name || !dnsLabel.MatchString(name) || !ed25519.Verify(c.Identity[:], c.signed(), c.Signature) {
+		if c.Name != name || proposal.CheckName(name) != nil || !ed25519.Verify(c.Identity[:], c.signed(), c.Signature) {
 			return nil, nil, fmt.Errorf("%s is refused: it was renamed or changed after %q signed it", filepath.Join(p.Exchange, name+cardSuffix), c.Name)
 		}
 		cards = append(cards, c)

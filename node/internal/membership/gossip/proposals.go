@@ -3,7 +3,6 @@ package gossip
 import (
 	"context"
 	"crypto/ed25519"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -22,6 +21,9 @@ const (
 	proposalInterval = 5 * time.Second
 )
 
+// catchUpInterval is how often a member that an operator asks looks for proposals that it has missed.
+const catchUpInterval = 30 * time.Second
+
 // A carrier keeps the parties' proposals for a member. Nothing that the node does depends on them.
 type carrier struct {
 	mutex sync.Mutex
@@ -29,7 +31,8 @@ type carrier struct {
 	// proposals are the board's, for handshakes, which must not wait for the disk.
 	proposals atomic.Pointer[[]*proposal.Proposal]
 	// relaying is held during a call of all members, so that whoever reaches the node cannot make it flood them.
-	relaying sync.Mutex
+	relaying  sync.Mutex
+	relayedAt time.Time
 }
 
 // noteOf names the file with the thread of the member at some place. The next term's take the same files.
@@ -84,11 +87,25 @@ func (s *Service) answerParty(text []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if _, err := s.keep(q.Messages); err != nil {
+		return nil, err
+	}
+	return s.answerFromBoard(q)
+}
+
+func (s *Service) answerFromBoard(q proposal.Question) ([]byte, error) {
+	s.carrier.mutex.Lock()
+	defer s.carrier.mutex.Unlock()
+	return s.presentBoard().Answer(q)
+}
+
+// keep stores messages up to the first that is false, and returns those of them that the board has.
+func (s *Service) keep(messages []proposal.Message) ([]proposal.Message, error) {
 	c := &s.carrier
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	board := s.presentBoard()
-	changed, refusal := board.Take(q.Messages)
+	changed, refusal := board.Take(messages)
 	for _, t := range board.Threads() {
 		if !slices.Contains(changed, t.Proposer) {
 			continue
@@ -99,33 +116,47 @@ func (s *Service) answerParty(text []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	if c.publish(); refusal != nil {
-		return nil, refusal
-	}
-	return board.Answer(q)
+	c.publish()
+	return board.Among(messages), refusal
 }
 
-// Relay answers a party that cannot call members itself, as an operator cannot. A question with messages goes to the
-// other members too. It returns what [proposal.SplitAnswers] reads.
+// Relay answers a party that cannot call members itself, as an operator cannot. It returns what [proposal.SplitAnswers] reads.
+//
+// Anybody may ask, so the other members get only messages that this one has checked and kept.
 func (s *Service) Relay(ctx context.Context, question []byte) ([]byte, error) {
-	own, err := s.answerParty(question)
+	q, err := proposal.DecodeQuestion(question)
 	if err != nil {
 		return nil, err
 	}
-	answers := [][]byte{own}
-	if q, _ := proposal.DecodeQuestion(question); len(q.Messages) > 0 {
-		if !s.carrier.relaying.TryLock() {
-			return nil, errors.New("another question is being passed on")
-		}
-		defer s.carrier.relaying.Unlock()
-		o := s.Snapshot()
-		call := Round{Network: s.cfg.Network, Key: o.IdentityKey, Patience: RelayPatience}
-		for _, m := range o.Members {
-			if m.Address != o.Address {
-				call.Addresses = append(call.Addresses, m.Address)
-			}
-		}
-		answers = append(answers, Answers(call.Ask(ctx, question))...)
+	if q.Messages, err = s.keep(q.Messages); err != nil {
+		return nil, err
 	}
-	return proposal.JoinAnswers(answers), nil
+	s.askOthers(ctx, q)
+	answer, err := s.answerFromBoard(q)
+	return proposal.JoinAnswers([][]byte{answer}), err
+}
+
+// askOthers passes a question on, and keeps what the members have. It may do nothing, since an operator asks again.
+func (s *Service) askOthers(ctx context.Context, q proposal.Question) {
+	c := &s.carrier
+	if !c.relaying.TryLock() {
+		return
+	}
+	defer c.relaying.Unlock()
+	if len(q.Messages) == 0 && time.Since(c.relayedAt) < catchUpInterval {
+		return
+	}
+	o := s.Snapshot()
+	c.relayedAt, q.Term = time.Now(), o.History.Newest().Number
+	call := Round{Network: s.cfg.Network, Key: o.IdentityKey, Patience: RelayPatience}
+	for _, m := range o.Members {
+		if m.Address != o.Address {
+			call.Addresses = append(call.Addresses, m.Address)
+		}
+	}
+	for _, answer := range Answers(call.Ask(ctx, q.Encode())) {
+		if _, messages, err := proposal.DecodeAnswer(answer); err == nil {
+			_, _ = s.keep(messages) // a liar's answer must not spoil the others'
+		}
+	}
 }

@@ -13,6 +13,9 @@ import (
 // eraseRetired erases the keys in the homes of members that have left and do not run, since no node will. It says what
 // it has done, and what it could not do.
 func (p *Party) eraseRetired() (notes []string) {
+	if err := p.eraseSpentConsents(); err != nil {
+		notes = append(notes, fmt.Sprintf("the secrets of an earlier ceremony may be left: %v", err))
+	}
 	homes := slices.DeleteFunc(slices.Clone(p.Homes), func(h *Home) bool { return !p.holds(h) || !p.HasLeft(h) || h.isRunning() })
 	formers, _ := os.ReadDir(filepath.Join(p.Dir, formerDir)) // there need be none
 	for _, entry := range formers {

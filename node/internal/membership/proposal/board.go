@@ -62,14 +62,20 @@ func (b *Board) Thread(fingerprint [32]byte) *Thread {
 	return nil
 }
 
-// Find returns the thread whose fingerprint begins with some hex digits, or nil.
-func (b *Board) Find(digits string) *Thread {
+// Among returns those of some messages that the board has, each once.
+func (b *Board) Among(messages []Message) (kept []Message) {
+	given := map[string]bool{}
+	for _, m := range messages {
+		given[string(m.signature)] = true
+	}
 	for _, t := range b.Threads() {
-		if strings.HasPrefix(fmt.Sprintf("%x", t.Fingerprint()), strings.ToLower(digits)) {
-			return t
+		for _, m := range t.Messages {
+			if given[string(m.signature)] {
+				kept = append(kept, m)
+			}
 		}
 	}
-	return nil
+	return kept
 }
 
 // Add returns the thread that a message has changed. That is nil if the message is known, or belongs to a proposal that
@@ -164,8 +170,10 @@ func (b *Board) Answer(q Question) (answer []byte, err error) {
 	}
 	var wanted, others []Message
 	for _, t := range b.Threads() {
+		lie := t.lie()
 		for _, m := range t.Messages {
-			if m.Kind == Opening || m.Proposal == q.Focus {
+			provesLie := lie != nil && m.Kind == lie.Kind && m.Signer == lie.Signer
+			if m.Kind == Opening || m.Proposal == q.Focus || provesLie {
 				wanted = append(wanted, m)
 			} else if m.Kind == Card {
 				others = append(others, m)
@@ -178,10 +186,8 @@ func (b *Board) Answer(q Question) (answer []byte, err error) {
 
 // Hear takes a member's answer, up to the first thing in it that is false. If it proves a later term, the board begins anew.
 func (b *Board) Hear(answer []byte) error {
-	r := open(answer)
-	later, rest := r.Bytes(), r.Rest()
-	messages, err := Decode(rest)
-	if err := cmp.Or(r.Err(), err); err != nil {
+	later, messages, err := DecodeAnswer(answer)
+	if err != nil {
 		return err
 	}
 	if len(later) > 0 {
@@ -221,12 +227,20 @@ func (t *Thread) Lacking(kind Kind) (names []string) {
 	return names
 }
 
+// lie returns the first message whose signer has signed another of its kind, or nil.
+func (t *Thread) lie() *Message {
+	for i, m := range t.Messages {
+		if len(t.Bodies(m.Kind, m.Signer)) > 1 {
+			return &t.Messages[i]
+		}
+	}
+	return nil
+}
+
 // Spoiled names a member that has signed two messages of a kind, after which the parties could not agree on the keys.
 func (t *Thread) Spoiled() error {
-	for _, m := range t.Messages {
-		if len(t.Bodies(m.Kind, m.Signer)) > 1 {
-			return fmt.Errorf("two different %ss are signed for %s, so its party lies or its key has leaked: propose again, and replace it or leave it out", m.Kind, m.Signer)
-		}
+	if m := t.lie(); m != nil {
+		return fmt.Errorf("two different %ss are signed for %s, so its party lies or its key has leaked: propose again, and replace it or leave it out", m.Kind, m.Signer)
 	}
 	return nil
 }

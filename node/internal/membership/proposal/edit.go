@@ -38,6 +38,8 @@ type Party struct {
 	Keys []ed25519.PrivateKey
 	// Newcomer may be nil.
 	Newcomer ed25519.PrivateKey
+	// Rivals are the plans for the next term that it knows of.
+	Rivals history.Rivals
 }
 
 // KeyFor returns the private half of a key, or nil if the party lacks it.
@@ -80,11 +82,18 @@ func (b *Board) Propose(e Edit, by Party, now time.Time) (*Thread, error) {
 	}
 	p := &Proposal{
 		Ledger: b.history.Ledger, Outgoing: term.ID, Term: term.Number + 1, Proposer: name, Faults: term.Faults,
-		Serial: max(e.Serial, uint64(min(max(now.Unix(), 1), math.MaxUint32))), Rules: cmp.Or(e.Rules, term.Rules),
+		Serial: max(e.Serial, by.Rivals.Highest()+1, uint64(min(max(now.Unix(), 1), math.MaxUint32))), Rules: cmp.Or(e.Rules, term.Rules),
 		KeepsKeys: e.KeepKeys, Evict: slices.Compact(slices.Sorted(slices.Values(e.Evict))),
+	}
+	// Nobody could approve one that is out of step, or any that would take its place.
+	if err := by.Rivals.CheckStep(&history.Plan{Serial: p.Serial}); err != nil {
+		return nil, err
 	}
 	if last := b.threads[name]; last != nil {
 		p.Serial = max(p.Serial, last.Serial+1)
+		if by.Rivals.CheckStep(&history.Plan{Serial: p.Serial}) != nil {
+			return nil, fmt.Errorf("a proposal with the serial %d is signed for %s, and cannot be outranked: have another party propose, and replace %[2]s if its key has leaked", last.Serial, name)
+		}
 	}
 	var err error
 	if p.Members, err = e.apply(by); err != nil {

@@ -2,6 +2,7 @@ package proposal
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/ed25519"
 	"fmt"
 	"math"
@@ -131,6 +132,14 @@ func DecodeQuestion(text []byte) (q Question, err error) {
 	}
 	q.Messages, err = Decode(r.Rest())
 	return q, err
+}
+
+// DecodeAnswer reads what [Board.Answer] wrote. The history is empty unless it tells of a later term.
+func DecodeAnswer(text []byte) (later []byte, messages []Message, err error) {
+	r := open(text)
+	later = r.Bytes()
+	messages, err = Decode(r.Rest())
+	return later, messages, cmp.Or(r.Err(), err)
 }
 
 // JoinAnswers returns those of several members as one text, for a caller that cannot reach them itself.

@@ -13,6 +13,7 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
@@ -30,6 +31,17 @@ const MostMembers = 32
 
 // plainAddress keeps a liar's from reading as other words, or hiding them, where parties review a proposal.
 var plainAddress = regexp.MustCompile(`^[!-~]{1,260}$`)
+
+var dnsLabel = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]*[a-z0-9])?$`)
+
+// CheckName is for that of a member whose keys a ceremony makes. It is stricter than a membership needs, because
+// Kubernetes objects are named after members.
+func CheckName(name string) error {
+	if !dnsLabel.MatchString(name) {
+		return fmt.Errorf("the name %.64q must be lower-case letters, digits and inner dashes", name)
+	}
+	return nil
+}
 
 // A Proposal describes the next term, but for its keys. Fields are drawn as in package history.
 //
@@ -59,6 +71,16 @@ type Member struct {
 
 // Fingerprint covers all of the proposal. It is what parties compare, and approve.
 func (p *Proposal) Fingerprint() [32]byte { return fingerprintOf(p.encode()) }
+
+// ParseFingerprint takes all 64 digits. A party approves what the members then have under it, and a proposer could find
+// two proposals that share 32 in about 2⁶⁴ tries, show one, and swap in the other.
+func ParseFingerprint(digits string) (fingerprint [32]byte, _ error) {
+	b, err := hex.DecodeString(digits)
+	if err != nil || len(b) != len(fingerprint) {
+		return fingerprint, errors.New("a proposal's fingerprint must have all its 64 hex digits")
+	}
+	return [32]byte(b), nil
+}
 
 func fingerprintOf(body []byte) [32]byte {
 	return sha256.Sum256(append([]byte(label+"proposal"), body...))
@@ -125,6 +147,9 @@ func (p *Proposal) Sketch(terms *history.Chain) (*history.Plan, error) {
 	if p.KeepsKeys && (p.Faults != present.Faults || !slices.EqualFunc(p.Members, present.Members, goesOn)) {
 		return nil, errors.New("a proposal that keeps the keys must keep the members and f")
 	}
+	if err := p.checkOrder(present.Members); err != nil {
+		return nil, err
+	}
 	for _, m := range p.Members {
 		if !plainAddress.MatchString(m.Address) {
 			return nil, fmt.Errorf("the address %.64q of %.64q is not HOST:PORT", m.Address, m.Name)
@@ -134,6 +159,8 @@ func (p *Proposal) Sketch(terms *history.Chain) (*history.Plan, error) {
 			member = present.Members[i]
 		} else if m.Newcomer == nil {
 			return nil, fmt.Errorf("%q is no member now, so it needs a newcomer's key", m.Name)
+		} else if err := CheckName(m.Name); err != nil {
+			return nil, err
 		}
 		member.Address = m.Address
 		next.Members = append(next.Members, member)
@@ -145,6 +172,20 @@ func (p *Proposal) Sketch(terms *history.Chain) (*history.Plan, error) {
 		}
 	}
 	return p.Plan(terms, next.Members)
+}
+
+// checkOrder leaves a proposer no say that a review does not show: a region's share of a disruption budget goes by its places.
+func (p *Proposal) checkOrder(present history.Members) error {
+	place := func(m Member) int {
+		if i := present.Named(m.Name); i >= 0 {
+			return int(i)
+		}
+		return len(present)
+	}
+	if !slices.IsSortedFunc(p.Members, func(a, b Member) int { return place(a) - place(b) }) {
+		return errors.New("the present members must keep their order, and come before the others")
+	}
+	return nil
 }
 
 // SignerOf returns the key under which a next member's messages count, or nil for any other name.
@@ -196,13 +237,4 @@ func (p *Proposal) Changes(term *history.Term, present history.Members, own ed25
 		say("all get new keys")
 	}
 	return lines
-}
-
-// Began reports whether a plan that follows from the proposal has begun a term of a chain.
-func (p *Proposal) Began(terms *history.Chain) bool {
-	if p.Term > terms.Newest().Number {
-		return false
-	}
-	won := terms.Term(p.Term).Link.Plan
-	return won.Serial == p.Serial && slices.EqualFunc(won.Members, p.Members, func(a config.Member, b Member) bool { return a.Name == b.Name })
 }

@@ -28,20 +28,22 @@ func TestAnEditIsDescribedOrRefused(t *testing.T) {
 		"b at b:1 is evicted, and its unordered batches stay behind; N goes from 2 to 1":                              {Evict: []string{"b"}},
 		"N goes from 2 to 4, and f from 0 to 1; all get new keys":                                                     {Add: []string{"c=c:1@" + key, "d=[::1]:1@" + key}},
 
-		"called off":                {KeepKeys: true},
-		"must keep the members":     {KeepKeys: true, Remove: []string{"b"}},
-		"it needs @KEY":             {Add: []string{"c=c:1"}},
-		"the newcomer's key":        {Add: []string{"c=c:1@abc"}},
-		"is not NAME=HOST:PORT":     {Add: []string{"c@" + key}},
-		"a member already":          {Add: []string{"b=c:1@" + key}},
-		"has the address of":        {Add: []string{"c=b:1@" + key}},
-		"must be 1 to 63 letters":   {Add: []string{"../c=c:1@" + key}},
-		"of \"c\" is not HOST:PORT": {Add: []string{"c=c is run by this party:1@" + key}},
-		"cannot be replaced":        {Replace: []string{"c@" + key}},
-		"cannot leave":              {Remove: []string{"c"}},
-		"a cluster has 1 to":        {Remove: []string{"a", "b"}},
-		"N must be at least 3f+1":   {Faults: new(1)},
-		"a ledger never goes back ": {KeepKeys: true, Rules: 1},
+		"called off":                  {KeepKeys: true},
+		"must keep the members":       {KeepKeys: true, Remove: []string{"b"}},
+		"it needs @KEY":               {Add: []string{"c=c:1"}},
+		"the newcomer's key":          {Add: []string{"c=c:1@abc"}},
+		"is not NAME=HOST:PORT":       {Add: []string{"c@" + key}},
+		"a member already":            {Add: []string{"b=c:1@" + key}},
+		"has the address of":          {Add: []string{"c=b:1@" + key}},
+		"\"../c\" must be lower-case": {Add: []string{"../c=c:1@" + key}},
+		"\"c_\" must be lower-case":   {Add: []string{"c_=c:1@" + key}},
+		"no room to cancel":           {Serial: 1<<32 + 1},
+		"of \"c\" is not HOST:PORT":   {Add: []string{"c=c is run by this party:1@" + key}},
+		"cannot be replaced":          {Replace: []string{"c@" + key}},
+		"cannot leave":                {Remove: []string{"c"}},
+		"a cluster has 1 to":          {Remove: []string{"a", "b"}},
+		"N must be at least 3f+1":     {Faults: new(1)},
+		"a ledger never goes back ":   {KeepKeys: true, Rules: 1},
 	} {
 		thread, err := NewBoard(h).Propose(edit, party, time.Now())
 		var got string
@@ -107,4 +109,24 @@ func FuzzABoardKeepsOnlyWhatCouldBeAPlan(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestALiarCannotReorderTheMembersUnseen(t *testing.T) {
+	h, party := twoMembers(t)
+	party.Present = history.Members{party.Present[1], party.Present[0]}
+	if _, err := NewBoard(h).Propose(Edit{}, party, time.Now()); err == nil || !strings.Contains(err.Error(), "keep their order") {
+		t.Error(err)
+	}
+}
+
+func TestAProposerIsToldOfASerialThatAThiefHasSigned(t *testing.T) {
+	h, party := twoMembers(t)
+	board, thief := NewBoard(h), party
+	thief.Rivals.Approved = []*history.Plan{{Serial: 1 << 50}}
+	if _, err := board.Propose(Edit{}, thief, time.Now()); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := board.Propose(Edit{}, party, time.Now()); err == nil || !strings.Contains(err.Error(), "have another party propose") {
+		t.Error(err)
+	}
 }
