@@ -15,17 +15,17 @@ import (
 
 // kubernetesTypes are the fields whose insides Kubernetes documents, by name or by path.
 var kubernetesTypes = map[string]string{
-	"affinity":                  "Affinity",
-	"clients":                   "[]NetworkPolicyPeer",
-	"conditions":                "[]Condition",
-	"spec.networkPolicy.egress": "[]NetworkPolicyEgressRule",
-	"imagePullSecrets":          "[]LocalObjectReference",
-	"monitoring":                "[]NetworkPolicyPeer",
-	"resources":                 "ResourceRequirements",
-	"securityContext":           "PodSecurityContext",
-	"shaperResources":           "ResourceRequirements",
-	"tolerations":               "[]Toleration",
-	"topologySpreadConstraints": "[]TopologySpreadConstraint",
+	"affinity":                   "Affinity",
+	"spec.networkPolicy.clients": "[]NetworkPolicyPeer",
+	"conditions":                 "[]Condition",
+	"spec.networkPolicy.egress":  "[]NetworkPolicyEgressRule",
+	"imagePullSecrets":           "[]LocalObjectReference",
+	"monitoring":                 "[]NetworkPolicyPeer",
+	"resources":                  "ResourceRequirements",
+	"securityContext":            "PodSecurityContext",
+	"shaperResources":            "ResourceRequirements",
+	"tolerations":                "[]Toleration",
+	"topologySpreadConstraints":  "[]TopologySpreadConstraint",
 }
 
 func main() {
