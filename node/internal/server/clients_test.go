@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"connectrpc.com/grpcreflect"
 	"github.com/prometheus/client_golang/prometheus"
 
 	ledgerv1 "github.com/dispersedledger/dispersedledger/api/ledger/v1"
@@ -198,6 +199,27 @@ func TestRevokingAClientEndsItsCallsAndItsMetrics(t *testing.T) {
 	if metrics := as(address, "kept").get(t, "/metrics"); strings.Contains(metrics, `"gone"`) || len(l.Payloads()) != 4 {
 		t.Errorf("the ledger has %q, and the metrics are\n%s", l.Payloads(), metrics)
 	}
+}
+
+func TestRevokingAClientEndsItsReflection(t *testing.T) {
+	t.Parallel()
+	kept := client("kept", config.RoleRead, 0)
+	path, clients := withClients(t, kept, client("gone", config.RoleRead, 0))
+	_, address, _ := start(t, clients)
+	reflection := grpcreflect.NewClient(h2c(t), "http://"+address, connect.WithGRPC())
+	stream := reflection.NewStream(t.Context(), grpcreflect.WithRequestHeaders(http.Header{"Authorization": {"Bearer gone"}}))
+	defer func() { _, _ = stream.Close() }()
+	if _, err := stream.ListServices(); err != nil {
+		t.Fatal(err)
+	}
+	listClients(t, path, kept)
+	as(address, "kept").awaitMetric(t, `dl_api_refusals_total{reason="token"} 1`)
+	var err error
+	servertest.Eventually(t, "the stream ends", func() bool {
+		_, err = stream.ListServices()
+		return err != nil
+	})
+	contains(t, fmt.Sprint(err), "revoked")
 }
 
 func TestARateBindsItsClientAlone(t *testing.T) {

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"net/http"
 	"slices"
 
@@ -60,8 +61,8 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 	mux.Handle(path, checks)
 	mux.Handle(path+"Watch", h.untilDrain(checks))
 	reflector := grpcreflect.NewStaticReflector(slices.Concat(services, []string{grpchealth.HealthV1ServiceName})...)
-	mux.Handle(grpcreflect.NewHandlerV1(reflector, handlerOptions()))
-	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, handlerOptions())) // which older tools ask for
+	mux.Handle(readingUntilEnd(grpcreflect.NewHandlerV1(reflector, counted)))
+	mux.Handle(readingUntilEnd(grpcreflect.NewHandlerV1Alpha(reflector, counted))) // which older tools ask for
 
 	mux.HandleFunc("POST "+page.CheckPath, h.checkProof)
 
@@ -80,6 +81,14 @@ func clientRoutes(g *guard, h *handler) http.Handler {
 		}
 	}))
 	return g.refusePagesWhileOpen(g.refusePagesWrites(routes))
+}
+
+// readingUntilEnd lets a revocation end a handler that waits for its client's next message, and never looks at its context.
+func readingUntilEnd(path string, next http.Handler) (string, http.Handler) {
+	return path, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer context.AfterFunc(r.Context(), func() { _ = r.Body.Close() })()
+		next.ServeHTTP(w, r)
+	})
 }
 
 // opsRoutes serves the ops port, where nothing needs a token, and so nothing may last.
