@@ -13,7 +13,7 @@ type batch struct {
 	record.Pending
 	head    []byte // goes before its data, and is nil under [wire.Rules1]
 	due     int    // by the clock of [turns]
-	isLight bool   // whether it came to a shared lane from a quiet client
+	isLight bool   // whether it is small, and came to a shared lane from a quiet client
 }
 
 func newBatch(pending record.Pending, rules wire.RulesVersion) (b *batch, err error) {

@@ -45,6 +45,9 @@ func (p *Proposer) makeBlock(number wire.Number, epoch wire.Epoch, batches int) 
 		batch.addTo(&b.ref)
 		p.waitingBytes -= batch.cost()
 		b.surplus += batch.surplus()
+		if batch.isLight {
+			p.lightEpoch = epoch
+		}
 	}
 	p.inBlocks += batches
 	p.blocks = append(p.blocks, b)

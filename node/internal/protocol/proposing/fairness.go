@@ -54,7 +54,7 @@ func (t *turns) isShared(now time.Time) bool {
 }
 
 // note takes a client's new batch, and reports whether that is a quiet one's in a shared lane.
-func (t *turns) note(client string, now time.Time) (isLight bool) {
+func (t *turns) note(client string, now time.Time) bool {
 	if t.lastDue[client]-t.clock > lightBytes {
 		t.busy[client] = now
 	}
@@ -72,7 +72,7 @@ func (p *Proposer) enqueue(b *batch) {
 	if p.env.Rules.Version == wire.Rules1 {
 		client = ""
 	}
-	b.isLight = p.turns.note(client, p.env.Out.Now())
+	b.isLight = p.turns.note(client, p.env.Out.Now()) && b.cost() <= lightBytes
 	b.due = max(p.turns.clock, p.turns.lastDue[client]) + b.cost()
 	p.turns.lastDue[client] = b.due
 	waiting := p.pending[p.inBlocks:]

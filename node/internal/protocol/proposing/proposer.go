@@ -58,9 +58,10 @@ type Proposer struct {
 	pendingSurplus int
 	waitingBytes   int // the cost of the batches that are in no block
 
-	blocks    []*block // not yet cut
-	lastBlock time.Time
-	paidUpTo  wire.Epoch // by peers' full blocks
+	blocks     []*block // not yet cut
+	lastBlock  time.Time
+	paidUpTo   wire.Epoch // by peers' full blocks
+	lightEpoch wire.Epoch // of the last block with a light batch
 
 	epochTime   time.Duration
 	timedEpochs uint64

@@ -263,3 +263,22 @@ func TestAClientsBatchDoesNotPassItsOwnFromBeforeTheSwitch(t *testing.T) {
 		}
 	}
 }
+
+func TestAQuietClientWaitsOnlyBehindItsOwnEpoch(t *testing.T) {
+	rig := parttest.New(t)
+	rig.Rules.Version, rig.BatchBytes = wire.Rules2, 1<<20
+	f := newFixture(rig)
+	for i, step := range []struct {
+		client                 string
+		batches, bytes, blocks int
+	}{{"flood", 2 * lightBytes / 1000, 1000, 1}, {"flood", 1, 1000, 0}, {"quiet", 1, 10, 1}, {"quiet", 1, 10, 0}} {
+		batch := wire.NewBatch(wire.AppendTransaction(nil, make([]byte, step.bytes)), 1)
+		batch.Client = step.client
+		for range step.batches {
+			f.Submit(batch)
+		}
+		if blocks := f.run(); len(blocks) != step.blocks {
+			t.Errorf("step %d made %d blocks", i, len(blocks))
+		}
+	}
+}

@@ -84,7 +84,9 @@ func (p *Proposer) isDue(room admission.Room, lastEpoch wire.Epoch) bool {
 	if p.Fitting(room) == 0 {
 		return lastEpoch <= env.Closed() && p.hasNews() && env.Out.Due(intervalEnds)
 	}
-	return lastEpoch <= env.Closed() || min(p.waitingBytes, room.Soft) >= env.BatchBytes || env.Out.Due(intervalEnds)
+	// Quiet clients wait only behind their own epochs. A flood always has one open.
+	passes := p.pending[p.inBlocks].isLight && p.lightEpoch <= env.Closed()
+	return passes || lastEpoch <= env.Closed() || min(p.waitingBytes, room.Soft) >= env.BatchBytes || env.Out.Due(intervalEnds)
 }
 
 func (p *Proposer) hasNews() bool { return len(p.links.Notices()) > 0 || p.links.Plan().IsSet() }
