@@ -29,11 +29,12 @@ func (p *Proposer) Restore() error {
 		b := p.makeBlock(header.Number, header.Epoch, stored.Batches)
 		b.header = header
 	})
-	// Nothing passes these. One that was accepted under rules 1 has lost its client's name, and so its place in that client's order.
 	for _, stored := range pending {
 		b := p.admit(stored)
 		p.enqueue(b)
-		p.turns.advance(b.due)
+		if b.OfRules1 {
+			p.turns.advance(b.due) // so that nothing passes it, since it may be any client's
+		}
 	}
 	return err
 }

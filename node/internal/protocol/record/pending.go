@@ -16,6 +16,8 @@ const batchMark = "\x80\x00"
 type Pending struct {
 	Sequence Sequence
 	wire.Batch
+	// OfRules1 is set if it was loaded in that form, which has no place for its client's name.
+	OfRules1 bool
 }
 
 // Write returns the write that stores it. Under [wire.Rules1] it must not be compressed.
@@ -29,15 +31,17 @@ func (p *Pending) Write(rules wire.RulesVersion) Write {
 // LoadPending returns the batches that a disk holds, in the order of their submission. It checks them, since a
 // proposer takes its own blocks on trust.
 func LoadPending(disk Reader, maxTransactionBytes int) (batches []Pending, err error) {
-	read := func(r *codec.Reader) wire.Batch {
-		batch, err := parsePending(bytes.Clone(r.Rest()), maxTransactionBytes)
+	read := func(r *codec.Reader) Pending {
+		value := bytes.Clone(r.Rest())
+		batch, err := parsePending(value, maxTransactionBytes)
 		if err != nil {
 			r.Fail("%v", err)
 		}
-		return batch
+		return Pending{Batch: batch, OfRules1: !bytes.HasPrefix(value, []byte(batchMark))}
 	}
-	err = Each(disk, TagPending.First(), TagPending.End(), read, func(key []byte, batch wire.Batch) {
-		batches = append(batches, Pending{Sequence(LastField(key)), batch})
+	err = Each(disk, TagPending.First(), TagPending.End(), read, func(key []byte, p Pending) {
+		p.Sequence = Sequence(LastField(key))
+		batches = append(batches, p)
 	})
 	return batches, err
 }
