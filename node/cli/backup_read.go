@@ -156,21 +156,20 @@ func (b *tailedBackup) print(cmd *cobra.Command, t *tail) error {
 // judge says what the output may lack, and fails if that is entries which were asked for.
 func (b *tailedBackup) judge(cmd *cobra.Command, t *tail, caveats backup.Caveats, hasAny bool) (err error) {
 	asksTimes, showsAll := !t.Since.IsZero() || !t.Until.IsZero(), t.output.value == "json"
-	for _, r := range caveats.Untimed {
-		if asksTimes || showsAll {
-			note(cmd, "%v were copied without times, so each has that by which the members had signed its chapter, and may be much older", r)
-		}
+	if asksTimes || showsAll {
+		noteUntimed(cmd, caveats)
 	}
-	for _, r := range caveats.Anonymous {
-		if len(t.Clients) > 0 || showsAll {
-			note(cmd, "%v name no proposer and no client, since the backup has no signatures for those", r)
-		}
+	if len(t.Clients) > 0 || showsAll {
+		noteAnonymous(cmd, caveats)
+	}
+	if r := caveats.Within; r.From < r.To {
+		note(cmd, "times are not signed: by the members' signatures, any of %v may be of that time, and --from %d --count %d prints them all", r, r.From, r.To-r.From)
 	}
 	if caveats.HidesClients && len(t.Clients) > 0 {
 		err = errors.New("the output may not be complete: the entries that name no client may be this one's")
 	}
 	if caveats.EndsEarly {
-		note(cmd, "the backup ends before --until, so the ledger may have more")
+		note(cmd, "no signatures show that the backup reaches --until, so the ledger may have more")
 	}
 	for _, hole := range caveats.Missing {
 		note(cmd, "%v", hole)
@@ -179,4 +178,16 @@ func (b *tailedBackup) judge(cmd *cobra.Command, t *tail, caveats backup.Caveats
 		}
 	}
 	return err
+}
+
+func noteUntimed(cmd *cobra.Command, caveats backup.Caveats) {
+	for _, r := range caveats.Untimed {
+		note(cmd, "%v were copied without times, so each has that by which the members had signed its chapter, and may be much older", r)
+	}
+}
+
+func noteAnonymous(cmd *cobra.Command, caveats backup.Caveats) {
+	for _, r := range caveats.Anonymous {
+		note(cmd, "%v name no proposer and no client, since the backup has no signatures for those", r)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -40,12 +41,12 @@ func TestABackupGivesWhatItsNodeDid(t *testing.T) {
 	for i, query := range queries {
 		for _, flag := range []string{"--backup", "--from"} {
 			run := dl(t, append([]string{"tail", flag, place, "--membership", membership}, query...)...)
-			if got := run.exits(0); got != answers[i] || run.stderr.String() != "" {
+			if got := run.exits(0); got != answers[i] || !slices.Contains(query, at) && run.stderr.String() != "" {
 				t.Errorf("%q gives %q and %q, and the node %q", query, got, run.stderr.String(), answers[i])
 			}
 		}
 	}
-	dl(t, "tail", "--backup", place, "--until", "2999-01-01T00:00:00Z").exits(0, "own membership", "ends before --until")
+	dl(t, "tail", "--backup", place, "--until", "2999-01-01T00:00:00Z").exits(0, "own membership", "that the backup reaches --until")
 	entry := file(t, dl(t, "proof", "get", "--from", place, "3").exits(0))
 	dl(t, "proof", "check", "--membership", membership, "-o", "json", entry).exits(0, `"payload":"ZA=="`, `"existedBy":`, `"proposer":"node-0"`)
 	growth := file(t, dl(t, "proof", "consistency", "--from", place, "--membership", membership, earlier).exits(0))
@@ -93,6 +94,16 @@ func TestATailFailsWhereTheBackupMayLackWhatIsSelected(t *testing.T) {
 	var digest any
 	forge("chapters/00000000000000000002.json", func(chapter map[string]any) { digest, chapter["origins"] = chapter["digest"], nil })
 	dl(t, "tail", "--backup", place, "--client", "billing").exits(1, "entries 2 to 2 name no proposer", "may not be complete")
+	var manifest struct{ Content struct{ Membership string } }
+	data, err := os.ReadFile(filepath.Join(place, "manifest.json"))
+	if err = errors.Join(err, json.Unmarshal(data, &manifest)); err != nil {
+		t.Fatal(err)
+	}
+	forge("chapters/00000000000000000003.json", func(chapter map[string]any) { chapter["times"] = nil })
+	for _, command := range [][]string{{"backup", "check"}, {"restore", "--dir", filepath.Join(t.TempDir(), "again"), "--nodes", "1"}} {
+		dl(t, append(command, "--from", place, "--membership", file(t, manifest.Content.Membership))...).
+			exits(0, "entries 2 to 2 name no proposer", "entries 3 to 4 were copied without times")
+	}
 
 	forge("manifest.json", func(manifest map[string]any) {
 		generations, _ := manifest["generations"].([]any)
@@ -100,7 +111,7 @@ func TestATailFailsWhereTheBackupMayLackWhatIsSelected(t *testing.T) {
 		generation["first"], generation["digest"] = 2, digest
 	})
 	dl(t, "tail", "--backup", place).exits(0, "three", "the backup begins after them")
-	dl(t, "tail", "--backup", place, "--until", "2001-01-01T00:00:00Z").exits(1, "lacks entries 0 to 1")
+	dl(t, "tail", "--backup", place, "--until", "2001-01-01T00:00:00Z").exits(1, "lacks entries 0 to 1", "times are not signed", "--from 2 --count 1 ")
 	if got := dl(t, "tail", "--backup", place, "--from", "1", "--count", "1").exits(1, "at index 1"); got != "" {
 		t.Errorf("it has printed %q", got)
 	}

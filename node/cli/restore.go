@@ -65,9 +65,19 @@ func (s *backupSource) check(cmd *cobra.Command, board *backup.Board) (b checked
 	for _, other := range b.Others() {
 		note(cmd, "%v are in another generation, which --first %d picks", other.Range(), other.First)
 	}
-	defer showReading(cmd, "checking", b.Backup)()
-	b.start, err = b.Check(cmd.Context())
+	b.start, err = checkEveryByte(cmd, b.Backup)
 	return b, err
+}
+
+// checkEveryByte says which times and origins the backup lacks. After a restore, nothing would show that.
+func checkEveryByte(cmd *cobra.Command, b *backup.Backup) (config.Start, error) {
+	stop := showReading(cmd, "checking", b)
+	start, err := b.Check(cmd.Context())
+	if stop(); err == nil {
+		noteUntimed(cmd, b.Lacks)
+		noteAnonymous(cmd, b.Lacks)
+	}
+	return start, err
 }
 
 // showReading shows how far each pass over a backup has come.

@@ -95,9 +95,7 @@ func fillHome(cmd *cobra.Command, dir, from string) error {
 
 // checkAgainst reads every byte before any is written. Whether a longer backup has the same entries shows only in the restore.
 func checkAgainst(cmd *cobra.Command, b *backup.Backup, want config.Start) error {
-	stop := showReading(cmd, "checking", b)
-	got, err := b.Check(cmd.Context())
-	stop()
+	got, err := checkEveryByte(cmd, b)
 	switch isAsLong := got.Restored.Count >= want.Restored.Count; {
 	case err != nil || got == want:
 		return err

@@ -22,11 +22,16 @@ type notes struct {
 	records origins.Records
 }
 
-// floorAfter returns the earliest time that an entry after a chapter may have: neither before the chapter's last, nor
-// before its first signature. But members that came later, by a change or a restore, sign only when they got a copy.
-func (b *Backup) floorAfter(c stored) time.Time {
+// isSignedLater reports whether a chapter's signers came after it, by a change or a restore. They may sign when they got a copy.
+func (b *Backup) isSignedLater(c stored) bool {
 	isRestored := b.Membership.Start != nil && c.end.Count < b.Membership.Start.Restored.Count
-	if last := c.lastTime(); isRestored || b.place.trail.PrecedesItsTerm(c.end.Checkpoint) || last.After(c.signed.from) {
+	return isRestored || b.place.trail.PrecedesItsTerm(c.end.Checkpoint)
+}
+
+// floorAfter returns the earliest time that an entry after a chapter may have: neither before the chapter's last, nor
+// before its first signature.
+func (b *Backup) floorAfter(c stored) time.Time {
+	if last := c.lastTime(); b.isSignedLater(c) || last.After(c.signed.from) {
 		return last
 	}
 	return c.signed.from

@@ -24,6 +24,8 @@ type Backup struct {
 	Checkpoint proof.Checkpoint
 	// OnRead, if set, is told how many of a generation's entries have been read.
 	OnRead func(done, total uint64)
+	// Lacks has the entries that [Backup.Check] has found untimed or anonymous.
+	Lacks Caveats
 
 	place    place
 	manifest string // the name of its edition
@@ -77,7 +79,7 @@ func Open(ctx context.Context, store objects.Store, choice Choice) (*Backup, err
 
 func (b *Backup) of(r run) *Backup {
 	other := *b
-	other.First, other.run, other.Checkpoint = r.first, r, r.end.Checkpoint
+	other.First, other.run, other.Checkpoint, other.Lacks = r.first, r, r.end.Checkpoint, Caveats{}
 	return &other
 }
 
@@ -171,12 +173,12 @@ func (b *Backup) Read(ctx context.Context, each func(ledger.Entry) error) error 
 	return b.readAll(ctx, false, each)
 }
 
-func (b *Backup) readAll(ctx context.Context, checksOutlines bool, each func(ledger.Entry) error) error {
+func (b *Backup) readAll(ctx context.Context, isCheck bool, each func(ledger.Entry) error) error {
 	parts := make(chan part)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		defer close(parts)
-		return b.fetch(ctx, checksOutlines, func(p part) error {
+		return b.fetch(ctx, isCheck, func(p part) error {
 			select {
 			case parts <- p:
 			case <-ctx.Done():
@@ -222,19 +224,22 @@ func (b *Backup) readAll(ctx context.Context, checksOutlines bool, each func(led
 	return nil
 }
 
-func (b *Backup) fetch(ctx context.Context, checksOutlines bool, give func(part) error) error {
+func (b *Backup) fetch(ctx context.Context, isCheck bool, give func(part) error) error {
 	before := b.beginning()
 	return b.eachChapter(ctx, func(c stored) error {
 		n, err := b.place.notesOf(c, b.floorAfter(before))
 		if before = c; err != nil {
 			return err
 		}
+		if isCheck {
+			b.Lacks.addLacks(b.place, c, n, Range{c.first, c.end.Count})
+		}
 		for i, s := range c.segments {
 			p := part{segment: s, notes: &n}
 			if i == len(c.segments)-1 {
 				p.ends = &c
 			}
-			if p.entries, err = s.read(ctx, b.place.store); err == nil && checksOutlines && c.outline != nil {
+			if p.entries, err = s.read(ctx, b.place.store); err == nil && isCheck && c.outline != nil {
 				err = b.place.checkPart(c, i, p.entries, nil)
 			}
 			if err != nil {

@@ -56,7 +56,7 @@ func TestASelectionIsWhatAScanWouldGive(t *testing.T) {
 			wanted := Selection{from, times[i/len(times)], times[i%len(times)], [][]string{nil, {"audit"}, {"", "billing"}, {"nobody"}, nil}[i%5]}
 			got, caveats, err := selected(t, b, wanted)
 			isEmpty := from == node.count || wanted.Since.Equal(minute(9))
-			if err != nil || !reflect.DeepEqual(caveats, Caveats{EndsEarly: wanted.Until.Equal(minute(9)) || isEmpty && !wanted.Until.IsZero()}) {
+			if err != nil || !reflect.DeepEqual(caveats, Caveats{Within: caveats.Within, EndsEarly: wanted.Until.Equal(minute(9)) || isEmpty && !wanted.Until.IsZero()}) {
 				t.Fatalf("%+v: %+v, %v", wanted, caveats, err)
 			}
 			wantEntries(t, got, slices.DeleteFunc(slices.Clone(node.entries), func(e ledger.Entry) bool {
@@ -156,6 +156,11 @@ func TestMembersThatJoinedLaterDoNotMoveTheTimes(t *testing.T) {
 	got, _, err := selected(t, store.open(t), Selection{Since: minute(1)})
 	if wantEntries(t, got, node.entries[minuteEntries:]); err != nil {
 		t.Error(err)
+	}
+	// Nor do their signatures show that what follows is too late, until they are of their own time.
+	got, caveats, err := selected(t, store.open(t), Selection{Until: minute(0).Add(time.Second)})
+	if wantEntries(t, got, node.entries[:epochEntries]); err != nil || caveats.Within != (Range{0, 3 * minuteEntries}) {
+		t.Errorf("%+v, %v", caveats, err)
 	}
 }
 
@@ -297,5 +302,69 @@ func TestAPlanSelectsNothingThatOnlyEarlierKeysHaveSigned(t *testing.T) {
 	got, _, err := selected(t, b, Selection{From: minuteEntries})
 	if wantEntries(t, got, node.entries[minuteEntries:]); err != nil {
 		t.Error(err)
+	}
+}
+
+// redate gives all of a chapter's entries one time. With lying, one of its signers says the same.
+func (n *chronicle) redate(t *testing.T, store *memory, first uint64, to time.Time, lying bool) {
+	store.forge(t, first, func(c *chapter) {
+		if c.Times = (&timeline{open: stretch{minuteEntries, 2, to.UnixMilli()}}).close(); !lying {
+			return
+		}
+		end, m := n.at(first+minuteEntries), n.Signers.History.Newest().Members[0]
+		lineAt := func(at time.Time) string {
+			return cosign.NewKey(cosign.Cosignature, end.Ledger, m.Name, m.Identity).Line(cosign.Sign(n.Keys()[0].Identity, end.Text(), at)).Base64
+		}
+		c.Checkpoint = strings.Replace(c.Checkpoint, lineAt(n.entries[end.Count-1].Time), lineAt(to), 1)
+	})
+}
+
+func TestOneFastClockHidesNoLaterChapter(t *testing.T) {
+	store, node := newMemory(), newChronicle(t, 8*minuteEntries)
+	node.backUp(t, store)
+	node.redate(t, store, 0, minute(999), true)
+	got, _, err := selected(t, store.open(t), Selection{Since: minute(5), Until: minute(6)})
+	if wantEntries(t, got, node.entries[5*minuteEntries:6*minuteEntries]); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestATimeThatIsPutBackHidesNoGap(t *testing.T) {
+	store, node := newMemory(), newChronicle(t, 2*minuteEntries)
+	node.backUp(t, store)
+	node.grow(3*minuteEntries, 0)
+	node.first = 3 * minuteEntries
+	node.backUp(t, store)
+	node.redate(t, store, 3*minuteEntries, minute(1), false)
+	_, caveats, err := selected(t, store.open(t), Selection{Since: minute(2), Until: minute(3)})
+	if want := []Hole{{Range: Range{40, 60}}}; err != nil || !slices.Equal(caveats.Missing, want) {
+		t.Errorf("%+v, %v", caveats, err)
+	}
+}
+
+func TestWhatAChangedTimeLeavesOutIsNamed(t *testing.T) {
+	whole, node := newMemory(), newChronicle(t, 8*minuteEntries)
+	node.backUp(t, whole)
+	wanted, truth := Selection{Since: minute(4), Until: minute(5)}, Range{4 * minuteEntries, 5 * minuteEntries}
+	for _, lying := range []bool{false, true} {
+		for _, to := range []time.Time{minute(-999), minute(4).Add(-time.Second), minute(5), minute(999)} {
+			for _, chapters := range []Range{{3, 4}, {4, 5}, {3, 5}, {0, 8}} {
+				store := &memory{objects: maps.Clone(whole.objects)}
+				for i := chapters.From; i < chapters.To; i++ {
+					node.redate(t, store, i*minuteEntries, to, lying)
+				}
+				got, caveats, err := selected(t, store.open(t), wanted)
+				known := []Range{caveats.Within}
+				for _, e := range got {
+					known = append(known, Range{e.Index, e.Index + 1})
+				}
+				if hidden := without([]Range{truth}, known); err != nil || len(hidden) > 0 {
+					t.Errorf("with chapters %d at %v, %v are hidden: %v", chapters, to, hidden, err)
+				}
+			}
+		}
+	}
+	if _, caveats, err := selected(t, whole.open(t), wanted); err != nil || caveats.Within != (Range{truth.From, truth.To + minuteEntries}) {
+		t.Errorf("with true times: %+v, %v", caveats, err)
 	}
 }
