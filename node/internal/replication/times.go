@@ -100,7 +100,7 @@ type dating struct {
 	signed  []*wire.Checkpoint
 	asked   map[quorum.Member]*inquiry
 	answers map[quorum.Member][]record.Dated
-	// waitingSince is set once blocks wait for it.
+	// waitingSince is set once blocks wait for it, with f+1 members in reach.
 	waitingSince time.Time
 }
 
@@ -131,12 +131,12 @@ func newDating(o *outline, count uint64) *dating {
 // date asks each member that has the epochs, and reports whether the answers will do. In the end even none will, and
 // the entries then get the time of copying: only liars may still have those epochs, and must not stop the follower.
 func (s *sources) date(d *dating, isAwaited bool) bool {
-	if isAwaited && d.waitingSince.IsZero() {
-		d.waitingSince = s.now
-	}
-	mayAnswer := false
+	mayAnswer, inReach := false, 0
 	for m := range s.Members() {
 		source := &s.members[m]
+		if source.Connected || d.answers[m] != nil {
+			inReach++
+		}
 		switch {
 		case d.answers[m] != nil:
 		case d.asked[m] != nil || source.Connected && source.Delivered >= d.question.epoch+d.question.count-1:
@@ -144,6 +144,14 @@ func (s *sources) date(d *dating, isAwaited bool) bool {
 		case !source.Connected && source.Err == nil: // it is being called for the first time
 			mayAnswer = true
 		}
+	}
+	// An outage must not use up the patience: times never go back, so all of the past that is still to copy would be dated now.
+	if inReach <= s.F {
+		d.waitingSince = time.Time{}
+		return false
+	}
+	if isAwaited && d.waitingSince.IsZero() {
+		d.waitingSince = s.now
 	}
 	hasWaited := func(patience time.Duration) bool { return isAwaited && s.due(d.waitingSince.Add(patience)) }
 	switch answers := len(d.answers); {

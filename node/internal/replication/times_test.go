@@ -90,6 +90,22 @@ func TestSilentMembersHoldUpTheBlocksOnlyForAWhile(t *testing.T) {
 	r.wantTimes() // and not the word of one
 }
 
+func TestAFollowerThatIsCutOffDoesNotTakeItsOwnClock(t *testing.T) {
+	r := newDatingRig(t)
+	r.answer(0, 10, 100)
+	for m := 1; m < r.N; m++ {
+		r.members[m].Connected = false
+	}
+	r.now = r.now.Add(10 * stallTimeout)
+	r.wantWaiting()
+	r.members[1].Connected = true
+	r.now = r.now.Add(time.Second)
+	r.wantWaiting()
+	r.answer(1, 10, 101)
+	r.now = r.now.Add(datingPatience)
+	r.wantTimes(10, 101)
+}
+
 func TestAMemberThatHasRefusedIsAskedAgain(t *testing.T) {
 	r := newDatingRig(t)
 	r.answer(0, 10, 100)
