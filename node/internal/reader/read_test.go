@@ -51,6 +51,9 @@ func (n *fakeNode) deliver(rules wire.RulesVersion, size int, batches ...int) *r
 			})
 		}
 		batch := wire.NewBatch(run, entries)
+		if i%2 > 0 {
+			batch.Proposer = "a liar's choice" // which counts only in a restored block
+		}
 		if batch.Client = client; rules == wire.Rules2 {
 			batch = batch.Compress(new([]byte))
 			block.Payload = batch.AppendHead(block.Payload)
@@ -113,5 +116,21 @@ func TestABlockThatIsCutShortIsDamaged(t *testing.T) {
 		if _, err := New(n, n.disk, nil).Read(0, 20, 1<<20); !errors.Is(err, ledger.ErrDamaged) {
 			t.Errorf("rules %d: %v", rules, err)
 		}
+	}
+}
+
+func TestALiveBlockCannotNameAnotherProposer(t *testing.T) {
+	n := newNode(t)
+	n.deliver(wire.Rules2, 10, 1, 1, 1, 1)
+	l := New(n, n.disk, nil)
+	n.wantPage(t, l, 0, 4)
+	records, err := l.Origins(0, 4, 1<<20)
+	for _, r := range records {
+		if r.Proposer != "node-0" {
+			t.Errorf("members would sign %+v", r)
+		}
+	}
+	if err != nil {
+		t.Error(err)
 	}
 }
