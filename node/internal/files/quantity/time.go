@@ -20,12 +20,24 @@ var (
 	// The parts of a time are a day, a time of day and a zone, of which one of the first two must be there.
 	timeParts = regexp.MustCompile(`(?i)^(.*?)(?:(?:^|[ t_])(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?|\d\d? ?[ap]m))?` +
 		`(?: ?(z)| ?(?:utc|gmt)?([+-]\d\d:?\d\d)(?: [a-z]{3,5})?| ([a-z]{2,5}|[a-z]+/[a-z0-9/_+-]+))?$`)
-	hoursOffset = regexp.MustCompile(`(:\d\d(?:[.,]\d+)? ?[+-]\d\d)$`)
+	clockRange  = regexp.MustCompile(`(?i)^(?:[a-z]+ )?\d\d?:\d\d-\d\d?:\d\d$`)
+	twoNumbers  = regexp.MustCompile(`\d \d`)
 	yearLast    = regexp.MustCompile(`^\d\d?[/.-]\d\d?(?:[/.-]\d\d(?:\d\d)?)?$`)
 	spelledUnit = regexp.MustCompile(`(\d) ?(?:(d)ays?|(h)(?:ou)?rs?|(m)in(?:ute)?s?|(s)ec(?:ond)?s?)\b`)
 	weeks       = regexp.MustCompile(`^(\d{1,4}) ?w(?:eeks?)?$`)
-	months      = regexp.MustCompile(`^\d+ ?(?:M|(?i:mo|months?|y|years?))(?: ago)?$`)
+	months      = regexp.MustCompile(`^[+-]?[\d.]+ ?(?:M|(?i:mo|months?|y|years?))(?: ago)?$`)
 )
+
+// respellings turn what other programs print into the usual form.
+var respellings = []struct {
+	from *regexp.Regexp
+	to   string
+}{
+	{regexp.MustCompile(`(?i)^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)`), "$1-$2-$3 $4:$5:$6"}, // ISO 8601's basic form
+	{regexp.MustCompile(`(?i)^([a-z]{3} \d\d?) (\d\d:.*) (\d{4})$`), "$1 $3 $2"},             // date(1), after its weekday
+	{regexp.MustCompile(`(?i)(utc|gmt)([+-])(\d)$`), "$1${2}0$3"},                            // an offset of one digit
+	{regexp.MustCompile(`(?i)(:\d\d(?:[.,]\d+)? ?(?:utc|gmt)?[+-]\d\d)$`), "${1}00"},         // one in whole hours
+}
 
 // ParseTime reads a time as people type it:
 //
@@ -38,7 +50,7 @@ func ParseTime(text string, now time.Time) (time.Time, error) {
 	if len(text) > longestTime {
 		return time.Time{}, fmt.Errorf("%.20q… is too long for a time", text)
 	}
-	plain := strings.Join(strings.Fields(strings.ReplaceAll(text, ", ", " ")), " ")
+	plain := strings.ReplaceAll(strings.Join(strings.Fields(text), " "), ", ", " ")
 	t, cause := parseTime(plain, now)
 	if year := t.UTC().Year(); cause == "" && (year < 1900 || year > 9999) {
 		cause = "is not within the years 1900 to 9999"
@@ -62,15 +74,25 @@ func parseTime(text string, now time.Time) (_ time.Time, cause string) {
 	case err == nil && isUnix:
 		return time.Unix(seconds, 0).UTC(), ""
 	case err == nil:
-		return time.Time{}, fmt.Sprintf("is ambiguous, since a number alone could be a date, a duration or Unix seconds: write 2027-01-04, %dh or @%[1]d", seconds)
+		return time.Time{}, fmt.Sprintf("is ambiguous, since a number alone could be a date, a duration or Unix seconds: write such as 2027-01-04, 2h or @%d", seconds)
 	case months.MatchString(text):
 		return time.Time{}, "is ambiguous, since months and years differ in length: write days such as 30d, or a date"
+	case clockRange.MatchString(text):
+		return time.Time{}, "is ambiguous, since it could be a range or have an offset from UTC: write one time, with a space before its offset"
 	}
 	if t, ok := parseRelative(strings.ToLower(text), now); ok {
 		return t, ""
 	}
-	parts := timeParts.FindStringSubmatch(hoursOffset.ReplaceAllString(text, "${1}00"))
-	if parts == nil || parts[1] == "" && parts[2] == "" {
+	text, weekday, hasWeekday := cutWeekday(text)
+	for _, r := range respellings {
+		text = r.from.ReplaceAllString(text, r.to)
+	}
+	parts := timeParts.FindStringSubmatch(text)
+	switch {
+	case parts != nil && parts[1] == "" && hasWeekday:
+		last := now.AddDate(0, 0, -1-int(now.Weekday()+6-weekday)%7)
+		return time.Time{}, fmt.Sprintf("is ambiguous, since it names no week: the last %s was %s", weekday, last.Format(time.DateOnly))
+	case parts == nil || parts[1] == "" && parts[2] == "":
 		return time.Time{}, notATime
 	}
 	zone, zoneCause := parseZone(parts[3]+parts[5], parts[4], now.Location())
@@ -80,6 +102,8 @@ func parseTime(text string, now time.Time) (_ time.Time, cause string) {
 	}
 	clock, err := parseAny(clockLayouts, strings.ToLower(strings.ReplaceAll(parts[2], " ", "")))
 	switch {
+	case hasWeekday && date.Weekday() != weekday:
+		return time.Time{}, fmt.Sprintf("has a date of another day of the week, a %s", date.Weekday())
 	case zoneCause != "":
 		return time.Time{}, zoneCause
 	case parts[2] == "":
@@ -88,6 +112,16 @@ func parseTime(text string, now time.Time) (_ time.Time, cause string) {
 		return time.Time{}, "has no such time of day"
 	}
 	return onlyInstant(date.Add(clock.Sub(time.Date(0, 1, 1, 0, 0, 0, 0, time.UTC))), zone)
+}
+
+func cutWeekday(text string) (rest string, _ time.Weekday, found bool) {
+	word, rest, _ := strings.Cut(text, " ")
+	for weekday := range time.Saturday + 1 {
+		if name := weekday.String(); strings.EqualFold(word, name) || strings.EqualFold(word, name[:3]) {
+			return rest, weekday, true
+		}
+	}
+	return text, 0, false
 }
 
 func parseRelative(text string, now time.Time) (_ time.Time, ok bool) {
@@ -103,7 +137,7 @@ func parseRelative(text string, now time.Time) (_ time.Time, ok bool) {
 	if !isAhead {
 		d = -d
 	}
-	return now.Add(d), err == nil
+	return now.Add(d), err == nil && !twoNumbers.MatchString(text) // which a duration would join
 }
 
 // parseZone returns the usual one beside a refusal.
@@ -111,10 +145,10 @@ func parseZone(name, offset string, usual *time.Location) (_ *time.Location, cau
 	switch {
 	case offset != "":
 		t, err := parseAny([]string{"-07:00", "-0700"}, offset)
-		if err != nil {
+		_, seconds := t.Zone()
+		if err != nil || seconds < -12*60*60 || seconds > 14*60*60 {
 			return usual, "has no such offset from UTC"
 		}
-		_, seconds := t.Zone()
 		return time.FixedZone("", seconds), ""
 	case name == "":
 		return usual, ""
