@@ -111,7 +111,7 @@ func newBackupCommand() *cobra.Command {
 		Long: `Copy all that the ledger has, and check it against the signatures of f+1 members. It needs no keys,
 and goes on from where it last stopped. With --follow, the nodes prune nothing that it lacks, even while it
 is not running, until 'dl backup release'. S3 is set up by the usual variables: $AWS_ACCESS_KEY_ID,
-$AWS_SECRET_ACCESS_KEY, $AWS_REGION and, for another service, $AWS_ENDPOINT_URL.`,
+$AWS_SECRET_ACCESS_KEY, $AWS_REGION and, for another service, $AWS_ENDPOINT_URL. $DL_BACKUP_SERVER goes before $DL_SERVER.`,
 		Example: `  dl backup --to backups/demo
   dl backup --to s3://ledgers/demo --follow
   dl backup check --from backups/demo --membership demo/node-0/membership.yaml`,
